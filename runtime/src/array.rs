@@ -1,0 +1,242 @@
+//! Growable arrays. Ints and floats stay raw until a store mixes them with something else.
+
+use std::cell::Cell;
+use std::ops::Range;
+
+use crate::raw::{ArrayBody, Header, Ptr};
+use crate::store::{Store, copy_slots};
+use crate::value::handle;
+use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
+
+handle! {
+    /// A window on a store. Its shape tells the representation of its elements.
+    Array(ArrayBody), by identity
+}
+
+impl Array {
+    pub const MAX_LEN: usize = i32::MAX as usize;
+
+    #[inline]
+    fn over(heap: &Heap, rep: Rep, store: Store, window: Range<usize>) -> Array {
+        let header = Header::new(Kind::Array, Shape::array(rep));
+        let (start, len) = ((window.start as u32).into(), (window.len() as u32).into());
+        Array(Ptr::new(heap, ArrayBody { header, store: store.into(), start, len }, |_| 0))
+    }
+
+    #[inline]
+    fn new_store(heap: &Heap, rep: Rep, capacity: usize) -> Result<Store, OutOfMemory> {
+        if capacity > Array::MAX_LEN { Err(OutOfMemory) } else { Store::new(heap, rep, capacity) }
+    }
+
+    #[inline]
+    pub fn new(heap: &Heap) -> Array {
+        Array::over(heap, Rep::Boxed, Store::empty(heap), 0..0)
+    }
+
+    pub fn filled(heap: &Heap, len: usize, value: Value) -> Result<Array, OutOfMemory> {
+        let rep = Rep::of(value);
+        let store = Array::new_store(heap, rep, len)?;
+        if let Some(bits @ 1..) = rep.encode(value) {
+            store.slots().iter().for_each(|slot| slot.set(bits));
+        }
+        Ok(Array::over(heap, rep, store, 0..len))
+    }
+
+    pub fn from_values(heap: &Heap, values: &[Value]) -> Result<Array, OutOfMemory> {
+        let rep = values.iter().map(|&value| Rep::of(value)).reduce(Rep::join).unwrap_or(Rep::Boxed);
+        let store = Array::new_store(heap, rep, values.len())?;
+        for (slot, &value) in store.slots().iter().zip(values) {
+            slot.set(rep.encode(value).unwrap_or_default());
+        }
+        Ok(Array::over(heap, rep, store, 0..values.len()))
+    }
+
+    #[inline(always)]
+    pub fn len(self) -> usize {
+        self.0.len.get() as usize
+    }
+
+    #[inline]
+    pub fn is_empty(self) -> bool {
+        self.len() == 0
+    }
+
+    #[inline(always)]
+    pub fn rep(self) -> Rep {
+        self.0.header.shape.get().array_rep().unwrap_or(Rep::Boxed)
+    }
+
+    #[inline(always)]
+    fn is_shared(self) -> bool {
+        self.0.header.aux.get() != 0
+    }
+
+    #[inline(always)]
+    fn with_slots<R>(self, use_slots: impl FnOnce(&[Cell<u64>]) -> R) -> R {
+        let start = self.0.start.get() as usize;
+        use_slots(&self.0.store.get().slots()[start..start + self.len()])
+    }
+
+    #[inline(always)]
+    pub fn get(self, heap: &Heap, index: usize) -> Option<Value> {
+        let bits = self.with_slots(|slots| slots.get(index).map(Cell::get))?;
+        Some(self.rep().decode(bits, heap))
+    }
+
+    /// The elements, reading the length again at each step.
+    pub fn iter(self, heap: &Heap) -> impl Iterator<Item = Value> {
+        (0..).map_while(move |index| self.get(heap, index))
+    }
+
+    pub fn to_vec(self, heap: &Heap) -> Vec<Value> {
+        let rep = self.rep();
+        self.with_slots(|slots| slots.iter().map(|slot| rep.decode(slot.get(), heap)).collect())
+    }
+
+    /// Stores `value` if `index` is in range, and says whether it was.
+    #[inline(always)]
+    pub fn set(self, heap: &Heap, index: usize, value: Value) -> bool {
+        if index < self.len() && !self.set_in_place(heap, index, value) {
+            self.box_elements(heap);
+            self.set_in_place(heap, index, value);
+        }
+        index < self.len()
+    }
+
+    /// Like [`Array::set`], but also refuses a value that would change the array's shape.
+    #[inline(always)]
+    pub fn set_in_place(self, heap: &Heap, index: usize, value: Value) -> bool {
+        let Some(bits) = self.rep().encode(value) else { return false };
+        heap.barrier(self.0.store.get(), value);
+        self.with_slots(|slots| slots.get(index).map(|slot| slot.set(bits))).is_some()
+    }
+
+    #[cold]
+    fn box_elements(self, heap: &Heap) {
+        let (rep, store) = (self.rep(), self.0.store.get());
+        if rep != Rep::Boxed {
+            // Slots outside the window are zero, which is null once boxed.
+            self.with_slots(|slots| slots.iter().for_each(|slot| slot.set(rep.decode(slot.get(), heap).bits())));
+            store.become_boxed(heap);
+            self.0.header.shape.set(Shape::array(Rep::Boxed));
+        }
+    }
+
+    /// Makes room to grow to `len`, in a store that no other array shares.
+    #[inline]
+    fn reserve(self, heap: &Heap, len: usize) -> Result<(), OutOfMemory> {
+        let room = self.0.store.get().slots().len() - self.0.start.get() as usize;
+        if len > room || self.is_shared() { self.reallocate(heap, len) } else { Ok(()) }
+    }
+
+    fn reallocate(self, heap: &Heap, len: usize) -> Result<(), OutOfMemory> {
+        let store = Array::new_store(heap, self.rep(), len.max((self.len() * 2).clamp(4, Array::MAX_LEN)))?;
+        self.with_slots(|slots| copy_slots(store.slots(), slots));
+        self.0.store.set(store);
+        self.0.start.set(0);
+        self.0.header.aux.set(0);
+        heap.barrier(self, store.into());
+        Ok(())
+    }
+
+    #[inline]
+    pub fn push(self, heap: &Heap, value: Value) -> Result<(), OutOfMemory> {
+        let len = self.len();
+        if self.0.store.get().slots().is_empty() {
+            self.0.header.shape.set(Shape::array(Rep::of(value)));
+        }
+        self.reserve(heap, len + 1)?;
+        self.0.len.set(len as u32 + 1);
+        self.set(heap, len, value);
+        Ok(())
+    }
+
+    #[inline]
+    pub fn pop(self, heap: &Heap) -> Option<Value> {
+        let last = self.get(heap, self.len().checked_sub(1)?);
+        self.truncate(self.len() - 1);
+        last
+    }
+
+    /// Appends the elements of `other`, which may be this array.
+    pub fn extend(self, heap: &Heap, other: Array) -> Result<(), OutOfMemory> {
+        other.iter(heap).take(other.len()).try_for_each(|value| self.push(heap, value))
+    }
+
+    #[inline]
+    pub fn truncate(self, len: usize) {
+        if len < self.len() {
+            if !self.is_shared() {
+                self.with_slots(|slots| slots[len..].iter().for_each(|slot| slot.set(0)));
+            }
+            self.0.len.set(len as u32);
+        }
+    }
+
+    /// Cuts the array, or pads it with nulls.
+    pub fn resize(self, heap: &Heap, len: usize) -> Result<(), OutOfMemory> {
+        if len > self.len() {
+            self.box_elements(heap);
+            self.reserve(heap, len)?;
+            self.0.len.set(len as u32);
+        }
+        self.truncate(len);
+        Ok(())
+    }
+
+    /// Inserts before `index`, or at the end if that is past it.
+    pub fn insert(self, heap: &Heap, index: usize, value: Value) -> Result<(), OutOfMemory> {
+        self.push(heap, value)?;
+        self.with_slots(|slots| {
+            let moved = &slots[index.min(slots.len() - 1)..];
+            moved.windows(2).rev().for_each(|pair| pair[0].swap(&pair[1]));
+        });
+        Ok(())
+    }
+
+    /// Removes an element and closes the gap.
+    pub fn remove(self, heap: &Heap, index: usize) -> Option<Value> {
+        let removed = self.get(heap, index)?;
+        if index == 0 && !self.is_shared() {
+            // Moving the window instead of the elements makes an array a good queue.
+            self.with_slots(|slots| slots[0].set(0));
+            self.0.start.set(self.0.start.get() + 1);
+            self.0.len.set(self.0.len.get() - 1);
+        } else {
+            self.with_slots(|slots| slots[index..].windows(2).for_each(|pair| pair[0].set(pair[1].get())));
+            self.truncate(self.len() - 1);
+        }
+        Some(removed)
+    }
+
+    pub fn reverse(self) {
+        self.with_slots(|slots| {
+            let (front, back) = slots.split_at(slots.len() / 2);
+            front.iter().zip(back.iter().rev()).for_each(|(a, b)| a.swap(b));
+        });
+    }
+
+    fn clamp(self, range: Range<usize>) -> Range<usize> {
+        let end = range.end.min(self.len());
+        range.start.min(end)..end
+    }
+
+    /// A new array with the elements in `range`, which is cut to fit.
+    pub fn copy(self, heap: &Heap, range: Range<usize>) -> Result<Array, OutOfMemory> {
+        let range = self.clamp(range);
+        let store = Array::new_store(heap, self.rep(), range.len())?;
+        self.with_slots(|slots| copy_slots(store.slots(), &slots[range.clone()]));
+        Ok(Array::over(heap, self.rep(), store, 0..range.len()))
+    }
+
+    /// A new array that shares the elements in `range`, which is cut to fit, until either array grows.
+    pub fn share(self, heap: &Heap, range: Range<usize>) -> Array {
+        // Neither array could change the representation without the other's knowing.
+        self.box_elements(heap);
+        let (range, start) = (self.clamp(range), self.0.start.get() as usize);
+        let slice = Array::over(heap, Rep::Boxed, self.0.store.get(), start + range.start..start + range.end);
+        self.0.header.aux.set(1);
+        slice.0.header.aux.set(1);
+        slice
+    }
+}

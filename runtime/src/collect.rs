@@ -1,0 +1,248 @@
+//! The generational collector.
+//!
+//! Marks are sticky: an object that survives one collection stays marked, and is old. A young collection
+//! marks from the roots and the remembered set, and stops at anything old. A full one starts afresh.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+use crate::raw::{Age, ArrayBody, Body, ClosureBody, MapBody, ObjectBody, PackBody, Ptr, Ref};
+use crate::raw::{StoreBody, VariableBody, WideInt};
+use crate::shape::Shapes;
+use crate::space::{self, Hole, LARGEST_SMALL};
+use crate::{Heap, Kind, Shape, Value, foreign};
+
+const SMALLEST_NURSERY: usize = 2 << 20;
+const LARGEST_NURSERY: usize = 32 << 20;
+const SMALLEST_OLD_LIMIT: usize = 8 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Collection {
+    Young,
+    Full,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub struct HeapStats {
+    pub young_collections: u64,
+    pub full_collections: u64,
+    pub time: Duration,
+}
+
+/// When to collect next, and how much.
+pub(crate) struct Schedule {
+    /// How much to allocate between collections.
+    pub nursery: usize,
+    /// Bytes that old objects hold, on the heap and off it.
+    old: usize,
+    old_limit: usize,
+    colour: Age,
+    stats: HeapStats,
+}
+
+impl Default for Schedule {
+    fn default() -> Schedule {
+        let stats = HeapStats::default();
+        Schedule { nursery: SMALLEST_NURSERY, old: 0, old_limit: SMALLEST_OLD_LIMIT, colour: Age::OldEven, stats }
+    }
+}
+
+impl Schedule {
+    pub fn stressed() -> Schedule {
+        Schedule { nursery: 1, ..Schedule::default() }
+    }
+
+    fn plan_next(&mut self, collection: Collection, marked: Marked, stress: bool) {
+        match collection {
+            Collection::Young => {
+                self.stats.young_collections += 1;
+                self.old += marked.bytes;
+            }
+            Collection::Full => {
+                self.stats.full_collections += 1;
+                self.old = marked.bytes;
+                self.old_limit = SMALLEST_OLD_LIMIT.max(2 * marked.bytes);
+            }
+        }
+        if stress {
+            // The gaps widen slowly, and with the work done, so that long programs still end.
+            self.nursery = 1 + self.stats.young_collections as usize / 128 + marked.visits / 256;
+        } else if collection == Collection::Young {
+            // A larger nursery gives objects longer to die; a smaller one stays in the cache.
+            let work = marked.visits * 8;
+            if work > self.nursery / 16 {
+                self.nursery = LARGEST_NURSERY.min(self.nursery * 2);
+            } else if work < self.nursery / 128 {
+                self.nursery = SMALLEST_NURSERY.max(self.nursery / 2);
+            }
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+struct Marked {
+    bytes: usize,
+    visits: usize,
+}
+
+/// Receives the references that an object or a set of roots holds.
+pub struct Tracer<'a> {
+    shapes: &'a Shapes,
+    pending: Vec<Ref>,
+    colour: Age,
+    collection: Collection,
+    in_blocks: bool,
+    marked: Marked,
+}
+
+impl Tracer<'_> {
+    #[inline(always)]
+    pub fn visit(&mut self, value: Value) {
+        self.marked.visits += 1;
+        if let Some(object) = Ref::of(value)
+            && object.age.get() != self.colour
+        {
+            debug_assert!(object.age.get() as u8 <= Age::OldOdd as u8, "a freed object is still in use");
+            object.age.set(self.colour);
+            self.pending.push(object);
+        }
+    }
+
+    #[inline]
+    pub fn visit_shape(&mut self, shape: Shape) {
+        let shapes = self.shapes;
+        shapes.mark(shape, &mut |value| self.visit(value));
+    }
+
+    pub fn collection(&self) -> Collection {
+        self.collection
+    }
+
+    #[inline(always)]
+    fn visit_words(&mut self, words: &[Cell<u64>]) {
+        words.iter().for_each(|word| self.visit(Value::of_bits(word.get())));
+    }
+
+    fn drain(&mut self) {
+        while let Some(object) = self.pending.pop() {
+            let size = self.scan(object);
+            let in_block = self.in_blocks && size <= LARGEST_SMALL;
+            self.marked.bytes += if in_block { space::mark_lines(object, size) } else { size };
+        }
+    }
+
+    /// Visits what `object` refers to, and gives its size.
+    #[inline(always)]
+    fn scan(&mut self, object: Ref) -> usize {
+        #[inline(always)]
+        fn with<T: Body>(object: Ref, visit: impl FnOnce(Ptr<T>)) -> usize {
+            let body = object.cast::<T>().expect("the kind was just matched");
+            visit(body);
+            body.size()
+        }
+        match object.kind() {
+            Kind::Object => with(object, |body| self.scan_object(body)),
+            Kind::Store => with::<StoreBody>(object, |store| self.visit_words(store.tail())),
+            Kind::RawStore => with::<StoreBody>(object, |_| {}),
+            Kind::Pack => with::<PackBody>(object, |pack| self.visit_words(pack.tail())),
+            Kind::WideInt => with::<WideInt>(object, |_| {}),
+            Kind::Variable => with::<VariableBody>(object, |variable| self.visit(variable.value.get())),
+            Kind::Array => with::<ArrayBody>(object, |array| self.visit(array.store.get().into())),
+            Kind::Map => with::<MapBody>(object, |map| {
+                self.visit(map.entries.get().into());
+                self.visit(map.index.get().into());
+            }),
+            Kind::Closure => with::<ClosureBody>(object, |closure| {
+                self.visit(closure.code);
+                self.visit(closure.env.get());
+                self.visit_words(closure.tail());
+            }),
+            Kind::String => object.value().as_str().map_or(0, |text| text.scan(self)),
+            Kind::Foreign => {
+                let size = foreign::scan(object, self);
+                self.marked.bytes += size.external;
+                size.inline
+            }
+            Kind::SmallInt | Kind::Float | Kind::Null | Kind::Bool | Kind::Char | Kind::Marker | Kind::Nothing => {
+                unreachable!("these kinds are never on the heap")
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn scan_object(&mut self, body: Ptr<ObjectBody>) {
+        let shape = body.header.shape.get();
+        self.visit_shape(shape);
+        self.visit(body.extra.get());
+        let mut boxed = self.shapes.boxed_fields(shape);
+        while boxed != 0 {
+            let bits = crate::Object(body).read(boxed.trailing_zeros() as usize);
+            self.visit(Value::of_bits(bits));
+            boxed &= boxed - 1;
+        }
+    }
+}
+
+impl Heap {
+    /// The kind of collection that is due.
+    pub fn next_collection(&self) -> Collection {
+        let Schedule { old, old_limit, stats, .. } = self.schedule;
+        let stress_turn = self.stress && stats.young_collections >= 8 * (stats.full_collections + 1);
+        if old > old_limit || stress_turn { Collection::Full } else { Collection::Young }
+    }
+
+    /// Frees every object that `roots` does not reach; a young collection spares the old ones.
+    pub fn collect(&mut self, collection: Collection, roots: impl FnOnce(&mut Tracer)) {
+        let start = Instant::now();
+        let mut remembered = std::mem::take(self.remembered.get_mut());
+        let shapes = self.shapes.get_mut();
+        if collection == Collection::Full {
+            self.schedule.colour = if self.schedule.colour == Age::OldEven { Age::OldOdd } else { Age::OldEven };
+            self.space.get_mut().unmark();
+            shapes.unmark();
+            remembered.clear();
+        }
+        let colour = self.schedule.colour;
+        let young_shapes = shapes.take_young(collection);
+        let (in_blocks, marked) = (!self.stress, Marked::default());
+        let mut tracer = Tracer { shapes, pending: Vec::new(), colour, collection, in_blocks, marked };
+        for object in remembered {
+            // A dirty object is counted as old already, so only its contents are new.
+            match object.age.replace(colour) {
+                Age::Dirty => {
+                    let bytes = tracer.marked.bytes;
+                    tracer.scan(object);
+                    tracer.marked.bytes = bytes;
+                }
+                _ => tracer.pending.push(object),
+            }
+        }
+        young_shapes.into_iter().for_each(|shape| tracer.visit_shape(shape));
+        self.empty_store.get().into_iter().for_each(|&store| tracer.visit(store.into()));
+        roots(&mut tracer);
+        tracer.drain();
+        let mut marked = tracer.marked;
+        marked.bytes += shapes.sweep(collection);
+
+        let is_live = |object: Ref| object.age.get() == colour;
+        self.identities.get_mut().retain(|&value, _| Ref::of(value).is_none_or(is_live));
+        self.finalisers.get_mut().run(collection, is_live);
+        self.space.get_mut().reclaim(self.stress, is_live);
+        self.cursor.set(0);
+        self.limit.set(0);
+        self.overflow.set(Hole::default());
+        self.allocated.set(0);
+        self.wants_collection.set(false);
+        self.schedule.plan_next(collection, marked, self.stress);
+        self.schedule.stats.time += start.elapsed();
+    }
+
+    /// Bytes held by objects, counting dead ones that no collection has found yet.
+    pub fn bytes_in_use(&self) -> usize {
+        self.schedule.old + self.allocated.get() - (self.limit.get() - self.cursor.get())
+    }
+
+    pub fn stats(&self) -> HeapStats {
+        self.schedule.stats
+    }
+}

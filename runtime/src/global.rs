@@ -1,0 +1,121 @@
+//! A watched cell, for globals, class members and other variables that seldom change.
+
+use std::cell::Cell;
+
+use crate::watch::LazyWatch;
+use crate::{Gc, Heap, Rep, Trace, Tracer, Value, Watch};
+
+/// What a global's history lets compiled code assume.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum GlobalState {
+    /// It does not exist, and reads as [`Value::UNSET`].
+    Absent,
+    /// It has only ever held one value.
+    Constant,
+    /// It has changed, but only among values of this representation.
+    Varying(Rep),
+}
+
+pub struct Global {
+    pub(crate) bits: Cell<u64>,
+    state: Cell<GlobalState>,
+    state_watch: LazyWatch,
+    presence_watch: LazyWatch,
+}
+
+impl Global {
+    /// A global that does not exist yet.
+    pub fn absent(heap: &Heap) -> Gc<Global> {
+        let (state_watch, presence_watch) = Default::default();
+        let (bits, state) = (Value::UNSET.bits().into(), GlobalState::Absent.into());
+        Gc::new(heap, Global { bits, state, state_watch, presence_watch })
+    }
+
+    pub fn holding(heap: &Heap, value: Value) -> Gc<Global> {
+        let global = Global::absent(heap);
+        global.set(heap, value);
+        global
+    }
+
+    #[inline(always)]
+    pub fn state(&self) -> GlobalState {
+        self.state.get()
+    }
+
+    #[inline(always)]
+    pub fn is_present(&self) -> bool {
+        self.state() != GlobalState::Absent
+    }
+
+    /// Fires when [`Global::state`] changes.
+    pub fn state_watch(&self) -> Watch {
+        self.state_watch.get()
+    }
+
+    /// Fires when the global comes into being or is removed.
+    pub fn presence_watch(&self) -> Watch {
+        self.presence_watch.get()
+    }
+
+    #[inline(always)]
+    fn rep(&self) -> Rep {
+        match self.state() {
+            GlobalState::Varying(rep) => rep,
+            GlobalState::Absent | GlobalState::Constant => Rep::Boxed,
+        }
+    }
+
+    #[inline(always)]
+    pub fn get(&self, heap: &Heap) -> Value {
+        self.rep().decode(self.bits.get(), heap)
+    }
+
+    /// Makes the global absent again.
+    pub fn remove(&self) {
+        if self.is_present() {
+            self.bits.set(Value::UNSET.bits());
+            self.state.set(GlobalState::Absent);
+            self.state_watch.fire();
+            self.presence_watch.fire();
+        }
+    }
+}
+
+impl Gc<Global> {
+    #[inline(always)]
+    pub fn set(self, heap: &Heap, value: Value) {
+        if let GlobalState::Varying(rep) = self.state()
+            && let Some(bits) = rep.encode(value)
+        {
+            self.bits.set(bits);
+        } else {
+            self.change_state(heap, value);
+        }
+        heap.barrier(self, value);
+    }
+
+    #[cold]
+    fn change_state(self, heap: &Heap, value: Value) {
+        let state = match self.state() {
+            GlobalState::Absent => GlobalState::Constant,
+            GlobalState::Constant if self.get(heap) == value => return,
+            // Null is how a variable usually waits for its first real value.
+            GlobalState::Constant if self.get(heap).is_null() => GlobalState::Varying(Rep::of(value)),
+            GlobalState::Constant => GlobalState::Varying(Rep::of(self.get(heap)).join(Rep::of(value))),
+            GlobalState::Varying(_) => GlobalState::Varying(Rep::Boxed),
+        };
+        if self.state.replace(state) == GlobalState::Absent {
+            self.presence_watch.fire();
+        }
+        self.bits.set(self.rep().encode(value).expect("the state was chosen to fit"));
+        self.state_watch.fire();
+    }
+}
+
+impl Trace for Global {
+    fn trace(&self, tracer: &mut Tracer) {
+        if self.rep() == Rep::Boxed {
+            tracer.visit(Value::of_bits(self.bits.get()));
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Allocation, the write barrier, and the decision that it is time to collect.
+
+use std::alloc::{Layout, handle_alloc_error};
+use std::any::TypeId;
+use std::cell::{Cell, OnceCell, RefCell};
+use std::fmt;
+use std::ptr::NonNull;
+
+use foldhash::HashMap;
+
+use crate::collect::Schedule;
+use crate::foreign::Finalisers;
+use crate::raw::{Age, Header, Ptr, Ref, StoreBody, WideInt};
+use crate::shape::Shapes;
+use crate::space::{self, Hole, LARGEST_SMALL, LINE, Space};
+use crate::store::Store;
+use crate::{Kind, Shape, Value};
+
+/// Scanning a store with more slots than this costs more than keeping what was stored into it.
+const LARGEST_RESCANNED: usize = 512;
+
+/// An object was too large to allocate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct OutOfMemory;
+
+impl fmt::Display for OutOfMemory {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("out of memory")
+    }
+}
+
+impl std::error::Error for OutOfMemory {}
+
+/// All the objects of one engine.
+#[derive(Default)]
+pub struct Heap {
+    pub(crate) cursor: Cell<usize>,
+    pub(crate) limit: Cell<usize>,
+    pub(crate) wants_collection: Cell<bool>,
+    /// Where objects go that are longer than a line and miss the current hole.
+    pub(crate) overflow: Cell<Hole>,
+    /// Bytes handed out since the last collection; under stress, objects.
+    pub(crate) allocated: Cell<usize>,
+    pub(crate) stress: bool,
+    pub(crate) schedule: Schedule,
+    /// Extra roots for the next young collection.
+    pub(crate) remembered: RefCell<Vec<Ref>>,
+    pub(crate) shapes: RefCell<Shapes>,
+    pub(crate) foreign_shapes: RefCell<Vec<(TypeId, Shape)>>,
+    pub(crate) identities: RefCell<HashMap<Value, u64>>,
+    last_identity: Cell<u64>,
+    pub(crate) empty_store: OnceCell<Store>,
+    // Declared before `space`, so that finalisers run while their objects' memory is still there.
+    pub(crate) finalisers: RefCell<Finalisers>,
+    pub(crate) space: RefCell<Space>,
+}
+
+impl Heap {
+    /// A heap that asks for a collection as often as it can afford to, and poisons what it frees.
+    pub fn stressed() -> Heap {
+        Heap { stress: true, schedule: Schedule::stressed(), ..Heap::default() }
+    }
+
+    /// Whether the owner should call [`Heap::collect`] at its next safepoint.
+    #[inline(always)]
+    pub fn wants_collection(&self) -> bool {
+        self.wants_collection.get()
+    }
+
+    /// Counts memory that a foreign object has taken from outside the heap.
+    pub fn note_external(&self, bytes: usize) {
+        self.charge(bytes);
+    }
+
+    fn charge(&self, bytes: usize) {
+        let cost = if self.stress { 1 + bytes / 1024 } else { bytes };
+        self.allocated.set(self.allocated.get().saturating_add(cost));
+        if self.allocated.get() >= self.schedule.nursery {
+            self.wants_collection.set(true);
+        }
+    }
+
+    /// Uninitialised memory for an object, whose header must be written before the next collection.
+    /// `size` is a multiple of eight, and bounded by the program's text rather than by its data.
+    #[inline(always)]
+    pub fn allocate(&self, size: usize) -> NonNull<u8> {
+        let start = self.cursor.get();
+        if start + size > self.limit.get() || size > LARGEST_SMALL {
+            return self.allocate_slowly(size);
+        }
+        self.cursor.set(start + size);
+        space::memory_at(start)
+    }
+
+    #[cold]
+    fn allocate_slowly(&self, size: usize) -> NonNull<u8> {
+        if self.stands_alone(size) {
+            return self.allocate_alone(size).unwrap_or_else(|_| handle_alloc_error(Layout::new::<Header>()));
+        }
+        let mut space = self.space.borrow_mut();
+        if size <= LINE {
+            let hole = space.next_hole();
+            self.charge(hole.end - hole.start);
+            self.cursor.set(hole.start + size);
+            self.limit.set(hole.end);
+            return space::memory_at(hole.start);
+        }
+        let mut hole = self.overflow.get();
+        if hole.start + size > hole.end {
+            hole = space.whole_block();
+            self.charge(hole.end - hole.start);
+        }
+        self.overflow.set(Hole { start: hole.start + size, ..hole });
+        space::memory_at(hole.start)
+    }
+
+    #[inline]
+    pub(crate) fn allocate_zeroed(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        let memory = self.try_allocate(size)?;
+        if !self.stands_alone(size) {
+            space::zero(memory, size);
+        }
+        Ok(memory)
+    }
+
+    /// Like [`Heap::allocate`], for a size that a script chose.
+    #[inline]
+    pub(crate) fn try_allocate(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        if self.stands_alone(size) { self.allocate_alone(size) } else { Ok(self.allocate(size)) }
+    }
+
+    /// Under stress every object has memory of its own, so that each can be poisoned as it dies.
+    #[inline(always)]
+    fn stands_alone(&self, size: usize) -> bool {
+        size > LARGEST_SMALL || self.stress
+    }
+
+    fn allocate_alone(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        let memory = self.space.borrow_mut().allocate_large(size)?;
+        self.charge(size);
+        Ok(memory)
+    }
+
+    /// The write barrier: call it with each value stored into an existing object.
+    #[inline(always)]
+    pub fn barrier(&self, owner: impl Into<Value>, stored: Value) {
+        if let Some(stored) = Ref::of(stored)
+            && let Some(owner) = Ref::of(owner.into())
+            && owner.age.get() >= Age::OldEven
+            && stored.age.get() == Age::Young
+        {
+            self.remember_store(owner, stored);
+        }
+    }
+
+    #[cold]
+    fn remember_store(&self, owner: Ref, stored: Ref) {
+        if owner.cast::<StoreBody>().is_some_and(|store| store.len > LARGEST_RESCANNED) {
+            stored.age.set(Age::Kept);
+            self.remembered.borrow_mut().push(stored);
+        } else {
+            self.touch(owner.value());
+        }
+    }
+
+    /// The write barrier for an object that may have changed in any way.
+    #[inline]
+    pub fn touch(&self, owner: impl Into<Value>) {
+        if let Some(owner) = Ref::of(owner.into())
+            && owner.age.get() >= Age::OldEven
+        {
+            owner.age.set(Age::Dirty);
+            self.remembered.borrow_mut().push(owner);
+        }
+    }
+
+    #[inline(always)]
+    pub fn int(&self, int: i64) -> Value {
+        Value::small_int(int).unwrap_or_else(|| self.wide_int(int))
+    }
+
+    #[inline(never)]
+    fn wide_int(&self, int: i64) -> Value {
+        let body = WideInt { header: Header::new(Kind::WideInt, Shape::WIDE_INT), int: int.into() };
+        Ptr::new(self, body, |_| 0).erase().value()
+    }
+
+    /// A number that tells `value` from every other object. Numbers count up in the order they are asked
+    /// for, so unlike addresses they are the same in every run.
+    pub fn identity(&self, value: Value) -> u64 {
+        *self.identities.borrow_mut().entry(value).or_insert_with(|| {
+            self.last_identity.set(self.last_identity.get() + 1);
+            self.last_identity.get()
+        })
+    }
+}

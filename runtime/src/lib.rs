@@ -1,0 +1,48 @@
+//! Values, the heap and its collector. Knows nothing of languages, bytecode or Cranelift.
+//!
+//! # The rooting rule
+//!
+//! Objects never move, and allocating never collects. Memory is freed only in [`Heap::collect`], so a
+//! handle is good until the next collection, and after it only if the roots reached it. The caller of
+//! `collect` answers for that; [`Heap::stressed`] poisons freed objects to expose a lapse.
+
+#![deny(unsafe_code)]
+
+mod array;
+mod closure;
+mod collect;
+#[allow(unsafe_code)]
+mod foreign;
+mod global;
+mod heap;
+pub mod layout;
+mod map;
+mod object;
+#[allow(unsafe_code)]
+mod raw;
+mod shape;
+#[allow(unsafe_code)]
+mod space;
+mod store;
+#[allow(unsafe_code)]
+mod string;
+mod trace;
+mod types;
+mod value;
+mod watch;
+
+pub use array::Array;
+pub use closure::{Closure, Variable};
+pub use collect::{Collection, HeapStats, Tracer};
+pub use foreign::{Gc, Mutable};
+pub use global::{Global, GlobalState};
+pub use heap::{Heap, OutOfMemory};
+pub use map::Map;
+pub use object::Object;
+pub use shape::{Field, Place, Shape, Tag};
+pub use store::Pack;
+pub use string::Str;
+pub use trace::Trace;
+pub use types::{Kind, Rep, Types};
+pub use value::{Unpacked, Value};
+pub use watch::{Dependent, Watch};

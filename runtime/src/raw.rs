@@ -1,0 +1,226 @@
+//! Pointers to heap objects, and the layout of each kind. Everything above this works through `Cell`s.
+//!
+//! Every dereference here leans on the crate's rooting rule: a handle in use points at a live object.
+
+use std::cell::Cell;
+use std::ops::Deref;
+use std::ptr::NonNull;
+
+use crate::store::Store;
+use crate::{Heap, Kind, OutOfMemory, Shape, Value};
+
+/// The collector's view of an object.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[repr(u8)]
+pub(crate) enum Age {
+    Young = 0,
+    /// Young, and noted as stored into a large old object.
+    Kept = 1,
+    /// Old, and noted as pointing at something young.
+    Dirty = 2,
+    /// The two colours of old objects. Each full collection swaps them, which unmarks everything.
+    OldEven = 4,
+    OldOdd = 5,
+}
+
+#[repr(C)]
+pub(crate) struct Header {
+    pub shape: Cell<Shape>,
+    pub kind: Cell<Kind>,
+    pub age: Cell<Age>,
+    pub tag: Cell<u8>,
+    /// A small number whose meaning depends on the kind.
+    pub aux: Cell<u8>,
+}
+
+impl Header {
+    #[inline(always)]
+    pub fn new(kind: Kind, shape: Shape) -> Header {
+        let zero = || Cell::new(0);
+        Header { shape: shape.into(), kind: kind.into(), age: Age::Young.into(), tag: zero(), aux: zero() }
+    }
+}
+
+/// The fixed part of an object, which a run of words may follow.
+///
+/// # Safety
+/// The type is `repr(C)`, starts with a [`Header`], is aligned to eight bytes at most, and is the only
+/// one that claims its kinds. `words` never changes.
+pub(crate) unsafe trait Body {
+    fn has_kind(kind: Kind) -> bool;
+    fn words(&self) -> usize;
+}
+
+macro_rules! body {
+    ($(#[$doc:meta])* $name:ident: $kinds:pat, |$this:ident| $words:expr,
+     { $($(#[$field_doc:meta])* $field:ident: $type:ty,)* }) => {
+        $(#[$doc])*
+        #[repr(C)]
+        pub(crate) struct $name {
+            pub header: Header,
+            $($(#[$field_doc])* pub $field: $type,)*
+        }
+
+        // SAFETY: the layout is declared just above, and each use below names other kinds.
+        unsafe impl Body for $name {
+            #[inline(always)]
+            fn has_kind(kind: Kind) -> bool {
+                matches!(kind, $kinds)
+            }
+
+            #[inline(always)]
+            fn words(&self) -> usize {
+                let $this = self;
+                $words
+            }
+        }
+    };
+}
+
+body!(WideInt: Kind::WideInt, |_this| 0, { int: Cell<i64>, });
+body!(VariableBody: Kind::Variable, |_this| 0, { value: Cell<Value>, });
+body!(StoreBody: Kind::Store | Kind::RawStore, |this| this.len, { len: usize, });
+body!(PackBody: Kind::Pack, |this| this.len, { len: usize, });
+body!(
+    /// `aux` is 1 while another array shares the store.
+    ArrayBody: Kind::Array, |_this| 0, {
+    store: Cell<Store>,
+    start: Cell<u32>,
+    len: Cell<u32>,
+});
+body!(
+    /// `aux` counts the inline slots.
+    ObjectBody: Kind::Object, |this| this.header.aux.get().into(), {
+    /// Null, a store for the fields that do not fit inline, or the map of a dictionary.
+    extra: Cell<Value>,
+});
+body!(
+    /// The header's `tag` and `aux` together count the captures.
+    ClosureBody: Kind::Closure,
+    |this| u16::from_le_bytes([this.header.tag.get(), this.header.aux.get()]).into(), {
+    code: Value,
+    env: Cell<Value>,
+});
+body!(MapBody: Kind::Map, |_this| 0, {
+    /// Keys and values in turn, in order of insertion.
+    entries: Cell<Store>,
+    index: Cell<Store>,
+    /// Entries written, counting removed ones.
+    used: Cell<u32>,
+    live: Cell<u32>,
+    /// No live entry lies before this one.
+    first: Cell<u32>,
+});
+
+/// A pointer to an object whose body is a `T`.
+#[repr(transparent)]
+pub(crate) struct Ptr<T>(NonNull<T>);
+
+/// A pointer to any object.
+pub(crate) type Ref = Ptr<Header>;
+
+impl<T> Clone for Ptr<T> {
+    fn clone(&self) -> Self {
+        *self
+    }
+}
+
+impl<T> Copy for Ptr<T> {}
+
+impl<T> Deref for Ptr<T> {
+    type Target = T;
+
+    #[inline(always)]
+    fn deref(&self) -> &T {
+        // SAFETY: the object is live, and is only ever changed through its cells.
+        unsafe { self.0.as_ref() }
+    }
+}
+
+impl<T> Ptr<T> {
+    /// # Safety
+    /// `address` holds a live object that starts with an initialised `T`.
+    #[inline(always)]
+    pub unsafe fn at(address: NonNull<u8>) -> Ptr<T> {
+        Ptr(address.cast())
+    }
+
+    #[inline(always)]
+    pub fn address(self) -> NonNull<u8> {
+        self.0.cast()
+    }
+
+    #[inline(always)]
+    pub fn erase(self) -> Ref {
+        Ptr(self.0.cast())
+    }
+}
+
+impl<T: Body> Ptr<T> {
+    /// Allocates a small object, and fills its words from `word`.
+    #[inline(always)]
+    pub fn new(heap: &Heap, body: T, mut word: impl FnMut(usize) -> u64) -> Ptr<T> {
+        let words = body.words();
+        let object = heap.allocate(size_of::<T>() + words * 8).cast::<T>();
+        // SAFETY: the allocation has room for the body and its words.
+        unsafe {
+            object.write(body);
+            (0..words).for_each(|index| object.add(1).cast::<u64>().add(index).write(word(index)));
+        }
+        Ptr(object)
+    }
+
+    /// Allocates an object of any size, with zeroed words.
+    #[inline]
+    pub fn zeroed(heap: &Heap, body: T) -> Result<Ptr<T>, OutOfMemory> {
+        let size = body.words().checked_mul(8).and_then(|size| size.checked_add(size_of::<T>()));
+        let object = heap.allocate_zeroed(size.ok_or(OutOfMemory)?)?.cast::<T>();
+        // SAFETY: the allocation has room for the body.
+        unsafe { object.write(body) };
+        Ok(Ptr(object))
+    }
+
+    #[inline(always)]
+    pub fn tail(&self) -> &[Cell<u64>] {
+        // SAFETY: both constructors initialise `words` words after the body.
+        unsafe { std::slice::from_raw_parts(self.0.add(1).cast().as_ptr(), self.words()) }
+    }
+
+    #[inline(always)]
+    pub fn size(self) -> usize {
+        size_of::<T>() + self.words() * 8
+    }
+}
+
+impl Ref {
+    #[inline(always)]
+    pub fn of(value: Value) -> Option<Ref> {
+        let address = std::ptr::with_exposed_provenance_mut(value.bits() as usize);
+        // SAFETY: heap values are addresses from 4096 up.
+        value.is_heap().then(|| Ptr(unsafe { NonNull::new_unchecked(address) }))
+    }
+
+    #[inline(always)]
+    pub fn value(self) -> Value {
+        Value::of_bits(self.0.as_ptr().expose_provenance() as u64)
+    }
+
+    #[inline(always)]
+    pub fn kind(self) -> Kind {
+        self.kind.get()
+    }
+
+    #[inline(always)]
+    pub fn cast<T: Body>(self) -> Option<Ptr<T>> {
+        T::has_kind(self.kind()).then_some(Ptr(self.0.cast()))
+    }
+}
+
+impl Value {
+    /// # Safety
+    /// `bits` came from [`Value::bits`] or from compiled code, and any object it points at is live.
+    #[inline(always)]
+    pub const unsafe fn from_bits(bits: u64) -> Value {
+        Value::of_bits(bits)
+    }
+}

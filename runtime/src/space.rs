@@ -1,0 +1,198 @@
+//! Where objects live: blocks of lines for small ones, and the system allocator for large ones.
+//!
+//! The collector marks the lines that survivors touch. Allocation bumps a cursor through each run of
+//! unmarked lines, so nothing is ever swept or copied.
+
+use std::alloc::{self, Layout};
+use std::cell::Cell;
+use std::ptr::NonNull;
+
+use crate::OutOfMemory;
+use crate::raw::Ref;
+
+const BLOCK: usize = 32 * 1024;
+pub(crate) const LINE: usize = 256;
+const LINES: usize = BLOCK / LINE;
+const CHUNK: Layout = match Layout::from_size_align(32 * BLOCK, BLOCK) {
+    Ok(layout) => layout,
+    Err(_) => panic!("a block is a power of two"),
+};
+/// Objects above this size get memory of their own.
+pub(crate) const LARGEST_SMALL: usize = BLOCK / 4;
+/// Blocks with fewer free lines are not worth a visit.
+const WORTH_REUSING: usize = LINES / 8;
+const POISON: u8 = 0xDB;
+
+/// An aligned block. Its first line holds a mark for each line.
+#[derive(Clone, Copy)]
+struct Block(NonNull<[Cell<bool>; LINES]>);
+
+impl Block {
+    fn marks(&self) -> &[Cell<bool>; LINES] {
+        // SAFETY: blocks live as long as their space, and `grow` initialises their marks.
+        unsafe { self.0.as_ref() }
+    }
+
+    fn clear(self) {
+        self.marks().iter().for_each(|mark| mark.set(false));
+        self.marks()[0].set(true);
+    }
+
+    fn free_lines(self) -> usize {
+        self.marks().iter().filter(|mark| !mark.get()).count()
+    }
+
+    fn line(self, index: usize) -> usize {
+        self.0.as_ptr().expose_provenance() + index * LINE
+    }
+}
+
+/// Free addresses from `start` up to `end`.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Hole {
+    pub start: usize,
+    pub end: usize,
+}
+
+struct Large {
+    object: NonNull<u8>,
+    layout: Layout,
+}
+
+impl Drop for Large {
+    fn drop(&mut self) {
+        // SAFETY: `allocate_large` got this memory with this layout.
+        unsafe { alloc::dealloc(self.object.as_ptr(), self.layout) }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Space {
+    chunks: Vec<NonNull<u8>>,
+    empty: Vec<Block>,
+    partial: Vec<Block>,
+    full: Vec<Block>,
+    /// The blocks allocated from since the last collection.
+    young: Vec<Block>,
+    /// The block being searched for holes, and the next line to look at.
+    current: Option<(Block, usize)>,
+    young_large: Vec<Large>,
+    old_large: Vec<Large>,
+}
+
+impl Space {
+    /// The next run of free lines, however short.
+    pub fn next_hole(&mut self) -> Hole {
+        loop {
+            if let Some((block, from)) = self.current {
+                let marks = block.marks();
+                if let Some(start) = (from..LINES).find(|&line| !marks[line].get()) {
+                    let end = (start..LINES).find(|&line| marks[line].get()).unwrap_or(LINES);
+                    self.current = Some((block, end));
+                    return Hole { start: block.line(start), end: block.line(end) };
+                }
+            }
+            let Some(block) = self.partial.pop() else { return self.whole_block() };
+            self.young.push(block);
+            self.current = Some((block, 1));
+        }
+    }
+
+    /// A hole that fits any small object.
+    pub fn whole_block(&mut self) -> Hole {
+        loop {
+            if let Some(block) = self.empty.pop() {
+                self.young.push(block);
+                return Hole { start: block.line(1), end: block.line(LINES) };
+            }
+            self.grow();
+        }
+    }
+
+    fn grow(&mut self) {
+        // SAFETY: the layout has a size.
+        let Some(chunk) = NonNull::new(unsafe { alloc::alloc(CHUNK) }) else { alloc::handle_alloc_error(CHUNK) };
+        self.chunks.push(chunk);
+        for offset in (0..CHUNK.size()).step_by(BLOCK).rev() {
+            // SAFETY: the block lies inside the chunk, and zero is a valid mark.
+            let block = unsafe {
+                chunk.add(offset).write_bytes(0, LINES);
+                Block(chunk.add(offset).cast())
+            };
+            block.clear();
+            self.empty.push(block);
+        }
+    }
+
+    /// Zeroed memory for one object.
+    pub fn allocate_large(&mut self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        let layout = Layout::from_size_align(size.max(8), 8).map_err(|_| OutOfMemory)?;
+        // SAFETY: the layout has a size.
+        let object = NonNull::new(unsafe { alloc::alloc_zeroed(layout) }).ok_or(OutOfMemory)?;
+        self.young_large.push(Large { object, layout });
+        Ok(object)
+    }
+
+    /// Forgets all line marks, ahead of a full collection.
+    pub fn unmark(&mut self) {
+        self.young.append(&mut self.partial);
+        self.young.append(&mut self.full);
+        self.young.iter().for_each(|block| block.clear());
+        self.young_large.append(&mut self.old_large);
+    }
+
+    /// Makes what the collector did not reach available again.
+    pub fn reclaim(&mut self, poison: bool, is_live: impl Fn(Ref) -> bool) {
+        self.current = None;
+        for block in self.young.drain(..) {
+            match block.free_lines() {
+                free if free == LINES - 1 => self.empty.push(block),
+                free if free >= WORTH_REUSING => self.partial.push(block),
+                _ => self.full.push(block),
+            }
+        }
+        for large in self.young_large.drain(..) {
+            // SAFETY: an object's header is written before anything can collect.
+            if is_live(unsafe { Ref::at(large.object) }) {
+                self.old_large.push(large);
+            } else if poison {
+                // SAFETY: the object is dead, and this is its whole extent.
+                unsafe { large.object.write_bytes(POISON, large.layout.size()) };
+                std::hint::black_box(large.object);
+            }
+        }
+    }
+}
+
+impl Drop for Space {
+    fn drop(&mut self) {
+        for chunk in &self.chunks {
+            // SAFETY: `grow` got each chunk with this layout.
+            unsafe { alloc::dealloc(chunk.as_ptr(), CHUNK) }
+        }
+    }
+}
+
+/// Marks the lines under an object that lies in a block, and gives the bytes newly held.
+#[inline(always)]
+pub(crate) fn mark_lines(object: Ref, size: usize) -> usize {
+    let offset = object.address().addr().get() % BLOCK;
+    // SAFETY: blocks are aligned to their size, so this steps back to the block's start.
+    let block = Block(unsafe { object.address().sub(offset) }.cast());
+    let lines = &block.marks()[offset / LINE..=(offset + size - 1) / LINE];
+    lines.iter().filter(|mark| !mark.replace(true)).count() * LINE
+}
+
+/// The memory at an address inside a hole.
+#[inline(always)]
+pub(crate) fn memory_at(address: usize) -> NonNull<u8> {
+    // SAFETY: holes lie inside blocks, which are never at address zero.
+    unsafe { NonNull::new_unchecked(std::ptr::with_exposed_provenance_mut(address)) }
+}
+
+/// Zeroes `size` bytes just taken from a hole.
+#[inline]
+pub(crate) fn zero(memory: NonNull<u8>, size: usize) {
+    // SAFETY: the heap passes only memory that it has just allocated with this size.
+    unsafe { memory.write_bytes(0, size) }
+}

@@ -1,0 +1,95 @@
+//! Fixed runs of slots: the storage behind containers, and lists of multiple values.
+
+use std::cell::Cell;
+
+use crate::raw::{Header, PackBody, Ptr, Ref, StoreBody};
+use crate::value::handle;
+use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
+
+handle! {
+    /// Slots that start as zero, which is null where they are boxed.
+    Store(StoreBody)
+}
+
+impl Store {
+    #[inline]
+    pub(crate) fn new(heap: &Heap, rep: Rep, len: usize) -> Result<Store, OutOfMemory> {
+        if len == 0 {
+            return Ok(Store::empty(heap));
+        }
+        let kind = if rep == Rep::Boxed { Kind::Store } else { Kind::RawStore };
+        Ptr::zeroed(heap, StoreBody { header: Header::new(kind, Shape::STORE), len }).map(Store)
+    }
+
+    #[inline]
+    pub(crate) fn empty(heap: &Heap) -> Store {
+        *heap.empty_store.get_or_init(|| {
+            let body = StoreBody { header: Header::new(Kind::Store, Shape::STORE), len: 0 };
+            Store(Ptr::new(heap, body, |_| 0))
+        })
+    }
+
+    #[inline(always)]
+    pub(crate) fn of(value: Value) -> Option<Store> {
+        Ref::of(value)?.cast().map(Store)
+    }
+
+    #[inline(always)]
+    pub(crate) fn slots(&self) -> &[Cell<u64>] {
+        self.0.tail()
+    }
+
+    #[inline(always)]
+    pub(crate) fn value(self, index: usize) -> Value {
+        Value::of_bits(self.slots()[index].get())
+    }
+
+    #[inline(always)]
+    pub(crate) fn set_value(self, heap: &Heap, index: usize, value: Value) {
+        self.slots()[index].set(value.bits());
+        heap.barrier(self, value);
+    }
+
+    /// Declares that every slot now holds a boxed value.
+    pub(crate) fn become_boxed(self, heap: &Heap) {
+        self.0.header.kind.set(Kind::Store);
+        heap.touch(self);
+    }
+}
+
+/// Copies slots into a store that is still young, and so needs no barrier.
+#[inline]
+pub(crate) fn copy_slots(to: &[Cell<u64>], from: &[Cell<u64>]) {
+    to.iter().zip(from).for_each(|(to, from)| to.set(from.get()));
+}
+
+handle! {
+    /// Two or more values on their way from a call to whatever takes them apart.
+    Pack(PackBody)
+}
+
+impl Pack {
+    pub fn count(self) -> usize {
+        self.0.len
+    }
+
+    #[inline]
+    pub fn get(self, index: usize) -> Value {
+        self.0.tail().get(index).map_or(Value::NULL, |slot| Value::of_bits(slot.get()))
+    }
+}
+
+impl Heap {
+    /// The one value that stands for `values`: [`Value::NOTHING`], the only value, or a [`Pack`].
+    #[inline]
+    pub fn pack(&self, values: &[Value]) -> Value {
+        match values {
+            [] => Value::NOTHING,
+            [only] => *only,
+            _ => {
+                let body = PackBody { header: Header::new(Kind::Pack, Shape::PACK), len: values.len() };
+                Pack(Ptr::new(self, body, |index| values[index].bits())).into()
+            }
+        }
+    }
+}

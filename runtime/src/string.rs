@@ -1,0 +1,254 @@
+//! Immutable UTF-8 strings, indexed by code point.
+//!
+//! A string's bytes follow it, or lie at the start of a buffer with room to spare. Appending to the
+//! longest string in a buffer writes into that room, which makes a loop of appends linear.
+
+use std::cell::Cell;
+use std::fmt;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::ops::{Deref, Range};
+use std::ptr::NonNull;
+
+use crate::raw::{Body, Header, Ptr, Ref};
+use crate::store::Store;
+use crate::value::handle;
+use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Tracer};
+
+/// Shorter strings are cheaper to copy than to give a buffer.
+const SHORTEST_BUFFERED: usize = 128;
+/// A buffer is a raw store whose first slot counts the bytes written.
+const BUFFER_START: usize = crate::layout::STORE_SLOTS as usize + 8;
+
+/// `aux` is 1 if the bytes are in a buffer. Unless they are ASCII, a [`Cursor`] comes first in the tail.
+#[repr(C)]
+pub(crate) struct StrBody {
+    header: Header,
+    pub bytes: NonNull<u8>,
+    pub len: u32,
+    /// Zero until it is needed.
+    hash: Cell<u32>,
+}
+
+/// The last place looked up, from which the next lookup starts. It makes scans linear.
+#[repr(C, align(8))]
+struct Cursor {
+    chars: u32,
+    char_index: Cell<u32>,
+    byte_index: Cell<u32>,
+}
+
+// SAFETY: the body is `repr(C)` and starts with the header, and nothing else claims strings.
+unsafe impl Body for StrBody {
+    #[inline(always)]
+    fn has_kind(kind: Kind) -> bool {
+        kind == Kind::String
+    }
+
+    #[inline(always)]
+    fn words(&self) -> usize {
+        let cursor = if self.header.shape.get() == Shape::ASCII_STRING { 0 } else { size_of::<Cursor>() };
+        let inline = if self.header.aux.get() == 0 { self.len as usize } else { 0 };
+        (cursor + inline).div_ceil(8)
+    }
+}
+
+handle! {
+    /// Dereferences to `str`, and compares by content.
+    Str(StrBody)
+}
+
+impl Str {
+    pub const MAX_LEN: usize = i32::MAX as usize;
+
+    #[inline]
+    pub fn new(heap: &Heap, text: &str) -> Result<Str, OutOfMemory> {
+        Str::concat(heap, &[text])
+    }
+
+    #[inline]
+    pub fn concat(heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
+        let len = parts.iter().map(|part| part.len()).sum();
+        let string = Str::allocate(heap, len, parts.iter().map(|part| count_chars(part)).sum(), None)?;
+        // SAFETY: the new string has room for `len` bytes, and nobody has seen it yet.
+        unsafe { write_parts(string.0.bytes, parts) };
+        Ok(string)
+    }
+
+    /// A string whose bytes are in `buffer`, or else inline and still to be written.
+    #[inline(always)]
+    fn allocate(heap: &Heap, len: usize, chars: usize, buffer: Option<Store>) -> Result<Str, OutOfMemory> {
+        if len > Str::MAX_LEN {
+            return Err(OutOfMemory);
+        }
+        let header = Header::new(Kind::String, if chars == len { Shape::ASCII_STRING } else { Shape::UNICODE_STRING });
+        header.aux.set(buffer.is_some().into());
+        let mut body = StrBody { header, bytes: NonNull::dangling(), len: len as u32, hash: Cell::new(0) };
+        let memory = heap.try_allocate(size_of::<StrBody>() + body.words() * 8)?;
+        // SAFETY: `words` counts the cursor and the inline bytes, and a buffer is longer than its start.
+        unsafe {
+            let mut tail = memory.add(size_of::<StrBody>());
+            if chars != len {
+                tail.cast().write(Cursor { chars: chars as u32, char_index: 0.into(), byte_index: 0.into() });
+                tail = tail.add(size_of::<Cursor>());
+            }
+            body.bytes = buffer.map_or(tail, |buffer| buffer.0.address().add(BUFFER_START));
+            memory.cast().write(body);
+            Ok(Str(Ptr::at(memory)))
+        }
+    }
+
+    /// This string followed by `parts`, in time that is amortised linear in `parts`.
+    pub fn append(self, heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
+        let len = self.len() + parts.iter().map(|part| part.len()).sum::<usize>();
+        let chars = self.char_count() + parts.iter().map(|part| count_chars(part)).sum::<usize>();
+        let fits = |buffer: &Store| buffer.slots()[0].get() == self.len() as u64 && len <= (buffer.slots().len() - 1) * 8;
+        let reused = self.buffer().filter(fits);
+        let buffer = match reused {
+            None if self.len() >= SHORTEST_BUFFERED && len <= Str::MAX_LEN => {
+                Some(Store::new(heap, Rep::Int, 1 + (len + len / 2).div_ceil(8))?)
+            }
+            other => other,
+        };
+        let string = Str::allocate(heap, len, chars, buffer)?;
+        // SAFETY: there is room for `len` bytes, and no other string covers those written here.
+        unsafe {
+            if reused.is_none() {
+                write_parts(string.0.bytes, &[&self]);
+            }
+            write_parts(string.0.bytes.add(self.len()), parts);
+        }
+        if let Some(buffer) = buffer {
+            buffer.slots()[0].set(len as u64);
+        }
+        Ok(string)
+    }
+
+    fn buffer(self) -> Option<Store> {
+        // SAFETY: a buffered string's bytes are at `BUFFER_START` in its store.
+        (self.0.header.aux.get() != 0).then(|| unsafe { Ref::at(self.0.bytes.sub(BUFFER_START)) }.cast().map(Store))?
+    }
+
+    #[inline(always)]
+    fn cursor(&self) -> Option<&Cursor> {
+        // SAFETY: `allocate` puts a cursor after every string that is not ASCII.
+        (!self.is_ascii()).then(|| unsafe { self.0.address().add(size_of::<StrBody>()).cast().as_ref() })
+    }
+
+    /// Visits the buffer, and gives the string's own size.
+    pub(crate) fn scan(self, tracer: &mut Tracer) -> usize {
+        if let Some(buffer) = self.buffer() {
+            tracer.visit(buffer.into());
+        }
+        self.0.size()
+    }
+
+    #[inline(always)]
+    pub fn as_str(&self) -> &str {
+        // SAFETY: the bytes were copied from whole `str`s and never change.
+        unsafe { str::from_utf8_unchecked(std::slice::from_raw_parts(self.0.bytes.as_ptr(), self.0.len as usize)) }
+    }
+
+    #[inline(always)]
+    pub fn is_ascii(self) -> bool {
+        self.0.header.shape.get() == Shape::ASCII_STRING
+    }
+
+    #[inline]
+    pub fn char_count(self) -> usize {
+        self.cursor().map_or(self.len(), |cursor| cursor.chars as usize)
+    }
+
+    /// Where the code point numbered `index` starts. The count of code points gives the end.
+    #[inline]
+    pub fn byte_offset(self, index: usize) -> Option<usize> {
+        if index > self.char_count() {
+            return None;
+        }
+        let Some(cursor) = self.cursor() else { return Some(index) };
+        let last = (cursor.char_index.get() as usize, cursor.byte_index.get() as usize);
+        let starts = [last, (0, 0), (self.char_count(), self.len())];
+        let (mut chars, mut offset) = starts.into_iter().min_by_key(|start| start.0.abs_diff(index))?;
+        while chars != index {
+            let forward = chars < index;
+            offset = if forward { self.ceil_char_boundary(offset + 1) } else { self.floor_char_boundary(offset - 1) };
+            chars = if forward { chars + 1 } else { chars - 1 };
+        }
+        cursor.char_index.set(index as u32);
+        cursor.byte_index.set(offset as u32);
+        Some(offset)
+    }
+
+    #[inline]
+    pub fn char_at(self, index: usize) -> Option<char> {
+        self[self.byte_offset(index)?..].chars().next()
+    }
+
+    /// The text of a range of code points.
+    #[inline]
+    pub fn chars_in(&self, range: Range<usize>) -> Option<&str> {
+        self.get(self.byte_offset(range.start)?..self.byte_offset(range.end)?)
+    }
+
+    #[inline]
+    pub fn hash_code(self) -> u32 {
+        if self.0.hash.get() == 0 {
+            let hash = foldhash::fast::FixedState::default().hash_one(self.as_str());
+            self.0.hash.set(((hash >> 32) as u32 ^ hash as u32).max(1));
+        }
+        self.0.hash.get()
+    }
+}
+
+#[inline]
+fn count_chars(text: &str) -> usize {
+    if text.is_ascii() { text.len() } else { text.chars().count() }
+}
+
+/// # Safety
+/// `to` has room for all the parts, and overlaps none of them.
+#[inline(always)]
+unsafe fn write_parts(mut to: NonNull<u8>, parts: &[&str]) {
+    for part in parts {
+        // SAFETY: the caller's promise.
+        unsafe {
+            to.as_ptr().copy_from_nonoverlapping(part.as_ptr(), part.len());
+            to = to.add(part.len());
+        }
+    }
+}
+
+impl Deref for Str {
+    type Target = str;
+
+    #[inline(always)]
+    fn deref(&self) -> &str {
+        self.as_str()
+    }
+}
+
+impl PartialEq for Str {
+    #[inline]
+    fn eq(&self, other: &Str) -> bool {
+        self.0.address() == other.0.address() || self.as_str() == other.as_str()
+    }
+}
+
+impl Eq for Str {}
+
+impl Hash for Str {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u32(self.hash_code());
+    }
+}
+
+impl fmt::Debug for Str {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Debug::fmt(self.as_str(), f)
+    }
+}
+
+impl fmt::Display for Str {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(self)
+    }
+}
