@@ -116,7 +116,9 @@ impl Array {
         let (rep, store) = (self.rep(), self.0.store.get());
         if rep != Rep::Boxed {
             // Slots outside the window are zero, which is null once boxed.
-            self.with_slots(|slots| slots.iter().for_each(|slot| slot.set(rep.decode(slot.get(), heap).bits())));
+            self.with_slots(|slots| {
+                slots.iter().for_each(|slot| slot.set(rep.decode(slot.get(), heap).bits()))
+            });
             store.become_boxed(heap);
             self.0.header.shape.set(Shape::array(Rep::Boxed));
         }

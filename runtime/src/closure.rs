@@ -11,7 +11,13 @@ handle! {
 
 impl Closure {
     #[inline]
-    pub fn new(heap: &Heap, code: Value, env: Value, count: u16, capture: impl Fn(usize) -> Value) -> Closure {
+    pub fn new(
+        heap: &Heap,
+        code: Value,
+        env: Value,
+        count: u16,
+        capture: impl Fn(usize) -> Value,
+    ) -> Closure {
         let header = Header::new(Kind::Closure, Shape::CLOSURE);
         let [low, high] = count.to_le_bytes();
         header.tag.set(low);

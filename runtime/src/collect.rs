@@ -43,7 +43,13 @@ pub(crate) struct Schedule {
 impl Default for Schedule {
     fn default() -> Schedule {
         let stats = HeapStats::default();
-        Schedule { nursery: SMALLEST_NURSERY, old: 0, old_limit: SMALLEST_OLD_LIMIT, colour: Age::OldEven, stats }
+        Schedule {
+            nursery: SMALLEST_NURSERY,
+            old: 0,
+            old_limit: SMALLEST_OLD_LIMIT,
+            colour: Age::OldEven,
+            stats,
+        }
     }
 }
 
@@ -163,7 +169,13 @@ impl Tracer<'_> {
                 self.marked.bytes += size.external;
                 size.inline
             }
-            Kind::SmallInt | Kind::Float | Kind::Null | Kind::Bool | Kind::Char | Kind::Marker | Kind::Nothing => {
+            Kind::SmallInt
+            | Kind::Float
+            | Kind::Null
+            | Kind::Bool
+            | Kind::Char
+            | Kind::Marker
+            | Kind::Nothing => {
                 unreachable!("these kinds are never on the heap")
             }
         }
@@ -197,7 +209,8 @@ impl Heap {
         let mut remembered = std::mem::take(self.remembered.get_mut());
         let shapes = self.shapes.get_mut();
         if collection == Collection::Full {
-            self.schedule.colour = if self.schedule.colour == Age::OldEven { Age::OldOdd } else { Age::OldEven };
+            self.schedule.colour =
+                if self.schedule.colour == Age::OldEven { Age::OldOdd } else { Age::OldEven };
             self.space.get_mut().unmark();
             shapes.unmark();
             remembered.clear();

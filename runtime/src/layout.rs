@@ -3,7 +3,9 @@
 use std::mem::offset_of;
 
 use crate::foreign::Foreign;
-use crate::raw::{Age, ArrayBody, ClosureBody, Header, ObjectBody, PackBody, StoreBody, VariableBody, WideInt};
+use crate::raw::{
+    Age, ArrayBody, ClosureBody, Header, ObjectBody, PackBody, StoreBody, VariableBody, WideInt,
+};
 use crate::store::Store;
 use crate::string::StrBody;
 use crate::{Global, Heap, Kind, Shape, Value};

@@ -107,7 +107,11 @@ impl Map {
             return Err(OutOfMemory);
         }
         let (old, used) = (self.0.entries.get(), self.0.used.get() as usize);
-        self.reset(heap, Store::new(heap, Rep::Boxed, 2 * capacity)?, Store::new(heap, Rep::Int, 2 * capacity)?);
+        self.reset(
+            heap,
+            Store::new(heap, Rep::Boxed, 2 * capacity)?,
+            Store::new(heap, Rep::Int, 2 * capacity)?,
+        );
         for entry in (0..used).filter(|&entry| old.value(2 * entry) != REMOVED) {
             let key = old.value(2 * entry);
             let moved = self.add_key(heap, key, key.key_hash());

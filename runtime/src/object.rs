@@ -92,7 +92,8 @@ impl Object {
     /// Moves to `shape`, a child of this object's that adds `field`, if the value fits.
     #[inline(always)]
     pub fn extend(self, heap: &Heap, shape: Shape, field: Field, value: Value) -> bool {
-        let added = (!field.place.needs_growth() || self.grow(heap, field.place)) && self.store(heap, field, value);
+        let added =
+            (!field.place.needs_growth() || self.grow(heap, field.place)) && self.store(heap, field, value);
         if added {
             self.0.header.shape.set(shape);
         }
@@ -151,7 +152,9 @@ impl Object {
     pub fn set(self, heap: &Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
         match (self.dictionary(), key.as_str()) {
             (Some(map), _) => map.set(heap, key, value),
-            (None, Some(name)) if self.shape().field(heap, name).is_some() => self.set_field(heap, name, value),
+            (None, Some(name)) if self.shape().field(heap, name).is_some() => {
+                self.set_field(heap, name, value)
+            }
             (None, _) => self.make_dictionary(heap)?.set(heap, key, value),
         }
     }
@@ -202,7 +205,9 @@ impl Object {
         });
         let Some(new) = new else { return };
         for position in 0..fields.len() {
-            if let (Some((_, from)), Some((_, to))) = (old.field_at(heap, position), new.field_at(heap, position)) {
+            if let (Some((_, from)), Some((_, to))) =
+                (old.field_at(heap, position), new.field_at(heap, position))
+            {
                 self.store(heap, to, self.load(heap, from));
             }
         }
@@ -223,13 +228,17 @@ impl Object {
     pub fn entry(self, heap: &Heap, position: usize) -> Option<(Value, Value)> {
         match self.dictionary() {
             Some(map) => map.entry(position),
-            None => self.shape().field_at(heap, position).map(|(name, field)| (name.into(), self.load(heap, field))),
+            None => self
+                .shape()
+                .field_at(heap, position)
+                .map(|(name, field)| (name.into(), self.load(heap, field))),
         }
     }
 
     /// The entries, in order of insertion.
     pub fn iter(self, heap: &Heap) -> impl Iterator<Item = (Value, Value)> {
-        let positions = std::iter::successors(self.next_position(heap, 0), move |at| self.next_position(heap, at + 1));
+        let positions =
+            std::iter::successors(self.next_position(heap, 0), move |at| self.next_position(heap, at + 1));
         positions.filter_map(move |position| self.entry(heap, position))
     }
 }

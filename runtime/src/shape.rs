@@ -131,7 +131,8 @@ impl Shape {
         let mut shapes = heap.shapes.borrow_mut();
         let data = &shapes.all[self.0 as usize];
         let last = |child: Shape| shapes.all[child.0 as usize].fields.last().copied();
-        let known = data.children.iter().find_map(|&child| Some((child, last(child).filter(|f| f.0 == name)?.1)));
+        let known =
+            data.children.iter().find_map(|&child| Some((child, last(child).filter(|f| f.0 == name)?.1)));
         let full = data.fields.len() == MAX_FIELDS || data.children.len() >= MAX_CHILDREN;
         let rep = match known {
             Some((child, known)) if known.join(rep) == known => return Some(child),
@@ -162,8 +163,9 @@ impl Shape {
         let root = self.root(heap);
         let mut shapes = heap.shapes.borrow_mut();
         let Data { dictionary, family, .. } = shapes.all[root.0 as usize];
-        let dictionary = dictionary
-            .unwrap_or_else(|| shapes.add(Data { family, parent: Some(root), is_dictionary: true, ..Data::default() }));
+        let dictionary = dictionary.unwrap_or_else(|| {
+            shapes.add(Data { family, parent: Some(root), is_dictionary: true, ..Data::default() })
+        });
         shapes.all[root.0 as usize].dictionary = Some(dictionary);
         dictionary
     }
@@ -270,7 +272,8 @@ impl Shapes {
     #[inline(always)]
     pub fn mark(&self, shape: Shape, visit: &mut impl FnMut(Value)) {
         let mut next = Some(shape);
-        while let Some(data) = next.map(|shape| &self.all[shape.0 as usize]).filter(|data| !data.marked.get()) {
+        while let Some(data) = next.map(|shape| &self.all[shape.0 as usize]).filter(|data| !data.marked.get())
+        {
             data.marked.set(true);
             self.newly_marked.set(self.newly_marked.get() + data.size());
             visit(data.family.map_or(Value::NULL, |family| family.owner));

@@ -111,7 +111,9 @@ impl Space {
 
     fn grow(&mut self) {
         // SAFETY: the layout has a size.
-        let Some(chunk) = NonNull::new(unsafe { alloc::alloc(CHUNK) }) else { alloc::handle_alloc_error(CHUNK) };
+        let Some(chunk) = NonNull::new(unsafe { alloc::alloc(CHUNK) }) else {
+            alloc::handle_alloc_error(CHUNK)
+        };
         self.chunks.push(chunk);
         for offset in (0..CHUNK.size()).step_by(BLOCK).rev() {
             // SAFETY: the block lies inside the chunk, and zero is a valid mark.

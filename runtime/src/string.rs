@@ -80,7 +80,8 @@ impl Str {
         if len > Str::MAX_LEN {
             return Err(OutOfMemory);
         }
-        let header = Header::new(Kind::String, if chars == len { Shape::ASCII_STRING } else { Shape::UNICODE_STRING });
+        let header =
+            Header::new(Kind::String, if chars == len { Shape::ASCII_STRING } else { Shape::UNICODE_STRING });
         header.aux.set(buffer.is_some().into());
         let mut body = StrBody { header, bytes: NonNull::dangling(), len: len as u32, hash: Cell::new(0) };
         let memory = heap.try_allocate(size_of::<StrBody>() + body.words() * 8)?;
@@ -101,7 +102,9 @@ impl Str {
     pub fn append(self, heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
         let len = self.len() + parts.iter().map(|part| part.len()).sum::<usize>();
         let chars = self.char_count() + parts.iter().map(|part| count_chars(part)).sum::<usize>();
-        let fits = |buffer: &Store| buffer.slots()[0].get() == self.len() as u64 && len <= (buffer.slots().len() - 1) * 8;
+        let fits = |buffer: &Store| {
+            buffer.slots()[0].get() == self.len() as u64 && len <= (buffer.slots().len() - 1) * 8
+        };
         let reused = self.buffer().filter(fits);
         let buffer = match reused {
             None if self.len() >= SHORTEST_BUFFERED && len <= Str::MAX_LEN => {
@@ -125,7 +128,8 @@ impl Str {
 
     fn buffer(self) -> Option<Store> {
         // SAFETY: a buffered string's bytes are at `BUFFER_START` in its store.
-        (self.0.header.aux.get() != 0).then(|| unsafe { Ref::at(self.0.bytes.sub(BUFFER_START)) }.cast().map(Store))?
+        (self.0.header.aux.get() != 0)
+            .then(|| unsafe { Ref::at(self.0.bytes.sub(BUFFER_START)) }.cast().map(Store))?
     }
 
     #[inline(always)]
@@ -145,7 +149,9 @@ impl Str {
     #[inline(always)]
     pub fn as_str(&self) -> &str {
         // SAFETY: the bytes were copied from whole `str`s and never change.
-        unsafe { str::from_utf8_unchecked(std::slice::from_raw_parts(self.0.bytes.as_ptr(), self.0.len as usize)) }
+        unsafe {
+            str::from_utf8_unchecked(std::slice::from_raw_parts(self.0.bytes.as_ptr(), self.0.len as usize))
+        }
     }
 
     #[inline(always)]
@@ -170,7 +176,11 @@ impl Str {
         let (mut chars, mut offset) = starts.into_iter().min_by_key(|start| start.0.abs_diff(index))?;
         while chars != index {
             let forward = chars < index;
-            offset = if forward { self.ceil_char_boundary(offset + 1) } else { self.floor_char_boundary(offset - 1) };
+            offset = if forward {
+                self.ceil_char_boundary(offset + 1)
+            } else {
+                self.floor_char_boundary(offset - 1)
+            };
             chars = if forward { chars + 1 } else { chars - 1 };
         }
         cursor.char_index.set(index as u32);

@@ -26,7 +26,12 @@ impl Watch {
 
     pub fn fire(&self) {
         self.0.fired.set(true);
-        self.0.dependents.take().iter().filter_map(Weak::upgrade).for_each(|dependent| dependent.invalidate());
+        self.0
+            .dependents
+            .take()
+            .iter()
+            .filter_map(Weak::upgrade)
+            .for_each(|dependent| dependent.invalidate());
     }
 
     pub fn subscribe(&self, dependent: Weak<dyn Dependent>) {

@@ -1,0 +1,129 @@
+//! Register bytecode, and the one compiler from the tree to it. Knows no language.
+//!
+//! Control flow is structured: every backward jump ends a loop that is entered only at its head.
+
+mod captures;
+mod compile;
+mod control;
+mod expression;
+mod liveness;
+mod op;
+mod print;
+
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Global, Map, Shape, Trace, Tracer, Value};
+
+pub use compile::compile;
+pub use liveness::{Liveness, RegSet};
+pub use op::{Binary, Holder, Op, Operand, Orders, Pc, Reg, Src};
+
+use crate::source::{Source, Span};
+use crate::tree::{Comparison, Operator, Results};
+use crate::vm::{Dispatch, Operation};
+
+/// One function's code.
+pub struct Chunk {
+    pub name: String,
+    pub source: Rc<Source>,
+    pub span: Span,
+    pub data: Value,
+    pub hidden: bool,
+    /// They arrive in the first registers.
+    pub params: u16,
+    pub exact_arity: bool,
+    /// Receives the surplus arguments as an array.
+    pub rest: Option<Reg>,
+    pub context: Option<Reg>,
+    pub registers: u16,
+    /// Where the enclosing function finds what this one captures.
+    pub captures: Vec<Holder>,
+    pub ops: Vec<Op>,
+    pub spans: Vec<Span>,
+    /// The instructions that ask the language what to do, in order.
+    pub sites: Vec<(Pc, SiteKind)>,
+    pub constants: Vec<Value>,
+    pub globals: Vec<Gc<Global>>,
+    pub switches: Vec<SwitchTable>,
+    /// Inner handlers come before outer ones.
+    pub handlers: Vec<Handler>,
+    pub children: Vec<Chunk>,
+}
+
+#[derive(Clone, Copy)]
+pub enum SiteKind {
+    Arith(&'static Operator),
+    Compare(&'static Comparison),
+    Apply(&'static Operation, Results),
+    Call(Option<&'static Dispatch>, Results),
+}
+
+impl SiteKind {
+    pub fn operation(self) -> Option<&'static Operation> {
+        match self {
+            SiteKind::Arith(operator) => Some(&operator.slow),
+            SiteKind::Compare(comparison) => Some(&comparison.slow),
+            SiteKind::Apply(operation, _) => Some(operation),
+            SiteKind::Call(..) => None,
+        }
+    }
+
+    pub fn results(self) -> Results {
+        match self {
+            SiteKind::Arith(_) | SiteKind::Compare(_) => Results::First,
+            SiteKind::Apply(_, results) | SiteKind::Call(_, results) => results,
+        }
+    }
+}
+
+pub struct SwitchTable {
+    /// From each case to its place in `targets`.
+    pub cases: Map,
+    pub targets: Vec<Pc>,
+}
+
+impl SwitchTable {
+    pub fn case_of(cases: Map, value: Value) -> Option<usize> {
+        // A NaN would find its own bits.
+        cases.get(value).filter(|_| value.same(value))?.as_small_int().map(|index| index as usize)
+    }
+}
+
+/// Where control goes when an instruction in `start..end` throws.
+#[derive(Clone, Copy, Debug)]
+pub struct Handler {
+    pub start: Pc,
+    pub end: Pc,
+    pub target: Pc,
+    pub dst: Reg,
+    /// Whether `dst` gets the error with its trace, for `Rethrow`, rather than the thrown value.
+    pub keeps_trace: bool,
+}
+
+impl Chunk {
+    pub fn handler_at(&self, pc: Pc) -> Option<Handler> {
+        self.handlers.iter().find(|handler| (handler.start..handler.end).contains(&pc)).copied()
+    }
+
+    /// The instructions that may run after the one at `pc`, handlers aside.
+    pub fn successors(&self, pc: Pc) -> impl Iterator<Item = Pc> {
+        let op = self.ops[pc.index()];
+        let cases =
+            if let Op::Switch { table, .. } = op { &self.switches[table as usize].targets[..] } else { &[] };
+        op.falls_through().then(|| pc.next()).into_iter().chain(op.target()).chain(cases.iter().copied())
+    }
+
+    fn shapes(&self) -> impl Iterator<Item = Shape> {
+        self.ops.iter().filter_map(|op| if let Op::NewObject { root, .. } = op { Some(*root) } else { None })
+    }
+}
+
+impl Trace for Chunk {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.data.trace(tracer);
+        self.constants.trace(tracer);
+        self.globals.trace(tracer);
+        self.switches.iter().for_each(|table| table.cases.trace(tracer));
+        self.shapes().for_each(|shape| tracer.visit_shape(shape));
+    }
+}

@@ -1,0 +1,54 @@
+//! `davit dump`
+
+use std::io::{ErrorKind, Write};
+
+use clap::{Args, ValueEnum};
+use davit::Stage;
+
+use super::input::Input;
+use super::{report, tell};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum StageName {
+    /// The common form that every language lowers to
+    Tree,
+    /// What the interpreter runs
+    Bytecode,
+    /// The optimised IR of the code that gets hot; this and the next two run the script
+    Ir,
+    /// The input to Cranelift
+    Clif,
+    /// The machine instructions
+    Asm,
+}
+
+#[derive(Args)]
+pub struct Dump {
+    /// What to show
+    #[arg(long, value_enum, default_value = "bytecode")]
+    stage: StageName,
+    #[command(flatten)]
+    input: Input,
+}
+
+impl Dump {
+    pub fn execute(self) -> u8 {
+        let stage = match self.stage {
+            StageName::Tree => Stage::Tree,
+            StageName::Bytecode => Stage::Bytecode,
+            StageName::Ir => Stage::Ir,
+            StageName::Clif => Stage::Clif,
+            StageName::Asm => Stage::Asm,
+        };
+        let text =
+            self.input.open().and_then(|(mut engine, script, args)| engine.dump(&script, &args, stage));
+        match text.map(|text| std::io::stdout().write_all(text.as_bytes())) {
+            Ok(Err(error)) if error.kind() != ErrorKind::BrokenPipe => {
+                tell(format!("error: cannot write the output: {error}"));
+                1
+            }
+            Ok(_) => 0,
+            Err(error) => report(error),
+        }
+    }
+}

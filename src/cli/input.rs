@@ -1,0 +1,88 @@
+//! The options that name a script and say how to run it.
+
+use std::ffi::OsString;
+use std::io::Read;
+use std::num::NonZeroU32;
+
+use clap::builder::PossibleValuesParser;
+use clap::error::ErrorKind;
+use clap::{Args, ValueEnum};
+use davit::{Engine, Error, Mode, Options, Script};
+
+#[derive(Args)]
+pub struct Language {
+    /// The language, if the file's extension does not tell
+    #[arg(long, value_parser = PossibleValuesParser::new(davit::languages()))]
+    lang: Option<String>,
+}
+
+impl Language {
+    /// Reads the script in `file`, where `-` is standard input, and makes an engine for it.
+    pub fn open(&self, file: &OsString, options: Options) -> Result<(Engine, Script), Error> {
+        if file == "-" {
+            let mut text = Vec::new();
+            if let Err(error) = std::io::stdin().read_to_end(&mut text) {
+                clap::Error::raw(ErrorKind::Io, format!("cannot read standard input: {error}\n")).exit();
+            }
+            return self.without_file(Script::new("<stdin>", text), options);
+        }
+        let script = Script::read(file)?;
+        let language = self.lang.as_deref().map_or_else(|| davit::language_for(file), Ok)?;
+        Ok((Engine::new(language, options)?, script))
+    }
+
+    /// With no extension to go by, the first language is the default.
+    fn without_file(&self, script: Script, options: Options) -> Result<(Engine, Script), Error> {
+        let language = self.lang.as_deref().or(davit::languages().next()).unwrap_or_default();
+        Ok((Engine::new(language, options)?, script))
+    }
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum ModeName {
+    /// Compile hot code
+    Jit,
+    /// Only interpret
+    Interp,
+}
+
+#[derive(Args)]
+pub struct Input {
+    #[command(flatten)]
+    language: Language,
+    /// How to run the script
+    #[arg(long, value_enum, default_value = "jit")]
+    mode: ModeName,
+    /// Compile after N calls or loop turns
+    #[arg(long, value_name = "N")]
+    jit_threshold: Option<NonZeroU32>,
+    /// Collect garbage very often, to find faults in the engine
+    #[arg(long)]
+    gc_stress: bool,
+    /// Take this code instead of a file
+    #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
+    code: Option<String>,
+    /// The script (`-` for standard input), and then its arguments
+    #[arg(value_name = "FILE", required_unless_present = "code", trailing_var_arg = true)]
+    words: Vec<OsString>,
+}
+
+impl Input {
+    /// An engine, the script and the script's arguments.
+    pub fn open(&self) -> Result<(Engine, Script, Vec<String>), Error> {
+        let mut options = Options::default();
+        options.mode = match self.mode {
+            ModeName::Jit => Mode::Jit,
+            ModeName::Interp => Mode::Interp,
+        };
+        options.jit_threshold = self.jit_threshold;
+        options.gc_stress = self.gc_stress;
+        let ((engine, script), args) = match &self.code {
+            Some(code) => {
+                (self.language.without_file(Script::new("<code>", code.as_str()), options)?, &self.words[..])
+            }
+            None => (self.language.open(&self.words[0], options)?, &self.words[1..]),
+        };
+        Ok((engine, script, args.iter().map(|arg| arg.to_string_lossy().into_owned()).collect()))
+    }
+}

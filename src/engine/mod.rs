@@ -1,0 +1,120 @@
+//! The public API. Knows nothing of the command line.
+
+mod error;
+mod languages;
+mod options;
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use davit_runtime::Heap;
+
+pub use error::Error;
+pub use languages::{language_for, languages};
+pub use options::{Mode, Options, Stage, Stats};
+
+use crate::bytecode;
+use crate::source::Source;
+use crate::tree::Unit;
+use crate::vm::{NativeStack, Stop, SystemHost, Tiering, Vm};
+
+/// The text of a program, not yet decoded or compiled.
+#[derive(Clone, Debug)]
+pub struct Script {
+    name: String,
+    path: Option<PathBuf>,
+    bytes: Vec<u8>,
+}
+
+impl Script {
+    /// A script that is not in a file. `name` stands for it in messages.
+    pub fn new(name: &str, text: impl Into<Vec<u8>>) -> Script {
+        Script { name: name.to_owned(), path: None, bytes: text.into() }
+    }
+
+    /// Reads a script from a file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Script, Error> {
+        let path = path.as_ref();
+        let bytes = std::fs::read(path)
+            .map_err(|error| Error::setup(format!("cannot read {}: {error}", path.display())))?;
+        Ok(Script { name: path.to_string_lossy().into_owned(), path: Some(path.to_owned()), bytes })
+    }
+
+    fn source(&self) -> Result<Rc<Source>, Error> {
+        Ok(Source::decode(&self.name, self.path.as_deref(), &self.bytes)?)
+    }
+
+    fn compile(&self, vm: &Vm) -> Result<Unit, Error> {
+        Ok((vm.language.compile)(vm, &self.source()?)?)
+    }
+}
+
+/// Runs scripts of one language, with the process's own streams and files. It stays on its thread.
+pub struct Engine {
+    vm: Box<Vm>,
+    stack: NativeStack,
+}
+
+impl Engine {
+    /// `language` is one of the names that [`languages`] gives.
+    pub fn new(language: &str, options: Options) -> Result<Engine, Error> {
+        let language = languages::named(language)?;
+        let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
+        let stack = NativeStack::new().map_err(no_room)?;
+        let heap = if options.gc_stress { Heap::stressed() } else { Heap::default() };
+        let tiering = Tiering::interpreter();
+        let vm = Vm::new(language, heap, Box::new(SystemHost::default()), tiering, stack.call_limit())
+            .map_err(no_room)?;
+        Ok(Engine { vm: Box::new(vm), stack })
+    }
+
+    /// Runs a script to its end, and gives the exit status that it asked for, which is 0 if it did not.
+    pub fn run(&mut self, script: &Script, args: &[String]) -> Result<u8, Error> {
+        let vm = &mut *self.vm;
+        let outcome = self.stack.run(|| {
+            let unit = script.compile(vm)?;
+            vm.scope(|vm| match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
+                Ok(()) => Ok(0),
+                Err(Stop::Exit(status)) => Ok(status),
+                Err(Stop::Rejected(diagnostic)) => Err(diagnostic.into()),
+                Err(Stop::Uncaught(uncaught)) => Err(Error::script(uncaught)),
+            })
+        });
+        match self.vm.host().flush() {
+            Err(error) if outcome.is_ok() && error.kind() != std::io::ErrorKind::BrokenPipe => {
+                Err(Error::script(format!("error: cannot write the output: {error}")))
+            }
+            _ => outcome,
+        }
+    }
+
+    /// Reports a script's first compile error without running it.
+    pub fn check(&mut self, script: &Script) -> Result<(), Error> {
+        let vm = &*self.vm;
+        self.stack.run(|| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?).map(drop)?))
+    }
+
+    /// Shows a script at one stage of compilation. The text is for people, and may change.
+    pub fn dump(&mut self, script: &Script, _args: &[String], stage: Stage) -> Result<String, Error> {
+        let vm = &*self.vm;
+        self.stack.run(|| {
+            let unit = script.compile(vm)?;
+            Ok(if stage == Stage::Tree {
+                unit.to_string()
+            } else {
+                bytecode::compile(&vm.heap, &unit)?.to_string()
+            })
+        })
+    }
+
+    /// What the compiler and the collector have done so far.
+    pub fn stats(&self) -> Stats {
+        let heap = self.vm.heap.stats();
+        Stats {
+            young_collections: heap.young_collections,
+            full_collections: heap.full_collections,
+            collection_time: heap.time,
+            ..Stats::default()
+        }
+    }
+}

@@ -1,0 +1,83 @@
+//! What goes into an engine, and the figures that come out.
+
+use std::fmt;
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+/// How scripts are run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Mode {
+    /// Interpret cold code, and compile what gets hot.
+    #[default]
+    Jit,
+    /// Only interpret.
+    Interp,
+}
+
+/// The settings of an [`crate::Engine`]. Start from the default.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Options {
+    /// How scripts are run.
+    pub mode: Mode,
+    /// Compile after this many calls or loop turns, instead of the usual number.
+    pub jit_threshold: Option<NonZeroU32>,
+    /// Collect garbage as often as is bearable, and poison what is freed. For finding faults in the engine.
+    pub gc_stress: bool,
+}
+
+/// A stage of compilation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// The common form that every language lowers to.
+    Tree,
+    /// What the interpreter runs.
+    Bytecode,
+    /// The optimised IR of each function that gets hot. This and the later stages run the script.
+    Ir,
+    /// The input to Cranelift.
+    Clif,
+    /// The machine instructions.
+    Asm,
+}
+
+/// What the compiler and the collector have done. It displays as the report of `davit run --stats`.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Stats {
+    /// Compilations, counting each way into a function and each recompilation.
+    pub functions_compiled: u64,
+    /// Times that a running loop moved from the interpreter into compiled code.
+    pub loop_entries: u64,
+    /// Times that compiled code gave way to the interpreter, by reason.
+    pub deoptimisations: Vec<(&'static str, u64)>,
+    /// The hot functions that were not compiled, each with the reason.
+    pub left_interpreted: Vec<String>,
+    /// Time spent compiling.
+    pub compile_time: Duration,
+    /// Collections of the objects made since the one before.
+    pub young_collections: u64,
+    /// Collections of the whole heap.
+    pub full_collections: u64,
+    /// Time spent collecting.
+    pub collection_time: Duration,
+}
+
+impl fmt::Display for Stats {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let millis = |time: Duration| format!("{:.1} ms", time.as_secs_f64() * 1e3);
+        writeln!(f, "functions compiled: {}", self.functions_compiled)?;
+        self.left_interpreted
+            .iter()
+            .try_for_each(|function| writeln!(f, "  left interpreted: {function}"))?;
+        writeln!(f, "loop entries: {}", self.loop_entries)?;
+        writeln!(f, "deoptimisations: {}", self.deoptimisations.iter().map(|(_, count)| count).sum::<u64>())?;
+        self.deoptimisations.iter().try_for_each(|(reason, count)| writeln!(f, "  {reason}: {count}"))?;
+        writeln!(f, "compile time: {}", millis(self.compile_time))?;
+        let (young, full) = (self.young_collections, self.full_collections);
+        writeln!(f, "collections: {} ({young} young, {full} full)", young + full)?;
+        write!(f, "collection time: {}", millis(self.collection_time))
+    }
+}

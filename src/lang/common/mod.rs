@@ -1,0 +1,7 @@
+//! What more than one front end needs.
+
+pub mod builtin;
+pub mod precedence;
+pub mod scan;
+pub mod sort;
+pub mod tokens;

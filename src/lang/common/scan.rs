@@ -1,0 +1,106 @@
+//! A cursor over source text, for lexers.
+
+use std::rc::Rc;
+
+use crate::source::{Diagnostic, Source, Span};
+
+#[derive(Clone)]
+pub struct Scanner<'a> {
+    source: &'a Rc<Source>,
+    /// Where the current token began.
+    start: usize,
+    at: usize,
+}
+
+impl<'a> Scanner<'a> {
+    pub fn new(source: &'a Rc<Source>) -> Scanner<'a> {
+        Scanner { source, start: 0, at: 0 }
+    }
+
+    /// Starts a token here.
+    pub fn begin(&mut self) {
+        self.start = self.at;
+    }
+
+    /// The token so far.
+    pub fn span(&self) -> Span {
+        Span::new(self.start, self.at)
+    }
+
+    pub fn text(&self) -> &'a str {
+        &self.source.text()[self.start..self.at]
+    }
+
+    pub fn offset(&self) -> usize {
+        self.at
+    }
+
+    pub fn rest(&self) -> &'a str {
+        &self.source.text()[self.at..]
+    }
+
+    pub fn peek(&self) -> Option<char> {
+        self.rest().chars().next()
+    }
+
+    pub fn peek_second(&self) -> Option<char> {
+        self.rest().chars().nth(1)
+    }
+
+    pub fn bump(&mut self) -> Option<char> {
+        self.peek().inspect(|next| self.at += next.len_utf8())
+    }
+
+    pub fn eat(&mut self, text: &str) -> bool {
+        let found = self.rest().starts_with(text);
+        self.at += if found { text.len() } else { 0 };
+        found
+    }
+
+    pub fn eat_while(&mut self, mut wanted: impl FnMut(char) -> bool) -> &'a str {
+        let rest = self.rest();
+        let eaten = &rest[..rest.find(|next| !wanted(next)).unwrap_or(rest.len())];
+        self.at += eaten.len();
+        eaten
+    }
+
+    /// Takes the longest of `symbols` that comes next.
+    pub fn eat_longest(&mut self, symbols: &[&'static str]) -> Option<&'static str> {
+        let first = *self.rest().as_bytes().first()?;
+        let matching = symbols
+            .iter()
+            .filter(|symbol| symbol.as_bytes()[0] == first && self.rest().starts_with(**symbol));
+        matching.max_by_key(|symbol| symbol.len()).copied().inspect(|symbol| self.at += symbol.len())
+    }
+
+    /// Moves past the next `end`, and gives what came before it. Without one, stays put.
+    pub fn eat_through(&mut self, end: &str) -> Option<&'a str> {
+        let (before, _) = self.rest().split_once(end)?;
+        self.at += before.len() + end.len();
+        Some(before)
+    }
+
+    /// An error about the token so far.
+    pub fn error(&self, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(self.source, self.span(), message)
+    }
+
+    /// An error about what has been read since `offset`.
+    pub fn error_from(&self, offset: usize, message: impl Into<String>) -> Diagnostic {
+        Diagnostic::new(self.source, Span::new(offset, self.at), message)
+    }
+
+    /// The error for a next character that starts no token.
+    pub fn stray(&mut self) -> Diagnostic {
+        self.begin();
+        let message = match self.bump().unwrap_or_default() {
+            '\u{a0}' => "unexpected no-break space (U+00A0); use an ordinary space".to_owned(),
+            quote @ ('‘' | '’' | '“' | '”') => {
+                format!("unexpected curly quote {quote}; use a straight quote")
+            }
+            plain if plain.is_ascii_graphic() => format!("unexpected character '{plain}'"),
+            other => format!("unexpected character {other:?} (U+{:04X})", u32::from(other)),
+        };
+        self.error(message)
+    }
+}

@@ -1,0 +1,10 @@
+//! The front ends. Each lowers its language to the tree, and none knows bytecode, IR or another language.
+
+#![forbid(unsafe_code)]
+
+mod common;
+
+use crate::vm::LanguageInfo;
+
+/// The first is the default for code that has no file name.
+pub static LANGUAGES: &[LanguageInfo] = &[];

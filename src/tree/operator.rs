@@ -1,0 +1,212 @@
+//! Numbers, order and truth, as data that a language fills in.
+//!
+//! Each primitive's rule is written here once. The interpreter, the constant folder and the slow paths
+//! of compiled code all call it.
+
+use std::cmp::Ordering;
+
+use davit_runtime::{Heap, Types, Unpacked, Value};
+
+use crate::vm::{Operation, Vm};
+
+/// An operation on two ints. Where it gives no result, the operator's slow path takes over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum IntOp {
+    /// These three wrap around.
+    Add,
+    Sub,
+    Mul,
+    /// These three give no result on overflow.
+    AddExact,
+    SubExact,
+    MulExact,
+    /// Truncates, and wraps for the smallest int over -1. No result for a zero divisor.
+    Div,
+    /// Gives a result only if it is a whole number that fits.
+    DivExact,
+    /// Has the sign of the dividend. No result for a zero divisor.
+    Rem,
+    And,
+    Or,
+    Xor,
+    /// Shifts use the low six bits of the count.
+    Shl,
+    Shr,
+    UnsignedShr,
+}
+
+impl IntOp {
+    #[inline(always)]
+    pub fn apply(self, left: i64, right: i64) -> Option<i64> {
+        match self {
+            IntOp::Add => Some(left.wrapping_add(right)),
+            IntOp::Sub => Some(left.wrapping_sub(right)),
+            IntOp::Mul => Some(left.wrapping_mul(right)),
+            IntOp::AddExact => left.checked_add(right),
+            IntOp::SubExact => left.checked_sub(right),
+            IntOp::MulExact => left.checked_mul(right),
+            IntOp::Div => (right != 0).then(|| left.wrapping_div(right)),
+            IntOp::DivExact => left.checked_div(right).filter(|quotient| quotient * right == left),
+            IntOp::Rem => (right != 0).then(|| left.wrapping_rem(right)),
+            IntOp::And => Some(left & right),
+            IntOp::Or => Some(left | right),
+            IntOp::Xor => Some(left ^ right),
+            IntOp::Shl => Some(left.wrapping_shl(right as u32)),
+            IntOp::Shr => Some(left.wrapping_shr(right as u32)),
+            IntOp::UnsignedShr => Some((left as u64).wrapping_shr(right as u32) as i64),
+        }
+    }
+}
+
+/// An IEEE operation on two floats.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum FloatOp {
+    Add,
+    Sub,
+    Mul,
+    Div,
+    /// C's `fmod`.
+    Rem,
+    /// These two give no result for a zero divisor.
+    DivNonZero,
+    RemNonZero,
+}
+
+impl FloatOp {
+    #[inline(always)]
+    pub fn apply(self, left: f64, right: f64) -> Option<f64> {
+        match self {
+            FloatOp::Add => Some(left + right),
+            FloatOp::Sub => Some(left - right),
+            FloatOp::Mul => Some(left * right),
+            FloatOp::Div => Some(left / right),
+            FloatOp::Rem => Some(left % right),
+            FloatOp::DivNonZero => (right != 0.0).then(|| left / right),
+            FloatOp::RemNonZero => (right != 0.0).then(|| left % right),
+        }
+    }
+}
+
+/// A binary operator.
+pub struct Operator {
+    pub int: Option<IntOp>,
+    /// Also serves a float with an int, which is first rounded to a float. The interpreter's fused
+    /// instructions need both primitives, so a language without floats names one here all the same.
+    pub float: Option<FloatOp>,
+    /// Takes whatever the primitives do not.
+    pub slow: Operation,
+}
+
+impl Operator {
+    /// The result, if the primitives give one.
+    #[inline]
+    pub fn on_numbers(&self, heap: &Heap, left: Value, right: Value) -> Option<Value> {
+        if let (Some(left), Some(right)) = (left.as_int(), right.as_int()) {
+            return self.int?.apply(left, right).map(|int| heap.int(int));
+        }
+        self.float?.apply(left.as_number()?, right.as_number()?).map(Value::from_plain_float)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Relation {
+    Equal,
+    Less,
+    LessOrEqual,
+    Greater,
+    GreaterOrEqual,
+}
+
+impl Relation {
+    #[inline(always)]
+    pub fn holds(self, order: Ordering) -> bool {
+        match self {
+            Relation::Equal => order.is_eq(),
+            Relation::Less => order.is_lt(),
+            Relation::LessOrEqual => order.is_le(),
+            Relation::Greater => order.is_gt(),
+            Relation::GreaterOrEqual => order.is_ge(),
+        }
+    }
+}
+
+/// What a comparison gives when either operand is a NaN.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unordered {
+    False,
+    True,
+    Slow,
+}
+
+/// A comparison operator. Two ints always compare directly.
+pub struct Comparison {
+    pub relation: Relation,
+    /// Which of floats, chars, strings (by code point), bools and nulls compare directly with their own kind.
+    pub direct: Types,
+    /// Whether a float compares directly with an int that converts exactly.
+    pub mixed: bool,
+    pub unordered: Unordered,
+    /// Takes everything else, and gives a bool.
+    pub slow: Operation,
+}
+
+impl Comparison {
+    /// The result, if the operands compare directly.
+    #[inline]
+    pub fn on_primitives(&self, left: Value, right: Value) -> Option<bool> {
+        let direct = || left.types().within(self.direct);
+        let order = match (left.unpack(), right.unpack()) {
+            (Unpacked::Int(a), Unpacked::Int(b)) => Some(a.cmp(&b)),
+            (Unpacked::Float(a), Unpacked::Float(b)) if direct() => a.partial_cmp(&b),
+            (Unpacked::Char(a), Unpacked::Char(b)) if direct() => Some(a.cmp(&b)),
+            (Unpacked::Str(a), Unpacked::Str(b)) if direct() => Some(a.as_str().cmp(&b)),
+            (Unpacked::Bool(a), Unpacked::Bool(b)) if direct() => Some(a.cmp(&b)),
+            (Unpacked::Null, Unpacked::Null) if direct() => Some(Ordering::Equal),
+            (Unpacked::Int(a), Unpacked::Float(b)) if self.mixed && left.is_small_int() => {
+                (a as f64).partial_cmp(&b)
+            }
+            (Unpacked::Float(a), Unpacked::Int(b)) if self.mixed && right.is_small_int() => {
+                a.partial_cmp(&(b as f64))
+            }
+            _ => return None,
+        };
+        match (order, self.unordered) {
+            (Some(order), _) => Some(self.relation.holds(order)),
+            (None, Unordered::Slow) => None,
+            (None, unordered) => Some(unordered == Unordered::True),
+        }
+    }
+}
+
+/// Which values count as true in a condition. A bool always counts as itself.
+#[derive(Clone, Copy)]
+pub struct Truth {
+    pub always: Types,
+    pub never: Types,
+    /// Which of ints, floats and chars are true unless they are zero or a NaN.
+    pub nonzero: Types,
+    /// Decides the rest without changing anything. `None` raises [`crate::vm::Fault::Condition`].
+    pub slow: fn(&Vm, Value) -> Option<bool>,
+}
+
+impl Truth {
+    /// The truth of `value`, unless that is up to the slow path.
+    #[inline]
+    pub fn of_primitive(&self, value: Value) -> Option<bool> {
+        let types = value.types();
+        match value.unpack() {
+            Unpacked::Bool(truth) => Some(truth),
+            _ if types.meets(self.always | self.never) => Some(types.within(self.always)),
+            _ if !types.within(self.nonzero) => None,
+            Unpacked::Int(int) => Some(int != 0),
+            Unpacked::Float(float) => Some(float != 0.0 && !float.is_nan()),
+            Unpacked::Char(code) => Some(code != 0),
+            _ => None,
+        }
+    }
+
+    #[inline]
+    pub fn of(&self, vm: &Vm, value: Value) -> Option<bool> {
+        self.of_primitive(value).or_else(|| (self.slow)(vm, value))
+    }
+}

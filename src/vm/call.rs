@@ -1,0 +1,385 @@
+//! Calls: running a site through its plans, finding what to call, and calling from Rust.
+//!
+//! A call is laid out on the value stack as the callee followed by its arguments. The callee's frame
+//! starts at its first argument.
+
+use davit_runtime::{Closure, Gc, Value};
+
+use super::error::Kind;
+use super::site::Quick;
+use super::{Action, Args, Dispatch, EntryPoint, Fault, Native, NativeStack, Operation, Plan, Proto};
+use super::{Result, Signal, Site, Vm, Window};
+use crate::bytecode::SiteKind;
+
+/// A dispatch whose answers lead to no function after this many steps never will.
+const LONGEST_DISPATCH: usize = 10_000;
+
+/// How far an operation got without running a script function.
+pub enum Next {
+    Done(Value),
+    /// This remains to be called. Its arguments are in place.
+    Enter(Closure, Pending),
+}
+
+/// A call that is laid out on the stack.
+#[derive(Clone, Copy)]
+pub struct Pending {
+    pub count: usize,
+    pub context: Value,
+    /// The object that stands in for the result, or else null.
+    pub constructed: Value,
+}
+
+impl Pending {
+    #[inline(always)]
+    pub fn plain(count: usize) -> Pending {
+        Pending { count, context: Value::NULL, constructed: Value::NULL }
+    }
+
+    fn result(self, returned: Value) -> Value {
+        if self.constructed.is_null() { returned } else { self.constructed }
+    }
+}
+
+/// What a plan's action came to.
+enum Acted {
+    Gave(Value),
+    LaidOut(Pending),
+}
+
+impl Vm {
+    /// Calls anything callable, and gives its first result or null.
+    pub fn call(&mut self, callee: Value, args: &[Value]) -> Result<Value> {
+        self.call_all(callee, args).map(Value::first)
+    }
+
+    /// Gives the whole list of results.
+    pub fn call_all(&mut self, callee: Value, args: &[Value]) -> Result<Value> {
+        self.call_in(Value::NULL, callee, args)
+    }
+
+    /// Like [`Vm::call_all`], with a context for the callee.
+    pub fn call_in(&mut self, context: Value, callee: Value, args: &[Value]) -> Result<Value> {
+        self.nested(|vm, at| {
+            vm.lay_out(at, callee, args)?;
+            vm.settle(at, Pending { context, ..Pending::plain(args.len()) })
+        })
+    }
+
+    /// Makes a call through a dispatch, and gives the whole list of results.
+    pub fn call_through(&mut self, dispatch: &Dispatch, callee: Value, args: &[Value]) -> Result<Value> {
+        self.nested(|vm, at| {
+            vm.lay_out(at, callee, args)?;
+            let acted = vm.resolve(dispatch, at, 1 + args.len(), |_, _| ())?;
+            vm.proceed(at, acted)
+        })
+    }
+
+    /// Runs an operation, and any call that it ends in. Gives the first result.
+    pub fn perform(&mut self, operation: &Operation, operands: &[Value]) -> Result<Value> {
+        let result = self.nested(|vm, at| {
+            vm.lay_out(at, Value::NULL, operands)?;
+            let acted = vm.run_rust(at, |vm| (operation.run)(vm, operands))?;
+            vm.proceed(at, acted)
+        });
+        result.map(Value::first)
+    }
+
+    /// Ends a native or an operation with a call, whose results become its own. Return this at once.
+    /// Unlike under [`Vm::call`], a coroutine may yield inside the callee.
+    pub fn tail_call(&self, context: Value, callee: Value, args: &[Value]) -> Result<Value> {
+        let mut request = self.request.borrow_mut();
+        request.clear();
+        request.extend([context, callee]);
+        request.extend(args);
+        Err(Signal(Kind::Request))
+    }
+
+    /// Fails when the native stack is nearly used up. Library code that recurses over data calls it.
+    #[inline]
+    pub fn check_stack(&self) -> Result<()> {
+        if NativeStack::here() < self.native_limit { Err(self.fault(Fault::StackOverflow)) } else { Ok(()) }
+    }
+
+    #[inline(always)]
+    fn nested(&mut self, begin: impl FnOnce(&mut Vm, Window) -> Result<Next>) -> Result<Value> {
+        let at = self.stack.top;
+        self.coroutines.barriers += 1;
+        let result = begin(self, at).and_then(|next| self.finish(at, next));
+        self.coroutines.barriers -= 1;
+        self.stack.set_top(at);
+        result.map(|result| self.root(result))
+    }
+
+    /// Makes sure of room for `count` slots from `at`, and counts them as in use.
+    #[inline(always)]
+    pub(crate) fn claim(&mut self, at: Window, count: usize) -> Result<()> {
+        if !self.stack.has_room(at, count) {
+            return Err(self.fault(Fault::StackOverflow));
+        }
+        self.stack.set_top(at.plus(count));
+        Ok(())
+    }
+
+    #[inline(always)]
+    pub(super) fn lay_out(&mut self, at: Window, callee: Value, args: &[Value]) -> Result<()> {
+        self.check_stack()?;
+        self.claim(at, 1 + args.len())?;
+        at.put(0, callee);
+        at.plus(1).fill(args.iter().copied());
+        Ok(())
+    }
+
+    /// Replaces the last of `count` slots by the values that it stands for, and gives the new count.
+    #[inline(always)]
+    pub(crate) fn spread_last(&mut self, at: Window, count: usize) -> Result<usize> {
+        let last = at.at(count - 1);
+        let spread = count - 1 + last.count();
+        if spread != count {
+            self.claim(at, spread)?;
+            at.plus(count - 1).fill(last.spread());
+        }
+        Ok(spread)
+    }
+
+    /// Runs a site on the `count` operands at `at`, which are claimed.
+    #[inline]
+    pub(crate) fn start(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Next> {
+        let callee = at.at(0);
+        let acted = match site.kind {
+            SiteKind::Call(None, _)
+                if callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some() =>
+            {
+                Acted::LaidOut(Pending::plain(count - 1))
+            }
+            _ => match self.try_plans(site, at, count) {
+                Some(acted) => acted?,
+                None => self.miss(proto, site, at, count)?,
+            },
+        };
+        if let Acted::LaidOut(_) = acted {
+            site.note_callee(&self.heap, proto, at.at(0));
+        }
+        self.proceed(at, acted)
+    }
+
+    #[inline]
+    fn try_plans(&mut self, site: &Site, at: Window, count: usize) -> Option<Result<Acted>> {
+        site.plans().iter().find_map(|cached| {
+            let fits =
+                cached.count == count && cached.plan.admits(self, at.values(count)) && cached.is_current();
+            fits.then(|| site.quick.set(cached.quick))?;
+            self.act(&cached.plan, at, count)
+        })
+    }
+
+    fn miss(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Acted> {
+        // No plan is kept for a deprecated shape, so this is where its objects move on.
+        at.values(count)
+            .iter()
+            .filter_map(|operand| operand.as_object())
+            .for_each(|object| object.migrate(&self.heap));
+        let learn = |vm: &Vm, plan| site.learn(&vm.heap, proto, plan, count);
+        let Some(operation) = site.kind.operation() else {
+            let own = if let SiteKind::Call(dispatch, _) = site.kind { dispatch } else { None };
+            let dispatch = own.unwrap_or(self.language.dispatch);
+            return self
+                .resolve(dispatch, at, count, |vm, plan| learn(vm, Some(plan)))
+                .inspect_err(|_| site.note_miss());
+        };
+        self.run_rust(at, |vm| {
+            let operands = at.values(count);
+            match operation.plan.filter(|_| site.wants_plans()) {
+                Some(plan) => learn(vm, plan(vm, operands)),
+                None => site.note_miss(),
+            }
+            (operation.run)(vm, operands)
+        })
+    }
+
+    fn resolve(
+        &mut self,
+        dispatch: &Dispatch,
+        at: Window,
+        count: usize,
+        keep: impl FnOnce(&Vm, Plan),
+    ) -> Result<Acted> {
+        let plan = self.scope(|vm| (dispatch.resolve)(vm, at.values(count)))?;
+        let acted = self.act(&plan, at, count);
+        keep(self, plan);
+        acted.unwrap_or_else(|| Err(self.error("this cannot be called")))
+    }
+
+    /// Gives `None`, having changed nothing, if the action does not apply after all.
+    #[inline]
+    fn act(&mut self, plan: &Plan, at: Window, count: usize) -> Option<Result<Acted>> {
+        let (heap, operands) = (&self.heap, at.values(count));
+        let eval = |term: &super::Term| term.eval(self, operands);
+        let done = match &plan.action {
+            Action::Load(term) => return eval(term).map(|value| Ok(Acted::Gave(value))),
+            Action::SetField { object, field, value } => {
+                eval(object)?.as_object()?.store(heap, *field, eval(value)?)
+            }
+            Action::AddField { object, shape, field, value } => {
+                eval(object)?.as_object()?.extend(heap, *shape, *field, eval(value)?)
+            }
+            Action::SetGlobal(global, value) => eval(value).map(|value| global.set(heap, value)).is_some(),
+            Action::Call { callee, args, context, constructs } => {
+                let (callee, context) = (eval(callee)?, eval(context)?);
+                let count = match args {
+                    Args::Same => count - 1,
+                    Args::First(first) => {
+                        at.put(1, eval(first)?);
+                        (count - 1).max(1)
+                    }
+                    Args::List(terms) => {
+                        // The new arguments are worked out above the operands, which they may need.
+                        let spare = at.plus(count);
+                        if let Err(signal) = self.claim(spare, terms.len() + 1) {
+                            return Some(Err(signal));
+                        }
+                        for (index, term) in terms.iter().enumerate() {
+                            spare.put(index, term.eval(self, at.values(count))?);
+                        }
+                        at.plus(1).fill((0..terms.len()).map(|index| spare.at(index)));
+                        terms.len()
+                    }
+                };
+                at.put(0, callee);
+                self.stack.set_top(at.plus(1 + count));
+                let constructed = if *constructs { at.at(1) } else { Value::NULL };
+                return Some(Ok(Acted::LaidOut(Pending { count, context, constructed })));
+            }
+        };
+        done.then_some(Ok(Acted::Gave(Value::NULL)))
+    }
+
+    /// Runs a language's code, whose operands are claimed, and lays out any call that it asks for.
+    #[inline(always)]
+    fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
+        self.safepoint();
+        match self.scope(run) {
+            Err(Signal(Kind::Request)) => {
+                let request = self.request.take();
+                let laid_out = self.lay_out(at, request[1], &request[2..]);
+                let pending = Pending { context: request[0], ..Pending::plain(request.len() - 2) };
+                self.request.replace(request);
+                laid_out.map(|()| Acted::LaidOut(pending))
+            }
+            other => other.map(Acted::Gave),
+        }
+    }
+
+    #[inline(always)]
+    fn proceed(&mut self, at: Window, acted: Acted) -> Result<Next> {
+        match acted {
+            Acted::Gave(value) => Ok(Next::Done(value)),
+            Acted::LaidOut(pending) => self.settle(at, pending),
+        }
+    }
+
+    /// Carries a call on until it has a result or has come down to a closure.
+    #[inline(always)]
+    pub(crate) fn settle(&mut self, at: Window, pending: Pending) -> Result<Next> {
+        match at.at(0).as_closure() {
+            Some(closure) => Ok(Next::Enter(closure, pending)),
+            None => self.settle_other(at, pending),
+        }
+    }
+
+    fn settle_other(&mut self, at: Window, mut pending: Pending) -> Result<Next> {
+        for _ in 0..LONGEST_DISPATCH {
+            let (callee, args) = (at.at(0), at.plus(1));
+            let acted = if let Some(native) = callee.as_foreign::<Native>() {
+                self.run_rust(at, |vm| (native.run)(vm, args.values(pending.count)))?
+            } else if let Some(closure) = callee.as_closure() {
+                return Ok(Next::Enter(closure, pending));
+            } else {
+                self.resolve(self.language.dispatch, at, 1 + pending.count, |_, _| ())?
+            };
+            pending = match acted {
+                Acted::Gave(value) => return Ok(Next::Done(pending.result(value))),
+                Acted::LaidOut(next) => Pending { constructed: pending.result(next.constructed), ..next },
+            };
+            // A native's call may have replaced the argument that kept the new object alive.
+            if !pending.constructed.is_null() {
+                self.root(pending.constructed);
+            }
+        }
+        Err(self.fault(Fault::StackOverflow))
+    }
+
+    /// Runs what remains of an operation to its end.
+    #[inline(always)]
+    pub(crate) fn finish(&mut self, at: Window, next: Next) -> Result<Value> {
+        match next {
+            Next::Done(value) => Ok(value),
+            Next::Enter(closure, pending) if pending.constructed.is_null() => {
+                self.run_closure(closure, at, pending)
+            }
+            Next::Enter(closure, pending) => self.scope(|vm| {
+                let constructed = vm.root(pending.constructed);
+                let result = vm.run_closure(closure, at, pending).map(|_| constructed);
+                result.inspect_err(|signal| vm.note_constructed(signal, constructed))
+            }),
+        }
+    }
+
+    #[inline]
+    fn run_closure(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
+        if let Some(address) = self.code_for_call(closure, at, pending) {
+            return self.enter(EntryPoint::Call, address, at, pending.count);
+        }
+        let result = self.interpret_call(closure, at, pending);
+        self.follow_jump(at, result)
+    }
+
+    /// May end in a jump.
+    pub(crate) fn interpret_call(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
+        self.check_stack()?;
+        let floor = self.frames.len();
+        self.push_call(closure, at, pending.count, pending.context)?;
+        self.interpret(floor, Ok(()))
+    }
+
+    /// Makes the tail call, if that is what `result` is.
+    #[inline]
+    pub(super) fn follow_jump(&mut self, at: Window, result: Result<Value>) -> Result<Value> {
+        let Err(Signal(Kind::Jump(count))) = result else { return result };
+        self.enter(EntryPoint::Call, Vm::jump_address(at), at, count as usize)
+    }
+
+    /// Where the tail call that is laid out at `at` goes.
+    pub(crate) fn jump_address(at: Window) -> usize {
+        at.at(0).as_closure().map_or(0, |closure| Proto::of(closure).entry.address.get())
+    }
+
+    /// Counts a call. If it is to run compiled code, hands over its context and gives the address.
+    #[inline(always)]
+    pub(crate) fn code_for_call(&mut self, closure: Closure, at: Window, pending: Pending) -> Option<usize> {
+        let (proto, args) = (Proto::of(closure), at.plus(1));
+        if proto.entry.address.get() == 0 {
+            self.note_arguments(&proto, args.values(pending.count));
+        }
+        let address =
+            proto.entry.tick().then(|| self.code_for(closure, &proto.entry, EntryPoint::Call, at))??;
+        if proto.takes_context() {
+            self.context = pending.context;
+        }
+        Some(address)
+    }
+
+    #[inline(always)]
+    pub(crate) fn note_arguments(&self, proto: &Proto, args: &[Value]) {
+        for (index, seen) in proto.param_types.iter().enumerate() {
+            seen.set(seen.get() | args.get(index).copied().unwrap_or_default().types());
+        }
+    }
+
+    /// The callee and context, if the site's last plan was a plain method call that fits again.
+    #[inline(always)]
+    pub(super) fn quick_method(&self, site: &Site, at: Window, count: usize) -> Option<(Value, Value)> {
+        let Quick::Method(shape, method, context) = site.quick.get() else { return None };
+        (count > 1 && at.at(1).shape() == Some(shape)).then(|| (method.get(&self.heap), context))
+    }
+}

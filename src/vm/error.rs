@@ -1,0 +1,246 @@
+//! Errors, and the other ways in which a call can end without a result.
+
+use std::fmt;
+
+use davit_runtime::{Gc, OutOfMemory, Trace, Tracer, Value};
+
+use super::{Proto, Vm};
+use crate::bytecode::Pc;
+use crate::source::{Diagnostic, Span};
+
+/// A long stack trace shows this many frames at each end.
+const SHOWN_FRAMES: usize = 10;
+
+pub type Result<T, E = Signal> = std::result::Result<T, E>;
+
+/// Why a call gave no result. Natives pass it on with `?`, or stop an error with [`Vm::catch`].
+#[derive(Debug)]
+#[must_use]
+pub struct Signal(pub(crate) Kind);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Kind {
+    Throw(Value),
+    /// Becomes a throw as soon as it meets the machine.
+    OutOfMemory,
+    /// A native asks the machine to make a call in its place.
+    Request,
+    /// The interpreter's bottom frame made a tail call to compiled code, with this many arguments.
+    Jump(u32),
+    Suspend(Value),
+    Halt,
+    Exit(u8),
+    /// The diagnostic waits in the trail.
+    Abort,
+}
+
+impl Signal {
+    /// Ends the program. No handler or clean-up runs.
+    pub fn exit(status: u8) -> Signal {
+        Signal(Kind::Exit(status))
+    }
+
+    /// Ends the running coroutine, or else the program. No handler or clean-up runs.
+    pub fn halt() -> Signal {
+        Signal(Kind::Halt)
+    }
+}
+
+impl From<OutOfMemory> for Signal {
+    fn from(_: OutOfMemory) -> Signal {
+        Signal(Kind::OutOfMemory)
+    }
+}
+
+/// An error before the language has made a value of it.
+#[derive(Debug)]
+pub enum Fault {
+    Message(String),
+    StackOverflow,
+    OutOfMemory,
+    Arity {
+        function: String,
+        expected: usize,
+        given: usize,
+    },
+    /// The language's [`crate::tree::Truth`] refused this value.
+    Condition(Value),
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Fault::Message(message) => f.write_str(message),
+            Fault::StackOverflow => f.write_str("stack overflow: calls are nested too deeply"),
+            Fault::OutOfMemory => OutOfMemory.fmt(f),
+            Fault::Arity { function, expected, given } => {
+                let plural = if *expected == 1 { "" } else { "s" };
+                write!(f, "{function} takes {expected} argument{plural}, but was given {given}")
+            }
+            Fault::Condition(_) => f.write_str("a condition must be true or false"),
+        }
+    }
+}
+
+/// An instruction of a script function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Location {
+    pub proto: Gc<Proto>,
+    pub(crate) pc: Pc,
+}
+
+impl Location {
+    pub fn span(self) -> Span {
+        self.proto.chunk.spans[self.pc.index()]
+    }
+}
+
+impl Trace for Location {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.proto.trace(tracer);
+    }
+}
+
+/// The frames that the current error has left, innermost first.
+#[derive(Default)]
+pub(super) struct Trail {
+    locations: Vec<Location>,
+    /// Set by a rethrow, whose frame is in the list already.
+    skip_next: bool,
+    abort: Option<Diagnostic>,
+}
+
+impl Trace for Trail {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.locations.trace(tracer);
+    }
+}
+
+/// An error that waits while a clean-up runs.
+struct Caught {
+    thrown: Value,
+    locations: Vec<Location>,
+}
+
+impl Trace for Caught {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.thrown.trace(tracer);
+        self.locations.trace(tracer);
+    }
+
+    fn external_size(&self) -> usize {
+        size_of_val(self.locations.as_slice())
+    }
+}
+
+/// How a program ended, other than by reaching its end.
+pub enum Stop {
+    Exit(u8),
+    Rejected(Diagnostic),
+    Uncaught(Uncaught),
+}
+
+/// An error that reached the top, ready to show.
+#[derive(Debug)]
+pub struct Uncaught {
+    message: String,
+    place: Option<Diagnostic>,
+    /// Innermost first.
+    frames: Vec<String>,
+}
+
+impl fmt::Display for Uncaught {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Some(place) = &self.place else { return write!(f, "error: {}", self.message) };
+        write!(f, "{place}\nstack trace, innermost call first:")?;
+        self.frames.iter().try_for_each(|frame| write!(f, "\n  {frame}"))
+    }
+}
+
+impl Vm {
+    pub fn throw(&self, thrown: Value) -> Signal {
+        let mut trail = self.trail.borrow_mut();
+        trail.locations.clear();
+        trail.skip_next = false;
+        Signal(Kind::Throw(thrown))
+    }
+
+    #[cold]
+    pub fn error(&self, message: impl Into<String>) -> Signal {
+        self.fault(Fault::Message(message.into()))
+    }
+
+    #[cold]
+    pub fn fault(&self, fault: Fault) -> Signal {
+        self.throw(self.unrooted(|| (self.language.error_value)(self, &fault)).unwrap_or(Value::NULL))
+    }
+
+    /// Ends the program with a compile error. No handler or clean-up runs.
+    pub fn abort(&self, diagnostic: Diagnostic) -> Signal {
+        self.trail.borrow_mut().abort = Some(diagnostic);
+        Signal(Kind::Abort)
+    }
+
+    /// The thrown value, if the signal is an error that scripts may catch. Any other must be passed on.
+    pub fn catch(&self, signal: Signal) -> Result<Value> {
+        match self.as_throw(signal) {
+            Signal(Kind::Throw(thrown)) => Ok(self.root(thrown)),
+            other => Err(other),
+        }
+    }
+
+    pub(crate) fn as_throw(&self, signal: Signal) -> Signal {
+        if signal.0 == Kind::OutOfMemory { self.fault(Fault::OutOfMemory) } else { signal }
+    }
+
+    /// Notes that the current error has reached a frame.
+    pub(crate) fn note_unwinding(&mut self, location: Location) {
+        let trail = self.trail.get_mut();
+        if !std::mem::take(&mut trail.skip_next) && !location.proto.chunk.hidden {
+            trail.locations.push(location);
+        }
+    }
+
+    /// What a handler's register receives.
+    pub(crate) fn caught(&mut self, thrown: Value, keeps_trace: bool) -> Value {
+        let locations = &mut self.trail.get_mut().locations;
+        if keeps_trace {
+            return Gc::new(&self.heap, Caught { thrown, locations: std::mem::take(locations) }).into();
+        }
+        locations.clear();
+        thrown
+    }
+
+    pub(crate) fn rethrow(&self, caught: Value) -> Signal {
+        let caught = caught.as_foreign::<Caught>().expect("only what a handler kept is thrown again");
+        let mut trail = self.trail.borrow_mut();
+        trail.locations.clone_from(&caught.locations);
+        trail.skip_next = true;
+        Signal(Kind::Throw(caught.thrown))
+    }
+
+    /// Says how a signal that reached the top ends the program.
+    pub fn stop(&mut self, signal: Signal) -> Stop {
+        let thrown = match self.catch(signal) {
+            Ok(thrown) => thrown,
+            Err(Signal(Kind::Exit(status))) => return Stop::Exit(status),
+            Err(_) => return self.trail.get_mut().abort.take().map_or(Stop::Exit(0), Stop::Rejected),
+        };
+        let locations = std::mem::take(&mut self.trail.get_mut().locations);
+        let describe =
+            |at: &Location| format!("in {} at {}", at.proto.name(), at.proto.source().place(at.span()));
+        let frames = match locations.len().checked_sub(2 * SHOWN_FRAMES) {
+            Some(hidden @ 2..) => {
+                let (inner, outer) = (&locations[..SHOWN_FRAMES], &locations[SHOWN_FRAMES + hidden..]);
+                let gap = format!("... {hidden} more calls ...");
+                inner.iter().map(describe).chain([gap]).chain(outer.iter().map(describe)).collect()
+            }
+            _ => locations.iter().map(describe).collect(),
+        };
+        let place = locations.first().map(|at| (at.proto.source().clone(), at.span()));
+        let message = (self.language.describe)(self, thrown)
+            .unwrap_or_else(|_| "an error was thrown, and describing it failed too".into());
+        let place = place.map(|(source, span)| Diagnostic::new(&source, span, message.clone()));
+        Stop::Uncaught(Uncaught { message, place, frames })
+    }
+}

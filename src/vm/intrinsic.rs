@@ -1,0 +1,166 @@
+//! Small operations that compiled code performs without a full call.
+//!
+//! Each is partial: given operands that it does not cover, it changes nothing and gives no result, and the
+//! general operation or function runs instead.
+
+use std::fmt;
+
+use davit_runtime::{Tag, Types, Unpacked, Value};
+
+use super::Vm;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Intrinsic {
+    /// `(array, index)`, for an int from zero up to the length. Guard the array's shape.
+    Element,
+    /// `(array, index, value)`, likewise, if the value fits the array's shape. Gives null.
+    SetElement,
+    /// `(array)`, or `(string)` in code points. Guard the shape.
+    Length,
+    /// `(array, value)`. Gives no values.
+    Push,
+    /// `(string, index)`. Gives a char. Guard the shape.
+    CharAt,
+    /// `(number)`. These two wrap around for the smallest int.
+    Negate,
+    Abs,
+    /// `(int)`
+    Complement,
+    /// `(number)`. These give a float.
+    Sqrt,
+    Floor,
+    Ceil,
+    ToFloat,
+    /// `(int or char)`, or `(float)` whose whole part fits.
+    ToInt,
+    /// `(int)`, of which it takes the low 32 bits.
+    ToChar,
+    /// `(value)`. These give a bool.
+    HasType(Types),
+    HasTag(Tag),
+    Leaf(&'static Leaf),
+}
+
+/// What a [`Leaf`] does besides giving its result.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Effects {
+    /// It changes no array, variable or object that exists, apart from the entries of a dictionary.
+    /// It may change foreign objects.
+    Contained,
+    /// It may change arrays and variables too.
+    Writes,
+}
+
+/// A language's own intrinsic: Rust code that compiled code calls directly. It cannot fail or call a
+/// script, and it must not fire a watch, which setting a global or an object's field may do.
+pub struct Leaf {
+    pub name: &'static str,
+    pub arity: usize,
+    pub effects: Effects,
+    /// Every kind that it can give.
+    pub returns: Types,
+    pub run: fn(&Vm, &[Value]) -> Option<Value>,
+}
+
+impl Leaf {
+    #[inline]
+    pub(crate) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        let result = vm.unrooted(|| (self.run)(vm, operands));
+        debug_assert!(
+            result.is_none_or(|result| result.types().within(self.returns)),
+            "{} gave {result:?}",
+            self.name
+        );
+        result
+    }
+}
+
+impl PartialEq for Leaf {
+    fn eq(&self, other: &Leaf) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for Leaf {}
+
+impl std::hash::Hash for Leaf {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
+
+impl fmt::Debug for Leaf {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}
+
+impl Intrinsic {
+    /// Floats below this magnitude have a whole part that fits in an int.
+    pub const INT_RANGE: f64 = 9_223_372_036_854_775_808.0;
+
+    pub fn arity(self) -> usize {
+        match self {
+            Intrinsic::Leaf(leaf) => leaf.arity,
+            Intrinsic::SetElement => 3,
+            Intrinsic::Element | Intrinsic::Push | Intrinsic::CharAt => 2,
+            Intrinsic::Length
+            | Intrinsic::Negate
+            | Intrinsic::Abs
+            | Intrinsic::Complement
+            | Intrinsic::Sqrt
+            | Intrinsic::Floor
+            | Intrinsic::Ceil
+            | Intrinsic::ToFloat
+            | Intrinsic::ToInt
+            | Intrinsic::ToChar
+            | Intrinsic::HasType(_)
+            | Intrinsic::HasTag(_) => 1,
+        }
+    }
+
+    /// `operands` has [`Intrinsic::arity`] values.
+    #[inline(always)]
+    pub fn apply(self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        let heap = &vm.heap;
+        let first = operands.first().copied().unwrap_or_default();
+        let index = || operands[1].as_small_int().map(|index| index as usize);
+        let float =
+            |map: fn(f64) -> f64| first.as_number().map(|number| Value::from_plain_float(map(number)));
+        let number = |on_int: fn(i64) -> i64, on_float| {
+            first.as_int().map(|int| heap.int(on_int(int))).or_else(|| float(on_float))
+        };
+        match self {
+            Intrinsic::Element => first.as_array()?.get(heap, index()?),
+            Intrinsic::SetElement => {
+                first.as_array()?.set_in_place(heap, index()?, operands[2]).then_some(Value::NULL)
+            }
+            Intrinsic::Length => {
+                let len = first
+                    .as_array()
+                    .map(|array| array.len())
+                    .or_else(|| Some(first.as_str()?.char_count()))?;
+                Some(Value::from(len as i32))
+            }
+            Intrinsic::Push => first.as_array()?.push(heap, operands[1]).ok().map(|()| Value::NOTHING),
+            Intrinsic::CharAt => first.as_str()?.char_at(index()?).map(Value::from),
+            Intrinsic::Negate => number(i64::wrapping_neg, |float| -float),
+            Intrinsic::Abs => number(i64::wrapping_abs, f64::abs),
+            Intrinsic::Complement => first.as_int().map(|int| heap.int(!int)),
+            Intrinsic::Sqrt => float(f64::sqrt),
+            Intrinsic::Floor => float(f64::floor),
+            Intrinsic::Ceil => float(f64::ceil),
+            Intrinsic::ToFloat => float(|float| float),
+            Intrinsic::ToInt => match first.unpack() {
+                Unpacked::Int(_) => Some(first),
+                Unpacked::Char(code) => Some(heap.int(code.into())),
+                Unpacked::Float(float) if float.abs() < Intrinsic::INT_RANGE => Some(heap.int(float as i64)),
+                _ => None,
+            },
+            Intrinsic::ToChar => first.as_int().map(|int| Value::char(int as u32)),
+            Intrinsic::HasType(types) => Some(first.types().within(types).into()),
+            Intrinsic::HasTag(tag) => Some((first.tag() == Some(tag)).into()),
+            Intrinsic::Leaf(leaf) => leaf.call(vm, operands),
+        }
+    }
+}

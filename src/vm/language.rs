@@ -1,0 +1,71 @@
+//! What the engine asks of a language.
+
+use std::any::Any;
+use std::rc::Rc;
+
+use davit_runtime::{Trace, Value};
+
+use super::{Dispatch, Fault, Result, Vm};
+use crate::source::{Diagnostic, Source};
+use crate::tree::{Truth, Unit};
+
+/// A language. A value of the type is its state in one machine, which [`Vm::state`] gives. The state is a
+/// root of every collection, so it may keep values in plain cells, without barriers.
+pub trait Language: Trace + Sized {
+    /// What `--lang` takes.
+    const NAME: &'static str;
+    /// In lower case, without the dot.
+    const EXTENSIONS: &'static [&'static str];
+    const TRUTH: Truth;
+    /// Handles plain calls of anything but a closure or a native.
+    const DISPATCH: &'static Dispatch;
+
+    /// Runs before every script, so it should be quick. It cannot use [`Vm::state`] or raise an error.
+    fn start(vm: &Vm) -> Result<Self>;
+
+    /// Lowers a main file to the tree.
+    fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic>;
+
+    /// Runs a main file with its command-line arguments. Nothing keeps the unit's constants alive until it
+    /// has gone through [`Vm::load`].
+    fn run(vm: &mut Vm, unit: Unit, args: &[String]) -> Result<()>;
+
+    /// The value to throw for an error that the engine or [`Vm::error`] raises.
+    fn error_value(vm: &Vm, fault: &Fault) -> Result<Value>;
+
+    /// The message for an uncaught error.
+    fn describe(vm: &mut Vm, thrown: Value) -> Result<String>;
+}
+
+pub trait State: Trace + Any {}
+
+impl<L: Language> State for L {}
+
+/// A [`Language`] with its type erased, for the list of languages.
+pub struct LanguageInfo {
+    pub name: &'static str,
+    pub extensions: &'static [&'static str],
+    pub truth: Truth,
+    pub dispatch: &'static Dispatch,
+    pub start: fn(&Vm) -> Result<Box<dyn State>>,
+    pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
+    pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
+    pub error_value: fn(&Vm, &Fault) -> Result<Value>,
+    pub describe: fn(&mut Vm, Value) -> Result<String>,
+}
+
+impl LanguageInfo {
+    pub const fn of<L: Language>() -> LanguageInfo {
+        LanguageInfo {
+            name: L::NAME,
+            extensions: L::EXTENSIONS,
+            truth: L::TRUTH,
+            dispatch: L::DISPATCH,
+            start: |vm| Ok(Box::new(L::start(vm)?)),
+            compile: L::compile,
+            run: L::run,
+            error_value: L::error_value,
+            describe: L::describe,
+        }
+    }
+}

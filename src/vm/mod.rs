@@ -1,0 +1,237 @@
+//! The virtual machine: frames, the interpreter, feedback and coroutines. Knows no particular language.
+//!
+//! # Keeping values alive
+//!
+//! Objects never move, and the collector runs only under a method that takes `&mut Vm`. So code that has
+//! just `&Vm` needs no care. Across a call into a script, these stay alive: a native's arguments and what
+//! it [keeps](Native::keeping), the language's state, whatever the methods of `Vm` made or returned since
+//! the native began, and everything that those still refer to. [`Vm::root`] covers the rest, such as an
+//! element that the callee might remove from its array.
+
+mod call;
+mod coroutine;
+mod error;
+mod frame;
+mod host;
+mod interpret;
+mod intrinsic;
+mod language;
+pub mod lists;
+mod native;
+mod plan;
+mod proto;
+mod site;
+#[allow(unsafe_code)]
+mod stack;
+mod tier;
+
+use std::any::Any;
+use std::cell::{OnceCell, RefCell};
+use std::io;
+
+use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
+
+pub use call::{Next, Pending};
+pub use coroutine::{Coroutine, CoroutineState};
+pub(crate) use error::Kind as SignalKind;
+pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
+pub use frame::{Frame, MAX_DEPTH};
+pub use host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
+pub use interpret::last_count;
+pub use intrinsic::{Effects, Intrinsic, Leaf};
+pub use language::{Language, LanguageInfo};
+pub use native::{Dispatch, Native, Operation};
+pub use plan::{Action, Args, Plan, Term, Test};
+pub use proto::Proto;
+pub use site::{Callees, Site};
+pub use stack::{NativeStack, ValueStack, Window};
+pub use tier::{Backend, Entry, EntryPoint, Tiering};
+
+use crate::bytecode;
+use crate::source::Diagnostic;
+use crate::tree::Unit;
+
+pub struct Vm {
+    pub heap: Heap,
+    pub(crate) stack: ValueStack,
+    pub(crate) frames: Vec<Frame>,
+    /// Script frames of all tiers, inlined ones too, so that every mode overflows at the same call.
+    pub(crate) depth: u32,
+    /// The native stack pointer below which no call may start.
+    pub(crate) native_limit: usize,
+    /// A call's context on its way to compiled code, which sets this back to null.
+    pub(crate) context: Value,
+    pub(crate) caller_env: Value,
+    pub(crate) tiering: Tiering,
+    pub(crate) temporaries: RefCell<Vec<Value>>,
+    env_watch: RefCell<Watch>,
+    /// The callee, context and arguments of a [`Vm::tail_call`].
+    request: RefCell<Vec<Value>>,
+    trail: RefCell<error::Trail>,
+    coroutines: coroutine::Running,
+    pub(crate) language: &'static LanguageInfo,
+    state: OnceCell<Box<dyn language::State>>,
+    host: RefCell<Box<dyn Host>>,
+}
+
+impl Vm {
+    /// A machine runs one language.
+    pub fn new(
+        language: &'static LanguageInfo,
+        heap: Heap,
+        host: Box<dyn Host>,
+        tiering: Tiering,
+        native_limit: usize,
+    ) -> io::Result<Vm> {
+        let vm = Vm {
+            heap,
+            stack: ValueStack::new()?,
+            frames: Vec::new(),
+            depth: 0,
+            native_limit,
+            context: Value::NULL,
+            caller_env: Value::NULL,
+            tiering,
+            temporaries: RefCell::default(),
+            env_watch: RefCell::default(),
+            request: RefCell::default(),
+            trail: RefCell::default(),
+            coroutines: coroutine::Running::default(),
+            language,
+            state: OnceCell::new(),
+            host: RefCell::new(host),
+        };
+        let state = (language.start)(&vm).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        vm.state.get_or_init(|| state);
+        vm.temporaries.borrow_mut().clear();
+        Ok(vm)
+    }
+
+    /// The language's own state.
+    #[inline]
+    pub fn state<L: Language>(&self) -> &L {
+        let state = self.state.get().and_then(|state| (&**state as &dyn Any).downcast_ref());
+        state.expect("a language's code runs only under that language, once it has started")
+    }
+
+    pub fn is_true(&self, value: Value) -> Result<bool> {
+        self.language.truth.of(self, value).ok_or_else(|| self.fault(Fault::Condition(value)))
+    }
+
+    pub fn host(&self) -> std::cell::RefMut<'_, Box<dyn Host>> {
+        self.host.borrow_mut()
+    }
+
+    /// Writes to standard output. If the reader has gone away, the program ends quietly.
+    pub fn print(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
+        let written = self.host().write(Stream::Output, bytes.as_ref());
+        written.map_err(|error| match error.kind() {
+            io::ErrorKind::BrokenPipe => Signal::exit(0),
+            _ => self.error(format!("cannot write the output: {error}")),
+        })
+    }
+
+    /// Compiles a unit into a closure whose environment is `env`.
+    pub fn load(&self, unit: &Unit, env: Value) -> Result<Closure, Diagnostic> {
+        let proto = Proto::load(self, bytecode::compile(&self.heap, unit)?);
+        proto.note_closure();
+        Ok(self.root(Closure::new(&self.heap, proto.into(), env, 0, |_| Value::NULL)))
+    }
+
+    /// Changes the environment of a closure, which compiled code otherwise takes for a constant.
+    pub fn set_env(&self, closure: Closure, env: Value) {
+        closure.set_env(&self.heap, env);
+        if Proto::of(closure).is_specialised.get() {
+            self.env_watch.take().fire();
+        }
+    }
+
+    pub(crate) fn env_watch(&self) -> Watch {
+        self.env_watch.borrow().clone()
+    }
+
+    /// The environment of the script function that called this native. Read it before calling anything.
+    pub fn caller_env(&self) -> Value {
+        self.caller_env
+    }
+
+    /// Keeps `handle` alive until the running native returns.
+    #[inline]
+    pub fn root<T: Into<Value> + Copy>(&self, handle: T) -> T {
+        if handle.into().is_heap() {
+            self.temporaries.borrow_mut().push(handle.into());
+        }
+        handle
+    }
+
+    /// Lets go of whatever `body` roots, its result included. Long loops use it to stay small.
+    #[inline(always)]
+    pub fn scope<R>(&mut self, body: impl FnOnce(&mut Vm) -> R) -> R {
+        let mark = self.temporaries.get_mut().len();
+        let result = body(self);
+        self.temporaries.get_mut().truncate(mark);
+        result
+    }
+
+    /// [`Vm::scope`] for code that cannot collect.
+    #[inline(always)]
+    pub(crate) fn unrooted<R>(&self, body: impl FnOnce() -> R) -> R {
+        let mark = self.temporaries.borrow().len();
+        let result = body();
+        self.temporaries.borrow_mut().truncate(mark);
+        result
+    }
+
+    #[inline]
+    pub fn int(&self, int: i64) -> Value {
+        Value::small_int(int).unwrap_or_else(|| self.root(self.heap.int(int)))
+    }
+
+    #[inline]
+    pub fn string(&self, text: &str) -> Result<Str> {
+        Ok(self.root(Str::new(&self.heap, text)?))
+    }
+
+    #[inline]
+    pub fn array(&self, values: &[Value]) -> Result<Array> {
+        Ok(self.root(Array::from_values(&self.heap, values)?))
+    }
+
+    #[inline]
+    pub fn object(&self, root: Shape) -> Object {
+        self.root(Object::new(&self.heap, root))
+    }
+
+    #[inline]
+    pub fn foreign<T: Trace>(&self, data: T) -> Gc<T> {
+        self.root(Gc::new(&self.heap, data))
+    }
+
+    /// A list of values, to return from a native.
+    #[inline]
+    pub fn pack(&self, values: &[Value]) -> Value {
+        self.root(self.heap.pack(values))
+    }
+
+    /// Collects if it is time to.
+    #[inline(always)]
+    pub(crate) fn safepoint(&mut self) {
+        if self.heap.wants_collection() {
+            self.collect(self.heap.next_collection());
+        }
+    }
+
+    #[cold]
+    pub fn collect(&mut self, collection: Collection) {
+        self.heap.collect(collection, |tracer| {
+            self.stack.trace_and_tidy(tracer);
+            self.frames.trace(tracer);
+            [self.context, self.caller_env].trace(tracer);
+            self.temporaries.get_mut().trace(tracer);
+            self.trail.get_mut().trace(tracer);
+            self.coroutines.trace(tracer);
+            self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
+            self.tiering.backend.iter().for_each(|backend| backend.trace_frames(tracer));
+        });
+    }
+}

@@ -1,0 +1,78 @@
+//! The three ways in which a language supplies Rust code: functions, operations and dispatches.
+
+use std::borrow::Cow;
+
+use davit_runtime::{Trace, Tracer, Value};
+
+use super::{Intrinsic, Plan, Result, Vm};
+
+/// Something that a language's programs do, such as reading a field. Each use has its own cache of plans.
+pub struct Operation {
+    pub name: &'static str,
+    /// The whole meaning. Wherever `plan` would answer with a call, this must end in [`Vm::tail_call`].
+    pub run: fn(&mut Vm, &[Value]) -> Result<Value>,
+    /// A short cut for operands like these, asked for just before `run` and changing nothing that a script
+    /// could notice. It may rely on an operand that the front end always makes a constant.
+    pub plan: Option<fn(&Vm, &[Value]) -> Option<Plan>>,
+}
+
+impl Operation {
+    pub const fn new(name: &'static str, run: fn(&mut Vm, &[Value]) -> Result<Value>) -> Operation {
+        Operation { name, run, plan: None }
+    }
+
+    pub const fn planned(self, plan: fn(&Vm, &[Value]) -> Option<Plan>) -> Operation {
+        Operation { plan: Some(plan), ..self }
+    }
+}
+
+/// A way to decide what a call calls, such as by looking up a method.
+pub struct Dispatch {
+    pub name: &'static str,
+    /// Takes the callee and then the arguments. The plan's action must work for them; its guards say when
+    /// it will work again.
+    pub resolve: fn(&mut Vm, &[Value]) -> Result<Plan>,
+}
+
+type Run = dyn Fn(&mut Vm, &[Value]) -> Result<Value>;
+
+/// A function value written in Rust. It may return a list of values.
+pub struct Native {
+    pub name: Cow<'static, str>,
+    pub(crate) run: Box<Run>,
+    /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
+    pub(crate) intrinsic: Option<(Intrinsic, usize)>,
+    kept: Vec<Value>,
+}
+
+impl Native {
+    pub fn new(
+        name: impl Into<Cow<'static, str>>,
+        run: impl Fn(&mut Vm, &[Value]) -> Result<Value> + 'static,
+    ) -> Native {
+        Native { name: name.into(), run: Box::new(run), intrinsic: None, kept: Vec::new() }
+    }
+
+    /// Keeps values alive as long as the function. List every one that its closure captures.
+    pub fn keeping(mut self, values: &[Value]) -> Native {
+        self.kept.extend(values);
+        self
+    }
+
+    pub fn kept(&self) -> &[Value] {
+        &self.kept
+    }
+
+    /// Promises that whenever `intrinsic` gives a result for the arguments after the first `skip`, calling
+    /// the function would do the same.
+    pub fn inlined_as(mut self, intrinsic: Intrinsic, skip: usize) -> Native {
+        self.intrinsic = Some((intrinsic, skip));
+        self
+    }
+}
+
+impl Trace for Native {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.kept.trace(tracer);
+    }
+}

@@ -1,0 +1,173 @@
+//! When to compile, and the seam through which the machine reaches a compiler.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Trace, Tracer, Value};
+
+use super::{Location, MAX_DEPTH, Proto, Result, Vm, Window};
+use crate::bytecode::Pc;
+
+/// A way into a function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EntryPoint {
+    Call,
+    /// At the head of the loop that this instruction ends.
+    Loop(Pc),
+    /// Just after this instruction, for a coroutine that was suspended in it.
+    Resume(Pc),
+}
+
+/// The state of one entry point.
+pub struct Entry {
+    /// Of the compiled code, or zero.
+    pub(crate) address: Cell<usize>,
+    /// Counts down to compilation, and stays at zero while there is code.
+    countdown: Cell<u32>,
+    compilations: Cell<u32>,
+    /// Whatever the backend needs kept alive with the code.
+    code: Cell<Value>,
+}
+
+pub trait Backend {
+    /// Compiles a function and installs the code in its entry, or leaves the entry as it is. Unless the
+    /// point is `Call`, `registers` holds the frame.
+    fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]);
+
+    /// Runs compiled code. `at` holds the closure, and then `count` arguments or else the frame's registers.
+    fn enter(
+        &self,
+        vm: &mut Vm,
+        point: EntryPoint,
+        address: usize,
+        at: Window,
+        count: usize,
+    ) -> Result<Value>;
+
+    fn trace_frames(&self, tracer: &mut Tracer);
+
+    /// Each compiled frame, innermost first, with the number of the interpreter's frames under it.
+    fn locations(&self) -> Vec<(usize, Location)>;
+}
+
+pub struct Tiering {
+    pub(crate) backend: Option<Rc<dyn Backend>>,
+    pub(crate) threshold: u32,
+}
+
+impl Tiering {
+    /// Compiled code counts the depth only on entry, so it may inline no deeper than this.
+    pub const DEEPEST_INLINING: u32 = 32;
+    /// From this depth on everything is interpreted, which finds the exact call that overflows.
+    pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - 1;
+
+    pub fn interpreter() -> Tiering {
+        Tiering { backend: None, threshold: u32::MAX }
+    }
+
+    pub fn compiling(backend: Rc<dyn Backend>, threshold: u32) -> Tiering {
+        Tiering { backend: Some(backend), threshold }
+    }
+
+    pub(super) fn new_entry(&self) -> Entry {
+        let (address, compilations, code) = Default::default();
+        Entry { address, countdown: Cell::new(self.threshold), compilations, code }
+    }
+}
+
+impl Entry {
+    /// Counts a call or a turn, and says whether there is code or should be.
+    #[inline(always)]
+    pub(super) fn tick(&self) -> bool {
+        let left = self.countdown.get().saturating_sub(1);
+        self.countdown.set(left);
+        left == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_due(&self) -> bool {
+        self.countdown.get() == 0
+    }
+
+    pub fn compilations(&self) -> u32 {
+        self.compilations.get()
+    }
+
+    /// The caller must pass the function through the write barrier.
+    pub fn install(&self, address: usize, code: Value) {
+        self.address.set(address);
+        self.code.set(code);
+        self.countdown.set(0);
+        self.compilations.set(self.compilations.get() + 1);
+    }
+
+    /// Goes back to interpreting, for longer each time, so that new feedback gathers.
+    pub fn discard(&self, threshold: u32) {
+        self.address.set(0);
+        self.code.set(Value::NULL);
+        self.countdown.set(threshold.saturating_mul(self.compilations.get()));
+    }
+}
+
+impl Trace for Entry {
+    fn trace(&self, tracer: &mut Tracer) {
+        tracer.visit(self.code.get());
+    }
+}
+
+impl Vm {
+    /// The address of the code for an entry whose [`Entry::tick`] said so, compiling it if need be.
+    #[inline]
+    pub(super) fn code_for(
+        &self,
+        closure: Closure,
+        entry: &Entry,
+        point: EntryPoint,
+        base: Window,
+    ) -> Option<usize> {
+        if self.depth >= Tiering::DEEPEST_ENTRY {
+            return None;
+        }
+        if entry.address.get() == 0 {
+            self.compile(closure, entry, point, base);
+        }
+        Some(entry.address.get()).filter(|&address| address != 0)
+    }
+
+    #[cold]
+    fn compile(&self, closure: Closure, entry: &Entry, point: EntryPoint, base: Window) {
+        // This stands unless the backend installs code.
+        entry.countdown.set(u32::MAX);
+        if let Some(backend) = &self.tiering.backend {
+            let count = if point == EntryPoint::Call { 0 } else { Proto::of(closure).chunk.registers };
+            backend.compile(self, closure, point, base.values(count.into()));
+        }
+    }
+
+    #[inline]
+    pub(super) fn enter(
+        &mut self,
+        point: EntryPoint,
+        address: usize,
+        at: Window,
+        count: usize,
+    ) -> Result<Value> {
+        let backend = self.tiering.backend.clone().expect("only a backend installs code");
+        self.stack.set_top(at);
+        backend.enter(self, point, address, at, count)
+    }
+
+    /// Where each running script function is, innermost first.
+    pub fn backtrace(&self) -> Vec<Location> {
+        let compiled = self.tiering.backend.as_ref().map(|backend| backend.locations()).unwrap_or_default();
+        let interpreted =
+            self.frames.iter().enumerate().rev().map(|(under, frame)| (under, frame.location()));
+        // Compiled frames lie under the interpreted one that has as many under it.
+        let mut all: Vec<_> = interpreted.chain(compiled).collect();
+        all.sort_by_key(|&(under, _)| std::cmp::Reverse(under));
+        all.into_iter()
+            .map(|(_, location)| location)
+            .filter(|location| !location.proto.chunk.hidden)
+            .collect()
+    }
+}
