@@ -12,6 +12,8 @@
 
 mod bytecode;
 mod engine;
+mod ir;
+mod jit;
 mod lang;
 mod source;
 mod tree;

@@ -17,8 +17,8 @@ pub const INT_OFFSET: i64 = 1 << 48;
 
 /// The largest object that compiled code may bump-allocate by itself.
 pub const LARGEST_INLINE: usize = crate::space::LARGEST_SMALL;
-/// Set in the age of an old object that the barrier must hear about. A young object's age is zero.
-pub const OLD_BIT: u8 = Age::OldEven as u8;
+/// The barrier must hear of stores into objects of this age and above. A young object's age is zero.
+pub const OLD_AGE: u8 = Age::OldEven as u8;
 
 macro_rules! offsets {
     ($($name:ident = $offset:expr;)*) => { $(pub const $name: i32 = $offset as i32;)* };
@@ -58,6 +58,12 @@ offsets! {
 pub fn header(kind: Kind, shape: Shape, extra: [u8; 2]) -> u64 {
     let [a, b, c, d] = shape.number().to_ne_bytes();
     u64::from_ne_bytes([a, b, c, d, kind as u8, Age::Young as u8, extra[0], extra[1]])
+}
+
+/// The last word of a new array: its start, which is zero, and its length.
+pub fn array_window(len: u32) -> u64 {
+    let [a, b, c, d] = len.to_ne_bytes();
+    u64::from_ne_bytes([0, 0, 0, 0, a, b, c, d])
 }
 
 /// The store that all arrays without room share.

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::fmt;
 
 use crate::watch::LazyWatch;
-use crate::{Collection, Heap, Rep, Str, Value, Watch};
+use crate::{Collection, Heap, Rep, Str, Types, Value, Watch};
 
 /// An object with more fields than this is a dictionary.
 const MAX_FIELDS: usize = 64;
@@ -93,6 +93,21 @@ impl Shape {
     /// `None` unless this is the shape of an [`crate::Object`].
     pub fn tag(self, heap: &Heap) -> Option<Tag> {
         self.with(heap, |data| data.family.map(|family| family.tag))
+    }
+
+    /// The kind of the objects that have this shape.
+    pub fn types(self, heap: &Heap) -> Types {
+        match self {
+            Shape::INT_ARRAY | Shape::FLOAT_ARRAY | Shape::BOXED_ARRAY => Types::ARRAY,
+            Shape::ASCII_STRING | Shape::UNICODE_STRING => Types::STRING,
+            Shape::CLOSURE => Types::CLOSURE,
+            Shape::WIDE_INT => Types::WIDE_INT,
+            Shape::PACK => Types::PACK,
+            Shape::MAP => Types::MAP,
+            Shape::VARIABLE => Types::VARIABLE,
+            _ if self.tag(heap).is_some() => Types::OBJECT,
+            _ => Types::FOREIGN,
+        }
     }
 
     pub fn capacity(self, heap: &Heap) -> usize {

@@ -4,6 +4,7 @@ mod error;
 mod languages;
 mod options;
 
+use std::cell::RefCell;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -14,6 +15,7 @@ pub use languages::{language_for, languages};
 pub use options::{Mode, Options, Stage, Stats};
 
 use crate::bytecode;
+use crate::jit::{DEFAULT_THRESHOLD, Jit, Listing, Record};
 use crate::source::Source;
 use crate::tree::Unit;
 use crate::vm::{NativeStack, Stop, SystemHost, Tiering, Vm};
@@ -53,6 +55,7 @@ impl Script {
 pub struct Engine {
     vm: Box<Vm>,
     stack: NativeStack,
+    record: Rc<RefCell<Record>>,
 }
 
 impl Engine {
@@ -62,10 +65,15 @@ impl Engine {
         let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
         let stack = NativeStack::new().map_err(no_room)?;
         let heap = if options.gc_stress { Heap::stressed() } else { Heap::default() };
-        let tiering = Tiering::interpreter();
+        let jit = Jit::default();
+        let (record, threshold) = (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
+        let tiering = match options.mode {
+            Mode::Jit => Tiering::compiling(Rc::new(jit), threshold),
+            Mode::Interp => Tiering::interpreter(),
+        };
         let vm = Vm::new(language, heap, Box::new(SystemHost::default()), tiering, stack.call_limit())
             .map_err(no_room)?;
-        Ok(Engine { vm: Box::new(vm), stack })
+        Ok(Engine { vm: Box::new(vm), stack, record })
     }
 
     /// Runs a script to its end, and gives the exit status that it asked for, which is 0 if it did not.
@@ -95,26 +103,38 @@ impl Engine {
     }
 
     /// Shows a script at one stage of compilation. The text is for people, and may change.
-    pub fn dump(&mut self, script: &Script, _args: &[String], stage: Stage) -> Result<String, Error> {
+    pub fn dump(&mut self, script: &Script, args: &[String], stage: Stage) -> Result<String, Error> {
         let vm = &*self.vm;
-        self.stack.run(|| {
-            let unit = script.compile(vm)?;
-            Ok(if stage == Stage::Tree {
-                unit.to_string()
-            } else {
-                bytecode::compile(&vm.heap, &unit)?.to_string()
-            })
-        })
+        let listing = match stage {
+            Stage::Tree => return self.stack.run(|| Ok(script.compile(vm)?.to_string())),
+            Stage::Bytecode => return self.stack.run(|| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?)?.to_string())),
+            Stage::Ir => Listing::Ir,
+            Stage::Clif => Listing::Clif,
+            Stage::Asm => Listing::Asm,
+        };
+        self.record.borrow_mut().listing = Some((listing, String::new()));
+        let outcome = self.run(script, args);
+        let text = self.record.borrow_mut().listing.take().map(|(_, text)| text).filter(|text| !text.is_empty());
+        // What was compiled before an error is still worth seeing.
+        match (text, outcome) {
+            (Some(text), Err(error)) => Ok(format!("{text}The script then failed.\n{error}\n")),
+            (text, outcome) => outcome.map(|_| text.unwrap_or("Nothing got hot enough to be compiled.\n".into())),
+        }
     }
 
     /// What the compiler and the collector have done so far.
     pub fn stats(&self) -> Stats {
-        let heap = self.vm.heap.stats();
+        let (heap, record) = (self.vm.heap.stats(), self.record.borrow());
         Stats {
+            functions_compiled: record.compilations,
+            entries: record.entries,
+            loop_entries: record.loop_entries,
+            deoptimisations: record.deoptimisations.iter().map(|(reason, &count)| (reason.description(), count)).collect(),
+            left_interpreted: record.left_interpreted.clone(),
+            compile_time: record.time,
             young_collections: heap.young_collections,
             full_collections: heap.full_collections,
             collection_time: heap.time,
-            ..Stats::default()
         }
     }
 }

@@ -49,7 +49,9 @@ pub enum Stage {
 pub struct Stats {
     /// Compilations, counting each way into a function and each recompilation.
     pub functions_compiled: u64,
-    /// Times that a running loop moved from the interpreter into compiled code.
+    /// Times that the interpreter or a library function handed over to compiled code.
+    pub entries: u64,
+    /// Of those, the times that a running loop moved from the interpreter into compiled code.
     pub loop_entries: u64,
     /// Times that compiled code gave way to the interpreter, by reason.
     pub deoptimisations: Vec<(&'static str, u64)>,
@@ -72,6 +74,7 @@ impl fmt::Display for Stats {
         self.left_interpreted
             .iter()
             .try_for_each(|function| writeln!(f, "  left interpreted: {function}"))?;
+        writeln!(f, "compiled code entered: {}", self.entries)?;
         writeln!(f, "loop entries: {}", self.loop_entries)?;
         writeln!(f, "deoptimisations: {}", self.deoptimisations.iter().map(|(_, count)| count).sum::<u64>())?;
         self.deoptimisations.iter().try_for_each(|(reason, count)| writeln!(f, "  {reason}: {count}"))?;

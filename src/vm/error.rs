@@ -1,12 +1,13 @@
 //! Errors, and the other ways in which a call can end without a result.
 
 use std::fmt;
+use std::rc::Rc;
 
 use davit_runtime::{Gc, OutOfMemory, Trace, Tracer, Value};
 
 use super::{Proto, Vm};
 use crate::bytecode::Pc;
-use crate::source::{Diagnostic, Span};
+use crate::source::{Diagnostic, Source, Span};
 
 /// A long stack trace shows this many frames at each end.
 const SHOWN_FRAMES: usize = 10;
@@ -30,7 +31,7 @@ pub(crate) enum Kind {
     Suspend(Value),
     Halt,
     Exit(u8),
-    /// The diagnostic waits in the trail.
+    /// The report waits in the trail.
     Abort,
 }
 
@@ -107,7 +108,7 @@ pub(super) struct Trail {
     locations: Vec<Location>,
     /// Set by a rethrow, whose frame is in the list already.
     skip_next: bool,
-    abort: Option<Diagnostic>,
+    abort: Option<Stop>,
 }
 
 impl Trace for Trail {
@@ -177,7 +178,15 @@ impl Vm {
 
     /// Ends the program with a compile error. No handler or clean-up runs.
     pub fn abort(&self, diagnostic: Diagnostic) -> Signal {
-        self.trail.borrow_mut().abort = Some(diagnostic);
+        self.trail.borrow_mut().abort = Some(Stop::Rejected(diagnostic));
+        Signal(Kind::Abort)
+    }
+
+    /// Ends the program with an uncaught error whose stack the language has recorded itself. `frames` are
+    /// the lines of that stack, innermost first.
+    pub fn fail(&self, message: String, place: Option<(&Rc<Source>, Span)>, frames: Vec<String>) -> Signal {
+        let place = place.map(|(source, span)| Diagnostic::new(source, span, message.clone()));
+        self.trail.borrow_mut().abort = Some(Stop::Uncaught(Uncaught { message, place, frames }));
         Signal(Kind::Abort)
     }
 
@@ -224,7 +233,7 @@ impl Vm {
         let thrown = match self.catch(signal) {
             Ok(thrown) => thrown,
             Err(Signal(Kind::Exit(status))) => return Stop::Exit(status),
-            Err(_) => return self.trail.get_mut().abort.take().map_or(Stop::Exit(0), Stop::Rejected),
+            Err(_) => return self.trail.get_mut().abort.take().unwrap_or(Stop::Exit(0)),
         };
         let locations = std::mem::take(&mut self.trail.get_mut().locations);
         let describe =

@@ -6,7 +6,7 @@ use super::call::Pending;
 use super::error::Kind;
 use super::proto::Instr;
 use super::site::Quick;
-use super::{EntryPoint, Frame, Intrinsic, Next, Result, Signal, Site, Vm, Window};
+use super::{EntryPoint, Fault, Frame, Intrinsic, Next, Result, Signal, Site, Vm, Window};
 use crate::bytecode::{Binary, Holder, Op, Operand, Pc, Reg, SiteKind, Src, SwitchTable};
 use crate::tree::{FloatOp, IntOp, Results};
 
@@ -22,6 +22,8 @@ enum Pause {
     Site,
     /// The loop that this instruction ends has compiled code or needs some, or a collection is due.
     Turn(Pc),
+    /// The language refuses this condition. The error is made once the frame knows its place.
+    NoTruth(Value),
     Fail(Signal),
 }
 
@@ -71,6 +73,7 @@ impl Vm {
                     self.safepoint();
                     self.enter_midway(EntryPoint::Loop(end)).transpose()?
                 }
+                Pause::NoTruth(value) => return Err(self.fault(Fault::Condition(value))),
                 Pause::Fail(signal) => return Err(signal),
             };
             match result {
@@ -282,13 +285,15 @@ impl Vm {
                 Op::Test { src, when, target } => {
                     let value = get(src);
                     instr.note(value.types(), Types::NONE);
-                    match value.as_bool().map_or_else(|| self.is_true(value), Ok) {
-                        Ok(truth) => jump_if!(truth == when, target),
-                        Err(signal) => break Pause::Fail(signal),
+                    match value.as_bool().or_else(|| self.language.truth.of(self, value)) {
+                        Some(truth) => jump_if!(truth == when, target),
+                        None => break Pause::NoTruth(value),
                     }
                 }
                 Op::Same { left, right, when, target } => {
-                    jump_if!(get(left).same(get(right)) == when, target)
+                    let (left, right) = (get(left), get(right));
+                    instr.note(left.types(), right.types());
+                    jump_if!(left.same(right) == when, target);
                 }
                 Op::Compare { left, right, when, orders, floats, target } => {
                     let (left, right) = (get(left), get(right));

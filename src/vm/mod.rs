@@ -45,7 +45,7 @@ pub use plan::{Action, Args, Plan, Term, Test};
 pub use proto::Proto;
 pub use site::{Callees, Site};
 pub use stack::{NativeStack, ValueStack, Window};
-pub use tier::{Backend, Entry, EntryPoint, Tiering};
+pub use tier::{Backend, Entry, EntryPoint, Link, Tiering};
 
 use crate::bytecode;
 use crate::source::Diagnostic;
@@ -63,6 +63,7 @@ pub struct Vm {
     pub(crate) context: Value,
     pub(crate) caller_env: Value,
     pub(crate) tiering: Tiering,
+    pub(crate) link: Link,
     pub(crate) temporaries: RefCell<Vec<Value>>,
     env_watch: RefCell<Watch>,
     /// The callee, context and arguments of a [`Vm::tail_call`].
@@ -92,6 +93,7 @@ impl Vm {
             context: Value::NULL,
             caller_env: Value::NULL,
             tiering,
+            link: Link::new(),
             temporaries: RefCell::default(),
             env_watch: RefCell::default(),
             request: RefCell::default(),
@@ -231,7 +233,7 @@ impl Vm {
             self.trail.get_mut().trace(tracer);
             self.coroutines.trace(tracer);
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
-            self.tiering.backend.iter().for_each(|backend| backend.trace_frames(tracer));
+            self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });
     }
 }

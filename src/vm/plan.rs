@@ -3,7 +3,7 @@
 //! A plan says: while these watches have not fired, and for operands that pass these guards, the
 //! operation is this action. Any term may fail to give a value, which counts as a failed guard.
 
-use davit_runtime::{Field, Gc, Global, Object, Shape, Trace, Tracer, Types, Value, Watch};
+use davit_runtime::{Field, Gc, Global, Heap, Object, Shape, Trace, Tracer, Types, Value, Watch};
 
 use super::{Intrinsic, Vm};
 
@@ -133,6 +133,15 @@ impl Test {
             return Test::Types(Types::INT);
         }
         example.shape().map_or(Test::Types(example.types()), Test::Shape)
+    }
+
+    /// The kinds of value that can pass.
+    pub fn admitted(self, heap: &Heap) -> Types {
+        match self {
+            Test::Types(types) => types,
+            Test::Shape(shape) => shape.types(heap),
+            Test::Is(value) => value.types(),
+        }
     }
 
     #[inline]

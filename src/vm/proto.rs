@@ -1,12 +1,13 @@
 //! A loaded function: its bytecode, with the feedback and compiled code that gather around it.
 
-use std::cell::{Cell, OnceCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
 use davit_runtime::{Closure, Gc, Trace, Tracer, Types, Value, Watch};
+use foldhash::HashMap;
 
 use super::{Entry, EntryPoint, Site, Vm};
-use crate::bytecode::{Chunk, Liveness, Op, Pc};
+use crate::bytecode::{Chunk, Liveness, Op, Pc, Reg};
 use crate::source::{Source, Span};
 
 pub struct Proto {
@@ -21,6 +22,8 @@ pub struct Proto {
     pub(crate) is_specialised: Cell<bool>,
     closures: Cell<u8>,
     only_closure: OnceCell<Watch>,
+    /// What each register has held when compiled code took over a frame at some instruction.
+    entering: RefCell<HashMap<(Pc, Reg), Types>>,
     liveness: OnceCell<Liveness>,
 }
 
@@ -67,6 +70,7 @@ impl Proto {
             is_specialised: Cell::new(false),
             closures: Cell::new(0),
             only_closure: OnceCell::new(),
+            entering: RefCell::default(),
             liveness: OnceCell::new(),
             chunk,
         };
@@ -103,6 +107,10 @@ impl Proto {
         self.chunk.rest.is_some()
     }
 
+    pub(crate) fn accepts(&self, count: usize) -> bool {
+        !self.chunk.exact_arity || count == self.param_count()
+    }
+
     pub fn takes_context(&self) -> bool {
         self.chunk.context.is_some()
     }
@@ -137,6 +145,14 @@ impl Proto {
     pub(crate) fn liveness(&self) -> &Liveness {
         self.liveness
             .get_or_init(|| Liveness::new(&self.chunk, |child| &self.children[child as usize].chunk.captures))
+    }
+
+    /// Notes what a register holds at a hand-over, and gives all that it has held there.
+    pub(crate) fn note_entering(&self, pc: Pc, reg: Reg, value: Value) -> Types {
+        let mut entering = self.entering.borrow_mut();
+        let seen = entering.entry((pc, reg)).or_default();
+        *seen |= value.types();
+        *seen
     }
 
     pub(super) fn note_caught(&self, handler: Pc) {

@@ -9,8 +9,8 @@ use super::{Action, Args, Entry, Intrinsic, Plan, Proto, Term, Test};
 use crate::bytecode::{Pc, SiteKind};
 
 const MAX_PLANS: usize = 8;
-/// After this many misses, compiled code calls the general operation instead of leaving.
 const MANY_MISSES: u8 = 8;
+const MANY_EXITS: u8 = 4;
 
 pub struct Site {
     pub pc: Pc,
@@ -21,7 +21,7 @@ pub struct Site {
     pub callees: Cell<Callees>,
     /// Runs that no plan served, and that taught the site nothing.
     misses: Cell<u8>,
-    has_exited: Cell<bool>,
+    exits: Cell<u8>,
     /// The way into compiled code for a coroutine that was suspended here.
     pub(super) resume: OnceCell<Box<Entry>>,
     subscriber: OnceCell<Rc<Subscriber>>,
@@ -137,7 +137,7 @@ impl Site {
             results: Cell::default(),
             callees: Cell::new(Callees::None),
             misses: Cell::new(0),
-            has_exited: Cell::new(false),
+            exits: Cell::new(0),
             resume: OnceCell::new(),
             subscriber: OnceCell::new(),
         }
@@ -176,25 +176,26 @@ impl Site {
     pub(super) fn note_miss(&self) {
         let misses = self.misses.get();
         let next =
-            if self.has_exited.get() && misses < MANY_MISSES { MANY_MISSES } else { misses.wrapping_add(1) };
+            if self.has_exited() && misses < MANY_MISSES { MANY_MISSES } else { misses.wrapping_add(1) };
         self.misses.set(if next == 0 { 4 * MANY_MISSES } else { next });
     }
 
     /// Notes that compiled code left here. If the interpreter learns nothing from that, it must not again.
     pub fn note_exit(&self) {
-        self.has_exited.set(true);
+        self.exits.set(self.exits.get().saturating_add(1));
     }
 
     pub fn has_exited(&self) -> bool {
-        self.has_exited.get()
+        self.exits.get() > 0
     }
 
     pub fn has_missed(&self) -> bool {
         self.misses.get() > 0
     }
 
-    pub fn misses_often(&self) -> bool {
-        self.misses.get() >= MANY_MISSES
+    /// Whether compiled code should fall back on the general operation here, instead of leaving.
+    pub fn is_unpredictable(&self) -> bool {
+        self.misses.get() >= MANY_MISSES || self.exits.get() >= MANY_EXITS
     }
 
     #[inline(always)]

@@ -1,11 +1,12 @@
 //! When to compile, and the seam through which the machine reaches a compiler.
 
 use std::cell::Cell;
+use std::fmt;
 use std::rc::Rc;
 
 use davit_runtime::{Closure, Trace, Tracer, Value};
 
-use super::{Location, MAX_DEPTH, Proto, Result, Vm, Window};
+use super::{Location, MAX_DEPTH, Pending, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
 /// A way into a function.
@@ -16,6 +17,16 @@ pub enum EntryPoint {
     Loop(Pc),
     /// Just after this instruction, for a coroutine that was suspended in it.
     Resume(Pc),
+}
+
+impl fmt::Display for EntryPoint {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            EntryPoint::Call => f.write_str("call"),
+            EntryPoint::Loop(end) => write!(f, "loop ending {end:?}"),
+            EntryPoint::Resume(pc) => write!(f, "resume after {pc:?}"),
+        }
+    }
 }
 
 /// The state of one entry point.
@@ -44,10 +55,39 @@ pub trait Backend {
         count: usize,
     ) -> Result<Value>;
 
-    fn trace_frames(&self, tracer: &mut Tracer);
+    fn trace_frames(&self, link: &Link, tracer: &mut Tracer);
 
     /// Each compiled frame, innermost first, with the number of the interpreter's frames under it.
-    fn locations(&self) -> Vec<(usize, Location)>;
+    fn locations(&self, link: &Link) -> Vec<(usize, Location)>;
+}
+
+/// What compiled code and the machine pass each other.
+pub struct Link {
+    /// The native frame through which compiled code has called Rust, or zero.
+    pub stub_frame: usize,
+    /// For each entry into compiled code that is in progress: the stub frame before it, and the number of
+    /// the interpreter's frames under it.
+    entries: Vec<(usize, usize)>,
+    /// Why a call failed.
+    pub signal: Option<Signal>,
+    pub laid_out: Pending,
+    /// Raw words: the values that an exit saves, or the results of a stub.
+    pub words: [u64; Link::WORDS],
+}
+
+impl Link {
+    pub const WORDS: usize = 2048;
+
+    pub(super) fn new() -> Link {
+        Link { stub_frame: 0, entries: Vec::new(), signal: None, laid_out: Pending::plain(0), words: [0; Link::WORDS] }
+    }
+
+    /// Each stretch of compiled frames, innermost first: its stub frame, and the number of the
+    /// interpreter's frames under it.
+    pub fn stretches(&self) -> impl Iterator<Item = (usize, usize)> {
+        let stub_frames = std::iter::once(self.stub_frame).chain(self.entries.iter().rev().map(|entry| entry.0));
+        stub_frames.zip(self.entries.iter().rev().map(|entry| entry.1))
+    }
 }
 
 pub struct Tiering {
@@ -105,7 +145,7 @@ impl Entry {
     pub fn discard(&self, threshold: u32) {
         self.address.set(0);
         self.code.set(Value::NULL);
-        self.countdown.set(threshold.saturating_mul(self.compilations.get()));
+        self.countdown.set(threshold.saturating_mul(self.compilations().saturating_pow(2)));
     }
 }
 
@@ -154,12 +194,17 @@ impl Vm {
     ) -> Result<Value> {
         let backend = self.tiering.backend.clone().expect("only a backend installs code");
         self.stack.set_top(at);
-        backend.enter(self, point, address, at, count)
+        let (stub_frame, depth) = (std::mem::take(&mut self.link.stub_frame), self.depth);
+        self.link.entries.push((stub_frame, self.frames.len()));
+        let result = backend.enter(self, point, address, at, count);
+        self.link.entries.pop();
+        (self.link.stub_frame, self.depth) = (stub_frame, depth);
+        result
     }
 
     /// Where each running script function is, innermost first.
     pub fn backtrace(&self) -> Vec<Location> {
-        let compiled = self.tiering.backend.as_ref().map(|backend| backend.locations()).unwrap_or_default();
+        let compiled = self.tiering.backend.as_ref().map(|backend| backend.locations(&self.link)).unwrap_or_default();
         let interpreted =
             self.frames.iter().enumerate().rev().map(|(under, frame)| (under, frame.location()));
         // Compiled frames lie under the interpreted one that has as many under it.

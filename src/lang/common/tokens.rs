@@ -31,12 +31,14 @@ pub struct Tokens<K> {
     at: usize,
     depth: usize,
     chain: usize,
+    /// The longest chain among the nested rules that the current one has finished, with those inside them.
+    finished_chain: usize,
 }
 
 impl<K: TokenKind> Tokens<K> {
     /// The last token marks the end of the file, and has an empty span.
     pub fn new(source: &Rc<Source>, all: Vec<Token<K>>) -> Tokens<K> {
-        Tokens { source: source.clone(), all, at: 0, depth: 0, chain: 0 }
+        Tokens { source: source.clone(), all, at: 0, depth: 0, chain: 0, finished_chain: 0 }
     }
 
     pub fn peek(&self) -> &Token<K> {
@@ -101,7 +103,7 @@ impl<K: TokenKind> Tokens<K> {
     /// Counts a step of a loop that makes the tree deeper, such as a suffix or a left-grouping operator.
     pub fn lengthen_chain(&mut self) -> Parse<()> {
         self.chain += 1;
-        if self.chain > LONGEST_CHAIN {
+        if self.chain + self.finished_chain > LONGEST_CHAIN {
             return Err(self
                 .error(self.peek().span, format!("more than {LONGEST_CHAIN} operations are chained here")));
         }
@@ -123,11 +125,13 @@ pub trait Parser: Sized {
                 tokens.error(tokens.peek().span, format!("this is nested more than {DEEPEST} levels deep"))
             );
         }
-        let outer = (tokens.depth, tokens.chain);
+        let (chain, finished_chain) = (tokens.chain, std::mem::take(&mut tokens.finished_chain));
         tokens.depth += 1;
         let parsed = rule(self);
         let tokens = self.tokens();
-        (tokens.depth, tokens.chain) = outer;
+        // What was parsed may become the left operand of a further chain.
+        tokens.finished_chain = finished_chain.max(tokens.chain - chain + tokens.finished_chain);
+        (tokens.depth, tokens.chain) = (tokens.depth - 1, chain);
         parsed
     }
 

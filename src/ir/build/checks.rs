@@ -1,0 +1,151 @@
+//! Speculation: checks, the alternatives that they choose among, and the states that exits restore.
+
+use davit_runtime::Types;
+
+use super::{Builder, Slot};
+use crate::bytecode::RegSet;
+use crate::ir::{Block, Constant, Exit, ExitReason, FrameState, Inst, Repr, StateId, Terminator, Val};
+
+/// Where a failed check leads.
+#[derive(Clone, Copy)]
+pub enum OnFailure {
+    /// Back to the interpreter, which runs the current instruction from its start.
+    Exit,
+    /// To the next way of doing the instruction, whose block is made when a check first needs it.
+    Next(Option<Block>),
+}
+
+impl Builder<'_> {
+    /// Builds one way of doing the current instruction. `way` checks that it applies, changing nothing
+    /// before its last check, and then finishes the instruction. Afterwards the current path is the one on
+    /// which a check failed. The last way has none: its checks exit.
+    pub fn attempt(&mut self, is_last: bool, way: impl FnOnce(&mut Self) -> Option<()>) {
+        if self.block.is_none() {
+            return;
+        }
+        let (registers, before) = (self.top().registers.clone(), self.top().before);
+        let outer = std::mem::replace(&mut self.on_failure, if is_last { OnFailure::Exit } else { OnFailure::Next(None) });
+        way(self);
+        debug_assert!(self.block.is_none(), "each way finishes its instruction");
+        if let OnFailure::Next(next) = std::mem::replace(&mut self.on_failure, outer) {
+            self.block = next;
+        }
+        let frame = self.top_mut();
+        (frame.registers, frame.before) = (registers, before);
+    }
+
+    /// Goes on only where `condition` is `expected`.
+    pub fn check(&mut self, condition: Val, expected: bool, reason: ExitReason) -> Option<()> {
+        match (self.graph.as_constant(condition), self.on_failure) {
+            (Some(known), _) if known == Constant::Bool(expected) => Some(()),
+            (Some(_), _) => self.fail(reason),
+            (None, OnFailure::Exit) => {
+                let exit = self.exit_before(reason);
+                self.guard(condition, expected, exit)
+            }
+            (None, OnFailure::Next(_)) => {
+                let (passed, failed) = (self.graph.add_block(), self.next_way());
+                let (then, otherwise) = if expected { (passed, failed) } else { (failed, passed) };
+                self.end(Terminator::Branch { condition, then, otherwise });
+                self.block = Some(passed);
+                Some(())
+            }
+        }
+    }
+
+    pub fn guard(&mut self, condition: Val, expected: bool, exit: Box<Exit>) -> Option<()> {
+        match self.graph.as_constant(condition) {
+            None => self.effect(Inst::Guard { condition, expected, exit }),
+            Some(known) if known != Constant::Bool(expected) => self.end(Terminator::Exit(exit)),
+            Some(_) => {}
+        }
+        self.block.map(drop)
+    }
+
+    /// Ends the path as a failed check would.
+    pub fn fail<T>(&mut self, reason: ExitReason) -> Option<T> {
+        self.block?;
+        let end = match self.on_failure {
+            OnFailure::Exit => Terminator::Exit(self.exit_before(reason)),
+            OnFailure::Next(_) => Terminator::Jump(self.next_way(), Vec::new()),
+        };
+        self.end(end);
+        None
+    }
+
+    fn next_way(&mut self) -> Block {
+        let block = if let OnFailure::Next(Some(block)) = self.on_failure { block } else { self.graph.add_block() };
+        self.on_failure = OnFailure::Next(Some(block));
+        block
+    }
+
+    /// Checks that a value is of the types wanted, and gives it with that knowledge.
+    pub fn narrow(&mut self, slot: Slot, wanted: Types, reason: ExitReason) -> Option<Slot> {
+        let narrowed = self.narrow_by(slot, wanted, |this, condition| this.check(condition, true, reason))?;
+        Some(self.refine(slot, narrowed))
+    }
+
+    pub fn narrow_by(&mut self, mut slot: Slot, wanted: Types, mut require: impl FnMut(&mut Self, Val) -> Option<()>) -> Option<Slot> {
+        // Two plain tests are cheaper than one that must avoid reading the header of a non-object.
+        let on_heap = (slot.types & wanted).within(Types::HEAP) && self.graph[slot.val].repr == Repr::Boxed;
+        for step in [on_heap.then_some(Types::HEAP), Some(wanted)].into_iter().flatten() {
+            let condition = self.has_type(slot, step);
+            require(self, condition)?;
+            slot.types = slot.types & step;
+        }
+        Some(self.typed(slot.val, slot.types))
+    }
+
+    /// What a site's history suggests of a value that is `known` to be of certain types.
+    pub fn profile(&self, seen: Types, known: Types) -> Types {
+        // A value that cannot surprise needs no history, and an inlined function's may be of other callers.
+        let is_certain = known.within(Types::INT) || known.bits().is_power_of_two();
+        let seen = if seen.meets(Types::WIDE_INT) { seen | Types::INT } else { seen };
+        if self.speculate && !is_certain { seen & known } else { known }
+    }
+
+    /// The types that are worth a guard, given those seen. Other differences cost nothing until a use.
+    pub fn expectation(&self, seen: Types, known: Types) -> Types {
+        let seen = self.profile(seen, known);
+        let useful = [Types::SMALL_INT, Types::INT, Types::FLOAT, Types::BOOL, Types::CHAR, Types::NOTHING];
+        let single = [Types::HEAP - Types::PACK, Types::SINGLE].into_iter().filter(|_| known.meets(Types::MULTIPLE));
+        useful.into_iter().chain(single).find(|&types| !seen.is_empty() && seen.within(types)).unwrap_or(Types::ANY)
+    }
+
+    fn exit_before(&mut self, reason: ExitReason) -> Box<Exit> {
+        let state = self.top().before.unwrap_or_else(|| {
+            let (proto, pc) = (self.top().proto, self.top().pc);
+            self.state(proto.liveness().before(pc), None)
+        });
+        self.top_mut().before = Some(state);
+        Box::new(Exit { state, reason, result: None, virtuals: Vec::new() })
+    }
+
+    /// An exit that hands the interpreter the outcome of the current instruction.
+    pub fn exit_after(&mut self, result: Val, reason: ExitReason) -> Box<Exit> {
+        let state = self.waiting_state().expect("the outermost frame's tail calls do not come back");
+        Box::new(Exit { state, reason, result: Some(result), virtuals: Vec::new() })
+    }
+
+    /// The frames as they are while the current instruction waits for a result.
+    pub fn waiting_state(&mut self) -> Option<StateId> {
+        let frame = self.top();
+        if frame.is_replaced {
+            return frame.parent;
+        }
+        let live = frame.proto.liveness().during(&frame.proto.chunk, frame.pc);
+        Some(self.state(&live, frame.constructed.map(|object| object.val)))
+    }
+
+    fn state(&mut self, live: &RegSet, constructed: Option<Val>) -> StateId {
+        let frame = self.top();
+        let registers = live.iter().map(|reg| (reg, frame.registers[reg.index()].val)).collect();
+        let (parent, proto, pc, closure) = (frame.parent, frame.proto, frame.pc, frame.closure.val);
+        let state = FrameState { parent, proto, pc, closure, constructed, registers };
+        // Exits with one state share their code.
+        if self.graph.states.last() != Some(&state) {
+            self.graph.states.push(state);
+        }
+        StateId(self.graph.states.len() as u32 - 1)
+    }
+}

@@ -1,0 +1,196 @@
+//! Control flow: walking the bytecode, joining paths, and sending errors to their handlers.
+
+use davit_runtime::{Types, Value};
+
+use super::{Builder, Edge, MOST_VALUES, OnFailure, Slot};
+use crate::bytecode::{Handler, Op, Pc, Reg};
+use crate::ir::{Block, Constant, ExitReason, Helper, Inst, Repr, Terminator, Val};
+
+impl Builder<'_> {
+    /// Builds the rest of the innermost function, from its current instruction.
+    pub fn body(&mut self) {
+        let outer = std::mem::replace(&mut self.on_failure, OnFailure::Exit);
+        self.go_to(self.top().pc);
+        self.walk(Pc(0), Pc(self.top().proto.code.len() as u32 - 1), None);
+        self.on_failure = outer;
+    }
+
+    /// Builds the instructions from `pc` to `last`. `inside` is the head of the loop that they make up.
+    pub fn walk(&mut self, mut pc: Pc, last: Pc, inside: Option<Pc>) {
+        while pc <= last && self.graph.size() <= MOST_VALUES {
+            let loops = self.top().loops.clone();
+            match loops.starting_at(pc).filter(|_| inside != Some(pc)) {
+                Some(found) => {
+                    self.build_loop(found);
+                    pc = found.end;
+                }
+                None if self.arrive(pc) => {
+                    self.instruction();
+                    debug_assert!(self.block.is_none(), "each instruction says where its paths go");
+                }
+                None => {}
+            }
+            pc = pc.next();
+        }
+    }
+
+    /// Ends the current path by sending it to an instruction.
+    pub fn go_to(&mut self, pc: Pc) -> Option<()> {
+        let edge = Edge { block: self.block.take()?, registers: self.top().registers.clone() };
+        self.top_mut().pending.entry(pc).or_default().push(edge);
+        Some(())
+    }
+
+    pub fn go_on(&mut self) -> Option<()> {
+        self.go_to(self.top().pc.next())
+    }
+
+    /// Joins the paths that lead to `pc`, and says whether there are any.
+    pub fn arrive(&mut self, pc: Pc) -> bool {
+        let Some(edges) = self.top_mut().pending.remove(&pc) else { return false };
+        let proto = self.top().proto;
+        let registers = self.join(edges, proto.liveness().before(pc).iter());
+        let frame = self.top_mut();
+        (frame.registers, frame.pc, frame.before) = (registers, pc, None);
+        true
+    }
+
+    /// Makes one path of several, and gives its registers, of which only the `live` ones mean anything.
+    pub fn join(&mut self, mut edges: Vec<Edge>, live: impl Iterator<Item = Reg>) -> Vec<Slot> {
+        if edges.len() == 1 {
+            let only = edges.swap_remove(0);
+            self.block = Some(only.block);
+            return only.registers;
+        }
+        let (block, mut joined) = (self.graph.add_block(), edges[0].registers.clone());
+        let mut differing = Vec::new();
+        for reg in live {
+            let slots = || edges.iter().map(|edge| edge.registers[reg.index()]);
+            let slot = &mut joined[reg.index()];
+            slot.types = slots().fold(Types::NONE, |types, slot| types | slot.types);
+            if slots().any(|other| other.val != slot.val) {
+                *slot = self.add_param(block, slot.types);
+                differing.push(reg);
+            }
+        }
+        edges.into_iter().for_each(|edge| self.connect(edge, block, &differing));
+        self.block = Some(block);
+        joined
+    }
+
+    pub fn add_param(&mut self, block: Block, types: Types) -> Slot {
+        let val = self.graph.add(Inst::Phi, Repr::of(types), types);
+        self.graph[block].params.push(val);
+        Slot { val, types }
+    }
+
+    /// Ends an edge with a jump that passes these registers.
+    pub fn connect(&mut self, edge: Edge, target: Block, passed: &[Reg]) {
+        self.block = Some(edge.block);
+        let reprs: Vec<_> = self.graph[target].params.iter().map(|&param| self.graph[param].repr).collect();
+        let args = passed.iter().zip(reprs).map(|(reg, repr)| self.held_as(edge.registers[reg.index()], repr)).collect();
+        self.end(Terminator::Jump(target, args));
+    }
+
+    /// Builds `then` where `condition` holds, which must end that path, and goes on where it does not.
+    pub fn split(&mut self, condition: Val, is_rare: bool, then: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
+        let (taken, other) = match self.graph.as_constant(condition) {
+            Some(Constant::Bool(true)) => (self.block?, None),
+            Some(_) => return Some(()),
+            None => {
+                let (then, otherwise) = (self.graph.add_block(), self.graph.add_block());
+                self.graph[then].is_cold = is_rare;
+                self.end(Terminator::Branch { condition, then, otherwise });
+                (then, Some(otherwise))
+            }
+        };
+        let (registers, before) = (self.top().registers.clone(), self.top().before);
+        self.block = Some(taken);
+        then(self);
+        let frame = self.top_mut();
+        (frame.registers, frame.before) = (registers, before);
+        self.block = other;
+        other.map(drop)
+    }
+
+    /// Builds `rare` on a cold path that comes back to this one.
+    pub fn detour(&mut self, condition: Val, rare: impl FnOnce(&mut Self) -> Option<()>) {
+        let rejoined = self.graph.add_block();
+        self.split(condition, true, |this| {
+            rare(this)?;
+            this.end(Terminator::Jump(rejoined, Vec::new()));
+            None
+        });
+        self.end(Terminator::Jump(rejoined, Vec::new()));
+        self.block = Some(rejoined);
+    }
+
+    /// Collects if it is time to. Follows whatever allocates without being able to collect.
+    pub fn poll(&mut self) {
+        let wanted = self.flag(Inst::WantsCollection);
+        self.detour(wanted, |this| {
+            this.helper(Helper::Collect, &[], Types::NULL);
+            Some(())
+        });
+    }
+
+    /// Finishes a conditional jump whose condition has been worked out.
+    pub fn branch(&mut self, condition: Val, when: bool, target: Pc) -> Option<()> {
+        let (proto, pc) = (self.top().proto, self.top().pc);
+        // The bytecode turns a condition into a value by jumping to one of two moves.
+        if let [Op::Move { dst, src: fallen }, Op::Jump { target: end }, Op::Move { dst: other, src: jumped }, ..] =
+            proto.chunk.ops[pc.index() + 1..]
+            && (dst, target.0, end) == (other, pc.0 + 3, target.next())
+            && let [fallen, jumped] = [fallen, jumped].map(|src| self.get(src))
+            && [fallen, jumped].map(|slot| self.as_constant(slot)) == [Some((!when).into()), Some(when.into())]
+        {
+            self.set(dst, self.slot(condition));
+            return self.go_to(end);
+        }
+        let (then, otherwise) = if when { (target, pc.next()) } else { (pc.next(), target) };
+        self.split(condition, false, |this| this.go_to(then))?;
+        self.go_to(otherwise)
+    }
+
+    pub fn leave_with(&mut self, result: Slot) -> Option<()> {
+        if self.top().parent.is_none() {
+            let result = self.boxed(result);
+            self.end(Terminator::Return(result));
+        } else {
+            let edge = Edge { block: self.block.take()?, registers: vec![result] };
+            self.top_mut().returns.push(edge);
+        }
+        Some(())
+    }
+
+    /// The handler for an error raised here, with the number of its frame, if it is worth compiling.
+    pub fn handler(&self) -> Option<(usize, Handler)> {
+        let mut frames = self.frames.iter().enumerate().rev().filter(|(_, frame)| !frame.is_replaced);
+        let found = frames.find_map(|(index, frame)| Some((index, frame.proto.chunk.handler_at(frame.pc)?)));
+        found.filter(|&(index, handler)| !self.speculate || self.frames[index].proto.has_caught(handler.target))
+    }
+
+    /// Ends a path on which a signal has been raised.
+    pub fn propagate(&mut self) -> Option<()> {
+        let failed = self.constant(Value::FAILED).val;
+        let exit = self.exit_after(failed, ExitReason::Signal);
+        let Some((index, handler)) = self.handler() else {
+            self.end(Terminator::Exit(exit));
+            return None;
+        };
+        let frames = self.frames[index..].iter().filter(|frame| !frame.is_replaced).count() as u32;
+        let caught = self.helper(Helper::Catch { frames, keeps_trace: handler.keeps_trace }, &[], Types::SINGLE);
+        let is_uncatchable = self.has_bits(caught, Value::FAILED);
+        self.guard(is_uncatchable, false, exit)?;
+        self.poll();
+        self.enter_handler(index, handler, caught)
+    }
+
+    pub fn enter_handler(&mut self, frame: usize, handler: Handler, caught: Slot) -> Option<()> {
+        let (block, frame) = (self.block.take()?, &mut self.frames[frame]);
+        let mut registers = frame.registers.clone();
+        registers[handler.dst.index()] = caught;
+        frame.pending.entry(handler.target).or_default().push(Edge { block, registers });
+        None
+    }
+}

@@ -1,0 +1,210 @@
+//! Making heap objects, and reading and writing their parts.
+
+use davit_runtime::{Field, Gc, Global, GlobalState, Kind, Place, Rep, Shape, Types, Value, layout};
+
+use super::{Builder, Made, Slot};
+use crate::ir::{Address, Allocation, Constant, ExitReason, Helper, Inst, Region, Repr, Val};
+use crate::vm::Proto;
+
+/// What a place of this representation can hold.
+pub fn types_of(rep: Rep) -> Types {
+    match rep {
+        Rep::Int => Types::INT,
+        Rep::Float => Types::FLOAT,
+        Rep::Boxed => Types::SINGLE,
+    }
+}
+
+/// The narrowest representation for any value of these types.
+pub fn rep_of(types: Types) -> Rep {
+    [Rep::Int, Rep::Float].into_iter().find(|&rep| types.within(types_of(rep))).unwrap_or(Rep::Boxed)
+}
+
+impl Builder<'_> {
+    fn allocate(&mut self, kind: Kind, shape: Shape, extra: [u8; 2], room: usize, words: Vec<Val>) -> Slot {
+        let allocation = Allocation { kind, shape, extra, size: 8 * (1 + room.max(words.len())) as u32 };
+        self.boxed_result(Inst::New(allocation, words), Types::of(kind))
+    }
+
+    pub fn load(&mut self, address: Address, rep: Rep) -> Slot {
+        let types = types_of(rep);
+        let val = self.emit(Inst::Load(address), Repr::of(types), types);
+        Slot { val, types }
+    }
+
+    /// Loads a part of an object that scripts never hold.
+    pub fn load_part(&mut self, address: Address) -> Val {
+        self.emit(Inst::Load(address), Repr::Boxed, Types::HEAP)
+    }
+
+    /// Checks that a value fits a representation, and gives its stored form.
+    pub fn encode(&mut self, value: Slot, rep: Rep) -> Option<Slot> {
+        if rep == Rep::Boxed {
+            return Some(Slot { val: self.boxed(value), ..value });
+        }
+        self.narrow(value, types_of(rep), ExitReason::Type)
+    }
+
+    /// Stores what [`Builder::encode`] gave. `holder` is the object that the collector finds it through.
+    pub fn store(&mut self, address: Address, holder: Val, stored: Slot) {
+        self.effect(Inst::Store(address, stored.val));
+        if self.graph[stored.val].repr == Repr::Boxed && stored.types.meets(Types::HEAP) {
+            self.effect(Inst::Barrier { owner: holder, value: stored.val, known: stored.types });
+        }
+    }
+
+    /// Checks that a value has a shape.
+    pub fn check_shape(&mut self, value: Slot, shape: Shape, reason: ExitReason) -> Option<Slot> {
+        let types = shape.types(&self.vm.heap);
+        let region = match types {
+            Types::WIDE_INT => return self.narrow(value, types, reason),
+            Types::ARRAY => Region::ArrayShape,
+            Types::OBJECT => Region::ObjectShape,
+            _ => Region::Fixed,
+        };
+        if !value.types.meets(types) {
+            return self.fail(reason);
+        }
+        let object = self.narrow(value, Types::HEAP, reason)?;
+        let fits = self.flag(Inst::HasShape(object.val, shape, region));
+        self.check(fits, true, reason)?;
+        Some(self.refine(object, Slot { types: object.types & types, ..object }))
+    }
+
+    pub fn new_object(&mut self, root: Shape) -> Slot {
+        let heap = &self.vm.heap;
+        let (tag, capacity) = (root.tag(heap).map_or(0, |tag| tag.0), root.capacity(heap));
+        let extra = self.constant(Value::NULL).val;
+        self.allocate(Kind::Object, root, [tag, capacity as u8], 1 + capacity, vec![extra])
+    }
+
+    pub fn field_address(&mut self, object: Val, field: Field) -> Address {
+        let region = Region::Field(field);
+        match field.place {
+            Place::Inline(index) => Address::word(object, layout::OBJECT_SLOTS + 8 * i32::from(index), region),
+            Place::Overflow(index) => {
+                let store = self.load_part(Address::word(object, layout::OBJECT_EXTRA, Region::Overflow));
+                Address::word(store, layout::STORE_SLOTS + 8 * i32::from(index), region)
+            }
+        }
+    }
+
+    pub fn new_array(&mut self, elements: &[Slot]) -> Slot {
+        let rep = elements.iter().map(|element| rep_of(element.types)).reduce(Rep::join).unwrap_or(Rep::Boxed);
+        let store = if elements.is_empty() {
+            self.graph.constant(Constant::Boxed(layout::empty_store(&self.vm.heap)))
+        } else {
+            let mut words = vec![self.int(elements.len() as i64)];
+            words.extend(elements.iter().map(|&element| self.held_as(element, Repr::of(types_of(rep)))));
+            let kind = if rep == Rep::Boxed { Kind::Store } else { Kind::RawStore };
+            let allocation = Allocation { kind, shape: Shape::STORE, extra: [0; 2], size: 8 * (1 + words.len()) as u32 };
+            self.emit(Inst::New(allocation, words), Repr::Boxed, Types::HEAP)
+        };
+        let window = self.int(layout::array_window(elements.len() as u32) as i64);
+        self.allocate(Kind::Array, Shape::array(rep), [0; 2], 0, vec![store, window])
+    }
+
+    pub fn new_pack(&mut self, values: Vec<Slot>) -> Slot {
+        let mut words = vec![self.int(values.len() as i64)];
+        words.extend(values.iter().map(|&value| self.boxed(value)));
+        let pack = self.allocate(Kind::Pack, Shape::PACK, [0; 2], 0, words);
+        self.made.insert(pack.val, Made::Pack(values));
+        pack
+    }
+
+    pub fn new_variable(&mut self, value: Slot) -> Slot {
+        let value = self.boxed(value);
+        self.allocate(Kind::Variable, Shape::VARIABLE, [0; 2], 0, vec![value])
+    }
+
+    pub fn load_variable(&mut self, variable: Slot, settles: bool) -> Slot {
+        let content = self.as_constant(variable).and_then(Value::as_variable).map(|variable| variable.get());
+        match content {
+            Some(value) if settles && !value.types().meets(Types::NULL | Types::MARKER) => self.constant(value),
+            // Like a register, a variable may hold a list.
+            _ => self.boxed_result(Inst::Load(Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable)), Types::ANY),
+        }
+    }
+
+    pub fn store_variable(&mut self, variable: Slot, value: Slot) {
+        let stored = Slot { val: self.boxed(value), ..value };
+        self.store(Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable), variable.val, stored);
+    }
+
+    pub fn new_closure(&mut self, proto: Gc<Proto>, env: Slot, captures: Vec<Slot>) -> Slot {
+        // Compiled code does not count the closures that it makes, so assume several from now on.
+        (0..2).for_each(|_| proto.note_closure());
+        let mut words = vec![self.constant(proto.into()).val];
+        words.extend([env].iter().chain(&captures).map(|&value| self.boxed(value)));
+        let closure = self.allocate(Kind::Closure, Shape::CLOSURE, (captures.len() as u16).to_le_bytes(), 0, words);
+        self.made.insert(closure.val, Made::Closure { proto, env, captures });
+        closure
+    }
+
+    pub fn capture(&mut self, closure: Slot, index: u16) -> Slot {
+        if let Some(Made::Closure { captures, .. }) = self.made.get(&closure.val) {
+            return captures[usize::from(index)];
+        }
+        match self.as_constant(closure).and_then(Value::as_closure) {
+            Some(known) => self.constant(known.capture(index.into())),
+            None => {
+                let address = Address::word(closure.val, layout::CLOSURE_CAPTURES + 8 * i32::from(index), Region::Fixed);
+                self.boxed_result(Inst::Load(address), Types::ANY)
+            }
+        }
+    }
+
+    pub fn env(&mut self, closure: Slot) -> Slot {
+        let known = match (self.made.get(&closure.val), self.as_constant(closure).and_then(Value::as_closure)) {
+            (Some(&Made::Closure { proto, env, .. }), _) => Some((proto, env)),
+            (_, Some(known)) => Some((Proto::of(known), self.constant(known.env()))),
+            _ => None,
+        };
+        let Some((proto, env)) = known.filter(|_| self.speculate) else {
+            return self.load(Address::word(closure.val, layout::CLOSURE_ENV, Region::Env), Rep::Boxed);
+        };
+        proto.is_specialised.set(true);
+        self.depend_on(self.vm.env_watch());
+        env
+    }
+
+    fn global_address(&mut self, global: Gc<Global>) -> Address {
+        Address::word(self.constant(global.into()).val, layout::GLOBAL_BITS, Region::Global)
+    }
+
+    pub fn load_global(&mut self, global: Gc<Global>) -> Slot {
+        if !self.speculate {
+            let value = self.helper(Helper::GetGlobal(global), &[], Types::SINGLE);
+            self.poll();
+            return value;
+        }
+        self.depend_on(global.state_watch());
+        match global.state() {
+            GlobalState::Absent | GlobalState::Constant => self.constant(global.get(&self.vm.heap)),
+            GlobalState::Varying(rep) => {
+                let address = self.global_address(global);
+                self.load(address, rep)
+            }
+        }
+    }
+
+    pub fn store_global(&mut self, global: Gc<Global>, value: Slot) -> Option<()> {
+        if !self.speculate {
+            self.helper(Helper::SetGlobal(global), &[value], Types::NULL);
+            return Some(());
+        }
+        self.depend_on(global.state_watch());
+        match global.state() {
+            GlobalState::Absent => self.fail(ExitReason::GlobalChanges),
+            GlobalState::Constant => {
+                let is_unchanged = self.has_bits(value, global.get(&self.vm.heap));
+                self.check(is_unchanged, true, ExitReason::GlobalChanges)
+            }
+            GlobalState::Varying(rep) => {
+                let (stored, address) = (self.encode(value, rep)?, self.global_address(global));
+                self.store(address, address.owner, stored);
+                Some(())
+            }
+        }
+    }
+}

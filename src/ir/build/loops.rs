@@ -1,0 +1,121 @@
+//! Loops: their variables' types, peeling, and entry in the middle.
+
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Types};
+use foldhash::{HashMap, HashSet};
+
+use super::{Builder, Edge};
+use crate::bytecode::{Op, Pc, Reg};
+use crate::vm::Proto;
+
+/// Loops whose bodies have more values than this are not peeled.
+const LARGEST_PEELED: usize = 700;
+
+pub struct Loop {
+    pub head: Pc,
+    /// The instruction that jumps back.
+    pub end: Pc,
+    /// The live registers that it may change.
+    assigned: Vec<Reg>,
+}
+
+/// The loops of one function, by their heads.
+pub struct Loops(HashMap<Pc, Loop>);
+
+impl Loops {
+    fn new(proto: &Proto) -> Loops {
+        let chunk = &proto.chunk;
+        let ends = chunk.ops.iter().enumerate().filter(|(_, op)| matches!(op, Op::Loop { .. } | Op::CountNext { .. }));
+        let loops = ends.filter_map(|(end, op)| {
+            let (head, end) = (op.target()?, Pc(end as u32));
+            let handlers = chunk.handlers.iter().filter(|handler| (head..=end).contains(&handler.target));
+            let written = chunk.ops[head.index()..=end.index()].iter().filter_map(|op| op.dst());
+            let written: HashSet<_> = written.chain(handlers.map(|handler| handler.dst)).collect();
+            let assigned = proto.liveness().before(head).iter().filter(|reg| written.contains(reg)).collect();
+            Some((head, Loop { head, end, assigned }))
+        });
+        Loops(loops.collect())
+    }
+
+    pub fn starting_at(&self, pc: Pc) -> Option<&Loop> {
+        self.0.get(&pc)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+}
+
+/// What earlier attempts at building a function have found out. A loop is named by its frame's path and
+/// its head.
+#[derive(Default)]
+pub struct Hints {
+    /// The types that come round each loop.
+    carried: HashMap<(u64, Pc, Reg), Types>,
+    peeled: HashMap<(u64, Pc), bool>,
+    loops: HashMap<Gc<Proto>, Rc<Loops>>,
+    have_changed: bool,
+    assume_nothing: bool,
+}
+
+impl Hints {
+    pub fn begin(&mut self, assume_nothing: bool) {
+        (self.have_changed, self.assume_nothing) = (false, assume_nothing);
+    }
+
+    pub fn have_changed(&self) -> bool {
+        self.have_changed
+    }
+
+    pub fn loops_of(&mut self, proto: Gc<Proto>) -> Rc<Loops> {
+        self.loops.entry(proto).or_insert_with(|| Rc::new(Loops::new(&proto))).clone()
+    }
+}
+
+impl Builder<'_> {
+    pub fn build_loop(&mut self, found: &Loop) {
+        let Loop { head, end, ref assigned } = *found;
+        let path = self.top().path;
+        // Walking the body once, with its back edge leading to the loop proper, peels it. The same gives a
+        // path that starts in the middle a way round to the head.
+        let starts_inside = self.top().pending.range(head.next()..end.next()).next().is_some();
+        if starts_inside || self.hints.peeled.get(&(path, head)) == Some(&true) {
+            self.walk(head, end, Some(head));
+        }
+        if !self.arrive(head) {
+            return;
+        }
+
+        let (size, loops, calls) = (self.graph.size(), self.loops_built, self.calls_built);
+        let (header, entering) = (self.graph.add_block(), self.top().registers.clone());
+        for &reg in assigned {
+            let carried = self.hints.carried.get(&(path, head, reg)).copied().unwrap_or_default();
+            let types = if self.hints.assume_nothing { Types::ANY } else { entering[reg.index()].types | carried };
+            let param = self.add_param(header, types);
+            self.set(reg, param);
+        }
+        let (assumed, block) = (self.top().registers.clone(), self.block.replace(header));
+        self.go_to(head);
+        block.into_iter().for_each(|block| self.connect(Edge { block, registers: entering.clone() }, header, assigned));
+        self.walk(head, end, Some(head));
+
+        for edge in self.top_mut().pending.remove(&head).unwrap_or_default() {
+            for &reg in assigned {
+                let carried = edge.registers[reg.index()].types;
+                if !carried.within(assumed[reg.index()].types) {
+                    *self.hints.carried.entry((path, head, reg)).or_default() |= carried;
+                    self.hints.have_changed = true;
+                }
+            }
+            self.connect(edge, header, assigned);
+        }
+        // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
+        let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built) && self.graph.size() - size <= LARGEST_PEELED;
+        if !self.hints.assume_nothing && !self.hints.peeled.contains_key(&(path, head)) {
+            self.hints.peeled.insert((path, head), is_worth_peeling);
+            self.hints.have_changed |= is_worth_peeling;
+        }
+        self.loops_built += 1;
+    }
+}

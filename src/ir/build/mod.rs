@@ -1,0 +1,228 @@
+//! Builds a graph from bytecode and its feedback, inlining calls as it goes.
+//!
+//! The builder runs the bytecode abstractly: each register holds an IR value and the types that it can
+//! have there. Code that has never run becomes an exit. A loop's variables are taken to keep the types
+//! that they enter with; where that proves wrong, the builder notes a hint and starts again.
+
+mod arith;
+mod calls;
+mod checks;
+mod flow;
+mod heap;
+mod instruction;
+mod intrinsics;
+mod loops;
+mod sites;
+mod values;
+
+use std::collections::BTreeMap;
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Gc, Types, Value};
+use foldhash::HashMap;
+
+use self::checks::OnFailure;
+use self::loops::{Hints, Loops};
+use super::{Block, ExitReason, Graph, Input, Inst, StateId, Val, verify};
+use crate::bytecode::{Pc, Reg};
+use crate::vm::{EntryPoint, Proto, Vm};
+
+/// The size budget: larger functions stay interpreted.
+const MOST_VALUES: usize = 60_000;
+const MOST_LIVENESS_BITS: usize = 1 << 28;
+/// After this many fresh starts, loop variables are taken to be anything.
+const MOST_ATTEMPTS: usize = 12;
+
+pub struct Request<'a> {
+    pub closure: Closure,
+    pub point: EntryPoint,
+    /// The frame, unless the point is a call.
+    pub registers: &'a [Value],
+    /// Without it the code has no guards and no watches, so it never needs compiling again.
+    pub speculate: bool,
+}
+
+/// Gives the graph, or the reason why the function stays interpreted.
+pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
+    let proto = Proto::of(request.closure);
+    if proto.code.len() * usize::from(proto.chunk.registers).max(512) > MOST_LIVENESS_BITS {
+        return Err("it has too many instructions and variables");
+    }
+    let mut hints = Hints::default();
+    for attempt in 1.. {
+        hints.begin(attempt >= MOST_ATTEMPTS);
+        let mut builder = Builder {
+            vm,
+            graph: Graph::new(format!("{} ({})", proto.name(), request.point)),
+            block: Some(Block::ENTRY),
+            frames: Vec::new(),
+            on_failure: OnFailure::Exit,
+            speculate: request.speculate,
+            hints: &mut hints,
+            made: HashMap::default(),
+            loops_built: 0,
+            calls_built: 0,
+        };
+        builder.function(request);
+        let graph = builder.graph;
+        if graph.size() > MOST_VALUES {
+            break;
+        }
+        if !hints.have_changed() {
+            debug_assert_eq!(verify(&graph), Ok(()), "as built:\n{graph}");
+            return Ok(graph);
+        }
+    }
+    Err("its compiled form would be too large")
+}
+
+/// A value, with what is known of it on the current path. Ints, floats and bools are always raw.
+#[derive(Clone, Copy, PartialEq)]
+struct Slot {
+    val: Val,
+    types: Types,
+}
+
+/// A path that waits to be joined with others: its open block, and its registers.
+struct Edge {
+    block: Block,
+    registers: Vec<Slot>,
+}
+
+/// The function being compiled, or one that is being inlined into it.
+struct Activation {
+    proto: Gc<Proto>,
+    loops: Rc<Loops>,
+    closure: Slot,
+    registers: Vec<Slot>,
+    pc: Pc,
+    /// The state of the frame that waits for this one.
+    parent: Option<StateId>,
+    /// Tells this inlined copy from others, across fresh starts.
+    path: u64,
+    /// The paths that lead to each instruction ahead.
+    pending: BTreeMap<Pc, Vec<Edge>>,
+    /// The paths that return, each with its result as its only register.
+    returns: Vec<Edge>,
+    /// The object that stands in for the result of the current call.
+    constructed: Option<Slot>,
+    /// Set while it makes a tail call, during which its frame is gone.
+    is_replaced: bool,
+    /// The state before the current instruction, once something has needed it.
+    before: Option<StateId>,
+}
+
+/// What an immutable object that this code makes was made from.
+#[derive(Clone)]
+enum Made {
+    Closure { proto: Gc<Proto>, env: Slot, captures: Vec<Slot> },
+    Pack(Vec<Slot>),
+}
+
+struct Builder<'a> {
+    vm: &'a Vm,
+    graph: Graph,
+    /// `None` once the current path has ended. Methods that can end it give `None` then.
+    block: Option<Block>,
+    /// Innermost last.
+    frames: Vec<Activation>,
+    on_failure: OnFailure,
+    speculate: bool,
+    hints: &'a mut Hints,
+    made: HashMap<Val, Made>,
+    loops_built: usize,
+    calls_built: usize,
+}
+
+impl Builder<'_> {
+    fn top(&self) -> &Activation {
+        self.frames.last().expect("a function is being built")
+    }
+
+    fn top_mut(&mut self) -> &mut Activation {
+        self.frames.last_mut().expect("a function is being built")
+    }
+
+    fn push_activation(&mut self, proto: Gc<Proto>, closure: Slot, parent: Option<StateId>, path: u64) {
+        let registers = vec![self.constant(Value::NULL); proto.chunk.registers.into()];
+        self.frames.push(Activation {
+            proto,
+            loops: self.hints.loops_of(proto),
+            closure,
+            registers,
+            pc: Pc(0),
+            parent,
+            path,
+            pending: BTreeMap::new(),
+            returns: Vec::new(),
+            constructed: None,
+            is_replaced: false,
+            before: None,
+        });
+    }
+
+    fn input(&mut self, input: Input, types: Types) -> Slot {
+        self.boxed_result(Inst::Input(input), types)
+    }
+
+    fn function(&mut self, request: &Request) {
+        let proto = Proto::of(request.closure);
+        // Most hot functions have one closure, whose captures and environment are then constants.
+        let closure = match proto.only_closure().filter(|_| self.speculate) {
+            Some(watch) => {
+                self.depend_on(watch);
+                self.constant(request.closure.into())
+            }
+            None => self.input(Input::Closure, Types::CLOSURE),
+        };
+        self.push_activation(proto, closure, None, 0);
+        match request.point {
+            EntryPoint::Call => self.take_arguments(),
+            EntryPoint::Loop(end) => self.take_frame(proto.code[end.index()].op.target().unwrap_or(end), request.registers),
+            EntryPoint::Resume(pc) => self.take_frame(pc.next(), request.registers),
+        };
+        self.body();
+    }
+
+    fn take_arguments(&mut self) -> Option<()> {
+        let proto = self.top().proto;
+        let chunk = &proto.chunk;
+        let params = Reg(0).run(chunk.params).map(|reg| (reg, Input::Argument(reg.0), Types::SINGLE));
+        let context = chunk.context.map(|reg| (reg, Input::Context, Types::SINGLE));
+        for (reg, input, types) in params.chain(context).chain(chunk.rest.map(|reg| (reg, Input::Rest(chunk.params), Types::ARRAY))) {
+            let slot = self.input(input, types);
+            self.set(reg, slot);
+        }
+        if chunk.rest.is_some() {
+            self.poll();
+        }
+        self.expect_parameters()
+    }
+
+    /// Guards that the arguments are like those seen before.
+    fn expect_parameters(&mut self) -> Option<()> {
+        let proto = self.top().proto;
+        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| proto.liveness().before(Pc(0)).contains(reg)) {
+            let param = self.top().registers[reg.index()];
+            let expected = self.expectation(proto.param_types[reg.index()].get(), param.types);
+            self.narrow(param, expected, ExitReason::Type)?;
+        }
+        Some(())
+    }
+
+    fn take_frame(&mut self, start: Pc, values: &[Value]) -> Option<()> {
+        let proto = self.top().proto;
+        let live = proto.liveness().before(start);
+        self.top_mut().pc = start;
+        for reg in live.iter() {
+            let slot = self.input(Input::Register(reg), Types::ANY);
+            self.set(reg, slot);
+        }
+        for reg in live.iter() {
+            let seen = proto.note_entering(start, reg, values[reg.index()]);
+            let expected = self.expectation(seen, Types::ANY);
+            self.narrow(self.top().registers[reg.index()], expected, ExitReason::Type)?;
+        }
+        Some(())
+    }
+}

@@ -1,0 +1,211 @@
+//! Sites: the primitive cases and the plans that each has seen, and then an exit or the general operation.
+
+use davit_runtime::{Shape, Types, Value};
+
+use super::arith::primitives;
+use super::calls::Call;
+use super::{Builder, Made, Slot};
+use crate::bytecode::{Op, Reg, SiteKind};
+use crate::ir::{ExitReason, Helper, Inst};
+use crate::tree::Results;
+use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test};
+
+/// The terms that a plan has worked out so far, with what its guards showed of them.
+struct Terms {
+    known: Vec<(Term, Slot, Option<Shape>)>,
+}
+
+impl Terms {
+    fn find(&self, term: &Term) -> Option<(Slot, Option<Shape>)> {
+        self.known.iter().rev().find(|known| known.0 == *term).map(|&(_, slot, shape)| (slot, shape))
+    }
+}
+
+impl Builder<'_> {
+    pub fn site(&mut self, mut operands: Vec<Slot>, seen: [Types; 2]) -> Option<()> {
+        let (proto, pc) = (self.top().proto, self.top().pc);
+        let site = proto.site(pc);
+        if matches!(proto.code[pc.index()].op, Op::Call { open: true, .. }) && !self.spread_last(&mut operands) {
+            return self.run_site(site, &operands, true);
+        }
+        let profile = |side: usize| operands.get(side).map_or(Types::NONE, |operand| self.profile(seen[side], operand.types));
+        let primitives = primitives(site.kind, [profile(0), profile(1)]);
+        let cached = site.plans();
+        let usable = cached.iter().filter(|cached| cached.count == operands.len() && cached.is_current() && self.speculate);
+        let plans: Vec<_> = usable.map(|cached| cached.plan.clone()).collect();
+        drop(cached);
+        // Plain calls of functions need no plan, and plans never cover them.
+        let calls_functions = matches!(site.kind, SiteKind::Call(None, _))
+            && (site.has_exited() || (plans.is_empty() && site.callees.get() != Callees::None));
+
+        let mut ways = primitives.len() + plans.len() + usize::from(calls_functions);
+        let is_general = !self.speculate || site.is_unpredictable() || (ways == 0 && site.has_missed());
+        let mut is_last = || {
+            ways -= 1;
+            ways == 0 && !is_general
+        };
+        for case in primitives {
+            self.attempt(is_last(), |this| {
+                let result = this.primitive(site.kind, case, [operands[0], operands[1]])?;
+                this.finish_site(result)
+            });
+        }
+        for plan in &plans {
+            self.attempt(is_last(), |this| {
+                this.exclude_primitives(site, &operands, plan)?;
+                this.plan(site, plan, &operands)
+            });
+        }
+        if calls_functions {
+            self.attempt(is_last(), |this| {
+                let callee = this.narrow_to_function(site, operands[0])?;
+                let context = this.constant(Value::NULL);
+                this.call(site, Call { callee, args: operands[1..].to_vec(), context, constructed: None })
+            });
+        }
+        self.block?;
+        if is_general { self.run_site(site, &operands, false) } else { self.fail(ExitReason::Unreached) }
+    }
+
+    /// Replaces the last operand by the values that it stands for, if their number is known.
+    fn spread_last(&mut self, operands: &mut Vec<Slot>) -> bool {
+        let Some(&last) = operands.last().filter(|last| last.types.meets(Types::MULTIPLE)) else { return true };
+        let values = match self.made.get(&last.val) {
+            Some(Made::Pack(values)) => values.clone(),
+            _ if last.types == Types::NOTHING => Vec::new(),
+            _ => return false,
+        };
+        operands.pop();
+        operands.extend(values);
+        true
+    }
+
+    /// The interpreter asks a site's plans only about what it cannot do itself, so a plan's guards need not
+    /// rule that out. Here they come first at times, so this does it for those that do not.
+    fn exclude_primitives(&mut self, site: &Site, operands: &[Slot], plan: &Plan) -> Option<()> {
+        let (direct, deciding) = match site.kind {
+            SiteKind::Arith(_) => (Types::NUMBER, operands),
+            SiteKind::Compare(comparison) => (comparison.direct | Types::NUMBER, operands),
+            SiteKind::Call(None, _) => (Types::CLOSURE, &operands[..1]),
+            SiteKind::Call(..) | SiteKind::Apply(..) => return Some(()),
+        };
+        let heap = &self.vm.heap;
+        let admitted = |index: usize| {
+            let tests = plan.guards.iter().filter(|(term, _)| *term == Term::Operand(index));
+            tests.fold(deciding[index].types, |types, (_, test)| types & test.admitted(heap))
+        };
+        let possible: Vec<_> = (0..deciding.len()).map(admitted).collect();
+        let [first, last] = [possible[0], possible[possible.len() - 1]].map(|types| types & direct);
+        let may_be_primitive = first.meets(last) || (first.meets(Types::NUMBER) && last.meets(Types::NUMBER));
+        if !may_be_primitive {
+            return Some(());
+        }
+        let [first, last] = [deciding[0], deciding[deciding.len() - 1]].map(|operand| self.has_type(operand, direct));
+        let both = self.flag(Inst::Binary(crate::ir::Binary::Both, first, last));
+        self.check(both, false, ExitReason::Type)
+    }
+
+    fn plan(&mut self, site: &Site, plan: &Plan, operands: &[Slot]) -> Option<()> {
+        let mut terms = Terms { known: operands.iter().enumerate().map(|(index, &slot)| (Term::Operand(index), slot, None)).collect() };
+        plan.watches.iter().for_each(|watch| self.depend_on(watch.clone()));
+        for (term, test) in &plan.guards {
+            let slot = self.term(&mut terms, term)?;
+            let (slot, shape) = match *test {
+                Test::Types(types) => (self.narrow(slot, types, ExitReason::Type)?, None),
+                Test::Shape(shape) => (self.check_shape(slot, shape, ExitReason::Shape)?, Some(shape)),
+                Test::Is(value) => (self.check_bits(slot, value, ExitReason::Identity)?, None),
+            };
+            let shape = shape.or(terms.find(term).and_then(|known| known.1));
+            terms.known.push((term.clone(), slot, shape));
+        }
+        let null = self.constant(Value::NULL);
+        let result = match &plan.action {
+            Action::Load(term) => self.term(&mut terms, term)?,
+            Action::SetField { object, field, value } | Action::AddField { object, field, value, .. } => {
+                let (object, value) = (self.term(&mut terms, object)?, self.term(&mut terms, value)?);
+                let added = if let Action::AddField { shape, .. } = plan.action { Some(shape) } else { None };
+                let stored = self.encode(value, field.rep)?;
+                if added.is_some() && field.place.needs_growth() {
+                    let had_memory = self.helper(Helper::Grow(field.place), &[object], Types::BOOL);
+                    self.check(had_memory.val, true, ExitReason::Declined)?;
+                }
+                let address = self.field_address(object.val, *field);
+                self.store(address, object.val, stored);
+                added.into_iter().for_each(|shape| self.effect(Inst::SetShape(object.val, shape)));
+                null
+            }
+            Action::SetGlobal(global, value) => {
+                let value = self.term(&mut terms, value)?;
+                self.store_global(*global, value)?;
+                null
+            }
+            Action::Call { callee, args, context, constructs } => {
+                let (callee, context) = (self.term(&mut terms, callee)?, self.term(&mut terms, context)?);
+                let (given, kept) = match args {
+                    Args::Same => (&[][..], 1..operands.len()),
+                    Args::First(first) => (std::slice::from_ref(first), 2..operands.len()),
+                    Args::List(list) => (&list[..], 0..0),
+                };
+                let all = given.iter().cloned().chain(kept.map(Term::Operand));
+                let args: Vec<_> = all.map(|term| self.term(&mut terms, &term)).collect::<Option<_>>()?;
+                let constructed = args.first().copied().filter(|_| *constructs);
+                return self.call(site, Call { callee, args, context, constructed });
+            }
+        };
+        self.finish_site(result)
+    }
+
+    pub fn check_bits(&mut self, slot: Slot, value: Value, reason: ExitReason) -> Option<Slot> {
+        let is_same = self.has_bits(slot, value);
+        self.check(is_same, true, reason)?;
+        let constant = self.constant(value);
+        Some(self.refine(slot, constant))
+    }
+
+    fn term(&mut self, terms: &mut Terms, term: &Term) -> Option<Slot> {
+        if let Some((slot, _)) = terms.find(term) {
+            return Some(slot);
+        }
+        match term {
+            Term::Const(value) => Some(self.constant(*value)),
+            Term::Operand(_) => self.fail(ExitReason::Declined),
+            Term::Global(global) => Some(self.load_global(*global)),
+            Term::New(root) => Some(self.new_object(*root)),
+            Term::Field(object, field) => {
+                let object = self.term(terms, object)?;
+                let address = self.field_address(object.val, *field);
+                Some(self.load(address, field.rep))
+            }
+            Term::Intrinsic(intrinsic, inputs) => {
+                let operands: Vec<_> = inputs.iter().map(|input| self.term(terms, input)).collect::<Option<_>>()?;
+                self.intrinsic(*intrinsic, &operands, inputs.first().and_then(|first| terms.find(first)?.1))
+            }
+        }
+    }
+
+    /// The types that the current site's result is to be guarded for.
+    pub fn expected_result(&self, known: Types) -> Types {
+        let frame = self.top();
+        let (op, pc) = (frame.proto.code[frame.pc.index()].op, frame.pc);
+        let is_live = |dst: Reg| frame.proto.liveness().before(pc.next()).contains(dst);
+        if op.dst().is_some_and(is_live) { self.expectation(frame.proto.site(pc).results.get(), known) } else { Types::ANY }
+    }
+
+    /// Does what the interpreter does when a site has its result, and goes on.
+    pub fn finish_site(&mut self, result: Slot) -> Option<()> {
+        let (proto, pc) = (self.top().proto, self.top().pc);
+        let (op, expected) = (proto.code[pc.index()].op, self.expected_result(result.types));
+        let mut narrowed = result;
+        if !result.types.within(expected) && crate::ir::Repr::of(result.types) == crate::ir::Repr::Boxed {
+            let exit = self.exit_after(result.val, ExitReason::Type);
+            narrowed = self.narrow_by(result, expected, |this, condition| this.guard(condition, true, exit.clone()))?;
+        }
+        let result = if proto.site(pc).kind.results() == Results::First { self.nth(narrowed, 0) } else { narrowed };
+        if let Op::Compare { when, target, .. } = op {
+            let holds = if result.types == Types::BOOL { result.val } else { self.has_bits(result, Value::TRUE) };
+            return self.branch(holds, when, target);
+        }
+        op.dst().into_iter().for_each(|dst| self.set(dst, result));
+        self.go_on()
+    }
+}

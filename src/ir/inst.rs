@@ -1,0 +1,435 @@
+//! The instructions, and what each may read, write and cause.
+
+use davit_runtime::{Field, Gc, Global, Kind, Map, Place, Rep, Shape, Types, Value};
+
+use super::{Exit, Repr, StateId, Val};
+use crate::bytecode::{Pc, Reg};
+use crate::tree::{FloatOp, IntOp, Relation};
+use crate::vm::{Effects, Intrinsic, Proto};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Constant {
+    Int(i64),
+    /// Its bits.
+    Float(u64),
+    Bool(bool),
+    Boxed(Value),
+}
+
+/// What a function is given. These come first in the entry block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Input {
+    Closure,
+    /// Null if it is missing.
+    Argument(u16),
+    /// A new array of the arguments from this one on.
+    Rest(u16),
+    Context,
+    /// Of the interpreter's frame, when entering in mid-run.
+    Register(Reg),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Unary {
+    Not,
+    IntAbs,
+    /// Whether an int fits in a value.
+    IsSmall,
+    IntToFloat,
+    /// The operand is known to be in range.
+    FloatToInt,
+    FloatNegate,
+    FloatAbs,
+    Sqrt,
+    Floor,
+    Ceil,
+    CharToInt,
+    IntToChar,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Binary {
+    /// One that never declines, or a division whose divisor is known not to be zero.
+    Int(IntOp),
+    UnsignedDiv,
+    /// Whether the exact operation overflows.
+    Overflows(IntOp),
+    /// Plain addition, subtraction, multiplication or division.
+    Float(FloatOp),
+    /// Of ints, or of the bits of boxed values or bools.
+    Compare(Relation),
+    /// Unsigned `<`.
+    Below,
+    FloatCompare { relation: Relation, unordered: bool },
+    Either,
+    Both,
+    /// The address `left + 8 * right`.
+    Offset,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Width {
+    Byte,
+    Half,
+    Word,
+}
+
+/// A class of memory. Accesses to different regions never overlap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Region {
+    /// Never changes once its object exists.
+    Fixed,
+    ObjectShape,
+    Field(Field),
+    /// An object's pointer to its overflow fields.
+    Overflow,
+    ArrayShape,
+    /// An array's store, start, length and sharing.
+    ArrayWindow,
+    Element(Rep),
+    Variable,
+    Global,
+    Env,
+}
+
+/// `base + index * width + offset`
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub struct Address {
+    pub base: Val,
+    pub index: Option<Val>,
+    pub offset: i32,
+    pub width: Width,
+    pub region: Region,
+    /// The object that the address lies in, which must stay alive. Often it is `base`.
+    pub owner: Val,
+}
+
+/// What a new object starts with.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Allocation {
+    pub kind: Kind,
+    pub shape: Shape,
+    /// The last two bytes of the header.
+    pub extra: [u8; 2],
+    pub size: u32,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum VmField {
+    Context,
+    CallerEnv,
+}
+
+/// Rust code that compiled code calls. Operands and results are boxed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Helper {
+    /// `(left, right)`
+    Same,
+    /// `(left, right)`: gives -1, 0 or 1.
+    OrderStrings,
+    FloatRem,
+    /// Gives [`Value::FAILED`] if it does not apply, and so does the next.
+    Intrinsic(Intrinsic),
+    Truth,
+    /// `(value)`: the number of its case, or -1.
+    Case(Map),
+    GetGlobal(Gc<Global>),
+    SetGlobal(Gc<Global>),
+    /// `(value)`: these two raise an error.
+    Throw,
+    Rethrow,
+    /// Takes the raised error through this many frames, and gives what the last one's handler receives.
+    /// Gives [`Value::FAILED`] if what was raised is not for handlers.
+    Catch { frames: u32, keeps_trace: bool },
+
+    /// `(array, value)`: this and the next give whether there was memory for it.
+    Push,
+    /// `(object)`
+    Grow(Place),
+    Collect,
+
+    /// `(operands...)`: runs a site as the interpreter would. If `tail`, it gives [`Helper::LAID_OUT`]
+    /// rather than call a closure.
+    Site { proto: Gc<Proto>, pc: Pc, open: bool, tail: bool },
+    /// `(callee, arguments..., context, constructed)`
+    Call { tail: bool },
+    /// Makes the call that one of those two laid out.
+    CallLaidOut,
+    /// `(value)`: raises the error for a condition that is neither true nor false.
+    BadCondition,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum HelperStyle {
+    /// It does not collect.
+    Plain,
+    /// It may collect, and is called so seldom that it saves every register itself.
+    Rare,
+    /// It may do anything, and gives [`Value::FAILED`] after raising a signal.
+    Full,
+}
+
+#[derive(Clone, PartialEq, Eq, Hash)]
+pub enum Inst {
+    Const(Constant),
+    /// A parameter of a block.
+    Phi,
+    Input(Input),
+    Unary(Unary, Val),
+    Binary(Binary, Val, Val),
+    /// `condition ? then : otherwise`
+    Select([Val; 3]),
+    /// Boxes a raw value that is of these types. A wide int is allocated.
+    Box(Val, Types),
+    /// Unboxes a value that is of these types. An int may be unboxed as a float.
+    Unbox(Val, Types),
+    HasType { value: Val, known: Types, wanted: Types },
+    /// `list.nth(index)`
+    Nth { list: Val, known: Types, index: u16 },
+    /// Of a heap object. The region is that of objects which can have the shape.
+    HasShape(Val, Shape, Region),
+    SetShape(Val, Shape),
+    Load(Address),
+    Store(Address, Val),
+    /// Follows a store of `value` into `owner`.
+    Barrier { owner: Val, value: Val, known: Types },
+    /// The words follow the header. Any others are written before they are read.
+    New(Allocation, Vec<Val>),
+    SetVm(VmField, Val),
+    WantsCollection,
+    /// Whether none of this code's watches has fired.
+    IsValid,
+    /// Leaves unless `condition` is `expected`.
+    Guard { condition: Val, expected: bool, exit: Box<Exit> },
+    /// `at` gives the frames that are running meanwhile.
+    Helper { helper: Helper, operands: Vec<Val>, at: Option<StateId> },
+    /// The operands are a closure, its code and the arguments. Gives [`Value::FAILED`] after a signal.
+    Call { operands: Vec<Val>, at: StateId },
+}
+
+/// The memory that an instruction may change.
+pub enum Writes {
+    Nothing,
+    /// This region of this object.
+    Within(Region, Val),
+    /// These regions of any object.
+    Regions(&'static [Region]),
+    Everything,
+}
+
+impl Constant {
+    pub fn repr_and_types(self) -> (Repr, Types) {
+        match self {
+            Constant::Int(int) => (Repr::Int, Value::small_int(int).map_or(Types::WIDE_INT, Value::types)),
+            Constant::Float(_) => (Repr::Float, Types::FLOAT),
+            Constant::Bool(_) => (Repr::Bool, Types::BOOL),
+            Constant::Boxed(value) => (Repr::Boxed, value.types()),
+        }
+    }
+
+    pub fn float(float: f64) -> Constant {
+        Constant::Float(float.to_bits())
+    }
+
+    /// In the representation that suits it.
+    pub fn of(value: Value) -> Constant {
+        let raw = value.as_int().map(Constant::Int).or(value.as_float().map(Constant::float));
+        raw.or(value.as_bool().map(Constant::Bool)).unwrap_or(Constant::Boxed(value))
+    }
+
+    /// `None` for a wide int.
+    pub fn boxed(self) -> Option<Value> {
+        match self {
+            Constant::Int(int) => Value::small_int(int),
+            Constant::Float(bits) => Some(Value::from_plain_float(f64::from_bits(bits))),
+            Constant::Bool(truth) => Some(truth.into()),
+            Constant::Boxed(value) => Some(value),
+        }
+    }
+
+    pub fn bits(self) -> u64 {
+        match self {
+            Constant::Int(int) => int as u64,
+            Constant::Float(bits) => bits,
+            Constant::Bool(truth) => truth.into(),
+            Constant::Boxed(value) => value.bits(),
+        }
+    }
+}
+
+impl Address {
+    /// A word of an object.
+    pub fn word(object: Val, offset: i32, region: Region) -> Address {
+        Address { base: object, index: None, offset, width: Width::Word, region, owner: object }
+    }
+}
+
+impl Helper {
+    pub const LAID_OUT: Value = Value::marker(254);
+
+    pub fn style(self) -> HelperStyle {
+        match self {
+            Helper::Same
+            | Helper::OrderStrings
+            | Helper::FloatRem
+            | Helper::Intrinsic(_)
+            | Helper::Truth
+            | Helper::Case(_)
+            | Helper::GetGlobal(_)
+            | Helper::SetGlobal(_)
+            | Helper::Throw
+            | Helper::Rethrow
+            | Helper::Catch { .. } => HelperStyle::Plain,
+            Helper::Push | Helper::Grow(_) | Helper::Collect => HelperStyle::Rare,
+            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => HelperStyle::Full,
+        }
+    }
+
+    fn writes(self) -> Writes {
+        const ARRAYS_AND_VARIABLES: &[Region] = &[
+            Region::ArrayShape,
+            Region::ArrayWindow,
+            Region::Element(Rep::Int),
+            Region::Element(Rep::Float),
+            Region::Element(Rep::Boxed),
+            Region::Variable,
+        ];
+        match self {
+            Helper::Intrinsic(Intrinsic::Leaf(leaf)) if leaf.effects == Effects::Contained => Writes::Nothing,
+            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push) => Writes::Regions(ARRAYS_AND_VARIABLES),
+            Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),
+            Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),
+            Helper::SetGlobal(_) => Writes::Regions(&[Region::Global]),
+            Helper::Same
+            | Helper::OrderStrings
+            | Helper::FloatRem
+            | Helper::Intrinsic(_)
+            | Helper::Truth
+            | Helper::Case(_)
+            | Helper::GetGlobal(_)
+            | Helper::Throw
+            | Helper::Rethrow
+            | Helper::Catch { .. }
+            | Helper::Collect => Writes::Nothing,
+            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => Writes::Everything,
+        }
+    }
+}
+
+impl std::hash::Hash for Helper {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::mem::discriminant(self).hash(state);
+    }
+}
+
+/// One list of each instruction's operands serves both the shared and the mutable visitor.
+macro_rules! each_operand {
+    ($inst:expr, $visit:ident) => {
+        match $inst {
+            Inst::Const(_) | Inst::Phi | Inst::Input(_) | Inst::WantsCollection | Inst::IsValid => {}
+            Inst::Unary(_, only)
+            | Inst::Box(only, _)
+            | Inst::Unbox(only, _)
+            | Inst::HasType { value: only, .. }
+            | Inst::Nth { list: only, .. }
+            | Inst::HasShape(only, ..)
+            | Inst::SetShape(only, _)
+            | Inst::SetVm(_, only)
+            | Inst::Guard { condition: only, .. } => $visit(only),
+            Inst::Binary(_, left, right) | Inst::Barrier { owner: left, value: right, .. } => {
+                [left, right].into_iter().for_each($visit)
+            }
+            Inst::Select(operands) => operands.into_iter().for_each($visit),
+            Inst::Load(Address { base, index, owner, .. }) => [base, owner].into_iter().chain(index).for_each($visit),
+            Inst::Store(Address { base, index, owner, .. }, value) => [base, owner, value].into_iter().chain(index).for_each($visit),
+            Inst::New(_, operands) | Inst::Helper { operands, .. } | Inst::Call { operands, .. } => {
+                operands.into_iter().for_each($visit)
+            }
+        }
+    };
+}
+
+impl Inst {
+    /// Not counting what an exit needs.
+    pub fn each_operand(&self, mut visit: impl FnMut(Val)) {
+        let mut visit = |operand: &Val| visit(*operand);
+        each_operand!(self, visit);
+    }
+
+    pub fn each_operand_mut(&mut self, mut visit: impl FnMut(&mut Val)) {
+        each_operand!(self, visit);
+    }
+
+    /// Whether equal operands always give an equal result, with no effect.
+    pub fn is_pure(&self) -> bool {
+        match self {
+            Inst::Const(_)
+            | Inst::Unary(..)
+            | Inst::Binary(..)
+            | Inst::Select(_)
+            | Inst::Box(..)
+            | Inst::Unbox(..)
+            | Inst::HasType { .. }
+            | Inst::Nth { .. } => true,
+            Inst::HasShape(.., region) | Inst::Load(Address { region, .. }) => *region == Region::Fixed,
+            Inst::Helper { helper, .. } => matches!(helper, Helper::OrderStrings | Helper::FloatRem | Helper::Case(_)),
+            Inst::Phi
+            | Inst::Input(_)
+            | Inst::SetShape(..)
+            | Inst::Store(..)
+            | Inst::Barrier { .. }
+            | Inst::New(..)
+            | Inst::SetVm(..)
+            | Inst::WantsCollection
+            | Inst::IsValid
+            | Inst::Guard { .. }
+            | Inst::Call { .. } => false,
+        }
+    }
+
+    /// Whether it can go if nothing uses its value.
+    pub fn is_removable(&self) -> bool {
+        match self {
+            // Taking the context is also what clears it.
+            Inst::Input(input) => *input != Input::Context,
+            Inst::Phi | Inst::HasShape(..) | Inst::Load(_) | Inst::New(..) | Inst::WantsCollection | Inst::IsValid => true,
+            _ => self.is_pure(),
+        }
+    }
+
+    pub fn writes(&self) -> Writes {
+        match self {
+            Inst::SetShape(object, _) => Writes::Within(Region::ObjectShape, *object),
+            Inst::Store(address, _) => Writes::Within(address.region, address.owner),
+            Inst::Helper { helper, .. } => helper.writes(),
+            Inst::Call { .. } => Writes::Everything,
+            Inst::Const(_)
+            | Inst::Phi
+            | Inst::Input(_)
+            | Inst::Unary(..)
+            | Inst::Binary(..)
+            | Inst::Select(_)
+            | Inst::Box(..)
+            | Inst::Unbox(..)
+            | Inst::HasType { .. }
+            | Inst::Nth { .. }
+            | Inst::HasShape(..)
+            | Inst::Load(_)
+            | Inst::Barrier { .. }
+            | Inst::New(..)
+            | Inst::SetVm(..)
+            | Inst::WantsCollection
+            | Inst::IsValid
+            | Inst::Guard { .. } => Writes::Nothing,
+        }
+    }
+
+    /// Whether a collection can happen during it.
+    pub fn may_collect(&self) -> bool {
+        match self {
+            Inst::Box(_, types) => types.meets(Types::WIDE_INT),
+            Inst::Helper { helper, .. } => helper.style() != HelperStyle::Plain,
+            other => matches!(other, Inst::New(..) | Inst::Call { .. }),
+        }
+    }
+}

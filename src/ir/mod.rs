@@ -1,0 +1,249 @@
+//! Typed SSA: the form in which hot code is optimised. Knows no language, and nothing of Cranelift.
+//!
+//! Every instruction defines at most one value, and has that value's number. Instructions never move:
+//! loops are peeled instead, which turns hoisting into the removal of repeats.
+
+mod build;
+mod cfg;
+mod fold;
+mod inst;
+mod passes;
+mod print;
+mod state;
+mod verify;
+
+use davit_runtime::{Gc, Types, Watch};
+use foldhash::HashMap;
+
+pub use build::{Request, build};
+pub use cfg::Cfg;
+pub use inst::{Address, Allocation, Binary, Constant, Helper, HelperStyle, Input, Inst, Region, Unary, VmField, Width, Writes};
+pub use passes::optimise;
+pub use state::{Exit, ExitReason, FrameState, StateId, Virtual, Word};
+pub use verify::verify;
+
+use crate::vm::Proto;
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Val(u32);
+
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Block(u32);
+
+/// How a value is held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Repr {
+    Boxed,
+    /// Also an address inside an object.
+    Int,
+    Float,
+    Bool,
+    /// The instruction gives no value.
+    None,
+}
+
+pub struct Node {
+    pub inst: Inst,
+    pub repr: Repr,
+    /// What the value can be, wherever it is used.
+    pub types: Types,
+}
+
+#[derive(Default)]
+pub struct BlockData {
+    pub params: Vec<Val>,
+    pub insts: Vec<Val>,
+    pub end: Terminator,
+    pub is_cold: bool,
+}
+
+/// Only the target of a jump has parameters.
+#[derive(Clone, Default)]
+pub enum Terminator {
+    /// The block is unfinished, or has been removed.
+    #[default]
+    Open,
+    Jump(Block, Vec<Val>),
+    Branch { condition: Val, then: Block, otherwise: Block },
+    Switch { value: Val, cases: Vec<(i64, Block)>, otherwise: Block },
+    Return(Val),
+    /// Calls a closure in place of this function. The operands are as for [`Inst::Call`].
+    TailCall(Vec<Val>),
+    /// Likewise, for the call that a helper has laid out.
+    TailCallLaidOut,
+    Exit(Box<Exit>),
+}
+
+pub struct Graph {
+    pub name: String,
+    nodes: Vec<Node>,
+    pub blocks: Vec<BlockData>,
+    pub states: Vec<FrameState>,
+    /// The code is good only until one of these fires.
+    pub watches: Vec<Watch>,
+    pub inlined: Vec<Gc<Proto>>,
+    constants: HashMap<Constant, Val>,
+}
+
+impl Val {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl Block {
+    pub const ENTRY: Block = Block(0);
+
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+impl Repr {
+    /// The best way to hold a value of these types.
+    pub fn of(types: Types) -> Repr {
+        match types {
+            _ if types.is_empty() => Repr::Boxed,
+            _ if types.within(Types::INT) => Repr::Int,
+            Types::FLOAT => Repr::Float,
+            Types::BOOL => Repr::Bool,
+            _ => Repr::Boxed,
+        }
+    }
+}
+
+impl Terminator {
+    pub fn successors(&self) -> Vec<Block> {
+        match self {
+            Terminator::Jump(target, _) => vec![*target],
+            Terminator::Branch { then, otherwise, .. } => vec![*then, *otherwise],
+            Terminator::Switch { cases, otherwise, .. } => cases.iter().map(|case| case.1).chain([*otherwise]).collect(),
+            _ => Vec::new(),
+        }
+    }
+
+    /// Not counting what an exit needs.
+    pub fn operands_mut(&mut self) -> &mut [Val] {
+        match self {
+            Terminator::Jump(_, operands) | Terminator::TailCall(operands) => operands,
+            Terminator::Branch { condition: only, .. } | Terminator::Switch { value: only, .. } | Terminator::Return(only) => {
+                std::slice::from_mut(only)
+            }
+            Terminator::Open | Terminator::TailCallLaidOut | Terminator::Exit(_) => &mut [],
+        }
+    }
+
+    pub fn operands(&self) -> &[Val] {
+        match self {
+            Terminator::Jump(_, operands) | Terminator::TailCall(operands) => operands,
+            Terminator::Branch { condition: only, .. } | Terminator::Switch { value: only, .. } | Terminator::Return(only) => {
+                std::slice::from_ref(only)
+            }
+            Terminator::Open | Terminator::TailCallLaidOut | Terminator::Exit(_) => &[],
+        }
+    }
+}
+
+impl Graph {
+    fn new(name: String) -> Graph {
+        let (nodes, states, watches, inlined, constants) = Default::default();
+        Graph { name, nodes, blocks: vec![BlockData::default()], states, watches, inlined, constants }
+    }
+
+    /// The number of values ever made, removed ones included.
+    pub fn size(&self) -> usize {
+        self.nodes.len()
+    }
+
+    fn add_block(&mut self) -> Block {
+        self.blocks.push(BlockData::default());
+        Block(self.blocks.len() as u32 - 1)
+    }
+
+    /// Makes a value without putting it in a block.
+    fn add(&mut self, inst: Inst, repr: Repr, types: Types) -> Val {
+        self.nodes.push(Node { inst, repr, types });
+        Val(self.nodes.len() as u32 - 1)
+    }
+
+    /// Constants belong to no block, and may be used anywhere.
+    fn constant(&mut self, constant: Constant) -> Val {
+        if let Some(&known) = self.constants.get(&constant) {
+            return known;
+        }
+        let (repr, types) = constant.repr_and_types();
+        let val = self.add(Inst::Const(constant), repr, types);
+        self.constants.insert(constant, val);
+        val
+    }
+
+    pub fn as_constant(&self, val: Val) -> Option<Constant> {
+        if let Inst::Const(constant) = self[val].inst { Some(constant) } else { None }
+    }
+
+    pub fn as_int(&self, val: Val) -> Option<i64> {
+        if let Inst::Const(Constant::Int(int)) = self[val].inst { Some(int) } else { None }
+    }
+
+    pub fn nodes(&self) -> &[Node] {
+        &self.nodes
+    }
+
+    /// Visits all that an instruction reads, including what its exit needs.
+    pub fn each_use(&self, val: Val, mut visit: impl FnMut(Val)) {
+        self[val].inst.each_operand(&mut visit);
+        if let Inst::Guard { exit, .. } = &self[val].inst {
+            exit.each_use(self, visit);
+        }
+    }
+
+    pub fn each_end_use(&self, block: Block, mut visit: impl FnMut(Val)) {
+        self[block].end.operands().iter().for_each(|&operand| visit(operand));
+        if let Terminator::Exit(exit) = &self[block].end {
+            exit.each_use(self, visit);
+        }
+    }
+
+    /// Rewrites every use of every value.
+    fn rename(&mut self, new_name: impl Fn(Val) -> Val) {
+        let rename = |val: &mut Val| *val = new_name(*val);
+        for block in &mut self.blocks {
+            for val in &block.insts {
+                let inst = &mut self.nodes[val.index()].inst;
+                inst.each_operand_mut(rename);
+                if let Inst::Guard { exit, .. } = inst {
+                    exit.each_own_value_mut(rename);
+                }
+            }
+            block.end.operands_mut().iter_mut().for_each(rename);
+            if let Terminator::Exit(exit) = &mut block.end {
+                exit.each_own_value_mut(rename);
+            }
+        }
+        self.states.iter_mut().for_each(|state| state.values_mut().for_each(rename));
+    }
+}
+
+macro_rules! index_by {
+    ($($id:ty => $field:ident: $item:ty;)*) => {$(
+        impl std::ops::Index<$id> for Graph {
+            type Output = $item;
+
+            fn index(&self, id: $id) -> &$item {
+                &self.$field[id.0 as usize]
+            }
+        }
+
+        impl std::ops::IndexMut<$id> for Graph {
+            fn index_mut(&mut self, id: $id) -> &mut $item {
+                &mut self.$field[id.0 as usize]
+            }
+        }
+    )*};
+}
+
+index_by! {
+    Val => nodes: Node;
+    Block => blocks: BlockData;
+    StateId => states: FrameState;
+}

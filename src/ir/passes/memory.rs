@@ -1,0 +1,79 @@
+//! What is known of memory at one point, for value numbering.
+
+use davit_runtime::Shape;
+
+use crate::ir::{Address, Graph, Inst, Region, Val, Writes};
+
+/// The oldest facts give way beyond this many, which keeps the pass linear.
+const MOST_FACTS: usize = 96;
+
+#[derive(Clone, Copy, PartialEq)]
+enum Fact {
+    Holds(Address, Val),
+    HasShape(Val, Shape, Region),
+}
+
+#[derive(Clone, Default)]
+pub struct Memory(Vec<Fact>);
+
+impl Memory {
+    fn add(&mut self, fact: Fact) {
+        if self.0.len() == MOST_FACTS {
+            self.0.remove(0);
+        }
+        self.0.push(fact);
+    }
+
+    pub fn note_content(&mut self, address: Address, content: Val) {
+        self.add(Fact::Holds(address, content));
+    }
+
+    pub fn note_shape(&mut self, object: Val, shape: Shape, region: Region) {
+        self.add(Fact::HasShape(object, shape, region));
+    }
+
+    pub fn content(&self, address: Address) -> Option<Val> {
+        self.0.iter().find_map(|fact| match *fact {
+            Fact::Holds(known, content) if known == address => Some(content),
+            _ => None,
+        })
+    }
+
+    pub fn shape(&self, object: Val) -> Option<Shape> {
+        self.0.iter().find_map(|fact| match *fact {
+            Fact::HasShape(known, shape, _) if known == object => Some(shape),
+            _ => None,
+        })
+    }
+
+    /// Keeps only what also holds on another path.
+    pub fn meet(&mut self, other: &Memory) {
+        self.0.retain(|fact| other.0.contains(fact));
+    }
+
+    /// Drops whatever an instruction may have made untrue.
+    pub fn forget(&mut self, graph: &Graph, writes: &Writes) {
+        if let Writes::Nothing = writes {
+            return;
+        }
+        self.0.retain(|fact| {
+            let (Fact::Holds(Address { owner: object, region, .. }, _) | Fact::HasShape(object, _, region)) = *fact;
+            region == Region::Fixed
+                || match writes {
+                    Writes::Nothing => true,
+                    Writes::Within(written, owner) => *written != region || !may_alias(graph, *owner, object),
+                    Writes::Regions(written) => !written.contains(&region),
+                    Writes::Everything => false,
+                }
+        });
+    }
+}
+
+fn may_alias(graph: &Graph, a: Val, b: Val) -> bool {
+    // Values are numbered in the order of their making, and nothing that came before a new object is it.
+    let is_newer = |new: Val, other: Val| {
+        matches!(graph[new].inst, Inst::New(..)) && (other < new || graph.as_constant(other).is_some())
+    };
+    let both_constant = graph.as_constant(a).is_some() && graph.as_constant(b).is_some();
+    a == b || !(both_constant || is_newer(a, b) || is_newer(b, a))
+}

@@ -1,0 +1,159 @@
+//! Value numbering: removes repeated computations, loads and guards, and decides branches.
+//!
+//! A peeled loop's first turn dominates the others, so this is also what takes invariant work out of loops.
+
+use davit_runtime::{Kind, layout};
+use foldhash::HashMap;
+
+use super::Renames;
+use super::memory::Memory;
+use crate::ir::{Address, Block, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val};
+
+pub fn run(graph: &mut Graph) {
+    let cfg = Cfg::new(graph);
+    let mut pass = Numbering {
+        renames: Renames::new(graph),
+        at_end: vec![None; graph.blocks.len()],
+        graph,
+        cfg: &cfg,
+        computed: HashMap::default(),
+        decided: HashMap::default(),
+        memory: Memory::default(),
+        block: Block::ENTRY,
+    };
+    cfg.order.iter().for_each(|&block| pass.visit(block));
+    pass.renames.apply(pass.graph);
+}
+
+struct Numbering<'a> {
+    graph: &'a mut Graph,
+    cfg: &'a Cfg,
+    renames: Renames,
+    /// Each pure instruction, and where it has been computed.
+    computed: HashMap<(Inst, Repr), Vec<(Block, Val)>>,
+    /// Each condition, and from where on its outcome is known.
+    decided: HashMap<Val, Vec<(Block, bool)>>,
+    /// `None` for a block that turned out to be unreachable.
+    at_end: Vec<Option<Memory>>,
+    memory: Memory,
+    block: Block,
+}
+
+impl Numbering<'_> {
+    fn visit(&mut self, block: Block) {
+        self.block = block;
+        if !self.enter() {
+            return;
+        }
+        let mut insts = std::mem::take(&mut self.graph[block].insts);
+        insts.retain(|&val| self.keep(val));
+        self.graph[block].insts = insts;
+        self.graph[block].end.operands_mut().iter_mut().for_each(|operand| *operand = self.renames.get(*operand));
+        if let Terminator::Branch { condition, then, otherwise } = self.graph[block].end
+            && let Some(truth) = self.outcome(condition)
+        {
+            self.graph[block].end = Terminator::Jump(if truth { then } else { otherwise }, Vec::new());
+        }
+        self.at_end[block.index()] = Some(std::mem::take(&mut self.memory));
+    }
+
+    /// Works out what holds at the start of the block, and says whether it can be reached.
+    fn enter(&mut self) -> bool {
+        let block = self.block;
+        let leads_here = |from: &Block| self.at_end[from.index()].is_some() && self.graph[*from].end.successors().contains(&block);
+        let sources: Vec<_> = self.cfg.forward_predecessors(block).filter(leads_here).collect();
+        let mut memories = sources.iter().filter_map(|from| self.at_end[from.index()].as_ref());
+        let Some(first) = memories.next() else { return block == Block::ENTRY };
+        self.memory = first.clone();
+        memories.for_each(|other| self.memory.meet(other));
+        if let [only] = *self.cfg.predecessors(block)
+            && let Terminator::Branch { condition, then, .. } = self.graph[only].end
+        {
+            self.decide(condition, then == block);
+        }
+        for member in self.cfg.loop_body(block) {
+            for &val in &self.graph[member].insts {
+                let mut inst = self.graph[val].inst.writes();
+                if let crate::ir::Writes::Within(_, owner) = &mut inst {
+                    *owner = self.renames.get(*owner);
+                }
+                self.memory.forget(self.graph, &inst);
+            }
+        }
+        true
+    }
+
+    fn outcome(&self, condition: Val) -> Option<bool> {
+        match self.graph[condition].inst {
+            Inst::Const(constant) => Some(constant == Constant::Bool(true)),
+            Inst::Unary(Unary::Not, operand) => self.outcome(operand).map(|truth| !truth),
+            _ => self.available(self.decided.get(&condition)),
+        }
+    }
+
+    fn available<T: Copy>(&self, places: Option<&Vec<(Block, T)>>) -> Option<T> {
+        // The latest few are the likely ones, and looking no further keeps the pass linear.
+        places?.iter().rev().take(8).find(|(home, _)| self.cfg.dominates(*home, self.block)).map(|&(_, item)| item)
+    }
+
+    fn decide(&mut self, condition: Val, truth: bool) {
+        self.decided.entry(condition).or_default().push((self.block, truth));
+        match self.graph[condition].inst {
+            Inst::Unary(Unary::Not, operand) => self.decide(operand, !truth),
+            // The builder tests a shape immediately before it acts on the answer.
+            Inst::HasShape(object, shape, region) if truth => self.memory.note_shape(object, shape, region),
+            _ => {}
+        }
+    }
+
+    fn keep(&mut self, val: Val) -> bool {
+        let mut inst = std::mem::replace(&mut self.graph[val].inst, Inst::Phi);
+        inst.each_operand_mut(|operand| *operand = self.renames.get(*operand));
+        let (known, is_redundant) = match inst {
+            Inst::Guard { condition, expected, .. } => (None, self.outcome(condition) == Some(expected)),
+            Inst::Barrier { value, .. } => (None, !self.graph[value].types.meets(davit_runtime::Types::HEAP)),
+            _ => (self.known_value(&inst, self.graph[val].repr), false),
+        };
+        if let Some(known) = known {
+            self.renames.set(val, known);
+        }
+        self.graph[val].inst = inst;
+        let is_kept = known.is_none() && !is_redundant;
+        if is_kept {
+            self.learn(val);
+        }
+        is_kept
+    }
+
+    fn known_value(&mut self, inst: &Inst, repr: Repr) -> Option<Val> {
+        if let Inst::HasShape(object, shape, _) = *inst
+            && let Some(known) = self.memory.shape(object)
+        {
+            return Some(self.graph.constant(Constant::Bool(known == shape)));
+        }
+        match *inst {
+            _ if inst.is_pure() => self.graph.fold(inst, repr).or_else(|| self.available(self.computed.get(&(inst.clone(), repr)))),
+            Inst::Load(address) => self.memory.content(address),
+            _ => None,
+        }
+    }
+
+    fn learn(&mut self, val: Val) {
+        let inst = &self.graph[val].inst;
+        self.memory.forget(self.graph, &inst.writes());
+        match *inst {
+            _ if inst.is_pure() => self.computed.entry((inst.clone(), self.graph[val].repr)).or_default().push((self.block, val)),
+            Inst::Guard { condition, expected, .. } => self.decide(condition, expected),
+            Inst::Load(address) => self.memory.note_content(address, val),
+            Inst::Store(address, content) => self.memory.note_content(address, content),
+            Inst::SetShape(object, shape) => self.memory.note_shape(object, shape, Region::ObjectShape),
+            Inst::New(allocation, ref words) => match allocation.kind {
+                Kind::Object => self.memory.note_shape(val, allocation.shape, Region::ObjectShape),
+                Kind::Array => self.memory.note_shape(val, allocation.shape, Region::ArrayShape),
+                Kind::Variable => self.memory.note_content(Address::word(val, layout::VARIABLE_VALUE, Region::Variable), words[0]),
+                _ => {}
+            },
+            _ => {}
+        }
+    }
+}

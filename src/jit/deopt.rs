@@ -1,0 +1,153 @@
+//! Rebuilds the interpreter's frames when compiled code leaves. The code saves its live values raw, in the
+//! link's words; a plan made at compile time says what they are.
+
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Heap, Value, layout};
+
+use super::code::Status;
+use crate::bytecode::{Pc, Reg};
+use crate::ir::{Allocation, Constant, Exit, ExitReason, Graph, Repr, Val};
+use crate::vm::{EntryPoint, Fault, Frame, Proto, Result, Signal, SignalKind, Vm};
+
+/// Where an exit finds a value.
+#[derive(Clone, Copy)]
+enum Spot {
+    Const(Constant),
+    Saved(u32, Repr),
+    Virtual(u32),
+}
+
+struct FramePlan {
+    proto: Gc<Proto>,
+    pc: Pc,
+    closure: Spot,
+    constructed: Option<Spot>,
+    registers: Vec<(Reg, Spot)>,
+}
+
+pub struct ExitPlan {
+    status: Rc<Status>,
+    reason: ExitReason,
+    /// Outermost first.
+    frames: Vec<FramePlan>,
+    result: Option<Spot>,
+    /// Each word says whether the object holds it boxed.
+    virtuals: Vec<(Allocation, Vec<(Spot, bool)>)>,
+}
+
+impl ExitPlan {
+    /// `saved` lists the values that the code saves, in order.
+    pub fn new(graph: &Graph, exit: &Exit, saved: &[Val], status: &Rc<Status>) -> ExitPlan {
+        let places: foldhash::HashMap<Val, u32> = saved.iter().copied().zip(0..).collect();
+        let spot = |val: Val| match (graph.as_constant(val), exit.virtuals.iter().position(|object| object.val == val)) {
+            (Some(constant), _) => Spot::Const(constant),
+            (_, Some(index)) => Spot::Virtual(index as u32),
+            _ => Spot::Saved(places[&val], graph[val].repr),
+        };
+        let frames = graph.frames(exit.state).map(|frame| FramePlan {
+            proto: frame.proto,
+            pc: frame.pc,
+            closure: spot(frame.closure),
+            constructed: frame.constructed.map(spot),
+            registers: frame.registers.iter().map(|&(reg, val)| (reg, spot(val))).collect(),
+        });
+        let mut frames: Vec<_> = frames.collect();
+        frames.reverse();
+        let virtuals = exit.virtuals.iter().map(|object| {
+            (object.allocation, object.words.iter().map(|word| (spot(word.val), word.boxed)).collect())
+        });
+        ExitPlan { status: status.clone(), reason: exit.reason, frames, result: exit.result.map(spot), virtuals: virtuals.collect() }
+    }
+
+    /// Pushes the frames, and gives what the innermost is to start with.
+    pub fn rebuild_frames(&self, vm: &mut Vm) -> Result<()> {
+        let mut objects = Vec::new();
+        for (allocation, words) in &self.virtuals {
+            let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
+            objects.push(reader.make(*allocation, words));
+        }
+        let result = self.result.map(|spot| Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects }.value(spot));
+        let signal = vm.link.signal.take();
+        for &FramePlan { proto, pc, closure, constructed, ref registers } in &self.frames {
+            let (base, size) = (vm.stack.top.plus(1), proto.chunk.registers.into());
+            if !vm.stack.has_room(base, size) {
+                return Err(vm.fault(Fault::StackOverflow));
+            }
+            let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
+            base.fill(std::iter::repeat_n(Value::NULL, size));
+            registers.iter().for_each(|&(reg, spot)| base.set(reg, reader.value(spot)));
+            let closure = reader.value(closure).as_closure().expect("a frame's closure is one");
+            let constructed = constructed.map_or(Value::NULL, |spot| reader.value(spot));
+            vm.push(Frame { closure, proto, base, pc, constructed });
+        }
+        match (signal, result) {
+            (Some(signal), _) => {
+                let has_handler = |frame: &FramePlan| frame.proto.chunk.handler_at(frame.pc).is_some();
+                if matches!(signal, Signal(SignalKind::Throw(_))) && self.frames.iter().any(has_handler) {
+                    self.status.retire(ExitReason::Signal);
+                }
+                return Err(signal);
+            }
+            (None, Some(result)) => {
+                // If the code was invalidated, it has been retired already.
+                self.status.retire(ExitReason::Type);
+                vm.deliver(result);
+            }
+            (None, None) => self.learn(vm),
+        }
+        Ok(())
+    }
+
+    /// Records what running the instruction again will not, so that the next compilation does better.
+    fn learn(&self, vm: &Vm) {
+        let is_news = self.status.retire(self.reason);
+        let Some(&Frame { proto, base, pc, .. }) = vm.frames.last() else { return };
+        if pc == Pc(0) {
+            vm.note_arguments(&proto, base.values(proto.param_count()));
+        }
+        if self.status.point != EntryPoint::Call && self.frames.len() == 1 {
+            proto.liveness().before(pc).iter().for_each(|reg| _ = proto.note_entering(pc, reg, base.get(reg)));
+        }
+        if let Some(site) = proto.site_at(pc).filter(|_| is_news && self.reason != ExitReason::Unreached) {
+            site.note_exit();
+        }
+    }
+}
+
+struct Reader<'a> {
+    heap: &'a Heap,
+    saved: &'a [u64],
+    objects: &'a [Value],
+}
+
+impl Reader<'_> {
+    fn raw(&self, spot: Spot) -> (u64, Repr) {
+        match spot {
+            Spot::Const(constant) => (constant.bits(), constant.repr_and_types().0),
+            Spot::Saved(index, repr) => (self.saved[index as usize], repr),
+            Spot::Virtual(index) => (self.objects[index as usize].bits(), Repr::Boxed),
+        }
+    }
+
+    fn value(&self, spot: Spot) -> Value {
+        match self.raw(spot) {
+            (bits, Repr::Int) => self.heap.int(bits as i64),
+            (bits, Repr::Float) => Value::from_plain_float(f64::from_bits(bits)),
+            (bits, Repr::Bool) => (bits != 0).into(),
+            // SAFETY: the code held this as a boxed value, and nothing has collected since.
+            (bits, Repr::Boxed | Repr::None) => unsafe { Value::from_bits(bits) },
+        }
+    }
+
+    fn make(&self, allocation: Allocation, words: &[(Spot, bool)]) -> Value {
+        let header = layout::header(allocation.kind, allocation.shape, allocation.extra);
+        let words = words.iter().map(|&(spot, boxed)| if boxed { self.value(spot).bits() } else { self.raw(spot).0 });
+        let memory = self.heap.allocate(allocation.size as usize).cast::<u64>();
+        // SAFETY: this writes just what the allocation that it stands for would have, within its size.
+        unsafe {
+            std::iter::once(header).chain(words).enumerate().for_each(|(index, word)| memory.add(index).write(word));
+            Value::from_bits(memory.as_ptr().expose_provenance() as u64)
+        }
+    }
+}

@@ -1,0 +1,99 @@
+//! Loads, stores, the write barrier and inline allocation.
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::{I32, I64};
+use cranelift_codegen::ir::{InstBuilder, Value};
+use davit_runtime::{Shape, Types, layout};
+
+use super::condition::Condition;
+use super::{Lowering, machine_type};
+use crate::ir::{Address, Allocation, Repr, Val, Width};
+use crate::jit::services::Service;
+use crate::jit::stubs::{self, TRUSTED, at};
+
+impl Lowering<'_> {
+    fn address(&mut self, address: Address) -> Value {
+        let base = self.value(address.base);
+        let Some(index) = address.index.map(|index| self.value(index)) else { return base };
+        let bytes = match address.width {
+            Width::Byte => index,
+            Width::Half => self.b.ins().ishl_imm_u(index, 2),
+            Width::Word => self.b.ins().ishl_imm_u(index, 3),
+        };
+        self.b.ins().iadd(base, bytes)
+    }
+
+    pub fn load(&mut self, address: Address, repr: Repr) -> Value {
+        let place = self.address(address);
+        match address.width {
+            Width::Byte => self.b.ins().uload8(I64, TRUSTED, place, address.offset),
+            Width::Half => self.b.ins().uload32(TRUSTED, place, address.offset),
+            Width::Word => self.b.ins().load(machine_type(repr), TRUSTED, place, address.offset),
+        }
+    }
+
+    pub fn store(&mut self, address: Address, value: Val) {
+        let (place, value) = (self.address(address), self.value(value));
+        match address.width {
+            Width::Byte => self.b.ins().istore8(TRUSTED, value, place, address.offset),
+            Width::Half => self.b.ins().istore32(TRUSTED, value, place, address.offset),
+            Width::Word => self.b.ins().store(TRUSTED, value, place, address.offset),
+        };
+    }
+
+    pub fn has_shape(&mut self, object: Val, shape: Shape) -> Condition {
+        let object = self.value(object);
+        Condition::is(self.b.ins().load(I32, TRUSTED, object, layout::SHAPE), shape.number().into())
+    }
+
+    pub fn set_shape(&mut self, object: Val, shape: Shape) {
+        let (object, number) = (self.value(object), self.b.ins().iconst(I32, i64::from(shape.number())));
+        self.b.ins().store(TRUSTED, number, object, layout::SHAPE);
+    }
+
+    /// The same test as [`davit_runtime::Heap::barrier`].
+    pub fn barrier(&mut self, owner: Val, stored: Val, known: Types) {
+        let (known, owner, stored) = (known & self.graph[stored].types, self.value(owner), self.value(stored));
+        let (remember, done) = (self.cold_block(), self.continuation());
+        if !known.within(Types::HEAP) {
+            let on_heap = self.has_type(stored, known, Types::HEAP);
+            self.leave_if(on_heap.not(), done, &[]);
+        }
+        let age = self.b.ins().uload8(I32, TRUSTED, owner, layout::AGE);
+        self.leave_if(Condition::WithConstant(IntCC::UnsignedLessThan, age, layout::OLD_AGE.into()), done, &[]);
+        let age = self.b.ins().uload8(I32, TRUSTED, stored, layout::AGE);
+        self.leave_if(Condition::is(age, 0), remember, &[]);
+        self.b.ins().jump(done, &[]);
+        self.b.switch_to_block(remember);
+        stubs::lay_out(&mut self.b, 0, &[owner, stored]);
+        let service = self.service(Service::Barrier);
+        self.b.ins().call(self.stubs.rare, &[service]);
+        self.b.ins().jump(done, &[]);
+        self.b.switch_to_block(done);
+    }
+
+    /// Allocates on behalf of the instruction `val`, and writes the header.
+    pub fn allocate(&mut self, val: Val, header: u64, size: usize) -> Value {
+        let start = stubs::load_vm(&mut self.b, at::CURSOR);
+        let (end, limit) = (self.b.ins().iadd_imm_u(start, size as i64), stubs::load_vm(&mut self.b, at::LIMIT));
+        let is_full = if size > layout::LARGEST_INLINE { Condition::Known(true) } else { Condition::Ints(IntCC::UnsignedGreaterThan, end, limit) };
+        let bump = |this: &mut Self| {
+            stubs::store_vm(&mut this.b, at::CURSOR, end);
+            start
+        };
+        let object = self.unless(is_full, bump, |this| this.rare_call(val, Service::Allocate(size)));
+        let header = self.int(header as i64);
+        self.b.ins().store(TRUSTED, header, object, 0);
+        object
+    }
+
+    pub fn new_object(&mut self, val: Val, allocation: Allocation, words: &[Val]) -> Value {
+        let header = layout::header(allocation.kind, allocation.shape, allocation.extra);
+        let object = self.allocate(val, header, allocation.size as usize);
+        for (offset, &word) in (8..).step_by(8).zip(words) {
+            let word = self.value(word);
+            self.b.ins().store(TRUSTED, word, object, offset);
+        }
+        object
+    }
+}

@@ -1,0 +1,290 @@
+//! Lowers a graph to Cranelift's IR, an instruction at a time.
+
+mod arith;
+mod boxing;
+mod calls;
+mod condition;
+mod exits;
+mod memory;
+
+use std::rc::Rc;
+
+use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::{self as clif, BlockArg, FuncRef, Function, InstBuilder, StackSlot, StackSlotData, StackSlotKind, UserFuncName};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Switch};
+use foldhash::HashMap;
+
+use self::condition::Condition;
+use self::exits::Exits;
+use super::assembler::Assembler;
+use super::code::{Safepoint, Status};
+use super::roots;
+use super::services::Service;
+use super::stubs::{self, at};
+use crate::ir::{Block, Cfg, Constant, Graph, Inst, Repr, Terminator, Val, VmField};
+use crate::vm::Vm;
+
+pub struct Lowered {
+    pub function: Function,
+    pub services: Vec<Rc<Service>>,
+    /// By the source location of their calls.
+    pub safepoints: Vec<Safepoint>,
+}
+
+pub fn lower(vm: &Vm, graph: &Graph, assembler: &Assembler, status: &Rc<Status>) -> Result<Lowered, &'static str> {
+    let mut function = Function::with_name_signature(UserFuncName::default(), stubs::function_signature());
+    let imported = [assembler.stubs.full, assembler.stubs.rare, assembler.stubs.interpret];
+    let [full, rare, interpret] = imported.map(|stub| assembler.import(stub, &mut function));
+    let root_area = function.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 0, 3));
+    let (cfg, mut scratch) = (Cfg::new(graph), FunctionBuilderContext::new());
+    let mut b = FunctionBuilder::new(&mut function, &mut scratch);
+    let entry = b.create_block();
+    b.append_block_params_for_function_params(entry);
+    b.switch_to_block(entry);
+    let params = b.block_params(entry).to_vec();
+    let mut lowering = Lowering {
+        vm,
+        graph,
+        cfg: &cfg,
+        status,
+        host: assembler.config().default_call_conv,
+        stubs: Imports { full, rare, interpret },
+        depth: b.ins().band_imm_u(params[1], stubs::CallInfo::DEPTH_MASK as i64),
+        params,
+        b,
+        blocks: HashMap::default(),
+        block: Block::ENTRY,
+        values: vec![None; graph.size()],
+        roots: roots::live_across(graph, &cfg),
+        root_area,
+        root_slots: HashMap::default(),
+        exits: Exits::default(),
+        services: Vec::new(),
+        safepoints: Vec::new(),
+    };
+    lowering.function()?;
+    let Lowering { mut b, services, safepoints, root_slots, .. } = lowering;
+    b.seal_all_blocks();
+    b.finalize(assembler.config());
+    function.sized_stack_slots[root_area].size = 8 * root_slots.len() as u32;
+    Ok(Lowered { function, services, safepoints })
+}
+
+struct Imports {
+    full: FuncRef,
+    rare: FuncRef,
+    interpret: FuncRef,
+}
+
+#[derive(Clone, Copy)]
+enum Held {
+    Value(clif::Value),
+    /// Worked out afresh at each use, where Cranelift can fuse it with the branch.
+    Condition(Condition),
+}
+
+/// A reference's place in the frame, and the blocks from which on it is known to be there.
+struct RootSlot {
+    number: u32,
+    stored_in: Vec<Block>,
+}
+
+struct Lowering<'a> {
+    vm: &'a Vm,
+    graph: &'a Graph,
+    cfg: &'a Cfg,
+    status: &'a Rc<Status>,
+    host: CallConv,
+    stubs: Imports,
+    b: FunctionBuilder<'a>,
+    params: Vec<clif::Value>,
+    /// The caller's.
+    depth: clif::Value,
+    blocks: HashMap<Block, clif::Block>,
+    block: Block,
+    values: Vec<Option<Held>>,
+    roots: HashMap<Val, Vec<Val>>,
+    root_area: StackSlot,
+    root_slots: HashMap<Val, RootSlot>,
+    exits: Exits,
+    services: Vec<Rc<Service>>,
+    safepoints: Vec<Safepoint>,
+}
+
+fn machine_type(repr: Repr) -> clif::Type {
+    match repr {
+        Repr::Float => F64,
+        Repr::Bool => I8,
+        Repr::Boxed | Repr::Int | Repr::None => I64,
+    }
+}
+
+impl Lowering<'_> {
+    fn function(&mut self) -> Result<(), &'static str> {
+        for &block in &self.cfg.order {
+            let (lowered, data) = (self.b.create_block(), &self.graph[block]);
+            for &param in &data.params {
+                self.values[param.index()] = Some(Held::Value(self.b.append_block_param(lowered, machine_type(self.graph[param].repr))));
+            }
+            if data.is_cold || matches!(data.end, Terminator::Exit(_)) && block != Block::ENTRY {
+                self.b.set_cold_block(lowered);
+            }
+            self.blocks.insert(block, lowered);
+        }
+        self.prologue();
+        self.b.ins().jump(self.blocks[&Block::ENTRY], &[]);
+        for &block in &self.cfg.order {
+            self.block = block;
+            self.b.switch_to_block(self.blocks[&block]);
+            for &val in &self.graph[block].insts {
+                self.values[val.index()] = self.instruction(val);
+            }
+            self.terminator(&self.graph[block].end);
+        }
+        self.fill_exits()
+    }
+
+    fn value(&mut self, val: Val) -> clif::Value {
+        match (self.graph.as_constant(val), self.values[val.index()]) {
+            (Some(Constant::Float(bits)), _) => self.b.ins().f64const(f64::from_bits(bits)),
+            (Some(constant), _) => self.b.ins().iconst(machine_type(self.graph[val].repr), constant.bits() as i64),
+            (_, Some(Held::Value(value))) => value,
+            (_, Some(Held::Condition(condition))) => self.evaluate(condition),
+            (None, None) => unreachable!("definitions are lowered before their uses"),
+        }
+    }
+
+    fn all(&mut self, vals: &[Val]) -> Vec<clif::Value> {
+        vals.iter().map(|&val| self.value(val)).collect()
+    }
+
+    fn int(&mut self, int: i64) -> clif::Value {
+        self.b.ins().iconst(I64, int)
+    }
+
+    /// A block for the path on which the current one goes on, which is as cold as that is.
+    fn continuation(&mut self) -> clif::Block {
+        let block = self.b.create_block();
+        if self.b.current_block().is_some_and(|current| self.b.func.layout.is_cold(current)) {
+            self.b.set_cold_block(block);
+        }
+        block
+    }
+
+    fn cold_block(&mut self) -> clif::Block {
+        let block = self.b.create_block();
+        self.b.set_cold_block(block);
+        block
+    }
+
+    /// Goes to `target` where the condition holds. Cranelift's register allocator takes a branch's first
+    /// target for the unlikely one.
+    fn leave_if(&mut self, condition: Condition, target: clif::Block, args: &[BlockArg]) {
+        let (flag, next) = (self.evaluate(condition), self.continuation());
+        self.b.ins().brif(flag, target, args, next, &[]);
+        self.b.switch_to_block(next);
+    }
+
+    /// Gives `usual`, or where the condition holds, what `rare` computes on a cold path.
+    fn unless(&mut self, condition: Condition, usual: impl FnOnce(&mut Self) -> clif::Value, rare: impl FnOnce(&mut Self) -> clif::Value) -> clif::Value {
+        let (cold, done) = (self.cold_block(), self.continuation());
+        self.leave_if(condition, cold, &[]);
+        let value = usual(self);
+        let result = self.b.append_block_param(done, self.b.func.dfg.value_type(value));
+        self.b.ins().jump(done, &[value.into()]);
+        self.b.switch_to_block(cold);
+        let value = rare(self);
+        self.b.ins().jump(done, &[value.into()]);
+        self.b.switch_to_block(done);
+        result
+    }
+
+    fn instruction(&mut self, val: Val) -> Option<Held> {
+        let repr = self.graph[val].repr;
+        let value = match self.graph[val].inst {
+            Inst::Const(_) | Inst::Phi => return self.values[val.index()],
+            Inst::Input(input) => self.input(input),
+            Inst::Unary(op, operand) => return Some(self.unary(op, operand)),
+            Inst::Binary(op, left, right) => return Some(self.binary(op, left, right)),
+            Inst::Select(operands) => {
+                let [condition, then, otherwise] = operands.map(|operand| self.value(operand));
+                self.b.ins().select(condition, then, otherwise)
+            }
+            Inst::Box(raw, types) => self.boxed(val, raw, types),
+            Inst::Unbox(boxed, types) => return Some(self.unboxed(boxed, types, repr)),
+            Inst::HasType { value, known, wanted } => {
+                let (known, value) = (known & self.graph[value].types, self.value(value));
+                return Some(Held::Condition(self.has_type(value, known, wanted)));
+            }
+            Inst::Nth { list, known, index } => self.nth(list, known, index),
+            Inst::HasShape(object, shape, _) => return Some(Held::Condition(self.has_shape(object, shape))),
+            Inst::Load(address) => self.load(address, repr),
+            Inst::New(allocation, ref words) => self.new_object(val, allocation, words),
+            Inst::WantsCollection => {
+                let vm = self.b.ins().get_pinned_reg(I64);
+                self.b.ins().load(I8, stubs::TRUSTED, vm, at::WANTS_COLLECTION)
+            }
+            Inst::IsValid => {
+                let flag = self.int(self.status.is_valid.as_ptr().expose_provenance() as i64);
+                self.b.ins().load(I8, stubs::TRUSTED, flag, 0)
+            }
+            Inst::Helper { helper, ref operands, at } => self.helper(val, helper, operands, at),
+            Inst::Call { ref operands, at } => self.call(val, operands, at),
+            ref effect => {
+                self.effect(effect);
+                return None;
+            }
+        };
+        Some(Held::Value(value))
+    }
+
+    fn effect(&mut self, inst: &Inst) {
+        match *inst {
+            Inst::SetShape(object, shape) => self.set_shape(object, shape),
+            Inst::Store(address, value) => self.store(address, value),
+            Inst::Barrier { owner, value, known } => self.barrier(owner, value, known),
+            Inst::SetVm(field, value) => {
+                let value = self.value(value);
+                stubs::store_vm(&mut self.b, if field == VmField::Context { at::CONTEXT } else { at::CALLER_ENV }, value);
+            }
+            Inst::Guard { condition, expected, ref exit } => {
+                let (fails, exit) = (self.condition(condition).equals(!expected), self.exit_block(exit));
+                self.leave_if(fails, exit, &[]);
+            }
+            _ => unreachable!("the others give values"),
+        }
+    }
+
+    fn terminator(&mut self, end: &Terminator) {
+        match end {
+            Terminator::Open => unreachable!("the verifier rejects open blocks"),
+            Terminator::Jump(target, args) => {
+                let args: Vec<BlockArg> = self.all(args).into_iter().map(BlockArg::from).collect();
+                self.b.ins().jump(self.blocks[target], &args);
+            }
+            Terminator::Branch { condition, then, otherwise } => {
+                let (then, otherwise) = (self.blocks[then], self.blocks[otherwise]);
+                let is_swapped = self.b.func.layout.is_cold(otherwise);
+                let flag = self.evaluate(self.condition(*condition).equals(!is_swapped));
+                let (first, second) = if is_swapped { (otherwise, then) } else { (then, otherwise) };
+                self.b.ins().brif(flag, first, &[], second, &[]);
+            }
+            Terminator::Switch { value, cases, otherwise } => {
+                let (value, mut switch) = (self.value(*value), Switch::new());
+                cases.iter().for_each(|(case, target)| switch.set_entry((*case as u64).into(), self.blocks[target]));
+                switch.emit(&mut self.b, value, self.blocks[otherwise]);
+            }
+            Terminator::Return(result) => {
+                let result = self.value(*result);
+                self.b.ins().return_(&[result]);
+            }
+            Terminator::TailCall(operands) => self.tail_call(operands),
+            Terminator::TailCallLaidOut => self.tail_call_laid_out(),
+            Terminator::Exit(exit) => {
+                let exit = self.exit_block(exit);
+                self.b.ins().jump(exit, &[]);
+            }
+        }
+    }
+}

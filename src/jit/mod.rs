@@ -1,0 +1,134 @@
+//! Native code: compiling graphs through Cranelift, running the result, and leaving it again.
+//! Knows no language.
+
+#[allow(unsafe_code)]
+mod assembler;
+mod code;
+#[allow(unsafe_code)]
+mod deopt;
+mod lower;
+#[allow(unsafe_code)]
+mod native_frames;
+mod roots;
+#[allow(unsafe_code)]
+mod services;
+mod stubs;
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::BTreeMap;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use davit_runtime::{Closure, Gc, Tracer, Value};
+
+use self::assembler::Assembler;
+use self::code::{Code, Registry, Status};
+use crate::ir::{self, ExitReason, Graph};
+use crate::vm::{Backend, EntryPoint, Link, Location, Proto, Result, Vm, Window};
+
+pub const DEFAULT_THRESHOLD: u32 = 500;
+/// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
+const MOST_SPECULATIONS: u32 = 32;
+
+/// The form in which to list each function as it is compiled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Listing {
+    Ir,
+    Clif,
+    Asm,
+}
+
+#[derive(Default)]
+pub struct Record {
+    pub compilations: u64,
+    pub entries: u64,
+    pub loop_entries: u64,
+    pub deoptimisations: BTreeMap<ExitReason, u64>,
+    pub left_interpreted: Vec<String>,
+    pub time: Duration,
+    pub listing: Option<(Listing, String)>,
+}
+
+#[derive(Default)]
+pub struct Jit {
+    /// Made when first needed, so that short scripts do not pay for it.
+    assembler: OnceCell<Result<Assembler, String>>,
+    registry: RefCell<Registry>,
+    pub record: Rc<RefCell<Record>>,
+}
+
+impl Jit {
+    fn build(&self, vm: &Vm, request: &ir::Request) -> Result<Graph, &'static str> {
+        loop {
+            let mut graph = ir::build(vm, request)?;
+            // Building can itself fire a watch, though only once for each.
+            if !graph.watches.iter().any(|watch| watch.has_fired()) {
+                ir::optimise(&mut graph);
+                return Ok(graph);
+            }
+        }
+    }
+
+    fn try_compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]) -> Result<(), String> {
+        let assembler = self.assembler.get_or_init(Assembler::new).as_ref()?;
+        let proto = Proto::of(closure);
+        let entry = proto.entry_at(vm, point);
+        let speculate = entry.compilations() < MOST_SPECULATIONS;
+        let graph = self.build(vm, &ir::Request { closure, point, registers, speculate })?;
+        let status = Status::new(vm, proto, point, &self.record);
+        let lowered = lower::lower(vm, &graph, assembler, &status)?;
+
+        let wanted = self.record.borrow().listing.as_ref().map(|(listing, _)| *listing);
+        let mut text = match wanted {
+            Some(Listing::Ir) => graph.to_string(),
+            Some(Listing::Clif) => format!("; {}\n{}", graph.name, lowered.function),
+            _ => format!("; {}\n", graph.name),
+        };
+        let machine_code = assembler.assemble(lowered.function, wanted == Some(Listing::Asm))?;
+        text += machine_code.listing.as_deref().unwrap_or_default();
+        let code = Gc::new(&vm.heap, Code::new(&graph, status, lowered.services, lowered.safepoints, &machine_code));
+        self.registry.borrow_mut().add(machine_code.range.clone(), code);
+        code.install(&graph.watches, machine_code.range.start, code.into());
+        vm.heap.touch(proto);
+
+        let mut record = self.record.borrow_mut();
+        record.compilations += 1;
+        record.listing.iter_mut().for_each(|(_, all)| *all += &format!("{text}\n"));
+        Ok(())
+    }
+}
+
+impl Backend for Jit {
+    fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]) {
+        let start = Instant::now();
+        let outcome = self.try_compile(vm, closure, point, registers);
+        let mut record = self.record.borrow_mut();
+        record.time += start.elapsed();
+        if let Err(reason) = outcome {
+            let proto = Proto::of(closure);
+            record.left_interpreted.push(format!("{} at {}: {reason}", proto.name(), proto.source().place(proto.span())));
+        }
+    }
+
+    fn enter(&self, vm: &mut Vm, point: EntryPoint, address: usize, at: Window, count: usize) -> Result<Value> {
+        let mut record = self.record.borrow_mut();
+        record.entries += 1;
+        record.loop_entries += u64::from(matches!(point, EntryPoint::Loop(_)));
+        drop(record);
+        let assembler = self.assembler.get().and_then(|made| made.as_ref().ok()).expect("it made this code");
+        let result = assembler.enter(vm, address, at, count);
+        if result == Value::FAILED { Err(vm.link.signal.take().expect("a failure comes with its signal")) } else { Ok(result) }
+    }
+
+    fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {
+        native_frames::walk(link, &self.registry.borrow(), |frame| frame.trace(tracer));
+    }
+
+    fn locations(&self, link: &Link) -> Vec<(usize, Location)> {
+        let mut all = Vec::new();
+        native_frames::walk(link, &self.registry.borrow(), |frame| {
+            all.extend(frame.safepoint.locations.iter().map(|&location| (frame.interpreted_below, location)));
+        });
+        all
+    }
+}

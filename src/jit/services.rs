@@ -1,0 +1,203 @@
+//! The Rust side of compiled code's calls. Operands arrive just above the top of the value stack.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+
+use davit_runtime::{Array, Gc, Value};
+
+use super::deopt::ExitPlan;
+use super::stubs::{CallInfo, JUMP, REGISTER_ARGS};
+use crate::bytecode::{Pc, SiteKind, SwitchTable};
+use crate::ir::Helper;
+use crate::tree::FloatOp;
+use crate::vm::{Fault, Location, Next, Pending, Proto, Result, Signal, SignalKind, Vm, Window};
+
+/// What a call from compiled code asks for.
+pub enum Service {
+    Helper { helper: Helper, count: usize, locations: Vec<Location> },
+    /// Gives this many bytes of heap, collecting first if it is time to.
+    Allocate(usize),
+    /// `(owner, value)`
+    Barrier,
+    /// `(closure, arguments...)`: gives an array of the arguments from this one on.
+    Rest(usize),
+    Exit(ExitPlan),
+}
+
+pub type Entry = unsafe extern "C" fn(*mut Vm, *const Service, CallInfo) -> u64;
+
+/// Runs a service that calls no script and raises nothing, unless raising is its whole job.
+///
+/// # Safety
+/// Only compiled code may call it, with its machine and one of its own services.
+pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: CallInfo) -> u64 {
+    // SAFETY: the Rust code that holds the machine is waiting for this code, which keeps its services alive.
+    let (vm, service) = unsafe { (&mut *vm, &*service) };
+    let at = vm.stack.top;
+    let result = match *service {
+        Service::Helper { helper, count, ref locations } => contained_helper(vm, helper, at, count, locations),
+        Service::Allocate(size) => {
+            vm.safepoint();
+            return vm.heap.allocate(size).as_ptr().expose_provenance() as u64;
+        }
+        Service::Barrier => {
+            vm.heap.barrier(at.at(0), at.at(1));
+            None
+        }
+        Service::Rest(first) => {
+            let rest = at.plus(1 + first);
+            let array = Array::from_values(&vm.heap, rest.values(info.count().saturating_sub(first)));
+            Some(array.unwrap_or_else(|_| Array::new(&vm.heap)).into())
+        }
+        Service::Exit(_) => None,
+    };
+    result.unwrap_or(Value::FAILED).bits()
+}
+
+#[inline(always)]
+fn contained_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize, locations: &[Location]) -> Option<Value> {
+    let (first, second) = (at.at(0), at.at(1));
+    let raise = |vm: &mut Vm, signal| vm.link.signal = Some(signal);
+    match helper {
+        Helper::Intrinsic(intrinsic) => return intrinsic.apply(vm, at.values(count)),
+        Helper::Same => return Some(first.same(second).into()),
+        Helper::OrderStrings => return Some((first.as_str()?.as_str().cmp(&second.as_str()?) as i32).into()),
+        Helper::FloatRem => return FloatOp::Rem.apply(first.as_float()?, second.as_float()?).map(Value::from_plain_float),
+        Helper::Truth => return vm.language.truth.of(vm, first).map(Value::from),
+        Helper::Case(cases) => return Some(SwitchTable::case_of(cases, first).map_or(-1, |case| case as i32).into()),
+        Helper::GetGlobal(global) => return Some(global.get(&vm.heap)),
+        Helper::SetGlobal(global) => global.set(&vm.heap, first),
+        Helper::Throw => raise(vm, vm.throw(first)),
+        Helper::Rethrow => raise(vm, vm.rethrow(first)),
+        Helper::Catch { frames, keeps_trace } => {
+            let Some(Signal(SignalKind::Throw(thrown))) = vm.link.signal else { return None };
+            vm.link.signal = None;
+            locations[..frames as usize].iter().for_each(|&location| vm.note_unwinding(location));
+            return Some(vm.caught(thrown, keeps_trace));
+        }
+        Helper::Push | Helper::Grow(_) | Helper::Collect => {
+            vm.stack.set_top(at.plus(count));
+            vm.safepoint();
+            vm.stack.set_top(at);
+            match helper {
+                Helper::Push => return Some(first.as_array()?.push(&vm.heap, second).is_ok().into()),
+                Helper::Grow(place) => return Some(first.as_object()?.grow(&vm.heap, place).into()),
+                _ => {}
+            }
+        }
+        Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => return None,
+    }
+    Some(Value::NULL)
+}
+
+/// Runs a service that may do anything. With no service, it calls a closure that has no compiled code.
+///
+/// # Safety
+/// As for [`contained`].
+pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallInfo) -> u64 {
+    // SAFETY: as in `contained`. An exit's code has no frame any more, so its plan is only used before
+    // anything can collect.
+    let (vm, service) = unsafe { (&mut *vm, service.as_ref()) };
+    let at = vm.stack.top;
+    vm.depth = info.depth();
+    // A panic cannot unwind through compiled frames, but it can travel as a signal.
+    let outcome = catch_unwind(AssertUnwindSafe(|| match service {
+        None => {
+            let context = std::mem::take(&mut vm.context);
+            call_closure(vm, at, Pending { context, ..Pending::plain(info.count()) })
+        }
+        Some(Service::Exit(plan)) => {
+            let floor = vm.frames.len();
+            let start = plan.rebuild_frames(vm);
+            vm.interpret(floor, start)
+        }
+        Some(&Service::Helper { helper, count, .. }) => full_helper(vm, helper, at, count),
+        Some(Service::Allocate(_) | Service::Barrier | Service::Rest(_)) => Ok(Value::NULL),
+    }));
+    vm.stack.set_top(at);
+    let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
+        Ok(result) => result,
+        Err(Signal(SignalKind::Jump(count))) => {
+            (count as usize..REGISTER_ARGS).for_each(|missing| at.put(1 + missing, Value::NULL));
+            vm.link.words[0] = Vm::jump_address(at) as u64;
+            vm.link.words[1] = CallInfo::new(count as usize, info.depth()).0;
+            JUMP
+        }
+        Err(signal) => {
+            vm.link.signal = Some(vm.as_throw(signal));
+            Value::FAILED
+        }
+    };
+    result.bits()
+}
+
+#[inline(always)]
+fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<Value> {
+    match helper {
+        Helper::Site { proto, pc, open, tail } => run_site(vm, proto, pc, at, count, open, tail),
+        Helper::Call { tail } => {
+            let pending = Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
+            vm.claim(at, count - 2)?;
+            let next = vm.settle(at, pending)?;
+            conclude(vm, at, next, tail)
+        }
+        Helper::CallLaidOut => {
+            let pending = vm.link.laid_out;
+            call_closure(vm, at, pending)
+        }
+        _ => Err(vm.fault(Fault::Condition(at.at(0)))),
+    }
+}
+
+fn run_site(vm: &mut Vm, proto: Gc<Proto>, pc: Pc, at: Window, count: usize, open: bool, tail: bool) -> Result<Value> {
+    let (site, left, right) = (proto.site(pc), at.at(0), at.at(1));
+    if let SiteKind::Arith(_) | SiteKind::Compare(_) = site.kind {
+        proto.code[pc.index()].note(left.types(), right.types());
+    }
+    let direct = match site.kind {
+        SiteKind::Arith(operator) => operator.on_numbers(&vm.heap, left, right),
+        SiteKind::Compare(comparison) => comparison.on_primitives(left, right).map(Value::from),
+        SiteKind::Apply(..) | SiteKind::Call(..) => None,
+    };
+    vm.claim(at, count)?;
+    let next = match direct {
+        Some(result) => Next::Done(result),
+        None => {
+            let count = if open { vm.spread_last(at, count)? } else { count };
+            vm.start(proto, site, at, count)?
+        }
+    };
+    let result = conclude(vm, at, next, tail)?;
+    if result != Helper::LAID_OUT {
+        site.note_result(result);
+    }
+    Ok(result)
+}
+
+#[inline(always)]
+fn conclude(vm: &mut Vm, at: Window, next: Next, tail: bool) -> Result<Value> {
+    match next {
+        Next::Enter(_, pending) if tail && pending.constructed.is_null() => {
+            vm.link.laid_out = pending;
+            Ok(Helper::LAID_OUT)
+        }
+        // Neither a plan nor a primitive collects, though either may allocate.
+        Next::Done(result) if vm.heap.wants_collection() => Ok(vm.scope(|vm| {
+            vm.root(result);
+            vm.safepoint();
+            result
+        })),
+        next => vm.finish(at, next),
+    }
+}
+
+/// Interprets the call that is laid out at `at`, or gives the jump that makes it in compiled code.
+fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
+    let closure = at.at(0).as_closure().expect("compiled code has checked its callee");
+    vm.claim(at, 1 + pending.count)?;
+    vm.check_stack()?;
+    // Compiled code leaves a wrong number of arguments for the interpreter to report.
+    if Proto::of(closure).accepts(pending.count) && vm.code_for_call(closure, at, pending).is_some() {
+        return Err(Signal(SignalKind::Jump(pending.count as u32)));
+    }
+    vm.interpret_call(closure, at, pending)
+}

@@ -1,0 +1,186 @@
+//! The calling convention of compiled code, and the small functions through which it meets Rust.
+//!
+//! Every compiled function takes its closure, a [`CallInfo`] and its first four arguments, padded with
+//! null. Further arguments lie above the top of the value stack, where they would be in a call that the
+//! machine laid out. It gives one value, which is [`Value::FAILED`] if it raised a signal. The machine's
+//! address is in the pinned register throughout.
+
+use std::mem::offset_of;
+
+use cranelift_codegen::ir::condcodes::IntCC;
+use cranelift_codegen::ir::types::I64;
+use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, Signature};
+use cranelift_codegen::isa::CallConv;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::JITModule;
+use cranelift_module::{FuncId, Module, ModuleError};
+use davit_runtime::{Value, layout};
+
+use super::services;
+use crate::vm::{Proto, Vm};
+
+pub const REGISTER_ARGS: usize = 4;
+pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
+/// A service gives this to have its stub make the tail call that it has laid out.
+pub const JUMP: Value = Value::marker(255);
+
+/// Offsets from the machine's address.
+pub mod at {
+    use super::{Vm, layout, offset_of};
+
+    const HEAP: i32 = offset_of!(Vm, heap) as i32;
+    pub const CURSOR: i32 = HEAP + layout::HEAP_CURSOR;
+    pub const LIMIT: i32 = HEAP + layout::HEAP_LIMIT;
+    pub const WANTS_COLLECTION: i32 = HEAP + layout::HEAP_WANTS_COLLECTION;
+    pub const TOP: i32 = offset_of!(Vm, stack.top) as i32;
+    pub const NATIVE_LIMIT: i32 = offset_of!(Vm, native_limit) as i32;
+    pub const CONTEXT: i32 = offset_of!(Vm, context) as i32;
+    pub const CALLER_ENV: i32 = offset_of!(Vm, caller_env) as i32;
+    pub const STUB_FRAME: i32 = offset_of!(Vm, link.stub_frame) as i32;
+    pub const WORDS: i32 = offset_of!(Vm, link.words) as i32;
+}
+
+/// From a function's heap object to the address of its compiled code.
+pub const ENTRY_ADDRESS: i32 = layout::FOREIGN_DATA + offset_of!(Proto, entry.address) as i32;
+
+/// The number of arguments above the caller's depth, in one register.
+#[derive(Clone, Copy)]
+#[repr(transparent)]
+pub struct CallInfo(pub u64);
+
+impl CallInfo {
+    pub const DEPTH_BITS: u32 = 20;
+    pub const DEPTH_MASK: u64 = (1 << CallInfo::DEPTH_BITS) - 1;
+
+    pub fn new(count: usize, depth: u32) -> CallInfo {
+        CallInfo((count as u64) << CallInfo::DEPTH_BITS | u64::from(depth))
+    }
+
+    pub fn count(self) -> usize {
+        (self.0 >> CallInfo::DEPTH_BITS) as usize
+    }
+
+    pub fn depth(self) -> u32 {
+        (self.0 & CallInfo::DEPTH_MASK) as u32
+    }
+}
+
+#[derive(Clone, Copy)]
+pub struct Stubs {
+    /// `(machine, code, closure, info, arguments...)`, called from Rust.
+    pub enter: FuncId,
+    /// `(service, info)`: runs a service that may do anything.
+    pub full: FuncId,
+    /// `(service)`: keeps every register, and leaves the result in the first of the link's words.
+    pub rare: FuncId,
+    /// Stands in for the code of a function that has none.
+    pub interpret: FuncId,
+}
+
+fn signature(convention: CallConv, params: usize) -> Signature {
+    let returns = if convention == CallConv::PreserveAll { 0 } else { 1 };
+    Signature { params: vec![AbiParam::new(I64); params], returns: vec![AbiParam::new(I64); returns], call_conv: convention }
+}
+
+pub fn function_signature() -> Signature {
+    signature(CallConv::Tail, 2 + REGISTER_ARGS)
+}
+
+pub fn constant(builder: &mut FunctionBuilder, bits: u64) -> ir::Value {
+    builder.ins().iconst(I64, bits as i64)
+}
+
+/// Calls one of the entry points in [`services`].
+pub fn call_rust(builder: &mut FunctionBuilder, host: CallConv, entry: services::Entry, args: [ir::Value; 2]) -> ir::Value {
+    let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, entry as usize as u64));
+    let signature = builder.import_signature(signature(host, 3));
+    let call = builder.ins().call_indirect(signature, target, &[vm, args[0], args[1]]);
+    builder.inst_results(call)[0]
+}
+
+/// Writes values just above the top of the value stack, from slot `first` on.
+pub fn lay_out(builder: &mut FunctionBuilder, first: usize, values: &[ir::Value]) {
+    if !values.is_empty() {
+        let top = load_vm(builder, at::TOP);
+        values.iter().enumerate().for_each(|(n, &value)| _ = builder.ins().store(TRUSTED, value, top, 8 * (first + n) as i32));
+    }
+}
+
+pub fn load_vm(builder: &mut FunctionBuilder, offset: i32) -> ir::Value {
+    let vm = builder.ins().get_pinned_reg(I64);
+    builder.ins().load(I64, TRUSTED, vm, offset)
+}
+
+pub fn store_vm(builder: &mut FunctionBuilder, offset: i32, value: ir::Value) {
+    let vm = builder.ins().get_pinned_reg(I64);
+    builder.ins().store(TRUSTED, value, vm, offset);
+}
+
+fn define_one(
+    module: &mut JITModule,
+    signature: Signature,
+    body: impl FnOnce(&mut FunctionBuilder, &mut JITModule, &[ir::Value]),
+) -> Result<FuncId, Box<ModuleError>> {
+    let (id, mut context) = (module.declare_anonymous_function(&signature)?, module.make_context());
+    context.func.signature = signature;
+    let mut scratch = FunctionBuilderContext::new();
+    let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
+    let entry = builder.create_block();
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    let params = builder.block_params(entry).to_vec();
+    body(&mut builder, module, &params);
+    builder.seal_all_blocks();
+    builder.finalize(module.target_config());
+    module.define_function(id, &mut context)?;
+    Ok(id)
+}
+
+/// Marks where the compiled frames end, for whoever walks them during the call.
+fn call_marking_frame(builder: &mut FunctionBuilder, host: CallConv, entry: services::Entry, args: [ir::Value; 2]) -> ir::Value {
+    let frame = builder.ins().get_frame_pointer(I64);
+    store_vm(builder, at::STUB_FRAME, frame);
+    let (result, none) = (call_rust(builder, host, entry, args), constant(builder, 0));
+    store_vm(builder, at::STUB_FRAME, none);
+    result
+}
+
+pub fn define(module: &mut JITModule) -> Result<Stubs, Box<ModuleError>> {
+    let host = module.isa().default_call_conv();
+    let enter = define_one(module, signature(host, 4 + REGISTER_ARGS), |builder, _, params| {
+        // Cranelift does not save the pinned register, and Rust expects it back.
+        let outer = builder.ins().get_pinned_reg(I64);
+        builder.ins().set_pinned_reg(params[0]);
+        let signature = builder.import_signature(function_signature());
+        let call = builder.ins().call_indirect(signature, params[1], &params[2..]);
+        let result = builder.inst_results(call)[0];
+        builder.ins().set_pinned_reg(outer);
+        builder.ins().return_(&[result]);
+    })?;
+    let full = define_one(module, signature(CallConv::Tail, 2), |builder, _, params| {
+        let result = call_marking_frame(builder, host, services::full, [params[0], params[1]]);
+        let (jump, done) = (builder.create_block(), builder.create_block());
+        let is_jump = builder.ins().icmp_imm_u(IntCC::Equal, result, JUMP.bits() as i64);
+        builder.ins().brif(is_jump, jump, &[], done, &[]);
+        builder.switch_to_block(done);
+        builder.ins().return_(&[result]);
+        builder.switch_to_block(jump);
+        let [top, target, info] = [at::TOP, at::WORDS, at::WORDS + 8].map(|offset| load_vm(builder, offset));
+        let mut args: Vec<_> = (0..=REGISTER_ARGS).map(|n| builder.ins().load(I64, TRUSTED, top, 8 * n as i32)).collect();
+        args.insert(1, info);
+        let signature = builder.import_signature(function_signature());
+        builder.ins().return_call_indirect(signature, target, &args);
+    })?;
+    let rare = define_one(module, signature(CallConv::PreserveAll, 1), |builder, _, params| {
+        let result = call_marking_frame(builder, host, services::contained, [params[0], params[0]]);
+        store_vm(builder, at::WORDS, result);
+        builder.ins().return_(&[]);
+    })?;
+    let interpret = define_one(module, function_signature(), |builder, module, params| {
+        lay_out(builder, 0, &[&params[..1], &params[2..]].concat());
+        let (full, no_service) = (module.declare_func_in_func(full, builder.func), constant(builder, 0));
+        builder.ins().return_call(full, &[no_service, params[1]]);
+    })?;
+    module.finalize_definitions()?;
+    Ok(Stubs { enter, full, rare, interpret })
+}
