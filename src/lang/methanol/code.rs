@@ -1,0 +1,116 @@
+//! What a Function or a Unit knows about itself.
+//!
+//! Nothing is captured, so each literal has just one closure. It is made when its file starts to run.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Global, Trace, Tracer, Value};
+
+use super::lower;
+use super::survey::Facts;
+use super::syntax::ast::{Block, Function, Name};
+use crate::source::Source;
+use crate::tree::Unit;
+use crate::vm::{Proto, Result, Vm};
+
+/// One surveyed file.
+pub struct Program {
+    pub source: Rc<Source>,
+    pub facts: Facts,
+    /// For each block, the cell for the closure that has it as its body.
+    pub closures: Vec<Gc<Global>>,
+}
+
+impl Trace for Program {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.closures.trace(tracer);
+    }
+}
+
+/// The ways in which one Function literal can be compiled.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Form {
+    Plain,
+    /// Takes `this` before its parameters.
+    Method,
+    /// Has an open frame.
+    Callback,
+}
+
+/// The data of a closure.
+pub enum Code {
+    /// Its closure takes the frame to run in, and an init block or [`Value::UNSET`].
+    Unit(Rc<Block>),
+    /// Its closure takes [`Value::UNSET`] for each parameter that is to have its default.
+    Function(Routine),
+}
+
+pub struct Routine {
+    pub name: Name,
+    pub literal: Rc<Function>,
+    pub form: Form,
+    pub program: Gc<Program>,
+    /// The closures of the other forms, which few Functions ever need.
+    other_forms: [Cell<Value>; 3],
+}
+
+impl Routine {
+    pub fn new(name: Name, literal: Rc<Function>, form: Form, program: Gc<Program>) -> Routine {
+        Routine { name, literal, form, program, other_forms: Default::default() }
+    }
+
+    /// 1 if its first argument is `this`, and otherwise 0.
+    pub fn receivers(&self) -> usize {
+        usize::from(self.form == Form::Method)
+    }
+
+    pub fn takes(&self) -> usize {
+        self.receivers() + self.literal.params.len()
+    }
+}
+
+impl Code {
+    pub fn of(value: Value) -> Option<Gc<Code>> {
+        Proto::of(value.as_closure()?).data().as_foreign()
+    }
+
+    pub fn as_unit(&self) -> Option<&Rc<Block>> {
+        if let Code::Unit(body) = self { Some(body) } else { None }
+    }
+
+    pub fn as_routine(&self) -> Option<&Routine> {
+        if let Code::Function(routine) = self { Some(routine) } else { None }
+    }
+}
+
+impl Trace for Code {
+    fn trace(&self, tracer: &mut Tracer) {
+        if let Code::Function(routine) = self {
+            routine.program.trace(tracer);
+            routine.other_forms.iter().for_each(|closure| closure.get().trace(tracer));
+        }
+    }
+}
+
+/// Runs lowered code, and gives its result.
+pub fn run(vm: &mut Vm, unit: &Unit) -> Result<Value> {
+    let main = vm.load(unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
+    vm.call(main.into(), &[])
+}
+
+/// A Function in another form, or `None` if the value is no Function.
+pub fn in_form(vm: &mut Vm, function: Value, form: Form) -> Result<Option<Value>> {
+    let Some(code) = Code::of(function) else { return Ok(None) };
+    let Some(routine) = code.as_routine() else { return Ok(None) };
+    if routine.form == form {
+        return Ok(Some(function));
+    }
+    let kept = &routine.other_forms[form as usize];
+    if kept.get().is_null() {
+        let unit = lower::other_form(vm, routine, form).map_err(|diagnostic| vm.abort(diagnostic))?;
+        kept.set(run(vm, &unit)?);
+        vm.heap.barrier(code, kept.get());
+    }
+    Ok(Some(kept.get()))
+}

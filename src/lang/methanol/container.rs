@@ -1,0 +1,219 @@
+//! Indexing and copying Lists, Maps and Strings.
+
+use davit_runtime::{Array, Map, Types, Value};
+
+use super::plans::{guarded, leaf_plan, tag_guard};
+use super::string::Bytes;
+use super::types::{SCALARS, STRING, as_list, char_value, mismatch, to_char, to_integer};
+use super::{key, text};
+use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
+
+#[derive(Clone, Copy)]
+enum Container {
+    List(Array),
+    Map(Map),
+    String(Bytes),
+}
+
+impl Container {
+    fn of(value: Value) -> Option<Container> {
+        let list = value.as_array().map(Container::List);
+        list.or_else(|| value.as_map().map(Container::Map))
+            .or_else(|| Bytes::of(value).map(Container::String))
+    }
+
+    fn expect(vm: &Vm, value: Value) -> Result<Container> {
+        Container::of(value).ok_or_else(|| mismatch(vm, "a List, a Map or a String to index", value))
+    }
+}
+
+/// Grows the List to include the position.
+fn reach(vm: &Vm, list: Array, index: Value) -> Result<usize> {
+    let position = list_position(vm, index)?;
+    if position >= list.len() {
+        list.resize(&vm.heap, position + 1)?;
+    }
+    Ok(position)
+}
+
+fn list_position(vm: &Vm, index: Value) -> Result<usize> {
+    let index = to_integer(vm, index)?;
+    usize::try_from(index)
+        .map_err(|_| vm.error(format!("expected a List index of 0 or more, but found {index}")))
+}
+
+fn string_position(vm: &Vm, bytes: Bytes, index: Value) -> Result<usize> {
+    let (index, len) = (to_integer(vm, index)?, bytes.len(vm));
+    let position = usize::try_from(index).ok().filter(|&position| position < len);
+    position.ok_or_else(|| vm.error(format!("the index {index} is outside a String of size {len}")))
+}
+
+/// Inserts a missing key.
+#[inline]
+pub fn entry(vm: &Vm, map: Map, key: Value) -> Result<Value> {
+    match map.get(key) {
+        Some(value) => Ok(value),
+        None => Ok(map.set(&vm.heap, key, Value::NULL).map(|()| Value::NULL)?),
+    }
+}
+
+pub fn get(vm: &Vm, container: Value, index: Value) -> Result<Value> {
+    match Container::expect(vm, container)? {
+        Container::List(list) => Ok(list.get(&vm.heap, reach(vm, list, index)?).unwrap_or_default()),
+        Container::Map(map) => entry(vm, map, key::of(vm, index)?),
+        Container::String(bytes) => {
+            Ok(char_value(bytes.get(vm, string_position(vm, bytes, index)?).unwrap_or(0)))
+        }
+    }
+}
+
+pub fn set(vm: &Vm, container: Value, index: Value, value: Value) -> Result<()> {
+    match Container::expect(vm, container)? {
+        // Appending keeps a List of numbers unboxed, which padding it with nil would not.
+        Container::List(list) if list_position(vm, index)? == list.len() => list.push(&vm.heap, value)?,
+        Container::List(list) => _ = list.set(&vm.heap, reach(vm, list, index)?, value),
+        Container::Map(map) => map.set(&vm.heap, key::of(vm, index)?, value)?,
+        Container::String(bytes) => {
+            let (position, byte) = (string_position(vm, bytes, index)?, to_char(vm, value)?);
+            bytes.thaw(vm)?.set(&vm.heap, position, char_value(byte));
+        }
+    }
+    Ok(())
+}
+
+/// `(container, index)`
+pub static GET: Operation = Operation::new("get_item", |vm, operands| get(vm, operands[0], operands[1]))
+    .planned(|vm, operands| match Container::of(operands[0])? {
+        Container::List(_) => Some(Plan::intrinsic(Intrinsic::Element).like(0, operands[0])),
+        Container::Map(_) => Some(leaf_plan!("get_entry", 2, Types::SINGLE, |vm, operands| {
+            entry(vm, operands[0].as_map()?, key::of_simple(vm, operands[1])?).ok()
+        }))
+        .map(|plan| plan.like(0, operands[0])),
+        Container::String(bytes) => bytes.plan(vm, Some(Intrinsic::CharAt), Intrinsic::Element),
+    });
+
+/// `(container, index, value)`
+pub static SET: Operation = Operation::new("set_item", |vm, operands| {
+    set(vm, operands[0], operands[1], operands[2]).map(|()| Value::NULL)
+})
+.planned(|vm, operands| match Container::of(operands[0])? {
+    Container::List(_) => Some(Plan::intrinsic(Intrinsic::SetElement).like(0, operands[0])),
+    Container::Map(_) => Some(leaf_plan!("set_entry", 3, Types::NULL, |vm, operands| {
+        let key = key::of_simple(vm, operands[1])?;
+        operands[0].as_map()?.set(&vm.heap, key, operands[2]).ok().map(|()| Value::NULL)
+    }))
+    .map(|plan| plan.like(0, operands[0])),
+    Container::String(bytes) => {
+        let plan = bytes.plan(vm, None, Intrinsic::SetElement)?;
+        Some(plan.guard(Term::Operand(2), Test::Types(Types::CHAR)))
+    }
+});
+
+/// `(container, value)`
+pub static APPEND: Operation = Operation::new("append", |vm, operands| {
+    match Container::of(operands[0]) {
+        Some(Container::List(list)) => list.push(&vm.heap, operands[1])?,
+        Some(Container::String(bytes)) => {
+            let text = text::of(vm, operands[1])?;
+            bytes.append(vm, &text)?;
+        }
+        _ => return Err(mismatch(vm, "a List or a String to append to", operands[0])),
+    }
+    Ok(Value::NULL)
+})
+.planned(|_, operands| operands[0].as_array().map(|_| Plan::intrinsic(Intrinsic::Push).like(0, operands[0])));
+
+/// `(list)`: the index that `list[]` stands for.
+pub static END: Operation =
+    Operation::new("end", |vm, operands| Ok(vm.int(as_list(vm, operands[0])?.len() as i64)));
+
+/// `(container, index)`
+pub static REMOVE: Operation = Operation::new("remove_item", |vm, operands| {
+    let (heap, index) = (&vm.heap, operands[1]);
+    match Container::expect(vm, operands[0])? {
+        Container::List(list) => list.remove(heap, reach(vm, list, index)?),
+        Container::Map(map) => map.remove(heap, key::of(vm, index)?),
+        Container::String(bytes) => {
+            let position = string_position(vm, bytes, index)?;
+            bytes.thaw(vm)?.remove(heap, position)
+        }
+    };
+    Ok(Value::NULL)
+});
+
+pub static SIZE: Operation = Operation::new("size", size).planned(plan_size);
+
+fn size(vm: &mut Vm, operands: &[Value]) -> Result<Value> {
+    Ok(vm.int(match Container::of(operands[0]) {
+        Some(Container::List(list)) => list.len(),
+        Some(Container::Map(map)) => map.len(),
+        Some(Container::String(bytes)) => bytes.len(vm),
+        None => 0,
+    } as i64))
+}
+
+fn plan_size(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+    let &[container] = operands else { return None };
+    let plan = match Container::of(container)? {
+        Container::List(_) => Plan::intrinsic(Intrinsic::Length),
+        Container::Map(_) => leaf_plan!("map_size", 1, Types::SMALL_INT, |_, operands| {
+            Value::small_int(operands[0].as_map()?.len() as i64)
+        }),
+        Container::String(bytes) => return bytes.plan(vm, Some(Intrinsic::Length), Intrinsic::Length),
+    };
+    Some(plan.like(0, container))
+}
+
+/// `(keys, values)`, as two arrays: a new Map. Of two equal keys the first wins.
+pub static NEW_MAP: Operation = Operation::new("new_map", |vm, operands| {
+    let (heap, map) = (&vm.heap, Map::new(&vm.heap));
+    for (key, value) in as_list(vm, operands[0])?.iter(heap).zip(as_list(vm, operands[1])?.iter(heap)) {
+        if map.get(key).is_none() {
+            map.set(heap, key, value)?;
+        }
+    }
+    Ok(map.into())
+});
+
+fn copy(vm: &Vm, value: Value) -> Result<Value> {
+    Ok(match Container::of(value) {
+        Some(Container::List(list)) => list.copy(&vm.heap, 0..list.len())?.into(),
+        Some(Container::Map(map)) => {
+            let copy = Map::new(&vm.heap);
+            map.iter().try_for_each(|(key, value)| copy.set(&vm.heap, key, value))?;
+            copy.into()
+        }
+        Some(Container::String(bytes)) => Bytes::make(vm, bytes.text(vm)?),
+        None => value,
+    })
+}
+
+fn plan_copy(_: &Vm, operands: &[Value]) -> Option<Plan> {
+    let (value, operand) = (operands[0], Term::Operand(0));
+    let guards = match Container::of(value) {
+        Some(Container::List(_)) => {
+            let plan = leaf_plan!("copy_list", 1, Types::ARRAY, |vm, operands| copy(vm, operands[0]).ok());
+            return Some(plan.guard(operand, Test::Types(Types::ARRAY)));
+        }
+        Some(Container::String(_)) => {
+            let plan = leaf_plan!("copy_string", 1, Types::OBJECT, |vm, operands| {
+                Some(Bytes::make(vm, Bytes::of(operands[0])?.frozen(vm)?))
+            });
+            return Some(plan.like(0, value));
+        }
+        Some(Container::Map(_)) => return None,
+        None if value.as_object().is_some() => {
+            vec![(operand.clone(), Test::Types(Types::OBJECT)), tag_guard(operand, STRING, false)]
+        }
+        None => vec![(operand, Test::Types(SCALARS | Types::CLOSURE))],
+    };
+    Some(guarded(guards, Action::Load(Term::Operand(0))))
+}
+
+/// What `=` does to a value before it stores it.
+pub static COPY: Operation = Operation::new("copy", |vm, operands| copy(vm, operands[0])).planned(plan_copy);
+
+/// A copy of the List that a loop goes through.
+pub static SNAPSHOT: Operation =
+    Operation::new("snapshot", |vm, operands| copy(vm, as_list(vm, operands[0])?.into()))
+        .planned(|vm, operands| operands[0].as_array().and_then(|_| plan_copy(vm, operands)));

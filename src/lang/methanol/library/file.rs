@@ -1,0 +1,122 @@
+//! The class `File`, which only reads.
+
+use std::io::{self, BufRead, BufReader};
+use std::path::{Path, PathBuf};
+
+use davit_runtime::{Trace, Value};
+
+use super::lists::callback;
+use super::system::to_path;
+use super::{Method, Receiver};
+use crate::lang::methanol::string::{Bytes, widen};
+use crate::lang::methanol::{call, text};
+use crate::vm::{self, FileInfo, OpenMode, Result, Vm};
+
+#[derive(Default)]
+pub struct File {
+    path: PathBuf,
+    reader: Option<BufReader<Box<dyn vm::File>>>,
+}
+
+impl Trace for File {}
+
+pub static METHODS: &[Method<File>] = &[
+    ("construct", 1, set),
+    ("set", 1, set),
+    ("to_string", 0, |vm, this, _| path_value(vm, &this.path(vm))),
+    ("exists", 0, |vm, this, _| Ok(info(vm, &this.path(vm)).is_ok().into())),
+    ("is_dir", 0, |vm, this, _| Ok(is_dir(vm, &this.path(vm)).into())),
+    ("size", 0, size),
+    ("extension", 0, extension),
+    ("absolute_path", 0, absolute_path),
+    ("open", 0, open),
+    ("close", 0, |vm, this, _| Ok(this.state.write(&vm.heap).reader.take().is_some().into())),
+    ("read_line", 0, read_line),
+    ("read_contents", 0, read_contents),
+    ("for_each", 1, for_each),
+];
+
+impl Receiver<File> {
+    fn path(&self, vm: &Vm) -> PathBuf {
+        self.state.read(&vm.heap).path.clone()
+    }
+
+    fn set_eof(&self, vm: &Vm, is_at_end: bool) -> Result<()> {
+        Ok(self.object.set_field(&vm.heap, vm.string("eof")?, is_at_end.into())?)
+    }
+}
+
+fn check<T>(vm: &Vm, path: &Path, outcome: io::Result<T>) -> Result<T> {
+    outcome.map_err(|error| vm.error(format!("cannot read {}: {error}", path.display())))
+}
+
+fn path_value(vm: &Vm, path: &Path) -> Result<Value> {
+    Bytes::from_text(vm, &widen(path.as_os_str().as_encoded_bytes()))
+}
+
+fn info(vm: &Vm, path: &Path) -> io::Result<FileInfo> {
+    vm.host().file_info(path)
+}
+
+fn is_dir(vm: &Vm, path: &Path) -> bool {
+    info(vm, path).is_ok_and(|info| info.is_dir)
+}
+
+fn set(vm: &mut Vm, this: Receiver<File>, args: &[Value]) -> Result<Value> {
+    let path = to_path(vm, args[0])?;
+    this.state.write(&vm.heap).path = path;
+    Ok(Value::NOTHING)
+}
+
+fn size(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+    let path = this.path(vm);
+    Ok(vm.int(check(vm, &path, info(vm, &path))?.size as i64))
+}
+
+fn extension(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+    let dotted =
+        this.path(vm).extension().map(|extension| format!(".{}", widen(extension.as_encoded_bytes())));
+    Bytes::from_text(vm, &dotted.unwrap_or_default())
+}
+
+fn absolute_path(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+    let folder = vm.host().current_dir();
+    path_value(vm, &check(vm, Path::new("."), folder)?.join(this.path(vm)))
+}
+
+fn open(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+    let path = this.path(vm);
+    let opened = (!is_dir(vm, &path)).then(|| vm.host().open(&path, OpenMode::Read).ok()).flatten();
+    let is_open = opened.is_some();
+    this.state.write(&vm.heap).reader = opened.map(BufReader::new);
+    this.set_eof(vm, false)?;
+    Ok(is_open.into())
+}
+
+fn read_line(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+    let File { path, reader } = &mut *this.state.write(&vm.heap);
+    let reader = reader
+        .as_mut()
+        .ok_or_else(|| vm.error(format!("{} is not open; call open() first", path.display())))?;
+    let line = check(vm, path, text::take_line(reader))?;
+    this.set_eof(vm, check(vm, path, reader.fill_buf())?.is_empty())?;
+    Bytes::from_text(vm, &widen(&line))
+}
+
+fn read_contents(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+    let path = this.path(vm);
+    let contents = vm.host().read_file(&path);
+    Bytes::from_text(vm, &widen(&check(vm, &path, contents)?))
+}
+
+fn for_each(vm: &mut Vm, this: Receiver<File>, args: &[Value]) -> Result<Value> {
+    let (callback, mut folders) = (callback(vm, args[0])?, vec![this.path(vm)]);
+    while let Some(folder) = folders.pop() {
+        let entries = vm.host().list_dir(&folder);
+        for entry in check(vm, &folder, entries)? {
+            vm.scope(|vm| call::call(vm, callback, &[path_value(vm, &entry)?]))?;
+            folders.extend(is_dir(vm, &entry).then_some(entry));
+        }
+    }
+    Ok(Value::NOTHING)
+}

@@ -1,0 +1,148 @@
+//! Built-ins on text. Positions count bytes, each of which is one code point here.
+
+use std::ops::Range;
+
+use davit_runtime::{OutOfMemory, Str, Value};
+
+use super::{Builtin, builtins};
+use crate::lang::methanol::string::Bytes;
+use crate::lang::methanol::text;
+use crate::lang::methanol::types::{mismatch, to_integer};
+use crate::vm::{Operation, Result, Vm};
+
+pub static ALL: &[Builtin] = builtins! {
+    substr(2) -> Fresh = Operation::new("substr", substr);
+    find(2) -> Fresh = Operation::new("find", find);
+    contains(2) -> Fresh = Operation::new("contains", contains);
+    split(2) -> Fresh = Operation::new("split", split);
+    repeat(2) -> Fresh = Operation::new("repeat", repeat);
+    format(1) -> Fresh = Operation::new("format", format);
+    to_base(2) -> Fresh = Operation::new("to_base", to_base);
+    insert(3) -> Fresh = Operation::new("insert", insert);
+    erase(2) -> Fresh = Operation::new("erase", erase);
+    replace(3) -> Fresh = Operation::new("replace", replace);
+};
+
+/// A count, or `None` if the argument is absent or negative.
+fn limit(vm: &Vm, arg: Option<&Value>) -> Result<Option<usize>> {
+    Ok(usize::try_from(arg.map_or(Ok(-1), |&arg| to_integer(vm, arg))?).ok())
+}
+
+/// The part of `text` that a position and an optional count pick out, as offsets in it.
+fn section(vm: &Vm, text: Str, at: Value, count: Option<&Value>) -> Result<Range<usize>> {
+    let (at, size) = (to_integer(vm, at)?, text.char_count());
+    let outside = || vm.error(format!("expected a position from 0 to {size}, but found {at}"));
+    let start = usize::try_from(at).ok().and_then(|at| text.byte_offset(at)).ok_or_else(outside)?;
+    let end = limit(vm, count)?.and_then(|count| text.byte_offset(count.saturating_add(at as usize)));
+    Ok(start..end.unwrap_or(text.len()))
+}
+
+/// Refuses a size that no String can have, before any memory is spent on it.
+fn with_room(len: usize) -> Result<String> {
+    let mut text = String::new();
+    (len <= Str::MAX_LEN && text.try_reserve(len).is_ok()).then_some(text).ok_or(OutOfMemory.into())
+}
+
+fn substr(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let text = text::of(vm, args[0])?;
+    Bytes::from_text(vm, &text[section(vm, text, args[1], args.get(2))?])
+}
+
+fn find(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (text, sought) = (text::of(vm, args[0])?, text::of(vm, args[1])?);
+    let from = limit(vm, args.get(2).or(Some(&0.into())))?;
+    let found = from.and_then(|from| {
+        let rest = &text[text.byte_offset(from)?..];
+        let offset = rest.find(&*sought)?;
+        Some(from + if text.is_ascii() { offset } else { rest[..offset].chars().count() })
+    });
+    Ok(vm.int(found.map_or(-1, |position| position as i64)))
+}
+
+fn contains(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    Ok(text::of(vm, args[0])?.contains(&*text::of(vm, args[1])?).into())
+}
+
+fn split(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (text, separator) = (text::of(vm, args[0])?, text::of(vm, args[1])?);
+    if separator.is_empty() {
+        return Err(vm.error("split: expected a separator that is not empty"));
+    }
+    let pieces = vm.array(&[])?;
+    for piece in text.split(&*separator) {
+        pieces.push(&vm.heap, Bytes::from_text(vm, piece)?)?;
+    }
+    Ok(pieces.into())
+}
+
+fn repeat(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let text = text::of(vm, args[0])?;
+    let len = text.len().saturating_mul(limit(vm, args.get(1))?.unwrap_or(0));
+    let mut repeated = with_room(len)?;
+    while repeated.len() < len {
+        repeated.push_str(&text);
+    }
+    Bytes::from_text(vm, &repeated)
+}
+
+fn format(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let pattern = text::of(vm, args[0])?;
+    let (mut formatted, mut rest, mut last) = (String::new(), &*pattern, 0);
+    while let Some((before, after)) = rest.split_once('{') {
+        formatted.push_str(before);
+        (last, rest) = match after.as_bytes() {
+            [b'}', ..] => (last + 1, &after[1..]),
+            [digit @ b'1'..=b'9', b'}', ..] => (usize::from(digit - b'0'), &after[2..]),
+            _ => {
+                formatted.push('{');
+                rest = after;
+                continue;
+            }
+        };
+        let value = args.get(last).ok_or_else(|| vm.error(format!("format: there is no argument {last}")))?;
+        text::write(vm, &mut formatted, *value)?;
+    }
+    Bytes::from_text(vm, &(formatted + rest))
+}
+
+fn to_base(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (number, base) = (to_integer(vm, args[0])? as u32, to_integer(vm, args[1])?);
+    let base = match base {
+        2..=36 => base as u32,
+        _ => return Err(vm.error(format!("to_base: expected a base from 2 to 36, but found {base}"))),
+    };
+    let remaining = std::iter::successors(Some(number), |rest| Some(rest / base).filter(|&rest| rest > 0));
+    let digits: Vec<_> = remaining.filter_map(|rest| char::from_digit(rest % base, base)).collect();
+    Bytes::from_text(vm, &digits.iter().rev().map(char::to_ascii_uppercase).collect::<String>())
+}
+
+fn in_place(vm: &Vm, string: Value, change: impl FnOnce(Str) -> Result<Str>) -> Result<Value> {
+    let bytes = Bytes::of(string).ok_or_else(|| mismatch(vm, "a String to change", string))?;
+    bytes.set_text(vm, change(bytes.text(vm)?)?);
+    Ok(Value::NULL)
+}
+
+fn insert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let inserted = text::of(vm, args[2])?;
+    in_place(vm, args[0], |text| {
+        let (before, after) = text.split_at(section(vm, text, args[1], None)?.start);
+        Ok(Str::concat(&vm.heap, &[before, &inserted, after])?)
+    })
+}
+
+fn erase(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    in_place(vm, args[0], |text| {
+        let erased = section(vm, text, args[1], args.get(2))?;
+        Ok(Str::concat(&vm.heap, &[&text[..erased.start], &text[erased.end..]])?)
+    })
+}
+
+fn replace(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let (old, new) = (text::of(vm, args[1])?, text::of(vm, args[2])?);
+    let most = if old.is_empty() { 0 } else { limit(vm, args.get(3))?.unwrap_or(usize::MAX) };
+    in_place(vm, args[0], |text| {
+        let count = text.matches(&*old).take(most).count();
+        with_room((text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len())))?;
+        Ok(Str::new(&vm.heap, &text.replacen(&*old, &new, count))?)
+    })
+}

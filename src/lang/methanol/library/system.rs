@@ -1,0 +1,62 @@
+//! Built-ins that load code, tell the time, read input or end the program.
+
+use std::path::PathBuf;
+
+use davit_runtime::Value;
+
+use super::{Builtin, builtins};
+use crate::lang::methanol::call::unit_body;
+use crate::lang::methanol::string::narrow;
+use crate::lang::methanol::{code, lower, state, text};
+use crate::source::Source;
+use crate::vm::{Operation, Result, Signal, Stream, Vm};
+
+pub static ALL: &[Builtin] = builtins! {
+    load(1) -> Fresh = Operation::new("load", load);
+    import(1) -> Nothing = Operation::new("import", import);
+    read_line(0) -> Fresh = Operation::new("read_line", text::read_line);
+    now(0) -> Fresh = Operation::new("now", now);
+    err(1) -> Nothing = Operation::new("err", err);
+    die(0) -> Nothing = Operation::new("die", die);
+    exit(0) -> Nothing = Operation::new("exit", |_, _| Err(Signal::exit(0)));
+};
+
+/// The time in milliseconds, as a Double.
+pub static CLOCK: Operation =
+    Operation::new("clock", |vm, _| Ok((vm.host().now().as_secs_f64() * 1000.0).into()));
+
+fn now(vm: &mut Vm, _: &[Value]) -> Result<Value> {
+    let milliseconds = vm.host().now().as_millis();
+    Ok(vm.int(milliseconds as i64))
+}
+
+pub fn to_path(vm: &mut Vm, value: Value) -> Result<PathBuf> {
+    Ok(text::for_message(&text::of(vm, value)?).into())
+}
+
+fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let path = to_path(vm, args[0])?;
+    let bytes = vm.host().read_file(&path);
+    let bytes = bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
+    let unit = Source::from_file(&path, &bytes).and_then(|source| lower::module(vm, &source));
+    let unit = unit.map_err(|diagnostic| vm.error(format!("cannot load {}", diagnostic.summary())))?;
+    code::run(vm, &unit)
+}
+
+fn import(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    vm.call(unit_body(vm, args[0])?, &[state(vm).frames.top.get(&vm.heap), Value::UNSET])?;
+    Ok(Value::NULL)
+}
+
+fn err(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let line = format!("{}\n", text::of(vm, args[0])?);
+    // There is nowhere left to report that this failed.
+    _ = vm.host().write(Stream::Error, &narrow(&line));
+    Ok(Value::NULL)
+}
+
+fn die(vm: &mut Vm, args: &[Value]) -> Result<Value> {
+    let Some(&message) = args.first() else { return Err(vm.error("the script called die()")) };
+    let message = text::of(vm, message)?;
+    Err(vm.error(text::for_message(&message)))
+}

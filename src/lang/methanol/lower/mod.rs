@@ -1,0 +1,135 @@
+//! Lowers the syntax tree to the engine's tree.
+
+mod call;
+mod expression;
+mod function;
+mod scope;
+mod statement;
+mod target;
+mod variable;
+
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Global, Str, Trace, Value};
+
+pub use self::function::maker;
+use self::scope::{Root, Scope};
+use super::code::{Form, Program, Routine};
+use super::frames::{Role, Symbol};
+use super::survey::{Facts, World, survey};
+use super::syntax::{self, ast};
+use crate::source::{Diagnostic, Source, Span};
+use crate::tree::{Expr, Function, Names, Node, Unit, Var};
+use crate::vm::{Fault, Vm};
+
+/// Lowers a file that runs in the global frame.
+pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagnostic> {
+    let (program, body) = prepare(vm, source, world)?;
+    lower(vm, program, |lowerer| {
+        lowerer.in_frame(Role::Regular, &body, &[], |lowerer, steps| lowerer.statements(steps, &body))
+    })
+}
+
+/// Lowers code that gives a file as a Unit.
+pub fn module(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+    let (program, body) = prepare(vm, source, World::Open)?;
+    lower(vm, program, |lowerer| lowerer.unit_literal(&body))
+}
+
+/// Lowers code that gives a Function in another form.
+pub fn other_form(vm: &Vm, routine: &Routine, form: Form) -> Result<Unit, Diagnostic> {
+    lower(vm, routine.program, |lowerer| lowerer.function(&routine.name, &routine.literal, form))
+}
+
+fn prepare(vm: &Vm, source: &Rc<Source>, world: World) -> Result<(Gc<Program>, Rc<ast::Block>), Diagnostic> {
+    let file = syntax::parse(source)?;
+    let closures = (0..file.block_count).map(|_| Global::absent(&vm.heap)).collect();
+    Ok((vm.foreign(Program { source: source.clone(), facts: survey(&file, world), closures }), file.body))
+}
+
+fn lower(vm: &Vm, program: Gc<Program>, body: impl FnOnce(&mut Lowerer) -> Expr) -> Result<Unit, Diagnostic> {
+    let source = program.source.clone();
+    let no_memory = || Diagnostic::new(&source, Span::default(), Fault::OutOfMemory.to_string());
+    let mut lowerer = Lowerer {
+        vm,
+        program,
+        facts: &program.facts,
+        names: Names::default(),
+        literals: Vec::new(),
+        scope: Scope::new(Root::Program),
+        empty: Str::new(&vm.heap, "").map_err(|_| no_memory())?,
+        is_out_of_memory: false,
+    };
+    let body = body(&mut lowerer);
+    if lowerer.is_out_of_memory {
+        return Err(no_memory());
+    }
+    let main = Function::new("main", Span::default(), Vec::new(), ending(lowerer.literals, body));
+    Ok(Unit { source, names: lowerer.names, main })
+}
+
+/// The expressions of a block under construction.
+type Steps = Vec<Expr>;
+
+fn ending(mut steps: Steps, last: impl Into<Expr>) -> Expr {
+    if steps.is_empty() {
+        return last.into();
+    }
+    steps.push(last.into());
+    Expr::block(steps)
+}
+
+fn global(cell: Gc<Global>) -> Expr {
+    Node::Global(cell).into()
+}
+
+fn set_global(cell: Gc<Global>, value: impl Into<Expr>) -> Expr {
+    Node::SetGlobal(cell, Box::new(value.into())).into()
+}
+
+struct Lowerer<'a> {
+    vm: &'a Vm,
+    program: Gc<Program>,
+    facts: &'a Facts,
+    names: Names,
+    /// Makes the closures of the Function and Unit literals, before anything else runs.
+    literals: Steps,
+    scope: Scope,
+    /// Stands in for a string that there was no memory for.
+    empty: Str,
+    is_out_of_memory: bool,
+}
+
+impl Lowerer<'_> {
+    /// Keeps a value for the rest of the block.
+    fn keep(&mut self, steps: &mut Steps, value: impl Into<Expr>) -> Var {
+        let var = self.names.var("t");
+        steps.push(Expr::declare(var, value));
+        var
+    }
+
+    /// Evaluates `value` once, for an expression that uses it several times.
+    fn with(&mut self, value: Expr, using: impl FnOnce(&mut Self, Var) -> Expr) -> Expr {
+        let mut steps = Steps::new();
+        let var = self.keep(&mut steps, value);
+        ending(steps, using(self, var))
+    }
+
+    fn string(&mut self, text: &str) -> Str {
+        let made = Str::new(&self.vm.heap, text);
+        self.is_out_of_memory |= made.is_err();
+        made.unwrap_or(self.empty)
+    }
+
+    fn symbol(&mut self, name: &str) -> Gc<Symbol> {
+        Symbol::of(self.vm, self.string(name))
+    }
+
+    fn foreign(&self, data: impl Trace) -> Value {
+        Gc::new(&self.vm.heap, data).into()
+    }
+
+    fn fail(&mut self, span: Span, message: &str) -> Expr {
+        Expr::apply(span, &super::call::FAIL, [Expr::constant(self.string(message))])
+    }
+}

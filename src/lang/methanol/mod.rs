@@ -1,0 +1,107 @@
+//! Methan0l: Units, dynamic scope and copying assignment.
+//!
+//! `syntax` parses a file, `survey` finds out which variables other code could see, and `lower` turns the
+//! rest into tree variables. The other modules are what lowered code calls at run time.
+
+mod alias;
+mod call;
+mod class;
+mod code;
+mod container;
+mod frames;
+mod key;
+mod library;
+mod lower;
+mod operators;
+mod plans;
+mod string;
+mod survey;
+mod syntax;
+mod text;
+mod types;
+
+use std::cell::{Cell, RefCell};
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Trace, Tracer, Types, Value};
+use foldhash::HashMap;
+
+use self::frames::{Frames, Symbol};
+use self::survey::World;
+use self::syntax::ast::Name;
+use crate::source::{Diagnostic, Source};
+use crate::tree::{Truth, Unit};
+use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+
+pub struct Methanol {
+    symbols: RefCell<HashMap<Name, Gc<Symbol>>>,
+    frames: Frames,
+    strings: string::Shapes,
+    aliases: alias::Shapes,
+    /// The family of what a weak Unit gives when it passes a return on.
+    returning: plans::Record,
+    class_count: Cell<i32>,
+    /// Open once a script has run, since a later one shares frames with its Functions and Units.
+    world: Cell<World>,
+}
+
+fn state(vm: &Vm) -> &Methanol {
+    vm.state()
+}
+
+impl Language for Methanol {
+    const NAME: &'static str = "methanol";
+    const EXTENSIONS: &'static [&'static str] = &["mt0"];
+    const TRUTH: Truth = Truth {
+        always: Types::NONE,
+        never: Types::NULL.or(Types::CHAR).or(Types::ARRAY).or(Types::MAP).or(Types::CLOSURE),
+        nonzero: Types::NONE,
+        slow: |vm, value| Some(types::to_boolean(vm, value)),
+    };
+    const DISPATCH: &'static Dispatch = &call::CALL.open;
+
+    fn start(vm: &Vm) -> Result<Methanol> {
+        Ok(Methanol {
+            symbols: RefCell::default(),
+            frames: Frames::new(vm)?,
+            strings: string::Shapes::new(vm)?,
+            aliases: alias::Shapes::new(vm)?,
+            returning: plans::record(vm, types::RETURNING, &["value"])?,
+            class_count: Cell::new(0),
+            world: Cell::new(World::Closed),
+        })
+    }
+
+    fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        lower::program(vm, source, state(vm).world.get())
+    }
+
+    fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
+        state(vm).world.set(World::Open);
+        state(vm).frames.reset(vm);
+        let returned = code::run(vm, &unit)?;
+        if !returned.is_null() {
+            let text = text::of(vm, returned)?;
+            text::print(vm, &format!("Main returned: {text}\n"))?;
+        }
+        Ok(())
+    }
+
+    fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {
+        Ok(vm.string(&fault.to_string())?.into())
+    }
+
+    fn describe(_: &mut Vm, thrown: Value) -> Result<String> {
+        Ok(thrown.as_str().map_or_else(|| Fault::OutOfMemory.to_string(), |message| message.to_string()))
+    }
+}
+
+impl Trace for Methanol {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.symbols.borrow().trace(tracer);
+        self.frames.trace(tracer);
+        self.strings.trace(tracer);
+        self.aliases.trace(tracer);
+        self.returning.trace(tracer);
+    }
+}
