@@ -16,7 +16,7 @@ const CONTAINER: Field = plans::slot(0);
 const KEY: Field = plans::slot(1);
 
 pub struct Shapes {
-    alias: Record,
+    pub alias: Record,
     anchor: Record,
 }
 

@@ -122,15 +122,9 @@ fn run_box(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     Ok(returned(vm, result))
 }
 
-/// Makes an ordinary call from a built-in. Nothing becomes nil.
+/// Calls a Function from a built-in. Nothing becomes nil.
 pub fn call(vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
-    if Code::of(callee)
-        .is_some_and(|code| code.as_routine().is_some_and(|routine| routine.takes() <= args.len()))
-    {
-        return vm.call(callee, args);
-    }
-    let result = vm.call_through(&CALL.open, callee, args)?;
-    Ok(returned(vm, result.first()))
+    vm.call_through(&CALL.open, callee, args).map(Value::first)
 }
 
 /// Stops a return that a weak Unit has passed on.
@@ -202,9 +196,7 @@ pub static TAKES_ALIASES: Operation = Operation::new("takes_aliases", |_, operan
 })
 .planned(|_, operands| Some(for_callee(operands, Plan::load(Term::Const(takes_aliases(operands[0]))))));
 
-/// `(value)`: wraps what a weak Unit returns, so that its caller returns in turn.
-pub static PASS_ON: Operation =
-    Operation::new("pass_on", |vm, operands| Ok(state(vm).returning.make(vm, &operands[..1])));
+/// Whether a result is the wrapper around what a weak Unit returned, so that its caller must return in turn.
 pub static IS_PASSED_ON: Operation = tag_test!("is_passed_on", RETURNING);
 pub static RETURNED: Operation = Operation::new("returned", |vm, operands| Ok(returned(vm, operands[0])));
 

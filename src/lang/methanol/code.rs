@@ -60,6 +60,11 @@ impl Routine {
         Routine { name, literal, form, program, other_forms: Default::default() }
     }
 
+    /// Its closure in another form, if that has been compiled.
+    pub fn known_form(&self, form: Form) -> Option<Value> {
+        Some(self.other_forms[form as usize].get()).filter(|closure| !closure.is_null())
+    }
+
     /// 1 if its first argument is `this`, and otherwise 0.
     pub fn receivers(&self) -> usize {
         usize::from(self.form == Form::Method)

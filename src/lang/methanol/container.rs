@@ -213,7 +213,12 @@ fn plan_copy(_: &Vm, operands: &[Value]) -> Option<Plan> {
 /// What `=` does to a value before it stores it.
 pub static COPY: Operation = Operation::new("copy", |vm, operands| copy(vm, operands[0])).planned(plan_copy);
 
-/// A copy of the List that a loop goes through.
-pub static SNAPSHOT: Operation =
-    Operation::new("snapshot", |vm, operands| copy(vm, as_list(vm, operands[0])?.into()))
-        .planned(|vm, operands| operands[0].as_array().and_then(|_| plan_copy(vm, operands)));
+pub static IS_LIST: Operation =
+    Operation::new("is_list", |_, operands| Ok(operands[0].as_array().is_some().into()))
+        .planned(|_, _| Some(Plan::intrinsic(Intrinsic::HasType(Types::ARRAY))));
+
+/// Gives its operand, or fails.
+pub static EXPECT_LIST: Operation = Operation::new("expect_list", |vm, operands| {
+    Ok(as_list(vm, operands[0])?.into())
+})
+.planned(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::ARRAY))));

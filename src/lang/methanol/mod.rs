@@ -14,6 +14,7 @@ mod library;
 mod lower;
 mod operators;
 mod plans;
+mod search;
 mod string;
 mod survey;
 mod syntax;
@@ -36,7 +37,7 @@ use crate::vm::{Dispatch, Fault, Language, Result, Vm};
 pub struct Methanol {
     symbols: RefCell<HashMap<Name, Gc<Symbol>>>,
     frames: Frames,
-    strings: string::Shapes,
+    strings: plans::Record,
     aliases: alias::Shapes,
     /// The family of what a weak Unit gives when it passes a return on.
     returning: plans::Record,
@@ -64,7 +65,7 @@ impl Language for Methanol {
         Ok(Methanol {
             symbols: RefCell::default(),
             frames: Frames::new(vm)?,
-            strings: string::Shapes::new(vm)?,
+            strings: string::family(vm)?,
             aliases: alias::Shapes::new(vm)?,
             returning: plans::record(vm, types::RETURNING, &["value"])?,
             class_count: Cell::new(0),

@@ -34,6 +34,13 @@ fn bitwise_or_logical(vm: &Vm, op: IntOp, operands: &[Value]) -> Result<Value> {
     Ok((op.apply(left, right) == Some(1)).into())
 }
 
+/// Each pair of Booleans gets its own answer.
+fn plan_logical(vm: &Vm, op: IntOp, operands: &[Value]) -> Option<Plan> {
+    operands[0].as_bool().and(operands[1].as_bool())?;
+    let answer = Plan::load(Term::Const(bitwise_or_logical(vm, op, operands).ok()?));
+    Some((0..2).fold(answer, |plan, side| plan.guard(Term::Operand(side), Test::Is(operands[side]))))
+}
+
 macro_rules! operators {
     (arithmetic: $($name:ident $op:ident),*) => {$(
         pub static $name: Operator = Operator {
@@ -57,9 +64,8 @@ macro_rules! operators {
         pub static $name: Operator = Operator {
             int: Some(IntOp::$op),
             float: None,
-            slow: pure!(stringify!($op), 2, Types::INT.or(Types::BOOL), |vm, operands| {
-                bitwise_or_logical(vm, IntOp::$op, operands)
-            }),
+            slow: Operation::new(stringify!($op), |vm, operands| bitwise_or_logical(vm, IntOp::$op, operands))
+                .planned(|vm, operands| plan_logical(vm, IntOp::$op, operands)),
         };
     )*};
     (order: $($name:ident $relation:ident),*) => {$(

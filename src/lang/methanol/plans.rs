@@ -2,7 +2,7 @@
 
 use davit_runtime::{Field, Object, Place, Rep, Shape, Str, Tag, Trace, Tracer, Value};
 
-use crate::vm::{Action, Intrinsic, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
 
 /// A field of a [`Record`], or the first of a frame.
 pub const fn slot(position: u8) -> Field {
@@ -12,26 +12,43 @@ pub const fn slot(position: u8) -> Field {
 /// A family of objects that all have the same boxed fields.
 pub struct Record {
     pub empty: Shape,
-    /// The shape after each field is added.
-    steps: Vec<Shape>,
+    /// Each field's name, and the shape once it is added.
+    steps: Vec<(Str, Shape)>,
 }
 
 pub fn record(vm: &Vm, tag: Tag, fields: &[&str]) -> Result<Record> {
     let empty = Shape::family(&vm.heap, tag, Value::NULL, fields.len());
-    let mut steps: Vec<Shape> = Vec::new();
+    let (mut steps, mut shape) = (Vec::new(), empty);
     for name in fields {
-        let next = steps.last().unwrap_or(&empty).with_field(&vm.heap, vm.string(name)?, Rep::Boxed);
-        steps.push(next.expect("a new family has room for a few fields"));
+        let name = vm.string(name)?;
+        shape = shape.with_field(&vm.heap, name, Rep::Boxed).expect("a new family has room for a few fields");
+        steps.push((name, shape));
     }
     Ok(Record { empty, steps })
 }
 
+/// `(object, name, value)`
+pub static ADD_FIELD: Operation = Operation::new("add_field", |vm, operands| {
+    if let (Some(object), Some(name)) = (operands[0].as_object(), operands[1].as_str()) {
+        object.set_field(&vm.heap, name, operands[2])?;
+    }
+    Ok(Value::NULL)
+})
+.planned(|vm, operands| {
+    let action = store(vm, operands[0].as_object()?, Term::Operand(0), operands[1].as_str()?, operands[2])?;
+    Some(Plan::new(action).like(0, operands[0]))
+});
+
 impl Record {
+    pub fn names(&self) -> impl Iterator<Item = Str> {
+        self.steps.iter().map(|&(name, _)| name)
+    }
+
     /// Fires no watch, so leaves may use it.
     #[inline]
     pub fn make(&self, vm: &Vm, values: &[Value]) -> Value {
         let object = Object::new(&vm.heap, self.empty);
-        for (position, (&shape, &value)) in self.steps.iter().zip(values).enumerate() {
+        for (position, (&(_, shape), &value)) in self.steps.iter().zip(values).enumerate() {
             object.extend(&vm.heap, shape, slot(position as u8), value);
         }
         object.into()

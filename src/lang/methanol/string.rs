@@ -6,12 +6,12 @@
 
 use std::borrow::Cow;
 
-use davit_runtime::{Array, Field, Object, Str, Trace, Tracer, Types, Value};
+use davit_runtime::{Array, Field, Object, Str, Value};
 
-use super::plans::{self, Record, leaf_plan};
+use super::plans::{self, Record};
 use super::state;
 use super::types::{STRING, char_value};
-use crate::vm::{Intrinsic, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
 
 const CONTENT: Field = plans::slot(0);
 
@@ -28,18 +28,8 @@ pub fn narrow(text: &str) -> Cow<'_, [u8]> {
     if text.is_ascii() { text.as_bytes().into() } else { text.chars().map(|byte| byte as u8).collect() }
 }
 
-pub struct Shapes(Record);
-
-impl Shapes {
-    pub fn new(vm: &Vm) -> Result<Shapes> {
-        plans::record(vm, STRING, &["content"]).map(Shapes)
-    }
-}
-
-impl Trace for Shapes {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.0.trace(tracer);
-    }
+pub fn family(vm: &Vm) -> Result<Record> {
+    plans::record(vm, STRING, &["content"])
 }
 
 #[derive(Clone, Copy)]
@@ -53,7 +43,7 @@ impl Bytes {
 
     #[inline]
     pub fn make(vm: &Vm, text: Str) -> Value {
-        state(vm).strings.0.make(vm, &[text.into()])
+        state(vm).strings.make(vm, &[text.into()])
     }
 
     /// `text` is already [widened](widen).
@@ -132,12 +122,3 @@ impl Bytes {
         )
     }
 }
-
-fn from_literal(vm: &Vm, operands: &[Value]) -> Option<Value> {
-    Some(Bytes::make(vm, operands[0].as_str()?))
-}
-
-/// `(frozen content)`: a new String.
-pub static NEW: Operation =
-    Operation::new("new_string", |vm, operands| Ok(from_literal(vm, operands).unwrap_or_default()))
-        .planned(|_, _| Some(leaf_plan!("new_string", 1, Types::OBJECT, from_literal)));

@@ -4,18 +4,16 @@ use davit_runtime::{Array, OutOfMemory, Value};
 
 use super::{Builtin, builtins};
 
-use crate::lang::methanol::code::{self, Form};
+use crate::lang::methanol::code::{self, Code, Form};
 use crate::lang::methanol::string::Bytes;
 use crate::lang::methanol::types::{as_list, as_map, mismatch, to_integer};
 use crate::lang::methanol::{alias, call, key, text};
-use crate::vm::{Operation, Result, Vm};
+use crate::vm::{Operation, Plan, Result, Term, Test, Vm};
 
 pub static ALL: &[Builtin] = builtins! {
     range(1) -> Fresh = Operation::new("range", range);
     resize(2) -> Shared = Operation::new("resize", resize);
     clear(1) -> Nothing = Operation::new("clear", clear);
-    map(2) -> Fresh = Operation::new("map", map);
-    for_each(2) -> Nothing = Operation::new("for_each", for_each);
     join(1) -> Fresh = Operation::new("join", join);
 };
 
@@ -70,54 +68,36 @@ pub fn list_of(word: &str) -> Option<&'static Operation> {
     }
 }
 
-/// Visits the positions that the List has now, for as long as it still has them.
-fn each_element(
-    vm: &mut Vm,
-    list: Array,
-    mut visit: impl FnMut(&mut Vm, usize, Value) -> Result<()>,
-) -> Result<()> {
-    for index in 0..list.len() {
-        let Some(element) = list.get(&vm.heap, index) else { break };
-        vm.scope(|vm| visit(vm, index, element))?;
-    }
-    Ok(())
-}
-
-fn map(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (list, results) = (as_list(vm, args[0])?, vm.array(&[])?);
-    each_element(vm, list, |vm, _, element| {
-        let result = call::call(vm, args[1], &[element])?;
-        Ok(results.push(&vm.heap, result)?)
-    })?;
-    Ok(results.into())
-}
-
 /// The form of a Function that has an open frame.
 pub fn callback(vm: &mut Vm, function: Value) -> Result<Value> {
     code::in_form(vm, function, Form::Callback)?.ok_or_else(|| mismatch(vm, "a Function to call", function))
 }
 
-fn for_each(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (container, callback) = (args[0], callback(vm, args[1])?);
-    if let Some(list) = container.as_array() {
-        each_element(vm, list, |vm, index, _| {
-            call::call(vm, callback, &[alias::make(vm, container, (index as i32).into())]).map(drop)
-        })?;
-        return Ok(Value::NULL);
-    }
-    let map = container.as_map().ok_or_else(|| mismatch(vm, "a List or a Map", container))?;
-    let keys = vm.array(&map.iter().map(|(stored, _)| stored).collect::<Vec<_>>())?;
-    each_element(vm, keys, |vm, _, stored| {
+/// `(function)`: its [`callback`] form.
+pub static CALLBACK: Operation =
+    Operation::new("callback", |vm, args| callback(vm, args[0])).planned(|_, args| {
+        let known = Code::of(args[0])?.as_routine()?.known_form(Form::Callback)?;
+        Some(Plan::load(Term::Const(known)).guard(Term::Operand(0), Test::Is(args[0])))
+    });
+
+/// `(map, callback)`: visits the keys that the Map has now, if it still has them when their turn comes.
+pub static FOR_EACH_ENTRY: Operation = Operation::new("for_each_entry", |vm, args| {
+    let map = args[0].as_map().ok_or_else(|| mismatch(vm, "a List or a Map", args[0]))?;
+    for stored in map.iter().map(|(stored, _)| vm.root(stored)).collect::<Vec<_>>() {
         if map.get(stored).is_some() {
-            call::call(vm, callback, &[key::to_value(vm, stored)?, alias::make(vm, container, stored)])?;
+            vm.scope(|vm| {
+                call::call(vm, args[1], &[key::to_value(vm, stored)?, alias::make(vm, args[0], stored)])
+            })?;
         }
-        Ok(())
-    })?;
+    }
     Ok(Value::NULL)
-}
+});
 
 fn join(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let mut joined = String::new();
-    each_element(vm, as_list(vm, args[0])?, |vm, _, element| text::write(vm, &mut joined, element))?;
+    let (list, mut joined) = (as_list(vm, args[0])?, String::new());
+    for index in 0..list.len() {
+        let Some(element) = list.get(&vm.heap, index) else { break };
+        text::write(vm, &mut joined, element)?;
+    }
     Bytes::from_text(vm, &joined)
 }

@@ -12,7 +12,7 @@ mod system;
 
 use davit_runtime::{Gc, Mutable, Object, Str, Trace, Value};
 
-pub use self::lists::list_of;
+pub use self::lists::{CALLBACK, FOR_EACH_ENTRY, list_of};
 pub use self::system::CLOCK;
 use super::class::{Class, Registration, as_instance};
 use super::{call, container};
@@ -34,12 +34,14 @@ pub enum Gives {
     Shared,
 }
 
-/// All but the first look at how their arguments are written.
+/// All but the first are lowered in place.
 pub enum Means {
     Operation(&'static Operation),
     New,
     ListOf,
     MeasureTime,
+    Map,
+    ForEach,
 }
 
 /// A table of `name(fewest arguments) -> what it gives = operation`.
@@ -59,6 +61,8 @@ static SPECIAL_FORMS: &[Builtin] = &[
     Builtin { name: "new", fewest: 1, gives: Gives::Fresh, means: Means::New },
     Builtin { name: "list_of", fewest: 2, gives: Gives::Fresh, means: Means::ListOf },
     Builtin { name: "measure_time", fewest: 1, gives: Gives::Fresh, means: Means::MeasureTime },
+    Builtin { name: "map", fewest: 2, gives: Gives::Fresh, means: Means::Map },
+    Builtin { name: "for_each", fewest: 2, gives: Gives::Nothing, means: Means::ForEach },
 ];
 
 static CORE: &[Builtin] = builtins! {

@@ -146,7 +146,6 @@ impl Lowerer<'_> {
         if let ("reset", [ast::Expr { kind: Kind::Variable(variable), .. }, target]) = (&*name.name, args)
             && target.is_target()
             && self.facts.name(&variable.name).may_be_alias
-            && !self.facts.name(&variable.name).is_never_set()
         {
             let mut steps = Steps::new();
             let can_reset = Expr::apply(span, &alias::CAN_RESET, [self.read_held(variable)]);
@@ -211,7 +210,9 @@ impl Lowerer<'_> {
             site.values.push(self.keep(&mut site.steps, value));
             site.rest = &[];
         }
-        self.arguments(&mut site, callee.or(prepared), count);
+        let recipient =
+            prepared.map(|prepared| self.keep(&mut site.steps, either(callee, prepared.into(), Expr::from)));
+        self.arguments(&mut site, recipient.or(callee), count);
         let fallback = match builtin {
             Some(builtin) => self.perhaps(|lowerer| lowerer.call_builtin(&site, builtin, args, prepared)),
             None => site.wanted.nothing(),
@@ -282,6 +283,8 @@ impl Lowerer<'_> {
                 Some(operation) => Expr::apply(span, operation, [site.values[0].into()]),
                 None => self.fail(span, "list_of: expected the word keys or values as the second argument"),
             },
+            (Means::Map, _) => self.map(span, site.values[0], site.values[1]),
+            (Means::ForEach, _) => self.for_each(span, site.values[0], site.values[1]),
             (Means::New, Some(maker)) => self.invoke(site, maker, 1),
             (Means::MeasureTime, Some(start)) => {
                 let finish = self.finish_executing(&args[0], site.values[0]);

@@ -8,10 +8,10 @@ use crate::lang::methanol::call::MAKE_BOX;
 use crate::lang::methanol::class::{self, Outline};
 use crate::lang::methanol::code::Form;
 use crate::lang::methanol::operators::*;
-use crate::lang::methanol::string::{self, Bytes};
+use crate::lang::methanol::string::Bytes;
 use crate::lang::methanol::syntax::ast::{self, Binary, Class, Kind, Literal, Pair, Unary};
 use crate::lang::methanol::types::char_value;
-use crate::lang::methanol::{alias, container, text};
+use crate::lang::methanol::{alias, container, state, text};
 use crate::source::Span;
 use crate::tree::{Expr, Node};
 
@@ -58,7 +58,7 @@ impl Lowerer<'_> {
     pub(super) fn evaluate(&mut self, expr: &ast::Expr) -> Expr {
         let span = expr.span;
         match &expr.kind {
-            Kind::Literal(literal) => self.literal(span, literal),
+            Kind::Literal(literal) => self.literal(literal),
             Kind::Nothing => Expr::null(),
             Kind::Variable(variable) => self.read(span, variable),
             Kind::List(items) => array(items.iter().map(|item| self.evaluate(item))),
@@ -125,7 +125,7 @@ impl Lowerer<'_> {
         Bytes::make(self.vm, self.string(text)).into()
     }
 
-    fn literal(&mut self, span: Span, literal: &Literal) -> Expr {
+    fn literal(&mut self, literal: &Literal) -> Expr {
         Expr::constant(match literal {
             Literal::Nil => Value::NULL,
             Literal::Boolean(truth) => (*truth).into(),
@@ -133,7 +133,8 @@ impl Lowerer<'_> {
             Literal::Double(double) => (*double).into(),
             Literal::Char(byte) => char_value(*byte),
             Literal::String(text) => {
-                return Expr::apply(span, &string::NEW, [Expr::constant(self.string(text))]);
+                let content = Expr::constant(self.string(text));
+                return self.record(&state(self.vm).strings, [content]);
             }
         })
     }

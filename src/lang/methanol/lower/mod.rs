@@ -7,6 +7,7 @@ mod scope;
 mod statement;
 mod target;
 mod variable;
+mod walk;
 
 use std::rc::Rc;
 
@@ -16,6 +17,7 @@ pub use self::function::maker;
 use self::scope::{Root, Scope};
 use super::code::{Form, Program, Routine};
 use super::frames::{Role, Symbol};
+use super::plans::{ADD_FIELD, Record};
 use super::survey::{Facts, World, survey};
 use super::syntax::{self, ast};
 use crate::source::{Diagnostic, Source, Span};
@@ -127,6 +129,16 @@ impl Lowerer<'_> {
 
     fn foreign(&self, data: impl Trace) -> Value {
         Gc::new(&self.vm.heap, data).into()
+    }
+
+    /// Makes a record in a way that compiled code sees through.
+    fn record<const N: usize>(&mut self, record: &Record, values: [Expr; N]) -> Expr {
+        let mut steps = Steps::new();
+        let object = self.keep(&mut steps, Node::Object(record.empty));
+        steps.extend(record.names().zip(values).map(|(name, value)| {
+            Expr::apply(Span::default(), &ADD_FIELD, [object.into(), Expr::constant(name), value])
+        }));
+        ending(steps, object)
     }
 
     fn fail(&mut self, span: Span, message: &str) -> Expr {

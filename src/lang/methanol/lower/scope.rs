@@ -7,8 +7,9 @@ use davit_runtime::Value;
 use foldhash::{HashMap, HashSet};
 
 use super::{Lowerer, Steps, ending, global, set_global};
-use crate::lang::methanol::call::{Calling, PASS_ON};
-use crate::lang::methanol::frames::{FrameKind, LINK, Reach, Role};
+use crate::lang::methanol::call::Calling;
+use crate::lang::methanol::frames::{FrameKind, LINK, Role};
+use crate::lang::methanol::search::Reach;
 use crate::lang::methanol::state;
 use crate::lang::methanol::survey::NameFacts;
 use crate::lang::methanol::syntax::ast::{Block, Name};
@@ -222,7 +223,7 @@ impl Lowerer<'_> {
         let Frame { end, table, .. } = self.scope.frames[depth];
         match (depth, self.scope.root) {
             (0, Root::Given { passes_returns: true, .. }) => {
-                Expr::leave(end, Expr::apply(Span::default(), &PASS_ON, [value]))
+                Expr::leave(end, self.record(&state(self.vm).returning, [value]))
             }
             (0, Root::Program | Root::Function | Root::Callback) if table.is_none() => {
                 Node::Return(Box::new(value)).into()

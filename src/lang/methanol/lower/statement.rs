@@ -1,11 +1,11 @@
 //! Executing statements, and loops.
 
 use super::call::Wanted;
-use super::{Lowerer, Steps, ending};
+use super::{Lowerer, Steps};
 use crate::lang::methanol::call::{CALL, EXECUTE};
 use crate::lang::methanol::frames::Role;
 use crate::lang::methanol::syntax::ast::{self, Binary, Block, Header, Kind, Name};
-use crate::lang::methanol::{container, operators, text};
+use crate::lang::methanol::{container, text};
 use crate::source::Span;
 use crate::tree::{Expr, Results, Var};
 
@@ -116,17 +116,13 @@ impl Lowerer<'_> {
         list: &ast::Expr,
         body: &Block,
     ) {
-        let list = Expr::apply(span, &container::SNAPSHOT, [self.evaluate(list)]);
-        let list = self.keep(steps, list);
-        let count = self.keep(steps, Expr::apply(span, &container::SIZE, [list.into()]));
-        let index = self.keep(steps, Expr::constant(0));
+        let list = Expr::apply(span, &container::EXPECT_LIST, [self.evaluate(list)]);
+        let list = self.keep(steps, Expr::apply(span, &container::COPY, [list]));
         self.scope.top().begin_repeating();
-        let is_done = Expr::compare(span, &operators::GREATER_OR_EQUAL, index, count);
-        let mut pass = vec![Expr::when(is_done, self.leave_frame())];
-        let element = self.keep(&mut pass, Expr::apply(span, &container::GET, [list.into(), index.into()]));
-        pass.push(self.declare(name, element));
-        self.statements(&mut pass, body);
-        let next = Expr::set(index, Expr::arith(span, &operators::ADD, index, Expr::constant(1)));
-        steps.push(Expr::repeat(ending(pass, next)));
+        steps.push(self.each_position(span, list, |lowerer, pass, index| {
+            let element = lowerer.keep(pass, Expr::apply(span, &container::GET, [list.into(), index.into()]));
+            pass.push(lowerer.declare(name, element));
+            lowerer.statements(pass, body);
+        }));
     }
 }

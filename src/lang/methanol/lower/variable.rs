@@ -8,7 +8,8 @@ use davit_runtime::Value;
 use super::scope::{Holder, Root, is_sought};
 use super::{Lowerer, global, set_global};
 use crate::lang::methanol::alias;
-use crate::lang::methanol::frames::{self, Lookup, Reach, Role};
+use crate::lang::methanol::frames::Role;
+use crate::lang::methanol::search::{self, Lookup, Reach};
 use crate::lang::methanol::syntax::ast::{Name, Variable};
 use crate::source::Span;
 use crate::tree::{Expr, Var};
@@ -108,7 +109,7 @@ impl Lowerer<'_> {
         match holder {
             Holder::Var(var) => var.into(),
             Holder::Global => global(self.symbol(name).global),
-            Holder::Search(start, reach) => self.search(&frames::GET, (start, reach), name, None),
+            Holder::Search(start, reach) => self.search(&search::GET, (start, reach), name, None),
         }
     }
 
@@ -119,7 +120,7 @@ impl Lowerer<'_> {
             Holder::Global => set_global(self.symbol(name).global, value),
             Holder::Search(start, reach) => self.with(value, |lowerer, value| {
                 Expr::block([
-                    lowerer.search(&frames::SET, (start, reach), name, Some(value.into())),
+                    lowerer.search(&search::SET, (start, reach), name, Some(value.into())),
                     value.into(),
                 ])
             }),
@@ -222,9 +223,9 @@ impl Lowerer<'_> {
         let (holders, name) = (self.candidates(variable).holders, &variable.name);
         let remove = |lowerer: &mut Self, holder| match holder {
             Holder::Var(var) => Expr::block([Expr::set(var, Value::UNSET), Expr::null()]),
-            Holder::Search(start, reach) => lowerer.search(&frames::DELETE, (start, reach), name, None),
+            Holder::Search(start, reach) => lowerer.search(&search::DELETE, (start, reach), name, None),
             Holder::Global => lowerer.with(Expr::null(), |lowerer, global_frame| {
-                lowerer.search(&frames::DELETE, (Some(global_frame), Reach::Own), name, None)
+                lowerer.search(&search::DELETE, (Some(global_frame), Reach::Own), name, None)
             }),
         };
         self.for_first(&holders, name, remove, Expr::null())
