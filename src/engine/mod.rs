@@ -66,7 +66,8 @@ impl Engine {
         let stack = NativeStack::new().map_err(no_room)?;
         let heap = if options.gc_stress { Heap::stressed() } else { Heap::default() };
         let jit = Jit::default();
-        let (record, threshold) = (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
+        let (record, threshold) =
+            (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
         let tiering = match options.mode {
             Mode::Jit => Tiering::compiling(Rc::new(jit), threshold),
             Mode::Interp => Tiering::interpreter(),
@@ -107,18 +108,23 @@ impl Engine {
         let vm = &*self.vm;
         let listing = match stage {
             Stage::Tree => return self.stack.run(|| Ok(script.compile(vm)?.to_string())),
-            Stage::Bytecode => return self.stack.run(|| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?)?.to_string())),
+            Stage::Bytecode => {
+                return self.stack.run(|| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?)?.to_string()));
+            }
             Stage::Ir => Listing::Ir,
             Stage::Clif => Listing::Clif,
             Stage::Asm => Listing::Asm,
         };
         self.record.borrow_mut().listing = Some((listing, String::new()));
         let outcome = self.run(script, args);
-        let text = self.record.borrow_mut().listing.take().map(|(_, text)| text).filter(|text| !text.is_empty());
+        let text =
+            self.record.borrow_mut().listing.take().map(|(_, text)| text).filter(|text| !text.is_empty());
         // What was compiled before an error is still worth seeing.
         match (text, outcome) {
             (Some(text), Err(error)) => Ok(format!("{text}The script then failed.\n{error}\n")),
-            (text, outcome) => outcome.map(|_| text.unwrap_or("Nothing got hot enough to be compiled.\n".into())),
+            (text, outcome) => {
+                outcome.map(|_| text.unwrap_or("Nothing got hot enough to be compiled.\n".into()))
+            }
         }
     }
 
@@ -129,7 +135,11 @@ impl Engine {
             functions_compiled: record.compilations,
             entries: record.entries,
             loop_entries: record.loop_entries,
-            deoptimisations: record.deoptimisations.iter().map(|(reason, &count)| (reason.description(), count)).collect(),
+            deoptimisations: record
+                .deoptimisations
+                .iter()
+                .map(|(reason, &count)| (reason.description(), count))
+                .collect(),
             left_interpreted: record.left_interpreted.clone(),
             compile_time: record.time,
             young_collections: heap.young_collections,

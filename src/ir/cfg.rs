@@ -24,7 +24,11 @@ impl Cfg {
         };
         for (place, &block) in cfg.order.iter().enumerate() {
             cfg.place[block.index()] = place;
-            graph[block].end.successors().into_iter().for_each(|next| cfg.predecessors[next.index()].push(block));
+            graph[block]
+                .end
+                .successors()
+                .into_iter()
+                .for_each(|next| cfg.predecessors[next.index()].push(block));
         }
         // Loops have one entry each, so their back edges can be ignored and one pass is enough.
         for place in 1..cfg.order.len() {
@@ -69,7 +73,8 @@ impl Cfg {
 
     /// The blocks of the loop that `head` starts, or none if it starts no loop.
     pub fn loop_body(&self, head: Block) -> Vec<Block> {
-        let mut pending: Vec<_> = self.predecessors(head).iter().copied().filter(|&from| self.is_back_edge(from, head)).collect();
+        let mut pending: Vec<_> =
+            self.predecessors(head).iter().copied().filter(|&from| self.is_back_edge(from, head)).collect();
         let mut body = foldhash::HashSet::default();
         while let Some(block) = pending.pop() {
             if body.insert(block) && block != head {
@@ -85,7 +90,9 @@ fn reverse_postorder(graph: &Graph) -> Vec<Block> {
     let mut path = vec![(Block::ENTRY, graph[Block::ENTRY].end.successors())];
     while let Some((block, remaining)) = path.last_mut() {
         match remaining.pop() {
-            Some(next) if !std::mem::replace(&mut seen[next.index()], true) => path.push((next, graph[next].end.successors())),
+            Some(next) if !std::mem::replace(&mut seen[next.index()], true) => {
+                path.push((next, graph[next].end.successors()))
+            }
             Some(_) => {}
             None => {
                 order.push(*block);

@@ -37,21 +37,27 @@ impl Graph {
             Inst::Binary(Binary::UnsignedDiv, left, right) => (self.as_int(right) == Some(1)).then_some(left),
             Inst::Binary(op @ (Binary::Either | Binary::Both), left, right) => {
                 let neutral = Constant::Bool(op == Binary::Both);
-                let pick = |known, other| self.as_constant(known).map(|constant| if constant == neutral { other } else { known });
+                let pick = |known, other| {
+                    self.as_constant(known).map(|constant| if constant == neutral { other } else { known })
+                };
                 pick(left, right).or(pick(right, left))
             }
-            Inst::Select([condition, then, otherwise]) => {
-                self.as_constant(condition).map(|truth| if truth == Constant::Bool(true) { then } else { otherwise })
-            }
+            Inst::Select([condition, then, otherwise]) => self
+                .as_constant(condition)
+                .map(|truth| if truth == Constant::Bool(true) { then } else { otherwise }),
             _ => None,
         }
     }
 
     fn evaluate(&self, inst: &Inst, repr: Repr) -> Option<Constant> {
         match *inst {
-            Inst::Unary(Unary::IsSmall, int) if self[int].types == Types::SMALL_INT => Some(Constant::Bool(true)),
+            Inst::Unary(Unary::IsSmall, int) if self[int].types == Types::SMALL_INT => {
+                Some(Constant::Bool(true))
+            }
             Inst::Unary(op, operand) => unary(op, self.as_constant(operand)?),
-            Inst::Binary(Binary::Compare(Relation::Equal), left, right) if left == right => Some(Constant::Bool(true)),
+            Inst::Binary(Binary::Compare(Relation::Equal), left, right) if left == right => {
+                Some(Constant::Bool(true))
+            }
             Inst::Binary(Binary::Compare(Relation::Equal), left, right)
                 if self[left].repr == Repr::Boxed && !self[left].types.meets(self[right].types) =>
             {
@@ -67,7 +73,11 @@ impl Graph {
             Inst::Box(raw, _) => self.as_constant(raw)?.boxed().map(Constant::Boxed),
             Inst::Unbox(boxed, _) => {
                 let value = self.as_constant(boxed)?.boxed()?;
-                let raw = if repr == Repr::Float { Constant::float(value.as_number()?) } else { Constant::of(value) };
+                let raw = if repr == Repr::Float {
+                    Constant::float(value.as_number()?)
+                } else {
+                    Constant::of(value)
+                };
                 Some(raw).filter(|raw| raw.repr_and_types().0 == repr)
             }
             Inst::HasType { value, known, wanted } => {
@@ -107,7 +117,9 @@ fn binary(op: Binary, left: Constant, right: Constant) -> Option<Constant> {
         Binary::Float(op) => Constant::float(op.apply(x, y)?),
         Binary::Compare(relation) => Constant::Bool(relation.holds((a as i64).cmp(&(b as i64)))),
         Binary::Below => Constant::Bool(a < b),
-        Binary::FloatCompare { relation, unordered } => Constant::Bool(x.partial_cmp(&y).map_or(unordered, |order| relation.holds(order))),
+        Binary::FloatCompare { relation, unordered } => {
+            Constant::Bool(x.partial_cmp(&y).map_or(unordered, |order| relation.holds(order)))
+        }
         Binary::Either | Binary::Both | Binary::Offset => return None,
     })
 }

@@ -60,7 +60,10 @@ pub enum Binary {
     Compare(Relation),
     /// Unsigned `<`.
     Below,
-    FloatCompare { relation: Relation, unordered: bool },
+    FloatCompare {
+        relation: Relation,
+        unordered: bool,
+    },
     Either,
     Both,
     /// The address `left + 8 * right`.
@@ -140,7 +143,10 @@ pub enum Helper {
     Rethrow,
     /// Takes the raised error through this many frames, and gives what the last one's handler receives.
     /// Gives [`Value::FAILED`] if what was raised is not for handlers.
-    Catch { frames: u32, keeps_trace: bool },
+    Catch {
+        frames: u32,
+        keeps_trace: bool,
+    },
 
     /// `(array, value)`: this and the next give whether there was memory for it.
     Push,
@@ -150,9 +156,16 @@ pub enum Helper {
 
     /// `(operands...)`: runs a site as the interpreter would. If `tail`, it gives [`Helper::LAID_OUT`]
     /// rather than call a closure.
-    Site { proto: Gc<Proto>, pc: Pc, open: bool, tail: bool },
+    Site {
+        proto: Gc<Proto>,
+        pc: Pc,
+        open: bool,
+        tail: bool,
+    },
     /// `(callee, arguments..., context, constructed)`
-    Call { tail: bool },
+    Call {
+        tail: bool,
+    },
     /// Makes the call that one of those two laid out.
     CallLaidOut,
     /// `(value)`: raises the error for a condition that is neither true nor false.
@@ -183,16 +196,28 @@ pub enum Inst {
     Box(Val, Types),
     /// Unboxes a value that is of these types. An int may be unboxed as a float.
     Unbox(Val, Types),
-    HasType { value: Val, known: Types, wanted: Types },
+    HasType {
+        value: Val,
+        known: Types,
+        wanted: Types,
+    },
     /// `list.nth(index)`
-    Nth { list: Val, known: Types, index: u16 },
+    Nth {
+        list: Val,
+        known: Types,
+        index: u16,
+    },
     /// Of a heap object. The region is that of objects which can have the shape.
     HasShape(Val, Shape, Region),
     SetShape(Val, Shape),
     Load(Address),
     Store(Address, Val),
     /// Follows a store of `value` into `owner`.
-    Barrier { owner: Val, value: Val, known: Types },
+    Barrier {
+        owner: Val,
+        value: Val,
+        known: Types,
+    },
     /// The words follow the header. Any others are written before they are read.
     New(Allocation, Vec<Val>),
     SetVm(VmField, Val),
@@ -200,11 +225,22 @@ pub enum Inst {
     /// Whether none of this code's watches has fired.
     IsValid,
     /// Leaves unless `condition` is `expected`.
-    Guard { condition: Val, expected: bool, exit: Box<Exit> },
+    Guard {
+        condition: Val,
+        expected: bool,
+        exit: Box<Exit>,
+    },
     /// `at` gives the frames that are running meanwhile.
-    Helper { helper: Helper, operands: Vec<Val>, at: Option<StateId> },
+    Helper {
+        helper: Helper,
+        operands: Vec<Val>,
+        at: Option<StateId>,
+    },
     /// The operands are a closure, its code and the arguments. Gives [`Value::FAILED`] after a signal.
-    Call { operands: Vec<Val>, at: StateId },
+    Call {
+        operands: Vec<Val>,
+        at: StateId,
+    },
 }
 
 /// The memory that an instruction may change.
@@ -281,7 +317,9 @@ impl Helper {
             | Helper::Rethrow
             | Helper::Catch { .. } => HelperStyle::Plain,
             Helper::Push | Helper::Grow(_) | Helper::Collect => HelperStyle::Rare,
-            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => HelperStyle::Full,
+            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
+                HelperStyle::Full
+            }
         }
     }
 
@@ -296,7 +334,9 @@ impl Helper {
         ];
         match self {
             Helper::Intrinsic(Intrinsic::Leaf(leaf)) if leaf.effects == Effects::Contained => Writes::Nothing,
-            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push) => Writes::Regions(ARRAYS_AND_VARIABLES),
+            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push) => {
+                Writes::Regions(ARRAYS_AND_VARIABLES)
+            }
             Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),
             Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),
             Helper::SetGlobal(_) => Writes::Regions(&[Region::Global]),
@@ -311,7 +351,9 @@ impl Helper {
             | Helper::Rethrow
             | Helper::Catch { .. }
             | Helper::Collect => Writes::Nothing,
-            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => Writes::Everything,
+            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
+                Writes::Everything
+            }
         }
     }
 }
@@ -340,8 +382,12 @@ macro_rules! each_operand {
                 [left, right].into_iter().for_each($visit)
             }
             Inst::Select(operands) => operands.into_iter().for_each($visit),
-            Inst::Load(Address { base, index, owner, .. }) => [base, owner].into_iter().chain(index).for_each($visit),
-            Inst::Store(Address { base, index, owner, .. }, value) => [base, owner, value].into_iter().chain(index).for_each($visit),
+            Inst::Load(Address { base, index, owner, .. }) => {
+                [base, owner].into_iter().chain(index).for_each($visit)
+            }
+            Inst::Store(Address { base, index, owner, .. }, value) => {
+                [base, owner, value].into_iter().chain(index).for_each($visit)
+            }
             Inst::New(_, operands) | Inst::Helper { operands, .. } | Inst::Call { operands, .. } => {
                 operands.into_iter().for_each($visit)
             }
@@ -372,7 +418,9 @@ impl Inst {
             | Inst::HasType { .. }
             | Inst::Nth { .. } => true,
             Inst::HasShape(.., region) | Inst::Load(Address { region, .. }) => *region == Region::Fixed,
-            Inst::Helper { helper, .. } => matches!(helper, Helper::OrderStrings | Helper::FloatRem | Helper::Case(_)),
+            Inst::Helper { helper, .. } => {
+                matches!(helper, Helper::OrderStrings | Helper::FloatRem | Helper::Case(_))
+            }
             Inst::Phi
             | Inst::Input(_)
             | Inst::SetShape(..)
@@ -392,7 +440,12 @@ impl Inst {
         match self {
             // Taking the context is also what clears it.
             Inst::Input(input) => *input != Input::Context,
-            Inst::Phi | Inst::HasShape(..) | Inst::Load(_) | Inst::New(..) | Inst::WantsCollection | Inst::IsValid => true,
+            Inst::Phi
+            | Inst::HasShape(..)
+            | Inst::Load(_)
+            | Inst::New(..)
+            | Inst::WantsCollection
+            | Inst::IsValid => true,
             _ => self.is_pure(),
         }
     }

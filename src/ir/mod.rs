@@ -17,7 +17,10 @@ use foldhash::HashMap;
 
 pub use build::{Request, build};
 pub use cfg::Cfg;
-pub use inst::{Address, Allocation, Binary, Constant, Helper, HelperStyle, Input, Inst, Region, Unary, VmField, Width, Writes};
+pub use inst::{
+    Address, Allocation, Binary, Constant, Helper, HelperStyle, Input, Inst, Region, Unary, VmField, Width,
+    Writes,
+};
 pub use passes::optimise;
 pub use state::{Exit, ExitReason, FrameState, StateId, Virtual, Word};
 pub use verify::verify;
@@ -64,8 +67,16 @@ pub enum Terminator {
     #[default]
     Open,
     Jump(Block, Vec<Val>),
-    Branch { condition: Val, then: Block, otherwise: Block },
-    Switch { value: Val, cases: Vec<(i64, Block)>, otherwise: Block },
+    Branch {
+        condition: Val,
+        then: Block,
+        otherwise: Block,
+    },
+    Switch {
+        value: Val,
+        cases: Vec<(i64, Block)>,
+        otherwise: Block,
+    },
     Return(Val),
     /// Calls a closure in place of this function. The operands are as for [`Inst::Call`].
     TailCall(Vec<Val>),
@@ -117,7 +128,9 @@ impl Terminator {
         match self {
             Terminator::Jump(target, _) => vec![*target],
             Terminator::Branch { then, otherwise, .. } => vec![*then, *otherwise],
-            Terminator::Switch { cases, otherwise, .. } => cases.iter().map(|case| case.1).chain([*otherwise]).collect(),
+            Terminator::Switch { cases, otherwise, .. } => {
+                cases.iter().map(|case| case.1).chain([*otherwise]).collect()
+            }
             _ => Vec::new(),
         }
     }
@@ -126,9 +139,9 @@ impl Terminator {
     pub fn operands_mut(&mut self) -> &mut [Val] {
         match self {
             Terminator::Jump(_, operands) | Terminator::TailCall(operands) => operands,
-            Terminator::Branch { condition: only, .. } | Terminator::Switch { value: only, .. } | Terminator::Return(only) => {
-                std::slice::from_mut(only)
-            }
+            Terminator::Branch { condition: only, .. }
+            | Terminator::Switch { value: only, .. }
+            | Terminator::Return(only) => std::slice::from_mut(only),
             Terminator::Open | Terminator::TailCallLaidOut | Terminator::Exit(_) => &mut [],
         }
     }
@@ -136,9 +149,9 @@ impl Terminator {
     pub fn operands(&self) -> &[Val] {
         match self {
             Terminator::Jump(_, operands) | Terminator::TailCall(operands) => operands,
-            Terminator::Branch { condition: only, .. } | Terminator::Switch { value: only, .. } | Terminator::Return(only) => {
-                std::slice::from_ref(only)
-            }
+            Terminator::Branch { condition: only, .. }
+            | Terminator::Switch { value: only, .. }
+            | Terminator::Return(only) => std::slice::from_ref(only),
             Terminator::Open | Terminator::TailCallLaidOut | Terminator::Exit(_) => &[],
         }
     }

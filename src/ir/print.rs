@@ -24,7 +24,8 @@ impl fmt::Display for Graph {
             let params: Vec<_> = data.params.iter().map(|&param| self.definition(param)).collect();
             writeln!(f, "{block:?}({}){}:", params.join(", "), if data.is_cold { " cold" } else { "" })?;
             for &val in &data.insts {
-                let name = if self[val].repr == Repr::None { String::new() } else { self.definition(val) + " = " };
+                let name =
+                    if self[val].repr == Repr::None { String::new() } else { self.definition(val) + " = " };
                 writeln!(f, "    {name}{}", self.instruction(&self[val].inst))?;
             }
             writeln!(f, "    {}", self.terminator(&data.end))?;
@@ -63,7 +64,8 @@ impl Graph {
     }
 
     fn exit(&self, exit: &Exit) -> String {
-        let frames: Vec<_> = self.frames(exit.state).map(|frame| format!("{}{:?}", frame.proto.name(), frame.pc)).collect();
+        let frames: Vec<_> =
+            self.frames(exit.state).map(|frame| format!("{}{:?}", frame.proto.name(), frame.pc)).collect();
         let after = if exit.result.is_some() { "after" } else { "to" };
         format!("exit {:?} {after} {}", exit.reason, frames.join(" in "))
     }
@@ -73,9 +75,16 @@ impl Graph {
         inst.each_operand(|operand| operands.push(operand));
         let head = match inst {
             Inst::Load(address) => return format!("load {}", self.address(address)),
-            Inst::Store(address, value) => return format!("store {} <- {}", self.address(address), self.name(*value)),
+            Inst::Store(address, value) => {
+                return format!("store {} <- {}", self.address(address), self.name(*value));
+            }
             Inst::Guard { condition, expected, exit } => {
-                return format!("guard {}{} else {}", if *expected { "" } else { "not " }, self.name(*condition), self.exit(exit));
+                return format!(
+                    "guard {}{} else {}",
+                    if *expected { "" } else { "not " },
+                    self.name(*condition),
+                    self.exit(exit)
+                );
             }
             Inst::Const(_) | Inst::Phi => String::new(),
             Inst::Input(input) => format!("{input:?}"),
@@ -94,7 +103,10 @@ impl Graph {
             Inst::WantsCollection => "wants-collection".into(),
             Inst::IsValid => "is-valid".into(),
             Inst::Helper { helper: Helper::Site { proto, pc, .. }, .. } => {
-                format!("helper site {}", proto.site(*pc).kind.operation().map_or("call", |operation| operation.name))
+                format!(
+                    "helper site {}",
+                    proto.site(*pc).kind.operation().map_or("call", |operation| operation.name)
+                )
             }
             Inst::Helper { helper, .. } => format!("helper {helper:?}"),
             Inst::Call { .. } => "call".into(),
@@ -107,8 +119,12 @@ impl Graph {
         match end {
             Terminator::Open => "open".into(),
             Terminator::Jump(target, _) => format!("jump {target:?}({operands})"),
-            Terminator::Branch { then, otherwise, .. } => format!("branch {operands} ? {then:?} : {otherwise:?}"),
-            Terminator::Switch { cases, otherwise, .. } => format!("switch {operands} {cases:?} else {otherwise:?}"),
+            Terminator::Branch { then, otherwise, .. } => {
+                format!("branch {operands} ? {then:?} : {otherwise:?}")
+            }
+            Terminator::Switch { cases, otherwise, .. } => {
+                format!("switch {operands} {cases:?} else {otherwise:?}")
+            }
             Terminator::Return(_) => format!("return {operands}"),
             Terminator::TailCall(_) | Terminator::TailCallLaidOut => format!("tail-call {operands}"),
             Terminator::Exit(exit) => self.exit(exit),

@@ -111,7 +111,10 @@ impl Exit {
     /// Visits the values that must exist for the exit's sake.
     pub fn each_use(&self, graph: &Graph, visit: impl FnMut(Val)) {
         let words = self.virtuals.iter().flat_map(|object| &object.words).map(|word| word.val);
-        self.roots(graph).chain(words).filter(|&val| self.virtuals.iter().all(|object| object.val != val)).for_each(visit);
+        self.roots(graph)
+            .chain(words)
+            .filter(|&val| self.virtuals.iter().all(|object| object.val != val))
+            .for_each(visit);
     }
 
     /// Visits the values that the exit does not share with others through its state.

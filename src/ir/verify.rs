@@ -19,7 +19,9 @@ pub fn verify(graph: &Graph) -> Result<(), String> {
         for &val in &data.insts {
             graph.each_use(val, |used| check(&homes, used));
             if homes[val.index()].replace(block).is_some() || !has_fitting_operands(graph, val) {
-                return Err(format!("{val:?} is defined twice, or has an operand in the wrong representation"));
+                return Err(format!(
+                    "{val:?} is defined twice, or has an operand in the wrong representation"
+                ));
             }
         }
         graph.each_end_use(block, |used| check(&homes, used));
@@ -29,7 +31,12 @@ pub fn verify(graph: &Graph) -> Result<(), String> {
         if !has_fitting_end(graph, &data.end) {
             return Err(format!("{block:?} ends badly"));
         }
-        if data.end.successors().into_iter().any(|next| cfg.is_back_edge(block, next) && !cfg.dominates(next, block)) {
+        if data
+            .end
+            .successors()
+            .into_iter()
+            .any(|next| cfg.is_back_edge(block, next) && !cfg.dominates(next, block))
+        {
             return Err(format!("{block:?} closes a loop that has a second entry"));
         }
     }
@@ -46,10 +53,22 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
     match &graph[val].inst {
         Inst::Const(_) | Inst::Phi => false,
         Inst::Input(_) | Inst::WantsCollection | Inst::IsValid => true,
-        Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => all(Repr::Bool),
+        Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => {
+            all(Repr::Bool)
+        }
         Inst::Unary(Unary::IntAbs | Unary::IsSmall | Unary::IntToFloat | Unary::IntToChar, _)
-        | Inst::Binary(Binary::Int(_) | Binary::UnsignedDiv | Binary::Overflows(_) | Binary::Below, ..) => all(Repr::Int),
-        Inst::Unary(Unary::FloatToInt | Unary::FloatNegate | Unary::FloatAbs | Unary::Sqrt | Unary::Floor | Unary::Ceil, _)
+        | Inst::Binary(Binary::Int(_) | Binary::UnsignedDiv | Binary::Overflows(_) | Binary::Below, ..) => {
+            all(Repr::Int)
+        }
+        Inst::Unary(
+            Unary::FloatToInt
+            | Unary::FloatNegate
+            | Unary::FloatAbs
+            | Unary::Sqrt
+            | Unary::Floor
+            | Unary::Ceil,
+            _,
+        )
         | Inst::Binary(Binary::Float(_) | Binary::FloatCompare { .. }, ..) => all(Repr::Float),
         Inst::Binary(Binary::Compare(_), left, _) => repr(*left) != Repr::Float && all(repr(*left)),
         Inst::Binary(Binary::Offset, base, index) => (repr(*base), repr(*index)) == (Repr::Boxed, Repr::Int),
@@ -58,7 +77,9 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         Inst::Load(address) | Inst::Store(address, _) => {
             repr(address.owner) == Repr::Boxed && address.index.is_none_or(|index| repr(index) == Repr::Int)
         }
-        Inst::New(allocation, words) => 8 * words.len() < allocation.size as usize && words.iter().all(|&word| repr(word) != Repr::Bool),
+        Inst::New(allocation, words) => {
+            8 * words.len() < allocation.size as usize && words.iter().all(|&word| repr(word) != Repr::Bool)
+        }
         Inst::Unary(Unary::CharToInt, _)
         | Inst::Unbox(..)
         | Inst::HasType { .. }
@@ -79,7 +100,11 @@ fn has_fitting_end(graph: &Graph, end: &Terminator) -> bool {
         Terminator::Jump(target, args) => return reprs(args) == reprs(&graph[*target].params),
         Terminator::Branch { .. } => Repr::Bool,
         Terminator::Switch { .. } => Repr::Int,
-        Terminator::Return(_) | Terminator::TailCall(_) | Terminator::TailCallLaidOut | Terminator::Exit(_) => Repr::Boxed,
+        Terminator::Return(_)
+        | Terminator::TailCall(_)
+        | Terminator::TailCallLaidOut
+        | Terminator::Exit(_) => Repr::Boxed,
     };
-    reprs(end.operands()).iter().all(|&repr| repr == wanted) && end.successors().iter().all(|&next| graph[next].params.is_empty())
+    reprs(end.operands()).iter().all(|&repr| repr == wanted)
+        && end.successors().iter().all(|&next| graph[next].params.is_empty())
 }

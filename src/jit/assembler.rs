@@ -51,7 +51,10 @@ fn native_isa() -> Result<OwnedTargetIsa, String> {
         ("unwind_info", "false"),
         ("enable_verifier", verify),
     ];
-    choices.into_iter().try_for_each(|(name, value)| flags.set(name, value)).map_err(|error| error.to_string())?;
+    choices
+        .into_iter()
+        .try_for_each(|(name, value)| flags.set(name, value))
+        .map_err(|error| error.to_string())?;
     cranelift_native::builder()?.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())
 }
 
@@ -59,7 +62,9 @@ impl Assembler {
     pub fn new() -> Result<Assembler, String> {
         let isa = native_isa()?;
         let mut builder = JITBuilder::with_isa(isa.clone(), cranelift_module::default_libcall_names());
-        builder.memory_provider(Box::new(ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(|error| error.to_string())?));
+        builder.memory_provider(Box::new(
+            ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(|error| error.to_string())?,
+        ));
         let mut module = JITModule::new(builder);
         let stubs = stubs::define(&mut module).map_err(|error| error.to_string())?;
         let enter = module.get_finalized_function(stubs.enter).expose_provenance();
@@ -88,21 +93,32 @@ impl Assembler {
         let places = buffer.get_srclocs_sorted();
         let numbered = buffer.call_sites().filter_map(|call| {
             let place = places.get(places.partition_point(|place| place.end < call.ret_addr))?;
-            (place.start < call.ret_addr && !place.loc.is_default()).then(|| (start + call.ret_addr as usize, place.loc.bits() as usize))
+            (place.start < call.ret_addr && !place.loc.is_default())
+                .then(|| (start + call.ret_addr as usize, place.loc.bits() as usize))
         });
         let frame = buffer.frame_layout().ok_or("Cranelift gave no frame layout")?;
         Ok(MachineCode {
             range: start..start + buffer.data().len(),
             calls: numbered.collect(),
-            roots_offset: frame.stackslots[StackSlot::from_u32(0)].offset as isize - frame.frame_to_fp_offset as isize,
+            roots_offset: frame.stackslots[StackSlot::from_u32(0)].offset as isize
+                - frame.frame_to_fp_offset as isize,
             listing: compiled.vcode.clone(),
         })
     }
 
-    fn install(&self, function: &Function, compiled: &CompiledCode) -> Result<usize, Box<dyn std::error::Error>> {
+    fn install(
+        &self,
+        function: &Function,
+        compiled: &CompiledCode,
+    ) -> Result<usize, Box<dyn std::error::Error>> {
         let mut module = self.module.borrow_mut();
         let id = module.declare_anonymous_function(&function.signature)?;
-        let relocations: Vec<_> = compiled.buffer.relocs().iter().map(|reloc| ModuleReloc::from_mach_reloc(reloc, function, id)).collect();
+        let relocations: Vec<_> = compiled
+            .buffer
+            .relocs()
+            .iter()
+            .map(|reloc| ModuleReloc::from_mach_reloc(reloc, function, id))
+            .collect();
         module.define_function_bytes(id, ALIGNMENT, compiled.buffer.data(), &relocations)?;
         module.finalize_definitions()?;
         Ok(module.get_finalized_function(id).expose_provenance())
@@ -111,12 +127,15 @@ impl Assembler {
     /// Calls code that this assembler made. `at` is the top of the stack, with the call laid out on it.
     #[inline]
     pub fn enter(&self, vm: &mut Vm, address: usize, at: Window, count: usize) -> Value {
-        type Enter = unsafe extern "C" fn(*mut Vm, usize, Value, CallInfo, Value, Value, Value, Value) -> Value;
-        let [a, b, c, d]: [Value; REGISTER_ARGS] = std::array::from_fn(|n| if n < count { at.at(1 + n) } else { Value::NULL });
+        type Enter =
+            unsafe extern "C" fn(*mut Vm, usize, Value, CallInfo, Value, Value, Value, Value) -> Value;
+        let [a, b, c, d]: [Value; REGISTER_ARGS] =
+            std::array::from_fn(|n| if n < count { at.at(1 + n) } else { Value::NULL });
         let info = CallInfo::new(count, vm.depth);
         // SAFETY: the stub has this signature, and the code expects just what the machine has laid out.
         unsafe {
-            let enter = std::mem::transmute::<*const (), Enter>(std::ptr::with_exposed_provenance(self.enter));
+            let enter =
+                std::mem::transmute::<*const (), Enter>(std::ptr::with_exposed_provenance(self.enter));
             enter(vm, address, at.at(0), info, a, b, c, d)
         }
     }

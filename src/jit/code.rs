@@ -54,7 +54,8 @@ impl Status {
 
     /// Stops new runs of the code, and says whether that is news. Those in progress may go on.
     pub fn retire(&self, reason: ExitReason) -> bool {
-        let entry = self.proto.known_entry(self.point).filter(|entry| entry.address.get() == self.address.get());
+        let entry =
+            self.proto.known_entry(self.point).filter(|entry| entry.address.get() == self.address.get());
         if let Some(entry) = entry {
             entry.discard(self.threshold);
             *self.record.borrow_mut().deoptimisations.entry(reason).or_default() += 1;
@@ -71,16 +72,30 @@ impl Dependent for Status {
 }
 
 impl Code {
-    pub fn new(graph: &Graph, status: Rc<Status>, services: Vec<Rc<Service>>, mut safepoints: Vec<Safepoint>, machine: &MachineCode) -> Code {
-        let safepoints = machine.calls.iter().map(|&(address, number)| (address, std::mem::take(&mut safepoints[number]))).collect();
-        let mut values: Vec<Value> = graph.states.iter().map(|state| state.proto.into()).chain([status.proto.into()]).collect();
+    pub fn new(
+        graph: &Graph,
+        status: Rc<Status>,
+        services: Vec<Rc<Service>>,
+        mut safepoints: Vec<Safepoint>,
+        machine: &MachineCode,
+    ) -> Code {
+        let safepoints = machine
+            .calls
+            .iter()
+            .map(|&(address, number)| (address, std::mem::take(&mut safepoints[number])))
+            .collect();
+        let mut values: Vec<Value> =
+            graph.states.iter().map(|state| state.proto.into()).chain([status.proto.into()]).collect();
         values.dedup();
-        let virtuals = |exit: &Exit| exit.virtuals.iter().map(|object| object.allocation.shape).collect::<Vec<_>>();
+        let virtuals =
+            |exit: &Exit| exit.virtuals.iter().map(|object| object.allocation.shape).collect::<Vec<_>>();
         let mut shapes = Vec::new();
         for node in graph.nodes() {
             match node.inst {
                 Inst::Const(Constant::Boxed(value)) => values.push(value),
-                Inst::Helper { helper: Helper::GetGlobal(global) | Helper::SetGlobal(global), .. } => values.push(global.into()),
+                Inst::Helper { helper: Helper::GetGlobal(global) | Helper::SetGlobal(global), .. } => {
+                    values.push(global.into())
+                }
                 Inst::HasShape(_, shape, _) | Inst::SetShape(_, shape) => shapes.push(shape),
                 Inst::New(allocation, _) => shapes.push(allocation.shape),
                 Inst::Guard { ref exit, .. } => shapes.extend(virtuals(exit)),
@@ -100,7 +115,11 @@ impl Code {
     pub fn install(&self, watches: &[Watch], address: usize, handle: Value) {
         self.status.address.set(address);
         watches.iter().for_each(|watch| watch.subscribe(Rc::<Status>::downgrade(&self.status)));
-        self.status.proto.known_entry(self.status.point).into_iter().for_each(|entry| entry.install(address, handle));
+        self.status
+            .proto
+            .known_entry(self.status.point)
+            .into_iter()
+            .for_each(|entry| entry.install(address, handle));
     }
 
     pub fn safepoint(&self, return_address: usize) -> &Safepoint {

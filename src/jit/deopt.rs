@@ -40,7 +40,10 @@ impl ExitPlan {
     /// `saved` lists the values that the code saves, in order.
     pub fn new(graph: &Graph, exit: &Exit, saved: &[Val], status: &Rc<Status>) -> ExitPlan {
         let places: foldhash::HashMap<Val, u32> = saved.iter().copied().zip(0..).collect();
-        let spot = |val: Val| match (graph.as_constant(val), exit.virtuals.iter().position(|object| object.val == val)) {
+        let spot = |val: Val| match (
+            graph.as_constant(val),
+            exit.virtuals.iter().position(|object| object.val == val),
+        ) {
             (Some(constant), _) => Spot::Const(constant),
             (_, Some(index)) => Spot::Virtual(index as u32),
             _ => Spot::Saved(places[&val], graph[val].repr),
@@ -57,7 +60,13 @@ impl ExitPlan {
         let virtuals = exit.virtuals.iter().map(|object| {
             (object.allocation, object.words.iter().map(|word| (spot(word.val), word.boxed)).collect())
         });
-        ExitPlan { status: status.clone(), reason: exit.reason, frames, result: exit.result.map(spot), virtuals: virtuals.collect() }
+        ExitPlan {
+            status: status.clone(),
+            reason: exit.reason,
+            frames,
+            result: exit.result.map(spot),
+            virtuals: virtuals.collect(),
+        }
     }
 
     /// Pushes the frames, and gives what the innermost is to start with.
@@ -67,7 +76,9 @@ impl ExitPlan {
             let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
             objects.push(reader.make(*allocation, words));
         }
-        let result = self.result.map(|spot| Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects }.value(spot));
+        let result = self
+            .result
+            .map(|spot| Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects }.value(spot));
         let signal = vm.link.signal.take();
         for &FramePlan { proto, pc, closure, constructed, ref registers } in &self.frames {
             let (base, size) = (vm.stack.top.plus(1), proto.chunk.registers.into());
@@ -107,7 +118,11 @@ impl ExitPlan {
             vm.note_arguments(&proto, base.values(proto.param_count()));
         }
         if self.status.point != EntryPoint::Call && self.frames.len() == 1 {
-            proto.liveness().before(pc).iter().for_each(|reg| _ = proto.note_entering(pc, reg, base.get(reg)));
+            proto
+                .liveness()
+                .before(pc)
+                .iter()
+                .for_each(|reg| _ = proto.note_entering(pc, reg, base.get(reg)));
         }
         if let Some(site) = proto.site_at(pc).filter(|_| is_news && self.reason != ExitReason::Unreached) {
             site.note_exit();
@@ -142,11 +157,15 @@ impl Reader<'_> {
 
     fn make(&self, allocation: Allocation, words: &[(Spot, bool)]) -> Value {
         let header = layout::header(allocation.kind, allocation.shape, allocation.extra);
-        let words = words.iter().map(|&(spot, boxed)| if boxed { self.value(spot).bits() } else { self.raw(spot).0 });
+        let words =
+            words.iter().map(|&(spot, boxed)| if boxed { self.value(spot).bits() } else { self.raw(spot).0 });
         let memory = self.heap.allocate(allocation.size as usize).cast::<u64>();
         // SAFETY: this writes just what the allocation that it stands for would have, within its size.
         unsafe {
-            std::iter::once(header).chain(words).enumerate().for_each(|(index, word)| memory.add(index).write(word));
+            std::iter::once(header)
+                .chain(words)
+                .enumerate()
+                .for_each(|(index, word)| memory.add(index).write(word));
             Value::from_bits(memory.as_ptr().expose_provenance() as u64)
         }
     }

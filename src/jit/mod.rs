@@ -69,7 +69,13 @@ impl Jit {
         }
     }
 
-    fn try_compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]) -> Result<(), String> {
+    fn try_compile(
+        &self,
+        vm: &Vm,
+        closure: Closure,
+        point: EntryPoint,
+        registers: &[Value],
+    ) -> Result<(), String> {
         let assembler = self.assembler.get_or_init(Assembler::new).as_ref()?;
         let proto = Proto::of(closure);
         let entry = proto.entry_at(vm, point);
@@ -86,7 +92,8 @@ impl Jit {
         };
         let machine_code = assembler.assemble(lowered.function, wanted == Some(Listing::Asm))?;
         text += machine_code.listing.as_deref().unwrap_or_default();
-        let code = Gc::new(&vm.heap, Code::new(&graph, status, lowered.services, lowered.safepoints, &machine_code));
+        let code =
+            Gc::new(&vm.heap, Code::new(&graph, status, lowered.services, lowered.safepoints, &machine_code));
         self.registry.borrow_mut().add(machine_code.range.clone(), code);
         code.install(&graph.watches, machine_code.range.start, code.into());
         vm.heap.touch(proto);
@@ -106,18 +113,33 @@ impl Backend for Jit {
         record.time += start.elapsed();
         if let Err(reason) = outcome {
             let proto = Proto::of(closure);
-            record.left_interpreted.push(format!("{} at {}: {reason}", proto.name(), proto.source().place(proto.span())));
+            record.left_interpreted.push(format!(
+                "{} at {}: {reason}",
+                proto.name(),
+                proto.source().place(proto.span())
+            ));
         }
     }
 
-    fn enter(&self, vm: &mut Vm, point: EntryPoint, address: usize, at: Window, count: usize) -> Result<Value> {
+    fn enter(
+        &self,
+        vm: &mut Vm,
+        point: EntryPoint,
+        address: usize,
+        at: Window,
+        count: usize,
+    ) -> Result<Value> {
         let mut record = self.record.borrow_mut();
         record.entries += 1;
         record.loop_entries += u64::from(matches!(point, EntryPoint::Loop(_)));
         drop(record);
         let assembler = self.assembler.get().and_then(|made| made.as_ref().ok()).expect("it made this code");
         let result = assembler.enter(vm, address, at, count);
-        if result == Value::FAILED { Err(vm.link.signal.take().expect("a failure comes with its signal")) } else { Ok(result) }
+        if result == Value::FAILED {
+            Err(vm.link.signal.take().expect("a failure comes with its signal"))
+        } else {
+            Ok(result)
+        }
     }
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {

@@ -21,7 +21,9 @@ impl NativeFrame<'_> {
         self.code.trace(tracer);
         for &slot in &self.safepoint.roots {
             // SAFETY: the code stored a live value in this slot of its frame before the call.
-            let root = unsafe { self.pointer.byte_offset(self.code.roots_offset).cast::<Value>().add(slot as usize).read() };
+            let root = unsafe {
+                self.pointer.byte_offset(self.code.roots_offset).cast::<Value>().add(slot as usize).read()
+            };
             tracer.visit(root);
         }
     }
@@ -37,7 +39,12 @@ pub fn walk(link: &Link, registry: &Registry, mut visit: impl FnMut(NativeFrame)
             let (caller, return_address) = unsafe { (pointer.read(), pointer.add(1).read()) };
             let Some(code) = registry.find(return_address) else { break };
             pointer = std::ptr::with_exposed_provenance(caller);
-            visit(NativeFrame { code, pointer, safepoint: code.safepoint(return_address), interpreted_below });
+            visit(NativeFrame {
+                code,
+                pointer,
+                safepoint: code.safepoint(return_address),
+                interpreted_below,
+            });
         }
     }
 }

@@ -23,9 +23,18 @@ pub fn live_across(graph: &Graph, cfg: &Cfg) -> HashMap<Val, Vec<Val>> {
 }
 
 /// Goes backward through a block, and gives what is live on entering it.
-fn scan_block(graph: &Graph, block: Block, entering: &[BTreeSet<Val>], roots: &mut HashMap<Val, Vec<Val>>) -> BTreeSet<Val> {
+fn scan_block(
+    graph: &Graph,
+    block: Block,
+    entering: &[BTreeSet<Val>],
+    roots: &mut HashMap<Val, Vec<Val>>,
+) -> BTreeSet<Val> {
     // The code itself keeps its constants alive.
-    let is_reference = |val: Val| graph[val].repr == Repr::Boxed && graph[val].types.meets(Types::HEAP) && graph.as_constant(val).is_none();
+    let is_reference = |val: Val| {
+        graph[val].repr == Repr::Boxed
+            && graph[val].types.meets(Types::HEAP)
+            && graph.as_constant(val).is_none()
+    };
     let mut live = BTreeSet::new();
     graph[block].end.successors().into_iter().for_each(|next| live.extend(&entering[next.index()]));
     graph.each_end_use(block, |used| live.extend(is_reference(used).then_some(used)));

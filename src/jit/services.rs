@@ -13,7 +13,11 @@ use crate::vm::{Fault, Location, Next, Pending, Proto, Result, Signal, SignalKin
 
 /// What a call from compiled code asks for.
 pub enum Service {
-    Helper { helper: Helper, count: usize, locations: Vec<Location> },
+    Helper {
+        helper: Helper,
+        count: usize,
+        locations: Vec<Location>,
+    },
     /// Gives this many bytes of heap, collecting first if it is time to.
     Allocate(usize),
     /// `(owner, value)`
@@ -34,7 +38,9 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
     let (vm, service) = unsafe { (&mut *vm, &*service) };
     let at = vm.stack.top;
     let result = match *service {
-        Service::Helper { helper, count, ref locations } => contained_helper(vm, helper, at, count, locations),
+        Service::Helper { helper, count, ref locations } => {
+            contained_helper(vm, helper, at, count, locations)
+        }
         Service::Allocate(size) => {
             vm.safepoint();
             return vm.heap.allocate(size).as_ptr().expose_provenance() as u64;
@@ -54,16 +60,26 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
 }
 
 #[inline(always)]
-fn contained_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize, locations: &[Location]) -> Option<Value> {
+fn contained_helper(
+    vm: &mut Vm,
+    helper: Helper,
+    at: Window,
+    count: usize,
+    locations: &[Location],
+) -> Option<Value> {
     let (first, second) = (at.at(0), at.at(1));
     let raise = |vm: &mut Vm, signal| vm.link.signal = Some(signal);
     match helper {
         Helper::Intrinsic(intrinsic) => return intrinsic.apply(vm, at.values(count)),
         Helper::Same => return Some(first.same(second).into()),
         Helper::OrderStrings => return Some((first.as_str()?.as_str().cmp(&second.as_str()?) as i32).into()),
-        Helper::FloatRem => return FloatOp::Rem.apply(first.as_float()?, second.as_float()?).map(Value::from_plain_float),
+        Helper::FloatRem => {
+            return FloatOp::Rem.apply(first.as_float()?, second.as_float()?).map(Value::from_plain_float);
+        }
         Helper::Truth => return vm.language.truth.of(vm, first).map(Value::from),
-        Helper::Case(cases) => return Some(SwitchTable::case_of(cases, first).map_or(-1, |case| case as i32).into()),
+        Helper::Case(cases) => {
+            return Some(SwitchTable::case_of(cases, first).map_or(-1, |case| case as i32).into());
+        }
         Helper::GetGlobal(global) => return Some(global.get(&vm.heap)),
         Helper::SetGlobal(global) => global.set(&vm.heap, first),
         Helper::Throw => raise(vm, vm.throw(first)),
@@ -84,7 +100,9 @@ fn contained_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize, locat
                 _ => {}
             }
         }
-        Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => return None,
+        Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
+            return None;
+        }
     }
     Some(Value::NULL)
 }
@@ -135,7 +153,8 @@ fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<
     match helper {
         Helper::Site { proto, pc, open, tail } => run_site(vm, proto, pc, at, count, open, tail),
         Helper::Call { tail } => {
-            let pending = Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
+            let pending =
+                Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
             vm.claim(at, count - 2)?;
             let next = vm.settle(at, pending)?;
             conclude(vm, at, next, tail)
@@ -148,7 +167,15 @@ fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<
     }
 }
 
-fn run_site(vm: &mut Vm, proto: Gc<Proto>, pc: Pc, at: Window, count: usize, open: bool, tail: bool) -> Result<Value> {
+fn run_site(
+    vm: &mut Vm,
+    proto: Gc<Proto>,
+    pc: Pc,
+    at: Window,
+    count: usize,
+    open: bool,
+    tail: bool,
+) -> Result<Value> {
     let (site, left, right) = (proto.site(pc), at.at(0), at.at(1));
     if let SiteKind::Arith(_) | SiteKind::Compare(_) = site.kind {
         proto.code[pc.index()].note(left.types(), right.types());

@@ -79,7 +79,11 @@ pub struct Stubs {
 
 fn signature(convention: CallConv, params: usize) -> Signature {
     let returns = if convention == CallConv::PreserveAll { 0 } else { 1 };
-    Signature { params: vec![AbiParam::new(I64); params], returns: vec![AbiParam::new(I64); returns], call_conv: convention }
+    Signature {
+        params: vec![AbiParam::new(I64); params],
+        returns: vec![AbiParam::new(I64); returns],
+        call_conv: convention,
+    }
 }
 
 pub fn function_signature() -> Signature {
@@ -91,7 +95,12 @@ pub fn constant(builder: &mut FunctionBuilder, bits: u64) -> ir::Value {
 }
 
 /// Calls one of the entry points in [`services`].
-pub fn call_rust(builder: &mut FunctionBuilder, host: CallConv, entry: services::Entry, args: [ir::Value; 2]) -> ir::Value {
+pub fn call_rust(
+    builder: &mut FunctionBuilder,
+    host: CallConv,
+    entry: services::Entry,
+    args: [ir::Value; 2],
+) -> ir::Value {
     let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, entry as usize as u64));
     let signature = builder.import_signature(signature(host, 3));
     let call = builder.ins().call_indirect(signature, target, &[vm, args[0], args[1]]);
@@ -102,7 +111,10 @@ pub fn call_rust(builder: &mut FunctionBuilder, host: CallConv, entry: services:
 pub fn lay_out(builder: &mut FunctionBuilder, first: usize, values: &[ir::Value]) {
     if !values.is_empty() {
         let top = load_vm(builder, at::TOP);
-        values.iter().enumerate().for_each(|(n, &value)| _ = builder.ins().store(TRUSTED, value, top, 8 * (first + n) as i32));
+        values
+            .iter()
+            .enumerate()
+            .for_each(|(n, &value)| _ = builder.ins().store(TRUSTED, value, top, 8 * (first + n) as i32));
     }
 }
 
@@ -137,7 +149,12 @@ fn define_one(
 }
 
 /// Marks where the compiled frames end, for whoever walks them during the call.
-fn call_marking_frame(builder: &mut FunctionBuilder, host: CallConv, entry: services::Entry, args: [ir::Value; 2]) -> ir::Value {
+fn call_marking_frame(
+    builder: &mut FunctionBuilder,
+    host: CallConv,
+    entry: services::Entry,
+    args: [ir::Value; 2],
+) -> ir::Value {
     let frame = builder.ins().get_frame_pointer(I64);
     store_vm(builder, at::STUB_FRAME, frame);
     let (result, none) = (call_rust(builder, host, entry, args), constant(builder, 0));
@@ -166,7 +183,8 @@ pub fn define(module: &mut JITModule) -> Result<Stubs, Box<ModuleError>> {
         builder.ins().return_(&[result]);
         builder.switch_to_block(jump);
         let [top, target, info] = [at::TOP, at::WORDS, at::WORDS + 8].map(|offset| load_vm(builder, offset));
-        let mut args: Vec<_> = (0..=REGISTER_ARGS).map(|n| builder.ins().load(I64, TRUSTED, top, 8 * n as i32)).collect();
+        let mut args: Vec<_> =
+            (0..=REGISTER_ARGS).map(|n| builder.ins().load(I64, TRUSTED, top, 8 * n as i32)).collect();
         args.insert(1, info);
         let signature = builder.import_signature(function_signature());
         builder.ins().return_call_indirect(signature, target, &args);

@@ -3,8 +3,9 @@
 #![forbid(unsafe_code)]
 
 mod common;
+mod methanol;
 
 use crate::vm::LanguageInfo;
 
 /// The first is the default for code that has no file name.
-pub static LANGUAGES: &[LanguageInfo] = &[];
+pub static LANGUAGES: &[LanguageInfo] = &[LanguageInfo::of::<methanol::Methanol>()];

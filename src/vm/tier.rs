@@ -79,13 +79,20 @@ impl Link {
     pub const WORDS: usize = 2048;
 
     pub(super) fn new() -> Link {
-        Link { stub_frame: 0, entries: Vec::new(), signal: None, laid_out: Pending::plain(0), words: [0; Link::WORDS] }
+        Link {
+            stub_frame: 0,
+            entries: Vec::new(),
+            signal: None,
+            laid_out: Pending::plain(0),
+            words: [0; Link::WORDS],
+        }
     }
 
     /// Each stretch of compiled frames, innermost first: its stub frame, and the number of the
     /// interpreter's frames under it.
     pub fn stretches(&self) -> impl Iterator<Item = (usize, usize)> {
-        let stub_frames = std::iter::once(self.stub_frame).chain(self.entries.iter().rev().map(|entry| entry.0));
+        let stub_frames =
+            std::iter::once(self.stub_frame).chain(self.entries.iter().rev().map(|entry| entry.0));
         stub_frames.zip(self.entries.iter().rev().map(|entry| entry.1))
     }
 }
@@ -204,7 +211,8 @@ impl Vm {
 
     /// Where each running script function is, innermost first.
     pub fn backtrace(&self) -> Vec<Location> {
-        let compiled = self.tiering.backend.as_ref().map(|backend| backend.locations(&self.link)).unwrap_or_default();
+        let compiled =
+            self.tiering.backend.as_ref().map(|backend| backend.locations(&self.link)).unwrap_or_default();
         let interpreted =
             self.frames.iter().enumerate().rev().map(|(under, frame)| (under, frame.location()));
         // Compiled frames lie under the interpreted one that has as many under it.

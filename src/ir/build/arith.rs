@@ -19,9 +19,14 @@ pub fn primitives(kind: SiteKind, [left, right]: [Types; 2]) -> Vec<Primitive> {
     let (classes, ints_with_floats) = match kind {
         SiteKind::Arith(operator) => {
             let present = |has: bool, types| if has { types } else { Types::NONE };
-            (present(operator.int.is_some(), Types::INT) | present(operator.float.is_some(), Types::FLOAT), Types::INT)
+            (
+                present(operator.int.is_some(), Types::INT) | present(operator.float.is_some(), Types::FLOAT),
+                Types::INT,
+            )
         }
-        SiteKind::Compare(comparison) => (comparison.direct | Types::INT, if comparison.mixed { Types::SMALL_INT } else { Types::NONE }),
+        SiteKind::Compare(comparison) => {
+            (comparison.direct | Types::INT, if comparison.mixed { Types::SMALL_INT } else { Types::NONE })
+        }
         SiteKind::Apply(..) | SiteKind::Call(..) => return Vec::new(),
     };
     let candidates = [Types::INT, Types::FLOAT, Types::CHAR, Types::STRING, Types::BOOL, Types::NULL];
@@ -47,9 +52,13 @@ impl Builder<'_> {
             self.check(either, true, ExitReason::Type)?;
         }
         match kind {
-            SiteKind::Arith(operator) if case.class == Types::INT => self.int_arith(operator.int?, left, right),
+            SiteKind::Arith(operator) if case.class == Types::INT => {
+                self.int_arith(operator.int?, left, right)
+            }
             SiteKind::Arith(operator) => self.float_arith(operator.float?, left, right),
-            SiteKind::Compare(comparison) => self.comparison(comparison, case.class, left, right).map(|flag| self.slot(flag)),
+            SiteKind::Compare(comparison) => {
+                self.comparison(comparison, case.class, left, right).map(|flag| self.slot(flag))
+            }
             SiteKind::Apply(..) | SiteKind::Call(..) => self.fail(ExitReason::Type),
         }
     }
@@ -98,8 +107,12 @@ impl Builder<'_> {
             self.check(is_zero, false, ExitReason::Overflow)?;
         }
         Some(match op {
-            FloatOp::Rem | FloatOp::RemNonZero => self.helper(Helper::FloatRem, &[self.slot(left), self.slot(right)], Types::FLOAT),
-            FloatOp::DivNonZero => self.compute(Inst::Binary(Binary::Float(FloatOp::Div), left, right), Types::FLOAT),
+            FloatOp::Rem | FloatOp::RemNonZero => {
+                self.helper(Helper::FloatRem, &[self.slot(left), self.slot(right)], Types::FLOAT)
+            }
+            FloatOp::DivNonZero => {
+                self.compute(Inst::Binary(Binary::Float(FloatOp::Div), left, right), Types::FLOAT)
+            }
             plain => self.compute(Inst::Binary(Binary::Float(plain), left, right), Types::FLOAT),
         })
     }
@@ -123,7 +136,8 @@ impl Builder<'_> {
             }
             Types::STRING if relation == Relation::Equal => self.same([left, right], [Types::STRING; 2]),
             Types::STRING => {
-                let (order, zero) = (self.helper(Helper::OrderStrings, &[left, right], Types::SMALL_INT).val, self.int(0));
+                let (order, zero) =
+                    (self.helper(Helper::OrderStrings, &[left, right], Types::SMALL_INT).val, self.int(0));
                 Some(self.compare(relation, order, zero))
             }
             // The bits of chars are in the order of their codes.

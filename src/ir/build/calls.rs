@@ -33,9 +33,13 @@ impl Builder<'_> {
         let is_native = |value: Value| value.as_foreign::<Native>().is_some();
         match (self.as_constant(callee), site.callees.get()) {
             (Some(known), _) if is_native(known) => Some(callee),
-            (None, Callees::One(seen)) if is_native(seen) => self.check_bits(callee, seen, ExitReason::Callee),
+            (None, Callees::One(seen)) if is_native(seen) => {
+                self.check_bits(callee, seen, ExitReason::Callee)
+            }
             // The checks for those two cases come later, and imply this one.
-            (None, Callees::One(_) | Callees::OneProto(_)) if self.speculate && !site.is_unpredictable() => Some(callee),
+            (None, Callees::One(_) | Callees::OneProto(_)) if self.speculate && !site.is_unpredictable() => {
+                Some(callee)
+            }
             _ => self.check_shape(callee, Shape::CLOSURE, ExitReason::Callee),
         }
     }
@@ -50,7 +54,11 @@ impl Builder<'_> {
     /// Finishes the current site with a call.
     pub fn call(&mut self, site: &Site, mut call: Call) -> Option<()> {
         let mut proto = self.known_proto(call.callee);
-        if proto.is_none() && self.as_constant(call.callee).is_none() && self.speculate && !site.is_unpredictable() {
+        if proto.is_none()
+            && self.as_constant(call.callee).is_none()
+            && self.speculate
+            && !site.is_unpredictable()
+        {
             match site.callees.get() {
                 Callees::One(seen) => {
                     call.callee = self.check_bits(call.callee, seen, ExitReason::Callee)?;
@@ -105,7 +113,9 @@ impl Builder<'_> {
         let (chunk, size) = (&proto.chunk, self.graph.size());
         let copies = self.frames.iter().filter(|frame| frame.proto == proto).count();
         let fits = match chunk.ops.len() {
-            len if copies > 0 => len <= SMALL_RECURSIVE && copies <= MOST_SELF_INLININGS && size + len * 40 * copies < ROOMY,
+            len if copies > 0 => {
+                len <= SMALL_RECURSIVE && copies <= MOST_SELF_INLININGS && size + len * 40 * copies < ROOMY
+            }
             len => (len <= SMALL && size < ROOMY) || (len <= TINY && size < CROWDED),
         };
         let surplus = call.args.len().saturating_sub(chunk.params.into());
@@ -115,14 +125,19 @@ impl Builder<'_> {
 
     fn inline(&mut self, proto: Gc<Proto>, call: &Call, is_tail: bool) -> Option<()> {
         let chunk = &proto.chunk;
-        let rest = chunk.rest.map(|reg| (reg, self.new_array(call.args.get(chunk.params.into()..).unwrap_or_default())));
+        let rest = chunk
+            .rest
+            .map(|reg| (reg, self.new_array(call.args.get(chunk.params.into()..).unwrap_or_default())));
         self.top_mut().is_replaced = is_tail;
         let parent = self.waiting_state();
         let path = foldhash::fast::FixedState::default().hash_one((self.top().path, self.top().pc, proto));
         self.graph.inlined.push(proto);
         self.push_activation(proto, call.callee, parent, path);
         let params = Reg(0).run(chunk.params).zip(call.args.iter().copied());
-        params.chain(rest).chain(chunk.context.map(|reg| (reg, call.context))).for_each(|(reg, slot)| self.set(reg, slot));
+        params
+            .chain(rest)
+            .chain(chunk.context.map(|reg| (reg, call.context)))
+            .for_each(|(reg, slot)| self.set(reg, slot));
 
         let outer = std::mem::replace(&mut self.on_failure, OnFailure::Exit);
         self.expect_parameters();
@@ -141,8 +156,10 @@ impl Builder<'_> {
     }
 
     fn call_closure(&mut self, proto: Option<Gc<Proto>>, call: &Call, is_tail: bool) -> Option<()> {
-        let code = proto.map(|proto| self.constant(proto.into())).unwrap_or_else(|| self.code_of(call.callee));
-        let operands = [call.callee, code].iter().chain(&call.args).map(|&operand| self.boxed(operand)).collect();
+        let code =
+            proto.map(|proto| self.constant(proto.into())).unwrap_or_else(|| self.code_of(call.callee));
+        let operands =
+            [call.callee, code].iter().chain(&call.args).map(|&operand| self.boxed(operand)).collect();
         if proto.is_some_and(|proto| proto.takes_context()) {
             let context = self.boxed(call.context);
             self.effect(Inst::SetVm(VmField::Context, context));
@@ -162,18 +179,25 @@ impl Builder<'_> {
         self.top_mut().is_replaced = is_tail;
         let result = emit(self).and_then(|result| self.check_outcome(result));
         self.top_mut().is_replaced = false;
-        if is_tail { self.leave_with(result?) } else { self.finish_site(self.top().constructed.unwrap_or(result?)) }
+        if is_tail {
+            self.leave_with(result?)
+        } else {
+            self.finish_site(self.top().constructed.unwrap_or(result?))
+        }
     }
 
     /// Deals with what any call may do besides returning: raise a signal, or invalidate this code.
     fn check_outcome(&mut self, result: Slot) -> Option<Slot> {
         self.calls_built += 1;
         if self.speculate {
-            let (is_valid, exit) = (self.flag(Inst::IsValid), self.exit_after(result.val, ExitReason::Invalidated));
+            let (is_valid, exit) =
+                (self.flag(Inst::IsValid), self.exit_after(result.val, ExitReason::Invalidated));
             self.guard(is_valid, true, exit)?;
         }
         let frame = self.top();
-        let is_guarded_anyway = !frame.is_replaced && frame.constructed.is_none() && !self.expected_result(Types::ANY).meets(Types::MARKER);
+        let is_guarded_anyway = !frame.is_replaced
+            && frame.constructed.is_none()
+            && !self.expected_result(Types::ANY).meets(Types::MARKER);
         let has_failed = self.has_bits(result, Value::FAILED);
         if self.handler().is_some() {
             self.split(has_failed, true, Self::propagate)?;
@@ -186,7 +210,8 @@ impl Builder<'_> {
 
     fn call_value(&mut self, call: &Call, is_tail: bool) -> Option<()> {
         let constructed = call.constructed.unwrap_or(self.constant(Value::NULL));
-        let operands: Vec<_> = [call.callee].iter().chain(&call.args).chain([&call.context, &constructed]).copied().collect();
+        let operands: Vec<_> =
+            [call.callee].iter().chain(&call.args).chain([&call.context, &constructed]).copied().collect();
         self.through_machine(Helper::Call { tail: is_tail }, &operands, is_tail)
     }
 

@@ -24,7 +24,10 @@ impl Builder<'_> {
             return;
         }
         let (registers, before) = (self.top().registers.clone(), self.top().before);
-        let outer = std::mem::replace(&mut self.on_failure, if is_last { OnFailure::Exit } else { OnFailure::Next(None) });
+        let outer = std::mem::replace(
+            &mut self.on_failure,
+            if is_last { OnFailure::Exit } else { OnFailure::Next(None) },
+        );
         way(self);
         debug_assert!(self.block.is_none(), "each way finishes its instruction");
         if let OnFailure::Next(next) = std::mem::replace(&mut self.on_failure, outer) {
@@ -74,7 +77,8 @@ impl Builder<'_> {
     }
 
     fn next_way(&mut self) -> Block {
-        let block = if let OnFailure::Next(Some(block)) = self.on_failure { block } else { self.graph.add_block() };
+        let block =
+            if let OnFailure::Next(Some(block)) = self.on_failure { block } else { self.graph.add_block() };
         self.on_failure = OnFailure::Next(Some(block));
         block
     }
@@ -85,7 +89,12 @@ impl Builder<'_> {
         Some(self.refine(slot, narrowed))
     }
 
-    pub fn narrow_by(&mut self, mut slot: Slot, wanted: Types, mut require: impl FnMut(&mut Self, Val) -> Option<()>) -> Option<Slot> {
+    pub fn narrow_by(
+        &mut self,
+        mut slot: Slot,
+        wanted: Types,
+        mut require: impl FnMut(&mut Self, Val) -> Option<()>,
+    ) -> Option<Slot> {
         // Two plain tests are cheaper than one that must avoid reading the header of a non-object.
         let on_heap = (slot.types & wanted).within(Types::HEAP) && self.graph[slot.val].repr == Repr::Boxed;
         for step in [on_heap.then_some(Types::HEAP), Some(wanted)].into_iter().flatten() {
@@ -108,8 +117,13 @@ impl Builder<'_> {
     pub fn expectation(&self, seen: Types, known: Types) -> Types {
         let seen = self.profile(seen, known);
         let useful = [Types::SMALL_INT, Types::INT, Types::FLOAT, Types::BOOL, Types::CHAR, Types::NOTHING];
-        let single = [Types::HEAP - Types::PACK, Types::SINGLE].into_iter().filter(|_| known.meets(Types::MULTIPLE));
-        useful.into_iter().chain(single).find(|&types| !seen.is_empty() && seen.within(types)).unwrap_or(Types::ANY)
+        let single =
+            [Types::HEAP - Types::PACK, Types::SINGLE].into_iter().filter(|_| known.meets(Types::MULTIPLE));
+        useful
+            .into_iter()
+            .chain(single)
+            .find(|&types| !seen.is_empty() && seen.within(types))
+            .unwrap_or(Types::ANY)
     }
 
     fn exit_before(&mut self, reason: ExitReason) -> Box<Exit> {

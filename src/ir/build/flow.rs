@@ -88,12 +88,21 @@ impl Builder<'_> {
     pub fn connect(&mut self, edge: Edge, target: Block, passed: &[Reg]) {
         self.block = Some(edge.block);
         let reprs: Vec<_> = self.graph[target].params.iter().map(|&param| self.graph[param].repr).collect();
-        let args = passed.iter().zip(reprs).map(|(reg, repr)| self.held_as(edge.registers[reg.index()], repr)).collect();
+        let args = passed
+            .iter()
+            .zip(reprs)
+            .map(|(reg, repr)| self.held_as(edge.registers[reg.index()], repr))
+            .collect();
         self.end(Terminator::Jump(target, args));
     }
 
     /// Builds `then` where `condition` holds, which must end that path, and goes on where it does not.
-    pub fn split(&mut self, condition: Val, is_rare: bool, then: impl FnOnce(&mut Self) -> Option<()>) -> Option<()> {
+    pub fn split(
+        &mut self,
+        condition: Val,
+        is_rare: bool,
+        then: impl FnOnce(&mut Self) -> Option<()>,
+    ) -> Option<()> {
         let (taken, other) = match self.graph.as_constant(condition) {
             Some(Constant::Bool(true)) => (self.block?, None),
             Some(_) => return Some(()),
@@ -138,11 +147,16 @@ impl Builder<'_> {
     pub fn branch(&mut self, condition: Val, when: bool, target: Pc) -> Option<()> {
         let (proto, pc) = (self.top().proto, self.top().pc);
         // The bytecode turns a condition into a value by jumping to one of two moves.
-        if let [Op::Move { dst, src: fallen }, Op::Jump { target: end }, Op::Move { dst: other, src: jumped }, ..] =
-            proto.chunk.ops[pc.index() + 1..]
+        if let [
+            Op::Move { dst, src: fallen },
+            Op::Jump { target: end },
+            Op::Move { dst: other, src: jumped },
+            ..,
+        ] = proto.chunk.ops[pc.index() + 1..]
             && (dst, target.0, end) == (other, pc.0 + 3, target.next())
             && let [fallen, jumped] = [fallen, jumped].map(|src| self.get(src))
-            && [fallen, jumped].map(|slot| self.as_constant(slot)) == [Some((!when).into()), Some(when.into())]
+            && [fallen, jumped].map(|slot| self.as_constant(slot))
+                == [Some((!when).into()), Some(when.into())]
         {
             self.set(dst, self.slot(condition));
             return self.go_to(end);
@@ -167,7 +181,9 @@ impl Builder<'_> {
     pub fn handler(&self) -> Option<(usize, Handler)> {
         let mut frames = self.frames.iter().enumerate().rev().filter(|(_, frame)| !frame.is_replaced);
         let found = frames.find_map(|(index, frame)| Some((index, frame.proto.chunk.handler_at(frame.pc)?)));
-        found.filter(|&(index, handler)| !self.speculate || self.frames[index].proto.has_caught(handler.target))
+        found.filter(|&(index, handler)| {
+            !self.speculate || self.frames[index].proto.has_caught(handler.target)
+        })
     }
 
     /// Ends a path on which a signal has been raised.
@@ -179,7 +195,8 @@ impl Builder<'_> {
             return None;
         };
         let frames = self.frames[index..].iter().filter(|frame| !frame.is_replaced).count() as u32;
-        let caught = self.helper(Helper::Catch { frames, keeps_trace: handler.keeps_trace }, &[], Types::SINGLE);
+        let caught =
+            self.helper(Helper::Catch { frames, keeps_trace: handler.keeps_trace }, &[], Types::SINGLE);
         let is_uncatchable = self.has_bits(caught, Value::FAILED);
         self.guard(is_uncatchable, false, exit)?;
         self.poll();

@@ -81,7 +81,9 @@ impl Builder<'_> {
     pub fn field_address(&mut self, object: Val, field: Field) -> Address {
         let region = Region::Field(field);
         match field.place {
-            Place::Inline(index) => Address::word(object, layout::OBJECT_SLOTS + 8 * i32::from(index), region),
+            Place::Inline(index) => {
+                Address::word(object, layout::OBJECT_SLOTS + 8 * i32::from(index), region)
+            }
             Place::Overflow(index) => {
                 let store = self.load_part(Address::word(object, layout::OBJECT_EXTRA, Region::Overflow));
                 Address::word(store, layout::STORE_SLOTS + 8 * i32::from(index), region)
@@ -90,14 +92,16 @@ impl Builder<'_> {
     }
 
     pub fn new_array(&mut self, elements: &[Slot]) -> Slot {
-        let rep = elements.iter().map(|element| rep_of(element.types)).reduce(Rep::join).unwrap_or(Rep::Boxed);
+        let rep =
+            elements.iter().map(|element| rep_of(element.types)).reduce(Rep::join).unwrap_or(Rep::Boxed);
         let store = if elements.is_empty() {
             self.graph.constant(Constant::Boxed(layout::empty_store(&self.vm.heap)))
         } else {
             let mut words = vec![self.int(elements.len() as i64)];
             words.extend(elements.iter().map(|&element| self.held_as(element, Repr::of(types_of(rep)))));
             let kind = if rep == Rep::Boxed { Kind::Store } else { Kind::RawStore };
-            let allocation = Allocation { kind, shape: Shape::STORE, extra: [0; 2], size: 8 * (1 + words.len()) as u32 };
+            let allocation =
+                Allocation { kind, shape: Shape::STORE, extra: [0; 2], size: 8 * (1 + words.len()) as u32 };
             self.emit(Inst::New(allocation, words), Repr::Boxed, Types::HEAP)
         };
         let window = self.int(layout::array_window(elements.len() as u32) as i64);
@@ -120,15 +124,24 @@ impl Builder<'_> {
     pub fn load_variable(&mut self, variable: Slot, settles: bool) -> Slot {
         let content = self.as_constant(variable).and_then(Value::as_variable).map(|variable| variable.get());
         match content {
-            Some(value) if settles && !value.types().meets(Types::NULL | Types::MARKER) => self.constant(value),
+            Some(value) if settles && !value.types().meets(Types::NULL | Types::MARKER) => {
+                self.constant(value)
+            }
             // Like a register, a variable may hold a list.
-            _ => self.boxed_result(Inst::Load(Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable)), Types::ANY),
+            _ => self.boxed_result(
+                Inst::Load(Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable)),
+                Types::ANY,
+            ),
         }
     }
 
     pub fn store_variable(&mut self, variable: Slot, value: Slot) {
         let stored = Slot { val: self.boxed(value), ..value };
-        self.store(Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable), variable.val, stored);
+        self.store(
+            Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable),
+            variable.val,
+            stored,
+        );
     }
 
     pub fn new_closure(&mut self, proto: Gc<Proto>, env: Slot, captures: Vec<Slot>) -> Slot {
@@ -136,7 +149,8 @@ impl Builder<'_> {
         (0..2).for_each(|_| proto.note_closure());
         let mut words = vec![self.constant(proto.into()).val];
         words.extend([env].iter().chain(&captures).map(|&value| self.boxed(value)));
-        let closure = self.allocate(Kind::Closure, Shape::CLOSURE, (captures.len() as u16).to_le_bytes(), 0, words);
+        let closure =
+            self.allocate(Kind::Closure, Shape::CLOSURE, (captures.len() as u16).to_le_bytes(), 0, words);
         self.made.insert(closure.val, Made::Closure { proto, env, captures });
         closure
     }
@@ -148,14 +162,19 @@ impl Builder<'_> {
         match self.as_constant(closure).and_then(Value::as_closure) {
             Some(known) => self.constant(known.capture(index.into())),
             None => {
-                let address = Address::word(closure.val, layout::CLOSURE_CAPTURES + 8 * i32::from(index), Region::Fixed);
+                let address = Address::word(
+                    closure.val,
+                    layout::CLOSURE_CAPTURES + 8 * i32::from(index),
+                    Region::Fixed,
+                );
                 self.boxed_result(Inst::Load(address), Types::ANY)
             }
         }
     }
 
     pub fn env(&mut self, closure: Slot) -> Slot {
-        let known = match (self.made.get(&closure.val), self.as_constant(closure).and_then(Value::as_closure)) {
+        let known = match (self.made.get(&closure.val), self.as_constant(closure).and_then(Value::as_closure))
+        {
             (Some(&Made::Closure { proto, env, .. }), _) => Some((proto, env)),
             (_, Some(known)) => Some((Proto::of(known), self.constant(known.env()))),
             _ => None,

@@ -43,7 +43,9 @@ impl Builder<'_> {
                 self.store_global(proto.chunk.globals[index as usize], sources[0])?;
                 return self.go_on();
             }
-            Op::NewClosure { .. } if self.speculate && seen[0].is_empty() => return self.fail(ExitReason::Unreached),
+            Op::NewClosure { .. } if self.speculate && seen[0].is_empty() => {
+                return self.fail(ExitReason::Unreached);
+            }
             Op::NewClosure { child, .. } => {
                 let child = proto.children[child as usize];
                 let captures = child.chunk.captures.iter().map(|&holder| self.held(holder)).collect();
@@ -57,8 +59,12 @@ impl Builder<'_> {
                 self.expect(value, seen[0])?
             }
 
-            Op::Add(_) | Op::Sub(_) | Op::Mul(_) | Op::Arith(_) | Op::Compare { .. } => return self.site(sources, seen),
-            Op::Get { .. } | Op::Set { .. } | Op::Apply { .. } | Op::Call { .. } => return self.site(sources, seen),
+            Op::Add(_) | Op::Sub(_) | Op::Mul(_) | Op::Arith(_) | Op::Compare { .. } => {
+                return self.site(sources, seen);
+            }
+            Op::Get { .. } | Op::Set { .. } | Op::Apply { .. } | Op::Call { .. } => {
+                return self.site(sources, seen);
+            }
 
             Op::Jump { target } | Op::Loop { target } => return self.go_to(target),
             Op::Test { when, target, .. } => return self.test(sources[0], seen[0], when, target),
@@ -66,11 +72,15 @@ impl Builder<'_> {
                 let same = self.same([sources[0], sources[1]], seen)?;
                 return self.branch(same, when, target);
             }
-            Op::Switch { table, .. } => return self.switch(sources[0], seen[0], &proto.chunk.switches[table as usize]),
+            Op::Switch { table, .. } => {
+                return self.switch(sources[0], seen[0], &proto.chunk.switches[table as usize]);
+            }
             Op::CountStart { index } => self.count_start(index)?,
             Op::CountNext { index, target } => return self.count_next(index, target),
             Op::Return { .. } => return self.leave_with(sources[0]),
-            Op::Throw { .. } | Op::Rethrow { .. } => return self.throw(sources[0], matches!(op, Op::Rethrow { .. })),
+            Op::Throw { .. } | Op::Rethrow { .. } => {
+                return self.throw(sources[0], matches!(op, Op::Rethrow { .. }));
+            }
         };
         self.set(op.dst()?, result);
         self.go_on()
@@ -101,7 +111,9 @@ impl Builder<'_> {
     fn throw(&mut self, value: Slot, is_rethrow: bool) -> Option<()> {
         match self.handler() {
             // Nobody will see the trace, so this is just a jump.
-            Some((frame, handler)) if !is_rethrow && !handler.keeps_trace => self.enter_handler(frame, handler, value),
+            Some((frame, handler)) if !is_rethrow && !handler.keeps_trace => {
+                self.enter_handler(frame, handler, value)
+            }
             _ => {
                 self.helper(if is_rethrow { Helper::Rethrow } else { Helper::Throw }, &[value], Types::NULL);
                 self.propagate()
@@ -117,9 +129,14 @@ impl Builder<'_> {
         // Counting in what never appears, and wide ints, often makes the test one for any heap object.
         let unseen = Types::PACK | Types::MAP | Types::VARIABLE | (truth.nonzero & Types::WIDE_INT);
         let (always, never) = (truth.always - Types::BOOL, truth.never - Types::BOOL);
-        let nonzero = [Types::INT, Types::FLOAT, Types::CHAR].map(|types| (types & truth.nonzero) - always - never);
+        let nonzero =
+            [Types::INT, Types::FLOAT, Types::CHAR].map(|types| (types & truth.nonzero) - always - never);
         let profile = self.profile(seen, value.types - Types::MULTIPLE);
-        let mut classes: Vec<_> = [Types::BOOL, never, always].into_iter().chain(nonzero).filter(|class| class.meets(profile)).collect();
+        let mut classes: Vec<_> = [Types::BOOL, never, always]
+            .into_iter()
+            .chain(nonzero)
+            .filter(|class| class.meets(profile))
+            .collect();
         let needs_slow_path = !profile.within(classes.iter().fold(Types::NONE, |all, &class| all | class));
         classes.extend(needs_slow_path.then_some(Types::ANY));
         for (index, &class) in classes.iter().enumerate() {
@@ -152,7 +169,8 @@ impl Builder<'_> {
                 self.not(is_false)
             }
             types => {
-                let is_zero = self.has_bits(value, if types == Types::CHAR { Value::char(0) } else { 0.into() });
+                let is_zero =
+                    self.has_bits(value, if types == Types::CHAR { Value::char(0) } else { 0.into() });
                 self.not(is_zero)
             }
         }
@@ -174,20 +192,27 @@ impl Builder<'_> {
         {
             return Some(self.constant(left.same(right).into()).val);
         }
-        let by_bits = |operands: [Slot; 2]| !(operands[0].types & operands[1].types).meets(COMPARED_BY_CONTENT);
+        let by_bits =
+            |operands: [Slot; 2]| !(operands[0].types & operands[1].types).meets(COMPARED_BY_CONTENT);
         if !by_bits(operands)
             && let profiles = [0, 1].map(|side| self.profile(seen[side], operands[side].types))
-            && let Some(side) = (0..2).find(|&side| !profiles[side].is_empty() && !profiles[side].meets(COMPARED_BY_CONTENT))
+            && let Some(side) =
+                (0..2).find(|&side| !profiles[side].is_empty() && !profiles[side].meets(COMPARED_BY_CONTENT))
         {
             operands[side] = self.narrow(operands[side], profiles[side], ExitReason::Type)?;
         }
         let [left, right] = operands;
-        let constant = [(left, right), (right, left)].into_iter().find_map(|(a, b)| Some((a, self.as_constant(b)?)));
+        let constant =
+            [(left, right), (right, left)].into_iter().find_map(|(a, b)| Some((a, self.as_constant(b)?)));
         Some(match constant {
-            _ if left.types.within(Types::INT) && right.types.within(Types::INT) => self.compare(Relation::Equal, left.val, right.val),
-            _ if left.types | right.types == Types::FLOAT => {
-                self.flag(Inst::Binary(Binary::FloatCompare { relation: Relation::Equal, unordered: false }, left.val, right.val))
+            _ if left.types.within(Types::INT) && right.types.within(Types::INT) => {
+                self.compare(Relation::Equal, left.val, right.val)
             }
+            _ if left.types | right.types == Types::FLOAT => self.flag(Inst::Binary(
+                Binary::FloatCompare { relation: Relation::Equal, unordered: false },
+                left.val,
+                right.val,
+            )),
             _ if !left.types.meets(right.types) => self.constant(Value::FALSE).val,
             Some((other, constant)) if by_bits(operands) => self.has_bits(other, constant),
             _ if by_bits(operands) => {
@@ -211,7 +236,10 @@ impl Builder<'_> {
             let code = self.compute(Inst::Unary(Unary::CharToInt, char.val), Types::SMALL_INT);
             (code.val, cases.filter_map(|(case, target)| Some((case.as_char()?.into(), target))).collect())
         } else {
-            (self.helper(Helper::Case(table.cases), &[value], Types::SMALL_INT).val, (0..).zip(table.targets.iter().copied()).collect())
+            (
+                self.helper(Helper::Case(table.cases), &[value], Types::SMALL_INT).val,
+                (0..).zip(table.targets.iter().copied()).collect(),
+            )
         };
         let next = self.top().pc.next();
         if let Some(known) = self.graph.as_int(value) {
@@ -224,7 +252,8 @@ impl Builder<'_> {
             self.go_to(target);
             block
         };
-        let (cases, otherwise) = (cases.into_iter().map(|(case, target)| (case, lead_to(target))).collect(), lead_to(next));
+        let (cases, otherwise) =
+            (cases.into_iter().map(|(case, target)| (case, lead_to(target))).collect(), lead_to(next));
         self.graph[source].end = Terminator::Switch { value, cases, otherwise };
         Some(())
     }
@@ -233,7 +262,10 @@ impl Builder<'_> {
     fn counters(&mut self, index: Reg) -> [Slot; 3] {
         [0, 1, 2].map(|offset| {
             let slot = self.get(index.plus(offset).into());
-            let int = self.typed(slot.val, if slot.types.meets(Types::INT) { slot.types & Types::INT } else { Types::INT });
+            let int = self.typed(
+                slot.val,
+                if slot.types.meets(Types::INT) { slot.types & Types::INT } else { Types::INT },
+            );
             self.refine(slot, int)
         })
     }
@@ -244,7 +276,11 @@ impl Builder<'_> {
         if self.graph.as_int(step.val).is_some_and(|step| step.unsigned_abs() == 1) {
             return Some(bound);
         }
-        let (zero, up, down) = (self.int(0), self.int_op(IntOp::Sub, bound.val, first.val), self.int_op(IntOp::Sub, first.val, bound.val));
+        let (zero, up, down) = (
+            self.int(0),
+            self.int_op(IntOp::Sub, bound.val, first.val),
+            self.int_op(IntOp::Sub, first.val, bound.val),
+        );
         let descends = self.compare(Relation::Less, step.val, zero);
         let distance = self.compute(Inst::Select([descends, down, up]), Types::INT).val;
         let stride = self.compute(Inst::Unary(Unary::IntAbs, step.val), Types::INT).val;
@@ -256,7 +292,8 @@ impl Builder<'_> {
     fn count_next(&mut self, index: Reg, head: Pc) -> Option<()> {
         let [now, last, step] = self.counters(index);
         // Testing the stepped index lets the loop end in one branch, with one register for the index.
-        let (next, end) = (self.int_op(IntOp::Add, now.val, step.val), self.int_op(IntOp::Add, last.val, step.val));
+        let (next, end) =
+            (self.int_op(IntOp::Add, now.val, step.val), self.int_op(IntOp::Add, last.val, step.val));
         let is_done = self.compare(Relation::Equal, next, end);
         self.split(is_done, false, |this| this.go_on())?;
         self.set(index, Slot { val: next, types: between(now, last) });

@@ -11,7 +11,12 @@ use crate::vm::Intrinsic;
 
 impl Builder<'_> {
     /// `shape` is that of the first operand, if it has just been checked.
-    pub fn intrinsic(&mut self, intrinsic: Intrinsic, operands: &[Slot], shape: Option<Shape>) -> Option<Slot> {
+    pub fn intrinsic(
+        &mut self,
+        intrinsic: Intrinsic,
+        operands: &[Slot],
+        shape: Option<Shape>,
+    ) -> Option<Slot> {
         let Some(&first) = operands.first() else { return self.call_intrinsic(intrinsic, operands) };
         let (rep, is_ascii) = (shape.and_then(Shape::array_rep), shape == Some(Shape::ASCII_STRING));
         let (is_int, is_float) = (first.types.within(Types::INT), first.types == Types::FLOAT);
@@ -22,11 +27,14 @@ impl Builder<'_> {
                 Some(self.load(address, rep))
             }
             (Intrinsic::SetElement, Some(rep)) => {
-                let (address, stored) = (self.element(first.val, operands[1], rep)?, self.encode(operands[2], rep)?);
+                let (address, stored) =
+                    (self.element(first.val, operands[1], rep)?, self.encode(operands[2], rep)?);
                 self.store(address, address.owner, stored);
                 Some(self.constant(Value::NULL))
             }
-            (Intrinsic::Length, _) if first.types == Types::ARRAY => Some(self.array_part(first.val, layout::ARRAY_LEN)),
+            (Intrinsic::Length, _) if first.types == Types::ARRAY => {
+                Some(self.array_part(first.val, layout::ARRAY_LEN))
+            }
             (Intrinsic::Length, _) if is_ascii => Some(self.string_len(first.val)),
             (Intrinsic::CharAt, _) if is_ascii => self.ascii_char(first.val, operands[1]),
             (Intrinsic::Push, _) => self.push(first, operands[1], rep),
@@ -52,15 +60,22 @@ impl Builder<'_> {
                 }
             }
             (Intrinsic::ToInt, _) if is_int => Some(first),
-            (Intrinsic::ToInt, _) if first.types == Types::CHAR => unary(self, Unary::CharToInt, first.val, Types::SMALL_INT),
+            (Intrinsic::ToInt, _) if first.types == Types::CHAR => {
+                unary(self, Unary::CharToInt, first.val, Types::SMALL_INT)
+            }
             (Intrinsic::ToInt, _) if is_float => {
-                let (size, limit) = (unary(self, Unary::FloatAbs, first.val, Types::FLOAT)?, self.float(Intrinsic::INT_RANGE));
+                let (size, limit) = (
+                    unary(self, Unary::FloatAbs, first.val, Types::FLOAT)?,
+                    self.float(Intrinsic::INT_RANGE),
+                );
                 let fits = self.float_compare(Relation::Less, false, size.val, limit);
                 self.check(fits, true, ExitReason::Range)?;
                 unary(self, Unary::FloatToInt, first.val, Types::INT)
             }
             (Intrinsic::ToChar, _) if is_int => unary(self, Unary::IntToChar, first.val, Types::CHAR),
-            (Intrinsic::HasType(types), _) => Some(Slot { val: self.has_type(first, types), types: Types::BOOL }),
+            (Intrinsic::HasType(types), _) => {
+                Some(Slot { val: self.has_type(first, types), types: Types::BOOL })
+            }
             (Intrinsic::HasTag(tag), _) => self.has_tag(first, tag),
             _ => self.call_intrinsic(intrinsic, operands),
         }
@@ -106,14 +121,23 @@ impl Builder<'_> {
         let store = self.load_part(Address::word(array, layout::ARRAY_STORE, Region::ArrayWindow));
         let start = self.array_part(array, layout::ARRAY_START);
         let base = self.compute(Inst::Binary(Binary::Offset, store, start.val), Types::INT).val;
-        Address { base, index: Some(index), ..Address::word(store, layout::STORE_SLOTS, Region::Element(rep)) }
+        Address {
+            base,
+            index: Some(index),
+            ..Address::word(store, layout::STORE_SLOTS, Region::Element(rep))
+        }
     }
 
     fn ascii_char(&mut self, string: Val, index: Slot) -> Option<Slot> {
         let len = self.string_len(string);
         let index = self.check_index(index, len)?;
         let base = self.load(Address::word(string, layout::STRING_BYTES, Region::Fixed), Rep::Int).val;
-        let address = Address { base, index: Some(index), width: Width::Byte, ..Address::word(string, 0, Region::Fixed) };
+        let address = Address {
+            base,
+            index: Some(index),
+            width: Width::Byte,
+            ..Address::word(string, 0, Region::Fixed)
+        };
         let code = self.compute(Inst::Load(address), Types::SMALL_INT);
         Some(self.compute(Inst::Unary(Unary::IntToChar, code.val), Types::CHAR))
     }
@@ -121,7 +145,10 @@ impl Builder<'_> {
     fn has_tag(&mut self, value: Slot, tag: Tag) -> Option<Slot> {
         let (is_object, mut outcomes) = (self.has_type(value, Types::OBJECT), Vec::new());
         self.split(is_object, false, |this| {
-            let (found, wanted) = (this.narrow_part(value.val, layout::TAG, Width::Byte, Region::Fixed), this.int(tag.0.into()));
+            let (found, wanted) = (
+                this.narrow_part(value.val, layout::TAG, Width::Byte, Region::Fixed),
+                this.int(tag.0.into()),
+            );
             let matches = this.compare(Relation::Equal, found.val, wanted);
             outcomes.push(Edge { block: this.block.take()?, registers: vec![this.slot(matches)] });
             None
@@ -159,7 +186,8 @@ impl Builder<'_> {
         let sharing = self.narrow_part(array, layout::ARRAY_SHARED, Width::Byte, Region::ArrayWindow);
         let is_alone = self.has_bits(sharing, Value::from(0));
         self.check(is_alone, true, ExitReason::Range)?;
-        let (start, len) = (self.array_part(array, layout::ARRAY_START).val, self.array_part(array, layout::ARRAY_LEN).val);
+        let (start, len) =
+            (self.array_part(array, layout::ARRAY_START).val, self.array_part(array, layout::ARRAY_LEN).val);
         let (address, end) = (self.slot_address(array, len, rep), self.int_op(IntOp::Add, start, len));
         let capacity = self.load(Address::word(address.owner, layout::STORE_LEN, Region::Fixed), Rep::Int);
         let has_room = self.flag(Inst::Binary(Binary::Below, end, capacity.val));
@@ -167,7 +195,8 @@ impl Builder<'_> {
         let (stored, one) = (self.encode(value, rep)?, self.graph.constant(Constant::Int(1)));
         self.store(address, address.owner, stored);
         let longer = self.compute(Inst::Binary(Binary::Int(IntOp::Add), len, one), Types::SMALL_INT);
-        let len_address = Address { width: Width::Half, ..Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow) };
+        let len_address =
+            Address { width: Width::Half, ..Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow) };
         self.effect(Inst::Store(len_address, longer.val));
         Some(())
     }

@@ -26,7 +26,11 @@ pub struct Loops(HashMap<Pc, Loop>);
 impl Loops {
     fn new(proto: &Proto) -> Loops {
         let chunk = &proto.chunk;
-        let ends = chunk.ops.iter().enumerate().filter(|(_, op)| matches!(op, Op::Loop { .. } | Op::CountNext { .. }));
+        let ends = chunk
+            .ops
+            .iter()
+            .enumerate()
+            .filter(|(_, op)| matches!(op, Op::Loop { .. } | Op::CountNext { .. }));
         let loops = ends.filter_map(|(end, op)| {
             let (head, end) = (op.target()?, Pc(end as u32));
             let handlers = chunk.handlers.iter().filter(|handler| (head..=end).contains(&handler.target));
@@ -91,13 +95,16 @@ impl Builder<'_> {
         let (header, entering) = (self.graph.add_block(), self.top().registers.clone());
         for &reg in assigned {
             let carried = self.hints.carried.get(&(path, head, reg)).copied().unwrap_or_default();
-            let types = if self.hints.assume_nothing { Types::ANY } else { entering[reg.index()].types | carried };
+            let types =
+                if self.hints.assume_nothing { Types::ANY } else { entering[reg.index()].types | carried };
             let param = self.add_param(header, types);
             self.set(reg, param);
         }
         let (assumed, block) = (self.top().registers.clone(), self.block.replace(header));
         self.go_to(head);
-        block.into_iter().for_each(|block| self.connect(Edge { block, registers: entering.clone() }, header, assigned));
+        block
+            .into_iter()
+            .for_each(|block| self.connect(Edge { block, registers: entering.clone() }, header, assigned));
         self.walk(head, end, Some(head));
 
         for edge in self.top_mut().pending.remove(&head).unwrap_or_default() {
@@ -111,7 +118,8 @@ impl Builder<'_> {
             self.connect(edge, header, assigned);
         }
         // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
-        let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built) && self.graph.size() - size <= LARGEST_PEELED;
+        let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built)
+            && self.graph.size() - size <= LARGEST_PEELED;
         if !self.hints.assume_nothing && !self.hints.peeled.contains_key(&(path, head)) {
             self.hints.peeled.insert((path, head), is_worth_peeling);
             self.hints.have_changed |= is_worth_peeling;

@@ -178,7 +178,9 @@ impl Builder<'_> {
         self.push_activation(proto, closure, None, 0);
         match request.point {
             EntryPoint::Call => self.take_arguments(),
-            EntryPoint::Loop(end) => self.take_frame(proto.code[end.index()].op.target().unwrap_or(end), request.registers),
+            EntryPoint::Loop(end) => {
+                self.take_frame(proto.code[end.index()].op.target().unwrap_or(end), request.registers)
+            }
             EntryPoint::Resume(pc) => self.take_frame(pc.next(), request.registers),
         };
         self.body();
@@ -189,7 +191,9 @@ impl Builder<'_> {
         let chunk = &proto.chunk;
         let params = Reg(0).run(chunk.params).map(|reg| (reg, Input::Argument(reg.0), Types::SINGLE));
         let context = chunk.context.map(|reg| (reg, Input::Context, Types::SINGLE));
-        for (reg, input, types) in params.chain(context).chain(chunk.rest.map(|reg| (reg, Input::Rest(chunk.params), Types::ARRAY))) {
+        for (reg, input, types) in
+            params.chain(context).chain(chunk.rest.map(|reg| (reg, Input::Rest(chunk.params), Types::ARRAY)))
+        {
             let slot = self.input(input, types);
             self.set(reg, slot);
         }
@@ -202,7 +206,8 @@ impl Builder<'_> {
     /// Guards that the arguments are like those seen before.
     fn expect_parameters(&mut self) -> Option<()> {
         let proto = self.top().proto;
-        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| proto.liveness().before(Pc(0)).contains(reg)) {
+        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| proto.liveness().before(Pc(0)).contains(reg))
+        {
             let param = self.top().registers[reg.index()];
             let expected = self.expectation(proto.param_types[reg.index()].get(), param.types);
             self.narrow(param, expected, ExitReason::Type)?;

@@ -25,13 +25,19 @@ impl Builder<'_> {
     pub fn site(&mut self, mut operands: Vec<Slot>, seen: [Types; 2]) -> Option<()> {
         let (proto, pc) = (self.top().proto, self.top().pc);
         let site = proto.site(pc);
-        if matches!(proto.code[pc.index()].op, Op::Call { open: true, .. }) && !self.spread_last(&mut operands) {
+        if matches!(proto.code[pc.index()].op, Op::Call { open: true, .. })
+            && !self.spread_last(&mut operands)
+        {
             return self.run_site(site, &operands, true);
         }
-        let profile = |side: usize| operands.get(side).map_or(Types::NONE, |operand| self.profile(seen[side], operand.types));
+        let profile = |side: usize| {
+            operands.get(side).map_or(Types::NONE, |operand| self.profile(seen[side], operand.types))
+        };
         let primitives = primitives(site.kind, [profile(0), profile(1)]);
         let cached = site.plans();
-        let usable = cached.iter().filter(|cached| cached.count == operands.len() && cached.is_current() && self.speculate);
+        let usable = cached
+            .iter()
+            .filter(|cached| cached.count == operands.len() && cached.is_current() && self.speculate);
         let plans: Vec<_> = usable.map(|cached| cached.plan.clone()).collect();
         drop(cached);
         // Plain calls of functions need no plan, and plans never cover them.
@@ -69,7 +75,9 @@ impl Builder<'_> {
 
     /// Replaces the last operand by the values that it stands for, if their number is known.
     fn spread_last(&mut self, operands: &mut Vec<Slot>) -> bool {
-        let Some(&last) = operands.last().filter(|last| last.types.meets(Types::MULTIPLE)) else { return true };
+        let Some(&last) = operands.last().filter(|last| last.types.meets(Types::MULTIPLE)) else {
+            return true;
+        };
         let values = match self.made.get(&last.val) {
             Some(Made::Pack(values)) => values.clone(),
             _ if last.types == Types::NOTHING => Vec::new(),
@@ -100,13 +108,20 @@ impl Builder<'_> {
         if !may_be_primitive {
             return Some(());
         }
-        let [first, last] = [deciding[0], deciding[deciding.len() - 1]].map(|operand| self.has_type(operand, direct));
+        let [first, last] =
+            [deciding[0], deciding[deciding.len() - 1]].map(|operand| self.has_type(operand, direct));
         let both = self.flag(Inst::Binary(crate::ir::Binary::Both, first, last));
         self.check(both, false, ExitReason::Type)
     }
 
     fn plan(&mut self, site: &Site, plan: &Plan, operands: &[Slot]) -> Option<()> {
-        let mut terms = Terms { known: operands.iter().enumerate().map(|(index, &slot)| (Term::Operand(index), slot, None)).collect() };
+        let mut terms = Terms {
+            known: operands
+                .iter()
+                .enumerate()
+                .map(|(index, &slot)| (Term::Operand(index), slot, None))
+                .collect(),
+        };
         plan.watches.iter().for_each(|watch| self.depend_on(watch.clone()));
         for (term, test) in &plan.guards {
             let slot = self.term(&mut terms, term)?;
@@ -177,7 +192,8 @@ impl Builder<'_> {
                 Some(self.load(address, field.rep))
             }
             Term::Intrinsic(intrinsic, inputs) => {
-                let operands: Vec<_> = inputs.iter().map(|input| self.term(terms, input)).collect::<Option<_>>()?;
+                let operands: Vec<_> =
+                    inputs.iter().map(|input| self.term(terms, input)).collect::<Option<_>>()?;
                 self.intrinsic(*intrinsic, &operands, inputs.first().and_then(|first| terms.find(first)?.1))
             }
         }
@@ -188,7 +204,11 @@ impl Builder<'_> {
         let frame = self.top();
         let (op, pc) = (frame.proto.code[frame.pc.index()].op, frame.pc);
         let is_live = |dst: Reg| frame.proto.liveness().before(pc.next()).contains(dst);
-        if op.dst().is_some_and(is_live) { self.expectation(frame.proto.site(pc).results.get(), known) } else { Types::ANY }
+        if op.dst().is_some_and(is_live) {
+            self.expectation(frame.proto.site(pc).results.get(), known)
+        } else {
+            Types::ANY
+        }
     }
 
     /// Does what the interpreter does when a site has its result, and goes on.
@@ -198,11 +218,14 @@ impl Builder<'_> {
         let mut narrowed = result;
         if !result.types.within(expected) && crate::ir::Repr::of(result.types) == crate::ir::Repr::Boxed {
             let exit = self.exit_after(result.val, ExitReason::Type);
-            narrowed = self.narrow_by(result, expected, |this, condition| this.guard(condition, true, exit.clone()))?;
+            narrowed = self
+                .narrow_by(result, expected, |this, condition| this.guard(condition, true, exit.clone()))?;
         }
-        let result = if proto.site(pc).kind.results() == Results::First { self.nth(narrowed, 0) } else { narrowed };
+        let result =
+            if proto.site(pc).kind.results() == Results::First { self.nth(narrowed, 0) } else { narrowed };
         if let Op::Compare { when, target, .. } = op {
-            let holds = if result.types == Types::BOOL { result.val } else { self.has_bits(result, Value::TRUE) };
+            let holds =
+                if result.types == Types::BOOL { result.val } else { self.has_bits(result, Value::TRUE) };
             return self.branch(holds, when, target);
         }
         op.dst().into_iter().for_each(|dst| self.set(dst, result));

@@ -61,7 +61,8 @@ impl Builder<'_> {
 
     /// A value that is known to be of these types, unboxed if they allow it.
     pub fn typed(&mut self, val: Val, types: Types) -> Slot {
-        let (repr, only) = (Repr::of(types), [Value::NULL, Value::NOTHING].into_iter().find(|only| only.types() == types));
+        let (repr, only) =
+            (Repr::of(types), [Value::NULL, Value::NOTHING].into_iter().find(|only| only.types() == types));
         match only {
             Some(value) => self.constant(value),
             None if self.graph[val].repr == repr => Slot { val, types },
@@ -159,7 +160,11 @@ impl Builder<'_> {
 
     /// Puts `better`, which is the same value as `old`, wherever the frame holds that.
     pub fn refine(&mut self, old: Slot, better: Slot) -> Slot {
-        self.top_mut().registers.iter_mut().filter(|slot| slot.val == old.val).for_each(|slot| *slot = better);
+        self.top_mut()
+            .registers
+            .iter_mut()
+            .filter(|slot| slot.val == old.val)
+            .for_each(|slot| *slot = better);
         better
     }
 }

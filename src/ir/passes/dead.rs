@@ -10,7 +10,11 @@ pub fn run(graph: &mut Graph) {
         needed.extend(graph[block].insts.iter().filter(|&&val| !graph[val].inst.is_removable()));
         match &graph[block].end {
             Terminator::Jump(target, args) => {
-                graph[*target].params.iter().zip(args).for_each(|(param, &arg)| received[param.index()].push(arg));
+                graph[*target]
+                    .params
+                    .iter()
+                    .zip(args)
+                    .for_each(|(param, &arg)| received[param.index()].push(arg));
             }
             _ => graph.each_end_use(block, |used| needed.push(used)),
         }

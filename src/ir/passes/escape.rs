@@ -5,7 +5,9 @@
 
 use std::collections::BTreeMap;
 
-use crate::ir::{Address, Allocation, Block, Cfg, Exit, Graph, Inst, Repr, Terminator, Val, Virtual, Width, Word};
+use crate::ir::{
+    Address, Allocation, Block, Cfg, Exit, Graph, Inst, Repr, Terminator, Val, Virtual, Width, Word,
+};
 
 pub fn run(graph: &mut Graph) {
     let cfg = Cfg::new(graph);
@@ -18,7 +20,10 @@ pub fn run(graph: &mut Graph) {
         if let Terminator::Exit(exit) = &mut end {
             pass.describe(exit);
         }
-        std::mem::take(&mut pass.fresh).into_iter().filter(|val| needed_later[val.index()]).for_each(|val| pass.allocate(val));
+        std::mem::take(&mut pass.fresh)
+            .into_iter()
+            .filter(|val| needed_later[val.index()])
+            .for_each(|val| pass.allocate(val));
         pass.graph[block].insts = std::mem::take(&mut pass.insts);
         pass.graph[block].end = end;
     }
@@ -30,7 +35,9 @@ fn needed_in_other_blocks(graph: &Graph, cfg: &Cfg) -> Vec<bool> {
     for &block in &cfg.order {
         for &val in &graph[block].insts {
             homes[val.index()] = block;
-            graph[val].inst.each_operand(|operand| needed[operand.index()] |= homes[operand.index()] != block);
+            graph[val]
+                .inst
+                .each_operand(|operand| needed[operand.index()] |= homes[operand.index()] != block);
         }
         graph[block].end.operands().iter().for_each(|operand| needed[operand.index()] = true);
     }
@@ -56,7 +63,9 @@ impl Escape<'_> {
                 true
             }
             Inst::Store(address, value) => self.absorb_store(*address, *value),
-            Inst::SetShape(object, shape) => self.waiting.get_mut(object).map(|(allocation, _)| allocation.shape = *shape).is_some(),
+            Inst::SetShape(object, shape) => {
+                self.waiting.get_mut(object).map(|(allocation, _)| allocation.shape = *shape).is_some()
+            }
             Inst::Barrier { owner, .. } => self.waiting.contains_key(owner),
             Inst::Guard { exit, .. } => {
                 self.describe(exit);
@@ -100,7 +109,9 @@ impl Escape<'_> {
     }
 
     fn add_recipe(&self, val: Val, virtuals: &mut Vec<Virtual>) {
-        let Some((allocation, words)) = self.waiting.get(&val).filter(|_| virtuals.iter().all(|known| known.val != val)) else {
+        let Some((allocation, words)) =
+            self.waiting.get(&val).filter(|_| virtuals.iter().all(|known| known.val != val))
+        else {
             return;
         };
         words.iter().for_each(|&word| self.add_recipe(word, virtuals));

@@ -57,7 +57,8 @@ impl Memory {
             return;
         }
         self.0.retain(|fact| {
-            let (Fact::Holds(Address { owner: object, region, .. }, _) | Fact::HasShape(object, _, region)) = *fact;
+            let (Fact::Holds(Address { owner: object, region, .. }, _) | Fact::HasShape(object, _, region)) =
+                *fact;
             region == Region::Fixed
                 || match writes {
                     Writes::Nothing => true,

@@ -55,7 +55,8 @@ impl Renames {
 impl Graph {
     /// Removes the block parameters that `keep` rejects, with their arguments.
     fn retain_params(&mut self, keep: impl Fn(Val) -> bool) {
-        let kept: Vec<Vec<bool>> = self.blocks.iter().map(|block| block.params.iter().map(|&param| keep(param)).collect()).collect();
+        let kept: Vec<Vec<bool>> =
+            self.blocks.iter().map(|block| block.params.iter().map(|&param| keep(param)).collect()).collect();
         for block in &mut self.blocks {
             block.params.retain(|&param| keep(param));
             if let super::Terminator::Jump(target, args) = &mut block.end {

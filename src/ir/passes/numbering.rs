@@ -48,7 +48,11 @@ impl Numbering<'_> {
         let mut insts = std::mem::take(&mut self.graph[block].insts);
         insts.retain(|&val| self.keep(val));
         self.graph[block].insts = insts;
-        self.graph[block].end.operands_mut().iter_mut().for_each(|operand| *operand = self.renames.get(*operand));
+        self.graph[block]
+            .end
+            .operands_mut()
+            .iter_mut()
+            .for_each(|operand| *operand = self.renames.get(*operand));
         if let Terminator::Branch { condition, then, otherwise } = self.graph[block].end
             && let Some(truth) = self.outcome(condition)
         {
@@ -60,7 +64,9 @@ impl Numbering<'_> {
     /// Works out what holds at the start of the block, and says whether it can be reached.
     fn enter(&mut self) -> bool {
         let block = self.block;
-        let leads_here = |from: &Block| self.at_end[from.index()].is_some() && self.graph[*from].end.successors().contains(&block);
+        let leads_here = |from: &Block| {
+            self.at_end[from.index()].is_some() && self.graph[*from].end.successors().contains(&block)
+        };
         let sources: Vec<_> = self.cfg.forward_predecessors(block).filter(leads_here).collect();
         let mut memories = sources.iter().filter_map(|from| self.at_end[from.index()].as_ref());
         let Some(first) = memories.next() else { return block == Block::ENTRY };
@@ -93,7 +99,12 @@ impl Numbering<'_> {
 
     fn available<T: Copy>(&self, places: Option<&Vec<(Block, T)>>) -> Option<T> {
         // The latest few are the likely ones, and looking no further keeps the pass linear.
-        places?.iter().rev().take(8).find(|(home, _)| self.cfg.dominates(*home, self.block)).map(|&(_, item)| item)
+        places?
+            .iter()
+            .rev()
+            .take(8)
+            .find(|(home, _)| self.cfg.dominates(*home, self.block))
+            .map(|&(_, item)| item)
     }
 
     fn decide(&mut self, condition: Val, truth: bool) {
@@ -132,7 +143,10 @@ impl Numbering<'_> {
             return Some(self.graph.constant(Constant::Bool(known == shape)));
         }
         match *inst {
-            _ if inst.is_pure() => self.graph.fold(inst, repr).or_else(|| self.available(self.computed.get(&(inst.clone(), repr)))),
+            _ if inst.is_pure() => self
+                .graph
+                .fold(inst, repr)
+                .or_else(|| self.available(self.computed.get(&(inst.clone(), repr)))),
             Inst::Load(address) => self.memory.content(address),
             _ => None,
         }
@@ -142,7 +156,9 @@ impl Numbering<'_> {
         let inst = &self.graph[val].inst;
         self.memory.forget(self.graph, &inst.writes());
         match *inst {
-            _ if inst.is_pure() => self.computed.entry((inst.clone(), self.graph[val].repr)).or_default().push((self.block, val)),
+            _ if inst.is_pure() => {
+                self.computed.entry((inst.clone(), self.graph[val].repr)).or_default().push((self.block, val))
+            }
             Inst::Guard { condition, expected, .. } => self.decide(condition, expected),
             Inst::Load(address) => self.memory.note_content(address, val),
             Inst::Store(address, content) => self.memory.note_content(address, content),
@@ -150,7 +166,9 @@ impl Numbering<'_> {
             Inst::New(allocation, ref words) => match allocation.kind {
                 Kind::Object => self.memory.note_shape(val, allocation.shape, Region::ObjectShape),
                 Kind::Array => self.memory.note_shape(val, allocation.shape, Region::ArrayShape),
-                Kind::Variable => self.memory.note_content(Address::word(val, layout::VARIABLE_VALUE, Region::Variable), words[0]),
+                Kind::Variable => self
+                    .memory
+                    .note_content(Address::word(val, layout::VARIABLE_VALUE, Region::Variable), words[0]),
                 _ => {}
             },
             _ => {}

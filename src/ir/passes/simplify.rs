@@ -29,7 +29,10 @@ fn remove_needless_params(graph: &mut Graph, cfg: &Cfg) {
     while std::mem::take(&mut changed) {
         for &block in &cfg.order {
             for (index, &param) in graph[block].params.iter().enumerate() {
-                let received = cfg.predecessors(block).iter().map(|&from| renames.get(graph[from].end.operands()[index]));
+                let received = cfg
+                    .predecessors(block)
+                    .iter()
+                    .map(|&from| renames.get(graph[from].end.operands()[index]));
                 if renames.get(param) == param
                     && let Some(only) = only(received.filter(|&val| val != param))
                 {

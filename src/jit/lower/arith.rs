@@ -57,7 +57,9 @@ impl Lowering<'_> {
                     FloatOp::Sub => self.b.ins().fsub(x, y),
                     FloatOp::Mul => self.b.ins().fmul(x, y),
                     FloatOp::Div => self.b.ins().fdiv(x, y),
-                    FloatOp::Rem | FloatOp::DivNonZero | FloatOp::RemNonZero => unreachable!("the builder expands these"),
+                    FloatOp::Rem | FloatOp::DivNonZero | FloatOp::RemNonZero => {
+                        unreachable!("the builder expands these")
+                    }
                 });
             }
             Binary::Overflows(op) => self.overflows(op, x, y),
@@ -66,7 +68,9 @@ impl Lowering<'_> {
                 None => Condition::Ints(int_code(relation), x, y),
             },
             Binary::Below => Condition::Ints(IntCC::UnsignedLessThan, x, y),
-            Binary::FloatCompare { relation, unordered } => Condition::Floats(float_code(relation, unordered), x, y),
+            Binary::FloatCompare { relation, unordered } => {
+                Condition::Floats(float_code(relation, unordered), x, y)
+            }
             Binary::Either => Condition::flag(self.b.ins().bor(x, y)),
             Binary::Both => Condition::flag(self.b.ins().band(x, y)),
         })
@@ -99,9 +103,11 @@ impl Lowering<'_> {
                 self.b.ins().isub(x, whole)
             }
             // The processor traps on the smallest int over -1.
-            (IntOp::Div | IntOp::DivExact, _) => {
-                self.unless(Condition::is(y, u64::MAX), |this| this.b.ins().sdiv(x, y), |this| this.b.ins().ineg(x))
-            }
+            (IntOp::Div | IntOp::DivExact, _) => self.unless(
+                Condition::is(y, u64::MAX),
+                |this| this.b.ins().sdiv(x, y),
+                |this| this.b.ins().ineg(x),
+            ),
             (IntOp::Rem, _) => self.b.ins().srem(x, y),
         }
     }
@@ -120,7 +126,8 @@ impl Lowering<'_> {
         if (multiplier as i64) < 0 {
             high = self.b.ins().iadd(high, x);
         }
-        let (floor, is_negative) = (self.b.ins().sshr_imm_u(high, i64::from(shift)), self.b.ins().ushr_imm_u(x, 63));
+        let (floor, is_negative) =
+            (self.b.ins().sshr_imm_u(high, i64::from(shift)), self.b.ins().ushr_imm_u(x, 63));
         self.b.ins().iadd(floor, is_negative)
     }
 }
@@ -135,7 +142,10 @@ fn reciprocal(divisor: u64) -> (u64, u32) {
     });
     // The error, times the largest dividend, must stay below the scale.
     let mut exact = candidates.filter(|&(_, shift, error)| error <= 2 << shift);
-    exact.next().map(|(multiplier, shift, _)| (multiplier, shift)).expect("the divisor's own width always works")
+    exact
+        .next()
+        .map(|(multiplier, shift, _)| (multiplier, shift))
+        .expect("the divisor's own width always works")
 }
 
 fn int_code(relation: Relation) -> IntCC {
@@ -165,9 +175,20 @@ mod tests {
 
     #[test]
     fn reciprocals_divide_exactly() {
-        for divisor in (3..2000).chain([16_777_213, 1_000_000_007, i64::MAX - 1, i64::MAX]).filter(|d: &i64| d.count_ones() > 1) {
+        for divisor in (3..2000)
+            .chain([16_777_213, 1_000_000_007, i64::MAX - 1, i64::MAX])
+            .filter(|d: &i64| d.count_ones() > 1)
+        {
             let (multiplier, shift) = reciprocal(divisor as u64);
-            let edges = [0, divisor, i64::MAX / divisor * divisor, i64::MAX, i64::MIN / divisor * divisor, i64::MIN, -divisor];
+            let edges = [
+                0,
+                divisor,
+                i64::MAX / divisor * divisor,
+                i64::MAX,
+                i64::MIN / divisor * divisor,
+                i64::MIN,
+                -divisor,
+            ];
             for x in edges.into_iter().flat_map(|edge| [-1, 0, 1].map(|step| edge.saturating_add(step))) {
                 let floor = (i128::from(x) * i128::from(multiplier)) >> (64 + shift);
                 assert_eq!(floor as i64 + i64::from(x < 0), x / divisor, "{x} / {divisor}");

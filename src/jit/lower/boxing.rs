@@ -25,15 +25,33 @@ impl Lowering<'_> {
         let (wanted, others) = (wanted & known, known - wanted);
         let cost = |types: Types| {
             let on_heap = types & Types::HEAP;
-            let heap_cost = if on_heap.is_empty() { 0 } else if on_heap == known & Types::HEAP { 1 } else { 3 };
+            let heap_cost = if on_heap.is_empty() {
+                0
+            } else if on_heap == known & Types::HEAP {
+                1
+            } else {
+                3
+            };
             (types - Types::HEAP).bits().count_ones() + heap_cost
         };
-        if cost(others) < cost(wanted) { self.is_any_of(value, known, others).not() } else { self.is_any_of(value, known, wanted) }
+        if cost(others) < cost(wanted) {
+            self.is_any_of(value, known, others).not()
+        } else {
+            self.is_any_of(value, known, wanted)
+        }
     }
 
     fn is_any_of(&mut self, value: Value, known: Types, wanted: Types) -> Condition {
         let mut any = Condition::Known(false);
-        let immediates = [Types::SMALL_INT, Types::FLOAT, Types::NULL, Types::BOOL, Types::CHAR, Types::MARKER, Types::NOTHING];
+        let immediates = [
+            Types::SMALL_INT,
+            Types::FLOAT,
+            Types::NULL,
+            Types::BOOL,
+            Types::CHAR,
+            Types::MARKER,
+            Types::NOTHING,
+        ];
         for kind in immediates.into_iter().filter(|kind| kind.meets(wanted)) {
             let test = match kind {
                 Types::SMALL_INT => self.is_small_int(value),
@@ -55,7 +73,8 @@ impl Lowering<'_> {
 
     fn is_heap_kind(&mut self, value: Value, known: Types, wanted: Types) -> Condition {
         let is_certain = known.within(Types::HEAP);
-        let on_heap = if is_certain { Condition::Known(true) } else { self.is_near(value, layout::FIRST_ADDRESS, 48) };
+        let on_heap =
+            if is_certain { Condition::Known(true) } else { self.is_near(value, layout::FIRST_ADDRESS, 48) };
         if wanted == known & Types::HEAP {
             return on_heap;
         }
@@ -96,11 +115,16 @@ impl Lowering<'_> {
                     return small;
                 }
                 let is_wide = self.is_small_int(small).not();
-                self.unless(is_wide, |_| small, |this| {
-                    let object = this.allocate(val, layout::header(Kind::WideInt, Shape::WIDE_INT, [0; 2]), 16);
-                    this.b.ins().store(TRUSTED, value, object, layout::WIDE_INT);
-                    object
-                })
+                self.unless(
+                    is_wide,
+                    |_| small,
+                    |this| {
+                        let object =
+                            this.allocate(val, layout::header(Kind::WideInt, Shape::WIDE_INT, [0; 2]), 16);
+                        this.b.ins().store(TRUSTED, value, object, layout::WIDE_INT);
+                        object
+                    },
+                )
             }
         }
     }
@@ -146,7 +170,11 @@ impl Lowering<'_> {
         let is_pack = self.has_type(list, known, Types::PACK);
         self.leave_if(is_pack.not(), done, &[single.into()]);
         let count = self.b.ins().load(I64, TRUSTED, list, layout::PACK_LEN);
-        self.leave_if(Condition::WithConstant(IntCC::UnsignedLessThanOrEqual, count, index.into()), done, &[null.into()]);
+        self.leave_if(
+            Condition::WithConstant(IntCC::UnsignedLessThanOrEqual, count, index.into()),
+            done,
+            &[null.into()],
+        );
         let value = self.b.ins().load(I64, TRUSTED, list, layout::PACK_VALUES + 8 * i32::from(index));
         self.b.ins().jump(done, &[value.into()]);
         self.b.switch_to_block(done);

@@ -24,10 +24,17 @@ impl Lowering<'_> {
             return;
         }
         let refuse = self.cold_block();
-        let too_deep = Condition::WithConstant(IntCC::UnsignedGreaterThanOrEqual, self.depth, Tiering::DEEPEST_ENTRY.into());
+        let too_deep = Condition::WithConstant(
+            IntCC::UnsignedGreaterThanOrEqual,
+            self.depth,
+            Tiering::DEEPEST_ENTRY.into(),
+        );
         self.leave_if(too_deep, refuse, &[]);
-        if self.graph.blocks.iter().map(|block| block.insts.len() + block.params.len()).sum::<usize>() > MOST_UNCHECKED_VALUES {
-            let (pointer, limit) = (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::NATIVE_LIMIT));
+        if self.graph.blocks.iter().map(|block| block.insts.len() + block.params.len()).sum::<usize>()
+            > MOST_UNCHECKED_VALUES
+        {
+            let (pointer, limit) =
+                (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::NATIVE_LIMIT));
             self.leave_if(Condition::Ints(IntCC::UnsignedLessThan, pointer, limit), refuse, &[]);
         }
         let chunk = &self.status.proto.chunk;
@@ -55,7 +62,9 @@ impl Lowering<'_> {
     pub fn input(&mut self, input: Input) -> Value {
         match input {
             Input::Closure => self.params[0],
-            Input::Argument(index) if usize::from(index) < REGISTER_ARGS => self.params[2 + usize::from(index)],
+            Input::Argument(index) if usize::from(index) < REGISTER_ARGS => {
+                self.params[2 + usize::from(index)]
+            }
             Input::Argument(index) => {
                 let (count, given, null) = (self.argument_count(), self.laid_out(index.into()), self.int(0));
                 let is_given = self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, count, i64::from(index));
@@ -89,12 +98,20 @@ impl Lowering<'_> {
 
     /// Makes the call that `emit` builds a safepoint for the instruction `val`. Objects never move, so roots
     /// are only stored, and where `is_certain` that the call is on the block's main path, just once.
-    fn safepoint(&mut self, val: Val, is_certain: bool, locations: Vec<Location>, emit: impl FnOnce(&mut Self) -> clif::Inst) -> clif::Inst {
+    fn safepoint(
+        &mut self,
+        val: Val,
+        is_certain: bool,
+        locations: Vec<Location>,
+        emit: impl FnOnce(&mut Self) -> clif::Inst,
+    ) -> clif::Inst {
         let mut roots = Vec::new();
         for root in self.roots[&val].clone() {
             let next = self.root_slots.len() as u32;
-            let slot = self.root_slots.entry(root).or_insert(RootSlot { number: next, stored_in: Vec::new() });
-            let is_stored = slot.stored_in.iter().rev().take(8).any(|&home| self.cfg.dominates(home, self.block));
+            let slot =
+                self.root_slots.entry(root).or_insert(RootSlot { number: next, stored_in: Vec::new() });
+            let is_stored =
+                slot.stored_in.iter().rev().take(8).any(|&home| self.cfg.dominates(home, self.block));
             let number = slot.number;
             slot.stored_in.extend((is_certain && !is_stored).then_some(self.block));
             if !is_stored {
@@ -137,7 +154,8 @@ impl Lowering<'_> {
             }
             HelperStyle::Full => {
                 let args = [self.service(service), self.call_info(0, locations.len())];
-                let call = self.safepoint(val, true, locations, |this| this.b.ins().call(this.stubs.full, &args));
+                let call =
+                    self.safepoint(val, true, locations, |this| this.b.ins().call(this.stubs.full, &args));
                 self.b.inst_results(call)[0]
             }
         }
@@ -152,14 +170,16 @@ impl Lowering<'_> {
         let interpret = self.b.ins().func_addr(I64, self.stubs.interpret);
         let target = self.b.ins().select(compiled, compiled, interpret);
         let mut passed = vec![closure, self.call_info(args.len(), frames)];
-        passed.extend((0..REGISTER_ARGS).map(|index| args.get(index).copied().unwrap_or_else(|| self.int(0))));
+        passed
+            .extend((0..REGISTER_ARGS).map(|index| args.get(index).copied().unwrap_or_else(|| self.int(0))));
         (self.b.import_signature(stubs::function_signature()), target, passed)
     }
 
     pub fn call(&mut self, val: Val, operands: &[Val], at: StateId) -> Value {
         let locations = self.locations(Some(at));
         let (signature, target, args) = self.prepare_call(operands, locations.len());
-        let call = self.safepoint(val, true, locations, |this| this.b.ins().call_indirect(signature, target, &args));
+        let call =
+            self.safepoint(val, true, locations, |this| this.b.ins().call_indirect(signature, target, &args));
         self.b.inst_results(call)[0]
     }
 
@@ -169,7 +189,8 @@ impl Lowering<'_> {
     }
 
     pub fn tail_call_laid_out(&mut self) {
-        let service = self.service(Service::Helper { helper: Helper::CallLaidOut, count: 0, locations: Vec::new() });
+        let service =
+            self.service(Service::Helper { helper: Helper::CallLaidOut, count: 0, locations: Vec::new() });
         self.b.ins().return_call(self.stubs.full, &[service, self.depth]);
     }
 }

@@ -19,7 +19,9 @@ impl Condition {
         match self {
             Condition::Known(truth) => Condition::Known(!truth),
             Condition::Ints(code, left, right) => Condition::Ints(code.complement(), left, right),
-            Condition::WithConstant(code, left, right) => Condition::WithConstant(code.complement(), left, right),
+            Condition::WithConstant(code, left, right) => {
+                Condition::WithConstant(code.complement(), left, right)
+            }
             Condition::Floats(code, left, right) => Condition::Floats(code.complement(), left, right),
         }
     }
@@ -49,7 +51,9 @@ impl Lowering<'_> {
     /// A byte that is 0 or 1.
     pub fn evaluate(&mut self, condition: Condition) -> Value {
         match condition {
-            Condition::Known(truth) => self.b.ins().iconst(cranelift_codegen::ir::types::I8, i64::from(truth)),
+            Condition::Known(truth) => {
+                self.b.ins().iconst(cranelift_codegen::ir::types::I8, i64::from(truth))
+            }
             Condition::Ints(code, left, right) => self.b.ins().icmp(code, left, right),
             Condition::WithConstant(code, left, right) => self.b.ins().icmp_imm_s(code, left, right),
             Condition::Floats(code, left, right) => self.b.ins().fcmp(code, left, right),

@@ -21,7 +21,10 @@ pub struct Exits {
 impl Lowering<'_> {
     pub fn exit_block(&mut self, exit: &Exit) -> Block {
         // The reason for an exit after an instruction is found out when it is taken.
-        let exit = Exit { reason: if exit.result.is_some() { ExitReason::Type } else { exit.reason }, ..exit.clone() };
+        let exit = Exit {
+            reason: if exit.result.is_some() { ExitReason::Type } else { exit.reason },
+            ..exit.clone()
+        };
         self.exits.blocks.get(&exit).copied().unwrap_or_else(|| {
             let block = self.cold_block();
             self.exits.blocks.insert(exit.clone(), block);
@@ -34,32 +37,45 @@ impl Lowering<'_> {
         let mut shared: Vec<((usize, usize), Block)> = Vec::new();
         for (block, exit) in std::mem::take(&mut self.exits.unfilled) {
             let mut saved = Vec::new();
-            exit.each_use(self.graph, |val| saved.extend(self.graph.as_constant(val).is_none().then_some(val)));
+            exit.each_use(self.graph, |val| {
+                saved.extend(self.graph.as_constant(val).is_none().then_some(val))
+            });
             saved.sort_unstable_by_key(|&val| (self.graph[val].repr == Repr::Float, val));
             saved.dedup();
             if saved.len() > Link::WORDS {
                 return Err("it has too many live variables at once");
             }
             self.b.switch_to_block(block);
-            let mut args = vec![self.service(Service::Exit(ExitPlan::new(self.graph, &exit, &saved, self.status)))];
+            let mut args =
+                vec![self.service(Service::Exit(ExitPlan::new(self.graph, &exit, &saved, self.status)))];
             for &val in &saved {
                 let value = self.value(val);
-                args.push(if self.graph[val].repr == Repr::Bool { self.b.ins().uextend(I64, value) } else { value });
+                args.push(if self.graph[val].repr == Repr::Bool {
+                    self.b.ins().uextend(I64, value)
+                } else {
+                    value
+                });
             }
             let floats = saved.iter().filter(|&&val| self.graph[val].repr == Repr::Float).count();
             let counts = (args.len() - floats, floats);
-            let target = shared.iter().find(|known| known.0 == counts).map(|known| known.1).unwrap_or_else(|| {
-                let target = self.cold_block();
-                (0..args.len()).for_each(|index| _ = self.b.append_block_param(target, if index < counts.0 { I64 } else { F64 }));
-                shared.push((counts, target));
-                target
-            });
+            let target =
+                shared.iter().find(|known| known.0 == counts).map(|known| known.1).unwrap_or_else(|| {
+                    let target = self.cold_block();
+                    (0..args.len()).for_each(|index| {
+                        _ = self.b.append_block_param(target, if index < counts.0 { I64 } else { F64 })
+                    });
+                    shared.push((counts, target));
+                    target
+                });
             self.b.ins().jump(target, &args.into_iter().map(BlockArg::from).collect::<Vec<_>>());
         }
         for (_, block) in shared {
             self.b.switch_to_block(block);
             let params = self.b.block_params(block).to_vec();
-            (at::WORDS..).step_by(8).zip(&params[1..]).for_each(|(offset, &value)| stubs::store_vm(&mut self.b, offset, value));
+            (at::WORDS..)
+                .step_by(8)
+                .zip(&params[1..])
+                .for_each(|(offset, &value)| stubs::store_vm(&mut self.b, offset, value));
             self.b.ins().return_call(self.stubs.full, &[params[0], self.depth]);
         }
         Ok(())

@@ -53,14 +53,19 @@ impl Lowering<'_> {
 
     /// The same test as [`davit_runtime::Heap::barrier`].
     pub fn barrier(&mut self, owner: Val, stored: Val, known: Types) {
-        let (known, owner, stored) = (known & self.graph[stored].types, self.value(owner), self.value(stored));
+        let (known, owner, stored) =
+            (known & self.graph[stored].types, self.value(owner), self.value(stored));
         let (remember, done) = (self.cold_block(), self.continuation());
         if !known.within(Types::HEAP) {
             let on_heap = self.has_type(stored, known, Types::HEAP);
             self.leave_if(on_heap.not(), done, &[]);
         }
         let age = self.b.ins().uload8(I32, TRUSTED, owner, layout::AGE);
-        self.leave_if(Condition::WithConstant(IntCC::UnsignedLessThan, age, layout::OLD_AGE.into()), done, &[]);
+        self.leave_if(
+            Condition::WithConstant(IntCC::UnsignedLessThan, age, layout::OLD_AGE.into()),
+            done,
+            &[],
+        );
         let age = self.b.ins().uload8(I32, TRUSTED, stored, layout::AGE);
         self.leave_if(Condition::is(age, 0), remember, &[]);
         self.b.ins().jump(done, &[]);
@@ -75,8 +80,13 @@ impl Lowering<'_> {
     /// Allocates on behalf of the instruction `val`, and writes the header.
     pub fn allocate(&mut self, val: Val, header: u64, size: usize) -> Value {
         let start = stubs::load_vm(&mut self.b, at::CURSOR);
-        let (end, limit) = (self.b.ins().iadd_imm_u(start, size as i64), stubs::load_vm(&mut self.b, at::LIMIT));
-        let is_full = if size > layout::LARGEST_INLINE { Condition::Known(true) } else { Condition::Ints(IntCC::UnsignedGreaterThan, end, limit) };
+        let (end, limit) =
+            (self.b.ins().iadd_imm_u(start, size as i64), stubs::load_vm(&mut self.b, at::LIMIT));
+        let is_full = if size > layout::LARGEST_INLINE {
+            Condition::Known(true)
+        } else {
+            Condition::Ints(IntCC::UnsignedGreaterThan, end, limit)
+        };
         let bump = |this: &mut Self| {
             stubs::store_vm(&mut this.b, at::CURSOR, end);
             start

@@ -10,7 +10,10 @@ mod memory;
 use std::rc::Rc;
 
 use cranelift_codegen::ir::types::{F64, I8, I64};
-use cranelift_codegen::ir::{self as clif, BlockArg, FuncRef, Function, InstBuilder, StackSlot, StackSlotData, StackSlotKind, UserFuncName};
+use cranelift_codegen::ir::{
+    self as clif, BlockArg, FuncRef, Function, InstBuilder, StackSlot, StackSlotData, StackSlotKind,
+    UserFuncName,
+};
 use cranelift_codegen::isa::CallConv;
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext, Switch};
 use foldhash::HashMap;
@@ -32,7 +35,12 @@ pub struct Lowered {
     pub safepoints: Vec<Safepoint>,
 }
 
-pub fn lower(vm: &Vm, graph: &Graph, assembler: &Assembler, status: &Rc<Status>) -> Result<Lowered, &'static str> {
+pub fn lower(
+    vm: &Vm,
+    graph: &Graph,
+    assembler: &Assembler,
+    status: &Rc<Status>,
+) -> Result<Lowered, &'static str> {
     let mut function = Function::with_name_signature(UserFuncName::default(), stubs::function_signature());
     let imported = [assembler.stubs.full, assembler.stubs.rare, assembler.stubs.interpret];
     let [full, rare, interpret] = imported.map(|stub| assembler.import(stub, &mut function));
@@ -125,7 +133,9 @@ impl Lowering<'_> {
         for &block in &self.cfg.order {
             let (lowered, data) = (self.b.create_block(), &self.graph[block]);
             for &param in &data.params {
-                self.values[param.index()] = Some(Held::Value(self.b.append_block_param(lowered, machine_type(self.graph[param].repr))));
+                self.values[param.index()] = Some(Held::Value(
+                    self.b.append_block_param(lowered, machine_type(self.graph[param].repr)),
+                ));
             }
             if data.is_cold || matches!(data.end, Terminator::Exit(_)) && block != Block::ENTRY {
                 self.b.set_cold_block(lowered);
@@ -148,7 +158,9 @@ impl Lowering<'_> {
     fn value(&mut self, val: Val) -> clif::Value {
         match (self.graph.as_constant(val), self.values[val.index()]) {
             (Some(Constant::Float(bits)), _) => self.b.ins().f64const(f64::from_bits(bits)),
-            (Some(constant), _) => self.b.ins().iconst(machine_type(self.graph[val].repr), constant.bits() as i64),
+            (Some(constant), _) => {
+                self.b.ins().iconst(machine_type(self.graph[val].repr), constant.bits() as i64)
+            }
             (_, Some(Held::Value(value))) => value,
             (_, Some(Held::Condition(condition))) => self.evaluate(condition),
             (None, None) => unreachable!("definitions are lowered before their uses"),
@@ -187,7 +199,12 @@ impl Lowering<'_> {
     }
 
     /// Gives `usual`, or where the condition holds, what `rare` computes on a cold path.
-    fn unless(&mut self, condition: Condition, usual: impl FnOnce(&mut Self) -> clif::Value, rare: impl FnOnce(&mut Self) -> clif::Value) -> clif::Value {
+    fn unless(
+        &mut self,
+        condition: Condition,
+        usual: impl FnOnce(&mut Self) -> clif::Value,
+        rare: impl FnOnce(&mut Self) -> clif::Value,
+    ) -> clif::Value {
         let (cold, done) = (self.cold_block(), self.continuation());
         self.leave_if(condition, cold, &[]);
         let value = usual(self);
@@ -246,7 +263,11 @@ impl Lowering<'_> {
             Inst::Barrier { owner, value, known } => self.barrier(owner, value, known),
             Inst::SetVm(field, value) => {
                 let value = self.value(value);
-                stubs::store_vm(&mut self.b, if field == VmField::Context { at::CONTEXT } else { at::CALLER_ENV }, value);
+                stubs::store_vm(
+                    &mut self.b,
+                    if field == VmField::Context { at::CONTEXT } else { at::CALLER_ENV },
+                    value,
+                );
             }
             Inst::Guard { condition, expected, ref exit } => {
                 let (fails, exit) = (self.condition(condition).equals(!expected), self.exit_block(exit));
@@ -272,7 +293,9 @@ impl Lowering<'_> {
             }
             Terminator::Switch { value, cases, otherwise } => {
                 let (value, mut switch) = (self.value(*value), Switch::new());
-                cases.iter().for_each(|(case, target)| switch.set_entry((*case as u64).into(), self.blocks[target]));
+                cases
+                    .iter()
+                    .for_each(|(case, target)| switch.set_entry((*case as u64).into(), self.blocks[target]));
                 switch.emit(&mut self.b, value, self.blocks[otherwise]);
             }
             Terminator::Return(result) => {
