@@ -19,4 +19,4 @@ mod source;
 mod tree;
 mod vm;
 
-pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, language_for, languages};
+pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, language_for, languages, passes};

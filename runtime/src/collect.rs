@@ -10,7 +10,7 @@ use crate::raw::{Age, ArrayBody, Body, ClosureBody, MapBody, ObjectBody, PackBod
 use crate::raw::{StoreBody, VariableBody, WideInt};
 use crate::shape::Shapes;
 use crate::space::{self, Hole, LARGEST_SMALL};
-use crate::{Heap, Kind, Shape, Value, foreign};
+use crate::{Heap, Kind, Shape, Stress, Value, foreign};
 
 const SMALLEST_NURSERY: usize = 2 << 20;
 const LARGEST_NURSERY: usize = 32 << 20;
@@ -98,6 +98,8 @@ pub struct Tracer<'a> {
     colour: Age,
     collection: Collection,
     in_blocks: bool,
+    /// Whether everything that can be reached should be old.
+    verify: bool,
     marked: Marked,
 }
 
@@ -108,7 +110,10 @@ impl Tracer<'_> {
         if let Some(object) = Ref::of(value)
             && object.age.get() != self.colour
         {
-            debug_assert!(object.age.get() as u8 <= Age::OldOdd as u8, "a freed object is still in use");
+            assert!(
+                !self.verify || object.age.get() as u8 | 1 == Age::OldOdd as u8,
+                "the heap is corrupt: a freed object is in use, or a store missed its barrier"
+            );
             object.age.set(self.colour);
             self.pending.push(object);
         }
@@ -199,13 +204,39 @@ impl Heap {
     /// The kind of collection that is due.
     pub fn next_collection(&self) -> Collection {
         let Schedule { old, old_limit, stats, .. } = self.schedule;
-        let stress_turn = self.stress && stats.young_collections >= 8 * (stats.full_collections + 1);
+        let stress_turn = match self.stress {
+            Some(Stress::Often) => stats.young_collections >= 8 * (stats.full_collections + 1),
+            Some(Stress::Always) => true,
+            None => false,
+        };
         if old > old_limit || stress_turn { Collection::Full } else { Collection::Young }
     }
 
     /// Frees every object that `roots` does not reach; a young collection spares the old ones.
-    pub fn collect(&mut self, collection: Collection, roots: impl FnOnce(&mut Tracer)) {
-        let start = Instant::now();
+    pub fn collect(&mut self, collection: Collection, mut roots: impl FnMut(&mut Tracer)) {
+        let (start, is_stressed) = (Instant::now(), self.stress.is_some());
+        // After a young marking nothing reachable is young, unless a store missed its barrier.
+        let verify = is_stressed && collection == Collection::Full;
+        if verify {
+            self.mark(Collection::Young, false, &mut roots);
+        }
+        let marked = self.mark(collection, verify, &mut roots);
+
+        let colour = self.schedule.colour;
+        let is_live = |object: Ref| object.age.get() == colour;
+        self.identities.get_mut().retain(|&value, _| Ref::of(value).is_none_or(is_live));
+        self.finalisers.get_mut().run(collection, is_live);
+        self.space.get_mut().reclaim(is_stressed, is_live);
+        self.cursor.set(0);
+        self.limit.set(0);
+        self.overflow.set(Hole::default());
+        self.allocated.set(0);
+        self.wants_collection.set(self.stress == Some(Stress::Always));
+        self.schedule.plan_next(collection, marked, is_stressed);
+        self.schedule.stats.time += start.elapsed();
+    }
+
+    fn mark(&mut self, collection: Collection, verify: bool, roots: &mut dyn FnMut(&mut Tracer)) -> Marked {
         let mut remembered = std::mem::take(self.remembered.get_mut());
         let shapes = self.shapes.get_mut();
         if collection == Collection::Full {
@@ -217,8 +248,9 @@ impl Heap {
         }
         let colour = self.schedule.colour;
         let young_shapes = shapes.take_young(collection);
-        let (in_blocks, marked) = (!self.stress, Marked::default());
-        let mut tracer = Tracer { shapes, pending: Vec::new(), colour, collection, in_blocks, marked };
+        let (in_blocks, marked) = (self.stress.is_none(), Marked::default());
+        let mut tracer =
+            Tracer { shapes, pending: Vec::new(), colour, collection, in_blocks, verify, marked };
         for object in remembered {
             // A dirty object is counted as old already, so only its contents are new.
             match object.age.replace(colour) {
@@ -234,20 +266,8 @@ impl Heap {
         self.empty_store.get().into_iter().for_each(|&store| tracer.visit(store.into()));
         roots(&mut tracer);
         tracer.drain();
-        let mut marked = tracer.marked;
-        marked.bytes += shapes.sweep(collection);
-
-        let is_live = |object: Ref| object.age.get() == colour;
-        self.identities.get_mut().retain(|&value, _| Ref::of(value).is_none_or(is_live));
-        self.finalisers.get_mut().run(collection, is_live);
-        self.space.get_mut().reclaim(self.stress, is_live);
-        self.cursor.set(0);
-        self.limit.set(0);
-        self.overflow.set(Hole::default());
-        self.allocated.set(0);
-        self.wants_collection.set(false);
-        self.schedule.plan_next(collection, marked, self.stress);
-        self.schedule.stats.time += start.elapsed();
+        let marked = tracer.marked;
+        Marked { bytes: marked.bytes + shapes.sweep(collection), ..marked }
     }
 
     /// Bytes held by objects, counting dead ones that no collection has found yet.

@@ -31,6 +31,15 @@ impl fmt::Display for OutOfMemory {
 
 impl std::error::Error for OutOfMemory {}
 
+/// How eagerly a heap that is under test asks for collections.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stress {
+    /// After every allocation at first, and then at gaps that let long programs end.
+    Often,
+    /// At every safepoint, and each one a full one.
+    Always,
+}
+
 /// All the objects of one engine.
 #[derive(Default)]
 pub struct Heap {
@@ -41,7 +50,7 @@ pub struct Heap {
     pub(crate) overflow: Cell<Hole>,
     /// Bytes handed out since the last collection; under stress, objects.
     pub(crate) allocated: Cell<usize>,
-    pub(crate) stress: bool,
+    pub(crate) stress: Option<Stress>,
     pub(crate) schedule: Schedule,
     /// Extra roots for the next young collection.
     pub(crate) remembered: RefCell<Vec<Ref>>,
@@ -56,9 +65,10 @@ pub struct Heap {
 }
 
 impl Heap {
-    /// A heap that asks for a collection as often as it can afford to, and poisons what it frees.
-    pub fn stressed() -> Heap {
-        Heap { stress: true, schedule: Schedule::stressed(), ..Heap::default() }
+    /// A heap that poisons what it frees, and checks the write barrier at each full collection.
+    pub fn stressed(stress: Stress) -> Heap {
+        let wants_collection = Cell::new(stress == Stress::Always);
+        Heap { stress: Some(stress), schedule: Schedule::stressed(), wants_collection, ..Heap::default() }
     }
 
     /// Whether the owner should call [`Heap::collect`] at its next safepoint.
@@ -73,7 +83,7 @@ impl Heap {
     }
 
     fn charge(&self, bytes: usize) {
-        let cost = if self.stress { 1 + bytes / 1024 } else { bytes };
+        let cost = if self.stress.is_some() { 1 + bytes / 1024 } else { bytes };
         self.allocated.set(self.allocated.get().saturating_add(cost));
         if self.allocated.get() >= self.schedule.nursery {
             self.wants_collection.set(true);
@@ -132,7 +142,7 @@ impl Heap {
     /// Under stress every object has memory of its own, so that each can be poisoned as it dies.
     #[inline(always)]
     fn stands_alone(&self, size: usize) -> bool {
-        size > LARGEST_SMALL || self.stress
+        size > LARGEST_SMALL || self.stress.is_some()
     }
 
     fn allocate_alone(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {

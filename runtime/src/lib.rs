@@ -36,7 +36,7 @@ pub use closure::{Closure, Variable};
 pub use collect::{Collection, HeapStats, Tracer};
 pub use foreign::{Gc, Mutable};
 pub use global::{Global, GlobalState};
-pub use heap::{Heap, OutOfMemory};
+pub use heap::{Heap, OutOfMemory, Stress};
 pub use map::Map;
 pub use object::Object;
 pub use shape::{Field, Place, Shape, Tag};

@@ -1,12 +1,10 @@
 //! `davit dump`
 
-use std::io::{ErrorKind, Write};
-
 use clap::{Args, ValueEnum};
 use davit::Stage;
 
 use super::input::Input;
-use super::{report, tell};
+use super::{report, show};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum StageName {
@@ -41,14 +39,7 @@ impl Dump {
             StageName::Asm => Stage::Asm,
         };
         let text =
-            self.input.open().and_then(|(mut engine, script, args)| engine.dump(&script, &args, stage));
-        match text.map(|text| std::io::stdout().write_all(text.as_bytes())) {
-            Ok(Err(error)) if error.kind() != ErrorKind::BrokenPipe => {
-                tell(format!("error: cannot write the output: {error}"));
-                1
-            }
-            Ok(_) => 0,
-            Err(error) => report(error),
-        }
+            self.input.open(None).and_then(|(mut engine, script, args)| engine.dump(&script, &args, stage));
+        text.map_or_else(report, |text| show(&text))
     }
 }

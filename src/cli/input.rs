@@ -3,11 +3,12 @@
 use std::ffi::OsString;
 use std::io::Read;
 use std::num::NonZeroU32;
+use std::path::Path;
 
 use clap::builder::PossibleValuesParser;
 use clap::error::ErrorKind;
 use clap::{Args, ValueEnum};
-use davit::{Engine, Error, Mode, Options, Script};
+use davit::{Engine, Error, Mode, Options, Script, Tape};
 
 #[derive(Args)]
 pub struct Language {
@@ -17,6 +18,15 @@ pub struct Language {
 }
 
 impl Language {
+    pub fn name(&self) -> Option<&str> {
+        self.lang.as_deref()
+    }
+
+    /// Reads a file, and names its language.
+    pub fn of_file(&self, file: &Path) -> Result<(Script, &str), Error> {
+        Ok((Script::read(file)?, self.name().map_or_else(|| davit::language_for(file), Ok)?))
+    }
+
     /// Reads the script in `file`, where `-` is standard input, and makes an engine for it.
     pub fn open(&self, file: &OsString, options: Options) -> Result<(Engine, Script), Error> {
         if file == "-" {
@@ -26,14 +36,13 @@ impl Language {
             }
             return self.without_file(Script::new("<stdin>", text), options);
         }
-        let script = Script::read(file)?;
-        let language = self.lang.as_deref().map_or_else(|| davit::language_for(file), Ok)?;
+        let (script, language) = self.of_file(file.as_ref())?;
         Ok((Engine::new(language, options)?, script))
     }
 
     /// With no extension to go by, the first language is the default.
     fn without_file(&self, script: Script, options: Options) -> Result<(Engine, Script), Error> {
-        let language = self.lang.as_deref().or(davit::languages().next()).unwrap_or_default();
+        let language = self.name().or(davit::languages().next()).unwrap_or_default();
         Ok((Engine::new(language, options)?, script))
     }
 }
@@ -59,6 +68,9 @@ pub struct Input {
     /// Collect garbage very often, to find faults in the engine
     #[arg(long)]
     gc_stress: bool,
+    /// Make the engine behave unusually, to find faults in it; see docs/testing.md
+    #[arg(long = "switch", value_name = "NAME[=VALUE]")]
+    switches: Vec<String>,
     /// Take this code instead of a file
     #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
     code: Option<String>,
@@ -69,7 +81,7 @@ pub struct Input {
 
 impl Input {
     /// An engine, the script and the script's arguments.
-    pub fn open(&self) -> Result<(Engine, Script, Vec<String>), Error> {
+    pub fn open(&self, tape: Option<Tape>) -> Result<(Engine, Script, Vec<String>), Error> {
         let mut options = Options::default();
         options.mode = match self.mode {
             ModeName::Jit => Mode::Jit,
@@ -77,6 +89,8 @@ impl Input {
         };
         options.jit_threshold = self.jit_threshold;
         options.gc_stress = self.gc_stress;
+        options.switches = self.switches.clone();
+        options.tape = tape;
         let ((engine, script), args) = match &self.code {
             Some(code) => {
                 (self.language.without_file(Script::new("<code>", code.as_str()), options)?, &self.words[..])

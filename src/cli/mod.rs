@@ -1,6 +1,7 @@
 //! The command line, written against the public API.
 
 mod check;
+mod compare;
 mod dump;
 mod input;
 mod run;
@@ -27,6 +28,8 @@ enum Command {
     Run(run::Run),
     /// Report compile errors without running anything
     Check(check::Check),
+    /// Run a script interpreted and compiled, and explain any difference
+    Compare(compare::Compare),
     /// Show a script at one stage of compilation
     Dump(dump::Dump),
 }
@@ -43,8 +46,20 @@ pub fn main() -> ExitCode {
     ExitCode::from(match Cli::parse_from(args).command {
         Command::Run(run) => run.execute(),
         Command::Check(check) => check.execute(),
+        Command::Compare(compare) => compare.execute(),
         Command::Dump(dump) => dump.execute(),
     })
+}
+
+/// Writes to standard output, and gives the exit status for that. A closed pipe is no failure.
+fn show(text: &str) -> u8 {
+    match std::io::stdout().write_all(text.as_bytes()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+            tell(format!("error: cannot write the output: {error}"));
+            1
+        }
+        _ => 0,
+    }
 }
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.

@@ -3,6 +3,7 @@
 mod error;
 mod languages;
 mod options;
+mod switches;
 
 use std::cell::RefCell;
 use std::path::{Path, PathBuf};
@@ -12,13 +13,14 @@ use davit_runtime::Heap;
 
 pub use error::Error;
 pub use languages::{language_for, languages};
-pub use options::{Mode, Options, Stage, Stats};
+pub use options::{Mode, Options, Stage, Stats, Tape};
+pub use switches::passes;
 
 use crate::bytecode;
 use crate::jit::{DEFAULT_THRESHOLD, Jit, Listing, Record};
 use crate::source::Source;
 use crate::tree::Unit;
-use crate::vm::{NativeStack, Stop, SystemHost, Tiering, Vm};
+use crate::vm::{Host, NativeStack, Stop, SystemHost, TapeHost, Tiering, Vm};
 
 /// The text of a program, not yet decoded or compiled.
 #[derive(Clone, Debug)]
@@ -51,6 +53,16 @@ impl Script {
     }
 }
 
+fn host(tape: Option<&Tape>) -> Result<Box<dyn Host>, Error> {
+    let system = Box::new(SystemHost::default());
+    let taped = match tape {
+        None => return Ok(system),
+        Some(Tape::Record(path)) => TapeHost::recording(path, system),
+        Some(Tape::Replay(path)) => TapeHost::playing(path, system),
+    };
+    Ok(Box::new(taped.map_err(|error| Error::setup(format!("cannot open the tape: {error}")))?))
+}
+
 /// Runs scripts of one language, with the process's own streams and files. It stays on its thread.
 pub struct Engine {
     vm: Box<Vm>,
@@ -64,15 +76,15 @@ impl Engine {
         let language = languages::named(language)?;
         let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
         let stack = NativeStack::new().map_err(no_room)?;
-        let heap = if options.gc_stress { Heap::stressed() } else { Heap::default() };
-        let jit = Jit::default();
+        let (switches, stress) = switches::parse(&options)?;
+        let (heap, jit) = (stress.map_or_else(Heap::default, Heap::stressed), Jit::new(switches));
         let (record, threshold) =
             (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
         let tiering = match options.mode {
             Mode::Jit => Tiering::compiling(Rc::new(jit), threshold),
             Mode::Interp => Tiering::interpreter(),
         };
-        let vm = Vm::new(language, heap, Box::new(SystemHost::default()), tiering, stack.call_limit())
+        let vm = Vm::new(language, heap, host(options.tape.as_ref())?, tiering, stack.call_limit())
             .map_err(no_room)?;
         Ok(Engine { vm: Box::new(vm), stack, record })
     }
@@ -145,6 +157,7 @@ impl Engine {
             young_collections: heap.young_collections,
             full_collections: heap.full_collections,
             collection_time: heap.time,
+            observed_collector: self.vm.observed_collector.get(),
         }
     }
 }

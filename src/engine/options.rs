@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::num::NonZeroU32;
+use std::path::PathBuf;
 use std::time::Duration;
 
 /// How scripts are run.
@@ -25,6 +26,22 @@ pub struct Options {
     pub jit_threshold: Option<NonZeroU32>,
     /// Collect garbage as often as is bearable, and poison what is freed. For finding faults in the engine.
     pub gc_stress: bool,
+    /// More ways to find faults in the engine, written as for `davit run --switch`.
+    pub switches: Vec<String>,
+    /// Record or replay all that scripts learn from outside.
+    pub tape: Option<Tape>,
+}
+
+/// A scratch file of input, clock readings, random seeds and file traffic. Only the build that wrote it can
+/// read it.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Tape {
+    /// Run as usual, and write this file.
+    Record(PathBuf),
+    /// Take everything from this file, and change nothing outside. A run that asks for something else, or
+    /// writes something else, says so on standard error.
+    Replay(PathBuf),
 }
 
 /// A stage of compilation.
@@ -65,6 +82,8 @@ pub struct Stats {
     pub full_collections: u64,
     /// Time spent collecting.
     pub collection_time: Duration,
+    /// Whether a script has learnt something that depends on the collector, and so on the mode.
+    pub observed_collector: bool,
 }
 
 impl fmt::Display for Stats {

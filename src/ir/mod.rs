@@ -21,7 +21,7 @@ pub use inst::{
     Address, Allocation, Binary, Constant, Helper, HelperStyle, Input, Inst, Region, Unary, VmField, Width,
     Writes,
 };
-pub use passes::optimise;
+pub use passes::{Pass, optimise};
 pub use state::{Exit, ExitReason, FrameState, StateId, Virtual, Word};
 pub use verify::verify;
 

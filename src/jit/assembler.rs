@@ -59,11 +59,12 @@ fn native_isa() -> Result<OwnedTargetIsa, String> {
 }
 
 impl Assembler {
-    pub fn new() -> Result<Assembler, String> {
+    pub fn new(code_limit: Option<usize>) -> Result<Assembler, String> {
         let isa = native_isa()?;
         let mut builder = JITBuilder::with_isa(isa.clone(), cranelift_module::default_libcall_names());
         builder.memory_provider(Box::new(
-            ArenaMemoryProvider::new_with_size(CODE_BYTES).map_err(|error| error.to_string())?,
+            ArenaMemoryProvider::new_with_size(code_limit.unwrap_or(CODE_BYTES).clamp(1, 4 * CODE_BYTES))
+                .map_err(|error| error.to_string())?,
         ));
         let mut module = JITModule::new(builder);
         let stubs = stubs::define(&mut module).map_err(|error| error.to_string())?;

@@ -13,8 +13,9 @@ mod roots;
 #[allow(unsafe_code)]
 mod services;
 mod stubs;
+mod switches;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
@@ -23,8 +24,9 @@ use davit_runtime::{Closure, Gc, Tracer, Value};
 
 use self::assembler::Assembler;
 use self::code::{Code, Registry, Status};
+pub use self::switches::Switches;
 use crate::ir::{self, ExitReason, Graph};
-use crate::vm::{Backend, EntryPoint, Link, Location, Proto, Result, Vm, Window};
+use crate::vm::{Backend, EntryPoint, Link, Location, Proto, Result, Stream, Vm, Window};
 
 pub const DEFAULT_THRESHOLD: u32 = 500;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
@@ -54,19 +56,36 @@ pub struct Jit {
     /// Made when first needed, so that short scripts do not pay for it.
     assembler: OnceCell<Result<Assembler, String>>,
     registry: RefCell<Registry>,
+    switches: Switches,
+    attempts: Cell<u64>,
     pub record: Rc<RefCell<Record>>,
 }
 
 impl Jit {
+    pub fn new(switches: Switches) -> Jit {
+        Jit { switches, ..Jit::default() }
+    }
+
     fn build(&self, vm: &Vm, request: &ir::Request) -> Result<Graph, &'static str> {
         loop {
             let mut graph = ir::build(vm, request)?;
             // Building can itself fire a watch, though only once for each.
             if !graph.watches.iter().any(|watch| watch.has_fired()) {
-                ir::optimise(&mut graph);
+                ir::optimise(&mut graph, request.disabled);
                 return Ok(graph);
             }
         }
+    }
+
+    fn apply_switches(&self, vm: &Vm, proto: &Proto) -> Result<(), &'static str> {
+        self.attempts.set(self.attempts.get() + 1);
+        if self.switches.log_compilations {
+            _ = vm.host().write(Stream::Error, format!("davit: compiling {}\n", describe(proto)).as_bytes());
+        }
+        if let Some(seed) = self.switches.random_feedback {
+            proto.scramble(&mut fastrand::Rng::with_seed(seed.wrapping_add(self.attempts.get())));
+        }
+        if self.switches.allow_compilation(self.attempts.get()) { Ok(()) } else { Err("a switch says so") }
     }
 
     fn try_compile(
@@ -76,13 +95,17 @@ impl Jit {
         point: EntryPoint,
         registers: &[Value],
     ) -> Result<(), String> {
-        let assembler = self.assembler.get_or_init(Assembler::new).as_ref()?;
         let proto = Proto::of(closure);
+        self.apply_switches(vm, &proto)?;
+        let assembler = self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit)).as_ref()?;
         let entry = proto.entry_at(vm, point);
         let speculate = entry.compilations() < MOST_SPECULATIONS;
-        let graph = self.build(vm, &ir::Request { closure, point, registers, speculate })?;
+        let graph = self.build(
+            vm,
+            &ir::Request { closure, point, registers, speculate, disabled: &self.switches.disabled },
+        )?;
         let status = Status::new(vm, proto, point, &self.record);
-        let lowered = lower::lower(vm, &graph, assembler, &status)?;
+        let lowered = lower::lower(vm, &graph, assembler, &status, self.switches.failing_guard)?;
 
         let wanted = self.record.borrow().listing.as_ref().map(|(listing, _)| *listing);
         let mut text = match wanted {
@@ -105,6 +128,10 @@ impl Jit {
     }
 }
 
+fn describe(proto: &Proto) -> String {
+    format!("{} at {}", proto.name(), proto.source().place(proto.span()))
+}
+
 impl Backend for Jit {
     fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]) {
         let start = Instant::now();
@@ -112,12 +139,7 @@ impl Backend for Jit {
         let mut record = self.record.borrow_mut();
         record.time += start.elapsed();
         if let Err(reason) = outcome {
-            let proto = Proto::of(closure);
-            record.left_interpreted.push(format!(
-                "{} at {}: {reason}",
-                proto.name(),
-                proto.source().place(proto.span())
-            ));
+            record.left_interpreted.push(format!("{}: {reason}", describe(&Proto::of(closure))));
         }
     }
 

@@ -37,6 +37,7 @@ pub mod at {
     pub const CONTEXT: i32 = offset_of!(Vm, context) as i32;
     pub const CALLER_ENV: i32 = offset_of!(Vm, caller_env) as i32;
     pub const STUB_FRAME: i32 = offset_of!(Vm, link.stub_frame) as i32;
+    pub const GUARDS_RUN: i32 = offset_of!(Vm, link.guards_run) as i32;
     pub const WORDS: i32 = offset_of!(Vm, link.words) as i32;
 }
 

@@ -23,10 +23,11 @@ mod proto;
 mod site;
 #[allow(unsafe_code)]
 mod stack;
+mod tape;
 mod tier;
 
 use std::any::Any;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
 
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
@@ -45,6 +46,7 @@ pub use plan::{Action, Args, Plan, Term, Test};
 pub use proto::Proto;
 pub use site::{Callees, Site};
 pub use stack::{NativeStack, ValueStack, Window};
+pub use tape::TapeHost;
 pub use tier::{Backend, Entry, EntryPoint, Link, Tiering};
 
 use crate::bytecode;
@@ -65,6 +67,7 @@ pub struct Vm {
     pub(crate) tiering: Tiering,
     pub(crate) link: Link,
     pub(crate) temporaries: RefCell<Vec<Value>>,
+    pub(crate) observed_collector: Cell<bool>,
     env_watch: RefCell<Watch>,
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
@@ -95,6 +98,7 @@ impl Vm {
             tiering,
             link: Link::new(),
             temporaries: RefCell::default(),
+            observed_collector: Cell::new(false),
             env_watch: RefCell::default(),
             request: RefCell::default(),
             trail: RefCell::default(),
@@ -213,6 +217,11 @@ impl Vm {
     #[inline]
     pub fn pack(&self, values: &[Value]) -> Value {
         self.root(self.heap.pack(values))
+    }
+
+    /// A library calls this when it tells a script something that depends on the collector.
+    pub fn note_collector_observed(&self) {
+        self.observed_collector.set(true);
     }
 
     /// Collects if it is time to.

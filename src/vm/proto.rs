@@ -155,6 +155,20 @@ impl Proto {
         *seen
     }
 
+    /// Replaces the feedback by nonsense, which may cost speed but nothing else.
+    pub(crate) fn scramble(&self, random: &mut fastrand::Rng) {
+        self.param_types.iter().for_each(|seen| seen.set(random_types(random, seen.get())));
+        for instr in &self.code {
+            instr.seen.set(instr.seen.get().map(|seen| random_types(random, seen)));
+            instr.has_caught.set(random.bool());
+        }
+        for site in &self.sites {
+            site.results.set(random_types(random, site.results.get()));
+            site.callees.set(random.choice(&*self.sites).unwrap_or(site).callees.get());
+            site.scramble_plans(random);
+        }
+    }
+
     pub(super) fn note_caught(&self, handler: Pc) {
         self.code[handler.index()].has_caught.set(true);
     }
@@ -175,6 +189,24 @@ impl Proto {
     pub(crate) fn only_closure(&self) -> Option<Watch> {
         (self.closures.get() == 1).then(|| self.only_closure.get_or_init(Watch::default).clone())
     }
+}
+
+fn random_types(random: &mut fastrand::Rng, real: Types) -> Types {
+    use Types as T;
+    let kinds = [
+        T::SMALL_INT,
+        T::INT,
+        T::FLOAT,
+        T::BOOL,
+        T::CHAR,
+        T::NULL,
+        T::STRING,
+        T::OBJECT,
+        T::NOTHING,
+        T::PACK,
+    ];
+    let other = random.choice(kinds).unwrap_or_default();
+    random.choice([real, real, real | other, real | other, other, T::NONE, T::ANY]).unwrap_or_default()
 }
 
 impl Trace for Proto {

@@ -185,6 +185,16 @@ impl Site {
         self.exits.set(self.exits.get().saturating_add(1));
     }
 
+    /// Forgets and reorders plans, and makes up a history of misses.
+    pub(super) fn scramble_plans(&self, random: &mut fastrand::Rng) {
+        self.quick.set(Quick::None);
+        let mut plans = self.plans.borrow_mut();
+        plans.retain(|_| random.u8(..8) > 0);
+        random.shuffle(&mut plans);
+        self.misses.set(random.u8(..=MANY_MISSES));
+        self.exits.set(random.u8(..=MANY_EXITS));
+    }
+
     pub fn has_exited(&self) -> bool {
         self.exits.get() > 0
     }

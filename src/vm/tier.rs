@@ -71,6 +71,8 @@ pub struct Link {
     /// Why a call failed.
     pub signal: Option<Signal>,
     pub laid_out: Pending,
+    /// Counted only by code that is to make guards fail.
+    pub guards_run: u64,
     /// Raw words: the values that an exit saves, or the results of a stub.
     pub words: [u64; Link::WORDS],
 }
@@ -84,6 +86,7 @@ impl Link {
             entries: Vec::new(),
             signal: None,
             laid_out: Pending::plain(0),
+            guards_run: 0,
             words: [0; Link::WORDS],
         }
     }

@@ -6,7 +6,7 @@ use davit_runtime::{Gc, Shape, Types, Value, layout};
 
 use super::{Builder, Made, OnFailure, Slot};
 use crate::bytecode::Reg;
-use crate::ir::{Address, ExitReason, Helper, Inst, Region, Terminator, VmField};
+use crate::ir::{Address, ExitReason, Helper, Inst, Pass, Region, Terminator, VmField};
 use crate::tree::Results;
 use crate::vm::{Callees, Native, Proto, Site, Tiering};
 
@@ -120,7 +120,8 @@ impl Builder<'_> {
         };
         let surplus = call.args.len().saturating_sub(chunk.params.into());
         let takes_arguments = proto.accepts(call.args.len()) && surplus <= 64;
-        self.speculate && fits && takes_arguments && self.frames.len() < Tiering::DEEPEST_INLINING as usize
+        let is_allowed = self.speculate && !self.disabled.contains(&Pass::Inlining);
+        is_allowed && fits && takes_arguments && self.frames.len() < Tiering::DEEPEST_INLINING as usize
     }
 
     fn inline(&mut self, proto: Gc<Proto>, call: &Call, is_tail: bool) -> Option<()> {

@@ -7,6 +7,7 @@ use foldhash::{HashMap, HashSet};
 
 use super::{Builder, Edge};
 use crate::bytecode::{Op, Pc, Reg};
+use crate::ir::Pass;
 use crate::vm::Proto;
 
 /// Loops whose bodies have more values than this are not peeled.
@@ -120,7 +121,8 @@ impl Builder<'_> {
         // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
         let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built)
             && self.graph.size() - size <= LARGEST_PEELED;
-        if !self.hints.assume_nothing && !self.hints.peeled.contains_key(&(path, head)) {
+        let may_peel = !self.hints.assume_nothing && !self.disabled.contains(&Pass::Peeling);
+        if may_peel && !self.hints.peeled.contains_key(&(path, head)) {
             self.hints.peeled.insert((path, head), is_worth_peeling);
             self.hints.have_changed |= is_worth_peeling;
         }

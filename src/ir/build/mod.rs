@@ -23,7 +23,7 @@ use foldhash::HashMap;
 
 use self::checks::OnFailure;
 use self::loops::{Hints, Loops};
-use super::{Block, ExitReason, Graph, Input, Inst, StateId, Val, verify};
+use super::{Block, ExitReason, Graph, Input, Inst, Pass, StateId, Val, verify};
 use crate::bytecode::{Pc, Reg};
 use crate::vm::{EntryPoint, Proto, Vm};
 
@@ -40,6 +40,7 @@ pub struct Request<'a> {
     pub registers: &'a [Value],
     /// Without it the code has no guards and no watches, so it never needs compiling again.
     pub speculate: bool,
+    pub disabled: &'a [Pass],
 }
 
 /// Gives the graph, or the reason why the function stays interpreted.
@@ -58,6 +59,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             frames: Vec::new(),
             on_failure: OnFailure::Exit,
             speculate: request.speculate,
+            disabled: request.disabled,
             hints: &mut hints,
             made: HashMap::default(),
             loops_built: 0,
@@ -128,6 +130,7 @@ struct Builder<'a> {
     frames: Vec<Activation>,
     on_failure: OnFailure,
     speculate: bool,
+    disabled: &'a [Pass],
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,
     loops_built: usize,

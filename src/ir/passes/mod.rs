@@ -4,27 +4,55 @@ mod dead;
 mod escape;
 mod memory;
 mod numbering;
+#[cfg(feature = "planted-faults")]
+mod planted;
 mod simplify;
 
 use super::{Graph, Val, verify};
 
-struct Pass {
-    name: &'static str,
-    run: fn(&mut Graph),
+/// An optimisation that can be turned off by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pass {
+    /// The builder does these two.
+    Inlining,
+    Peeling,
+    Simplify,
+    Numbering,
+    Dead,
+    Escape,
 }
 
-const SIMPLIFY: Pass = Pass { name: "simplify", run: simplify::run };
-const NUMBERING: Pass = Pass { name: "numbering", run: numbering::run };
-const DEAD: Pass = Pass { name: "dead", run: dead::run };
-const ESCAPE: Pass = Pass { name: "escape", run: escape::run };
+impl Pass {
+    pub const ALL: [Pass; 6] =
+        [Pass::Inlining, Pass::Peeling, Pass::Simplify, Pass::Numbering, Pass::Dead, Pass::Escape];
 
-/// Numbering runs twice because the branches that it decides leave blocks to merge, with more to learn.
-const PASSES: [Pass; 8] = [SIMPLIFY, NUMBERING, SIMPLIFY, NUMBERING, SIMPLIFY, DEAD, ESCAPE, DEAD];
+    pub fn name(self) -> &'static str {
+        match self {
+            Pass::Inlining => "inlining",
+            Pass::Peeling => "peeling",
+            Pass::Simplify => "simplify",
+            Pass::Numbering => "numbering",
+            Pass::Dead => "dead",
+            Pass::Escape => "escape",
+        }
+    }
+}
 
-pub fn optimise(graph: &mut Graph) {
-    for pass in PASSES {
-        (pass.run)(graph);
-        debug_assert_eq!(verify(graph), Ok(()), "after {}:\n{graph}", pass.name);
+pub fn optimise(graph: &mut Graph, disabled: &[Pass]) {
+    use Pass::{Dead, Escape, Numbering, Simplify};
+    // Numbering runs twice because the branches that it decides leave blocks to merge, with more to learn.
+    let order = [Simplify, Numbering, Simplify, Numbering, Simplify, Dead, Escape, Dead];
+    for pass in order.into_iter().filter(|pass| !disabled.contains(pass)) {
+        match pass {
+            Pass::Inlining | Pass::Peeling => {}
+            Simplify => simplify::run(graph),
+            Numbering => numbering::run(graph),
+            Dead => dead::run(graph),
+            Escape => escape::run(graph),
+        }
+        #[cfg(feature = "planted-faults")]
+        planted::corrupt(graph, pass);
+        debug_assert_eq!(verify(graph), Ok(()), "after {pass:?}:\n{graph}");
     }
 }
 

@@ -6,7 +6,8 @@ use cranelift_codegen::ir::{Block, BlockArg, InstBuilder};
 use foldhash::HashMap;
 
 use super::Lowering;
-use crate::ir::{Exit, ExitReason, Repr};
+use super::condition::Condition;
+use crate::ir::{Exit, ExitReason, Repr, Val};
 use crate::jit::deopt::ExitPlan;
 use crate::jit::services::Service;
 use crate::jit::stubs::{self, at};
@@ -19,6 +20,20 @@ pub struct Exits {
 }
 
 impl Lowering<'_> {
+    pub fn guard(&mut self, condition: Val, expected: bool, exit: &Exit) {
+        let (fails, block) = (self.condition(condition).equals(!expected), self.exit_block(exit));
+        self.leave_if(fails, block, &[]);
+        // These ask whether a helper has done its work. To leave after it has would be to do it twice.
+        let follows_effect = matches!(exit.reason, ExitReason::Declined | ExitReason::Signal);
+        if let Some(period) = self.failing_guard.filter(|_| !follows_effect) {
+            let before = stubs::load_vm(&mut self.b, at::GUARDS_RUN);
+            let (count, period) = (self.b.ins().iadd_imm_u(before, 1), self.int(period.get() as i64));
+            stubs::store_vm(&mut self.b, at::GUARDS_RUN, count);
+            let phase = self.b.ins().urem(count, period);
+            self.leave_if(Condition::is(phase, 0), block, &[]);
+        }
+    }
+
     pub fn exit_block(&mut self, exit: &Exit) -> Block {
         // The reason for an exit after an instruction is found out when it is taken.
         let exit = Exit {

@@ -7,6 +7,7 @@ mod condition;
 mod exits;
 mod memory;
 
+use std::num::NonZeroU64;
 use std::rc::Rc;
 
 use cranelift_codegen::ir::types::{F64, I8, I64};
@@ -40,6 +41,7 @@ pub fn lower(
     graph: &Graph,
     assembler: &Assembler,
     status: &Rc<Status>,
+    failing_guard: Option<NonZeroU64>,
 ) -> Result<Lowered, &'static str> {
     let mut function = Function::with_name_signature(UserFuncName::default(), stubs::function_signature());
     let imported = [assembler.stubs.full, assembler.stubs.rare, assembler.stubs.interpret];
@@ -56,6 +58,7 @@ pub fn lower(
         graph,
         cfg: &cfg,
         status,
+        failing_guard,
         host: assembler.config().default_call_conv,
         stubs: Imports { full, rare, interpret },
         depth: b.ins().band_imm_u(params[1], stubs::CallInfo::DEPTH_MASK as i64),
@@ -103,6 +106,7 @@ struct Lowering<'a> {
     graph: &'a Graph,
     cfg: &'a Cfg,
     status: &'a Rc<Status>,
+    failing_guard: Option<NonZeroU64>,
     host: CallConv,
     stubs: Imports,
     b: FunctionBuilder<'a>,
@@ -269,10 +273,7 @@ impl Lowering<'_> {
                     value,
                 );
             }
-            Inst::Guard { condition, expected, ref exit } => {
-                let (fails, exit) = (self.condition(condition).equals(!expected), self.exit_block(exit));
-                self.leave_if(fails, exit, &[]);
-            }
+            Inst::Guard { condition, expected, ref exit } => self.guard(condition, expected, exit),
             _ => unreachable!("the others give values"),
         }
     }

@@ -1,0 +1,159 @@
+//! `davit compare`: runs a script in each mode, and explains any difference.
+
+mod bisect;
+mod report;
+mod trial;
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::Args;
+
+use self::bisect::Culprit;
+use self::trial::{Mode, Outcome, Trial};
+use super::input::Language;
+use super::{report as report_error, show, tell};
+
+#[derive(Args)]
+pub struct Compare {
+    #[command(flatten)]
+    language: Language,
+    /// Print the report as JSON
+    #[arg(long)]
+    json: bool,
+    /// Stop any run after this long [default: ten times the interpreter's time, and 10 more]
+    #[arg(long, value_name = "SECONDS", value_parser = seconds)]
+    timeout: Option<Duration>,
+    /// A script and then its arguments, or a folder of scripts
+    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
+    words: Vec<OsString>,
+}
+
+fn seconds(text: &str) -> Result<Duration, &'static str> {
+    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds < 1e9);
+    seconds.map(Duration::from_secs_f64).ok_or("expected a positive number of seconds")
+}
+
+/// What came of one script.
+struct Comparison {
+    script: PathBuf,
+    /// The interpreter's comes first.
+    outcomes: Vec<Outcome>,
+    verdict: Verdict,
+}
+
+enum Verdict {
+    Agree,
+    /// The interpreter ran out of time, so there is nothing to compare with.
+    Unfinished,
+    /// The outcome at `index` is the first that differs from the interpreter's.
+    Differ {
+        index: usize,
+        cause: Cause,
+        reproduce: String,
+    },
+}
+
+enum Cause {
+    /// The script looked at what the collector does, which no two modes need agree on.
+    Collector,
+    Compiled(Culprit),
+    /// The difference is there with nothing compiled, or comes and goes.
+    Unknown,
+}
+
+impl Compare {
+    pub fn execute(self) -> u8 {
+        let target = Path::new(&self.words[0]);
+        let outcome = if target.is_dir() {
+            self.folder(target)
+        } else if let Err(error) = self.language.of_file(target) {
+            return report_error(error);
+        } else {
+            self.script(target, false).map(|comparison| {
+                let text = if self.json {
+                    report::json(std::slice::from_ref(&comparison))
+                } else {
+                    report::full(&comparison)
+                };
+                show(&text).max(u8::from(!matches!(comparison.verdict, Verdict::Agree)))
+            })
+        };
+        outcome.unwrap_or_else(|error| {
+            tell(format!("error: cannot compare {}: {error}", target.display()));
+            2
+        })
+    }
+
+    fn folder(&self, folder: &Path) -> io::Result<u8> {
+        let mut scripts = Vec::new();
+        find_scripts(folder, &mut scripts)?;
+        if scripts.is_empty() {
+            return Err(io::Error::other("there are no scripts in it"));
+        }
+        let mut comparisons = Vec::new();
+        for script in scripts {
+            let mut comparison = self.script(&script, true)?;
+            if !self.json {
+                show(&report::brief(&comparison));
+            }
+            if let Verdict::Agree = comparison.verdict {
+                comparison.outcomes.iter_mut().for_each(Outcome::forget_output);
+            }
+            comparisons.push(comparison);
+        }
+        let all_agree = comparisons.iter().all(|comparison| matches!(comparison.verdict, Verdict::Agree));
+        Ok(show(&if self.json { report::json(&comparisons) } else { report::tally(&comparisons) })
+            .max(u8::from(!all_agree)))
+    }
+
+    /// A script in a folder of them runs where it lies, and without input.
+    fn script(&self, script: &Path, in_folder: bool) -> io::Result<Comparison> {
+        let mut trial = Trial::new(script, self.language.name(), &self.words[1..], in_folder, self.timeout)?;
+        let mut outcomes = vec![trial.record()?];
+        let verdict = if outcomes[0].timed_out() {
+            Verdict::Unfinished
+        } else {
+            for mode in Mode::COMPILED {
+                outcomes.push(trial.replay(mode, &[])?);
+            }
+            judge(&trial, &outcomes)?
+        };
+        Ok(Comparison { script: script.to_owned(), outcomes, verdict })
+    }
+}
+
+fn judge(trial: &Trial, outcomes: &[Outcome]) -> io::Result<Verdict> {
+    let Some(index) = outcomes.iter().position(|outcome| !outcome.agrees_with(&outcomes[0])) else {
+        return Ok(Verdict::Agree);
+    };
+    let (reference, outcome) = (&outcomes[0], &outcomes[index]);
+    let cause = if reference.observed_collector && outcome.has_exited() {
+        Cause::Collector
+    } else {
+        bisect::find(trial, reference, outcome.mode)?.map_or(Cause::Unknown, Cause::Compiled)
+    };
+    let switches =
+        if let Cause::Compiled(culprit) = &cause { vec![bisect::limit(culprit.number)] } else { Vec::new() };
+    Ok(Verdict::Differ { index, cause, reproduce: trial.command_line(outcome.mode, &switches) })
+}
+
+/// Links to folders are not followed, since they may lead round in a circle.
+fn find_scripts(folder: &Path, scripts: &mut Vec<PathBuf>) -> io::Result<()> {
+    let mut entries = std::fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
+    entries.sort_by_key(std::fs::DirEntry::file_name);
+    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
+        let path = entry.path();
+        if entry.file_type()?.is_dir() {
+            find_scripts(&path, scripts)?;
+        // In a folder, `.md` is far more likely to be Markdown than a script.
+        } else if davit::language_for(&path).is_ok()
+            && path.extension().is_none_or(|extension| extension != "md")
+        {
+            scripts.push(path);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,175 @@
+//! Comparisons as text and as JSON.
+
+use serde_json::json;
+use similar::TextDiff;
+
+use super::trial::Outcome;
+use super::{Cause, Comparison, Verdict};
+
+/// The lines shown before and after the first one that differs.
+const CONTEXT: usize = 3;
+
+fn speed_up(outcome: &Outcome, reference: &Outcome) -> f64 {
+    reference.time.as_secs_f64() / outcome.time.as_secs_f64()
+}
+
+fn compiled_nothing(comparison: &Comparison) -> bool {
+    comparison.outcomes.iter().all(|outcome| outcome.functions_compiled == 0)
+}
+
+pub fn full(comparison: &Comparison) -> String {
+    let Comparison { script, outcomes, verdict } = comparison;
+    let (script, reference) = (script.display(), &outcomes[0]);
+    match verdict {
+        Verdict::Unfinished => {
+            format!("{script}: the interpreter did not finish in time, so nothing was compared\n")
+        }
+        Verdict::Agree => {
+            let mut text = format!("{script}: all modes agree ({})\n\n{}", reference.ending, table(outcomes));
+            if compiled_nothing(comparison) {
+                text += "\nNothing was compiled, so this says nothing about the JIT.\n";
+            } else if outcomes[1].functions_compiled == 0 {
+                text += "\nNothing was compiled at the normal threshold: the script never got hot.\n";
+            }
+            if reference.observed_collector {
+                text +=
+                    "\nThe script observes the garbage collector, so its results may vary with the mode.\n";
+            }
+            text
+        }
+        Verdict::Differ { index, cause, reproduce } => {
+            let outcome = &outcomes[*index];
+            let heading = format!("{script}: {} differs from {}", outcome.mode.name, reference.mode.name);
+            format!(
+                "{heading}\n\n{}\n{}\nTo reproduce: {reproduce}\n",
+                differences(reference, outcome),
+                explanation(cause)
+            )
+        }
+    }
+}
+
+/// For one script among many.
+pub fn brief(comparison: &Comparison) -> String {
+    match comparison.verdict {
+        Verdict::Agree if compiled_nothing(comparison) => {
+            format!("{}: agrees, with nothing compiled\n", comparison.script.display())
+        }
+        Verdict::Agree => format!("{}: agrees\n", comparison.script.display()),
+        _ => format!("\n{}\n", full(comparison)),
+    }
+}
+
+pub fn tally(comparisons: &[Comparison]) -> String {
+    let agreeing =
+        comparisons.iter().filter(|comparison| matches!(comparison.verdict, Verdict::Agree)).count();
+    format!("\n{agreeing} of {} scripts agree in all modes\n", comparisons.len())
+}
+
+fn table(outcomes: &[Outcome]) -> String {
+    let row =
+        |cells: [&str; 4]| format!("{:<18}{:>12}{:>10}{:>20}\n", cells[0], cells[1], cells[2], cells[3]);
+    let rows = outcomes.iter().map(|outcome| {
+        let time = format!("{:.1} ms", outcome.time.as_secs_f64() * 1e3);
+        let speed_up = format!("{:.2}x", speed_up(outcome, &outcomes[0]));
+        row([outcome.mode.name, &time, &speed_up, &outcome.functions_compiled.to_string()])
+    });
+    row(["mode", "time", "speed-up", "functions compiled"]) + &rows.collect::<String>()
+}
+
+fn differences(reference: &Outcome, outcome: &Outcome) -> String {
+    let (ours, theirs) = (reference.mode.name, outcome.mode.name);
+    let mut text = String::new();
+    if reference.ending != outcome.ending || !outcome.has_exited() {
+        text += &format!("{ours}: {}\n{theirs}: {}\n", reference.ending, outcome.ending);
+    }
+    let streams = [
+        ("standard output", &reference.stdout, &outcome.stdout),
+        ("standard error", &reference.stderr, &outcome.stderr),
+    ];
+    for (name, old, new) in streams.into_iter().filter(|(_, old, new)| old != new) {
+        let lines = |bytes: &'_ [u8]| {
+            bytes.split_inclusive(|&byte| byte == b'\n').map(<[u8]>::to_vec).collect::<Vec<_>>()
+        };
+        let (old, new) = (lines(old), lines(new));
+        let first = old.iter().zip(&new).take_while(|(a, b)| a == b).count();
+        let around = |lines: &[Vec<u8>]| {
+            String::from_utf8_lossy(
+                &lines[first.saturating_sub(CONTEXT)..lines.len().min(first + 1 + CONTEXT)].concat(),
+            )
+            .into_owned()
+        };
+        text += &format!("{name} differs at line {}:\n--- {ours}\n+++ {theirs}\n", first + 1);
+        for change in TextDiff::from_lines(&around(&old), &around(&new)).iter_all_changes() {
+            text += &format!("{}{change}", change.tag());
+        }
+    }
+    text
+}
+
+fn explanation(cause: &Cause) -> String {
+    match cause {
+        Cause::Collector => {
+            "The script observes the garbage collector, whose timing and byte counts vary with the mode. \
+                             That may be all there is to this, so the JIT is not blamed."
+                .into()
+        }
+        Cause::Unknown => {
+            "No compiled function explains this: it also shows with nothing compiled, or not in every run."
+                .into()
+        }
+        Cause::Compiled(culprit) => {
+            let pass = culprit.pass.map_or(
+                "Turning off any one pass does not cure it, so suspect the IR builder or the code generator."
+                    .into(),
+                |pass| {
+                    format!(
+                        "The pass responsible is '{pass}': the difference goes with --switch disable={pass}."
+                    )
+                },
+            );
+            format!("It begins with compilation {}, of {}.\n{pass}", culprit.number, culprit.function)
+        }
+    }
+}
+
+pub fn json(comparisons: &[Comparison]) -> String {
+    let scripts: Vec<_> = comparisons.iter().map(script_json).collect();
+    let agree = comparisons.iter().all(|comparison| matches!(comparison.verdict, Verdict::Agree));
+    format!("{:#}\n", json!({ "agree": agree, "scripts": scripts }))
+}
+
+fn script_json(Comparison { script, outcomes, verdict }: &Comparison) -> serde_json::Value {
+    let modes = outcomes.iter().map(|outcome| {
+        json!({
+            "mode": outcome.mode.name,
+            "ending": outcome.ending.to_string(),
+            "seconds": outcome.time.as_secs_f64(),
+            "speed_up": speed_up(outcome, &outcomes[0]),
+            "functions_compiled": outcome.functions_compiled,
+        })
+    });
+    let (name, difference) = match verdict {
+        Verdict::Agree => ("agree", json!(null)),
+        Verdict::Unfinished => ("unfinished", json!(null)),
+        Verdict::Differ { index, cause, reproduce } => {
+            let culprit = if let Cause::Compiled(culprit) = cause { Some(culprit) } else { None };
+            let difference = json!({
+                "mode": outcomes[*index].mode.name,
+                "diff": differences(&outcomes[0], &outcomes[*index]),
+                "explanation": explanation(cause),
+                "function": culprit.map(|culprit| &culprit.function),
+                "pass": culprit.and_then(|culprit| culprit.pass),
+                "reproduce": reproduce,
+            });
+            ("differ", difference)
+        }
+    };
+    json!({
+        "script": script.to_string_lossy(),
+        "verdict": name,
+        "observes_collector": outcomes[0].observed_collector,
+        "modes": modes.collect::<Vec<_>>(),
+        "difference": difference,
+    })
+}

@@ -1,0 +1,175 @@
+//! Runs one script many times, each in a process of its own, so that a crash or a hang is just an outcome.
+
+use std::ffi::OsString;
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitStatus, Stdio};
+use std::time::{Duration, Instant};
+use std::{fmt, io};
+
+use tempfile::TempDir;
+use wait_timeout::ChildExt;
+
+use crate::cli::run::Summary;
+
+#[derive(Clone, Copy)]
+pub struct Mode {
+    pub name: &'static str,
+    flags: &'static [&'static str],
+}
+
+impl Mode {
+    const INTERPRETED: Mode = Mode { name: "interp", flags: &["--mode", "interp"] };
+    pub const COMPILED: [Mode; 2] = [
+        Mode { name: "jit", flags: &[] },
+        Mode { name: "jit, threshold 1", flags: &["--jit-threshold", "1"] },
+    ];
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    Status(i32),
+    Crash(ExitStatus),
+    TimedOut,
+}
+
+impl fmt::Display for Ending {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Ending::Status(status) => write!(f, "exit status {status}"),
+            Ending::Crash(status) => write!(f, "crashed ({status})"),
+            Ending::TimedOut => f.write_str("did not finish in time"),
+        }
+    }
+}
+
+pub struct Outcome {
+    pub mode: Mode,
+    pub ending: Ending,
+    pub stdout: Vec<u8>,
+    /// Any error with its trace, and any departure from the recording, such as a different write to a file.
+    pub stderr: Vec<u8>,
+    pub time: Duration,
+    pub functions_compiled: u64,
+    pub observed_collector: bool,
+}
+
+impl Outcome {
+    /// A crash is wrong whatever the other did.
+    pub fn agrees_with(&self, other: &Outcome) -> bool {
+        self.has_exited()
+            && (self.ending, &self.stdout, &self.stderr) == (other.ending, &other.stdout, &other.stderr)
+    }
+
+    pub fn has_exited(&self) -> bool {
+        matches!(self.ending, Ending::Status(_))
+    }
+
+    pub fn timed_out(&self) -> bool {
+        self.ending == Ending::TimedOut
+    }
+
+    pub fn forget_output(&mut self) {
+        (self.stdout, self.stderr) = Default::default();
+    }
+}
+
+pub struct Trial {
+    /// The language, the script and its arguments, as `davit run` takes them.
+    words: Vec<OsString>,
+    /// Where to run, if not here.
+    folder: Option<PathBuf>,
+    timeout: Option<Duration>,
+    scratch: TempDir,
+}
+
+impl Trial {
+    pub fn new(
+        script: &Path,
+        language: Option<&str>,
+        args: &[OsString],
+        in_place: bool,
+        timeout: Option<Duration>,
+    ) -> io::Result<Trial> {
+        let folder = script.parent().filter(|_| in_place).map(Path::to_owned);
+        let script = script.file_name().filter(|_| in_place).unwrap_or(script.as_os_str());
+        let mut words: Vec<OsString> =
+            language.into_iter().flat_map(|name| ["--lang".into(), name.into()]).collect();
+        words.extend(script.as_encoded_bytes().starts_with(b"-").then(|| "--".into()));
+        words.push(script.into());
+        words.extend_from_slice(args);
+        Ok(Trial { words, folder, timeout, scratch: tempfile::tempdir()? })
+    }
+
+    /// Runs the interpreter. This is the one run that reads real input and has real effects.
+    pub fn record(&mut self) -> io::Result<Outcome> {
+        let input = if self.folder.is_some() { Stdio::null() } else { Stdio::inherit() };
+        let outcome = self.run(Mode::INTERPRETED, &[], "--record", input)?;
+        self.timeout.get_or_insert(outcome.time * 10 + Duration::from_secs(10));
+        Ok(outcome)
+    }
+
+    pub fn replay(&self, mode: Mode, switches: &[String]) -> io::Result<Outcome> {
+        self.run(mode, switches, "--replay", Stdio::null())
+    }
+
+    fn arguments(&self, mode: Mode, switches: &[String]) -> Vec<OsString> {
+        let flags = mode.flags.iter().copied().chain(switches.iter().flat_map(|switch| ["--switch", switch]));
+        flags.map(OsString::from).chain(self.words.iter().cloned()).collect()
+    }
+
+    /// A shell command for such a run.
+    pub fn command_line(&self, mode: Mode, switches: &[String]) -> String {
+        let words = self
+            .arguments(mode, switches)
+            .iter()
+            .map(|word| quote(&word.to_string_lossy()))
+            .collect::<Vec<_>>();
+        let change_folder =
+            self.folder.as_ref().map(|folder| format!("cd {} && ", quote(&folder.to_string_lossy())));
+        format!("{}davit run {}", change_folder.unwrap_or_default(), words.join(" "))
+    }
+
+    fn run(&self, mode: Mode, switches: &[String], tape_flag: &str, input: Stdio) -> io::Result<Outcome> {
+        let [tape, stdout, stderr, summary] =
+            ["tape", "stdout", "stderr", "summary"].map(|name| self.scratch.path().join(name));
+        File::create(&summary)?;
+        let mut command = Command::new(std::env::current_exe()?);
+        command
+            .args(["run", tape_flag])
+            .arg(tape)
+            .arg("--summary")
+            .arg(&summary)
+            .args(self.arguments(mode, switches));
+        command.stdin(input).stdout(File::create(&stdout)?).stderr(File::create(&stderr)?);
+        self.folder.iter().for_each(|folder| _ = command.current_dir(folder));
+
+        let (start, mut child) = (Instant::now(), command.spawn()?);
+        let status = match self.timeout {
+            Some(limit) => child.wait_timeout(limit)?,
+            None => Some(child.wait()?),
+        };
+        let time = start.elapsed();
+        if status.is_none() {
+            child.kill()?;
+            child.wait()?;
+        }
+        let ending = status
+            .map_or(Ending::TimedOut, |status| status.code().map_or(Ending::Crash(status), Ending::Status));
+        let Summary { functions_compiled, observed_collector } = Summary::read(&summary);
+        Ok(Outcome {
+            mode,
+            ending,
+            stdout: fs::read(stdout)?,
+            stderr: fs::read(stderr)?,
+            time,
+            functions_compiled,
+            observed_collector,
+        })
+    }
+}
+
+fn quote(word: &str) -> String {
+    let is_plain = !word.is_empty() && word.chars().all(|c| c.is_alphanumeric() || "-_./=:,+".contains(c));
+    if is_plain { word.to_owned() } else { format!("'{}'", word.replace('\'', r"'\''")) }
+}
