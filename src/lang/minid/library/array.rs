@@ -1,0 +1,121 @@
+//! The module `array`, and the methods that build and edit arrays.
+
+use davit_runtime::{Array, OutOfMemory, Str, Types, Value};
+use foldhash::HashSet;
+
+use super::params::{OrDefault, Rules};
+use super::{Shelf, closure};
+use crate::lang::common::builtin::{Rest, builtin};
+use crate::lang::minid::semantics::index::{element, position, sequence_len};
+use crate::lang::minid::semantics::leaf;
+use crate::lang::minid::semantics::text::text_of;
+use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
+
+static FILLED: Leaf = leaf("array.new", 2, Types::ARRAY, |vm, operands| {
+    Array::filled(&vm.heap, usize::try_from(operands[0].as_int()?).ok()?, operands[1]).ok().map(Value::from)
+});
+
+static POP: Leaf = Leaf {
+    effects: Effects::Writes,
+    ..leaf("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
+};
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.inline(
+        "new(length, value)",
+        Intrinsic::Leaf(&FILLED),
+        |vm: &mut Vm, len: i64, value: Option<Value>| {
+            let len = usize::try_from(len)
+                .map_err(|_| vm.error(format!("new: 'length' cannot be negative, but is {len}")))?;
+            Ok(Array::filled(&vm.heap, len, value.unwrap_or_default())?)
+        },
+    );
+    shelf.add("range(low, high, step)", range);
+}
+
+pub(super) fn install_methods(shelf: &Shelf) {
+    shelf.add("dup(this)", |vm: &mut Vm, this: Array| Ok(this.copy(&vm.heap, 0..this.len())?));
+    shelf.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.pack(&this.to_vec(&vm.heap))));
+    shelf.inline("append(this, values)", Intrinsic::Push, |vm: &mut Vm, this: Array, Rest(values)| {
+        Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
+    });
+    shelf.add("set(this, values)", |vm: &mut Vm, this: Array, Rest(values)| {
+        this.resize(&vm.heap, values.len())?;
+        values.into_iter().enumerate().for_each(|(index, value)| _ = this.set(&vm.heap, index, value));
+        Ok(this)
+    });
+    shelf.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
+        (0..this.len()).for_each(|index| _ = this.set(&vm.heap, index, value));
+        Ok(())
+    });
+    shelf.inline("pop(this, index)", Intrinsic::Leaf(&POP), pop);
+    shelf.add("reverse(this)", |_: &mut Vm, this: Array| {
+        this.reverse();
+        Ok(this)
+    });
+    shelf.add("flatten(this)", flatten);
+    shelf.add("toString(this)", |vm: &mut Vm, this: Array| text_of(vm, this.into()));
+    shelf.add("opApply(this, mode)", |vm: &mut Vm, this: Array, mode| Ok(iterator(vm, this.into(), mode)));
+}
+
+fn range(vm: &mut Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Result<Array> {
+    let ((low, high), step) = (second.map_or((0, first), |high| (first, high)), step.unwrap_or(1));
+    if step <= 0 {
+        return Err(vm.error(format!("range: 'step' must be positive, but is {step}")));
+    }
+    let len = usize::try_from(low.abs_diff(high).div_ceil(step as u64)).map_err(|_| OutOfMemory)?;
+    let (array, step) =
+        (Array::filled(&vm.heap, len, Value::from(0))?, if high < low { -step } else { step });
+    for index in 0..len {
+        array.set(&vm.heap, index, vm.heap.int(low.wrapping_add(step.wrapping_mul(index as i64))));
+    }
+    Ok(array)
+}
+
+fn pop(vm: &mut Vm, this: Array, index: Option<i64>) -> Result<Value> {
+    let (index, len) = (index.unwrap_or(-1), this.len());
+    position(index, len).and_then(|index| this.remove(&vm.heap, index)).ok_or_else(|| match len {
+        0 => vm.error("pop: the array is empty"),
+        _ => vm.error(format!("pop: index {index} is out of range for an array of length {len}")),
+    })
+}
+
+fn flatten(vm: &mut Vm, this: Array) -> Result<Array> {
+    let (flat, mut path, mut open) =
+        (Array::new(&vm.heap), vec![(this, 0..)], HashSet::from_iter([Value::from(this)]));
+    while let Some((array, indices)) = path.last_mut() {
+        match indices.next().and_then(|index| array.get(&vm.heap, index)) {
+            Some(element) => match element.as_array() {
+                Some(inner) if open.insert(element) => path.push((inner, 0..)),
+                Some(_) => return Err(vm.error("flatten: the array contains itself")),
+                None => flat.push(&vm.heap, element)?,
+            },
+            None => {
+                open.remove(&Value::from(*array));
+                path.pop();
+            }
+        }
+    }
+    Ok(flat)
+}
+
+/// What `opApply` gives for an array or a string.
+pub fn iterator(vm: &Vm, sequence: Value, mode: OrDefault<Str>) -> [Value; 3] {
+    let is_reversed = mode.0.as_deref() == Some("reverse");
+    let next =
+        builtin::<Rules, _>("iterator(this, index)", 0, move |vm: &mut Vm, this: Value, previous: i64| {
+            let index = previous.saturating_add(if is_reversed { -1 } else { 1 });
+            let is_done = if is_reversed {
+                index < 0
+            } else {
+                sequence_len(this).is_some_and(|len| index >= len as i64)
+            };
+            Ok(if is_done {
+                Value::NOTHING
+            } else {
+                vm.pack(&[vm.int(index), element(vm, this, vm.int(index))?])
+            })
+        });
+    let start = if is_reversed { sequence_len(sequence).unwrap_or(0) as i64 } else { -1 };
+    [closure(vm, next, &[]).into(), sequence, vm.int(start)]
+}

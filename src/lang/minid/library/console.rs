@@ -1,0 +1,128 @@
+//! Standard input and output.
+
+use davit_runtime::{Array, Gc, Value};
+use foldhash::HashSet;
+
+use super::format::{each_text, format};
+use super::params::OrDefault;
+use super::{Shelf, hash};
+use crate::lang::common::builtin::Rest;
+use crate::lang::minid::semantics::known_name;
+use crate::lang::minid::semantics::namespace::Namespace;
+use crate::lang::minid::semantics::table::Table;
+use crate::lang::minid::semantics::text::{push, quote_for, text_of};
+use crate::vm::{Result, Vm};
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
+    shelf.add("writeln(values)", |vm: &mut Vm, Rest(values)| {
+        each_text(vm, &values, &mut print)?;
+        vm.print("\n")
+    });
+    shelf.add("writef(values)", |vm: &mut Vm, Rest(values)| format(vm, &values, &mut print));
+    shelf.add("writefln(values)", |vm: &mut Vm, Rest(values)| {
+        format(vm, &values, &mut print)?;
+        vm.print("\n")
+    });
+    shelf.add("format(values)", |vm: &mut Vm, Rest(values)| {
+        let mut text = String::new();
+        format(vm, &values, &mut |_, piece| push(&mut text, piece)).map(|()| text)
+    });
+    shelf.add("readln()", readln);
+    shelf.add("dumpVal(value, newline)", |vm: &mut Vm, value: Value, newline: OrDefault<bool>| {
+        Dumper::default().dump(vm, value)?;
+        vm.print(if newline.0.unwrap_or(true) { "\n" } else { "" })
+    });
+}
+
+fn print(vm: &Vm, text: &str) -> Result<()> {
+    vm.print(text)
+}
+
+fn readln(vm: &mut Vm) -> Result<String> {
+    let mut line = String::new();
+    let read = vm.host().input().read_line(&mut line);
+    read.map_err(|error| vm.error(format!("readln: cannot read the input: {error}")))?;
+    let without_end = line.strip_suffix("\r\n").or(line.strip_suffix('\n')).unwrap_or(&line);
+    Ok(without_end.to_owned())
+}
+
+#[derive(Default)]
+struct Dumper {
+    /// The containers that are being dumped.
+    open: HashSet<Value>,
+}
+
+impl Dumper {
+    fn dump(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
+        let is_plain = |table: &Table| table.get(&vm.heap, known_name(vm, "toString").into()).is_null();
+        if let Some(array) = value.as_array() {
+            self.container(vm, value, ["[", "]"], |dumper, vm| dumper.elements(vm, array))
+        } else if Table::of(value).is_some_and(|table| is_plain(&table)) {
+            self.container(vm, value, ["{", "}"], |dumper, vm| dumper.pairs(vm, value))
+        } else {
+            let text = text_of(vm, value)?;
+            vm.print(match (quote_for(value), value.as_foreign()) {
+                (Some(quote), _) => {
+                    format!("{quote}{}{quote}", text.chars().map(escaped).collect::<String>())
+                }
+                (_, Some(namespace)) => format!("{text} {{ {} }}", field_names(namespace)),
+                _ => text,
+            })
+        }
+    }
+
+    fn container(
+        &mut self,
+        vm: &mut Vm,
+        container: Value,
+        [open, close]: [&str; 2],
+        contents: impl FnOnce(&mut Dumper, &mut Vm) -> Result<()>,
+    ) -> Result<()> {
+        vm.check_stack()?;
+        vm.print(open)?;
+        if self.open.insert(container) {
+            vm.scope(|vm| {
+                vm.root(container);
+                contents(self, vm)
+            })?;
+            self.open.remove(&container);
+        } else {
+            vm.print("...")?;
+        }
+        vm.print(close)
+    }
+
+    fn elements(&mut self, vm: &mut Vm, array: Array) -> Result<()> {
+        for index in 0..array.len() {
+            let Some(element) = array.get(&vm.heap, index) else { break };
+            vm.print(if index > 0 { ", " } else { "" })?;
+            self.dump(vm, element)?;
+        }
+        Ok(())
+    }
+
+    fn pairs(&mut self, vm: &mut Vm, table: Value) -> Result<()> {
+        let mut opening = "[";
+        hash::for_each_pair(vm, table, |vm, key, value| {
+            vm.print(std::mem::replace(&mut opening, ", ["))?;
+            self.dump(vm, key)?;
+            vm.print("] = ")?;
+            self.dump(vm, value)
+        })
+    }
+}
+
+fn field_names(namespace: Gc<Namespace>) -> String {
+    namespace.names().map(|name| name.to_string()).collect::<Vec<_>>().join(", ")
+}
+
+fn escaped(character: char) -> String {
+    match (character, u32::from(character)) {
+        ('"' | '\'' | '\\', _) => format!("\\{character}"),
+        (_, code @ 7..=13) => format!("\\{}", char::from(b"abtnvfr"[code as usize - 7])),
+        (' '..='~', _) => character.to_string(),
+        (_, code @ ..=0xffff) => format!("\\u{code:04x}"),
+        (_, code) => format!("\\U{code:08x}"),
+    }
+}

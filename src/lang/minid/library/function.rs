@@ -1,0 +1,93 @@
+//! Functions as values, their environments, and code that is compiled at run time.
+
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Gc, Str, Value};
+
+use super::params::{Function, mismatch};
+use super::{Library, Shelf, closure, identity};
+use crate::lang::minid::semantics::namespace::{Namespace, find_global};
+use crate::lang::minid::semantics::search::Search;
+use crate::lang::minid::syntax::Form;
+use crate::lang::minid::{MiniD, compile};
+use crate::source::Source;
+use crate::vm::{Native, Proto, Result, Vm};
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.add("curry(function, argument)", |vm: &mut Vm, Function(function), first: Value| {
+        let curried = Native::new("curryClosure", move |vm, args| {
+            vm.tail_call(Value::NULL, function, &[&[args[0], first], &args[1..]].concat())
+        });
+        Ok(closure(vm, curried, &[function, first]))
+    });
+    shelf.add("bindContext(function, context)", |vm: &mut Vm, Function(function), this: Value| {
+        let bound = Native::new("contextClosure", move |vm, args| {
+            vm.tail_call(this, function, &[&[this], &args[1..]].concat())
+        });
+        Ok(closure(vm, bound, &[function, this]))
+    });
+    shelf.add("getFuncEnv(function)", |vm: &mut Vm, function: Function| Ok(environment(vm, function)));
+    shelf.add("setFuncEnv(function, namespace)", |vm: &mut Vm, function: Function, new: Gc<Namespace>| {
+        let old = environment(vm, function);
+        set_environment(vm, function, new).map(|()| old)
+    });
+    shelf.add("loadString(code, name, env)", load_string);
+    shelf.add("eval(code, env)", |vm: &mut Vm, code: Str, env: Option<Gc<Namespace>>| {
+        let (name, env) = ("<loaded by eval>", env.unwrap_or_else(|| caller_environment(vm)));
+        let function = load(vm, &Source::new(name, &code), Form::Expression, name, env)?;
+        vm.tail_call(Value::NULL, function.into(), &[Value::NULL])
+    });
+    shelf.add("findGlobal(name)", |vm: &mut Vm, name: Str| {
+        Ok(owner_of_global(vm, name).map_or(Value::NULL, Value::from))
+    });
+    shelf.add("isSet(name)", |vm: &mut Vm, name: Str| Ok(owner_of_global(vm, name).is_some()));
+}
+
+pub(super) fn install_methods(shelf: &Shelf) {
+    let proto = |Function(function)| function.as_closure().map(Proto::of);
+    shelf.add("isNative(this)", move |_: &mut Vm, this| Ok(proto(this).is_none()));
+    shelf.add("numParams(this)", move |_: &mut Vm, this| {
+        Ok(proto(this).map_or(0, |proto| proto.param_count()))
+    });
+    shelf.add("isVararg(this)", move |_: &mut Vm, this| {
+        Ok(proto(this).is_none_or(|proto| proto.collects_surplus()))
+    });
+}
+
+fn environment(vm: &Vm, Function(function): Function) -> Value {
+    let replaced = || Library::of(vm).native_environments.get(identity(vm, function));
+    let original = || function.as_foreign::<Native>()?.kept().first().copied();
+    function.as_closure().map(Closure::env).or_else(replaced).or_else(original).unwrap_or_default()
+}
+
+pub fn set_environment(vm: &Vm, Function(function): Function, env: Gc<Namespace>) -> Result<()> {
+    match function.as_closure() {
+        Some(closure) => vm.set_env(closure, env.into()),
+        None => Library::of(vm).native_environments.set(&vm.heap, identity(vm, function), env.into())?,
+    }
+    Ok(())
+}
+
+pub fn caller_environment(vm: &Vm) -> Gc<Namespace> {
+    vm.caller_env().as_foreign().unwrap_or(MiniD::of(vm).root)
+}
+
+fn owner_of_global(vm: &Vm, name: Str) -> Option<Gc<Namespace>> {
+    find_global(&mut Search::once(vm), caller_environment(vm), name).map(|(owner, _)| owner)
+}
+
+/// Compiles a text into a function. A compile error is thrown.
+pub fn load(vm: &Vm, source: &Rc<Source>, form: Form, name: &str, env: Gc<Namespace>) -> Result<Closure> {
+    let loaded = compile(vm, source, form, name).and_then(|unit| vm.load(&unit, env.into()));
+    loaded.map_err(|diagnostic| vm.error(diagnostic.summary()))
+}
+
+fn load_string(vm: &mut Vm, code: Str, second: Option<Value>, third: Option<Gc<Namespace>>) -> Result<Value> {
+    let (name, env) = (second.and_then(Value::as_str), second.and_then(Value::as_foreign));
+    if let (Some(given), None, None) = (second, name, env) {
+        return Err(mismatch(vm, "loadString", "name", "a string or a namespace", given));
+    }
+    let name = name.as_deref().unwrap_or("<loaded by loadString>");
+    let env = env.or(third).unwrap_or_else(|| caller_environment(vm));
+    load(vm, &Source::new(name, &code), Form::Statements, name, env).map(Value::from)
+}

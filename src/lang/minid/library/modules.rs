@@ -1,0 +1,171 @@
+//! Importing, and the module `modules`, through which scripts can change how that works.
+
+use std::path::{Path, PathBuf};
+
+use davit_runtime::{Gc, Str, Value};
+
+use super::function::{caller_environment, load as load_source, set_environment};
+use super::params::{Function, OrDefault, Rules};
+use super::{Library, Shelf};
+use crate::lang::common::builtin::{Param, Rest, builtin};
+use crate::lang::minid::semantics::known_name;
+use crate::lang::minid::semantics::namespace::Namespace;
+use crate::lang::minid::semantics::table::{Key, Table};
+use crate::lang::minid::semantics::types::{is_function, sort_of};
+use crate::lang::minid::syntax::Form;
+use crate::lang::minid::{MiniD, TOP_LEVEL};
+use crate::source::Source;
+use crate::vm::{Language, Operation, Result, Signal, Vm};
+
+/// `(name)`
+pub static IMPORT: Operation = Operation::new("import", |vm, operands| {
+    if operands[0].as_str().is_none() {
+        return Err(
+            vm.error(format!("the name of a module must be a string, not {}", sort_of(vm, operands[0])))
+        );
+    }
+    vm.tail_call(Value::NULL, member(vm, "load")?, &[Value::NULL, operands[0]])
+});
+
+pub(super) fn install(shelf: &Shelf, loaded: Table, custom_loaders: Table) -> Result<()> {
+    let loaders = [
+        builtin::<Rules, _>("customLoad(name)", 1, |vm: &mut Vm, name: Str| {
+            Ok(member::<Table>(vm, "customLoaders")?.get(&vm.heap, name.into()))
+        }),
+        builtin::<Rules, _>("checkTaken(name)", 1, check_taken),
+        builtin::<Rules, _>("loadFiles(name)", 1, load_file),
+    ];
+    shelf.value("path", shelf.vm.string(".")?);
+    shelf.value("loaded", loaded);
+    shelf.value("customLoaders", custom_loaders);
+    shelf.value("loaders", shelf.vm.array(&loaders.map(|loader| shelf.wrap(loader).into()))?);
+    shelf.add("load(name)", |vm: &mut Vm, name: Str| {
+        let known = member::<Table>(vm, "loaded")?.get(&vm.heap, name.into());
+        if known.as_foreign::<Namespace>().is_some() { Ok(known) } else { load(vm, name) }
+    });
+    shelf.add("reload(name)", |vm: &mut Vm, name: Str| {
+        if member::<Table>(vm, "loaded")?.get(&vm.heap, name.into()).is_null() {
+            return Err(vm.error(format!("reload: the module '{name}' has not been loaded")));
+        }
+        load(vm, name)
+    });
+    shelf.add("initModule(function, name)", init_module);
+    shelf.add("compile(code, name)", |vm: &mut Vm, code: Str, name: OrDefault<Str>| {
+        let source = Source::new(name.0.as_deref().unwrap_or("<loaded by modules.compile>"), &code);
+        load_source(vm, &source, Form::Module, TOP_LEVEL, caller_environment(vm)).map(Value::from)
+    });
+    shelf.add("runMain(namespace, arguments)", |vm: &mut Vm, module, Rest(args)| run_main(vm, module, &args));
+    Ok(())
+}
+
+/// The current value of a member of `modules`.
+fn member<T: Param<Rules>>(vm: &Vm, name: &'static str) -> Result<T> {
+    let value = Library::of(vm).modules.get(&vm.heap, known_name(vm, name));
+    value.and_then(|value| T::convert(vm, vm.root(value))).ok_or_else(|| {
+        let given = value.map_or("missing".to_owned(), |value| sort_of(vm, value));
+        vm.error(format!("modules.{name} must be {}, but is {given}", T::expected()))
+    })
+}
+
+pub fn run_main(vm: &mut Vm, module: Gc<Namespace>, args: &[Value]) -> Result<()> {
+    let main = module.get(&vm.heap, known_name(vm, "main")).filter(|&main| is_function(main));
+    main.map_or(Ok(()), |main| vm.call(main, &[&[module.into()], args].concat()).map(drop))
+}
+
+fn load(vm: &mut Vm, name: Str) -> Result<Value> {
+    let mut loading = Library::of(vm).loading.borrow_mut();
+    if let Some(first) = loading.iter().position(|known| *known == *name) {
+        return Err(
+            vm.error(format!("these imports are circular: {} -> {name}", loading[first..].join(" -> ")))
+        );
+    }
+    loading.push(name.to_string());
+    drop(loading);
+    let module = run_loaders(vm, name);
+    Library::of(vm).loading.borrow_mut().pop();
+    module
+}
+
+fn run_loaders(vm: &mut Vm, name: Str) -> Result<Value> {
+    let loaders: davit_runtime::Array = member(vm, "loaders")?;
+    for index in 0.. {
+        let Some(loader) = loaders.get(&vm.heap, index) else { break };
+        let found = vm.call(loader, &[Value::NULL, name.into()])?;
+        if is_function(found) {
+            return vm.call(member(vm, "initModule")?, &[Value::NULL, found, name.into()]);
+        }
+        if found.as_foreign::<Namespace>().is_some() {
+            let loaded: Table = member(vm, "loaded")?;
+            if loaded.get(&vm.heap, name.into()).is_null() {
+                loaded.put(vm, name.into(), found, Key::Computed)?;
+            }
+            return Ok(found);
+        }
+    }
+    let (file, folders) = (name.replace('.', "/"), member::<Str>(vm, "path")?);
+    Err(vm.error(format!(
+        "cannot find the module '{name}': there is no {file}.minid or {file}.md in \"{folders}\""
+    )))
+}
+
+fn taken(vm: &Vm, name: Str, part: &str, value: Value) -> Signal {
+    vm.error(format!(
+        "cannot import '{name}': '{part}' is {} already, and not a namespace",
+        sort_of(vm, value)
+    ))
+}
+
+/// Follows a module's name down from `_G`. `missing` may supply the namespaces that are not there.
+fn descend(
+    vm: &Vm,
+    name: Str,
+    missing: impl Fn(Gc<Namespace>, Str) -> Result<Option<Gc<Namespace>>>,
+) -> Result<Gc<Namespace>> {
+    let mut parent = MiniD::of(vm).root;
+    for part in name.split('.') {
+        let part = vm.string(part)?;
+        let child = match parent.get(&vm.heap, part) {
+            Some(value) => Some(value.as_foreign().ok_or_else(|| taken(vm, name, &part, value))?),
+            None => missing(parent, part)?,
+        };
+        let Some(child) = child else { break };
+        parent = child;
+    }
+    Ok(parent)
+}
+
+fn check_taken(vm: &mut Vm, name: Str) -> Result<()> {
+    descend(vm, name, |_, _| Ok(None)).map(drop)
+}
+
+fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
+    // A name says nothing of where to look: that is up to the path.
+    if name.split('.').any(|part| part.is_empty() || part.starts_with('/')) {
+        return Ok(Value::NOTHING);
+    }
+    let (folders, file) = (member::<Str>(vm, "path")?, PathBuf::from_iter(name.split('.')));
+    let candidates = folders.split(';').flat_map(|folder| {
+        let stem = Path::new(if folder == "." { "" } else { folder }).join(&file);
+        MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension))
+    });
+    let Some(path) = { candidates }.find(|path| vm.host().file_info(path).is_ok_and(|info| !info.is_dir))
+    else {
+        return Ok(Value::NOTHING);
+    };
+    let bytes = vm.host().read_file(&path);
+    let bytes = bytes.map_err(|error| vm.error(format!("cannot read {}: {error}", path.display())))?;
+    let source = Source::from_file(&path, &bytes).map_err(|diagnostic| vm.error(diagnostic.summary()))?;
+    load_source(vm, &source, Form::Module, TOP_LEVEL, MiniD::of(vm).root).map(Value::from)
+}
+
+fn init_module(vm: &mut Vm, top: Function, name: Str) -> Result<Gc<Namespace>> {
+    let module = vm.root(descend(vm, name, |parent, part| {
+        let child = Namespace::new(vm, part, Some(parent));
+        parent.set(&vm.heap, part, child.into()).map(|()| Some(child))
+    })?);
+    module.clear(&vm.heap);
+    set_environment(vm, top, module)?;
+    top.call(vm, &[module.into(), name.into()])?;
+    member::<Table>(vm, "loaded")?.put(vm, name.into(), module.into(), Key::Computed)?;
+    Ok(module)
+}

@@ -1,0 +1,120 @@
+//! Names, fields and attributes.
+
+use std::cell::Cell;
+
+use davit_runtime::{Gc, Map, Object, Str, Types, Value};
+
+use super::params::{mismatch, param};
+use super::{Library, Shelf, closure, identity};
+use crate::lang::minid::semantics::class::Class;
+use crate::lang::minid::semantics::field::holder_name;
+use crate::lang::minid::semantics::namespace::Namespace;
+use crate::lang::minid::semantics::search::Search;
+use crate::lang::minid::semantics::table::Table;
+use crate::lang::minid::semantics::types::INSTANCE;
+use crate::vm::{Native, Proto, Result, Term, Vm};
+
+struct Instance(Object);
+
+/// A class or an instance.
+struct Classed(Value);
+
+/// A value with an identity, which can have attributes.
+struct Reference(Value);
+
+param!(Instance, "an instance", |value| value
+    .as_object()
+    .filter(|object| object.tag() == INSTANCE)
+    .map(Instance));
+param!(Classed, "a class or an instance", |value| {
+    (value.tag() == Some(INSTANCE) || value.as_foreign::<Class>().is_some()).then_some(Classed(value))
+});
+param!(Reference, "a value with an identity", |value| {
+    value
+        .types()
+        .within(Types::ARRAY | Types::OBJECT | Types::CLOSURE | Types::FOREIGN)
+        .then_some(Reference(value))
+});
+
+const SUBJECT: Term = Term::Operand(0);
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.add("nameOf(value)", name_of);
+    shelf.add("allFieldsOf(value)", all_fields_of);
+    shelf.add("findField(value, name)", |vm: &mut Vm, Classed(value), name: Str| {
+        let is_own = value.as_object().is_some_and(|object| object.get(&vm.heap, name.into()).is_some());
+        let found = Search::once(vm).field(&SUBJECT, value, name);
+        Ok(found.map_or(Value::NOTHING, |found| if is_own { value } else { found.home }))
+    });
+    shelf.add("hasField(value, name)", |vm: &mut Vm, value: Value, name: Str| {
+        Ok(Search::once(vm).field(&SUBJECT, value, name).is_some())
+    });
+    shelf.add("hasMethod(value, name)", |vm: &mut Vm, value: Value, name: Str| {
+        Ok(Search::once(vm).method(&SUBJECT, value, name).is_some())
+    });
+    shelf.add("rawGetField(instance, name)", |vm: &mut Vm, Instance(object), name: Str| {
+        let found = Search::once(vm).field(&SUBJECT, object.into(), name).map(|found| found.value);
+        found.ok_or_else(|| {
+            vm.error(format!("rawGetField: {} has no field '{name}'", holder_name(vm, object.into())))
+        })
+    });
+    shelf.add(
+        "rawSetField(instance, name, value)",
+        |vm: &mut Vm, Instance(object), name: Str, value: Value| Ok(object.set_field(&vm.heap, name, value)?),
+    );
+    shelf.add("attrs(value, attributes)", attach);
+    shelf.add("attributesOf(value)", |vm: &mut Vm, Reference(value)| {
+        Ok(attributes(vm, value).unwrap_or_default())
+    });
+    shelf.add("hasAttributes(value)", |vm: &mut Vm, value: Value| {
+        Ok(value.is_heap() && attributes(vm, value).is_some())
+    });
+}
+
+fn name_of(vm: &mut Vm, value: Value) -> Result<String> {
+    let name = (value.as_closure().map(|closure| Proto::of(closure).name().to_owned()))
+        .or_else(|| Some(value.as_foreign::<Native>()?.name.to_string()))
+        .or_else(|| Some(value.as_foreign::<Class>()?.name().to_string()))
+        .or_else(|| Some(value.as_foreign::<Namespace>()?.name.to_string()));
+    name.ok_or_else(|| mismatch(vm, "nameOf", "value", "a function, a class or a namespace", value))
+}
+
+fn all_fields_of(vm: &mut Vm, Classed(value): Classed) -> Result<Gc<Native>> {
+    let (heap, owners) = (&vm.heap, Map::new(&vm.heap));
+    let note = |name: Value, owner: Value| {
+        if owners.get(name).is_none() { owners.set(heap, name, owner) } else { Ok(()) }
+    };
+    value
+        .as_object()
+        .iter()
+        .flat_map(|object| object.iter(heap))
+        .try_for_each(|(name, _)| note(name, value))?;
+    for class in Class::of(vm, value).or(value.as_foreign()).into_iter().flat_map(Class::lineage) {
+        class.fields.names().try_for_each(|name| note(name.into(), class.into()))?;
+    }
+    let position = Cell::new(0);
+    let next = Native::new("allFieldsOf iterator", move |vm, _| {
+        while let Some((name, owner)) = owners.entry(position.replace(position.get() + 1)) {
+            if let Some(found) = name.as_str().and_then(|name| Search::once(vm).field(&SUBJECT, owner, name))
+            {
+                return Ok(vm.pack(&[name, found.value, owner]));
+            }
+        }
+        Ok(Value::NOTHING)
+    });
+    Ok(closure(vm, next, &[owners.into()]))
+}
+
+fn attributes(vm: &Vm, value: Value) -> Option<Value> {
+    Library::of(vm).attributes.get(identity(vm, value))
+}
+
+fn attach(vm: &mut Vm, Reference(value): Reference, given: Value) -> Result<Value> {
+    let (all, key) = (Library::of(vm).attributes, identity(vm, value));
+    match Table::of(given) {
+        Some(table) => all.set(&vm.heap, key, table.into())?,
+        None if given.is_null() => _ = all.remove(&vm.heap, key),
+        None => return Err(mismatch(vm, "attrs", "attributes", "a table or null", given)),
+    }
+    Ok(value)
+}

@@ -1,0 +1,190 @@
+//! The methods of strings, and the module `string`.
+
+use caseless::Caseless;
+use davit_runtime::{Array, OutOfMemory, Str, Value};
+
+use super::Shelf;
+use super::array::iterator;
+use super::char::is_space;
+use super::convert::{parse_float, parse_int};
+use super::params::{OrDefault, mismatch, param};
+use crate::lang::common::builtin::Rest;
+use crate::lang::minid::semantics::concat::{self, is_text};
+use crate::lang::minid::semantics::text::{push, valid_char};
+use crate::vm::{Result, Vm};
+
+/// A string or a char.
+struct Text(Value);
+
+param!(Text, "a string or a char", |value| is_text(value).then_some(Text(value)));
+
+/// Whether a method ignores case.
+#[derive(Clone, Copy)]
+enum Case {
+    Exact,
+    Folded,
+}
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.add("joinArray(array, separator)", |vm: &mut Vm, array: Array, separator: OrDefault<Str>| {
+        join(vm, "joinArray", array.iter(&vm.heap), separator.0.as_deref().unwrap_or_default())
+    });
+}
+
+pub(super) fn install_methods(shelf: &Shelf) {
+    for (signature, case) in
+        [("find(this, pattern, start)", Case::Exact), ("ifind(this, pattern, start)", Case::Folded)]
+    {
+        shelf.add(signature, move |vm: &mut Vm, this, pattern, start| find(vm, case, this, pattern, start));
+    }
+    for (signature, case) in
+        [("rfind(this, pattern, start)", Case::Exact), ("irfind(this, pattern, start)", Case::Folded)]
+    {
+        shelf.add(signature, move |vm: &mut Vm, this, pattern, start| rfind(vm, case, this, pattern, start));
+    }
+    let relate = |exact: &'static str, folded: &'static str, relation: fn(&str, &str) -> Value| {
+        shelf.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
+        shelf.add(folded, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&fold(&this), &fold(&other))));
+    };
+    relate("startsWith(this, prefix)", "istartsWith(this, prefix)", |this, prefix| {
+        this.starts_with(prefix).into()
+    });
+    relate("endsWith(this, suffix)", "iendsWith(this, suffix)", |this, suffix| this.ends_with(suffix).into());
+    relate("compare(this, other)", "icompare(this, other)", |this, other| (this.cmp(other) as i32).into());
+
+    // One character at a time, since the standard conversion of a whole string gives a final sigma.
+    shelf.add("toLower(this)", |_: &mut Vm, this: Str| {
+        Ok(this.chars().flat_map(char::to_lowercase).collect::<String>())
+    });
+    shelf.add("toUpper(this)", |_: &mut Vm, this: Str| Ok(this.to_uppercase()));
+    shelf.add("strip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_matches(is_space)));
+    shelf.add("lstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_start_matches(is_space)));
+    shelf.add("rstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_end_matches(is_space)));
+    shelf.add("split(this, separator)", split);
+    shelf.add("splitLines(this)", |vm: &mut Vm, this: Str| {
+        pieces(vm, this.lines().chain((this.is_empty() || this.ends_with('\n')).then_some("")))
+    });
+    shelf.add("replace(this, from, to)", replace);
+    shelf.add("repeat(this, count)", repeat);
+    shelf.add("reverse(this)", |_: &mut Vm, this: Str| Ok(this.chars().rev().collect::<String>()));
+    shelf.add("join(this, parts)", |vm: &mut Vm, this: Str, Rest(parts)| {
+        join(vm, "join", parts.into_iter(), &this)
+    });
+    shelf.add("toInt(this, radix)", parse_int);
+    shelf.add("toFloat(this)", parse_float);
+    shelf.add("opApply(this, mode)", |vm: &mut Vm, this: Str, mode| Ok(iterator(vm, this.into(), mode)));
+}
+
+fn fold(text: &str) -> String {
+    text.chars().default_case_fold().collect()
+}
+
+impl Case {
+    fn apply(self, text: &str) -> std::borrow::Cow<'_, str> {
+        match self {
+            Case::Exact => text.into(),
+            Case::Folded => fold(text).into(),
+        }
+    }
+
+    /// How many of the characters of `text` lie wholly before a byte offset into what `apply` made of it.
+    fn chars_before(self, text: &str, offset: usize) -> usize {
+        let Case::Folded = self else { return text[..offset].chars().count() };
+        let size =
+            |character| std::iter::once(character).default_case_fold().map(char::len_utf8).sum::<usize>();
+        let ends = text.chars().scan(0, |end, character| {
+            *end += size(character);
+            Some(*end)
+        });
+        ends.take_while(|&end| end <= offset).count()
+    }
+}
+
+fn start_position(vm: &Vm, function: &str, start: i64, len: usize, largest: usize) -> Result<usize> {
+    let position = usize::try_from(if start < 0 { start + len as i64 } else { start }).ok();
+    position.filter(|&position| position <= largest).ok_or_else(|| {
+        vm.error(format!(
+            "{function}: 'start' is {start}, which is out of range for a string of length {len}"
+        ))
+    })
+}
+
+fn find(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i64>) -> Result<usize> {
+    let (len, pattern) = (this.char_count(), as_string(vm, pattern)?);
+    let start = start_position(vm, "find", start.0.unwrap_or(0), len, usize::MAX)?;
+    let rest = this.chars_in(start..len).filter(|_| !pattern.is_empty());
+    let found = rest.and_then(|rest| {
+        Some(start + case.chars_before(rest, case.apply(rest).find(&*case.apply(&pattern))?))
+    });
+    Ok(found.unwrap_or(len))
+}
+
+fn rfind(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i64>) -> Result<usize> {
+    let (len, pattern) = (this.char_count(), as_string(vm, pattern)?);
+    let start = start_position(vm, "rfind", start.0.unwrap_or(len as i64), len, len)?;
+    if pattern.is_empty() {
+        return Ok(len);
+    }
+    let (text, pattern) = (case.apply(&this), case.apply(&pattern));
+    // A match has to begin before `start`, but may end after it.
+    let reach = case.apply(this.chars_in(0..start).unwrap_or_default()).len() + pattern.len() - 1;
+    let found = text[..text.floor_char_boundary(reach)].rfind(&*pattern);
+    Ok(found.map_or(len, |offset| case.chars_before(&this, offset)))
+}
+
+fn as_string(vm: &Vm, text: Value) -> Result<Str> {
+    text.as_str().map_or_else(|| concat::join(vm, &[text]), Ok)
+}
+
+fn pieces<'a>(vm: &Vm, mut pieces: impl Iterator<Item = &'a str>) -> Result<Array> {
+    let array = Array::new(&vm.heap);
+    pieces.try_for_each(|piece| array.push(&vm.heap, Str::new(&vm.heap, piece)?.into()))?;
+    Ok(array)
+}
+
+fn split(vm: &mut Vm, this: Str, separator: Option<Str>) -> Result<Array> {
+    let is_gap = |character| is_space(character) || matches!(character, '\u{2028}' | '\u{2029}');
+    match separator.as_deref() {
+        None => pieces(vm, this.split(is_gap).filter(|piece| !piece.is_empty())),
+        Some("") => vm.array(&[this.into()]),
+        // Searching for a string takes longer to set up than a short line takes to scan.
+        Some(separator) if let &[byte] = separator.as_bytes() => pieces(vm, this.split([char::from(byte)])),
+        Some(separator) => pieces(vm, this.split(separator)),
+    }
+}
+
+fn replace(vm: &mut Vm, this: Str, from: Str, to: Str) -> Result<Str> {
+    if from.is_empty() {
+        return Ok(this);
+    }
+    let mut text = String::new();
+    for (index, piece) in this.split(&*from).enumerate() {
+        push(&mut text, if index > 0 { &to } else { "" })?;
+        push(&mut text, piece)?;
+    }
+    vm.string(&text)
+}
+
+fn repeat(vm: &mut Vm, this: Str, count: i64) -> Result<String> {
+    let count = usize::try_from(count)
+        .map_err(|_| vm.error(format!("repeat: 'count' cannot be negative, but is {count}")))?;
+    if this.len().saturating_mul(count) > Str::MAX_LEN {
+        return Err(OutOfMemory.into());
+    }
+    Ok(this.repeat(count))
+}
+
+fn join(vm: &Vm, function: &str, parts: impl Iterator<Item = Value>, separator: &str) -> Result<String> {
+    let mut text = String::new();
+    for (index, part) in parts.enumerate() {
+        if index > 0 && !separator.is_empty() {
+            push(&mut text, separator)?;
+        }
+        match (part.as_str(), part.as_char()) {
+            (Some(string), _) => push(&mut text, &string)?,
+            (_, Some(code)) => text.push(valid_char(vm, code)?),
+            _ => return Err(mismatch(vm, function, &format!("part {index}"), "a string or a char", part)),
+        }
+    }
+    Ok(text)
+}

@@ -1,0 +1,67 @@
+//! The methods of threads, and the module `thread`.
+
+use davit_runtime::{Closure, Types, Value};
+
+use super::Shelf;
+use super::params::{Coroutine, OrDefault};
+use crate::lang::minid::semantics::iteration::state_of;
+use crate::lang::minid::semantics::{known_name, leaf};
+use crate::vm::{CoroutineState, Intrinsic, Leaf, Result, Signal, Vm};
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.add("current()", |vm: &mut Vm| Ok(vm.current_coroutine().map_or(Value::NULL, Value::from)));
+    shelf.add("halt(thread)", halt);
+    // Keeping a trace for every caught exception would slow down every `throw`.
+    shelf.add("traceback()", |_: &mut Vm| Ok(String::new()));
+}
+
+pub(super) fn install_methods(shelf: &Shelf) {
+    macro_rules! state_tests {
+        ($($name:literal $state:ident)*) => {$({
+            static TEST: Leaf = leaf($name, 1, Types::BOOL, |vm, operands| {
+                Some((state_of(vm, operands[0])? == CoroutineState::$state).into())
+            });
+            shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&TEST), |vm: &mut Vm, Coroutine(this)| {
+                Ok(this.read(&vm.heap).state() == CoroutineState::$state)
+            });
+        })*};
+    }
+    state_tests!("isInitial" Initial "isRunning" Running "isWaiting" Waiting "isSuspended" Suspended "isDead" Dead);
+    shelf.add("state(this)", |vm: &mut Vm, Coroutine(this)| {
+        Ok(known_name(vm, name(this.read(&vm.heap).state())))
+    });
+    shelf.add("reset(this, function)", reset);
+}
+
+fn name(state: CoroutineState) -> &'static str {
+    match state {
+        CoroutineState::Initial => "initial",
+        CoroutineState::Running => "running",
+        CoroutineState::Waiting => "waiting",
+        CoroutineState::Suspended => "suspended",
+        CoroutineState::Dead => "dead",
+    }
+}
+
+fn reset(vm: &mut Vm, Coroutine(this): Coroutine, function: OrDefault<Closure>) -> Result<()> {
+    let mut thread = this.write(&vm.heap);
+    let (state, old) = (thread.state(), thread.function());
+    if state != CoroutineState::Dead {
+        return Err(vm.error(format!("reset: expected a dead thread, but this one is {}", name(state))));
+    }
+    thread.reset(function.0.unwrap_or(old));
+    Ok(())
+}
+
+fn halt(vm: &mut Vm, thread: Option<Coroutine>) -> Result<()> {
+    let Some(Coroutine(thread)) = thread else { return Err(Signal::halt()) };
+    let mut thread = thread.write(&vm.heap);
+    match thread.state() {
+        CoroutineState::Running => Err(Signal::halt()),
+        CoroutineState::Initial | CoroutineState::Suspended => {
+            thread.kill();
+            Ok(())
+        }
+        other => Err(vm.error(format!("halt: cannot halt a thread that is {}", name(other)))),
+    }
+}

@@ -1,0 +1,88 @@
+//! MiniD 2.0: `syntax` reads it, `lower` turns it into the tree, `semantics` gives its operations their
+//! meaning, and `library` is its standard library.
+
+mod library;
+mod lower;
+mod semantics;
+mod syntax;
+
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Trace, Tracer, Types, Value};
+
+use crate::source::{Diagnostic, Source};
+use crate::tree::{Truth, Unit};
+use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use library::Library;
+use semantics::Semantics;
+use semantics::namespace::Namespace;
+use syntax::Form;
+
+const TOP_LEVEL: &str = "<top-level>";
+
+pub struct MiniD {
+    /// `_G`.
+    root: Gc<Namespace>,
+    semantics: Semantics,
+    library: Library,
+}
+
+impl MiniD {
+    #[inline]
+    fn of(vm: &Vm) -> &MiniD {
+        vm.state()
+    }
+}
+
+impl Trace for MiniD {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.root.trace(tracer);
+        self.semantics.trace(tracer);
+        self.library.trace(tracer);
+    }
+}
+
+/// Turns a text into a function called `name`.
+fn compile(vm: &Vm, source: &Rc<Source>, form: Form, name: &str) -> Result<Unit, Diagnostic> {
+    lower::lower(vm, source, &syntax::parse(vm, source, form)?, name)
+}
+
+impl Language for MiniD {
+    const NAME: &'static str = "minid";
+    const EXTENSIONS: &'static [&'static str] = &["minid", "md"];
+    const TRUTH: Truth = Truth {
+        always: Types::STRING.or(Types::ARRAY).or(Types::OBJECT).or(Types::CLOSURE).or(Types::FOREIGN),
+        never: Types::NULL,
+        nonzero: Types::NUMBER.or(Types::CHAR),
+        slow: |_, _| Some(true),
+    };
+    const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
+
+    fn start(vm: &Vm) -> Result<MiniD> {
+        let root = Namespace::new(vm, vm.string("")?, None);
+        let semantics = Semantics::new(vm);
+        let library = Library::install(vm, root, &semantics)?;
+        Ok(MiniD { root, semantics, library })
+    }
+
+    fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        compile(vm, source, Form::Module, TOP_LEVEL)
+    }
+
+    fn run(vm: &mut Vm, unit: Unit, args: &[String]) -> Result<()> {
+        let module = Namespace::new(vm, vm.string(TOP_LEVEL)?, Some(MiniD::of(vm).root));
+        let top = vm.load(&unit, module.into()).map_err(|diagnostic| vm.abort(diagnostic))?;
+        drop(unit);
+        vm.call(top.into(), &[module.into()])?;
+        let args = args.iter().map(|arg| Ok(vm.string(arg)?.into())).collect::<Result<Vec<_>>>()?;
+        library::run_main(vm, module, &args)
+    }
+
+    fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {
+        Ok(vm.string(&fault.to_string())?.into())
+    }
+
+    fn describe(vm: &mut Vm, thrown: Value) -> Result<String> {
+        semantics::text::text_of(vm, thrown)
+    }
+}

@@ -1,0 +1,200 @@
+//! Equality, order, membership and the matching of cases.
+
+use std::cmp::Ordering;
+
+use davit_runtime::{Types, Unpacked, Value};
+
+use super::arithmetic::mismatch;
+use super::leaf;
+use super::namespace::Namespace;
+use super::search::{Overload, Search};
+use super::table::Table;
+use super::text::brief;
+use super::types::{INSTANCE, sort_of};
+use crate::tree::{Comparison, Relation, Unordered};
+use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+
+const PRIMITIVES: Types = Types::FLOAT.or(Types::CHAR).or(Types::STRING).or(Types::BOOL).or(Types::NULL);
+
+pub static EQUAL: Comparison = Comparison {
+    relation: Relation::Equal,
+    direct: PRIMITIVES,
+    mixed: true,
+    unordered: Unordered::False,
+    slow: Operation::new("==", |vm, operands| equals(vm, operands).map(Value::from)),
+};
+
+/// A NaN is neither less nor greater, so it counts as equal.
+macro_rules! ordering {
+    ($symbol:literal, $relation:ident, $unordered:ident) => {
+        Comparison {
+            relation: Relation::$relation,
+            direct: PRIMITIVES,
+            mixed: true,
+            unordered: Unordered::$unordered,
+            slow: Operation::new($symbol, |vm, operands| {
+                Ok(Relation::$relation.holds(order_for(vm, $symbol, operands)?.cmp(&0)).into())
+            }),
+        }
+    };
+}
+
+pub static LESS: Comparison = ordering!("<", Less, False);
+pub static LESS_OR_EQUAL: Comparison = ordering!("<=", LessOrEqual, True);
+pub static GREATER: Comparison = ordering!(">", Greater, False);
+pub static GREATER_OR_EQUAL: Comparison = ordering!(">=", GreaterOrEqual, True);
+
+static PRIMITIVE_ORDER: Leaf = leaf("order", 2, Types::SMALL_INT, |_, operands| {
+    primitive_order(operands[0], operands[1]).map(|order| Value::from(order as i32))
+});
+
+/// `left <=> right`
+pub static ORDER: Operation =
+    intrinsic_operation!("<=>", Intrinsic::Leaf(&PRIMITIVE_ORDER), |vm, operands| {
+        order_for(vm, "<=>", operands).map(|order| vm.int(order))
+    });
+
+#[inline]
+pub fn primitive_order(left: Value, right: Value) -> Option<Ordering> {
+    if let (Some(left), Some(right)) = (left.as_int(), right.as_int()) {
+        return Some(left.cmp(&right));
+    }
+    if let (Some(left), Some(right)) = (left.as_number(), right.as_number()) {
+        return Some(left.partial_cmp(&right).unwrap_or(Ordering::Equal));
+    }
+    match (left.unpack(), right.unpack()) {
+        (Unpacked::Str(left), Unpacked::Str(right)) => Some(left.as_str().cmp(&right)),
+        (Unpacked::Char(left), Unpacked::Char(right)) => Some(left.cmp(&right)),
+        (Unpacked::Bool(left), Unpacked::Bool(right)) => Some(left.cmp(&right)),
+        (Unpacked::Null, Unpacked::Null) => Some(Ordering::Equal),
+        _ => None,
+    }
+}
+
+fn primitive_equality(left: Value, right: Value) -> Option<bool> {
+    match (left.unpack(), right.unpack()) {
+        (Unpacked::Int(int), Unpacked::Float(float)) | (Unpacked::Float(float), Unpacked::Int(int)) => {
+            Some(int as f64 == float && float as i128 == i128::from(int))
+        }
+        _ => EQUAL.on_primitives(left, right),
+    }
+}
+
+/// The result of a comparison whose operands have no metamethods.
+pub fn on_constants(vm: &Vm, comparison: &Comparison, left: Value, right: Value) -> Result<bool> {
+    let (result, method) = match comparison.relation {
+        Relation::Equal => (primitive_equality(left, right), "opEquals"),
+        relation => (primitive_order(left, right).map(|order| relation.holds(order)), "opCmp"),
+    };
+    result.ok_or_else(|| match comparison.relation {
+        Relation::Equal => {
+            let (left, right) = (sort_of(vm, left), sort_of(vm, right));
+            vm.error(format!("cannot test {left} and {right} for equality; use 'is' to test for identity"))
+        }
+        _ => mismatch(vm, comparison.slow.name, &[left, right], method),
+    })
+}
+
+/// The right operand is asked only if the left is no object, or one of the same type.
+fn overload(vm: &Vm, operands: &[Value], name: &'static str) -> Option<Overload> {
+    let mut search = Search::once(vm);
+    let may_reflect = operands[0].tag().is_none_or(|tag| operands[1].tag() == Some(tag));
+    search.overload(operands, name).or_else(|| may_reflect.then(|| search.reflected(operands, name))?)
+}
+
+fn equals(vm: &mut Vm, operands: &[Value]) -> Result<bool> {
+    let Some(overload) = overload(vm, operands, "opEquals") else {
+        return on_constants(vm, &EQUAL, operands[0], operands[1]);
+    };
+    let result = overload.call(vm, operands)?;
+    result
+        .as_bool()
+        .ok_or_else(|| vm.error(format!("opEquals must return a bool, not {}", sort_of(vm, result))))
+}
+
+fn call_cmp(vm: &mut Vm, overload: &Overload, operands: &[Value]) -> Result<i64> {
+    let result = vm.scope(|vm| overload.call(vm, operands))?;
+    let order = result
+        .as_int()
+        .ok_or_else(|| vm.error(format!("opCmp must return an int, not {}", sort_of(vm, result))))?;
+    Ok(if overload.is_reflected { order.wrapping_neg() } else { order })
+}
+
+/// `<=>` on operands that have no metamethods, on behalf of the operator `symbol`.
+pub fn constant_order(vm: &Vm, symbol: &str, operands: &[Value]) -> Result<i64> {
+    let order = primitive_order(operands[0], operands[1]);
+    order.map(|order| order as i64).ok_or_else(|| mismatch(vm, symbol, operands, "opCmp"))
+}
+
+fn order_for(vm: &mut Vm, symbol: &str, operands: &[Value]) -> Result<i64> {
+    match overload(vm, operands, "opCmp") {
+        Some(overload) => call_cmp(vm, &overload, operands),
+        None => constant_order(vm, symbol, operands),
+    }
+}
+
+/// The sign of `left <=> right`. Both stay alive meanwhile.
+#[inline]
+pub fn compare(vm: &mut Vm, left: Value, right: Value) -> Result<Ordering> {
+    match primitive_order(left, right) {
+        Some(order) => Ok(order),
+        None => vm.scope(|vm| Ok(order_for(vm, "<=>", &[vm.root(left), vm.root(right)])?.cmp(&0))),
+    }
+}
+
+/// `item in container`, unless that is an error or up to `opIn`.
+pub fn contains(vm: &Vm, item: Value, container: Value) -> Option<bool> {
+    match (container.unpack(), item.unpack()) {
+        (Unpacked::Str(text), Unpacked::Char(code)) => {
+            Some(char::from_u32(code).is_some_and(|c| text.contains(c)))
+        }
+        (Unpacked::Str(text), Unpacked::Str(part)) => Some(!part.is_empty() && text.contains(&*part)),
+        (Unpacked::Array(array), _) => Some(array.iter(&vm.heap).any(|element| element.same(item))),
+        (Unpacked::Object(_), _) => Some(!Table::of(container)?.get(&vm.heap, item).is_null()),
+        _ => Some(container.as_foreign::<Namespace>()?.cell(item.as_str()?).is_some()),
+    }
+}
+
+static CONTAINS: Leaf =
+    leaf("contains", 2, Types::BOOL, |vm, operands| contains(vm, operands[0], operands[1]).map(Value::from));
+
+/// `(item, container)`. Only the truth of its result counts.
+pub static IN: Operation = Operation::new("in", |vm, operands| {
+    if let Some(found) = contains(vm, operands[0], operands[1]) {
+        return Ok(found.into());
+    }
+    match Search::once(vm).reflected(operands, "opIn") {
+        Some(overload) => overload.finish(vm, operands),
+        None => Err(mismatch(vm, "in", operands, "opIn")),
+    }
+})
+.planned(|vm, operands| match operands[1].tag() {
+    Some(INSTANCE) => Search::plan(vm, |search| search.reflected(operands, "opIn").map(Overload::action)),
+    _ => Some(Plan::intrinsic(Intrinsic::Leaf(&CONTAINS))),
+});
+
+/// `(switched value, case)`, which are not the same: whether `opCmp` makes them match.
+pub static CASE_COMPARES: Operation = Operation::new("case", |vm, operands| {
+    let overload =
+        (operands[0].tag() == operands[1].tag()).then(|| overload(vm, operands, "opCmp")).flatten();
+    Ok(overload
+        .map_or(Ok(false), |overload| call_cmp(vm, &overload, operands).map(|order| order == 0))?
+        .into())
+})
+.planned(|vm, operands| {
+    if operands[0].as_object().is_none() {
+        return Some(
+            Plan::load(Term::constant(false))
+                .guard(Term::Operand(0), Test::Types(Types::ANY - Types::OBJECT)),
+        );
+    }
+    Search::plan(vm, |search| {
+        let overload = search.overload(operands, "opCmp").or_else(|| search.reflected(operands, "opCmp"));
+        overload.is_none().then_some(Action::Load(Term::constant(false)))
+    })
+});
+
+/// `(switched value)`
+pub static NO_CASE: Operation = Operation::new("no case", |vm, operands| {
+    Err(vm.error(format!("the switch has no case for {}, and no default", brief(vm, operands[0]))))
+});

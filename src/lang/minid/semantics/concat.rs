@@ -1,0 +1,128 @@
+//! `~` and `~=`.
+
+use davit_runtime::{Array, Str, Types, Value};
+
+use super::arithmetic::{mismatch, plan_update};
+use super::leaf;
+use super::search::{Overload, Search};
+use super::text::valid_char;
+use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+
+const TEXT: Types = Types::STRING.or(Types::CHAR);
+/// The most operands that a plan's intrinsic can take.
+const SHORT_CHAIN: usize = 6;
+
+/// The operands of a chain, two or more.
+pub static CONCAT: Operation = Operation::new("~", concat).planned(|vm, operands| {
+    plan_join(operands).or_else(|| {
+        let operands = <&[Value; 2]>::try_from(operands).ok()?;
+        Search::plan(vm, |search| overload(search, operands).map(Overload::action))
+    })
+});
+
+/// `(target, values...)`, where the target is no array. Gives the value to store.
+pub static APPEND: Operation = Operation::new("~=", |vm, operands| {
+    if operands.iter().copied().all(is_text) {
+        return join(vm, operands).map(Value::from);
+    }
+    match Search::once(vm).overload(operands, "opCatAssign") {
+        Some(overload) => overload.finish_in_place(vm, operands),
+        None => {
+            let culprit = operands[1..].iter().copied().find(|&value| !is_text(value));
+            Err(mismatch(vm, "~=", &[operands[0], culprit.unwrap_or(operands[1])], "opCatAssign"))
+        }
+    }
+})
+.planned(|vm, operands| plan_join(operands).or_else(|| plan_update(vm, operands, &["opCatAssign"])));
+
+/// `(array, value)`: `~=` with one operand.
+pub static PUSH: Operation = Operation::new("push", |vm, operands| {
+    operands[0].as_array().map_or(Ok(()), |array| splice(vm, array, operands[1])).map(|()| Value::NULL)
+})
+.planned(|_, operands| {
+    let plan = Plan::intrinsic(Intrinsic::Push).like(0, operands[0]);
+    operands[1]
+        .as_array()
+        .is_none()
+        .then(|| plan.guard(Term::Operand(1), Test::Types(Types::ANY - Types::ARRAY)))
+});
+
+/// `(array, element)`: adds one element, even if it is an array.
+pub static COLLECT: Operation = Operation::new("collect", |vm, operands| {
+    operands[0].as_array().map_or(Ok(()), |array| array.push(&vm.heap, operands[1]))?;
+    Ok(Value::NULL)
+})
+.planned(|_, operands| Some(Plan::intrinsic(Intrinsic::Push).like(0, operands[0])));
+
+pub fn is_text(value: Value) -> bool {
+    value.types().within(TEXT)
+}
+
+/// Adds a value to an array, or all its elements if it is an array too.
+fn splice(vm: &Vm, array: Array, value: Value) -> Result<()> {
+    Ok(value.as_array().map_or_else(|| array.push(&vm.heap, value), |other| array.extend(&vm.heap, other))?)
+}
+
+/// Gives no result unless all are strings and valid chars, and the result fits.
+fn join_short(vm: &Vm, operands: &[Value]) -> Option<Value> {
+    let strings: [Option<Str>; SHORT_CHAIN] = std::array::from_fn(|index| operands.get(index)?.as_str());
+    let (mut buffers, mut parts) = ([[0; 4]; SHORT_CHAIN], [""; SHORT_CHAIN]);
+    for (index, (operand, buffer)) in operands.iter().zip(&mut buffers).enumerate() {
+        parts[index] = match &strings[index] {
+            Some(text) => text,
+            None => char::from_u32(operand.as_char()?)?.encode_utf8(buffer),
+        };
+    }
+    let parts = &parts[..operands.len()];
+    let joined =
+        strings[0].map_or_else(|| Str::concat(&vm.heap, parts), |first| first.append(&vm.heap, &parts[1..]));
+    joined.ok().map(Value::from)
+}
+
+/// By the number of operands, from two.
+static JOINS: [Leaf; SHORT_CHAIN - 1] = [
+    leaf("join 2", 2, Types::STRING, join_short),
+    leaf("join 3", 3, Types::STRING, join_short),
+    leaf("join 4", 4, Types::STRING, join_short),
+    leaf("join 5", 5, Types::STRING, join_short),
+    leaf("join 6", 6, Types::STRING, join_short),
+];
+
+fn plan_join(operands: &[Value]) -> Option<Plan> {
+    let join = JOINS.get(operands.len() - 2).filter(|_| operands.iter().copied().all(is_text))?;
+    Some(Plan::intrinsic(Intrinsic::Leaf(join)))
+}
+
+/// Joins one or more strings and chars.
+pub fn join(vm: &Vm, operands: &[Value]) -> Result<Str> {
+    let as_string = |value: Value| match value.as_str() {
+        Some(text) => Ok(text),
+        None => vm.string(valid_char(vm, value.as_char().unwrap_or_default())?.encode_utf8(&mut [0; 4])),
+    };
+    let strings = operands.iter().copied().map(as_string).collect::<Result<Vec<Str>>>()?;
+    Ok(strings[0].append(&vm.heap, &strings[1..].iter().map(Str::as_str).collect::<Vec<_>>())?)
+}
+
+fn overload(search: &mut Search, operands: &[Value]) -> Option<Overload> {
+    search.overload(operands, "opCat").or_else(|| search.reflected(operands, "opCat_r"))
+}
+
+fn concat(vm: &mut Vm, operands: &[Value]) -> Result<Value> {
+    if operands.iter().copied().all(is_text) {
+        return join(vm, operands).map(Value::from);
+    }
+    if operands.len() > 2 {
+        return operands[1..]
+            .iter()
+            .try_fold(operands[0], |left, &right| vm.perform(&CONCAT, &[left, right]));
+    }
+    if let Some(overload) = overload(&mut Search::once(vm), operands) {
+        return overload.finish(vm, operands);
+    }
+    let result = match (operands[0].as_array(), operands[1].as_array()) {
+        (Some(left), _) => left.copy(&vm.heap, 0..left.len())?,
+        (None, Some(_)) => vm.array(&operands[..1])?,
+        (None, None) => return Err(mismatch(vm, "~", operands, "opCat")),
+    };
+    splice(vm, result, operands[1]).map(|()| result.into())
+}

@@ -1,0 +1,85 @@
+//! What MiniD's values are and what its operations do, each with the plans that make it fast.
+
+/// An operation that is an intrinsic, and `$otherwise` where that gives no result.
+macro_rules! intrinsic_operation {
+    ($name:expr, $intrinsic:expr, $otherwise:expr) => {
+        Operation::new($name, |vm, operands| {
+            let otherwise: fn(&mut Vm, &[Value]) -> Result<Value> = $otherwise;
+            $intrinsic.apply(vm, operands).map_or_else(|| otherwise(vm, operands), Ok)
+        })
+        .planned(|_, _| Some(Plan::intrinsic($intrinsic)))
+    };
+}
+
+pub mod arithmetic;
+pub mod call;
+pub mod class;
+pub mod comparison;
+pub mod concat;
+pub mod field;
+pub mod float_text;
+pub mod index;
+pub mod iteration;
+pub mod namespace;
+pub mod search;
+pub mod table;
+pub mod text;
+pub mod types;
+
+use std::cell::RefCell;
+use std::collections::BTreeMap;
+
+use davit_runtime::{Shape, Str, Trace, Tracer, Types, Value, Watch};
+use foldhash::HashMap;
+
+use super::MiniD;
+use crate::vm::{Effects, Leaf, Native, Vm};
+
+/// What the operations share within one machine.
+pub struct Semantics {
+    /// The names that the engine itself looks up, such as those of metamethods.
+    names: RefCell<HashMap<&'static str, Str>>,
+    /// The empty table of each capacity.
+    table_roots: RefCell<BTreeMap<usize, Shape>>,
+    /// Fires when a table with computed keys first gets `opIndex` or `opIndexAssign`.
+    dictionaries_are_plain: Watch,
+    /// The function that stands in for a thread that is called.
+    resume: Value,
+}
+
+impl Semantics {
+    pub fn new(vm: &Vm) -> Semantics {
+        let (names, table_roots, dictionaries_are_plain) = Default::default();
+        let resume = vm.foreign(Native::new("resume", call::resume)).into();
+        Semantics { names, table_roots, dictionaries_are_plain, resume }
+    }
+
+    #[inline]
+    pub fn of(vm: &Vm) -> &Semantics {
+        &MiniD::of(vm).semantics
+    }
+}
+
+impl Trace for Semantics {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.names.borrow().trace(tracer);
+        self.table_roots.borrow().trace(tracer);
+        self.resume.trace(tracer);
+    }
+}
+
+/// A string that is made once for each machine.
+pub fn known_name(vm: &Vm, text: &'static str) -> Str {
+    let make = || Str::new(&vm.heap, text).expect("a short string always fits");
+    *Semantics::of(vm).names.borrow_mut().entry(text).or_insert_with(make)
+}
+
+/// A leaf that changes nothing but the entries of dictionaries.
+pub const fn leaf(
+    name: &'static str,
+    arity: usize,
+    returns: Types,
+    run: fn(&Vm, &[Value]) -> Option<Value>,
+) -> Leaf {
+    Leaf { name, arity, effects: Effects::Contained, returns, run }
+}

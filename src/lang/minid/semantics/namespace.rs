@@ -1,0 +1,163 @@
+//! Namespaces, and the globals that live in them.
+
+use davit_runtime::{Gc, Global, Heap, Map, Str, Trace, Tracer, Value};
+
+use super::field::name_operand;
+use super::search::Search;
+use super::types::sort_of;
+use crate::vm::{Action, Operation, Result, Signal, Term, Vm};
+
+/// Named cells. A class keeps its fields in one too.
+pub struct Namespace {
+    pub name: Str,
+    pub parent: Option<Gc<Namespace>>,
+    present: Map,
+    /// The cells of names that plans rely on being missing. Kept apart, they cannot affect the order.
+    absent: Map,
+}
+
+impl Trace for Namespace {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.name.trace(tracer);
+        self.parent.trace(tracer);
+        [self.present, self.absent].trace(tracer);
+    }
+}
+
+impl Namespace {
+    pub fn new(vm: &Vm, name: Str, parent: Option<Gc<Namespace>>) -> Gc<Namespace> {
+        vm.foreign(Namespace { name, parent, present: Map::new(&vm.heap), absent: Map::new(&vm.heap) })
+    }
+
+    /// A namespace and its ancestors, from the inside out.
+    pub fn lineage(start: Gc<Namespace>) -> impl Iterator<Item = Gc<Namespace>> {
+        std::iter::successors(Some(start), |namespace| namespace.parent)
+    }
+
+    /// Its name after those of its ancestors, without the empty name of the root.
+    pub fn path(start: Gc<Namespace>) -> String {
+        let names: Vec<Str> = Namespace::lineage(start).map(|namespace| namespace.name).collect();
+        let named = names.iter().rev().map(Str::as_str).filter(|name| !name.is_empty());
+        named.collect::<Vec<_>>().join(".")
+    }
+
+    pub fn len(&self) -> usize {
+        self.present.len()
+    }
+
+    pub fn cell(&self, name: Str) -> Option<Gc<Global>> {
+        self.present.get(name.into())?.as_foreign()
+    }
+
+    /// The cell that holds a field, or that will if the field is ever made.
+    pub fn reserve(&self, heap: &Heap, name: Str) -> Option<Gc<Global>> {
+        self.cell(name).or_else(|| self.absent.get(name.into())?.as_foreign()).or_else(|| {
+            let cell = Global::absent(heap);
+            self.absent.set(heap, name.into(), cell.into()).ok().map(|()| cell)
+        })
+    }
+
+    pub fn get(&self, heap: &Heap, name: Str) -> Option<Value> {
+        self.cell(name).map(|cell| cell.get(heap))
+    }
+
+    pub fn set(&self, heap: &Heap, name: Str, value: Value) -> Result<()> {
+        let cell = match self.cell(name) {
+            Some(cell) => cell,
+            None => {
+                let reserved = self.absent.remove(heap, name.into()).and_then(Value::as_foreign);
+                let cell = reserved.unwrap_or_else(|| Global::absent(heap));
+                self.present.set(heap, name.into(), cell.into())?;
+                cell
+            }
+        };
+        cell.set(heap, value);
+        Ok(())
+    }
+
+    /// Says whether there was such a field.
+    pub fn remove(&self, heap: &Heap, name: Str) -> bool {
+        let cell = self.present.remove(heap, name.into()).and_then(Value::as_foreign::<Global>);
+        cell.map(|cell| cell.remove()).is_some()
+    }
+
+    pub fn clear(&self, heap: &Heap) {
+        self.present
+            .iter()
+            .filter_map(|(_, cell)| cell.as_foreign::<Global>())
+            .for_each(|cell| cell.remove());
+        self.present.clear(heap);
+    }
+
+    /// The first field from a position on: its position, name and value.
+    pub fn entry_from(&self, heap: &Heap, from: usize) -> Option<(usize, Value, Value)> {
+        let position = self.present.next_position(from)?;
+        let (name, cell) = self.present.entry(position)?;
+        Some((position, name, cell.as_foreign::<Global>()?.get(heap)))
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = Str> {
+        self.present.iter().filter_map(|(name, _)| name.as_str())
+    }
+}
+
+/// Where code whose environment is `env` finds a global: there, or else in the topmost ancestor.
+pub fn find_global(
+    search: &mut Search,
+    env: Gc<Namespace>,
+    name: Str,
+) -> Option<(Gc<Namespace>, Gc<Global>)> {
+    let mut look = |namespace| Some((namespace, search.member(namespace, name)?));
+    look(env).or_else(|| look(Namespace::lineage(env).skip(1).last()?))
+}
+
+fn global_cell(search: &mut Search, operands: &[Value]) -> Option<Gc<Global>> {
+    search.pin(&Term::Operand(0), operands[0]);
+    find_global(search, operands[0].as_foreign()?, operands[1].as_str()?).map(|(_, cell)| cell)
+}
+
+fn no_global(vm: &Vm, name: Value, advice: &str) -> Signal {
+    name_operand(vm, name)
+        .map_or_else(|signal| signal, |name| vm.error(format!("there is no variable named '{name}'{advice}")))
+}
+
+/// `(environment, name)`
+pub static GET_GLOBAL: Operation = Operation::new("global", |vm, operands| {
+    let cell = global_cell(&mut Search::once(vm), operands);
+    cell.map(|cell| cell.get(&vm.heap)).ok_or_else(|| no_global(vm, operands[1], ""))
+})
+.planned(|vm, operands| {
+    Search::plan(vm, |search| Some(Action::Load(Term::Global(global_cell(search, operands)?))))
+});
+
+/// `(environment, name, value)`
+pub static SET_GLOBAL: Operation = Operation::new("set global", |vm, operands| {
+    let cell = global_cell(&mut Search::once(vm), operands)
+        .ok_or_else(|| no_global(vm, operands[1], " to assign; declare it with 'local' or 'global'"))?;
+    cell.set(&vm.heap, operands[2]);
+    Ok(Value::NULL)
+})
+.planned(|vm, operands| {
+    Search::plan(vm, |search| Some(Action::SetGlobal(global_cell(search, operands)?, Term::Operand(2))))
+});
+
+/// `(environment, name, value)`. Gives the value.
+pub static DECLARE_GLOBAL: Operation = Operation::new("declare global", |vm, operands| {
+    let name = name_operand(vm, operands[1])?;
+    match operands[0].as_foreign::<Namespace>().filter(|env| env.cell(name).is_none()) {
+        Some(env) => env.set(&vm.heap, name, operands[2]).map(|()| operands[2]),
+        None => Err(vm.error(format!("the global '{name}' has been declared already"))),
+    }
+});
+
+/// `(name, parent)`
+pub static NEW_NAMESPACE: Operation = Operation::new("new namespace", |vm, operands| {
+    let (name, parent) = (name_operand(vm, operands[0])?, operands[1].as_foreign());
+    if parent.is_none() && !operands[1].is_null() {
+        let given = sort_of(vm, operands[1]);
+        return Err(
+            vm.error(format!("the parent of namespace {name} must be a namespace or null, not {given}"))
+        );
+    }
+    Ok(Namespace::new(vm, name, parent).into())
+});
