@@ -54,7 +54,7 @@ impl Lowerer<'_> {
             Stmt::Block(statements) => self.block(statements),
             Stmt::Effect(expr) => self.values(expr),
             Stmt::Assign(targets, sources) => self.assign(targets, sources),
-            Stmt::Update { span, update, target } => self.update(*span, *update, target),
+            Stmt::Update { span, update, sides } => self.update(*span, *update, sides),
             Stmt::Assert { span, condition, message } => self.assertion(*span, condition, message.as_ref()),
             Stmt::If(arms, otherwise) => self.if_chain(arms, otherwise.as_deref()),
             Stmt::While(condition, body) => self.while_loop(condition, body),

@@ -21,7 +21,11 @@ pub static PLAIN: Dispatch = Dispatch { name: "call", resolve: plain };
 
 /// The same, where `this` was given by `with`.
 pub static WITH: Dispatch =
-    Dispatch { name: "call with", resolve: |vm, operands| direct(vm, operands, Term::Operand(1)) };
+    Dispatch { name: "call with", resolve: |vm, operands| direct(vm, operands, Term::Operand(1), 1) };
+
+/// `(function, home class, this, arguments...)`
+pub static IN_HOME: Dispatch =
+    Dispatch { name: "call in home", resolve: |vm, operands| direct(vm, operands, Term::Operand(1), 2) };
 
 /// A way to call by name, for a constant name and for a computed one.
 pub struct ByName {
@@ -162,15 +166,16 @@ pub fn in_place(vm: &Vm, method: &Found) -> Value {
 
 fn plain(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
     let Some(update) = operands[0].as_foreign::<InPlace>() else {
-        return direct(vm, operands, Term::Const(Value::NULL));
+        return direct(vm, operands, Term::Const(Value::NULL), 1);
     };
     let (callee, context) = (Term::Const(update.method), Term::Const(update.home));
     Ok(Plan::new(Action::Call { callee, args: Args::Same, context, constructs: true }).once())
 }
 
-fn direct(vm: &Vm, operands: &[Value], context: Term) -> Result<Plan> {
+/// `this` is the number of the operand that becomes `this`.
+fn direct(vm: &Vm, operands: &[Value], context: Term, this: usize) -> Result<Plan> {
     let mut search = Search::noting(vm);
-    let call = Call { callee: operands[0], term: Term::Operand(0), context, passed: 1..operands.len() };
+    let call = Call { callee: operands[0], term: Term::Operand(0), context, passed: this..operands.len() };
     let action = call.action(&mut search)?;
     Ok(search.finish(action))
 }

@@ -11,48 +11,56 @@ use super::search::{Overload, Search};
 use super::table::Table;
 use super::text::brief;
 use super::types::{INSTANCE, sort_of};
+use super::verdict::Verdict;
 use crate::tree::{Comparison, Relation, Unordered};
 use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const PRIMITIVES: Types = Types::FLOAT.or(Types::CHAR).or(Types::STRING).or(Types::BOOL).or(Types::NULL);
 
-pub static EQUAL: Comparison = Comparison {
-    relation: Relation::Equal,
-    direct: PRIMITIVES,
-    mixed: true,
-    unordered: Unordered::False,
-    slow: Operation::new("==", |vm, operands| equals(vm, operands).map(Value::from)),
-};
-
-/// A NaN is neither less nor greater, so it counts as equal.
-macro_rules! ordering {
-    ($symbol:literal, $relation:ident, $unordered:ident) => {
-        Comparison {
+macro_rules! comparison {
+    ($name:ident, $symbol:literal, $relation:ident, $unordered:ident, $verdict:expr) => {
+        pub static $name: Comparison = Comparison {
             relation: Relation::$relation,
             direct: PRIMITIVES,
             mixed: true,
             unordered: Unordered::$unordered,
             slow: Operation::new($symbol, |vm, operands| {
-                Ok(Relation::$relation.holds(order_for(vm, $symbol, operands)?.cmp(&0)).into())
-            }),
-        }
+                judge(vm, operands, $verdict, || on_constants(vm, &$name, operands[0], operands[1]).map(Value::from))
+            })
+            .planned(|vm, operands| plan_judged(vm, operands, $verdict)),
+        };
     };
 }
 
-pub static LESS: Comparison = ordering!("<", Less, False);
-pub static LESS_OR_EQUAL: Comparison = ordering!("<=", LessOrEqual, True);
-pub static GREATER: Comparison = ordering!(">", Greater, False);
-pub static GREATER_OR_EQUAL: Comparison = ordering!(">=", GreaterOrEqual, True);
+comparison!(EQUAL, "==", Equal, False, Verdict::Equality);
+// In an order, a NaN is neither less nor greater, so it counts as equal.
+comparison!(LESS, "<", Less, False, Verdict::Holds(Relation::Less));
+comparison!(LESS_OR_EQUAL, "<=", LessOrEqual, True, Verdict::Holds(Relation::LessOrEqual));
+comparison!(GREATER, ">", Greater, False, Verdict::Holds(Relation::Greater));
+comparison!(GREATER_OR_EQUAL, ">=", GreaterOrEqual, True, Verdict::Holds(Relation::GreaterOrEqual));
+
+pub fn testing(relation: Relation) -> &'static Comparison {
+    match relation {
+        Relation::Equal => &EQUAL,
+        Relation::Less => &LESS,
+        Relation::LessOrEqual => &LESS_OR_EQUAL,
+        Relation::Greater => &GREATER,
+        Relation::GreaterOrEqual => &GREATER_OR_EQUAL,
+    }
+}
 
 static PRIMITIVE_ORDER: Leaf = leaf("order", 2, Types::SMALL_INT, |_, operands| {
     primitive_order(operands[0], operands[1]).map(|order| Value::from(order as i32))
 });
 
 /// `left <=> right`
-pub static ORDER: Operation =
-    intrinsic_operation!("<=>", Intrinsic::Leaf(&PRIMITIVE_ORDER), |vm, operands| {
-        order_for(vm, "<=>", operands).map(|order| vm.int(order))
-    });
+pub static ORDER: Operation = Operation::new("<=>", |vm, operands| {
+    judge(vm, operands, Verdict::Order, || constant_order(vm, "<=>", operands).map(|order| vm.int(order)))
+})
+.planned(|vm, operands| match primitive_order(operands[0], operands[1]) {
+    Some(_) => Some(Plan::intrinsic(Intrinsic::Leaf(&PRIMITIVE_ORDER))),
+    None => plan_judged(vm, operands, Verdict::Order),
+});
 
 #[inline]
 pub fn primitive_order(left: Value, right: Value) -> Option<Ordering> {
@@ -96,28 +104,20 @@ pub fn on_constants(vm: &Vm, comparison: &Comparison, left: Value, right: Value)
 }
 
 /// The right operand is asked only if the left is no object, or one of the same type.
-fn overload(vm: &Vm, operands: &[Value], name: &'static str) -> Option<Overload> {
-    let mut search = Search::once(vm);
+fn overload(search: &mut Search, operands: &[Value], verdict: Verdict) -> Option<Overload> {
     let may_reflect = operands[0].tag().is_none_or(|tag| operands[1].tag() == Some(tag));
+    let name = verdict.metamethod();
     search.overload(operands, name).or_else(|| may_reflect.then(|| search.reflected(operands, name))?)
 }
 
-fn equals(vm: &mut Vm, operands: &[Value]) -> Result<bool> {
-    let Some(overload) = overload(vm, operands, "opEquals") else {
-        return on_constants(vm, &EQUAL, operands[0], operands[1]);
-    };
-    let result = overload.call(vm, operands)?;
-    result
-        .as_bool()
-        .ok_or_else(|| vm.error(format!("opEquals must return a bool, not {}", sort_of(vm, result))))
+/// Asks a metamethod if there is one.
+fn judge(vm: &Vm, operands: &[Value], verdict: Verdict, otherwise: impl FnOnce() -> Result<Value>) -> Result<Value> {
+    let overload = overload(&mut Search::once(vm), operands, verdict);
+    overload.map_or_else(otherwise, |overload| verdict.finish(vm, &overload, operands))
 }
 
-fn call_cmp(vm: &mut Vm, overload: &Overload, operands: &[Value]) -> Result<i64> {
-    let result = vm.scope(|vm| overload.call(vm, operands))?;
-    let order = result
-        .as_int()
-        .ok_or_else(|| vm.error(format!("opCmp must return an int, not {}", sort_of(vm, result))))?;
-    Ok(if overload.is_reflected { order.wrapping_neg() } else { order })
+fn plan_judged(vm: &Vm, operands: &[Value], verdict: Verdict) -> Option<Plan> {
+    Search::plan(vm, |search| Some(verdict.action(vm, overload(search, operands, verdict)?)))
 }
 
 /// `<=>` on operands that have no metamethods, on behalf of the operator `symbol`.
@@ -126,20 +126,14 @@ pub fn constant_order(vm: &Vm, symbol: &str, operands: &[Value]) -> Result<i64> 
     order.map(|order| order as i64).ok_or_else(|| mismatch(vm, symbol, operands, "opCmp"))
 }
 
-fn order_for(vm: &mut Vm, symbol: &str, operands: &[Value]) -> Result<i64> {
-    match overload(vm, operands, "opCmp") {
-        Some(overload) => call_cmp(vm, &overload, operands),
-        None => constant_order(vm, symbol, operands),
-    }
-}
-
 /// The sign of `left <=> right`. Both stay alive meanwhile.
 #[inline]
 pub fn compare(vm: &mut Vm, left: Value, right: Value) -> Result<Ordering> {
-    match primitive_order(left, right) {
-        Some(order) => Ok(order),
-        None => vm.scope(|vm| Ok(order_for(vm, "<=>", &[vm.root(left), vm.root(right)])?.cmp(&0))),
+    if let Some(order) = primitive_order(left, right) {
+        return Ok(order);
     }
+    let order = vm.scope(|vm| vm.perform(&ORDER, &[vm.root(left), vm.root(right)]))?;
+    Ok(order.as_int().unwrap_or(0).cmp(&0))
 }
 
 /// `item in container`, unless that is an error or up to `opIn`.
@@ -173,24 +167,23 @@ pub static IN: Operation = Operation::new("in", |vm, operands| {
     _ => Some(Plan::intrinsic(Intrinsic::Leaf(&CONTAINS))),
 });
 
+const CASE: Verdict = Verdict::Holds(Relation::Equal);
+
 /// `(switched value, case)`, which are not the same: whether `opCmp` makes them match.
 pub static CASE_COMPARES: Operation = Operation::new("case", |vm, operands| {
-    let overload =
-        (operands[0].tag() == operands[1].tag()).then(|| overload(vm, operands, "opCmp")).flatten();
-    Ok(overload
-        .map_or(Ok(false), |overload| call_cmp(vm, &overload, operands).map(|order| order == 0))?
-        .into())
+    let fails = || Ok(Value::FALSE);
+    if operands[0].tag() == operands[1].tag() { judge(vm, operands, CASE, fails) } else { fails() }
 })
 .planned(|vm, operands| {
+    let fails = Action::Load(Term::constant(false));
     if operands[0].as_object().is_none() {
-        return Some(
-            Plan::load(Term::constant(false))
-                .guard(Term::Operand(0), Test::Types(Types::ANY - Types::OBJECT)),
-        );
+        return Some(Plan::new(fails).guard(Term::Operand(0), Test::Types(Types::ANY - Types::OBJECT)));
     }
     Search::plan(vm, |search| {
-        let overload = search.overload(operands, "opCmp").or_else(|| search.reflected(operands, "opCmp"));
-        overload.is_none().then_some(Action::Load(Term::constant(false)))
+        search.like(&Term::Operand(0), operands[0]);
+        search.like(&Term::Operand(1), operands[1]);
+        let overload = (operands[0].tag() == operands[1].tag()).then(|| overload(search, operands, CASE));
+        Some(overload.flatten().map_or(fails, |overload| CASE.action(vm, overload)))
     })
 });
 

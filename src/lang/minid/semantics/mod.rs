@@ -25,6 +25,7 @@ pub mod search;
 pub mod table;
 pub mod text;
 pub mod types;
+mod verdict;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
@@ -34,6 +35,7 @@ use foldhash::HashMap;
 
 use super::MiniD;
 use crate::vm::{Effects, Leaf, Native, Vm};
+use verdict::Verdict;
 
 /// What the operations share within one machine.
 pub struct Semantics {
@@ -45,13 +47,15 @@ pub struct Semantics {
     dictionaries_are_plain: Watch,
     /// The function that stands in for a thread that is called.
     resume: Value,
+    /// The function that reaches each verdict, and whether it is for a reflected call.
+    verdicts: RefCell<HashMap<(Verdict, bool), Value>>,
 }
 
 impl Semantics {
     pub fn new(vm: &Vm) -> Semantics {
-        let (names, table_roots, dictionaries_are_plain) = Default::default();
+        let (names, table_roots, dictionaries_are_plain, verdicts) = Default::default();
         let resume = vm.foreign(Native::new("resume", call::resume)).into();
-        Semantics { names, table_roots, dictionaries_are_plain, resume }
+        Semantics { names, table_roots, dictionaries_are_plain, resume, verdicts }
     }
 
     #[inline]
@@ -65,6 +69,7 @@ impl Trace for Semantics {
         self.names.borrow().trace(tracer);
         self.table_roots.borrow().trace(tracer);
         self.resume.trace(tracer);
+        self.verdicts.borrow().trace(tracer);
     }
 }
 

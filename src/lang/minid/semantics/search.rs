@@ -200,6 +200,11 @@ pub struct Overload {
 }
 
 impl Overload {
+    /// Which of two operands is `this`, and which is the argument.
+    pub fn sides(&self) -> [usize; 2] {
+        if self.is_reflected { [1, 0] } else { [0, 1] }
+    }
+
     fn with_args<R>(&self, operands: &[Value], call: impl FnOnce(&[Value]) -> R) -> R {
         if self.is_reflected { call(&[operands[1], operands[0]]) } else { call(&operands[..self.count]) }
     }

@@ -177,10 +177,11 @@ pub enum Stmt {
     },
     /// Targets and sources.
     Assign(Vec<Expr>, Vec<Expr>),
+    /// An operation assignment, with its target and its source.
     Update {
         span: Span,
         update: Update,
-        target: Box<[Expr; 2]>,
+        sides: Box<[Expr; 2]>,
     },
     Import {
         module: Expr,

@@ -141,7 +141,7 @@ impl Parser<'_> {
         }
         let update = update_written(symbol).ok_or_else(|| self.tokens.expected("an assignment"))?;
         let source = if symbol.ends_with('=') { self.expression()? } else { Expr::literal(span, 1) };
-        Ok(Stmt::Update { span, update, target: Box::new([target, source]) })
+        Ok(Stmt::Update { span, update, sides: Box::new([target, source]) })
     }
 
     fn note_target(&mut self, target: &Expr) -> Parse<()> {
