@@ -4,8 +4,10 @@
 
 mod common;
 mod methanol;
+mod minid;
 
 use crate::vm::LanguageInfo;
 
 /// The first is the default for code that has no file name.
-pub static LANGUAGES: &[LanguageInfo] = &[LanguageInfo::of::<methanol::Methanol>()];
+pub static LANGUAGES: &[LanguageInfo] =
+    &[LanguageInfo::of::<minid::MiniD>(), LanguageInfo::of::<methanol::Methanol>()];
