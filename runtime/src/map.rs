@@ -35,9 +35,22 @@ impl Map {
         self.len() == 0
     }
 
-    /// The number of the entry for `key`.
-    #[inline]
-    fn find(self, key: Value, hash: u32) -> Option<usize> {
+    /// The key's hash, and the number of its entry.
+    #[inline(always)]
+    fn find(self, key: Value) -> (u32, Option<usize>) {
+        match key.as_str() {
+            Some(text) => {
+                (text.hash_code(), self.probe(text.hash_code(), |found| found.as_str() == Some(text)))
+            }
+            None => {
+                let hash = key.key_hash();
+                (hash, self.probe(hash, |found| found == key || found.same(key)))
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn probe(self, hash: u32, is_key: impl Fn(Value) -> bool) -> Option<usize> {
         let (index, entries) = (self.0.index.get(), self.0.entries.get());
         let slots = index.slots();
         let mask = slots.len().checked_sub(1)?;
@@ -45,11 +58,8 @@ impl Map {
         loop {
             let slot = slots[at].get();
             let entry = (slot as u32).checked_sub(1)? as usize;
-            if (slot >> 32) as u32 == hash {
-                let found = entries.value(2 * entry);
-                if found == key || found.same(key) {
-                    return Some(entry);
-                }
+            if (slot >> 32) as u32 == hash && is_key(entries.value(2 * entry)) {
+                return Some(entry);
             }
             at = (at + 1) & mask;
         }
@@ -57,21 +67,21 @@ impl Map {
 
     #[inline]
     pub fn get(self, key: Value) -> Option<Value> {
-        self.find(key, key.key_hash()).map(|entry| self.0.entries.get().value(2 * entry + 1))
+        self.find(key).1.map(|entry| self.0.entries.get().value(2 * entry + 1))
     }
 
     /// Replaces the value of a key that exists, and says whether it did.
     #[inline]
     pub fn replace(self, heap: &Heap, key: Value, value: Value) -> bool {
-        let entry = self.find(key, key.key_hash());
+        let entry = self.find(key).1;
         entry.map(|entry| self.0.entries.get().set_value(heap, 2 * entry + 1, value)).is_some()
     }
 
     /// A key that exists keeps its place.
     #[inline]
     pub fn set(self, heap: &Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
-        let hash = key.key_hash();
-        let entry = match self.find(key, hash) {
+        let (hash, found) = self.find(key);
+        let entry = match found {
             Some(entry) => entry,
             None => {
                 if 2 * self.0.used.get() as usize == self.0.entries.get().slots().len() {
@@ -132,7 +142,7 @@ impl Map {
     }
 
     pub fn remove(self, heap: &Heap, key: Value) -> Option<Value> {
-        let (entries, entry) = (self.0.entries.get(), self.find(key, key.key_hash())?);
+        let (entries, entry) = (self.0.entries.get(), self.find(key).1?);
         let value = entries.value(2 * entry + 1);
         entries.set_value(heap, 2 * entry, REMOVED);
         entries.set_value(heap, 2 * entry + 1, Value::NULL);

@@ -62,7 +62,21 @@ impl Str {
 
     #[inline]
     pub fn new(heap: &Heap, text: &str) -> Result<Str, OutOfMemory> {
-        Str::concat(heap, &[text])
+        Str::copy(heap, text, count_chars(text))
+    }
+
+    #[inline(always)]
+    fn copy(heap: &Heap, text: &str, chars: usize) -> Result<Str, OutOfMemory> {
+        let string = Str::allocate(heap, text.len(), chars, None)?;
+        // SAFETY: the new string has room for the text, and nobody has seen it yet.
+        unsafe { write_parts(string.0.bytes, &[text]) };
+        Ok(string)
+    }
+
+    /// A new string of a range of code points, if the range lies inside this one.
+    #[inline]
+    pub fn slice(self, heap: &Heap, range: Range<usize>) -> Option<Result<Str, OutOfMemory>> {
+        Some(Str::copy(heap, self.chars_in(range.clone())?, range.len()))
     }
 
     #[inline]
@@ -127,9 +141,11 @@ impl Str {
     }
 
     fn buffer(self) -> Option<Store> {
+        if self.0.header.aux.get() == 0 {
+            return None;
+        }
         // SAFETY: a buffered string's bytes are at `BUFFER_START` in its store.
-        (self.0.header.aux.get() != 0)
-            .then(|| unsafe { Ref::at(self.0.bytes.sub(BUFFER_START)) }.cast().map(Store))?
+        unsafe { Ref::at(self.0.bytes.sub(BUFFER_START)) }.cast().map(Store)
     }
 
     #[inline(always)]
@@ -202,7 +218,9 @@ impl Str {
     #[inline]
     pub fn hash_code(self) -> u32 {
         if self.0.hash.get() == 0 {
-            let hash = foldhash::fast::FixedState::default().hash_one(self.as_str());
+            let mut hasher = foldhash::fast::FixedState::default().build_hasher();
+            hasher.write(self.as_bytes());
+            let hash = hasher.finish();
             self.0.hash.set(((hash >> 32) as u32 ^ hash as u32).max(1));
         }
         self.0.hash.get()
@@ -221,9 +239,38 @@ unsafe fn write_parts(mut to: NonNull<u8>, parts: &[&str]) {
     for part in parts {
         // SAFETY: the caller's promise.
         unsafe {
-            to.as_ptr().copy_from_nonoverlapping(part.as_ptr(), part.len());
-            to = to.add(part.len());
+            let (from, len) = (part.as_ptr(), part.len());
+            // Two moves of a fixed size, which may overlap, beat a call of `memcpy` on a short part.
+            let ends = |size| {
+                [0, len - size]
+                    .into_iter()
+                    .for_each(|at| to.as_ptr().add(at).copy_from_nonoverlapping(from.add(at), size))
+            };
+            match len {
+                1 => ends(1),
+                2..=3 => ends(2),
+                4..=7 => ends(4),
+                8..=16 => ends(8),
+                _ => to.as_ptr().copy_from_nonoverlapping(from, len),
+            }
+            to = to.add(len);
         }
+    }
+}
+
+/// Most keys are so short that a call of `memcmp` would cost more than the comparison.
+#[inline(always)]
+fn same_bytes(left: &[u8], right: &[u8]) -> bool {
+    fn ends<const N: usize>(bytes: &[u8]) -> (Option<&[u8; N]>, Option<&[u8; N]>) {
+        (bytes.first_chunk(), bytes.last_chunk())
+    }
+    match left.len() {
+        len if len != right.len() => false,
+        0..=1 => left.first() == right.first(),
+        2..=3 => ends::<2>(left) == ends::<2>(right),
+        4..=7 => ends::<4>(left) == ends::<4>(right),
+        8..=16 => ends::<8>(left) == ends::<8>(right),
+        _ => left == right,
     }
 }
 
@@ -239,7 +286,7 @@ impl Deref for Str {
 impl PartialEq for Str {
     #[inline]
     fn eq(&self, other: &Str) -> bool {
-        self.0.address() == other.0.address() || self.as_str() == other.as_str()
+        self.0.address() == other.0.address() || same_bytes(self.as_bytes(), other.as_bytes())
     }
 }
 

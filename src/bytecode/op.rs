@@ -187,12 +187,12 @@ pub enum Op {
     Loop {
         target: Pc,
     },
-    /// With an index, a bound and a step in the registers from `index` up: lowers the bound to the last
-    /// value that the index will take
+    /// With an index, a bound and a step in the registers from `index` up: replaces the bound by the first
+    /// value that the index will not take
     CountStart {
         index: Reg,
     },
-    /// Unless the index is at that last value, steps it and jumps back
+    /// Steps the index, and jumps back unless it has reached that value
     CountNext {
         index: Reg,
         target: Pc,

@@ -145,8 +145,8 @@ impl Engine {
         let (heap, record) = (self.vm.heap.stats(), self.record.borrow());
         Stats {
             functions_compiled: record.compilations,
-            entries: record.entries,
-            loop_entries: record.loop_entries,
+            entries: self.vm.link.entry_count,
+            loop_entries: self.vm.link.loop_entry_count,
             deoptimisations: record
                 .deoptimisations
                 .iter()

@@ -32,6 +32,10 @@ impl Graph {
                 (IntOp::Add | IntOp::Sub | IntOp::Or | IntOp::Xor | IntOp::Shl | IntOp::Shr, _, Some(0))
                 | (IntOp::Mul | IntOp::Div, _, Some(1)) => Some(left),
                 (IntOp::Add, Some(0), _) | (IntOp::Mul, Some(1), _) => Some(right),
+                (IntOp::Add, ..) => match self[left].inst {
+                    Inst::Binary(Binary::Int(IntOp::Sub), whole, part) if part == right => Some(whole),
+                    _ => None,
+                },
                 _ => None,
             },
             Inst::Binary(Binary::UnsignedDiv, left, right) => (self.as_int(right) == Some(1)).then_some(left),

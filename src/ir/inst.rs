@@ -16,7 +16,7 @@ pub enum Constant {
     Boxed(Value),
 }
 
-/// What a function is given. These come first in the entry block.
+/// What a function is given. Those that it reads from memory come first in the entry block.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Input {
     Closure,
@@ -25,7 +25,8 @@ pub enum Input {
     /// A new array of the arguments from this one on.
     Rest(u16),
     Context,
-    /// Of the interpreter's frame, when entering in mid-run.
+    /// When entering in mid-run, the address of the frame's registers, and one of them.
+    Frame,
     Register(Reg),
 }
 
@@ -93,6 +94,8 @@ pub enum Region {
     Variable,
     Global,
     Env,
+    /// A suspended coroutine's registers.
+    SavedFrame,
 }
 
 /// `base + index * width + offset`
@@ -121,6 +124,8 @@ pub struct Allocation {
 pub enum VmField {
     Context,
     CallerEnv,
+    Yielded,
+    YieldedAt,
 }
 
 /// Rust code that compiled code calls. Operands and results are boxed.

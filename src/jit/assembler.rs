@@ -14,8 +14,8 @@ use cranelift_module::{FuncId, Module, ModuleReloc};
 use davit_runtime::Value;
 
 use super::native_frames;
-use super::stubs::{self, CallInfo, REGISTER_ARGS, Stubs};
-use crate::vm::{Vm, Window};
+use super::stubs::{self, CallInfo, Stubs};
+use crate::vm::{Entrance, Vm};
 
 /// All of one engine's code must fit in this.
 const CODE_BYTES: usize = 256 << 20;
@@ -125,19 +125,16 @@ impl Assembler {
         Ok(module.get_finalized_function(id).expose_provenance())
     }
 
-    /// Calls code that this assembler made. `at` is the top of the stack, with the call laid out on it.
+    /// Calls code that this assembler made.
     #[inline]
-    pub fn enter(&self, vm: &mut Vm, address: usize, at: Window, count: usize) -> Value {
-        type Enter =
-            unsafe extern "C" fn(*mut Vm, usize, Value, CallInfo, Value, Value, Value, Value) -> Value;
-        let [a, b, c, d]: [Value; REGISTER_ARGS] =
-            std::array::from_fn(|n| if n < count { at.at(1 + n) } else { Value::NULL });
-        let info = CallInfo::new(count, vm.depth);
+    pub fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value {
+        type Enter = unsafe extern "C" fn(*mut Vm, usize, Value, CallInfo, u64, u64, u64, u64) -> Value;
+        let ([a, b, c, d], info) = (entrance.words, CallInfo::new(entrance.count, vm.depth));
         // SAFETY: the stub has this signature, and the code expects just what the machine has laid out.
         unsafe {
             let enter =
                 std::mem::transmute::<*const (), Enter>(std::ptr::with_exposed_provenance(self.enter));
-            enter(vm, address, at.at(0), info, a, b, c, d)
+            enter(vm, address, entrance.closure, info, a, b, c, d)
         }
     }
 }

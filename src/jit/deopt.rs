@@ -90,6 +90,9 @@ impl ExitPlan {
             registers.iter().for_each(|&(reg, spot)| base.set(reg, reader.value(spot)));
             let closure = reader.value(closure).as_closure().expect("a frame's closure is one");
             let constructed = constructed.map_or(Value::NULL, |spot| reader.value(spot));
+            if self.status.point != EntryPoint::Call && self.frames.len() == 1 && signal.is_none() {
+                registers.iter().for_each(|&(reg, _)| _ = proto.note_entering(pc, reg, base.get(reg)));
+            }
             vm.push(Frame { closure, proto, base, pc, constructed });
         }
         match (signal, result) {
@@ -116,13 +119,6 @@ impl ExitPlan {
         let Some(&Frame { proto, base, pc, .. }) = vm.frames.last() else { return };
         if pc == Pc(0) {
             vm.note_arguments(&proto, base.values(proto.param_count()));
-        }
-        if self.status.point != EntryPoint::Call && self.frames.len() == 1 {
-            proto
-                .liveness()
-                .before(pc)
-                .iter()
-                .for_each(|reg| _ = proto.note_entering(pc, reg, base.get(reg)));
         }
         if let Some(site) = proto.site_at(pc).filter(|_| is_news && self.reason != ExitReason::Unreached) {
             site.note_exit();

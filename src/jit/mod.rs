@@ -26,7 +26,7 @@ use self::assembler::Assembler;
 use self::code::{Code, Registry, Status};
 pub use self::switches::Switches;
 use crate::ir::{self, ExitReason, Graph};
-use crate::vm::{Backend, EntryPoint, Link, Location, Proto, Result, Stream, Vm, Window};
+use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Stream, Vm};
 
 pub const DEFAULT_THRESHOLD: u32 = 500;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
@@ -43,8 +43,6 @@ pub enum Listing {
 #[derive(Default)]
 pub struct Record {
     pub compilations: u64,
-    pub entries: u64,
-    pub loop_entries: u64,
     pub deoptimisations: BTreeMap<ExitReason, u64>,
     pub left_interpreted: Vec<String>,
     pub time: Duration,
@@ -143,25 +141,9 @@ impl Backend for Jit {
         }
     }
 
-    fn enter(
-        &self,
-        vm: &mut Vm,
-        point: EntryPoint,
-        address: usize,
-        at: Window,
-        count: usize,
-    ) -> Result<Value> {
-        let mut record = self.record.borrow_mut();
-        record.entries += 1;
-        record.loop_entries += u64::from(matches!(point, EntryPoint::Loop(_)));
-        drop(record);
-        let assembler = self.assembler.get().and_then(|made| made.as_ref().ok()).expect("it made this code");
-        let result = assembler.enter(vm, address, at, count);
-        if result == Value::FAILED {
-            Err(vm.link.signal.take().expect("a failure comes with its signal"))
-        } else {
-            Ok(result)
-        }
+    fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value {
+        let assembler = self.assembler.get().and_then(|made| made.as_ref().ok());
+        assembler.expect("it made this code").enter(vm, address, entrance)
     }
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {

@@ -9,7 +9,7 @@ use super::stubs::{CallInfo, JUMP, REGISTER_ARGS};
 use crate::bytecode::{Pc, SiteKind, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
-use crate::vm::{Fault, Location, Next, Pending, Proto, Result, Signal, SignalKind, Vm, Window};
+use crate::vm::{Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, SignalKind, Vm, Window};
 
 /// What a call from compiled code asks for.
 pub enum Service {
@@ -28,6 +28,16 @@ pub enum Service {
 }
 
 pub type Entry = unsafe extern "C" fn(*mut Vm, *const Service, CallInfo) -> u64;
+
+/// Runs a leaf, whose address takes the place of a service's.
+///
+/// # Safety
+/// As for [`contained`].
+pub unsafe extern "C" fn leaf(vm: *mut Vm, leaf: *const Service, _: CallInfo) -> u64 {
+    // SAFETY: as in `contained`; leaves are statics.
+    let (vm, leaf) = unsafe { (&*vm, &*leaf.cast::<Leaf>()) };
+    leaf.call(vm, vm.stack.top.values(leaf.arity)).unwrap_or(Value::FAILED).bits()
+}
 
 /// Runs a service that calls no script and raises nothing, unless raising is its whole job.
 ///

@@ -17,9 +17,9 @@ use cranelift_module::{FuncId, Module, ModuleError};
 use davit_runtime::{Value, layout};
 
 use super::services;
-use crate::vm::{Proto, Vm};
+use crate::vm::{Entrance, Proto, Vm};
 
-pub const REGISTER_ARGS: usize = 4;
+pub const REGISTER_ARGS: usize = Entrance::WORDS;
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 /// A service gives this to have its stub make the tail call that it has laid out.
 pub const JUMP: Value = Value::marker(255);
@@ -38,6 +38,8 @@ pub mod at {
     pub const CALLER_ENV: i32 = offset_of!(Vm, caller_env) as i32;
     pub const STUB_FRAME: i32 = offset_of!(Vm, link.stub_frame) as i32;
     pub const GUARDS_RUN: i32 = offset_of!(Vm, link.guards_run) as i32;
+    pub const YIELDED: i32 = offset_of!(Vm, link.yielded) as i32;
+    pub const YIELDED_AT: i32 = offset_of!(Vm, link.yielded_at) as i32;
     pub const WORDS: i32 = offset_of!(Vm, link.words) as i32;
 }
 

@@ -7,7 +7,9 @@ use davit_runtime::{Closure, Gc, Value};
 
 use super::error::Kind;
 use super::site::Quick;
-use super::{Action, Args, Dispatch, EntryPoint, Fault, Native, NativeStack, Operation, Plan, Proto};
+use super::{
+    Action, Args, Dispatch, Entrance, EntryPoint, Fault, Native, NativeStack, Operation, Plan, Proto,
+};
 use super::{Result, Signal, Site, Vm, Window};
 use crate::bytecode::SiteKind;
 
@@ -328,7 +330,7 @@ impl Vm {
     #[inline]
     fn run_closure(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
         if let Some(address) = self.code_for_call(closure, at, pending) {
-            return self.enter(EntryPoint::Call, address, at, pending.count);
+            return self.enter(address, at, Entrance::call(at, pending.count));
         }
         let result = self.interpret_call(closure, at, pending);
         self.follow_jump(at, result)
@@ -346,7 +348,7 @@ impl Vm {
     #[inline]
     pub(super) fn follow_jump(&mut self, at: Window, result: Result<Value>) -> Result<Value> {
         let Err(Signal(Kind::Jump(count))) = result else { return result };
-        self.enter(EntryPoint::Call, Vm::jump_address(at), at, count as usize)
+        self.enter(Vm::jump_address(at), at, Entrance::call(at, count as usize))
     }
 
     /// Where the tail call that is laid out at `at` goes.
@@ -362,7 +364,7 @@ impl Vm {
             self.note_arguments(&proto, args.values(pending.count));
         }
         let address =
-            proto.entry.tick().then(|| self.code_for(closure, &proto.entry, EntryPoint::Call, at))??;
+            proto.entry.tick().then(|| self.code_for(closure, &proto.entry, EntryPoint::Call, &[]))??;
         if proto.takes_context() {
             self.context = pending.context;
         }

@@ -1,12 +1,14 @@
 //! Coroutines. They have no stacks of their own: a yield unwinds like an error, each frame saving itself
 //! as it goes, and a resume brings the frames back one at a time, as each is needed.
 
+use std::cell::Cell;
+
 use davit_runtime::{Closure, Gc, Mutable, Trace, Tracer, Value};
 
 use super::call::Pending;
 use super::error::Kind;
-use super::{EntryPoint, Fault, Frame, MAX_DEPTH, Proto, Result, Signal, Vm, Window};
-use crate::bytecode::{Op, Pc};
+use super::{Entrance, EntryPoint, Fault, Frame, Link, MAX_DEPTH, Next, Proto, Result, Signal, Vm, Window};
+use crate::bytecode::Pc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CoroutineState {
@@ -19,16 +21,20 @@ pub enum CoroutineState {
 }
 
 pub struct Coroutine {
-    state: CoroutineState,
+    state: Cell<CoroutineState>,
     function: Closure,
-    /// Outermost first.
+    /// Outermost first. The last stays here while compiled code runs it.
     frames: Vec<Saved>,
 }
+
+/// How many emptied register lists to keep for the next frames that are saved.
+const MOST_SPARE: usize = 64;
 
 type Handle = Gc<Mutable<Coroutine>>;
 
 struct Saved {
     closure: Closure,
+    proto: Gc<Proto>,
     pc: Pc,
     constructed: Value,
     registers: Vec<Value>,
@@ -52,27 +58,36 @@ impl Coroutine {
     pub fn new(vm: &Vm, function: Closure) -> Handle {
         vm.root(Gc::mutable(
             &vm.heap,
-            Coroutine { state: CoroutineState::Initial, function, frames: Vec::new() },
+            Coroutine { state: CoroutineState::Initial.into(), function, frames: Vec::new() },
         ))
     }
 
     pub fn state(&self) -> CoroutineState {
-        self.state
+        self.state.get()
     }
 
     pub fn function(&self) -> Closure {
         self.function
     }
 
-    /// Ends a coroutine that is not running or waiting. No clean-up runs.
+    /// Ends a coroutine, unless it is running or waiting. No clean-up runs.
     pub fn kill(&mut self) {
-        self.frames = Vec::new();
-        self.state = CoroutineState::Dead;
+        if self.can_resume() {
+            self.frames = Vec::new();
+            self.state.set(CoroutineState::Dead);
+        }
     }
 
-    /// Makes a dead coroutine initial again.
+    /// Makes a coroutine initial again, if it is dead.
     pub fn reset(&mut self, function: Closure) {
-        (self.function, self.state) = (function, CoroutineState::Initial);
+        if self.state() == CoroutineState::Dead {
+            self.function = function;
+            self.state.set(CoroutineState::Initial);
+        }
+    }
+
+    fn can_resume(&self) -> bool {
+        matches!(self.state(), CoroutineState::Initial | CoroutineState::Suspended)
     }
 }
 
@@ -95,6 +110,12 @@ impl Trace for Coroutine {
     }
 }
 
+impl Running {
+    fn recycle(&mut self, frame: Option<Saved>) {
+        self.spare.extend(frame.filter(|_| self.spare.len() < MOST_SPARE).map(|frame| frame.registers));
+    }
+}
+
 impl Trace for Running {
     fn trace(&self, tracer: &mut Tracer) {
         self.active.iter().for_each(|(coroutine, _)| coroutine.trace(tracer));
@@ -109,40 +130,54 @@ impl Vm {
     /// Runs a coroutine until it yields or ends, and gives that list of values. `args` are its function's
     /// arguments the first time, and the results of its yield after that.
     pub fn resume(&mut self, coroutine: Handle, args: &[Value]) -> Result<Value> {
-        let Coroutine { state, function, .. } = *coroutine.read(&self.heap);
-        if !matches!(state, CoroutineState::Initial | CoroutineState::Suspended) {
-            return Err(self.error(format!(
-                "cannot resume a coroutine that is {}",
-                format!("{state:?}").to_lowercase()
-            )));
+        let (state, function, can_resume) = {
+            let body = coroutine.read(&self.heap);
+            (body.state(), body.function, body.can_resume())
+        };
+        if !can_resume {
+            return Err(self.refuse_resuming(state));
         }
         self.check_stack()?;
         let (at, depth) = (self.stack.top, self.depth);
         self.set_current_state(CoroutineState::Waiting);
         self.coroutines.active.push((coroutine, self.coroutines.barriers));
         self.set_current_state(CoroutineState::Running);
-        let mut result = if state == CoroutineState::Initial {
-            self.lay_out(at, function.into(), args)
-                .and_then(|()| self.settle(at, Pending::plain(args.len())))
-                .and_then(|next| self.finish(at, next))
+        let mut outcome = if state == CoroutineState::Initial {
+            self.start_coroutine(function, args)
         } else {
             Ok(self.heap.pack(args))
         };
-        let result = loop {
+        let (state, result) = loop {
             let mut body = coroutine.write(&self.heap);
-            if let Err(Signal(Kind::Suspend(yielded))) = result {
-                body.frames.extend(self.coroutines.unwound.drain(..).rev());
-                body.state = CoroutineState::Suspended;
-                break Ok(yielded);
+            let waiting = body.frames.len();
+            match (outcome, body.frames.last_mut()) {
+                (Ok(Link::YIELDED), Some(saved)) => {
+                    saved.pc = Pc(self.link.yielded_at.as_small_int().unwrap_or(0) as u32);
+                    break (CoroutineState::Suspended, Ok(self.link.yielded));
+                }
+                (Err(Signal(Kind::Suspend(yielded))), _) => {
+                    body.frames.extend(self.coroutines.unwound.drain(..).rev());
+                    break (CoroutineState::Suspended, Ok(yielded));
+                }
+                (Err(Signal(Kind::Halt)), None) => break (CoroutineState::Dead, Ok(Value::NOTHING)),
+                (ended, None) => break (CoroutineState::Dead, ended),
+                (delivered, Some(saved)) => {
+                    self.depth = depth.saturating_add(waiting as u32 - 1);
+                    let compiled =
+                        delivered.as_ref().ok().and_then(|&result| self.code_to_resume(saved, result));
+                    drop(body);
+                    outcome = match compiled {
+                        Some((address, entrance)) => self.enter(address, at, entrance),
+                        None => self.interpret_saved(coroutine, at, delivered),
+                    };
+                    if compiled.is_some() && !matches!(outcome, Ok(Link::YIELDED)) {
+                        let finished = coroutine.write(&self.heap).frames.pop();
+                        self.coroutines.recycle(finished);
+                    }
+                }
             }
-            let Some(saved) = body.frames.pop() else {
-                body.kill();
-                break if let Err(Signal(Kind::Halt)) = result { Ok(Value::NOTHING) } else { result };
-            };
-            self.depth = depth.saturating_add(body.frames.len() as u32);
-            drop(body);
-            result = self.continue_frame(at, saved, result);
         };
+        self.set_current_state(state);
         self.coroutines.active.pop();
         self.set_current_state(CoroutineState::Running);
         self.depth = depth;
@@ -150,31 +185,51 @@ impl Vm {
         result.map(|values| self.root(values))
     }
 
+    #[cold]
+    fn refuse_resuming(&self, state: CoroutineState) -> Signal {
+        self.error(format!("cannot resume a coroutine that is {}", format!("{state:?}").to_lowercase()))
+    }
+
+    #[inline(never)]
+    fn start_coroutine(&mut self, function: Closure, args: &[Value]) -> Result<Value> {
+        let at = self.stack.top;
+        self.lay_out(at, function.into(), args)?;
+        self.finish(at, Next::Enter(function, Pending::plain(args.len())))
+    }
+
+    #[inline(always)]
     fn set_current_state(&self, state: CoroutineState) {
         if let Some(coroutine) = self.current_coroutine() {
-            coroutine.write(&self.heap).state = state;
+            coroutine.read(&self.heap).state.set(state);
         }
     }
 
-    /// Hands a saved frame the outcome that it was waiting for, and runs it to its end or the next yield.
-    fn continue_frame(&mut self, at: Window, saved: Saved, outcome: Result<Value>) -> Result<Value> {
-        let Saved { closure, pc, constructed, registers } = saved;
-        let (proto, base, floor) = (Proto::of(closure), at.plus(1), self.frames.len());
-        if self.depth >= MAX_DEPTH || !self.stack.has_room(base, registers.len()) {
-            return Err(self.fault(Fault::StackOverflow));
+    /// Counts a resumption, and gives the way into compiled code for it, if there is one.
+    #[inline(always)]
+    fn code_to_resume(&self, saved: &mut Saved, result: Value) -> Option<(usize, Entrance)> {
+        let point = EntryPoint::Resume(saved.pc);
+        let entry = saved.proto.entry_at(self, point);
+        let address =
+            entry.tick().then(|| self.code_for(saved.closure, entry, point, &saved.registers))??;
+        let constructed = std::mem::take(&mut saved.constructed);
+        let result = if constructed.is_null() { result } else { constructed };
+        Some((address, Entrance::frame(saved.closure, saved.registers.as_mut_ptr(), result)))
+    }
+
+    /// Hands the last saved frame the outcome that it was waiting for, and runs it to its end or a yield.
+    #[inline(never)]
+    fn interpret_saved(&mut self, coroutine: Handle, at: Window, outcome: Result<Value>) -> Result<Value> {
+        let saved = coroutine.write(&self.heap).frames.pop().expect("the caller has looked at it");
+        let (Saved { closure, proto, pc, constructed, .. }, base, floor) =
+            (&saved, at.plus(1), self.frames.len());
+        let has_room = self.depth < MAX_DEPTH && self.stack.has_room(base, saved.registers.len());
+        if !has_room {
+            return outcome.and_then(|_| Err(self.fault(Fault::StackOverflow)));
         }
-        base.fill(registers.iter().copied());
-        self.coroutines.spare.push(registers);
-        self.push(Frame { closure, proto, base, pc, constructed });
+        base.fill(saved.registers.iter().copied());
+        self.push(Frame { closure: *closure, proto: *proto, base, pc: *pc, constructed: *constructed });
+        self.coroutines.recycle(Some(saved));
         let start = outcome.map(|result| self.deliver(result));
-        // After a comparison the frame may go on in either of two places.
-        if start.is_ok() && !matches!(proto.code[pc.index()].op, Op::Compare { .. }) {
-            let point = EntryPoint::Resume(pc);
-            proto.entry_at(self, point).tick();
-            if let Some(result) = self.enter_midway(point) {
-                return result;
-            }
-        }
         let result = self.interpret(floor, start);
         self.follow_jump(at, result)
     }
@@ -199,6 +254,12 @@ impl Vm {
         registers.extend_from_slice(frame.base.values(frame.proto.chunk.registers.into()));
         let noted = std::mem::take(&mut self.coroutines.constructed);
         let constructed = if noted.is_null() { frame.constructed } else { noted };
-        self.coroutines.unwound.push(Saved { closure: frame.closure, pc: frame.pc, constructed, registers });
+        self.coroutines.unwound.push(Saved {
+            closure: frame.closure,
+            proto: frame.proto,
+            pc: frame.pc,
+            constructed,
+            registers,
+        });
     }
 }

@@ -6,7 +6,7 @@ use super::call::Pending;
 use super::error::Kind;
 use super::proto::Instr;
 use super::site::Quick;
-use super::{EntryPoint, Fault, Frame, Intrinsic, Next, Result, Signal, Site, Vm, Window};
+use super::{Entrance, EntryPoint, Fault, Frame, Intrinsic, Next, Result, Signal, Site, Vm, Window};
 use crate::bytecode::{Binary, Holder, Op, Operand, Pc, Reg, SiteKind, Src, SwitchTable};
 use crate::tree::{FloatOp, IntOp, Results};
 
@@ -27,11 +27,11 @@ enum Pause {
     Fail(Signal),
 }
 
-/// The last value that a counting loop's index takes.
-#[inline]
-pub fn last_count(first: i64, bound: i64, step: i64) -> i64 {
-    let turns = first.abs_diff(bound).checked_div(step.unsigned_abs()).unwrap_or(0);
-    first.wrapping_add(step.wrapping_mul(turns as i64))
+/// One step past the last value that a counting loop's index takes. It may wrap around.
+fn count_end(first: i64, bound: i64, step: i64) -> i64 {
+    let (distance, stride) = (first.abs_diff(bound), step.unsigned_abs());
+    let turns = if stride > 1 { distance / stride } else { distance };
+    first.wrapping_add(step.wrapping_mul(turns as i64)).wrapping_add(step)
 }
 
 impl Vm {
@@ -71,7 +71,7 @@ impl Vm {
                 Pause::Site => self.run_site(&frame)?,
                 Pause::Turn(end) => {
                     self.safepoint();
-                    self.enter_midway(EntryPoint::Loop(end)).transpose()?
+                    self.enter_loop(end).transpose()?
                 }
                 Pause::NoTruth(value) => return Err(self.fault(Fault::Condition(value))),
                 Pause::Fail(signal) => return Err(signal),
@@ -85,14 +85,13 @@ impl Vm {
     }
 
     /// Hands the top frame over to compiled code, if that is due, and gives the frame's result.
-    #[inline]
-    pub(super) fn enter_midway(&mut self, point: EntryPoint) -> Option<Result<Value>> {
-        let Frame { closure, proto, base, .. } = *self.frame();
-        let entry = proto.entry_at(self, point);
-        let address = entry.is_due().then(|| self.code_for(closure, entry, point, base))??;
+    fn enter_loop(&mut self, end: Pc) -> Option<Result<Value>> {
+        let (Frame { closure, proto, base, .. }, point) = (*self.frame(), EntryPoint::Loop(end));
+        let (entry, registers) = (proto.entry_at(self, point), base.values(proto.chunk.registers.into()));
+        let address = entry.is_due().then(|| self.code_for(closure, entry, point, registers))??;
         self.pop();
-        base.previous().put(0, closure.into());
-        Some(self.enter(point, address, base.previous(), 0))
+        self.link.loop_entry_count += 1;
+        Some(self.enter(address, base.previous(), Entrance::frame(closure, base.address(), Value::NULL)))
     }
 
     /// Gives a result for the frame that is then on top, or `None` if a new frame has been pushed.
@@ -168,7 +167,7 @@ impl Vm {
         match self.code_for_call(closure, at, pending) {
             // Leaving the call to whoever started this interpreter keeps tail calls in constant space.
             Some(_) if may_jump => Err(Signal(Kind::Jump(pending.count as u32))),
-            Some(address) => self.enter(EntryPoint::Call, address, at, pending.count).map(Some),
+            Some(address) => self.enter(address, at, Entrance::call(at, pending.count)).map(Some),
             None => self.push_call(closure, at, pending.count, pending.context).map(|()| None),
         }
     }
@@ -321,13 +320,11 @@ impl Vm {
                 Op::CountStart { index } => {
                     let [first, bound, step] =
                         [0, 1, 2].map(|n| regs.get(index.plus(n)).as_int().unwrap_or(0));
-                    if step.unsigned_abs() != 1 {
-                        regs.set(index.plus(1), heap.int(last_count(first, bound, step)));
-                    }
+                    regs.set(index.plus(1), heap.int(count_end(first, bound, step)));
                 }
                 Op::CountNext { index, target } => {
-                    let [now, last, step] = [0, 1, 2].map(|n| regs.get(index.plus(n)).as_int().unwrap_or(0));
-                    if now != last {
+                    let [now, end, step] = [0, 1, 2].map(|n| regs.get(index.plus(n)).as_int().unwrap_or(0));
+                    if now.wrapping_add(step) != end {
                         regs.set(index, heap.int(now.wrapping_add(step)));
                         turn!(target);
                     }

@@ -38,7 +38,6 @@ pub(crate) use error::Kind as SignalKind;
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
-pub use interpret::last_count;
 pub use intrinsic::{Effects, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
@@ -47,7 +46,7 @@ pub use proto::Proto;
 pub use site::{Callees, Site};
 pub use stack::{NativeStack, ValueStack, Window};
 pub use tape::TapeHost;
-pub use tier::{Backend, Entry, EntryPoint, Link, Tiering};
+pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Tiering};
 
 use crate::bytecode;
 use crate::source::Diagnostic;

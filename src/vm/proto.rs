@@ -125,6 +125,7 @@ impl Proto {
         self.sites.get(self.code[pc.index()].slot as usize).filter(|site| site.pc == pc)
     }
 
+    #[inline(always)]
     pub(crate) fn entry_at(&self, vm: &Vm, point: EntryPoint) -> &Entry {
         match point {
             EntryPoint::Call => &self.entry,

@@ -54,6 +54,10 @@ impl Window {
         Window(self.0.wrapping_add(slots))
     }
 
+    pub fn address(self) -> *mut Value {
+        self.0
+    }
+
     /// The slot before a frame's registers, from which it was called.
     #[inline(always)]
     pub fn previous(self) -> Window {

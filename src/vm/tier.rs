@@ -6,7 +6,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Closure, Trace, Tracer, Value};
 
-use super::{Location, MAX_DEPTH, Pending, Proto, Result, Signal, Vm, Window};
+use super::{Location, MAX_DEPTH, Pending, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
 /// A way into a function.
@@ -15,7 +15,7 @@ pub enum EntryPoint {
     Call,
     /// At the head of the loop that this instruction ends.
     Loop(Pc),
-    /// Just after this instruction, for a coroutine that was suspended in it.
+    /// With the result of this instruction, for a coroutine that was suspended in it.
     Resume(Pc),
 }
 
@@ -40,20 +40,43 @@ pub struct Entry {
     code: Cell<Value>,
 }
 
+/// What compiled code is given.
+#[derive(Clone, Copy)]
+pub struct Entrance {
+    pub closure: Value,
+    pub count: usize,
+    pub words: [u64; Entrance::WORDS],
+}
+
+impl Entrance {
+    pub const WORDS: usize = 4;
+
+    /// For the call that is laid out at `at`. The code finds further arguments there.
+    #[inline(always)]
+    pub(super) fn call(at: Window, count: usize) -> Entrance {
+        let words =
+            std::array::from_fn(|index| if index < count { at.at(1 + index) } else { Value::NULL }.bits());
+        Entrance { closure: at.at(0), count, words }
+    }
+
+    /// For taking over a frame. A resumed one is also given the result that it was waiting for.
+    #[inline(always)]
+    pub(super) fn frame(closure: Closure, registers: *mut Value, result: Value) -> Entrance {
+        Entrance {
+            closure: closure.into(),
+            count: 0,
+            words: [registers.expose_provenance() as u64, result.bits(), 0, 0],
+        }
+    }
+}
+
 pub trait Backend {
     /// Compiles a function and installs the code in its entry, or leaves the entry as it is. Unless the
     /// point is `Call`, `registers` holds the frame.
     fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]);
 
-    /// Runs compiled code. `at` holds the closure, and then `count` arguments or else the frame's registers.
-    fn enter(
-        &self,
-        vm: &mut Vm,
-        point: EntryPoint,
-        address: usize,
-        at: Window,
-        count: usize,
-    ) -> Result<Value>;
+    /// Runs compiled code, with the value stack free from its top on.
+    fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value;
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer);
 
@@ -71,6 +94,12 @@ pub struct Link {
     /// Why a call failed.
     pub signal: Option<Signal>,
     pub laid_out: Pending,
+    /// With [`Link::YIELDED`]: the list of values, and the place of the instruction as an int.
+    pub yielded: Value,
+    pub yielded_at: Value,
+    /// How often the machine has entered compiled code: in all, and at a loop.
+    pub entry_count: u64,
+    pub loop_entry_count: u64,
     /// Counted only by code that is to make guards fail.
     pub guards_run: u64,
     /// Raw words: the values that an exit saves, or the results of a stub.
@@ -79,6 +108,8 @@ pub struct Link {
 
 impl Link {
     pub const WORDS: usize = 2048;
+    /// What a resumed frame's code gives when it has yielded again, and saved the frame itself.
+    pub const YIELDED: Value = Value::marker(253);
 
     pub(super) fn new() -> Link {
         Link {
@@ -86,6 +117,10 @@ impl Link {
             entries: Vec::new(),
             signal: None,
             laid_out: Pending::plain(0),
+            yielded: Value::NULL,
+            yielded_at: Value::NULL,
+            entry_count: 0,
+            loop_entry_count: 0,
             guards_run: 0,
             words: [0; Link::WORDS],
         }
@@ -167,49 +202,46 @@ impl Trace for Entry {
 
 impl Vm {
     /// The address of the code for an entry whose [`Entry::tick`] said so, compiling it if need be.
-    #[inline]
+    #[inline(always)]
     pub(super) fn code_for(
         &self,
         closure: Closure,
         entry: &Entry,
         point: EntryPoint,
-        base: Window,
+        frame: &[Value],
     ) -> Option<usize> {
         if self.depth >= Tiering::DEEPEST_ENTRY {
             return None;
         }
         if entry.address.get() == 0 {
-            self.compile(closure, entry, point, base);
+            self.compile(closure, entry, point, frame);
         }
         Some(entry.address.get()).filter(|&address| address != 0)
     }
 
     #[cold]
-    fn compile(&self, closure: Closure, entry: &Entry, point: EntryPoint, base: Window) {
+    fn compile(&self, closure: Closure, entry: &Entry, point: EntryPoint, frame: &[Value]) {
         // This stands unless the backend installs code.
         entry.countdown.set(u32::MAX);
-        if let Some(backend) = &self.tiering.backend {
-            let count = if point == EntryPoint::Call { 0 } else { Proto::of(closure).chunk.registers };
-            backend.compile(self, closure, point, base.values(count.into()));
-        }
+        self.tiering.backend.iter().for_each(|backend| backend.compile(self, closure, point, frame));
     }
 
-    #[inline]
-    pub(super) fn enter(
-        &mut self,
-        point: EntryPoint,
-        address: usize,
-        at: Window,
-        count: usize,
-    ) -> Result<Value> {
+    /// Runs compiled code, which may use the value stack from `at` on.
+    #[inline(always)]
+    pub(super) fn enter(&mut self, address: usize, at: Window, entrance: Entrance) -> Result<Value> {
         let backend = self.tiering.backend.clone().expect("only a backend installs code");
         self.stack.set_top(at);
         let (stub_frame, depth) = (std::mem::take(&mut self.link.stub_frame), self.depth);
         self.link.entries.push((stub_frame, self.frames.len()));
-        let result = backend.enter(self, point, address, at, count);
+        self.link.entry_count += 1;
+        let result = backend.enter(self, address, entrance);
         self.link.entries.pop();
         (self.link.stub_frame, self.depth) = (stub_frame, depth);
-        result
+        if result == Value::FAILED {
+            Err(self.link.signal.take().expect("a failure comes with its signal"))
+        } else {
+            Ok(result)
+        }
     }
 
     /// Where each running script function is, innermost first.

@@ -126,7 +126,7 @@ impl Builder<'_> {
             .unwrap_or(Types::ANY)
     }
 
-    fn exit_before(&mut self, reason: ExitReason) -> Box<Exit> {
+    pub fn exit_before(&mut self, reason: ExitReason) -> Box<Exit> {
         let state = self.top().before.unwrap_or_else(|| {
             let (proto, pc) = (self.top().proto, self.top().pc);
             self.state(proto.liveness().before(pc), None)

@@ -3,9 +3,9 @@
 use davit_runtime::{Types, Value};
 
 use super::{Builder, Made, Slot};
-use crate::bytecode::{Holder, Op, Pc, Reg, SwitchTable};
+use crate::bytecode::{Holder, Op, Pc, SwitchTable};
 use crate::ir::{Binary, ExitReason, Helper, Inst, Terminator, Unary, Val};
-use crate::tree::{IntOp, Relation};
+use crate::tree::Relation;
 
 /// Two values of which one is none of these are the same only if their bits are.
 const COMPARED_BY_CONTENT: Types = Types::FLOAT.or(Types::WIDE_INT).or(Types::STRING).or(Types::FOREIGN);
@@ -257,51 +257,4 @@ impl Builder<'_> {
         self.graph[source].end = Terminator::Switch { value, cases, otherwise };
         Some(())
     }
-
-    /// The three registers of a counting loop, which the front end has made sure are ints.
-    fn counters(&mut self, index: Reg) -> [Slot; 3] {
-        [0, 1, 2].map(|offset| {
-            let slot = self.get(index.plus(offset).into());
-            let int = self.typed(
-                slot.val,
-                if slot.types.meets(Types::INT) { slot.types & Types::INT } else { Types::INT },
-            );
-            self.refine(slot, int)
-        })
-    }
-
-    /// The same sum as [`crate::vm::last_count`].
-    fn count_start(&mut self, index: Reg) -> Option<Slot> {
-        let [first, bound, step] = self.counters(index);
-        if self.graph.as_int(step.val).is_some_and(|step| step.unsigned_abs() == 1) {
-            return Some(bound);
-        }
-        let (zero, up, down) = (
-            self.int(0),
-            self.int_op(IntOp::Sub, bound.val, first.val),
-            self.int_op(IntOp::Sub, first.val, bound.val),
-        );
-        let descends = self.compare(Relation::Less, step.val, zero);
-        let distance = self.compute(Inst::Select([descends, down, up]), Types::INT).val;
-        let stride = self.compute(Inst::Unary(Unary::IntAbs, step.val), Types::INT).val;
-        let turns = self.compute(Inst::Binary(Binary::UnsignedDiv, distance, stride), Types::INT).val;
-        let travelled = self.int_op(IntOp::Mul, turns, step.val);
-        Some(Slot { val: self.int_op(IntOp::Add, first.val, travelled), types: between(first, bound) })
-    }
-
-    fn count_next(&mut self, index: Reg, head: Pc) -> Option<()> {
-        let [now, last, step] = self.counters(index);
-        // Testing the stepped index lets the loop end in one branch, with one register for the index.
-        let (next, end) =
-            (self.int_op(IntOp::Add, now.val, step.val), self.int_op(IntOp::Add, last.val, step.val));
-        let is_done = self.compare(Relation::Equal, next, end);
-        self.split(is_done, false, |this| this.go_on())?;
-        self.set(index, Slot { val: next, types: between(now, last) });
-        self.go_to(head)
-    }
-}
-
-/// The types of an int that lies between two others.
-fn between(a: Slot, b: Slot) -> Types {
-    if a.types | b.types == Types::SMALL_INT { Types::SMALL_INT } else { Types::INT }
 }

@@ -5,9 +5,10 @@ use std::rc::Rc;
 use davit_runtime::{Gc, Types};
 use foldhash::{HashMap, HashSet};
 
-use super::{Builder, Edge};
+use super::{Builder, Edge, Slot};
 use crate::bytecode::{Op, Pc, Reg};
-use crate::ir::Pass;
+use crate::ir::{Binary, ExitReason, Inst, Pass, Unary};
+use crate::tree::{IntOp, Relation};
 use crate::vm::Proto;
 
 /// Loops whose bodies have more values than this are not peeled.
@@ -79,6 +80,49 @@ impl Hints {
 }
 
 impl Builder<'_> {
+    /// The three registers of a counting loop. The front end has made sure that they are ints, though on
+    /// this path the builder may not know it, or may know that it is never taken.
+    fn counters(&mut self, index: Reg) -> Option<[Slot; 3]> {
+        let mut int = |offset| {
+            let slot = self.get(index.plus(offset).into());
+            if !slot.types.meets(Types::INT) {
+                return self.fail(ExitReason::Type);
+            }
+            let int = self.typed(slot.val, slot.types & Types::INT);
+            Some(self.refine(slot, int))
+        };
+        Some([int(0)?, int(1)?, int(2)?])
+    }
+
+    /// Gives the first value that the index will not take.
+    pub fn count_start(&mut self, index: Reg) -> Option<Slot> {
+        let [first, bound, step] = self.counters(index)?.map(|slot| slot.val);
+        let mut last = bound;
+        if self.graph.as_int(step).is_none_or(|step| step.unsigned_abs() != 1) {
+            let (zero, up, down) =
+                (self.int(0), self.int_op(IntOp::Sub, bound, first), self.int_op(IntOp::Sub, first, bound));
+            let descends = self.compare(Relation::Less, step, zero);
+            let distance = self.compute(Inst::Select([descends, down, up]), Types::INT).val;
+            let stride = self.compute(Inst::Unary(Unary::IntAbs, step), Types::INT).val;
+            let turns = self.compute(Inst::Binary(Binary::UnsignedDiv, distance, stride), Types::INT).val;
+            let travelled = self.int_op(IntOp::Mul, turns, step);
+            last = self.int_op(IntOp::Add, first, travelled);
+        }
+        Some(self.compute(Inst::Binary(Binary::Int(IntOp::Add), last, step), Types::INT))
+    }
+
+    pub fn count_next(&mut self, index: Reg, head: Pc) -> Option<()> {
+        let [now, end, step] = self.counters(index)?;
+        let next = self.int_op(IntOp::Add, now.val, step.val);
+        let is_done = self.compare(Relation::Equal, next, end.val);
+        self.split(is_done, false, |this| this.go_on())?;
+        // Small steps between small ints stay small.
+        let types =
+            if now.types | end.types | step.types == Types::SMALL_INT { now.types } else { Types::INT };
+        self.set(index, Slot { val: next, types });
+        self.go_to(head)
+    }
+
     pub fn build_loop(&mut self, found: &Loop) {
         let Loop { head, end, ref assigned } = *found;
         let path = self.top().path;

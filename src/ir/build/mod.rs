@@ -7,6 +7,7 @@
 mod arith;
 mod calls;
 mod checks;
+mod entry;
 mod flow;
 mod heap;
 mod instruction;
@@ -23,8 +24,8 @@ use foldhash::HashMap;
 
 use self::checks::OnFailure;
 use self::loops::{Hints, Loops};
-use super::{Block, ExitReason, Graph, Input, Inst, Pass, StateId, Val, verify};
-use crate::bytecode::{Pc, Reg};
+use super::{Block, Graph, Pass, StateId, Val, verify};
+use crate::bytecode::Pc;
 use crate::vm::{EntryPoint, Proto, Vm};
 
 /// The size budget: larger functions stay interpreted.
@@ -59,6 +60,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             frames: Vec::new(),
             on_failure: OnFailure::Exit,
             speculate: request.speculate,
+            is_resumed: matches!(request.point, EntryPoint::Resume(_)),
             disabled: request.disabled,
             hints: &mut hints,
             made: HashMap::default(),
@@ -130,6 +132,8 @@ struct Builder<'a> {
     frames: Vec<Activation>,
     on_failure: OnFailure,
     speculate: bool,
+    /// Whether the outermost frame is a coroutine's saved one.
+    is_resumed: bool,
     disabled: &'a [Pass],
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,
@@ -162,75 +166,5 @@ impl Builder<'_> {
             is_replaced: false,
             before: None,
         });
-    }
-
-    fn input(&mut self, input: Input, types: Types) -> Slot {
-        self.boxed_result(Inst::Input(input), types)
-    }
-
-    fn function(&mut self, request: &Request) {
-        let proto = Proto::of(request.closure);
-        // Most hot functions have one closure, whose captures and environment are then constants.
-        let closure = match proto.only_closure().filter(|_| self.speculate) {
-            Some(watch) => {
-                self.depend_on(watch);
-                self.constant(request.closure.into())
-            }
-            None => self.input(Input::Closure, Types::CLOSURE),
-        };
-        self.push_activation(proto, closure, None, 0);
-        match request.point {
-            EntryPoint::Call => self.take_arguments(),
-            EntryPoint::Loop(end) => {
-                self.take_frame(proto.code[end.index()].op.target().unwrap_or(end), request.registers)
-            }
-            EntryPoint::Resume(pc) => self.take_frame(pc.next(), request.registers),
-        };
-        self.body();
-    }
-
-    fn take_arguments(&mut self) -> Option<()> {
-        let proto = self.top().proto;
-        let chunk = &proto.chunk;
-        let params = Reg(0).run(chunk.params).map(|reg| (reg, Input::Argument(reg.0), Types::SINGLE));
-        let context = chunk.context.map(|reg| (reg, Input::Context, Types::SINGLE));
-        for (reg, input, types) in
-            params.chain(context).chain(chunk.rest.map(|reg| (reg, Input::Rest(chunk.params), Types::ARRAY)))
-        {
-            let slot = self.input(input, types);
-            self.set(reg, slot);
-        }
-        if chunk.rest.is_some() {
-            self.poll();
-        }
-        self.expect_parameters()
-    }
-
-    /// Guards that the arguments are like those seen before.
-    fn expect_parameters(&mut self) -> Option<()> {
-        let proto = self.top().proto;
-        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| proto.liveness().before(Pc(0)).contains(reg))
-        {
-            let param = self.top().registers[reg.index()];
-            let expected = self.expectation(proto.param_types[reg.index()].get(), param.types);
-            self.narrow(param, expected, ExitReason::Type)?;
-        }
-        Some(())
-    }
-
-    fn take_frame(&mut self, start: Pc, values: &[Value]) -> Option<()> {
-        let proto = self.top().proto;
-        let live = proto.liveness().before(start);
-        self.top_mut().pc = start;
-        for reg in live.iter() {
-            let slot = self.input(Input::Register(reg), Types::ANY);
-            self.set(reg, slot);
-        }
-        for reg in live.iter() {
-            let seen = proto.note_entering(start, reg, values[reg.index()]);
-            let expected = self.expectation(seen, Types::ANY);
-            self.narrow(self.top().registers[reg.index()], expected, ExitReason::Type)?;
-        }
-        Some(())
     }
 }

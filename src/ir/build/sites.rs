@@ -8,7 +8,7 @@ use super::{Builder, Made, Slot};
 use crate::bytecode::{Op, Reg, SiteKind};
 use crate::ir::{ExitReason, Helper, Inst};
 use crate::tree::Results;
-use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test};
+use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, lists};
 
 /// The terms that a plan has worked out so far, with what its guards showed of them.
 struct Terms {
@@ -30,10 +30,17 @@ impl Builder<'_> {
         {
             return self.run_site(site, &operands, true);
         }
+        if self.is_resumed
+            && self.frames.len() == 1
+            && site.kind.operation().is_some_and(|op| std::ptr::eq(op, &lists::YIELD))
+        {
+            return self.suspend_in_place(operands[0]);
+        }
         let profile = |side: usize| {
             operands.get(side).map_or(Types::NONE, |operand| self.profile(seen[side], operand.types))
         };
-        let primitives = primitives(site.kind, [profile(0), profile(1)]);
+        let has_run = !seen[0].is_empty() || !self.speculate;
+        let primitives = if has_run { primitives(site.kind, [profile(0), profile(1)]) } else { Vec::new() };
         let cached = site.plans();
         let usable = cached
             .iter()

@@ -12,7 +12,7 @@ use crate::ir::{Helper, HelperStyle, Input, StateId, Val};
 use crate::jit::code::Safepoint;
 use crate::jit::services::{self, Service};
 use crate::jit::stubs::{self, CallInfo, REGISTER_ARGS, TRUSTED, at};
-use crate::vm::{EntryPoint, Location, Tiering};
+use crate::vm::{EntryPoint, Intrinsic, Location, Tiering};
 
 /// A function with no more instructions than this has a frame so small that the limit on depth is enough.
 const MOST_UNCHECKED_VALUES: usize = 160;
@@ -53,12 +53,6 @@ impl Lowering<'_> {
         self.b.ins().ushr_imm_u(self.params[1], i64::from(CallInfo::DEPTH_BITS))
     }
 
-    /// A slot of the call or frame that is laid out at the top of the value stack, after its closure.
-    fn laid_out(&mut self, index: usize) -> Value {
-        let top = stubs::load_vm(&mut self.b, at::TOP);
-        self.b.ins().load(I64, TRUSTED, top, 8 * (1 + index) as i32)
-    }
-
     pub fn input(&mut self, input: Input) -> Value {
         match input {
             Input::Closure => self.params[0],
@@ -66,7 +60,9 @@ impl Lowering<'_> {
                 self.params[2 + usize::from(index)]
             }
             Input::Argument(index) => {
-                let (count, given, null) = (self.argument_count(), self.laid_out(index.into()), self.int(0));
+                let (count, top, null) =
+                    (self.argument_count(), stubs::load_vm(&mut self.b, at::TOP), self.int(0));
+                let given = self.b.ins().load(I64, TRUSTED, top, 8 * (1 + i32::from(index)));
                 let is_given = self.b.ins().icmp_imm_u(IntCC::UnsignedGreaterThan, count, i64::from(index));
                 self.b.ins().select(is_given, given, null)
             }
@@ -80,7 +76,8 @@ impl Lowering<'_> {
                 stubs::store_vm(&mut self.b, at::CONTEXT, null);
                 context
             }
-            Input::Register(reg) => self.laid_out(reg.index()),
+            Input::Frame => self.params[2],
+            Input::Register(reg) => self.b.ins().load(I64, TRUSTED, self.params[2], 8 * i32::from(reg.0)),
         }
     }
 
@@ -145,6 +142,10 @@ impl Lowering<'_> {
     pub fn helper(&mut self, val: Val, helper: Helper, operands: &[Val], at: Option<StateId>) -> Value {
         let (operands, locations) = (self.all(operands), self.locations(at));
         self.pass_above_top(0, &operands);
+        if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper {
+            let leaf = self.int(std::ptr::from_ref(leaf).expose_provenance() as i64);
+            return stubs::call_rust(&mut self.b, self.host, services::leaf, [leaf, leaf]);
+        }
         let service = Service::Helper { helper, count: operands.len(), locations: locations.clone() };
         match helper.style() {
             HelperStyle::Rare => self.rare_call(val, service),

@@ -266,12 +266,14 @@ impl Lowering<'_> {
             Inst::Store(address, value) => self.store(address, value),
             Inst::Barrier { owner, value, known } => self.barrier(owner, value, known),
             Inst::SetVm(field, value) => {
+                let offset = match field {
+                    VmField::Context => at::CONTEXT,
+                    VmField::CallerEnv => at::CALLER_ENV,
+                    VmField::Yielded => at::YIELDED,
+                    VmField::YieldedAt => at::YIELDED_AT,
+                };
                 let value = self.value(value);
-                stubs::store_vm(
-                    &mut self.b,
-                    if field == VmField::Context { at::CONTEXT } else { at::CALLER_ENV },
-                    value,
-                );
+                stubs::store_vm(&mut self.b, offset, value);
             }
             Inst::Guard { condition, expected, ref exit } => self.guard(condition, expected, exit),
             _ => unreachable!("the others give values"),

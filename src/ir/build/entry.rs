@@ -1,0 +1,114 @@
+//! The ways into a function, and the way out of a coroutine that comes back to one.
+
+use davit_runtime::{Types, Value};
+
+use super::{Builder, Request, Slot};
+use crate::bytecode::{Pc, Reg, RegSet};
+use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
+use crate::vm::{EntryPoint, Link, Proto};
+
+impl Builder<'_> {
+    fn input(&mut self, input: Input, types: Types) -> Slot {
+        self.boxed_result(Inst::Input(input), types)
+    }
+
+    pub fn function(&mut self, request: &Request) {
+        let proto = Proto::of(request.closure);
+        // Most hot functions have one closure, whose captures and environment are then constants.
+        let closure = match proto.only_closure().filter(|_| self.speculate) {
+            Some(watch) => {
+                self.depend_on(watch);
+                self.constant(request.closure.into())
+            }
+            None => self.input(Input::Closure, Types::CLOSURE),
+        };
+        self.push_activation(proto, closure, None, 0);
+        match request.point {
+            EntryPoint::Call => self.take_arguments(),
+            EntryPoint::Loop(end) => {
+                let head = proto.code[end.index()].op.target().unwrap_or(end);
+                self.take_frame(head, proto.liveness().before(head), request.registers, None)
+            }
+            EntryPoint::Resume(pc) => {
+                let result = self.input(Input::Argument(1), Types::ANY);
+                let live = proto.liveness().during(&proto.chunk, pc);
+                self.take_frame(pc, &live, request.registers, Some(result))
+                    .and_then(|()| self.finish_site(result))
+            }
+        };
+        self.body();
+    }
+
+    fn take_arguments(&mut self) -> Option<()> {
+        let proto = self.top().proto;
+        let chunk = &proto.chunk;
+        let params = Reg(0).run(chunk.params).map(|reg| (reg, Input::Argument(reg.0), Types::SINGLE));
+        let context = chunk.context.map(|reg| (reg, Input::Context, Types::SINGLE));
+        let rest = chunk.rest.map(|reg| (reg, Input::Rest(chunk.params), Types::ARRAY));
+        for (reg, input, types) in params.chain(context).chain(rest) {
+            let slot = self.input(input, types);
+            self.set(reg, slot);
+        }
+        if rest.is_some() {
+            self.poll();
+        }
+        self.expect_parameters()
+    }
+
+    /// Guards that the arguments are like those seen before.
+    pub fn expect_parameters(&mut self) -> Option<()> {
+        let proto = self.top().proto;
+        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| proto.liveness().before(Pc(0)).contains(reg))
+        {
+            let param = self.top().registers[reg.index()];
+            let expected = self.expectation(proto.param_types[reg.index()].get(), param.types);
+            self.narrow(param, expected, ExitReason::Type)?;
+        }
+        Some(())
+    }
+
+    /// Takes over a frame that is about to run the instruction at `pc`, or to get its `result`.
+    fn take_frame(&mut self, pc: Pc, live: &RegSet, values: &[Value], result: Option<Slot>) -> Option<()> {
+        let proto = self.top().proto;
+        self.top_mut().pc = pc;
+        for reg in live.iter() {
+            let slot = self.input(Input::Register(reg), Types::ANY);
+            self.set(reg, slot);
+        }
+        let exit = match result {
+            Some(result) => self.exit_after(result.val, ExitReason::Type),
+            None => self.exit_before(ExitReason::Type),
+        };
+        for reg in live.iter() {
+            let expected = self.expectation(proto.note_entering(pc, reg, values[reg.index()]), Types::ANY);
+            let slot = self.narrow_by(self.top().registers[reg.index()], expected, |this, condition| {
+                this.guard(condition, true, exit.clone())
+            })?;
+            self.set(reg, slot);
+        }
+        Some(())
+    }
+
+    /// Yields from a resumed frame, by writing what has changed back to where it came from.
+    pub fn suspend_in_place(&mut self, yielded: Slot) -> Option<()> {
+        let (proto, pc, closure) = (self.top().proto, self.top().pc, self.top().closure.val);
+        // Boxing may collect, and the collector hears of these stores only once the code has returned.
+        let live = proto.liveness().during(&proto.chunk, pc);
+        let boxed: Vec<_> =
+            live.iter().map(|reg| (reg, self.boxed(self.top().registers[reg.index()]))).collect();
+        let (yielded, place) = (self.boxed(yielded), self.constant(Value::from(pc.0 as i32)));
+        let (base, place) = (self.compute(Inst::Input(Input::Frame), Types::INT).val, self.boxed(place));
+        for (reg, value) in boxed {
+            if self.graph[value].inst != Inst::Input(Input::Register(reg)) {
+                let address =
+                    Address { base, ..Address::word(closure, 8 * i32::from(reg.0), Region::SavedFrame) };
+                self.effect(Inst::Store(address, value));
+            }
+        }
+        self.effect(Inst::SetVm(VmField::Yielded, yielded));
+        self.effect(Inst::SetVm(VmField::YieldedAt, place));
+        let marker = self.constant(Link::YIELDED).val;
+        self.end(Terminator::Return(marker));
+        None
+    }
+}
