@@ -16,13 +16,17 @@ use crate::vm::{Native, Proto, Result, Vm};
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("curry(function, argument)", |vm: &mut Vm, Function(function), first: Value| {
         let curried = Native::new("curryClosure", move |vm, args| {
-            vm.tail_call(Value::NULL, function, &[&[args[0], first], &args[1..]].concat())
+            vm.tail_call(
+                Value::NULL,
+                function,
+                &with_leading(&[args.first().copied().unwrap_or_default(), first], args),
+            )
         });
         Ok(closure(vm, curried, &[function, first]))
     });
     shelf.add("bindContext(function, context)", |vm: &mut Vm, Function(function), this: Value| {
         let bound = Native::new("contextClosure", move |vm, args| {
-            vm.tail_call(this, function, &[&[this], &args[1..]].concat())
+            vm.tail_call(this, function, &with_leading(&[this], args))
         });
         Ok(closure(vm, bound, &[function, this]))
     });
@@ -52,6 +56,11 @@ pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("isVararg(this)", move |_: &mut Vm, this| {
         Ok(proto(this).is_none_or(|proto| proto.collects_surplus()))
     });
+}
+
+/// The arguments of a call, with `leading` in place of its `this`.
+fn with_leading(leading: &[Value], args: &[Value]) -> Vec<Value> {
+    leading.iter().chain(args.iter().skip(1)).copied().collect()
 }
 
 fn environment(vm: &Vm, Function(function): Function) -> Value {

@@ -103,7 +103,7 @@ impl Lowerer<'_> {
             let value = self.expr(&member.value)?;
             let operands =
                 [owner.into(), Expr::constant(member.name.text), self.decorated(&member.decorators, value)?];
-            out.push(Expr::apply(member.name.span, &field::SET_COMPUTED, operands));
+            out.push(Expr::apply(member.name.span, &field::DEFINE, operands));
         }
         self.frame.namespace = outer;
         Ok(())

@@ -25,7 +25,9 @@ macro_rules! comparison {
             mixed: true,
             unordered: Unordered::$unordered,
             slow: Operation::new($symbol, |vm, operands| {
-                judge(vm, operands, $verdict, || on_constants(vm, &$name, operands[0], operands[1]).map(Value::from))
+                judge(vm, operands, $verdict, || {
+                    on_constants(vm, &$name, operands[0], operands[1]).map(Value::from)
+                })
             })
             .planned(|vm, operands| plan_judged(vm, operands, $verdict)),
         };
@@ -111,7 +113,12 @@ fn overload(search: &mut Search, operands: &[Value], verdict: Verdict) -> Option
 }
 
 /// Asks a metamethod if there is one.
-fn judge(vm: &Vm, operands: &[Value], verdict: Verdict, otherwise: impl FnOnce() -> Result<Value>) -> Result<Value> {
+fn judge(
+    vm: &Vm,
+    operands: &[Value],
+    verdict: Verdict,
+    otherwise: impl FnOnce() -> Result<Value>,
+) -> Result<Value> {
     let overload = overload(&mut Search::once(vm), operands, verdict);
     overload.map_or_else(otherwise, |overload| verdict.finish(vm, &overload, operands))
 }

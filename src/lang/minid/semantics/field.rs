@@ -7,17 +7,28 @@ use super::namespace::Namespace;
 use super::search::{Overload, Search};
 use super::table::{Key, Table};
 use super::types::sort_of;
-use crate::vm::{Action, Operation, Plan, Result, Term, Vm};
+use crate::vm::{Action, Operation, Plan, Result, Term, Test, Vm};
 
 /// `(value, name)`, where the name is a constant.
-pub static GET: Operation = Operation::new("field", get).planned(plan_get);
+pub static GET: Operation =
+    Operation::new("field", get).planned(|vm, operands| plan_get(vm, operands, Key::Named));
 /// `(value, name, new value)`, likewise.
-pub static SET: Operation =
-    Operation::new("set field", |vm, operands| set(vm, operands, Key::Named)).planned(plan_set);
-pub static GET_COMPUTED: Operation = Operation::new("computed field", get);
-/// Also defines members, each of which is stored too seldom to be worth a plan.
+pub static SET: Operation = Operation::new("set field", |vm, operands| set(vm, operands, Key::Named))
+    .planned(|vm, operands| plan_set(vm, operands, Key::Named));
+pub static GET_COMPUTED: Operation = Operation::new("computed field", get)
+    .planned(|vm, operands| plan_get(vm, operands, Key::Computed).map(|plan| for_this_key(plan, operands)));
 pub static SET_COMPUTED: Operation =
-    Operation::new("set computed field", |vm, operands| set(vm, operands, Key::Computed));
+    Operation::new("set computed field", |vm, operands| set(vm, operands, Key::Computed)).planned(
+        |vm, operands| plan_set(vm, operands, Key::Computed).map(|plan| for_this_key(plan, operands)),
+    );
+/// Stores a member of a class or namespace, which happens too seldom to be worth a plan.
+pub static DEFINE: Operation = Operation::new("define member", |vm, operands| set(vm, operands, Key::Named));
+
+/// Limits a plan to the very string that is the second operand. Computed names are mostly constants that
+/// have been passed around.
+pub fn for_this_key(plan: Plan, operands: &[Value]) -> Plan {
+    plan.guard(Term::Operand(1), Test::Is(operands[1]))
+}
 
 pub fn name_operand(vm: &Vm, name: Value) -> Result<Str> {
     name.as_str().ok_or_else(|| {
@@ -50,11 +61,12 @@ fn get(vm: &mut Vm, operands: &[Value]) -> Result<Value> {
     }
 }
 
-fn plan_get(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+fn plan_get(vm: &Vm, operands: &[Value], origin: Key) -> Option<Plan> {
+    let name = operands[1].as_str()?;
     if let Some(table) = Table::of(operands[0]) {
-        return table.plan_read(vm, operands, Key::Named);
+        return table.plan_read(vm, operands, origin);
     }
-    Search::plan(vm, |search| match search.field(&Term::Operand(0), operands[0], operands[1].as_str()?) {
+    Search::plan(vm, |search| match search.field(&Term::Operand(0), operands[0], name) {
         Some(found) => Some(Action::Load(found.term)),
         None => search.overload(operands, "opField").map(Overload::action),
     })
@@ -90,10 +102,10 @@ fn set(vm: &mut Vm, operands: &[Value], origin: Key) -> Result<Value> {
     Ok(Value::NULL)
 }
 
-fn plan_set(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+fn plan_set(vm: &Vm, operands: &[Value], origin: Key) -> Option<Plan> {
     let (target, name) = (operands[0], operands[1].as_str()?);
     if let Some(table) = Table::of(target) {
-        return table.plan_write(vm, operands, Key::Named);
+        return table.plan_write(vm, operands, origin);
     }
     Search::plan(vm, |search| {
         let Some(instance) = target.as_object() else {

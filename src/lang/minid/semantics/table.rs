@@ -1,9 +1,9 @@
 //! Tables. One whose keys are written in the program keeps them in a shape, where a slot that holds null
 //! stands for a missing key. A computed key makes it a dictionary, which holds no nulls.
 
-use davit_runtime::{Heap, Object, Shape, Types, Value};
+use davit_runtime::{Heap, Object, Shape, Str, Types, Value};
 
-use super::field::store_own;
+use super::field::{for_this_key, store_own};
 use super::search::Search;
 use super::types::TABLE;
 use super::{Semantics, known_name, leaf};
@@ -162,13 +162,15 @@ impl Table {
         if self.0.dictionary().is_some() {
             return Some(plan_probe(vm, &STORE, &REPLACE));
         }
-        let name = operands[1].as_str().filter(|_| origin == Key::Named)?;
-        Search::plan(vm, |search| {
+        let has_slot = |&name: &Str| self.0.shape().field(&vm.heap, name).is_some();
+        let name = operands[1].as_str().filter(|name| origin == Key::Named || has_slot(name))?;
+        let plan = Search::plan(vm, |search| {
             if search.overload(operands, "opIndexAssign").is_some() {
                 search.own(&Term::Operand(0), self.0, name)?;
             }
             store_own(vm, self.0, name, operands[2])
-        })
+        })?;
+        Some(if origin == Key::Named { plan } else { for_this_key(plan, operands) })
     }
 }
 

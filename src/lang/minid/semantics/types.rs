@@ -5,7 +5,7 @@ use davit_runtime::{Gc, Mutable, Tag, Trace, Types, Unpacked, Value};
 use super::class::Class;
 use super::leaf;
 use super::namespace::Namespace;
-use crate::vm::{Coroutine, Intrinsic, Leaf, Native, Operation, Plan, Term, Vm};
+use crate::vm::{Coroutine, Intrinsic, Leaf, Native, Operation, Plan, Term, Test, Vm};
 
 pub const TABLE: Tag = Tag(1);
 pub const INSTANCE: Tag = Tag(2);
@@ -142,13 +142,14 @@ pub static HAS_TYPE: Operation = Operation::new("has type", |_, operands| {
 })
 .planned(|_, operands| {
     let wanted = Type::from_operand(operands[1])?;
-    Some(match wanted.test() {
-        // A guard on the shape is cheaper than the leaf, and folds away more often.
-        Intrinsic::Leaf(_) if Type::of(operands[0]) == wanted => {
-            Plan::load(Term::constant(true)).like(0, operands[0])
-        }
-        test => Plan::intrinsic(test),
-    })
+    let (answer, by_shape) = (Type::of(operands[0]) == wanted, Types::CLOSURE | Types::FOREIGN);
+    // Where the test is a leaf, a guard is cheaper, and folds away more often.
+    let guard = match wanted.test() {
+        Intrinsic::Leaf(_) if operands[0].types().within(by_shape) => Test::like(operands[0]),
+        Intrinsic::Leaf(_) => Test::Types(Types::ANY - by_shape),
+        test => return Some(Plan::intrinsic(test)),
+    };
+    Some(Plan::load(Term::constant(answer)).guard(Term::Operand(0), guard))
 });
 
 /// `(value, message)`: raises the message, followed by the type of the value.

@@ -31,7 +31,9 @@ macro_rules! checked_result {
             }
             Err(vm.error(format!("{} must return {}, not {}", $method, $expected, sort_of(vm, operands[0]))))
         })
-        .planned(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::$types))))
+        .planned(|_, _| {
+            Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::$types)))
+        })
     };
 }
 
@@ -46,7 +48,11 @@ impl Verdict {
     /// Ends an operation with a call of `overload`.
     pub fn finish(self, vm: &Vm, overload: &Overload, operands: &[Value]) -> Result<Value> {
         let ([this, other], method) = (overload.sides().map(|side| operands[side]), &overload.method);
-        vm.tail_call(Value::NULL, self.function(vm, overload.is_reflected), &[method.value, method.home, this, other])
+        vm.tail_call(
+            Value::NULL,
+            self.function(vm, overload.is_reflected),
+            &[method.value, method.home, this, other],
+        )
     }
 
     /// The planned form of [`Verdict::finish`].
@@ -58,7 +64,8 @@ impl Verdict {
     }
 
     fn function(self, vm: &Vm, is_reflected: bool) -> Value {
-        let load = || vm.load(&self.unit(is_reflected), Value::NULL).expect("this tree is well formed").into();
+        let load =
+            || vm.load(&self.unit(is_reflected), Value::NULL).expect("this tree is well formed").into();
         *Semantics::of(vm).verdicts.borrow_mut().entry((self, is_reflected)).or_insert_with(load)
     }
 
@@ -74,7 +81,9 @@ impl Verdict {
         let body = match self {
             Verdict::Equality => Expr::apply(span, &CHECK_EQUALITY, [result]),
             Verdict::Order => order(result),
-            Verdict::Holds(relation) => Expr::compare(span, comparison::testing(relation), order(result), Expr::constant(0)),
+            Verdict::Holds(relation) => {
+                Expr::compare(span, comparison::testing(relation), order(result), Expr::constant(0))
+            }
         };
         let main = Function { hidden: true, ..Function::new(self.metamethod(), span, params.to_vec(), body) };
         Unit { source: Source::new("<library>", ""), names, main }
