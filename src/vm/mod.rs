@@ -239,6 +239,10 @@ impl Vm {
             [self.context, self.caller_env].trace(tracer);
             self.temporaries.get_mut().trace(tracer);
             self.trail.get_mut().trace(tracer);
+            // Compiled code may allocate between a failed call and the handler that takes its signal.
+            if let Some(Signal(SignalKind::Throw(value) | SignalKind::Suspend(value))) = self.link.signal {
+                value.trace(tracer);
+            }
             self.coroutines.trace(tracer);
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
