@@ -1,0 +1,234 @@
+//! `class` and `new`, and the members of `Class`.
+
+use std::rc::Rc;
+
+use davit_runtime::{Array, Gc, Value};
+
+use super::functions::{accept, definition};
+use super::strings::{byte_array, parse_integer};
+use crate::lang::odotdot::model::attribute::send_with;
+use crate::lang::odotdot::model::block::{AstNode, Block, Code, check_scope};
+use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::model::class::{Class, Known, Table, family, find_getter, instantiate, watches};
+use crate::lang::odotdot::model::control::supply;
+use crate::lang::odotdot::model::dispatch::{filler, plan_general};
+use crate::lang::odotdot::model::error::raise;
+use crate::lang::odotdot::model::function::{Behaviour, Callable, as_method, check_options, method_getter};
+use crate::lang::odotdot::model::mapping::{Members, view};
+use crate::lang::odotdot::model::option;
+use crate::lang::odotdot::model::plan::{Checks, Operand};
+use crate::lang::odotdot::model::record::{Key, field_key};
+use crate::lang::odotdot::model::scope::Scope;
+use crate::lang::odotdot::model::signature::Signature;
+use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::state;
+use crate::lang::odotdot::syntax::{self, File, Lookup, Statement, StatementKind};
+use crate::source::Span;
+use crate::vm::{Action, Args, Plan, Result, Term, Vm};
+
+const NO_OPTIONS: &[&str] = &[];
+
+pub static FUNCTIONS: &[Builtin] =
+    &[
+        gives("class", 1, |vm, args| {
+            if Text::of(args[0]).is_some() { class(vm, args) } else { classic_class(vm, args) }
+        })
+        .up_to(3)
+        .options(&["inherits"]),
+        gives("new", 1, new).up_to(ANY_NUMBER).any_options().planned(plan_new),
+    ];
+
+pub static CLASS: &[Builtin] = &[
+    getter("name", |vm, args| Ok(args.get::<Gc<Class>>(vm, 0)?.name)),
+    getter("baseclass", |vm, args| option::wrap(vm, args.get::<Gc<Class>>(vm, 0)?.base)),
+    getter("getters", |vm, args| members(vm, args.get(vm, 0)?, Table::Getters)),
+    getter("setters", |vm, args| members(vm, args.get(vm, 0)?, Table::Setters)),
+    gives("to_debug_string", 1, |vm, args| {
+        text::surround(vm, "<Class \"", args.check(vm, args.get::<Gc<Class>>(vm, 0)?.name)?, "\">")
+    }),
+];
+
+/// What the scope of a class's block starts with. Their subject is the class.
+static SUPPLIED: [Builtin; 5] = [
+    does("method", 2, |vm, args| {
+        let (text, block, is_returning) = definition(vm, args)?;
+        let mut signature = accept(vm, Signature::parse_named(&text, is_returning))?;
+        signature.params.insert(0, "this".into());
+        let (name, function) = (text::string(vm, &signature.name)?, block.function(vm, signature)?);
+        define(vm, args, Table::Getters, name, method_getter(vm, name, function))
+    })
+    .options(&["returning"]),
+    does("getter", 2, |vm, args| {
+        let (name, block) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Block>(vm, 1)?);
+        let function =
+            block.function(vm, accept(vm, Signature::parse(&format!("getter of {name}"), "this", true))?)?;
+        define(vm, args, Table::Getters, args[0], function)
+    }),
+    does("setter", 3, |vm, args| {
+        let (name, param) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Text>(vm, 1)?.lossy());
+        let block = args.get::<Block>(vm, 2)?;
+        let signature =
+            accept(vm, Signature::parse(&format!("setter of {name}"), &format!("this {param}"), false))?;
+        let function = block.function(vm, signature)?;
+        define(vm, args, Table::Setters, args[0], function)
+    }),
+    does("attrib", 1, |vm, args| {
+        let name = args.get::<Text>(vm, 0)?.into();
+        define(vm, args, Table::Getters, name, Behaviour::SlotGetter(name).into_function(vm))?;
+        define(vm, args, Table::Setters, name, Behaviour::SlotSetter(name).into_function(vm))
+    }),
+    does("abstract", 1, |vm, args| {
+        let name = args.get::<Text>(vm, 0)?.into();
+        define(vm, args, Table::Getters, name, Behaviour::Abstract(name).into_function(vm))
+    }),
+];
+
+fn define(vm: &Vm, args: &Arguments, table: Table, name: Value, function: Value) -> Result<Value> {
+    args.check::<Gc<Class>>(vm, args.subject)?.define(vm, table, name, function).map(|()| Value::NULL)
+}
+
+fn members(vm: &Vm, class: Gc<Class>, table: Table) -> Result<Value> {
+    let known = &class.views[table as usize];
+    if known.get().is_null() {
+        known.set(view(vm, vm.foreign(Members(class, table)).into())?);
+        vm.heap.touch(class);
+    }
+    Ok(known.get())
+}
+
+fn class(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    args.expect_count(vm, 2, 2)?;
+    let (block, base) =
+        (args.get::<Block>(vm, 1)?, args.option(vm, "inherits")?.unwrap_or(Known::Object.class(vm)));
+    let (class, scope) = (Class::derive(vm, args[0], base).into(), block.scope.lasting_child(vm)?);
+    supply(vm, scope, &SUPPLIED, class)?;
+    block.run_in(vm, scope)?;
+    block.scope.declare(vm, field_key(vm, args[0])?, class).map(|()| Value::NULL)
+}
+
+fn classic_class(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    let inheriting = state::of(vm).originals.get(state::of(vm).name(vm, "inheriting")?.into());
+    check_options(vm, "a class without a name", args.options, NO_OPTIONS)?;
+    let (base, block) = match *args.values {
+        [block] => (Known::Object.class(vm), block),
+        [marker, base, block] if Some(marker) == inheriting => (args.check(vm, base)?, block),
+        [other, _, _] => return Err(args.mismatch(vm, "a String or inheriting", other)),
+        // These are as many as a class with a name takes.
+        [other, _] if Some(other) != inheriting && Block::of(vm, other).is_none() => {
+            return Err(args.mismatch(vm, "a String as the name", other));
+        }
+        _ => {
+            return Err(raise(vm, Known::ArgError, "expected (class block) or (class inheriting Base block)"));
+        }
+    };
+    let block = args.check::<Block>(vm, block)?;
+    let scope = block.scope.lasting_child(vm)?;
+    block.run_in(vm, scope)?;
+    let class = Class::derive(vm, text::string(vm, "anonymous")?, base);
+    for (name, function) in scope.variables(vm)? {
+        args.check::<Callable>(vm, function)?;
+        class.define(vm, Table::Getters, name, method_getter(vm, name, function))?;
+    }
+    Ok(class.into())
+}
+
+/// Whether `new` makes an instance and calls its `setup`.
+fn has_instances(class: &Class) -> bool {
+    use Known::*;
+    !matches!(
+        class.origin,
+        Bool | String
+            | Array
+            | Function
+            | StackFrame
+            | AstNode
+            | Integer
+            | Option
+            | ByteArray
+            | Class
+            | Block
+            | Scope
+    )
+}
+
+fn new(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    let class = args.get::<Gc<Class>>(vm, 0)?;
+    let args = &Arguments { name: class.origin.name(), values: &args.values[1..], ..*args };
+    if has_instances(&class) {
+        let instance = instantiate(vm, class)?.into();
+        return send_with(vm, instance, Lookup::Plain, "setup", args.values, args.options).map(|_| instance);
+    }
+    let (count, make): (_, fn(&Vm, &Arguments) -> Result<Value>) = match class.origin {
+        Known::Integer => (1, |vm, args| parse_integer(vm, args.get(vm, 0)?)),
+        Known::Option => (1, |vm, args| option::some(vm, args[0])),
+        Known::ByteArray => (1, byte_array),
+        Known::Class => {
+            (2, |vm, args| Ok(Class::derive(vm, args.get::<Text>(vm, 0)?.into(), args.get(vm, 1)?).into()))
+        }
+        Known::Block => (2, new_block),
+        Known::Scope => (1, |vm, args| Ok(args.get::<Scope>(vm, 0)?.child(vm)?.into())),
+        _ => {
+            return Err(raise(
+                vm,
+                Known::TypeError,
+                format!("new cannot make an instance of {}", class.title()),
+            ));
+        }
+    };
+    args.expect_count(vm, count, count)?;
+    check_options(vm, args.name, args.options, NO_OPTIONS)?;
+    make(vm, args)
+}
+
+fn new_block(vm: &Vm, args: &Arguments) -> Result<Value> {
+    let (scope, nodes) = (args.get::<Scope>(vm, 0)?, args.get::<Array>(vm, 1)?.to_vec(&vm.heap));
+    let statement = |node: Gc<AstNode>| {
+        let kind = StatementKind::Borrowed(node.file.clone(), node.block.clone(), node.index);
+        Statement { span: Span::default(), kind }
+    };
+    let statements = args.all(vm, &nodes)?.into_iter().map(statement).collect();
+    let code =
+        Code::new(vm, &File::without_text(), &Rc::new(syntax::Block { span: Span::default(), statements }));
+    Ok(Block { scope, code }.into_object(vm)?.into())
+}
+
+fn plan_new(vm: &Vm, operands: &[Operand]) -> Option<Plan> {
+    let (class, mut checks) = (operands[0].value.as_foreign::<Class>()?, Checks::default());
+    let quick = plan_construction(vm, class, &operands[1..]);
+    // The general plan would hide the quick one, which may suit other arguments.
+    if quick.is_none() && matches!(class.origin, Known::Scope) {
+        return None;
+    }
+    checks.is(&operands[0]);
+    checks.watches.extend(watches(class));
+    Some(checks.then(quick.or_else(|| plan_general(vm, "new", operands))?))
+}
+
+fn plan_construction(vm: &Vm, class: Gc<Class>, args: &[Operand]) -> Option<Plan> {
+    let (families, mut checks) = (&state::of(vm).families, Checks::default());
+    let (family, setup) = match (class.origin, args) {
+        (Known::Option, [_]) => (families.option, filler(vm, Key::Value)?),
+        (Known::Scope, [parent]) => {
+            (check_scope(vm, &mut checks, parent).map(|_| families.scope)?, filler(vm, Key::Parent)?)
+        }
+        (origin, _) if origin == Known::Mapping || !has_instances(&class) => return None,
+        _ => {
+            let name = state::of(vm).name(vm, "setup").ok()?.into();
+            let getter = find_getter(class, name, Lookup::Plain);
+            if args.is_empty() && getter == find_getter(Known::Object.class(vm), name, Lookup::Plain) {
+                return Some(Plan::load(Term::New(family(vm, class))));
+            }
+            (family(vm, class), as_method(getter?)?.function.get(&vm.heap))
+        }
+    };
+    let code = match Callable::of(vm, setup)? {
+        Callable::Script(code) => code,
+        Callable::Classic { params, code } if params <= 1 + args.len() => code,
+        _ => return None,
+    };
+    let args = Args::List(
+        std::iter::once(Term::New(family)).chain(args.iter().map(|arg| arg.term.clone())).collect(),
+    );
+    let (callee, context) = (Term::constant(code), Term::Const(Value::NULL));
+    Some(checks.then(Plan::new(Action::Call { callee, args, context, constructs: true })))
+}

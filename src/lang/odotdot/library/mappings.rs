@@ -1,0 +1,153 @@
+//! The members of `Mapping`.
+
+use davit_runtime::{Array, Types, Value};
+
+use super::sequences::list;
+use crate::lang::odotdot::model::attribute::{send, send_for_text};
+use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::model::class::{Known, class_of};
+use crate::lang::odotdot::model::error::{self, raise};
+use crate::lang::odotdot::model::mapping::{Mapping, is_plain_key};
+use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
+use crate::lang::odotdot::model::record::{Key, visible_fields};
+use crate::lang::odotdot::model::text;
+use crate::lang::odotdot::syntax::Lookup;
+use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Vm};
+
+const CLASSIC_TEXT: Builtin = gives("to_string", 1, |vm, args| {
+    let items = items(vm, args)?;
+    let listed = list(vm, items, Lookup::Classic)?;
+    text::surround(vm, "<Mapping: ", args.check(vm, listed)?, ">")
+})
+.classic();
+
+pub static MAPPING: &[Builtin] = &[
+    does("setup", 1, setup).up_to(2).any_options(),
+    getter("length", |vm, args| Ok(vm.int(args.get::<Mapping>(vm, 0)?.len(vm)? as i64)))
+        .planned(|vm, args| plan_read(vm, &LENGTH, args)),
+    does("set", 3, |vm, args| args.get::<Mapping>(vm, 0)?.set(vm, args[1], args[2]).map(|()| Value::NULL))
+        .planned(|vm, args| {
+            let (checks, args) = with_map(vm, args).filter(|_| is_plain_key(vm, args[1].value))?;
+            Some(checks.load(intrinsic(Intrinsic::Leaf(&SET), &args)))
+        }),
+    gives("get", 2, |vm, args| {
+        let found = args.get::<Mapping>(vm, 0)?.get(vm, args[1])?;
+        require(vm, args[1], found)
+    })
+    .planned(|vm, args| plan_read(vm, &GET, args)),
+    gives("get_and_delete", 2, |vm, args| {
+        let found = args.get::<Mapping>(vm, 0)?.remove(vm, args[1])?;
+        require(vm, args[1], found)
+    }),
+    gives("get", 2, |vm, args| {
+        let method = if args.values.len() == 2 { "get" } else { "get_with_fallback" };
+        send(vm, args[0], Lookup::Plain, method, &args.values[1..])
+    })
+    .up_to(3)
+    .classic()
+    .planned(plan_plain_get),
+    gives("items", 1, |vm, args| items(vm, args).map(Value::from)).classic(),
+    CLASSIC_TEXT,
+    CLASSIC_TEXT.named("to_debug_string"),
+];
+
+fn setup(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    let mapping = args.get::<Mapping>(vm, 0)?;
+    for pair in args.optional::<Array>(vm, 1)?.iter().flat_map(|pairs| pairs.iter(&vm.heap)) {
+        let [key, value] = args.check::<Array>(vm, pair)?.to_vec(&vm.heap)[..] else {
+            return Err(raise(
+                vm,
+                Known::ValueError,
+                "expected each pair to be an array of a key and a value",
+            ));
+        };
+        mapping.set(vm, key, value)?;
+    }
+    for (name, value) in visible_fields(vm, args.options.iter().flat_map(|options| options.iter(&vm.heap)))? {
+        mapping.set(vm, name, value)?;
+    }
+    Ok(Value::NULL)
+}
+
+fn require(vm: &mut Vm, key: Value, found: Option<Value>) -> Result<Value> {
+    if let Some(value) = found {
+        return Ok(value);
+    }
+    let shown = send_for_text(vm, key, Lookup::Plain, "to_debug_string")?;
+    Err(error::throw(
+        vm,
+        error::new(vm, Known::KeyError, text::surround(vm, "cannot find key ", shown, "")?)?,
+    ))
+}
+
+fn items(vm: &Vm, args: &Arguments) -> Result<Array> {
+    let items = vm.array(&[])?;
+    for (key, value) in args.get::<Mapping>(vm, 0)?.entries(vm)? {
+        items.push(&vm.heap, Array::from_values(&vm.heap, &[key, value])?.into())?;
+    }
+    Ok(items)
+}
+
+/// The same operands, but with the map inside the receiver in its place.
+fn with_map(vm: &Vm, args: &[Operand]) -> Option<(Checks, Vec<Operand>)> {
+    let mut checks = Checks::default();
+    let map = checks.field(vm, &args[0], Key::Entries.name(vm)).filter(|map| map.value.as_map().is_some())?;
+    Some((checks, [&[map], &args[1..]].concat()))
+}
+
+fn plan_read(vm: &Vm, leaf: &'static Leaf, args: &[Operand]) -> Option<Plan> {
+    let (checks, args) = with_map(vm, args)?;
+    Some(checks.then(pure_leaf(vm, leaf, &args)?))
+}
+
+/// `value`, if it is a Mapping whose `get` no subclass can have overridden.
+pub fn as_plain(vm: &Vm, value: Value) -> Option<Mapping> {
+    Mapping::of(vm, value).filter(|_| class_of(vm, value) == Known::Mapping.class(vm))
+}
+
+/// For a receiver, a key and perhaps a fallback.
+pub fn plan_plain_get(vm: &Vm, args: &[Operand]) -> Option<Plan> {
+    as_plain(vm, args[0].value)?;
+    plan_read(vm, if args.len() == 2 { &GET } else { &GET_OR }, args)
+}
+
+static LENGTH: Leaf = Leaf {
+    name: "map_length",
+    arity: 1,
+    effects: Effects::Contained,
+    returns: Types::SMALL_INT,
+    run: |_, operands| Some((operands[0].as_map()?.len() as i32).into()),
+};
+
+/// A key that is not plain is simply not found, which leaves it to the general code.
+static GET: Leaf = Leaf {
+    name: "map_get",
+    arity: 2,
+    effects: Effects::Contained,
+    returns: Types::SINGLE,
+    run: |_, operands| operands[0].as_map()?.get(operands[1]),
+};
+
+static GET_OR: Leaf = Leaf {
+    name: "map_get_or",
+    arity: 3,
+    effects: Effects::Contained,
+    returns: Types::SINGLE,
+    run: |vm, operands| {
+        operands[0]
+            .as_map()?
+            .get(operands[1])
+            .or_else(|| is_plain_key(vm, operands[1]).then_some(operands[2]))
+    },
+};
+
+static SET: Leaf = Leaf {
+    name: "map_set",
+    arity: 3,
+    effects: Effects::Contained,
+    returns: Types::NULL,
+    run: |vm, operands| {
+        let map = operands[0].as_map().filter(|_| is_plain_key(vm, operands[1]))?;
+        map.set(&vm.heap, operands[1], operands[2]).ok().map(|()| Value::NULL)
+    },
+};

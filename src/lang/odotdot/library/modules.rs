@@ -1,0 +1,257 @@
+//! `import`, `export`, and the standard modules.
+
+use std::cell::{Cell, OnceCell};
+use std::path::Path;
+use std::rc::Rc;
+
+use davit_runtime::{Array, Gc, Heap, Map, Trace, Tracer, Value};
+
+use super::{files, function, utf8};
+use crate::lang::odotdot::model::attribute::write_slot;
+use crate::lang::odotdot::model::block::{Block, load};
+use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
+use crate::lang::odotdot::model::class::{Known, instance_of, instantiate};
+use crate::lang::odotdot::model::control::supply;
+use crate::lang::odotdot::model::error::{raise, wrong_class};
+use crate::lang::odotdot::model::frames::{Frame, Snapshot, absolute};
+use crate::lang::odotdot::model::function::{call, call_returning};
+use crate::lang::odotdot::model::operator::Basic;
+use crate::lang::odotdot::model::option::{self, Maybe};
+use crate::lang::odotdot::model::scope::Scope;
+use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::{lower, state, syntax};
+use crate::source::Source;
+use crate::vm::{Fault, Result, Vm};
+
+/// Each step of a cycle of imports compiles its file again, so these have a lower limit than calls.
+const DEEPEST_IMPORT: u32 = 1_100;
+
+pub struct Modules {
+    /// Libraries, by `<std>/NAME` or by absolute path.
+    loaded: Map,
+    importers: OnceCell<Array>,
+    /// The `get` of `<std>/encodings`, which a program cannot replace here.
+    find_encoding: Cell<Value>,
+    depth: Cell<u32>,
+}
+
+impl Modules {
+    pub fn new(heap: &Heap) -> Modules {
+        Modules {
+            loaded: Map::new(heap),
+            importers: OnceCell::new(),
+            find_encoding: Cell::default(),
+            depth: Cell::new(0),
+        }
+    }
+}
+
+impl Trace for Modules {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.loaded.trace(tracer);
+        self.importers.get().copied().trace(tracer);
+        self.find_encoding.get().trace(tracer);
+    }
+}
+
+fn modules(vm: &Vm) -> &Modules {
+    &state::of(vm).modules
+}
+
+pub static FUNCTIONS: &[Builtin] = &[gives("import", 1, import)];
+
+static IMPORTERS: [Builtin; 2] = [
+    gives("file_importer", 2, |vm, args| {
+        let (name, frame) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Gc<Frame>>(vm, 1)?);
+        let library = match name.strip_prefix("<std>/") {
+            Some(name) => standard(vm, name)?,
+            None => from_file(vm, &frame, &name)?,
+        };
+        option::wrap(vm, library)
+    }),
+    gives("extension_importer", 2, |vm, args| {
+        let (name, _) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Gc<Frame>>(vm, 1)?);
+        let Some(stem) = name.strip_suffix(".ö") else { return Ok(Value::NULL) };
+        Err(raise(vm, Known::ValueError, format!("import \"{stem}\" instead of \"{name}\"")))
+    }),
+];
+
+/// Its subject is the Library.
+static EXPORT: [Builtin; 1] = [does("export", 1, |vm, args| {
+    let (block, before) = (args.get::<Block>(vm, 0)?, vm.root(Map::new(&vm.heap)));
+    block
+        .scope
+        .variables(vm)?
+        .into_iter()
+        .try_for_each(|(name, _)| before.set(&vm.heap, name, Value::NULL))?;
+    block.run_in(vm, block.scope)?;
+    let mut new = block.scope.variables(vm)?.into_iter().filter(|&(name, _)| before.get(name).is_none());
+    new.try_for_each(|(name, value)| write_slot(vm, args.subject, name, value)).map(|()| Value::NULL)
+})];
+
+fn importers(vm: &Vm) -> Result<Array> {
+    if let Some(&known) = modules(vm).importers.get() {
+        return Ok(known);
+    }
+    let new = vm.array(&IMPORTERS.each_ref().map(|importer| function(vm, importer)))?;
+    Ok(*modules(vm).importers.get_or_init(|| new))
+}
+
+fn import(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    let (name, importers, mut index) = (args.get::<Text>(vm, 0)?, importers(vm)?, 0);
+    let frame = Snapshot::take(vm).frames().pop().map_or(Value::NULL, |frame| vm.foreign(frame).into());
+    while let Some(importer) = importers.get(&vm.heap, index) {
+        let answer = call_returning(vm, "an importer", importer, &[name.into(), frame])?;
+        match Maybe::of(vm, answer) {
+            Some(Maybe(None)) => index += 1,
+            Some(Maybe(Some(library))) if instance_of(vm, library, Known::Library).is_some() => {
+                return Ok(library);
+            }
+            _ => return Err(wrong_class(vm, "none or an Option of a Library from an importer", answer)),
+        }
+    }
+    Err(raise(vm, Known::ValueError, format!("there is no module named \"{}\"", name.lossy())))
+}
+
+/// The Library that is known as `key`. `fill` makes a new one's content, or says that there is none.
+fn remembered(
+    vm: &mut Vm,
+    key: &str,
+    fill: impl FnOnce(&mut Vm, Value) -> Result<bool>,
+) -> Result<Option<Value>> {
+    let key = text::string(vm, key)?;
+    if let Some(known) = modules(vm).loaded.get(key) {
+        return Ok(Some(known));
+    }
+    let library = instantiate(vm, Known::Library.class(vm))?.into();
+    if !fill(vm, library)? {
+        return Ok(None);
+    }
+    modules(vm).loaded.set(&vm.heap, key, library)?;
+    Ok(Some(library))
+}
+
+fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
+    let path = frame.source.path().and_then(Path::parent).unwrap_or(Path::new("")).join(format!("{name}.ö"));
+    remembered(vm, &absolute(vm, &path).to_string_lossy(), |vm, library| {
+        if !vm.host().file_info(&path).is_ok_and(|info| !info.is_dir) {
+            return Ok(false);
+        }
+        let bytes = vm.host().read_file(&path);
+        let bytes = bytes
+            .map_err(|error| raise(vm, Known::IoError, format!("cannot read {}: {error}", path.display())))?;
+        let source = Source::decode(&path.to_string_lossy(), Some(&absolute(vm, &path)), &bytes);
+        let (source, scope) =
+            (source.map_err(|flaw| vm.abort(flaw))?, state::of(vm).builtins.lasting_child(vm)?);
+        run_module(vm, &source, false, scope, library).map(|()| true)
+    })
+}
+
+fn run_module(
+    vm: &mut Vm,
+    source: &Rc<Source>,
+    is_library: bool,
+    scope: Scope,
+    library: Value,
+) -> Result<()> {
+    let depth = modules(vm).depth.get();
+    if depth == DEEPEST_IMPORT {
+        return Err(vm.fault(Fault::StackOverflow));
+    }
+    let (file, block) = syntax::parse(source, is_library).map_err(|flaw| vm.abort(flaw))?;
+    supply(vm, scope, &EXPORT, library)?;
+    let main = load(vm, &lower::file(vm, &file, &block, scope)?)?;
+    modules(vm).depth.set(depth + 1);
+    let outcome = vm.call(main.into(), &[]);
+    modules(vm).depth.set(depth);
+    outcome.map(drop)
+}
+
+macro_rules! built_in_cases {
+    ($($name:literal $basic:ident,)*) => {
+        [$(gives($name, 2, |vm, args| {
+            let result = Basic::$basic.built_in(vm, args[0], args[1])?;
+            option::wrap(vm, result)
+        }),)*]
+    };
+}
+
+/// By [`Basic`].
+static OPERATORS: [Builtin; 6] =
+    built_in_cases!("add" Add, "sub" Subtract, "mul" Multiply, "div" Divide, "eq" Equal, "lt" Less,);
+
+static GET_STACK: Builtin = gives("get_stack", 0, |vm, _| {
+    let stack = vm.array(&[])?;
+    Snapshot::take(vm).add_frames_to(vm, stack).map(|()| stack.into())
+});
+
+/// For the modules that are written in Ö: `(expect value class)` gives the value, or throws `TypeError`.
+static EXPECT: [Builtin; 1] = [gives("expect", 2, |vm, args| {
+    use crate::lang::odotdot::model::class::{Class, class_of, inherits};
+    let class = args.get::<Gc<Class>>(vm, 1)?;
+    if inherits(class_of(vm, args[0]), class) {
+        Ok(args[0])
+    } else {
+        Err(wrong_class(vm, &format!("an instance of {}", class.title()), args[0]))
+    }
+})];
+
+fn standard(vm: &mut Vm, name: &str) -> Result<Option<Value>> {
+    remembered(vm, &format!("<std>/{name}"), |vm, library| {
+        let export =
+            |vm: &Vm, name: &str, value: Value| write_slot(vm, library, text::string(vm, name)?, value);
+        let export_class = |known: Known| export(vm, known.name(), known.class(vm).into());
+        match name {
+            "collections" => {
+                use Known::*;
+                [Iterable, Iterator, FrozenArrayLike, ArrayLike, FrozenMappingLike, MappingLike]
+                    .into_iter()
+                    .try_for_each(export_class)?
+            }
+            "operators" => {
+                for (builtin, array) in OPERATORS.iter().zip(state::of(vm).operators.arrays) {
+                    array.push(&vm.heap, function(vm, builtin))?;
+                    export(vm, &format!("{}_array", builtin.name), array.into())?;
+                }
+            }
+            "imports" => export(vm, "importers", importers(vm)?.into())?,
+            "stacks" => {
+                export_class(Known::StackFrame).and(export(vm, GET_STACK.name, function(vm, &GET_STACK)))?
+            }
+            "encodings" => {
+                let scope = library_scope(vm, utf8::NATIVES)?;
+                run_module(
+                    vm,
+                    &Source::new("<std>/encodings", include_str!("encodings.ö")),
+                    true,
+                    scope,
+                    library,
+                )?;
+                modules(vm).find_encoding.set(scope.read(vm, text::string(vm, "get")?)?);
+            }
+            "io" => {
+                let scope = library_scope(vm, files::NATIVES)?;
+                run_module(vm, &Source::new("<std>/io", include_str!("io.ö")), true, scope, library)?;
+            }
+            _ => return Ok(false),
+        }
+        Ok(true)
+    })
+}
+
+/// A scope for a module that is written in Ö. It has its own built-ins, which programs cannot reach.
+fn library_scope(vm: &Vm, natives: &'static [Builtin]) -> Result<Scope> {
+    let scope = vm.root(Scope::root(&vm.heap));
+    state::of(vm).originals.iter().try_for_each(|(key, value)| scope.provide(vm, key, value))?;
+    scope.declare_named(vm, "Iterator", Known::Iterator.class(vm))?;
+    supply(vm, scope, &EXPECT, Value::NULL)?;
+    supply(vm, scope, natives, Value::NULL)?;
+    scope.lasting_child(vm)
+}
+
+pub fn find_encoding(vm: &mut Vm, name: Text) -> Result<Value> {
+    if modules(vm).find_encoding.get().is_null() {
+        standard(vm, "encodings")?;
+    }
+    call(vm, modules(vm).find_encoding.get(), &[name.into()])
+}

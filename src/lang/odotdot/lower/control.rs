@@ -1,0 +1,308 @@
+//! Lowers the forms, and `return`.
+
+use std::rc::Rc;
+
+use davit_runtime::Value;
+
+use super::forms::{Form, Needs};
+use super::scopes::{Binder, Opening};
+use super::{Lowerer, without_value};
+use crate::lang::odotdot::model::class::Known;
+use crate::lang::odotdot::model::control::{IS_CAUGHT, IS_ERROR_CLASS, NO_RETURN, Part, RETURNED};
+use crate::lang::odotdot::model::dispatch;
+use crate::lang::odotdot::model::function::Position;
+use crate::lang::odotdot::model::operator::{ADD, EQUAL, LESS};
+use crate::lang::odotdot::model::record::Key;
+use crate::lang::odotdot::model::resume::Construct;
+use crate::lang::odotdot::model::sequence::{ELEMENT, IS_SEQUENCE, LENGTH};
+use crate::lang::odotdot::model::signature::Ending;
+use crate::lang::odotdot::model::variable::{DECLARE, READ, READ_FUNCTION};
+use crate::lang::odotdot::syntax::{self, Block, Call, Name};
+use crate::source::Span;
+use crate::tree::{Expr, Node, Results, Var, When};
+use crate::vm::Operation;
+
+fn both(left: Expr, right: Expr) -> Expr {
+    Node::And(Box::new([left, right])).into()
+}
+
+impl Lowerer<'_> {
+    pub fn form(&mut self, call: &Rc<Call>, position: Position, form: Form) -> Expr {
+        // Besides its callee, a form relies on the `true` or `false` after `returning:`.
+        let options = call.args.iter().filter(|arg| arg.option.is_some()).map(|arg| &arg.value);
+        let relied_on = std::iter::once(&call.callee).chain(options);
+        let holds = relied_on.filter_map(|expr| self.is_built_in(expr.span, expr.as_name()?)).reduce(both);
+        let guard = holds.map(|holds| (Expr::negation(holds), self.fall_back(call, position, None)));
+        if let (Some(scope), Position::Expression) = (self.this.virtuals.last_mut(), position) {
+            scope.level.hole = Some(call.span);
+        }
+        let inlined = self.inline(call, form);
+        match guard {
+            Some((fails, fallback)) => Expr::choose(fails, fallback, inlined),
+            None => inlined,
+        }
+    }
+
+    /// Once its flag is down, a name may yet mean the built-in here.
+    fn is_built_in(&mut self, span: Span, name: &str) -> Option<Expr> {
+        let (flag, key) = (self.state.flags.get(name)?, self.allocated(self.state.name(self.vm, name)));
+        let is_original = Expr::same(self.on_real(span, &READ, name, None), self.state.originals.get(key)?);
+        Some(Node::Or(Box::new([Node::Global(flag).into(), is_original])).into())
+    }
+
+    fn inline(&mut self, call: &Rc<Call>, form: Form) -> Expr {
+        let span = call.span;
+        match form {
+            Form::If { condition, then, otherwise } => {
+                let (condition, then) = (self.condition(condition), self.run(span, then, Vec::new(), None));
+                Expr::choose(
+                    condition,
+                    then,
+                    otherwise.map_or(Expr::null(), |it| self.run(span, it, Vec::new(), None)),
+                )
+            }
+            Form::Loop(blocks) => self.repeat(span, &blocks),
+            Form::Foreach { sequence, name, body } => {
+                self.if_suited(call, sequence, &IS_SEQUENCE, |this, sequence| {
+                    this.foreach(span, sequence, name, body)
+                })
+            }
+            Form::Catch { body, class, name, handler } => {
+                self.if_suited(call, class, &IS_ERROR_CLASS, |this, class| {
+                    this.catch(span, body, class, name, handler)
+                })
+            }
+            Form::Switch { value, block } => {
+                let held = self.names.var("value");
+                let (value, construct) = (self.expression(value), Construct::Switch);
+                let opening = Opening {
+                    bounds: span,
+                    construct,
+                    blocks: &[block],
+                    is_real: false,
+                    given: Vec::new(),
+                    state: vec![held],
+                };
+                Expr::block([
+                    Expr::declare(held, value),
+                    self.within(opening, |this| this.with_return(block, Ending::Throws)),
+                ])
+            }
+            Form::Run(block, ending) => self.run(span, block, Vec::new(), ending),
+            Form::Function { block, signature, is_declared } => {
+                let function = self.function(block, &signature);
+                if is_declared { self.declare(span, &signature.name, function) } else { function }
+            }
+        }
+    }
+
+    /// For a statement that can be inlined only if one of its operands passes a test.
+    fn if_suited(
+        &mut self,
+        call: &Rc<Call>,
+        operand: &syntax::Expr,
+        test: &'static Operation,
+        inline: impl FnOnce(&mut Self, Var) -> Expr,
+    ) -> Expr {
+        let (held, value) = (self.names.var("operand"), self.expression(operand));
+        let fallback = self.fall_back(call, Position::Statement, Some((operand.span, held)));
+        let is_unsuited = Expr::negation(Expr::apply(call.span, test, [held.into()]));
+        Expr::block([Expr::declare(held, value), Expr::choose(is_unsuited, fallback, inline(self, held))])
+    }
+
+    fn needs(&mut self, block: &Block, given: &[(Name, Var)]) -> Needs {
+        self.analysis.block(block) | given.iter().map(|(name, _)| Needs::of_declaring(name)).sum()
+    }
+
+    /// Runs a block in a new child of the current scope, with return if there is an ending.
+    pub fn run(
+        &mut self,
+        bounds: Span,
+        block: &Rc<Block>,
+        given: Vec<(Name, Var)>,
+        ending: Option<Ending>,
+    ) -> Expr {
+        let needs = self.needs(block, &given);
+        let is_real = ending.map_or(needs, |_| needs.with_return()).real_scope;
+        let construct = ending.map_or(Construct::Plain, Construct::Returning);
+        self.within(
+            Opening { bounds, construct, blocks: &[block], is_real, given, state: Vec::new() },
+            |this| match ending {
+                Some(ending) => this.with_return(block, ending),
+                None => this.block(block),
+            },
+        )
+    }
+
+    /// Runs a block with return in the current scope.
+    pub fn with_return(&mut self, block: &Rc<Block>, ending: Ending) -> Expr {
+        let (span, end) = (block.span, self.names.label());
+        let function = self.this.virtuals.is_empty().then(|| self.names.var("return"));
+        let outer = self.this.binder.replace(Binder { end, function, catches: Vec::new() });
+        let mut steps = self.statements(block, 0..block.statements.len());
+        self.this.binder = outer;
+        steps.push(if ending == Ending::Throws {
+            Expr::apply(span, &NO_RETURN, [Expr::null()])
+        } else {
+            Expr::null()
+        });
+        let Some(function) = function else { return Expr::labelled(end, Expr::block(steps)) };
+
+        let thrown = self.names.var("thrown");
+        let handler = Expr::apply(span, &RETURNED, [function.into(), thrown.into()]);
+        let body = Expr::labelled(end, Node::Try(thrown, Box::new([Expr::block(steps), handler])).into());
+        let clean_up = without_value(vec![
+            self.on_real(span, &DECLARE, "return", Some(Value::UNSET.into())),
+            self.fill(function, Key::Ended.name(self.vm), Value::TRUE.into()),
+        ]);
+        Expr::block([
+            Expr::declare(function, Node::Object(self.state.families.returns)),
+            self.on_real(span, &DECLARE, "return", Some(function.into())),
+            Node::Finally(When::Always, Box::new([body, clean_up])).into(),
+        ])
+    }
+
+    /// Gives `None` unless what the statement would end is in this function.
+    pub fn return_statement(&mut self, call: &Call, value: Option<&syntax::Expr>) -> Option<Expr> {
+        let Binder { end, function, ref catches } = *self.this.binder.as_ref()?;
+        let catches = catches.clone();
+        let value = value.map_or(Expr::null(), |value| self.expression(value));
+        let Some(function) = function else { return Some(Expr::leave(end, value)) };
+
+        let (callee, result) = (self.names.var("callee"), self.names.var("result"));
+        let wide = [Known::Error, Known::MarkerError].map(|class| Value::from(class.class(self.vm)));
+        let lets_pass =
+            catches.iter().flat_map(|&class| wide.map(|wide| Expr::negation(Expr::same(class, wide))));
+        let is_plain_jump = lets_pass.fold(Expr::same(callee, function), both);
+        let dispatch = dispatch::for_call(Position::Statement);
+        Some(Expr::block([
+            Expr::declare(callee, self.on_real(call.span, &READ_FUNCTION, "return", None)),
+            Expr::declare(result, value),
+            Expr::when(is_plain_jump, Expr::leave(end, result)),
+            Expr::call(
+                call.span,
+                dispatch,
+                callee,
+                Vec::from_iter(call.args.first().map(|_| result.into())),
+                Results::First,
+            ),
+        ]))
+    }
+
+    /// A `case` or `default` that stands directly in an inlined switch on `subject`.
+    pub fn case(
+        &mut self,
+        span: Span,
+        subject: Var,
+        value: Option<&syntax::Expr>,
+        block: &Rc<Block>,
+    ) -> Expr {
+        let matches = value.map(|value| Expr::compare(span, &EQUAL, subject, self.expression(value)));
+        Expr::when(matches.unwrap_or(Value::TRUE.into()), self.run(span, block, Vec::new(), None))
+    }
+
+    /// Repeats `turn` for as long as `goes_on` is true.
+    fn turns(&mut self, parts: impl FnOnce(&mut Self) -> (Expr, Vec<Expr>)) -> Expr {
+        let (end, ran_once) = (self.names.label(), std::mem::take(&mut self.this.runs_once));
+        let (goes_on, mut turn) = parts(self);
+        self.this.runs_once = ran_once;
+        turn.insert(0, Expr::when(Expr::negation(goes_on), Expr::leave(end, Value::NULL)));
+        Expr::labelled(end, Expr::repeat(Expr::block(turn)))
+    }
+
+    fn repeat(&mut self, bounds: Span, parts: &[Option<&Rc<Block>>; 4]) -> Expr {
+        let (is_real, blocks) =
+            (self.analysis.of_loop(parts).real_scope, Vec::from_iter(parts.iter().flatten().copied()));
+        let construct = Construct::Loop(parts.map(|part| part.cloned()), Part::Init);
+        let begin = |this: &mut Self, part: Part| {
+            if let Some(Construct::Loop(_, running)) =
+                this.this.virtuals.last_mut().map(|scope| &mut scope.level.construct)
+            {
+                *running = part;
+            }
+            parts[part as usize]
+        };
+        let run = |this: &mut Self, part| {
+            begin(this, part)
+                .map(|block| this.statements(block, 0..block.statements.len()))
+                .unwrap_or_default()
+        };
+        self.within(
+            Opening { bounds, construct, blocks: &blocks, is_real, given: Vec::new(), state: Vec::new() },
+            |this| {
+                let mut steps = run(this, Part::Init);
+                steps.extend(this.reserve(blocks.iter().flat_map(|block| block.declarations())));
+                steps.push(this.turns(|this| {
+                    let goes_on = begin(this, Part::Condition)
+                        .map_or(Value::TRUE.into(), |block| this.loop_condition(block));
+                    (goes_on, [Part::Body, Part::Step].into_iter().flat_map(|part| run(this, part)).collect())
+                }));
+                without_value(steps)
+            },
+        )
+    }
+
+    fn loop_condition(&mut self, block: &Rc<Block>) -> Expr {
+        if let Some(condition) = self.analysis.simple_condition(block) {
+            return self.condition(condition);
+        }
+        // It may return before a `var` of its own, so that makes nothing certain afterwards.
+        let before = self.this.virtuals.last().map(|scope| scope.variables.clone());
+        let condition = self.with_return(block, Ending::Throws);
+        if let (Some(scope), Some(before)) = (self.this.virtuals.last_mut(), before) {
+            scope.variables = before;
+        }
+        condition
+    }
+
+    fn foreach(&mut self, bounds: Span, sequence: Var, name: &Name, body: &Rc<Block>) -> Expr {
+        let (index, is_real) =
+            (self.names.var("index"), (self.analysis.block(body) | Needs::of_declaring(name)).real_scope);
+        let (construct, state) = (Construct::Foreach(name.clone()), vec![sequence, index]);
+        let opening = Opening { bounds, construct, blocks: &[body], is_real, given: Vec::new(), state };
+        let turns = self.within(opening, |this| {
+            let mut steps = this.reserve(body.declarations().filter(|declared| *declared != name));
+            steps.push(this.turns(|this| {
+                let mut turn = vec![
+                    this.declare(
+                        bounds,
+                        name,
+                        Expr::apply(bounds, &ELEMENT, [sequence.into(), index.into()]),
+                    ),
+                    Expr::set(index, Expr::arith(bounds, &ADD, index, Expr::constant(1))),
+                ];
+                turn.extend(this.statements(body, 0..body.statements.len()));
+                (Expr::compare(bounds, &LESS, index, Expr::apply(bounds, &LENGTH, [sequence.into()])), turn)
+            }));
+            without_value(steps)
+        });
+        Expr::block([Expr::declare(index, Expr::constant(0)), turns])
+    }
+
+    fn catch(
+        &mut self,
+        bounds: Span,
+        body: &Rc<Block>,
+        class: Var,
+        name: Option<&Name>,
+        handler: &Rc<Block>,
+    ) -> Expr {
+        let (is_real, construct) =
+            (self.analysis.block(body).real_scope, Construct::Guarded(handler.clone(), name.cloned()));
+        self.this.binder.iter_mut().for_each(|binder| binder.catches.push(class));
+        let opening =
+            Opening { bounds, construct, blocks: &[body], is_real, given: Vec::new(), state: vec![class] };
+        let guarded = self.within(opening, |this| this.block(body));
+        self.this.binder.iter_mut().for_each(|binder| _ = binder.catches.pop());
+
+        let thrown = self.names.var("thrown");
+        let handler =
+            self.run(bounds, handler, Vec::from_iter(name.map(|name| (name.clone(), thrown))), None);
+        let is_caught = Expr::apply(bounds, &IS_CAUGHT, [thrown.into(), class.into()]);
+        Node::Try(
+            thrown,
+            Box::new([guarded, Expr::choose(is_caught, handler, Node::Throw(Box::new(thrown.into())))]),
+        )
+        .into()
+    }
+}

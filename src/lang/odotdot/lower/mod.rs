@@ -1,0 +1,138 @@
+//! Lowers Ö to the tree.
+//!
+//! A call such as `if c { ... }` is a *form*: it is inlined, behind a test that `if` is still the built-in.
+//! Any other block *escapes*, and is compiled when it is first run, once for each [`Entry`].
+//!
+//! A scope from which a block or a function escapes is *real*, and so are those around it. The rest are
+//! *virtual*, and their variables are variables of the tree. So at any point there is a real scope with a
+//! few virtual ones inside it, all in the same function. If a guard fails there, that function makes them
+//! real and leaves the rest of their code to [`super::model::resume`].
+
+mod control;
+mod expression;
+mod forms;
+mod function;
+mod scopes;
+
+use std::ops::Range;
+use std::rc::Rc;
+
+use davit_runtime::Value;
+
+use self::forms::Analysis;
+use self::scopes::{Activation, Real};
+use super::model::frames::Origin;
+use super::model::function::Position;
+use super::model::record::{FILL, Key};
+use super::model::scope::Scope;
+use super::model::signature::{Ending, Signature};
+use super::syntax::{Block, Call, File};
+use super::{Odotdot, state};
+use crate::source::Span;
+use crate::tree::{Expr, Function, Names, Unit};
+use crate::vm::{Result, Signal, Vm};
+
+/// A way to run a block. Each is a function of one scope, and runs with return if it has an ending.
+#[derive(PartialEq, Eq, Hash)]
+pub enum Entry {
+    In(Option<Ending>),
+    InChild(Option<Ending>),
+    /// Gives a Function that closes over the scope.
+    Function(Rc<Signature>),
+}
+
+/// Part of a block, as a function of a scope and of the value of the expression whose span is `hole`.
+pub enum Piece {
+    /// A form, as the ordinary call that it looks like.
+    Call { call: Rc<Call>, position: Position, hole: Option<Span> },
+    /// Its frames are those of the statements within `bounds`.
+    Statements { block: Rc<Block>, range: Range<usize>, hole: Option<Span>, bounds: Span },
+}
+
+struct Lowerer<'a> {
+    vm: &'a Vm,
+    state: &'a Odotdot,
+    file: &'a Rc<File>,
+    names: Names,
+    analysis: Analysis,
+    this: Activation,
+    /// The first allocation that failed. Lowering goes on, and its output is dropped.
+    failure: Option<Signal>,
+}
+
+/// A function without parameters that runs a file in `scope`.
+pub fn file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope) -> Result<Unit> {
+    let mut lowerer = Lowerer::new(vm, file, Names::default(), Real::Fixed(scope));
+    lowerer.this.runs_once = true;
+    let body = lowerer.block(block);
+    lowerer.finish(Function::new("<file>", block.span, Vec::new(), body))
+}
+
+pub fn entry(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, entry: &Entry) -> Result<Unit> {
+    let mut names = Names::default();
+    let scope = names.var("scope");
+    let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
+    let body = match entry {
+        Entry::In(None) => lowerer.block(block),
+        Entry::In(Some(ending)) => lowerer.with_return(block, *ending),
+        Entry::InChild(ending) => lowerer.run(block.span, block, Vec::new(), *ending),
+        Entry::Function(signature) => lowerer.function(block, signature),
+    };
+    lowerer.finish(Function::new("<block>", block.span, vec![scope], body))
+}
+
+pub fn piece(vm: &Vm, file: &Rc<File>, piece: &Piece) -> Result<Unit> {
+    let mut names = Names::default();
+    let (scope, value) = (names.var("scope"), names.var("hole"));
+    let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
+    let (Piece::Call { hole, .. } | Piece::Statements { hole, .. }) = piece;
+    lowerer.this.hole = hole.map(|span| (span, value));
+    let (span, body) = match piece {
+        Piece::Call { call, position, .. } => (call.span, lowerer.ordinary_call(call, *position)),
+        Piece::Statements { block, range, bounds, .. } => {
+            (*bounds, without_value(lowerer.statements(block, range.clone())))
+        }
+    };
+    lowerer.finish(Function::new("<piece>", span, vec![scope, value], body))
+}
+
+/// A function of an object and a value, which it puts in the field `key`.
+pub fn filler(vm: &Vm, key: Key) -> Unit {
+    let mut names = Names::default();
+    let (object, value, span) = (names.var("object"), names.var("value"), Span::default());
+    let fill = Expr::apply(span, &FILL, [object.into(), Expr::constant(key.name(vm)), value.into()]);
+    let main = Function {
+        hidden: true,
+        ..Function::new("new", span, vec![object, value], without_value(vec![fill]))
+    };
+    Unit { source: File::without_text().source.clone(), names, main }
+}
+
+fn without_value(mut steps: Vec<Expr>) -> Expr {
+    steps.push(Expr::null());
+    Expr::block(steps)
+}
+
+impl<'a> Lowerer<'a> {
+    fn new(vm: &'a Vm, file: &'a Rc<File>, names: Names, real: Real) -> Lowerer<'a> {
+        let (state, analysis, this) = (state::of(vm), Analysis::new(file), Activation::new(real));
+        Lowerer { vm, state, file, names, analysis, this, failure: None }
+    }
+
+    fn finish(self, main: Function) -> Result<Unit> {
+        let main = self.with_origin(main, None);
+        self.failure.map_or(Ok(Unit { source: self.file.source.clone(), names: self.names, main }), Err)
+    }
+
+    fn with_origin(&self, function: Function, signature: Option<Rc<Signature>>) -> Function {
+        let data = self.vm.foreign(Origin { file: self.file.clone(), signature }).into();
+        Function { data, hidden: self.file.is_library, ..function }
+    }
+
+    fn allocated(&mut self, made: Result<impl Into<Value>>) -> Value {
+        made.map(Into::into).unwrap_or_else(|signal| {
+            self.failure.get_or_insert(signal);
+            Value::NULL
+        })
+    }
+}

@@ -1,0 +1,283 @@
+//! Opening scopes, resolving variables, and the way out of virtual scopes when a guard fails.
+
+use std::rc::Rc;
+
+use davit_runtime::{Shape, Value};
+
+use super::{Lowerer, Piece};
+use crate::lang::odotdot::model::block::{Deferred, RUN_DEFERRED};
+use crate::lang::odotdot::model::function::Position;
+use crate::lang::odotdot::model::record::{Key, SCOPE};
+use crate::lang::odotdot::model::resume::{Construct, Exit, Level, RESUME};
+use crate::lang::odotdot::model::scope::Scope;
+use crate::lang::odotdot::model::variable::{ASSIGN, DECLARE, READ};
+use crate::lang::odotdot::syntax::{Block, Call, Name, StatementKind};
+use crate::source::Span;
+use crate::tree::{Expr, Label, Node, Var};
+use crate::vm::Operation;
+
+/// The nearest real scope.
+#[derive(Clone, Copy)]
+pub enum Real {
+    /// It is opened at most once, so it was made while lowering.
+    Fixed(Scope),
+    Held(Var),
+}
+
+/// Where lowering is in one function of the tree.
+pub struct Activation {
+    pub real: Real,
+    pub runs_once: bool,
+    /// Outermost first.
+    pub virtuals: Vec<Virtual>,
+    region: Option<Region>,
+    pub binder: Option<Binder>,
+    /// An expression that has been evaluated already, and the variable with its value.
+    pub hole: Option<(Span, Var)>,
+}
+
+pub struct Virtual {
+    pub level: Level,
+    pub variables: Vec<Variable>,
+    /// See [`Construct`].
+    pub state: Vec<Var>,
+}
+
+#[derive(Clone)]
+pub struct Variable {
+    name: Name,
+    var: Var,
+    /// Otherwise it may still hold [`Value::UNSET`], as on the first turn of a loop.
+    is_certain: bool,
+}
+
+/// The code of an outermost virtual scope.
+struct Region {
+    bounds: Span,
+    /// A failed guard breaks to this, past any handlers, with the operand for [`RESUME`].
+    exit: Option<Label>,
+}
+
+/// The innermost construct that runs with return.
+pub struct Binder {
+    pub end: Label,
+    /// Its `return`, if its scope is real.
+    pub function: Option<Var>,
+    /// The classes of the `catch` bodies that have been entered since.
+    pub catches: Vec<Var>,
+}
+
+/// A scope that is about to be opened.
+pub struct Opening<'a> {
+    /// That of the form, or of the block if it is a function's.
+    pub bounds: Span,
+    pub construct: Construct,
+    /// Those that run in it. There is at least one.
+    pub blocks: &'a [&'a Rc<Block>],
+    pub is_real: bool,
+    /// The variables that it starts with.
+    pub given: Vec<(Name, Var)>,
+    pub state: Vec<Var>,
+}
+
+impl Activation {
+    pub fn new(real: Real) -> Activation {
+        Activation { real, runs_once: false, virtuals: Vec::new(), region: None, binder: None, hole: None }
+    }
+
+    /// The virtual variables that `name` may mean, innermost first, up to one that it certainly does.
+    fn candidates(&self, name: &str) -> (Vec<Var>, Option<Var>) {
+        let mut uncertain = Vec::new();
+        let all = self.virtuals.iter().rev().flat_map(|scope| &scope.variables);
+        for variable in all.filter(|variable| &*variable.name == name) {
+            if variable.is_certain {
+                return (uncertain, Some(variable.var));
+            }
+            uncertain.push(variable.var);
+        }
+        (uncertain, None)
+    }
+
+    /// The variable of the tree that `name` means, if that is beyond doubt.
+    pub fn certain(&self, name: &str) -> Option<Var> {
+        let (uncertain, certain) = self.candidates(name);
+        certain.filter(|_| uncertain.is_empty())
+    }
+
+    pub fn is_only_real(&self, name: &str) -> bool {
+        self.candidates(name) == (Vec::new(), None)
+    }
+}
+
+fn is_unset(var: Var) -> Expr {
+    Expr::same(var, Value::UNSET)
+}
+
+/// About how many variables a block's statements make.
+fn room_for(block: &Block) -> usize {
+    let declares = |kind: &StatementKind| matches!(kind, StatementKind::Call(call) if call.is_to("func") || call.is_to("class"));
+    block.declarations().count()
+        + block.statements.iter().filter(|statement| declares(&statement.kind)).count()
+}
+
+impl Lowerer<'_> {
+    pub fn real_scope(&self) -> Expr {
+        match self.this.real {
+            Real::Fixed(scope) => Expr::constant(scope),
+            Real::Held(var) => var.into(),
+        }
+    }
+
+    /// An operation on a variable, from the nearest real scope.
+    pub fn on_real(
+        &mut self,
+        span: Span,
+        operation: &'static Operation,
+        name: &str,
+        value: Option<Expr>,
+    ) -> Expr {
+        let key = self.allocated(self.state.name(self.vm, name));
+        Expr::apply(
+            span,
+            operation,
+            [self.real_scope(), key.into()].into_iter().chain(value).collect::<Vec<_>>(),
+        )
+    }
+
+    pub fn read(&mut self, span: Span, name: &str) -> Expr {
+        let (uncertain, certain) = self.this.candidates(name);
+        let outer = certain.map_or_else(|| self.on_real(span, &READ, name, None), Expr::from);
+        uncertain.into_iter().rfold(outer, |outer, var| Expr::choose(is_unset(var), outer, var))
+    }
+
+    pub fn assign(&mut self, span: Span, name: &str, value: Expr) -> Expr {
+        let (uncertain, certain) = self.this.candidates(name);
+        let store = |this: &mut Self, value| match certain {
+            Some(var) => Expr::set(var, value),
+            None => this.on_real(span, &ASSIGN, name, Some(value)),
+        };
+        if uncertain.is_empty() {
+            return store(self, value);
+        }
+        let held = self.names.var("value");
+        let choice = |outer, var| Expr::choose(is_unset(var), outer, Expr::set(var, held));
+        Expr::block([
+            Expr::declare(held, value),
+            uncertain.into_iter().rfold(store(self, held.into()), choice),
+        ])
+    }
+
+    /// May give a `Let`, which must go directly into the block that holds the scope's later code.
+    pub fn declare(&mut self, span: Span, name: &Name, value: Expr) -> Expr {
+        let Some(scope) = self.this.virtuals.last_mut() else {
+            return self.on_real(span, &DECLARE, name, Some(value));
+        };
+        if let Some(variable) = scope.variables.iter_mut().find(|variable| variable.name == *name) {
+            variable.is_certain = true;
+            return Expr::set(variable.var, value);
+        }
+        let var = self.names.var(name);
+        scope.variables.push(Variable { name: name.clone(), var, is_certain: true });
+        Expr::declare(var, value)
+    }
+
+    /// Makes room for variables that one turn of a loop leaves for the next.
+    pub fn reserve<'n>(&mut self, names: impl Iterator<Item = &'n Name>) -> Vec<Expr> {
+        let (Some(scope), mut steps) = (self.this.virtuals.last_mut(), Vec::new()) else { return Vec::new() };
+        for name in names {
+            if scope.variables.iter().all(|variable| variable.name != *name) {
+                let var = self.names.var(name);
+                scope.variables.push(Variable { name: name.clone(), var, is_certain: false });
+                steps.push(Expr::declare(var, Value::UNSET));
+            }
+        }
+        steps
+    }
+
+    /// Lowers `body` in a new child of the current scope.
+    pub fn within(&mut self, opening: Opening, body: impl FnOnce(&mut Self) -> Expr) -> Expr {
+        if opening.is_real { self.within_real(opening, body) } else { self.within_virtual(opening, body) }
+    }
+
+    fn within_real(&mut self, opening: Opening, body: impl FnOnce(&mut Self) -> Expr) -> Expr {
+        debug_assert!(self.this.virtuals.is_empty(), "a real scope has only real ones around it");
+        let (outer, mut steps) = (self.this.real, Vec::new());
+        let fixed = if let (Real::Fixed(parent), true) = (outer, self.this.runs_once) {
+            parent.lasting_child(self.vm).ok()
+        } else {
+            None
+        };
+        self.this.real = fixed.map(Real::Fixed).unwrap_or_else(|| {
+            // Besides its variables, it holds its parent and perhaps `return`.
+            let room =
+                2 + opening.given.len() + opening.blocks.iter().map(|block| room_for(block)).sum::<usize>();
+            let (var, family) =
+                (self.names.var("scope"), Shape::family(&self.vm.heap, SCOPE, Value::NULL, room));
+            steps.push(Expr::declare(var, self.record(family, [(Key::Parent, self.real_scope())])));
+            Real::Held(var)
+        });
+        for (name, var) in &opening.given {
+            steps.push(self.declare(Span::default(), name, (*var).into()));
+        }
+        steps.push(body(self));
+        self.this.real = outer;
+        Expr::block(steps)
+    }
+
+    fn within_virtual(&mut self, opening: Opening, body: impl FnOnce(&mut Self) -> Expr) -> Expr {
+        let Opening { bounds, construct, blocks, given, state, .. } = opening;
+        let mut variables: Vec<Variable> = Vec::new();
+        for (name, var) in given {
+            variables.retain(|earlier| earlier.name != name);
+            variables.push(Variable { name, var, is_certain: true });
+        }
+        let level = Level { construct, block: blocks[0].clone(), statement: 0, hole: None };
+        self.this.region.get_or_insert(Region { bounds, exit: None });
+        self.this.virtuals.push(Virtual { level, variables, state });
+        let body = body(self);
+        self.this.virtuals.pop();
+        let is_outermost = self.this.virtuals.is_empty();
+        let Some(exit) = self.this.region.take_if(|_| is_outermost).and_then(|region| region.exit) else {
+            return body;
+        };
+        let done = self.names.label();
+        Expr::labelled(done, Expr::apply(bounds, &RESUME, [Expr::labelled(exit, Expr::leave(done, body))]))
+    }
+
+    /// Code that runs a form as an ordinary call after all. `known` is an operand that has been evaluated.
+    pub fn fall_back(&mut self, call: &Rc<Call>, position: Position, known: Option<(Span, Var)>) -> Expr {
+        let real = self.real_scope();
+        let Some(region) = &mut self.this.region else {
+            let known = known.or(self.this.hole);
+            let piece = Piece::Call { call: call.clone(), position, hole: known.map(|(span, _)| span) };
+            let (deferred, value) =
+                (Deferred::new(self.vm, self.file, piece), known.map(|(_, var)| var.into()));
+            return Expr::apply(
+                call.span,
+                &RUN_DEFERRED,
+                [Expr::constant(deferred), real, value.unwrap_or(Expr::null())],
+            );
+        };
+        let (mut levels, mut values) = (Vec::new(), vec![Expr::null(), real]);
+        for scope in &self.this.virtuals {
+            levels.push((
+                scope.level.clone(),
+                scope.variables.iter().map(|variable| variable.name.clone()).collect(),
+            ));
+            values.extend(
+                scope
+                    .variables
+                    .iter()
+                    .map(|variable| variable.var)
+                    .chain(scope.state.iter().copied())
+                    .map(Expr::from),
+            );
+        }
+        if let Some((innermost, _)) = levels.last_mut() {
+            innermost.hole = known.map(|(span, _)| span);
+        }
+        values[0] = Expr::constant(Exit::new(self.vm, self.file, region.bounds, levels));
+        values.push(known.map_or(Expr::null(), |(_, var)| var.into()));
+        Expr::leave(*region.exit.get_or_insert_with(|| self.names.label()), Node::Array(values.into()))
+    }
+}

@@ -1,0 +1,72 @@
+//! Ö, a language in which `if`, `while`, `func` and `return` are functions over first-class scopes.
+//!
+//! | Folder | Job |
+//! | --- | --- |
+//! | `syntax` | Text to syntax tree |
+//! | `lower` | Syntax tree to the engine's tree, with the built-in control functions inlined |
+//! | `model` | Values, scopes, classes, calls and errors, with the operations that lowered code uses |
+//! | `library` | The built-in scope, the members of built-in classes, and the standard modules |
+
+mod library;
+mod lower;
+mod model;
+mod state;
+mod syntax;
+
+use std::rc::Rc;
+
+use davit_runtime::{Types, Value};
+
+use self::model::class::{Known, class_name};
+use self::model::{dispatch, error, frames};
+pub use self::state::Odotdot;
+use crate::source::{Diagnostic, Source, Span};
+use crate::tree::{Truth, Unit};
+use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+
+impl Language for Odotdot {
+    const NAME: &'static str = "odotdot";
+    const EXTENSIONS: &'static [&'static str] = &["ö", "o\u{308}", "odotdot"];
+    const TRUTH: Truth =
+        Truth { always: Types::NONE, never: Types::NONE, nonzero: Types::NONE, slow: |_, _| None };
+    const DISPATCH: &'static Dispatch = &dispatch::CALL;
+
+    fn start(vm: &Vm) -> Result<Odotdot> {
+        let state = Odotdot::new(vm)?;
+        library::install(vm, &state)?;
+        Ok(state)
+    }
+
+    fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        let (file, block) = syntax::parse(source, false)?;
+        let unit =
+            state::of(vm).builtins.lasting_child(vm).and_then(|scope| lower::file(vm, &file, &block, scope));
+        unit.map_err(|_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string()))
+    }
+
+    fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
+        let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
+        let Err(signal) = vm.call(main.into(), &[]) else { return Ok(()) };
+        let thrown = vm.catch(signal)?;
+        Err(frames::report(vm, thrown))
+    }
+
+    fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {
+        let (kind, message) = match fault {
+            // The engine's one message of its own is about output that cannot be written.
+            Fault::Message(_) => (Known::IoError, fault.to_string()),
+            Fault::StackOverflow => (Known::ValueError, fault.to_string()),
+            Fault::OutOfMemory => (Known::MemError, fault.to_string()),
+            Fault::Arity { .. } => (Known::ArgError, fault.to_string()),
+            Fault::Condition(value) => (
+                Known::TypeError,
+                format!("expected a Bool as the condition, but got {}", class_name(vm, *value)),
+            ),
+        };
+        error::with_stack(vm, kind, &message)
+    }
+
+    fn describe(vm: &mut Vm, thrown: Value) -> Result<String> {
+        Ok(error::headline(vm, thrown))
+    }
+}
