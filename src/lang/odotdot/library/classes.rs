@@ -118,7 +118,11 @@ fn classic_class(vm: &mut Vm, args: &Arguments) -> Result<Value> {
             return Err(args.mismatch(vm, "a String as the name", other));
         }
         _ => {
-            return Err(raise(vm, Known::ArgError, "expected (class block) or (class inheriting Base block)"));
+            return Err(raise(
+                vm,
+                Known::ArgError,
+                "expected (class block) or (class inheriting Base block)",
+            ));
         }
     };
     let block = args.check::<Block>(vm, block)?;

@@ -34,7 +34,7 @@ pub static FUNCTIONS: &[Builtin] = &[
         let block = args.get::<Block>(vm, 1)?;
         let scope = block.scope.child(vm)?;
         control::open_switch(vm, scope, args[0])?;
-        block.enter(vm, Entry::In(Some(Ending::Throws)), scope)
+        block.enter(vm, Entry::In(Some(Ending::Switch)), scope)
     }),
     does("throw", 1, |vm, args| Err(error::throw(vm, args.instance(vm, 0, Known::Error)?))),
     does("catch", 3, catch),

@@ -2,7 +2,6 @@
 
 use davit_runtime::{Array, Types, Value};
 
-use super::sequences::list;
 use crate::lang::odotdot::model::attribute::{send, send_for_text};
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives};
 use crate::lang::odotdot::model::class::{Known, class_of};
@@ -13,13 +12,6 @@ use crate::lang::odotdot::model::record::{Key, visible_fields};
 use crate::lang::odotdot::model::text;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Vm};
-
-const CLASSIC_TEXT: Builtin = gives("to_string", 1, |vm, args| {
-    let items = items(vm, args)?;
-    let listed = list(vm, items, Lookup::Classic)?;
-    text::surround(vm, "<Mapping: ", args.check(vm, listed)?, ">")
-})
-.classic();
 
 pub static MAPPING: &[Builtin] = &[
     does("setup", 1, setup).up_to(2).any_options(),
@@ -47,8 +39,13 @@ pub static MAPPING: &[Builtin] = &[
     .classic()
     .planned(plan_plain_get),
     gives("items", 1, |vm, args| items(vm, args).map(Value::from)).classic(),
-    CLASSIC_TEXT,
-    CLASSIC_TEXT.named("to_debug_string"),
+    gives("to_string", 1, |vm, args| {
+        let items = send(vm, args[0], Lookup::Classic, "items", &[])?;
+        let listed = send_for_text(vm, items, Lookup::Classic, "to_string")?;
+        text::surround(vm, "<Mapping: ", listed, ">")
+    })
+    .classic(),
+    gives("to_debug_string", 1, |vm, args| send(vm, args[0], Lookup::Classic, "to_string", &[])).classic(),
 ];
 
 fn setup(vm: &mut Vm, args: &Arguments) -> Result<Value> {

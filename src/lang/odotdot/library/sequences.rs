@@ -119,7 +119,7 @@ fn contains(vm: &mut Vm, args: &Arguments) -> Result<Value> {
 }
 
 /// The debug strings of the elements, in brackets.
-pub fn list(vm: &mut Vm, array: Array, lookup: Lookup) -> Result<Value> {
+fn list(vm: &mut Vm, array: Array, lookup: Lookup) -> Result<Value> {
     let (mut codes, mut index) = (vec![u32::from('[')], 0);
     while let Some(element) = array.get(&vm.heap, index) {
         codes.extend((index > 0).then_some(u32::from(' ')));

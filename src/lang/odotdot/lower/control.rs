@@ -85,7 +85,7 @@ impl Lowerer<'_> {
                 };
                 Expr::block([
                     Expr::declare(held, value),
-                    self.within(opening, |this| this.with_return(block, Ending::Throws)),
+                    self.within(opening, |this| this.with_return(block, Ending::Switch)),
                 ])
             }
             Form::Run(block, ending) => self.run(span, block, Vec::new(), ending),
@@ -136,29 +136,29 @@ impl Lowerer<'_> {
 
     /// Runs a block with return in the current scope.
     pub fn with_return(&mut self, block: &Rc<Block>, ending: Ending) -> Expr {
-        let (span, end) = (block.span, self.names.label());
+        let (span, label) = (block.span, self.names.label());
+        let end = (self.this.body != Some(span)).then_some(label);
         let function = self.this.virtuals.is_empty().then(|| self.names.var("return"));
         let outer = self.this.binder.replace(Binder { end, function, catches: Vec::new() });
         let mut steps = self.statements(block, 0..block.statements.len());
         self.this.binder = outer;
-        steps.push(if ending == Ending::Throws {
-            Expr::apply(span, &NO_RETURN, [Expr::null()])
-        } else {
-            Expr::null()
+        steps.push(match ending {
+            Ending::GivesNone => Expr::null(),
+            _ => Expr::apply(span, &NO_RETURN, [Expr::constant(ending == Ending::Switch)]),
         });
-        let Some(function) = function else { return Expr::labelled(end, Expr::block(steps)) };
+        let Some(function) = function else { return Expr::labelled(label, Expr::block(steps)) };
 
         let thrown = self.names.var("thrown");
         let handler = Expr::apply(span, &RETURNED, [function.into(), thrown.into()]);
-        let body = Expr::labelled(end, Node::Try(thrown, Box::new([Expr::block(steps), handler])).into());
-        let clean_up = without_value(vec![
-            self.on_real(span, &DECLARE, "return", Some(Value::UNSET.into())),
-            self.fill(function, Key::Ended.name(self.vm), Value::TRUE.into()),
-        ]);
+        let body = Expr::labelled(label, Node::Try(thrown, Box::new([Expr::block(steps), handler])).into());
+        let mut clean_up = vec![self.fill(function, Key::Ended.name(self.vm), Value::TRUE.into())];
+        if ending != Ending::Switch {
+            clean_up.push(self.on_real(span, &DECLARE, "return", Some(Value::UNSET.into())));
+        }
         Expr::block([
             Expr::declare(function, Node::Object(self.state.families.returns)),
             self.on_real(span, &DECLARE, "return", Some(function.into())),
-            Node::Finally(When::Always, Box::new([body, clean_up])).into(),
+            Node::Finally(When::Always, Box::new([body, without_value(clean_up)])).into(),
         ])
     }
 
@@ -166,8 +166,12 @@ impl Lowerer<'_> {
     pub fn return_statement(&mut self, call: &Call, value: Option<&syntax::Expr>) -> Option<Expr> {
         let Binder { end, function, ref catches } = *self.this.binder.as_ref()?;
         let catches = catches.clone();
+        let leave = |value: Expr| match end {
+            Some(end) => Expr::leave(end, value),
+            None => Node::Return(Box::new(value)).into(),
+        };
         let value = value.map_or(Expr::null(), |value| self.expression(value));
-        let Some(function) = function else { return Some(Expr::leave(end, value)) };
+        let Some(function) = function else { return Some(leave(value)) };
 
         let (callee, result) = (self.names.var("callee"), self.names.var("result"));
         let wide = [Known::Error, Known::MarkerError].map(|class| Value::from(class.class(self.vm)));
@@ -178,7 +182,7 @@ impl Lowerer<'_> {
         Some(Expr::block([
             Expr::declare(callee, self.on_real(call.span, &READ_FUNCTION, "return", None)),
             Expr::declare(result, value),
-            Expr::when(is_plain_jump, Expr::leave(end, result)),
+            Expr::when(is_plain_jump, leave(result.into())),
             Expr::call(
                 call.span,
                 dispatch,

@@ -15,7 +15,7 @@ use crate::tree::{Expr, Function, Node, Surplus};
 impl Lowerer<'_> {
     /// A new Function that closes over the current scope, which is real.
     pub fn function(&mut self, block: &Rc<Block>, signature: &Rc<Signature>) -> Expr {
-        let inner = Activation::new(self.this.real);
+        let inner = Activation::new(self.this.real, Some(block.span));
         let outer = std::mem::replace(&mut self.this, inner);
         let mut given: Vec<_> =
             signature.params.iter().map(|name| (name.clone(), self.names.var(name))).collect();

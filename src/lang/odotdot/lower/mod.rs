@@ -72,6 +72,7 @@ pub fn entry(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, entry: &Entry) -> Resu
     let mut names = Names::default();
     let scope = names.var("scope");
     let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
+    lowerer.this.body = Some(block.span);
     let body = match entry {
         Entry::In(None) => lowerer.block(block),
         Entry::In(Some(ending)) => lowerer.with_return(block, *ending),
@@ -115,7 +116,7 @@ fn without_value(mut steps: Vec<Expr>) -> Expr {
 
 impl<'a> Lowerer<'a> {
     fn new(vm: &'a Vm, file: &'a Rc<File>, names: Names, real: Real) -> Lowerer<'a> {
-        let (state, analysis, this) = (state::of(vm), Analysis::new(file), Activation::new(real));
+        let (state, analysis, this) = (state::of(vm), Analysis::new(file), Activation::new(real, None));
         Lowerer { vm, state, file, names, analysis, this, failure: None }
     }
 

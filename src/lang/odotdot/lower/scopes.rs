@@ -27,6 +27,8 @@ pub enum Real {
 /// Where lowering is in one function of the tree.
 pub struct Activation {
     pub real: Real,
+    /// The span of the block that the function is for, if there is one.
+    pub body: Option<Span>,
     pub runs_once: bool,
     /// Outermost first.
     pub virtuals: Vec<Virtual>,
@@ -60,7 +62,8 @@ struct Region {
 
 /// The innermost construct that runs with return.
 pub struct Binder {
-    pub end: Label,
+    /// `None` if it ends the function.
+    pub end: Option<Label>,
     /// Its `return`, if its scope is real.
     pub function: Option<Var>,
     /// The classes of the `catch` bodies that have been entered since.
@@ -81,8 +84,16 @@ pub struct Opening<'a> {
 }
 
 impl Activation {
-    pub fn new(real: Real) -> Activation {
-        Activation { real, runs_once: false, virtuals: Vec::new(), region: None, binder: None, hole: None }
+    pub fn new(real: Real, body: Option<Span>) -> Activation {
+        Activation {
+            real,
+            body,
+            runs_once: false,
+            virtuals: Vec::new(),
+            region: None,
+            binder: None,
+            hole: None,
+        }
     }
 
     /// The virtual variables that `name` may mean, innermost first, up to one that it certainly does.

@@ -44,8 +44,12 @@ fn returned(vm: &Vm, function: Object, thrown: Value) -> Result<Value> {
     value.map(|value| vm.root(value)).ok_or_else(|| vm.throw(thrown))
 }
 
-fn end_without_return(vm: &Vm) -> Signal {
-    raise(vm, Known::ValueError, "return wasn't called")
+fn end_without_return(vm: &Vm, is_switch: bool) -> Signal {
+    raise(
+        vm,
+        Known::ValueError,
+        if is_switch { "no case of the switch returned" } else { "return wasn't called" },
+    )
 }
 
 pub fn with_return(
@@ -58,11 +62,14 @@ pub fn with_return(
     scope.declare(vm, name, function.into())?;
     let result = match body(vm) {
         Ok(_) if ending == Ending::GivesNone => Ok(Value::NULL),
-        Ok(_) => Err(end_without_return(vm)),
+        Ok(_) => Err(end_without_return(vm, ending == Ending::Switch)),
         Err(signal) => vm.catch(signal).and_then(|thrown| returned(vm, function, thrown)),
     };
     Key::Ended.set(vm, function, true)?;
-    scope.delete(vm, name).and(result)
+    if ending != Ending::Switch {
+        scope.delete(vm, name)?;
+    }
+    result
 }
 
 /// The blocks of a loop, in the order in which they first run.
@@ -157,8 +164,9 @@ pub static RETURNED: Operation = Operation::new("returned", |vm, operands| {
     returned(vm, operands[0].as_object().expect("lowered code passes its own return"), operands[1])
 });
 
-/// Throws the error for a block that ended normally. Its operand is ignored.
-pub static NO_RETURN: Operation = Operation::new("no_return", |vm, _| Err(end_without_return(vm)));
+/// `(whether it is a switch's)`: throws the error for a block that ended normally.
+pub static NO_RETURN: Operation =
+    Operation::new("no_return", |vm, operands| Err(end_without_return(vm, operands[0] == Value::TRUE)));
 
 /// `(value)`
 pub static IS_ERROR_CLASS: Operation =

@@ -115,7 +115,7 @@ fn finish(vm: &mut Vm, exit: Gc<Exit>, depth: usize, parent: Scope, values: &[Va
         Construct::Returning(ending) => control::with_return(vm, scope, *ending, rest_of_block),
         Construct::Switch => {
             control::open_switch(vm, scope, state[0])?;
-            control::with_return(vm, scope, Ending::Throws, rest_of_block)
+            control::with_return(vm, scope, Ending::Switch, rest_of_block)
         }
         Construct::Loop(blocks, running) => {
             let mut is_resuming = true;

@@ -10,6 +10,8 @@ pub const LAMBDA_NAME: &str = "a lambda function";
 pub enum Ending {
     Throws,
     GivesNone,
+    /// It throws. A switch is also the one construct that does not delete its `return`.
+    Switch,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
