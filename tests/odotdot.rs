@@ -487,3 +487,51 @@ fn a_loop_over_integers_allocates_nothing() {
         }
     }
 }
+
+#[test]
+fn foreach_goes_through_whatever_a_class_overrides() {
+    check(
+        r#"var collections = (import "<std>/collections");
+        class "Own" inherits:collections.Iterable { method "foreach name block" { print name; }; };
+        class "Via" inherits:collections.Iterable { method "get_iterator" returning:true { (new Own) }; };
+        class "Listed" inherits:collections.Iterable { method "get_iterator" returning:true { ["array"] }; };
+        class "Once" inherits:collections.Iterator {
+            method "setup" { this.left = [none (new Option "next")]; };
+            method "next" returning:true { this.left.(pop) };
+        };
+        func "show things" { var end = "."; things.foreach "thing" { print thing; }; print end; };
+        [(new Own) (new Via) (new Listed) (new Once) "s".(get_iterator)].foreach "things" { show things; };
+        catch { show (new collections.Iterator (lambda "" returning:true { 1 })); } TypeError { print "not an Option"; };"#,
+        "thing\n.\nthing\n.\narray\n.\nnext\n.\ns\n.\nnot an Option",
+    );
+}
+
+#[test]
+fn one_call_site_serves_partials_and_bound_methods_of_any_length() {
+    check(
+        r#"var all = (array_func { arguments });
+        var functions = [all.(partial 1) all.(partial 1 2) all.(partial) all.(partial 1).(partial 2) "ab".get
+                         all.(partial 1 2 3 4 5 6 7) (lambda "a b?" returning:true { b }).(partial b:1)];
+        [1 2].foreach "round" {
+            var results = [];
+            functions.foreach "f" { results.push (f 0); };
+            debug results;
+        };"#,
+        &["[[1 0] [1 2 0] [0] [1 2 0] \"a\" [1 2 3 4 5 6 7 0] <Option: 1>]"; 2].join("\n"),
+    );
+}
+
+#[test]
+fn a_form_can_be_hidden_through_local_vars() {
+    check(
+        r#"func "with name value block" {
+            var scope = (new Scope block.definition_scope);
+            scope.local_vars.set name value;
+            block.run scope;
+        };
+        ["other" "other" "if" "other" "if"].foreach "name" {
+            with name (lambda "condition block" { print "hidden"; }) { if true { print "built in"; }; };
+        };"#,
+        "built in\nbuilt in\nhidden\nbuilt in\nhidden",
+    );
+}

@@ -7,9 +7,9 @@ use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does,
 use crate::lang::odotdot::model::class::{Known, class_of, inherits};
 use crate::lang::odotdot::model::error::{self, raise, wrong_class};
 use crate::lang::odotdot::model::operator::compare_containers;
-use crate::lang::odotdot::model::option::Maybe;
+use crate::lang::odotdot::model::option::{Maybe, plan_content};
 use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
-use crate::lang::odotdot::model::record::Key;
+
 use crate::lang::odotdot::model::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
@@ -139,13 +139,6 @@ fn plan_logic(args: &[Operand], decisive: bool) -> Option<Plan> {
         }
     }
     Some(checks.load(result?))
-}
-
-fn plan_content(vm: &Vm, option: &Operand, fallback: Option<&Operand>) -> Option<Plan> {
-    let mut checks = Checks::default();
-    Maybe::of(vm, option.value)?;
-    let content = checks.field(vm, option, Key::Value.name(vm));
-    Some(checks.load(content.or(fallback.cloned())?.term))
 }
 
 fn is_instance_of(vm: &Vm, value: Value, class: Value) -> bool {

@@ -6,18 +6,19 @@ use davit_runtime::{Array, Gc, Value};
 
 use super::functions::{accept, definition};
 use super::strings::{byte_array, parse_integer};
+use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::model::attribute::send_with;
 use crate::lang::odotdot::model::block::{AstNode, Block, Code, check_scope};
 use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does, getter, gives};
 use crate::lang::odotdot::model::class::{Class, Known, Table, family, find_getter, instantiate, watches};
 use crate::lang::odotdot::model::control::supply;
-use crate::lang::odotdot::model::dispatch::{filler, plan_general};
+use crate::lang::odotdot::model::dispatch::{helper, plan_general};
 use crate::lang::odotdot::model::error::raise;
 use crate::lang::odotdot::model::function::{Behaviour, Callable, as_method, check_options, method_getter};
 use crate::lang::odotdot::model::mapping::{Members, view};
 use crate::lang::odotdot::model::option;
 use crate::lang::odotdot::model::plan::{Checks, Operand};
-use crate::lang::odotdot::model::record::{Key, field_key};
+use crate::lang::odotdot::model::record::field_key;
 use crate::lang::odotdot::model::scope::Scope;
 use crate::lang::odotdot::model::signature::Signature;
 use crate::lang::odotdot::model::text::{self, Text};
@@ -211,9 +212,9 @@ fn plan_new(vm: &Vm, operands: &[Operand]) -> Option<Plan> {
 fn plan_construction(vm: &Vm, class: Gc<Class>, args: &[Operand]) -> Option<Plan> {
     let (families, mut checks) = (&state::of(vm).families, Checks::default());
     let (family, setup) = match (class.origin, args) {
-        (Known::Option, [_]) => (families.option, filler(vm, Key::Value)?),
+        (Known::Option, [_]) => (families.option, helper(vm, Helper::NewOption)?),
         (Known::Scope, [parent]) => {
-            (check_scope(vm, &mut checks, parent).map(|_| families.scope)?, filler(vm, Key::Parent)?)
+            (check_scope(vm, &mut checks, parent).map(|_| families.scope)?, helper(vm, Helper::NewScope)?)
         }
         (origin, _) if origin == Known::Mapping || !has_instances(&class) => return None,
         _ => {

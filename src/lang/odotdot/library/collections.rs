@@ -3,14 +3,18 @@
 use davit_runtime::{Object, Value};
 
 use super::mappings::{as_plain, plan_plain_get};
+use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::model::attribute::{get_named, send};
 use crate::lang::odotdot::model::block::Block;
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives};
-use crate::lang::odotdot::model::class::{Known, instantiate};
+use crate::lang::odotdot::model::class::{Known, instance_of, instantiate};
 use crate::lang::odotdot::model::control::{caught, each_element};
+use crate::lang::odotdot::model::dispatch::plan_helper;
 use crate::lang::odotdot::model::error::raise;
 use crate::lang::odotdot::model::function::{Behaviour, Callable, call};
+use crate::lang::odotdot::model::iterator::Elements;
 use crate::lang::odotdot::model::option::{self, Maybe};
+use crate::lang::odotdot::model::plan::Checks;
 use crate::lang::odotdot::model::record::{Key, field_key};
 use crate::lang::odotdot::model::scope::Scope;
 use crate::lang::odotdot::model::sequence::Sequence;
@@ -22,7 +26,7 @@ use crate::vm::{Result, Vm};
 pub static ITERABLE: &[Builtin] = &[does("foreach", 3, |vm, args| {
     let (variable, body) = open_loop(vm, args)?;
     if let Some(sequence) = Sequence::of(args[0]) {
-        return each_element(vm, sequence, 0, variable, |vm| body.run_in(vm, variable.0));
+        return each_element(vm, Elements::Sequence(sequence, 0), variable, |vm| body.run_in(vm, variable.0));
     }
     let iterator = send(vm, args[0], Plain, "get_iterator", &[])?;
     send(vm, iterator, Plain, "foreach", &args.values[1..])
@@ -33,19 +37,18 @@ pub static ITERATOR: &[Builtin] = &[
         let (iterator, _) = (this_iterator(vm, args)?, args.get::<Callable>(vm, 1)?);
         Key::Next.set(vm, iterator, args[1]).map(|()| Value::NULL)
     }),
-    gives("next", 1, next),
+    gives("next", 1, next).planned(|vm, args| {
+        let (mut checks, iterator) = (Checks::default(), instance_of(vm, args[0].value, Known::Iterator)?);
+        let function = checks
+            .field(vm, &args[0], Key::Next.name(vm))
+            .filter(|_| Key::Ended.get(vm, iterator).is_none())?;
+        Some(checks.then(plan_helper(vm, Helper::Next, [args[0].term.clone(), function.term])?))
+    }),
     getter("is_exhausted", |vm, args| Ok(Key::Ended.get(vm, this_iterator(vm, args)?).is_some().into())),
     gives("get_iterator", 1, |_, args| Ok(args[0])),
     does("foreach", 3, |vm, args| {
-        let ((scope, key), body) = open_loop(vm, args)?;
-        let turn = |vm: &mut Vm| {
-            let next = send(vm, args[0], Plain, "next", &[])?;
-            let Maybe(Some(value)) = args.check(vm, next)? else { return Ok(false) };
-            scope.declare(vm, key, value)?;
-            body.run_in(vm, scope).map(|_| true)
-        };
-        while vm.scope(turn)? {}
-        Ok(Value::NULL)
+        let (variable, body) = open_loop(vm, args)?;
+        each_element(vm, Elements::Iterator(args[0]), variable, |vm| body.run_in(vm, variable.0))
     }),
 ];
 

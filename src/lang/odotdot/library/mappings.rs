@@ -10,6 +10,7 @@ use crate::lang::odotdot::model::mapping::{Mapping, is_plain_key};
 use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
 use crate::lang::odotdot::model::record::{Key, visible_fields};
 use crate::lang::odotdot::model::text;
+use crate::lang::odotdot::model::variable::{plan_declare, plan_named};
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Vm};
 
@@ -18,10 +19,7 @@ pub static MAPPING: &[Builtin] = &[
     getter("length", |vm, args| Ok(vm.int(args.get::<Mapping>(vm, 0)?.len(vm)? as i64)))
         .planned(|vm, args| plan_read(vm, &LENGTH, args)),
     does("set", 3, |vm, args| args.get::<Mapping>(vm, 0)?.set(vm, args[1], args[2]).map(|()| Value::NULL))
-        .planned(|vm, args| {
-            let (checks, args) = with_map(vm, args).filter(|_| is_plain_key(vm, args[1].value))?;
-            Some(checks.load(intrinsic(Intrinsic::Leaf(&SET), &args)))
-        }),
+        .planned(plan_set),
     gives("get", 2, |vm, args| {
         let found = args.get::<Mapping>(vm, 0)?.get(vm, args[1])?;
         require(vm, args[1], found)
@@ -85,15 +83,25 @@ fn items(vm: &Vm, args: &Arguments) -> Result<Array> {
     Ok(items)
 }
 
-/// The same operands, but with the map inside the receiver in its place.
-fn with_map(vm: &Vm, args: &[Operand]) -> Option<(Checks, Vec<Operand>)> {
+/// The same operands, but with what holds the entries of the receiver in its place.
+fn with_entries(vm: &Vm, args: &[Operand]) -> Option<(Checks, Vec<Operand>)> {
     let mut checks = Checks::default();
-    let map = checks.field(vm, &args[0], Key::Entries.name(vm)).filter(|map| map.value.as_map().is_some())?;
-    Some((checks, [&[map], &args[1..]].concat()))
+    let entries = checks.field(vm, &args[0], Key::Entries.name(vm))?;
+    Some((checks, [&[entries], &args[1..]].concat()))
+}
+
+fn plan_set(vm: &Vm, args: &[Operand]) -> Option<Plan> {
+    let (checks, args) = with_entries(vm, args)?;
+    Some(checks.then(match args[0].value.as_map() {
+        Some(_) => {
+            is_plain_key(vm, args[1].value).then(|| Plan::load(intrinsic(Intrinsic::Leaf(&SET), &args)))?
+        }
+        None => plan_named(vm, &args[1], |key| plan_declare(vm, args[0].clone(), key, &args[2]))?,
+    }))
 }
 
 fn plan_read(vm: &Vm, leaf: &'static Leaf, args: &[Operand]) -> Option<Plan> {
-    let (checks, args) = with_map(vm, args)?;
+    let (checks, args) = with_entries(vm, args)?;
     Some(checks.then(pure_leaf(vm, leaf, &args)?))
 }
 

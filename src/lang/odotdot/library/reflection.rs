@@ -3,22 +3,24 @@
 use davit_runtime::{Gc, Object, Value};
 
 use super::basics::print_line;
-use crate::lang::odotdot::lower::Entry;
+use crate::lang::odotdot::lower::{Entry, Helper};
 use crate::lang::odotdot::model::attribute::send_for_text;
 use crate::lang::odotdot::model::block::{AstNode, Block, plan_entry};
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives, setter};
 use crate::lang::odotdot::model::class::{Known, class_of};
+use crate::lang::odotdot::model::dispatch::plan_helper;
 use crate::lang::odotdot::model::error::{self, raise};
 use crate::lang::odotdot::model::frames::{Frame, frames_of};
 use crate::lang::odotdot::model::mapping::view;
 use crate::lang::odotdot::model::option;
 use crate::lang::odotdot::model::plan::{Checks, Operand};
-use crate::lang::odotdot::model::record::{Key, field_key, make_slots};
+use crate::lang::odotdot::model::record::{Key, field_key, make_slots, slots};
 use crate::lang::odotdot::model::scope::Scope;
 use crate::lang::odotdot::model::signature::Ending;
 use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::model::variable::{plan_assign, plan_named, plan_read};
 use crate::lang::odotdot::syntax::{Lookup, StatementKind};
-use crate::vm::{Plan, Result, Vm};
+use crate::vm::{Plan, Result, Term, Vm};
 
 pub static BLOCK: &[Builtin] = &[
     getter("definition_scope", |vm, args| Ok(args.get::<Block>(vm, 0)?.scope.into())).planned(|vm, args| {
@@ -67,24 +69,46 @@ fn plan_run(vm: &Vm, args: &[Operand], ending: Option<Ending>) -> Option<Plan> {
 const SET_VAR: Builtin = does("set_var", 3, |vm, args| {
     let (scope, key) = variable(vm, args)?;
     scope.assign(vm, key, args[2]).map(|()| Value::NULL)
-});
+})
+.planned(|vm, args| plan_named(vm, &args[1], |key| plan_assign(vm, args[0].clone(), key, &args[2])));
 
 pub static SCOPE: &[Builtin] = &[
-    getter("local_vars", |vm, args| {
-        let (scope, slots) =
-            (args.get::<Scope>(vm, 0)?, make_slots(vm, args[0])?.expect("a scope takes slots"));
-        if let Some(known) = Key::View.get(vm, slots) {
-            return Ok(known);
-        }
-        let new = view(vm, scope.into())?;
-        Key::View.set(vm, slots, new).map(|()| new)
-    }),
+    getter("local_vars", local_vars).planned(plan_local_vars),
     getter("parent_scope", |vm, args| option::wrap(vm, args.get::<Scope>(vm, 0)?.parent(vm))),
-    gives("get_var", 2, |vm, args| variable(vm, args).and_then(|(scope, key)| scope.read(vm, key))),
+    gives("get_var", 2, |vm, args| variable(vm, args).and_then(|(scope, key)| scope.read(vm, key)))
+        .planned(|vm, args| plan_named(vm, &args[1], |key| plan_read(vm, args[0].clone(), key))),
     SET_VAR,
     SET_VAR.named("set_var_where_defined").classic(),
     gives("create_subscope", 1, |vm, args| Ok(args.get::<Scope>(vm, 0)?.child(vm)?.into())).classic(),
 ];
+
+fn local_vars(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    let holder = match args.get::<Scope>(vm, 0)? {
+        Scope::Fields(fields) => fields,
+        Scope::Cells(_) => make_slots(vm, args[0])?.expect("a scope takes slots"),
+    };
+    if let Some(known) = Key::View.get(vm, holder) {
+        return Ok(known);
+    }
+    let new = view(vm, args[0])?;
+    Key::View.set(vm, holder, new).map(|()| new)
+}
+
+fn plan_local_vars(vm: &Vm, args: &[Operand]) -> Option<Plan> {
+    let (mut checks, scope) = (Checks::default(), &args[0]);
+    let plan = match Scope::of(scope.value)? {
+        Scope::Fields(fields) if fields.dictionary().is_some() => return None,
+        Scope::Fields(_) => match checks.field(vm, scope, Key::View.name(vm)) {
+            Some(known) => Plan::load(known.term),
+            None => plan_helper(vm, Helper::LocalVars, [scope.term.clone(), Term::Const(Value::NULL)])?,
+        },
+        Scope::Cells(_) => {
+            checks.is(scope);
+            Plan::load(Term::Const(Key::View.get(vm, slots(vm, scope.value)?)?))
+        }
+    };
+    Some(checks.then(plan))
+}
 
 fn variable(vm: &Vm, args: &Arguments) -> Result<(Scope, Value)> {
     Ok((args.get(vm, 0)?, field_key(vm, args.get::<Text>(vm, 1)?.into())?))

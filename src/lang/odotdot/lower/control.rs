@@ -1,4 +1,4 @@
-//! Lowers the forms, and `return`.
+//! Lowers the forms other than loops, and `return`.
 
 use std::rc::Rc;
 
@@ -8,19 +8,18 @@ use super::forms::{Form, Needs};
 use super::scopes::{Binder, Opening};
 use super::{Lowerer, without_value};
 use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::control::{IS_CAUGHT, IS_ERROR_CLASS, NO_RETURN, Part, RETURNED};
+use crate::lang::odotdot::model::control::{IS_CAUGHT, IS_ERROR_CLASS, NO_RETURN, RETURNED};
 use crate::lang::odotdot::model::dispatch;
 use crate::lang::odotdot::model::function::Position;
-use crate::lang::odotdot::model::operator::{ADD, EQUAL, LESS};
+use crate::lang::odotdot::model::operator::EQUAL;
 use crate::lang::odotdot::model::record::Key;
 use crate::lang::odotdot::model::resume::Construct;
-use crate::lang::odotdot::model::sequence::{ELEMENT, IS_SEQUENCE, LENGTH};
+
 use crate::lang::odotdot::model::signature::Ending;
 use crate::lang::odotdot::model::variable::{DECLARE, READ, READ_FUNCTION};
 use crate::lang::odotdot::syntax::{self, Block, Call, Name};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Results, Var, When};
-use crate::vm::Operation;
 
 fn both(left: Expr, right: Expr) -> Expr {
     Node::And(Box::new([left, right])).into()
@@ -62,15 +61,13 @@ impl Lowerer<'_> {
                 )
             }
             Form::Loop(blocks) => self.repeat(span, &blocks),
-            Form::Foreach { sequence, name, body } => {
-                self.if_suited(call, sequence, &IS_SEQUENCE, |this, sequence| {
-                    this.foreach(span, sequence, name, body)
-                })
-            }
+            Form::Foreach { sequence, name, body } => self.foreach(call, sequence, name, body),
             Form::Catch { body, class, name, handler } => {
-                self.if_suited(call, class, &IS_ERROR_CLASS, |this, class| {
-                    this.catch(span, body, class, name, handler)
-                })
+                let (held, value) = (self.names.var("class"), self.expression(class));
+                let fallback = self.fall_back(call, Position::Statement, Some((class.span, held)));
+                let is_unsuited = Expr::negation(Expr::apply(span, &IS_ERROR_CLASS, [held.into()]));
+                let inlined = self.catch(span, body, held, name, handler);
+                Expr::block([Expr::declare(held, value), Expr::choose(is_unsuited, fallback, inlined)])
             }
             Form::Switch { value, block } => {
                 let held = self.names.var("value");
@@ -94,20 +91,6 @@ impl Lowerer<'_> {
                 if is_declared { self.declare(span, &signature.name, function) } else { function }
             }
         }
-    }
-
-    /// For a statement that can be inlined only if one of its operands passes a test.
-    fn if_suited(
-        &mut self,
-        call: &Rc<Call>,
-        operand: &syntax::Expr,
-        test: &'static Operation,
-        inline: impl FnOnce(&mut Self, Var) -> Expr,
-    ) -> Expr {
-        let (held, value) = (self.names.var("operand"), self.expression(operand));
-        let fallback = self.fall_back(call, Position::Statement, Some((operand.span, held)));
-        let is_unsuited = Expr::negation(Expr::apply(call.span, test, [held.into()]));
-        Expr::block([Expr::declare(held, value), Expr::choose(is_unsuited, fallback, inline(self, held))])
     }
 
     fn needs(&mut self, block: &Block, given: &[(Name, Var)]) -> Needs {
@@ -203,84 +186,6 @@ impl Lowerer<'_> {
     ) -> Expr {
         let matches = value.map(|value| Expr::compare(span, &EQUAL, subject, self.expression(value)));
         Expr::when(matches.unwrap_or(Value::TRUE.into()), self.run(span, block, Vec::new(), None))
-    }
-
-    /// Repeats `turn` for as long as `goes_on` is true.
-    fn turns(&mut self, parts: impl FnOnce(&mut Self) -> (Expr, Vec<Expr>)) -> Expr {
-        let (end, ran_once) = (self.names.label(), std::mem::take(&mut self.this.runs_once));
-        let (goes_on, mut turn) = parts(self);
-        self.this.runs_once = ran_once;
-        turn.insert(0, Expr::when(Expr::negation(goes_on), Expr::leave(end, Value::NULL)));
-        Expr::labelled(end, Expr::repeat(Expr::block(turn)))
-    }
-
-    fn repeat(&mut self, bounds: Span, parts: &[Option<&Rc<Block>>; 4]) -> Expr {
-        let (is_real, blocks) =
-            (self.analysis.of_loop(parts).real_scope, Vec::from_iter(parts.iter().flatten().copied()));
-        let construct = Construct::Loop(parts.map(|part| part.cloned()), Part::Init);
-        let begin = |this: &mut Self, part: Part| {
-            if let Some(Construct::Loop(_, running)) =
-                this.this.virtuals.last_mut().map(|scope| &mut scope.level.construct)
-            {
-                *running = part;
-            }
-            parts[part as usize]
-        };
-        let run = |this: &mut Self, part| {
-            begin(this, part)
-                .map(|block| this.statements(block, 0..block.statements.len()))
-                .unwrap_or_default()
-        };
-        self.within(
-            Opening { bounds, construct, blocks: &blocks, is_real, given: Vec::new(), state: Vec::new() },
-            |this| {
-                let mut steps = run(this, Part::Init);
-                steps.extend(this.reserve(blocks.iter().flat_map(|block| block.declarations())));
-                steps.push(this.turns(|this| {
-                    let goes_on = begin(this, Part::Condition)
-                        .map_or(Value::TRUE.into(), |block| this.loop_condition(block));
-                    (goes_on, [Part::Body, Part::Step].into_iter().flat_map(|part| run(this, part)).collect())
-                }));
-                without_value(steps)
-            },
-        )
-    }
-
-    fn loop_condition(&mut self, block: &Rc<Block>) -> Expr {
-        if let Some(condition) = self.analysis.simple_condition(block) {
-            return self.condition(condition);
-        }
-        // It may return before a `var` of its own, so that makes nothing certain afterwards.
-        let before = self.this.virtuals.last().map(|scope| scope.variables.clone());
-        let condition = self.with_return(block, Ending::Throws);
-        if let (Some(scope), Some(before)) = (self.this.virtuals.last_mut(), before) {
-            scope.variables = before;
-        }
-        condition
-    }
-
-    fn foreach(&mut self, bounds: Span, sequence: Var, name: &Name, body: &Rc<Block>) -> Expr {
-        let (index, is_real) =
-            (self.names.var("index"), (self.analysis.block(body) | Needs::of_declaring(name)).real_scope);
-        let (construct, state) = (Construct::Foreach(name.clone()), vec![sequence, index]);
-        let opening = Opening { bounds, construct, blocks: &[body], is_real, given: Vec::new(), state };
-        let turns = self.within(opening, |this| {
-            let mut steps = this.reserve(body.declarations().filter(|declared| *declared != name));
-            steps.push(this.turns(|this| {
-                let mut turn = vec![
-                    this.declare(
-                        bounds,
-                        name,
-                        Expr::apply(bounds, &ELEMENT, [sequence.into(), index.into()]),
-                    ),
-                    Expr::set(index, Expr::arith(bounds, &ADD, index, Expr::constant(1))),
-                ];
-                turn.extend(this.statements(body, 0..body.statements.len()));
-                (Expr::compare(bounds, &LESS, index, Expr::apply(bounds, &LENGTH, [sequence.into()])), turn)
-            }));
-            without_value(steps)
-        });
-        Expr::block([Expr::declare(index, Expr::constant(0)), turns])
     }
 
     fn catch(

@@ -141,7 +141,7 @@ impl Lowerer<'_> {
         Expr::choose(Expr::compare(span, lenient, left, right), Value::TRUE, otherwise)
     }
 
-    fn string(&mut self, text: &str) -> Expr {
+    pub fn string(&mut self, text: &str) -> Expr {
         self.allocated(text::string(self.vm, text)).into()
     }
 
@@ -222,9 +222,16 @@ impl Lowerer<'_> {
     }
 
     fn call_with_options(&mut self, call: &Call, position: Position) -> Expr {
-        let callee = self.names.var("callee");
-        let mut steps = vec![Expr::declare(callee, self.checked_callee(&call.callee))];
-        let (mut args, mut options) = (Vec::new(), Vec::new());
+        let (callee, receiver) = (self.names.var("callee"), self.names.var("receiver"));
+        let (object, found) = match &call.callee.kind {
+            ExprKind::Attribute(object, name, lookup) => {
+                let operands = [receiver.into(), self.string(name)];
+                (self.expression(object), Expr::apply(call.span, &FIND_CALLEE[*lookup as usize], operands))
+            }
+            _ => (Expr::null(), self.checked_callee(&call.callee)),
+        };
+        let mut steps = vec![Expr::declare(receiver, object), Expr::declare(callee, found)];
+        let (mut args, mut options) = (vec![receiver.into()], Vec::new());
         for arg in &call.args {
             let held = self.names.var("argument");
             steps.push(Expr::declare(held, self.expression(&arg.value)));

@@ -12,6 +12,8 @@ mod control;
 mod expression;
 mod forms;
 mod function;
+mod helpers;
+mod loops;
 mod scopes;
 
 use std::ops::Range;
@@ -20,10 +22,11 @@ use std::rc::Rc;
 use davit_runtime::Value;
 
 use self::forms::Analysis;
+pub use self::helpers::{Helper, helper};
 use self::scopes::{Activation, Real};
 use super::model::frames::Origin;
 use super::model::function::Position;
-use super::model::record::{FILL, Key};
+
 use super::model::scope::Scope;
 use super::model::signature::{Ending, Signature};
 use super::syntax::{Block, Call, File};
@@ -95,18 +98,6 @@ pub fn piece(vm: &Vm, file: &Rc<File>, piece: &Piece) -> Result<Unit> {
         }
     };
     lowerer.finish(Function::new("<piece>", span, vec![scope, value], body))
-}
-
-/// A function of an object and a value, which it puts in the field `key`.
-pub fn filler(vm: &Vm, key: Key) -> Unit {
-    let mut names = Names::default();
-    let (object, value, span) = (names.var("object"), names.var("value"), Span::default());
-    let fill = Expr::apply(span, &FILL, [object.into(), Expr::constant(key.name(vm)), value.into()]);
-    let main = Function {
-        hidden: true,
-        ..Function::new("new", span, vec![object, value], without_value(vec![fill]))
-    };
-    Unit { source: File::without_text().source.clone(), names, main }
 }
 
 fn without_value(mut steps: Vec<Expr>) -> Expr {

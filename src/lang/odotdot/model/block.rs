@@ -33,11 +33,11 @@ impl<K: 'static> Trace for Compiled<K> {
 }
 
 impl<K: Hash + Eq> Compiled<K> {
-    /// `owner` is the heap object that holds this.
+    /// `owner` is the heap object that holds this, if one does.
     pub fn get(
         &self,
         vm: &Vm,
-        owner: Value,
+        owner: Option<Value>,
         key: K,
         lower: impl FnOnce(&K) -> Result<Unit>,
     ) -> Result<Value> {
@@ -46,7 +46,7 @@ impl<K: Hash + Eq> Compiled<K> {
         }
         let closure = load(vm, &lower(&key)?)?;
         self.0.borrow_mut().insert(key, closure);
-        vm.heap.touch(owner);
+        owner.into_iter().for_each(|owner| vm.heap.touch(owner));
         Ok(closure.into())
     }
 }
@@ -75,7 +75,8 @@ impl Code {
 
     /// A function of one scope.
     pub fn entry(code: Gc<Code>, vm: &Vm, entry: Entry) -> Result<Value> {
-        code.compiled.get(vm, code.into(), entry, |entry| lower::entry(vm, &code.file, &code.syntax, entry))
+        code.compiled
+            .get(vm, Some(code.into()), entry, |entry| lower::entry(vm, &code.file, &code.syntax, entry))
     }
 }
 
@@ -177,7 +178,7 @@ impl Deferred {
 
     fn function(vm: &Vm, value: Value) -> Result<Value> {
         let deferred = value.as_foreign::<Deferred>().expect("lowered code passes a deferred piece here");
-        deferred.compiled.get(vm, value, (), |()| lower::piece(vm, &deferred.file, &deferred.piece))
+        deferred.compiled.get(vm, Some(value), (), |()| lower::piece(vm, &deferred.file, &deferred.piece))
     }
 }
 

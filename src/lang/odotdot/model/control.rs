@@ -8,10 +8,11 @@ use super::builtin::{Builtin, does};
 use super::class::{Class, Known, class_of, inherits};
 use super::error::{self, raise, wrong_class};
 use super::function::Behaviour;
+use super::iterator::Elements;
 use super::operator::Basic;
 use super::record::Key;
 use super::scope::Scope;
-use super::sequence::Sequence;
+
 use super::signature::Ending;
 use super::text;
 use crate::lang::odotdot::lower::Entry;
@@ -98,19 +99,19 @@ pub fn repeat(
     }
 }
 
-/// Sets the variable `key` to each element from the one at `from` on, and runs `body`.
+/// Sets the variable `key` to each element in turn, and runs `body`.
 pub fn each_element(
     vm: &mut Vm,
-    sequence: Sequence,
-    from: usize,
+    mut elements: Elements,
     (scope, key): (Scope, Value),
     mut body: impl FnMut(&mut Vm) -> Result<Value>,
 ) -> Result<Value> {
-    for index in from.. {
-        let Some(element) = sequence.get(vm, index) else { break };
+    let mut turn = |vm: &mut Vm| {
+        let Some(element) = elements.next(vm)? else { return Ok(false) };
         scope.declare(vm, key, element)?;
-        vm.scope(&mut body)?;
-    }
+        body(vm).map(|_| true)
+    };
+    while vm.scope(&mut turn)? {}
     Ok(Value::NULL)
 }
 

@@ -2,16 +2,21 @@
 
 use std::cell::OnceCell;
 
-use davit_runtime::{Closure, Gc, Trace, Tracer, Types, Value};
+use davit_runtime::{Gc, Trace, Tracer, Types, Value};
 
 use super::attribute::{Member, get_attribute, locate};
-use super::block::load;
-use super::function::{Behaviour, Callable, Method, Position, invoke, require_function, signature_of};
-use super::plan::{Checks, Operand};
+use super::block::Compiled;
+use super::function::{
+    Behaviour, Callable, Function, Method, Position, invoke, require_function, signature_of,
+};
+use super::plan::{Checks, Operand, intrinsic};
 use super::record::Key;
+use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::lang::odotdot::{lower, state};
-use crate::vm::{Action, Args, Dispatch, Native, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{
+    Action, Args, Dispatch, Effects, Intrinsic, Leaf, Native, Operation, Plan, Result, Term, Test, Vm,
+};
 
 /// A plain call in an expression. Closures never get here.
 pub static CALL: Dispatch = Dispatch { name: "call", resolve: plain::<false> };
@@ -22,7 +27,7 @@ pub fn for_call(position: Position) -> Option<&'static Dispatch> {
     (position == Position::Statement).then_some(&DO)
 }
 
-/// `(function, arguments..., options)`
+/// `(method or function, receiver, arguments..., options)`. The receiver of a function is ignored.
 pub fn for_options(position: Position) -> &'static Dispatch {
     static BOTH: [Dispatch; 2] = [
         Dispatch { name: "call_with_options", resolve: with_options::<false> },
@@ -64,25 +69,22 @@ const fn position(is_statement: bool) -> Position {
 pub struct Relays {
     /// By whether there are options, then by position.
     general: [[OnceCell<Value>; 2]; 2],
-    option: OnceCell<Closure>,
-    scope: OnceCell<Closure>,
+    helpers: Compiled<Helper>,
 }
 
 impl Trace for Relays {
     fn trace(&self, tracer: &mut Tracer) {
         self.general.iter().flatten().for_each(|relay| relay.get().copied().trace(tracer));
-        [self.option.get().copied(), self.scope.get().copied()].trace(tracer);
+        self.helpers.trace(tracer);
     }
 }
 
-/// A function of a new Option or Scope and a value, which fills in the object's one hidden field.
-pub fn filler(vm: &Vm, key: Key) -> Option<Value> {
-    let relays = &state::of(vm).relays;
-    let known = if let Key::Parent = key { &relays.scope } else { &relays.option };
-    if known.get().is_none() {
-        _ = known.set(load(vm, &lower::filler(vm, key)).ok()?);
-    }
-    known.get().map(|&closure| closure.into())
+pub fn helper(vm: &Vm, helper: Helper) -> Option<Value> {
+    state::of(vm).relays.helpers.get(vm, None, helper, |&helper| Ok(lower::helper(vm, helper))).ok()
+}
+
+pub fn plan_helper(vm: &Vm, which: Helper, args: [Term; 2]) -> Option<Plan> {
+    Some(Plan::call(Term::Const(helper(vm, which)?), Args::List(args.into())))
 }
 
 /// Passes the callee and the arguments, of which the last may be the options, to [`invoke`].
@@ -123,10 +125,13 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
                     None => general(),
                 }
             }
-            _ => {
-                checks.like(vm, callee);
-                general()
-            }
+            _ => match unwrap(vm, &mut checks, callee) {
+                Some(parts) => plan_call(vm, &parts[0], &[&parts[1..], args].concat(), position, 0),
+                None => {
+                    checks.like(vm, callee);
+                    general()
+                }
+            },
         },
         _ => {
             checks.like(vm, callee);
@@ -134,6 +139,46 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
         }
     };
     checks.then(plan)
+}
+
+/// Part 0 of a bound method or a partial is its function, and the rest are its leading arguments.
+static PART: Leaf = Leaf {
+    name: "part",
+    arity: 2,
+    effects: Effects::Contained,
+    returns: Types::SINGLE,
+    run: |vm, operands| match (
+        &operands[0].as_foreign::<Function>()?.behaviour,
+        operands[1].as_small_int()? as usize,
+    ) {
+        (Behaviour::Bound(method, receiver), index) => {
+            Some([method.function.get(&vm.heap), *receiver].get(index).map_or(Value::UNSET, |&part| part))
+        }
+        (Behaviour::Partial { function, options: None, .. }, 0) => Some(*function),
+        (Behaviour::Partial { args, options: None, .. }, index) => {
+            Some(args.get(index - 1).map_or(Value::UNSET, |&part| part))
+        }
+        _ => None,
+    },
+};
+
+/// The parts of a bound method or a partial. They are often new each time, so this does not guard identity.
+fn unwrap(vm: &Vm, checks: &mut Checks, callee: &Operand) -> Option<Vec<Operand>> {
+    const MOST_PARTS: i32 = 6;
+    let part = |of: &Operand, index: i32| {
+        let value = (PART.run)(vm, &[of.value, index.into()])?;
+        Some(Operand {
+            term: intrinsic(Intrinsic::Leaf(&PART), &[of.clone(), Operand::constant(index)]),
+            value,
+        })
+    };
+    let mut parts: Vec<_> = (0..=MOST_PARTS).map(|index| part(callee, index)).collect::<Option<_>>()?;
+    let count =
+        parts.iter().position(|part| part.value == Value::UNSET).filter(|_| part(&parts[0], 0).is_none())?;
+    checks.test(&parts[count - 1].term, Test::Types(Types::SINGLE - Types::MARKER));
+    checks.is(&parts[count]);
+    parts.truncate(count);
+    Some(parts)
 }
 
 /// The general plan for a call in an expression of the built-in function `name`, for a planner to guard.
@@ -158,20 +203,30 @@ fn plain<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan>
 
 fn with_options<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
     let (all, mut checks) = (Operand::all(operands), Checks::default());
-    let (callee, options) = (&all[0], &all[all.len() - 1]);
+    let (callee, args) = match operands[0].as_foreign::<Method>() {
+        Some(method) => (Operand::constant(method.function.get(&vm.heap)), &all[1..]),
+        None => (all[0].clone(), &all[2..]),
+    };
+    let (plain, options) = (&args[..args.len() - 1], &args[args.len() - 1]);
     let takes_all = |closure| {
         let (signature, given) = (signature_of(closure), options.value.as_object()?);
         let is_taken =
             |name: Value| name.as_str().is_some_and(|name| signature.options.contains(&(*name).into()));
         Some(given.dictionary().is_none() && given.iter(&vm.heap).all(|(name, _)| is_taken(name)))
     };
-    if callee.value.as_closure().and_then(takes_all) != Some(true) {
-        return Ok(relay(vm, callee, &all[1..], true, position(STATEMENT)));
+    let is_quick = callee.value.as_closure().and_then(takes_all) == Some(true);
+    if is_quick || callee.value != operands[0] {
+        checks.is(&all[0])
+    } else {
+        checks.like(vm, &all[0])
     }
-    checks.is(callee);
+    if !is_quick {
+        return Ok(checks.then(relay(vm, &callee, args, true, position(STATEMENT))));
+    }
     checks.like(vm, options);
-    let (args, context) = (Args::List((1..all.len() - 1).map(Term::Operand).collect()), options.term.clone());
-    Ok(checks.then(Plan::new(Action::Call { callee: callee.term.clone(), args, context, constructs: false })))
+    let (args, context) =
+        (Args::List(plain.iter().map(|arg| arg.term.clone()).collect()), options.term.clone());
+    Ok(checks.then(Plan::new(Action::Call { callee: callee.term, args, context, constructs: false })))
 }
 
 fn send<const CLASSIC: bool, const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {

@@ -19,6 +19,7 @@ pub mod dispatch;
 pub mod error;
 pub mod frames;
 pub mod function;
+pub mod iterator;
 pub mod mapping;
 pub mod operator;
 pub mod option;

@@ -2,9 +2,11 @@
 
 use davit_runtime::Value;
 
+use super::error::wrong_class;
+use super::plan::{Checks, Operand};
 use super::record::{Key, OPTION, tagged};
 use crate::lang::odotdot::state;
-use crate::vm::{Result, Vm};
+use crate::vm::{Operation, Plan, Result, Vm};
 
 /// The content of an Option.
 #[derive(Clone, Copy)]
@@ -29,3 +31,19 @@ pub fn some(vm: &Vm, value: Value) -> Result<Value> {
 pub fn wrap(vm: &Vm, value: Option<impl Into<Value>>) -> Result<Value> {
     value.map_or(Ok(Value::NULL), |value| some(vm, value.into()))
 }
+
+/// The value in what must be an Option, and is known not to be `none`.
+pub fn content(vm: &Vm, option: Value) -> Result<Value> {
+    Maybe::of(vm, option).and_then(|maybe| maybe.0).ok_or_else(|| wrong_class(vm, "an Option", option))
+}
+
+pub fn plan_content(vm: &Vm, option: &Operand, fallback: Option<&Operand>) -> Option<Plan> {
+    let mut checks = Checks::default();
+    Maybe::of(vm, option.value)?;
+    let content = checks.field(vm, option, Key::Value.name(vm));
+    Some(checks.load(content.or(fallback.cloned())?.term))
+}
+
+/// `(option)`
+pub static CONTENT: Operation = Operation::new("content", |vm, operands| content(vm, operands[0]))
+    .planned(|vm, operands| plan_content(vm, &Operand::at(operands, 0), None));

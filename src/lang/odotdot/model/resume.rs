@@ -10,8 +10,9 @@ use davit_runtime::{Gc, Trace, Tracer, Value};
 
 use super::block::Compiled;
 use super::control::{self, Part};
+use super::iterator::Elements;
 use super::scope::Scope;
-use super::sequence::Sequence;
+
 use super::signature::Ending;
 use crate::lang::odotdot::lower::{self, Piece};
 use crate::lang::odotdot::state;
@@ -28,7 +29,7 @@ pub enum Construct {
     Switch,
     /// The blocks by [`Part`], and the one that is running.
     Loop([Option<Rc<Block>>; 4], Part),
-    /// Its state is the sequence and the next index.
+    /// Its state is the sequence or Iterator, and the next index.
     Foreach(Name),
     /// The body of a `catch`, with its handler and the handler's variable. Its state is the class.
     Guarded(Rc<Block>, Option<Name>),
@@ -85,14 +86,15 @@ fn run_from(
     scope: Scope,
     hole: Option<(Span, Value)>,
 ) -> Result<Value> {
-    let function = exit.compiled.get(vm, exit.into(), (block.span.start, from, hole.is_some()), |_| {
-        let (range, hole) = (from..block.statements.len(), hole.map(|(span, _)| span));
-        lower::piece(
-            vm,
-            &exit.file,
-            &Piece::Statements { block: block.clone(), range, hole, bounds: exit.bounds },
-        )
-    })?;
+    let function =
+        exit.compiled.get(vm, Some(exit.into()), (block.span.start, from, hole.is_some()), |_| {
+            let (range, hole) = (from..block.statements.len(), hole.map(|(span, _)| span));
+            lower::piece(
+                vm,
+                &exit.file,
+                &Piece::Statements { block: block.clone(), range, hole, bounds: exit.bounds },
+            )
+        })?;
     vm.call(function, &[scope.into(), hole.map_or(Value::NULL, |(_, value)| value)])
 }
 
@@ -134,10 +136,9 @@ fn finish(vm: &mut Vm, exit: Gc<Exit>, depth: usize, parent: Scope, values: &[Va
         }
         Construct::Foreach(name) => {
             rest_of_block(vm)?;
-            let (sequence, next) =
-                Sequence::of(state[0]).zip(state[1].as_int()).expect("this is the loop's state");
+            let elements = Elements::new(state[0], state[1].as_int().unwrap_or(0) as usize);
             let variable = (scope, state::of(vm).name(vm, name)?.into());
-            control::each_element(vm, sequence, next as usize, variable, |vm| {
+            control::each_element(vm, elements, variable, |vm| {
                 run_from(vm, exit, (&level.block, 0), scope, None)
             })
         }

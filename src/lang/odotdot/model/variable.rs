@@ -4,8 +4,10 @@ use davit_runtime::{Gc, Global, GlobalState, Heap, Trace, Tracer, Types, Value};
 
 use super::function::{Callable, require_function};
 use super::plan::{Checks, Operand, store_field};
-use super::record::Key;
+use super::record::{Key, field_key};
 use super::scope::{Scope, is_return};
+use super::text::Text;
+use crate::lang::odotdot::state;
 use crate::vm::{Action, Operation, Plan, Term, Test, Vm};
 
 /// A plan looks through at most this many scopes.
@@ -27,7 +29,6 @@ impl Flags {
         RELIED_ON.iter().position(|&known| known == name).map(|index| self.0[index])
     }
 
-    /// Plans need not call this: each is made just before the general operation runs for the same name.
     pub fn disturb(&self, vm: &Vm, key: Value) {
         if let Some(flag) = key.as_str().and_then(|name| self.get(&name)) {
             flag.set(&vm.heap, Value::FALSE);
@@ -47,10 +48,9 @@ enum Home {
     Cell(Gc<Global>),
 }
 
-/// Follows the scopes from operand 0 outwards to the variable that operand 1 names.
-fn locate(vm: &Vm, operands: &[Value]) -> Option<(Checks, Home, Operand)> {
-    let (key, name) = (operands[1], operands[1].as_str()?);
-    let (mut checks, mut scope) = (Checks::default(), Operand::at(operands, 0));
+/// Follows the scopes outwards to a variable.
+fn locate(vm: &Vm, mut scope: Operand, key: Value) -> Option<(Checks, Home, Operand)> {
+    let (mut checks, name) = (Checks::default(), key.as_str()?);
     for _ in 0..FARTHEST {
         let (found, parent) = match Scope::of(scope.value)? {
             Scope::Fields(_) => {
@@ -80,17 +80,46 @@ fn locate(vm: &Vm, operands: &[Value]) -> Option<(Checks, Home, Operand)> {
     None
 }
 
+pub fn plan_read(vm: &Vm, scope: Operand, key: Value) -> Option<Plan> {
+    locate(vm, scope, key).map(|(checks, _, value)| checks.load(value.term))
+}
+
+pub fn plan_assign(vm: &Vm, scope: Operand, key: Value, value: &Operand) -> Option<Plan> {
+    let (checks, home, _) = locate(vm, scope, key)?;
+    Some(checks.then(plan_store(vm, home, key, value)?))
+}
+
+pub fn plan_declare(vm: &Vm, scope: Operand, key: Value, value: &Operand) -> Option<Plan> {
+    let mut checks = Checks::default();
+    let home = match Scope::of(scope.value)? {
+        Scope::Fields(_) => Home::Field(scope),
+        Scope::Cells(cells) => {
+            checks.is(&scope);
+            Home::Cell(cells.cell(&vm.heap, key).ok()?)
+        }
+    };
+    Some(checks.then(plan_store(vm, home, key, value)?))
+}
+
+fn plan_store(vm: &Vm, home: Home, key: Value, value: &Operand) -> Option<Plan> {
+    state::of(vm).flags.disturb(vm, key);
+    match home {
+        Home::Field(scope) => store_field(vm, &scope, key.as_str()?, value),
+        Home::Cell(cell) => Some(Plan::new(Action::SetGlobal(cell, value.term.clone()))),
+    }
+}
+
 /// `(scope, name)`
 pub static READ: Operation =
     Operation::new("read", |vm, operands| Scope::given(operands[0]).read(vm, operands[1]))
-        .planned(|vm, operands| locate(vm, operands).map(|(checks, _, value)| checks.load(value.term)));
+        .planned(|vm, operands| plan_read(vm, Operand::at(operands, 0), operands[1]));
 
 /// `(scope, name)`, for a variable that must hold a Function.
 pub static READ_FUNCTION: Operation = Operation::new("read_function", |vm, operands| {
     require_function(vm, Scope::given(operands[0]).read(vm, operands[1])?)
 })
 .planned(|vm, operands| {
-    let (mut checks, home, function) = locate(vm, operands)?;
+    let (mut checks, home, function) = locate(vm, Operand::at(operands, 0), operands[1])?;
     Callable::of(vm, function.value)?;
     match home {
         Home::Cell(cell) if cell.state() == GlobalState::Constant => checks.watches.push(cell.state_watch()),
@@ -103,24 +132,17 @@ pub static READ_FUNCTION: Operation = Operation::new("read_function", |vm, opera
 pub static ASSIGN: Operation = Operation::new("assign", |vm, operands| {
     Scope::given(operands[0]).assign(vm, operands[1], operands[2]).map(|()| Value::NULL)
 })
-.planned(|vm, operands| {
-    let (checks, home, _) = locate(vm, operands)?;
-    Some(checks.then(match home {
-        Home::Field(scope) => store_field(vm, &scope, operands[1].as_str()?, &Operand::at(operands, 2))?,
-        Home::Cell(cell) => Plan::new(Action::SetGlobal(cell, Term::Operand(2))),
-    }))
-});
+.planned(|vm, operands| plan_assign(vm, Operand::at(operands, 0), operands[1], &Operand::at(operands, 2)));
 
 /// `(scope, name, value)`
 pub static DECLARE: Operation = Operation::new("declare", |vm, operands| {
     Scope::given(operands[0]).declare(vm, operands[1], operands[2]).map(|()| Value::NULL)
 })
-.planned(|vm, operands| match Scope::of(operands[0])? {
-    Scope::Fields(_) => {
-        store_field(vm, &Operand::at(operands, 0), operands[1].as_str()?, &Operand::at(operands, 2))
-    }
-    Scope::Cells(cells) => {
-        let store = Action::SetGlobal(cells.cell(&vm.heap, operands[1]).ok()?, Term::Operand(2));
-        Some(Plan::new(store).guard(Term::Operand(0), Test::Is(operands[0])))
-    }
-});
+.planned(|vm, operands| plan_declare(vm, Operand::at(operands, 0), operands[1], &Operand::at(operands, 2)));
+
+/// A plan for a variable whose name a script passes as a value. `plan` gets its key.
+pub fn plan_named(vm: &Vm, name: &Operand, plan: impl FnOnce(Value) -> Option<Plan>) -> Option<Plan> {
+    let (mut checks, _) = (Checks::default(), Text::of(name.value)?);
+    checks.is(name);
+    Some(checks.then(plan(field_key(vm, name.value).ok()?)?))
+}

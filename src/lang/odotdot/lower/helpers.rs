@@ -1,0 +1,53 @@
+//! Parts of the library that are written as tree, so that compiled code can inline them.
+
+use davit_runtime::Value;
+
+use super::without_value;
+use crate::lang::odotdot::model::class::{Known, family};
+use crate::lang::odotdot::model::option::CONTENT;
+use crate::lang::odotdot::model::record::{FILL, Key};
+use crate::source::{Source, Span};
+use crate::tree::{Expr, Function, Names, Node, Results, Unit, Var};
+use crate::vm::Vm;
+
+/// Each is a function of an object and a value.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub enum Helper {
+    /// Fills a new Option with its content.
+    NewOption,
+    /// Fills a new Scope with its parent.
+    NewScope,
+    /// Makes and gives the `local_vars` of a scope that has fields. It ignores the value.
+    LocalVars,
+    /// The `next` of an Iterator that is not exhausted, given its function.
+    Next,
+}
+
+pub fn helper(vm: &Vm, helper: Helper) -> Unit {
+    let (mut names, span) = (Names::default(), Span::default());
+    let [object, value, result] = ["object", "value", "result"].map(|name| names.var(name));
+    let fill = |object: Var, key: Key, value: Expr| {
+        Expr::apply(span, &FILL, [object.into(), Expr::constant(key.name(vm)), value])
+    };
+    let body = match helper {
+        Helper::NewOption => without_value(vec![fill(object, Key::Value, value.into())]),
+        Helper::NewScope => without_value(vec![fill(object, Key::Parent, value.into())]),
+        Helper::LocalVars => Expr::block([
+            Expr::declare(result, Node::Object(family(vm, Known::Mapping.class(vm)))),
+            fill(result, Key::Entries, object.into()),
+            fill(object, Key::View, result.into()),
+            result.into(),
+        ]),
+        Helper::Next => Expr::block([
+            Expr::declare(result, Expr::call(span, None, value, Vec::new(), Results::First)),
+            Expr::choose(
+                Expr::same(result, Value::NULL),
+                fill(object, Key::Ended, Value::TRUE.into()),
+                Expr::apply(span, &CONTENT, [result.into()]),
+            ),
+            result.into(),
+        ]),
+    };
+    let main = Function { hidden: true, ..Function::new("<helper>", span, vec![object, value], body) };
+    Unit { source: Source::new("<helper>", ""), names, main }
+}
