@@ -1,0 +1,196 @@
+//! Lowers literals, operators, indexing and calls.
+
+use davit_runtime::Shape;
+
+use super::order::{Effect, Operand, after, with_last};
+use super::{Lower, Lowerer, Use};
+use crate::lang::anilang::semantics::value::{self, Layouts};
+use crate::lang::anilang::semantics::{arithmetic, call, comparison, read, store};
+use crate::lang::anilang::syntax::ast::{BinaryOp, Kind, Name, ObjectLiteral, Stmt, Store, UnaryOp};
+use crate::source::Span;
+use crate::tree::{Comparison, Expr, Node, Operator, Results};
+use crate::vm::Operation;
+
+/// A longer list literal is built backwards and then turned round, which takes no temporaries.
+const SHORT_LIST: usize = 32;
+
+impl Lowerer<'_> {
+    /// For an operation that only looks at a string, and so can take a literal's bare text.
+    fn inspected(&mut self, stmt: &Stmt) -> Lower {
+        match stmt.literal() {
+            Some(text) => Ok(self.text(stmt.span, text)?.into()),
+            None => self.value(stmt),
+        }
+    }
+
+    fn inspected_operand(&mut self, stmt: &Stmt) -> Lower<Operand> {
+        self.operand(|this| this.inspected(stmt))
+    }
+
+    fn value_operand(&mut self, stmt: &Stmt) -> Lower<Operand> {
+        self.operand(|this| this.value(stmt))
+    }
+
+    /// Gives them last to first.
+    fn value_operands(&mut self, stmts: &[Stmt]) -> Lower<Vec<Operand>> {
+        stmts.iter().rev().map(|stmt| self.value_operand(stmt)).collect()
+    }
+
+    pub fn string(&mut self, span: Span, text: &Name) -> Lower {
+        let (text, mut setup) = (self.text(span, text)?, Vec::new());
+        let string = self.temporary(&mut setup, Node::Object(Layouts::of(self.vm).string.root).into());
+        setup.push(Expr::apply(span, &value::FILL_STRING, [string.into(), Expr::null(), text.into()]));
+        Ok(after(setup, string.into()))
+    }
+
+    pub fn list(&mut self, span: Span, items: &[Stmt]) -> Lower {
+        if items.len() > SHORT_LIST {
+            let backwards = items.iter().rev().map(|item| self.value(item)).collect::<Lower<Vec<_>>>()?;
+            return Ok(Expr::apply(span, &store::REVERSE, [Node::Array(backwards.into()).at(span)]));
+        }
+        let items = self.value_operands(items)?;
+        Ok(self.in_reverse(items, |items| Node::Array(items.into()).at(span)))
+    }
+
+    pub fn object(&mut self, span: Span, ObjectLiteral { entries, spare }: &ObjectLiteral) -> Lower {
+        let mut operands = Vec::new();
+        for (key, value) in entries.iter().rev() {
+            operands.extend([self.value_operand(value)?, self.inspected_operand(key)?]);
+        }
+        let keys: Vec<_> = entries.iter().map(|(key, _)| key.literal().cloned()).collect();
+        if keys.contains(&None) {
+            self.note(Effect::Fails);
+        }
+        let new_family =
+            || Shape::family(&self.vm.heap, value::OBJECT, Default::default(), entries.len() + spare);
+        let family = *self.families.entry((keys, *spare)).or_insert_with(new_family);
+
+        let (mut setup, operands) = self.arrange(operands, Effect::Fails);
+        let (object, mut operands) =
+            (self.temporary(&mut setup, Node::Object(family).into()), operands.into_iter());
+        for (key, _) in entries {
+            let operands: Vec<_> = [object.into()].into_iter().chain(operands.by_ref().take(2)).collect();
+            setup.push(Expr::apply(span, storing(key), operands));
+        }
+        Ok(after(setup, object.into()))
+    }
+
+    pub fn unary(&mut self, span: Span, operator: UnaryOp, operand: &Stmt) -> Lower {
+        let operation = match (operator, &*operand.kind) {
+            (UnaryOp::Minus, Kind::Int(int)) => return Ok(self.vm.int(-int).into()),
+            (UnaryOp::Minus, Kind::Float(float)) => return Ok(Expr::constant(-float)),
+            (UnaryOp::Minus, _) => &arithmetic::NEGATE,
+            (UnaryOp::Plus, _) => &arithmetic::PLUS,
+            (UnaryOp::Not, _) => {
+                self.note(Effect::Fails);
+                return Ok(with_last(self.value(operand)?, Expr::negation));
+            }
+        };
+        self.note(Effect::Fails);
+        Ok(Expr::apply(span, operation, [self.value(operand)?]))
+    }
+
+    pub fn binary(&mut self, span: Span, operator: BinaryOp, left: &Stmt, right: &Stmt) -> Lower {
+        self.note(Effect::Fails);
+        let operands = [left, right];
+        match operator {
+            BinaryOp::Add => self.arithmetic(span, &arithmetic::ADD, operands),
+            BinaryOp::Subtract => self.arithmetic(span, &arithmetic::SUBTRACT, operands),
+            BinaryOp::Multiply => self.arithmetic(span, &arithmetic::MULTIPLY, operands),
+            BinaryOp::Divide => self.arithmetic(span, &arithmetic::DIVIDE, operands),
+            BinaryOp::Remainder => self.arithmetic(span, &arithmetic::REMAINDER, operands),
+            BinaryOp::Power => self.apply(span, &arithmetic::POWER, operands),
+            BinaryOp::Range => self.apply(span, &arithmetic::RANGE, operands),
+            BinaryOp::Equal => self.mirrored(span, &comparison::EQUAL, operands),
+            BinaryOp::NotEqual => self.mirrored(span, &comparison::EQUAL, operands).map(Expr::negation),
+            BinaryOp::Less => self.mirrored(span, &comparison::GREATER, operands),
+            BinaryOp::LessOrEqual => self.mirrored(span, &comparison::GREATER_OR_EQUAL, operands),
+            BinaryOp::Greater => self.mirrored(span, &comparison::LESS, operands),
+            BinaryOp::GreaterOrEqual => self.mirrored(span, &comparison::LESS_OR_EQUAL, operands),
+            BinaryOp::And => self.logical(Node::And, operands),
+            BinaryOp::Or => self.logical(Node::Or, operands),
+        }
+    }
+
+    fn arithmetic(&mut self, span: Span, operator: &'static Operator, [left, right]: [&Stmt; 2]) -> Lower {
+        let (right, left) = (self.inspected_operand(right)?, self.inspected_operand(left)?);
+        Ok(self.pair(right, left, |left, right| Expr::arith(span, operator, left, right)))
+    }
+
+    fn apply(&mut self, span: Span, operation: &'static Operation, [left, right]: [&Stmt; 2]) -> Lower {
+        let operands = vec![self.inspected_operand(right)?, self.inspected_operand(left)?];
+        Ok(self.in_reverse(operands, |operands| Expr::apply(span, operation, operands)))
+    }
+
+    /// `a < b` becomes `b > a`, which has the right order of evaluation as it stands.
+    fn mirrored(&mut self, span: Span, mirror: &'static Comparison, [left, right]: [&Stmt; 2]) -> Lower {
+        Ok(Expr::compare(span, mirror, self.inspected(right)?, self.inspected(left)?))
+    }
+
+    /// The node may skip its right operand, so that is evaluated beforehand.
+    fn logical(&mut self, node: fn(Box<[Expr; 2]>) -> Node, [left, right]: [&Stmt; 2]) -> Lower {
+        let (right, mut setup) = (self.value(right)?, Vec::new());
+        let right = self.temporary(&mut setup, right);
+        Ok(after(setup, with_last(self.value(left)?, |left| node(Box::new([left, right.into()])).into())))
+    }
+
+    pub fn index(&mut self, span: Span, container: &Stmt, key: &Stmt) -> Lower {
+        self.note(Effect::Fails);
+        self.apply(span, reading(key), [container, key])
+    }
+
+    pub fn store(&mut self, span: Span, Store { root, container, key, value }: &Store, used: Use) -> Lower {
+        self.note(Effect::Changes);
+        let (mut setup, mut kept) = (Vec::new(), None);
+        let mut stored = self.value_operand(value)?;
+        if used == Use::Value && matches!(*container.kind, Kind::Variable(_)) {
+            let var = self.temporary(&mut setup, stored.into());
+            (stored, kept) = (self.operand(|_| Ok(var.into()))?, Some(var));
+        }
+        let operands = vec![stored, self.inspected_operand(key)?, self.value_operand(container)?];
+        setup.push(self.in_reverse(operands, |operands| Expr::apply(span, storing(key), operands)));
+        let result = match (used, kept) {
+            (Use::Effect, _) => Expr::null(),
+            (Use::Value, None) => self.value(root)?,
+            // Only an object lets a property be stored.
+            (Use::Value, Some(kept)) if key.literal().is_some() => kept.into(),
+            (Use::Value, Some(kept)) => Expr::apply(span, &store::RESULT, [self.value(root)?, kept.into()]),
+        };
+        Ok(after(setup, result))
+    }
+
+    pub fn call(&mut self, span: Span, callee: &Stmt, args: &[Stmt]) -> Lower {
+        self.note(Effect::Changes);
+        let mut operands = self.value_operands(args)?;
+        let mut dispatch = None;
+        match &*callee.kind {
+            Kind::Index(receiver, key) if key.literal().is_some() => {
+                operands.extend([self.value_operand(receiver)?, self.inspected_operand(key)?]);
+                dispatch = Some(&call::METHOD);
+            }
+            Kind::Index(receiver, key) => {
+                operands.extend([self.value_operand(key)?, self.value_operand(receiver)?]);
+                let (mut setup, mut args) = self.arrange(operands, Effect::Fails);
+                let (receiver, key) = (self.temporary(&mut setup, args.remove(0)), args.remove(0));
+                let function = Expr::apply(callee.span, &read::INDEX, [receiver.into(), key]);
+                args.insert(0, receiver.into());
+                return Ok(after(
+                    setup,
+                    Expr::call(span, Some(&call::ELEMENT), function, args, Results::First),
+                ));
+            }
+            _ => operands.push(self.value_operand(callee)?),
+        }
+        Ok(self.in_reverse(operands, |mut operands| {
+            Expr::call(span, dispatch, operands.remove(0), operands, Results::First)
+        }))
+    }
+}
+
+fn reading(key: &Stmt) -> &'static Operation {
+    if key.literal().is_some() { &read::PROPERTY } else { &read::INDEX }
+}
+
+fn storing(key: &Stmt) -> &'static Operation {
+    if key.literal().is_some() { &store::PROPERTY } else { &store::INDEX }
+}

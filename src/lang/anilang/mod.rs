@@ -1,0 +1,60 @@
+//! anilang: `syntax` reads it, `lower` turns it into the tree, `semantics` gives its operations their
+//! meaning, and `library` has its built-in functions.
+
+mod library;
+mod lower;
+mod semantics;
+mod syntax;
+
+use std::rc::Rc;
+
+use davit_runtime::{Trace, Tracer, Types, Value};
+
+use crate::source::{Diagnostic, Source};
+use crate::tree::{Truth, Unit};
+use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use semantics::value::{self, Layouts};
+
+pub struct Anilang {
+    layouts: Layouts,
+}
+
+impl Trace for Anilang {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.layouts.trace(tracer);
+    }
+}
+
+impl Language for Anilang {
+    const NAME: &'static str = "anilang";
+    const EXTENSIONS: &'static [&'static str] = &["ani"];
+    const TRUTH: Truth = Truth {
+        always: value::FUNCTION,
+        never: Types::NULL,
+        nonzero: Types::INT,
+        slow: |vm, value| Some(value::is_truthy(vm, value)),
+    };
+    const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
+
+    fn start(vm: &Vm) -> Result<Anilang> {
+        Ok(Anilang { layouts: Layouts::new(vm)? })
+    }
+
+    fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        lower::lower(vm, source, &syntax::parse(source)?)
+    }
+
+    fn run(vm: &mut Vm, unit: Unit, _: &[String]) -> Result<()> {
+        let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
+        drop(unit);
+        vm.call(main.into(), &[]).map(drop)
+    }
+
+    fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {
+        Ok(vm.string(&fault.to_string())?.into())
+    }
+
+    fn describe(vm: &mut Vm, thrown: Value) -> Result<String> {
+        semantics::print::plain(vm, thrown)
+    }
+}

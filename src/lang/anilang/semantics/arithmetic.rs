@@ -1,0 +1,100 @@
+//! The arithmetic operators, joining with `+`, and `..`.
+
+use davit_runtime::{Types, Value};
+
+use super::leaf;
+use super::value::{View, described, new_range, new_string, view};
+use crate::tree::{FloatOp, IntOp, Operator};
+use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
+
+const NUMBERS: &str = "two numbers";
+
+const fn operator(int: IntOp, float: FloatOp, slow: Operation) -> Operator {
+    Operator { int: Some(int), float: Some(float), slow }
+}
+
+pub static ADD: Operator = operator(
+    IntOp::Add,
+    FloatOp::Add,
+    Operation::new("+", |vm, operands| join(vm, operands)).planned(|_, operands| {
+        let joinable = Types::STRING | Types::OBJECT | Types::ARRAY;
+        let plan = Plan::intrinsic(Intrinsic::Leaf(&JOIN)).guard(Term::Operand(0), Test::Types(joinable));
+        operands[0].types().within(joinable).then_some(plan)
+    }),
+);
+pub static SUBTRACT: Operator =
+    operator(IntOp::Sub, FloatOp::Sub, Operation::new("-", |vm, pair| Err(mismatch(vm, "-", NUMBERS, pair))));
+pub static MULTIPLY: Operator =
+    operator(IntOp::Mul, FloatOp::Mul, Operation::new("*", |vm, pair| Err(mismatch(vm, "*", NUMBERS, pair))));
+pub static DIVIDE: Operator = operator(
+    IntOp::Div,
+    FloatOp::DivNonZero,
+    Operation::new("/", |vm, pair| Err(indivisible(vm, "/", pair))),
+);
+pub static REMAINDER: Operator = operator(
+    IntOp::Rem,
+    FloatOp::RemNonZero,
+    Operation::new("%", |vm, pair| Err(indivisible(vm, "%", pair))),
+);
+
+pub static POWER: Operation = Operation::new("^", |vm, pair| {
+    power(vm, pair).ok_or_else(|| match (pair[0].as_int(), pair[1].as_int()) {
+        (Some(_), Some(exponent)) => {
+            vm.error(format!("the exponent of an int must be from 0 to {}, but is {exponent}", u32::MAX))
+        }
+        _ => mismatch(vm, "^", NUMBERS, pair),
+    })
+})
+.planned(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&RAISE))));
+
+pub static RANGE: Operation = Operation::new("..", |vm, pair| {
+    new_range(vm, pair[0], pair[1]).ok_or_else(|| mismatch(vm, "..", "two ints", pair))
+})
+.planned(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&NEW_RANGE))));
+
+pub static NEGATE: Operation = Operation::new("negate", |vm, operand| {
+    Intrinsic::Negate.apply(vm, operand).ok_or_else(|| mismatch(vm, "-", "a number", operand))
+})
+.planned(|_, operand| for_number(Plan::intrinsic(Intrinsic::Negate), operand[0]));
+
+pub static PLUS: Operation = Operation::new("plus", |vm, operand| {
+    operand[0].as_number().map(|_| operand[0]).ok_or_else(|| mismatch(vm, "+", "a number", operand))
+})
+.planned(|_, operand| for_number(Plan::load(Term::Operand(0)), operand[0]));
+
+static JOIN: Leaf = leaf("join", 2, Types::OBJECT.or(Types::ARRAY), |vm, pair| join(vm, pair).ok());
+static RAISE: Leaf = leaf("power", 2, Types::NUMBER, power);
+static NEW_RANGE: Leaf = leaf("range", 2, Types::OBJECT, |vm, pair| new_range(vm, pair[0], pair[1]));
+
+fn for_number(plan: Plan, operand: Value) -> Option<Plan> {
+    operand.as_number().map(|_| plan.like(0, operand))
+}
+
+fn join(vm: &Vm, pair: &[Value]) -> Result<Value> {
+    match (view(vm, pair[0]), view(vm, pair[1])) {
+        (View::String(left), View::String(right)) => Ok(new_string(vm, left.append(&vm.heap, &[&right])?)),
+        (View::List(left), View::List(right)) => {
+            let joined = left.copy(&vm.heap, 0..left.len())?;
+            joined.extend(&vm.heap, right)?;
+            Ok(joined.into())
+        }
+        _ => Err(mismatch(vm, "+", "two numbers, two strings or two lists", pair)),
+    }
+}
+
+fn power(vm: &Vm, pair: &[Value]) -> Option<Value> {
+    match (pair[0].as_int(), pair[1].as_int()) {
+        (Some(base), Some(exponent)) => Some(vm.int(base.wrapping_pow(exponent.try_into().ok()?))),
+        _ => Some(pair[0].as_number()?.powf(pair[1].as_number()?).into()),
+    }
+}
+
+fn indivisible(vm: &Vm, symbol: &str, pair: &[Value]) -> Signal {
+    let are_numbers = pair.iter().all(|operand| operand.as_number().is_some());
+    if are_numbers { vm.error("division by zero") } else { mismatch(vm, symbol, NUMBERS, pair) }
+}
+
+fn mismatch(vm: &Vm, symbol: &str, expected: &str, operands: &[Value]) -> Signal {
+    let given: Vec<_> = operands.iter().map(|&operand| described(vm, operand)).collect();
+    vm.error(format!("'{symbol}' expected {expected}, but was given {}", given.join(" and ")))
+}

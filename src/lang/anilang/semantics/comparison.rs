@@ -1,0 +1,140 @@
+//! Equality and order. Operands come as they are evaluated: the script's right one first.
+
+use std::cmp::Ordering;
+
+use davit_runtime::{Types, Value};
+
+use super::descent::Descent;
+use super::value::{View, described, text_term, view};
+use super::{leaf, leaf_term};
+use crate::tree::{Comparison, Relation, Unordered};
+use crate::vm::{Leaf, Operation, Plan, Result, Term, Vm};
+
+const ORDERED: Types = Types::FLOAT.or(Types::BOOL);
+
+pub static EQUAL: Comparison = Comparison {
+    relation: Relation::Equal,
+    direct: ORDERED.or(Types::NULL),
+    mixed: true,
+    unordered: Unordered::False,
+    slow: Operation::new("==", |vm, pair| {
+        let (left, right) = (pair[1], pair[0]);
+        let verdict = Comparer::new(vm).equal(left, right)?.map(Value::from);
+        verdict.ok_or_else(|| {
+            vm.error(format!("cannot compare {} with {}", described(vm, left), described(vm, right)))
+        })
+    })
+    .planned(|_, pair| {
+        static SAME_TEXT: Leaf =
+            leaf("same text", 2, Types::BOOL, |_, texts| Some(texts[0].same(texts[1]).into()));
+        on_texts(&SAME_TEXT, pair)
+    }),
+};
+
+macro_rules! orderings {
+    ($($name:ident $relation:ident $symbol:literal;)*) => {$(
+        pub static $name: Comparison = Comparison {
+            relation: Relation::$relation,
+            direct: ORDERED,
+            mixed: true,
+            unordered: Unordered::Slow,
+            slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|_, pair| {
+                static HOLDS: Leaf = leaf($symbol, 2, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
+                on_texts(&HOLDS, pair)
+            }),
+        };
+    )*};
+}
+
+orderings! {
+    LESS Less "<";
+    LESS_OR_EQUAL LessOrEqual "<=";
+    GREATER Greater ">";
+    GREATER_OR_EQUAL GreaterOrEqual ">=";
+}
+
+fn holds(vm: &Vm, relation: Relation, pair: &[Value]) -> Result<Value> {
+    Ok(relation.holds(Comparer::new(vm).order(pair[1], pair[0])?.reverse()).into())
+}
+
+/// If both operands are strings, a plan that hands their texts to `leaf`.
+fn on_texts(leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
+    let ((first_test, first), (second_test, second)) = (text_term(pair, 0)?, text_term(pair, 1)?);
+    let plan = Plan::load(leaf_term(leaf, [first, second]));
+    Some(plan.guard(Term::Operand(0), first_test).guard(Term::Operand(1), second_test))
+}
+
+struct Comparer<'a> {
+    vm: &'a Vm,
+    descent: Descent<2>,
+}
+
+impl Comparer<'_> {
+    fn new(vm: &Vm) -> Comparer<'_> {
+        Comparer { vm, descent: Descent::default() }
+    }
+
+    /// `None` for values of unrelated types.
+    fn equal(&mut self, left: Value, right: Value) -> Result<Option<bool>> {
+        let heap = &self.vm.heap;
+        Ok(Some(match (view(self.vm, left), view(self.vm, right)) {
+            (View::Null, View::Null) => true,
+            (View::Bool(a), View::Bool(b)) => a == b,
+            (View::Int(a), View::Int(b)) => a == b,
+            (View::Int(_) | View::Float(_), View::Int(_) | View::Float(_)) => {
+                left.as_number() == right.as_number()
+            }
+            (View::Range(a, b), View::Range(c, d)) => (a, b) == (c, d),
+            (View::String(a), View::String(b)) => a == b,
+            (View::Function(_) | View::Builtin(_), View::Function(_) | View::Builtin(_)) => left == right,
+            (View::List(_), View::List(_)) | (View::Object(_), View::Object(_)) if left == right => true,
+            (View::List(a), View::List(b)) => {
+                a.len() == b.len()
+                    && self.all_equal([left, right], a.iter(heap).zip(b.iter(heap).map(Some)))?
+            }
+            (View::Object(a), View::Object(b)) => {
+                let pairs = a.iter(heap).map(|(key, value)| (value, b.get(heap, key)));
+                a.len(heap) == b.len(heap) && self.all_equal([left, right], pairs)?
+            }
+            _ => return Ok(None),
+        }))
+    }
+
+    /// `pairs` has each element of the first container, with its match in the second if there is one.
+    fn all_equal(
+        &mut self,
+        containers: [Value; 2],
+        pairs: impl Iterator<Item = (Value, Option<Value>)>,
+    ) -> Result<bool> {
+        self.descent.enter(self.vm, "compare", containers)?;
+        let mut are_equal = true;
+        for (left, right) in pairs {
+            are_equal = right.map_or(Ok(None), |right| self.equal(left, right))? == Some(true);
+            if !are_equal {
+                break;
+            }
+        }
+        self.descent.leave(containers);
+        Ok(are_equal)
+    }
+
+    fn order(&mut self, left: Value, right: Value) -> Result<Ordering> {
+        let vm = self.vm;
+        match (view(vm, left), view(vm, right)) {
+            (View::Bool(a), View::Bool(b)) => Ok(a.cmp(&b)),
+            (View::Int(a), View::Int(b)) => Ok(a.cmp(&b)),
+            (View::Int(_) | View::Float(_), View::Int(_) | View::Float(_)) => {
+                left.as_number().partial_cmp(&right.as_number()).ok_or_else(|| vm.error("cannot order NaN"))
+            }
+            (View::String(a), View::String(b)) => Ok(a.as_str().cmp(&b)),
+            (View::List(a), View::List(b)) => {
+                self.descent.enter(vm, "compare", [left, right])?;
+                let mut orders = a.iter(&vm.heap).zip(b.iter(&vm.heap)).map(|(a, b)| self.order(a, b));
+                let deciding = orders.find(|order| !matches!(order, Ok(Ordering::Equal)));
+                self.descent.leave([left, right]);
+                deciding.unwrap_or(Ok(a.len().cmp(&b.len())))
+            }
+            _ => Err(vm.error(format!("cannot order {} and {}", described(vm, left), described(vm, right)))),
+        }
+    }
+}

@@ -1,0 +1,134 @@
+//! Reading elements, slices and properties. The operands are `(container, key)`.
+
+use std::ops::Range;
+
+use davit_runtime::{Field, OutOfMemory, Shape, Value};
+
+use super::call::ListMethod;
+use super::value::{self, TEXT, View, described, new_character, new_string, object_of, text_of, view};
+use super::{leaf, leaf_term, print};
+use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
+
+/// A site has few plans, so only an object with at most this many keys gets one for each computed key.
+const FEW_KEYS: usize = 4;
+
+/// The key is a constant text.
+pub static PROPERTY: Operation =
+    Operation::new("property", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_property);
+pub static INDEX: Operation =
+    Operation::new("index", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_index);
+
+/// Serves whatever has no inline form.
+pub static READ: Leaf = leaf("read", 2, value::ANY, |vm, pair| read(vm, pair[0], pair[1]).ok());
+
+pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
+    let heap = &vm.heap;
+    match (view(vm, container), view(vm, key)) {
+        (View::Object(object), View::String(name)) => match object.get(heap, name.into()) {
+            Some(value) => Ok(value),
+            None => Err(vm.error(format!("the object has no key {}", print::quoted(vm, key)?))),
+        },
+        (View::List(list), View::Int(index)) => {
+            Ok(list.get(heap, position(vm, index, list.len())?).unwrap_or_default())
+        }
+        (View::List(list), View::Range(start, end)) => {
+            Ok(list.copy(heap, slice(vm, start, end, list.len())?)?.into())
+        }
+        (View::String(text), View::Int(index)) => {
+            new_character(vm, text.char_at(position(vm, index, text.char_count())?).unwrap_or_default())
+        }
+        (View::String(text), View::Range(start, end)) => {
+            let part = text.slice(heap, slice(vm, start, end, text.char_count())?);
+            Ok(new_string(vm, part.ok_or(OutOfMemory)??))
+        }
+        (owner, View::String(name)) => builtin_property(vm, container, owner, &name)
+            .ok_or_else(|| vm.error(format!("{} has no property '{name}'", described(vm, container)))),
+        _ => Err(unindexable(vm, container, key)),
+    }
+}
+
+fn builtin_property(vm: &Vm, container: Value, owner: View, name: &str) -> Option<Value> {
+    match (owner, name) {
+        (View::List(list), "len") => Some(vm.int(list.len() as i64)),
+        (View::List(list), _) => Some(ListMethod::named(name)?.bind(vm, list)),
+        (View::String(text), "len") => Some(vm.int(text.len() as i64)),
+        (View::Range(bound, _), "start") | (View::Range(_, bound), "end") => Some(vm.int(bound)),
+        (View::Function(_) | View::Builtin(_), "call") => Some(container),
+        _ => None,
+    }
+}
+
+pub fn unindexable(vm: &Vm, container: Value, key: Value) -> Signal {
+    vm.error(format!("cannot index {} with {}", described(vm, container), described(vm, key)))
+}
+
+/// A negative index counts from the end.
+fn counted(index: i64, len: usize) -> Option<usize> {
+    usize::try_from(if index < 0 { index + len as i64 } else { index }).ok()
+}
+
+pub fn position(vm: &Vm, index: i64, len: usize) -> Result<usize> {
+    let position = counted(index, len).filter(|&position| position < len);
+    position.ok_or_else(|| vm.error(format!("index {index} is out of range for a length of {len}")))
+}
+
+pub fn slice(vm: &Vm, start: i64, end: i64, len: usize) -> Result<Range<usize>> {
+    match (counted(start, len), counted(end, len)) {
+        (Some(from), Some(to)) if from < len && from <= to && to <= len => Ok(from..to),
+        _ => Err(vm.error(format!("slice {start}..{end} is out of range for a length of {len}"))),
+    }
+}
+
+/// Where the shape of an object or a range keeps a key.
+pub fn field_of(vm: &Vm, container: Value, key: Value) -> Option<Field> {
+    let object = container.as_object().filter(|object| object.tag() != value::STRING)?;
+    object.dictionary().is_none().then(|| object.shape().field(&vm.heap, key.as_str()?))?
+}
+
+/// For a computed key that came from a literal, as the key of a small object did: that text, and its field.
+pub fn literal_field(vm: &Vm, container: Value, key: Value) -> Option<(Value, Field)> {
+    let (object, text) = (object_of(container)?, Value::from(text_of(vm, key)?));
+    if object.dictionary().is_some() || object.len(&vm.heap) > FEW_KEYS {
+        return None;
+    }
+    let fields = (0..FEW_KEYS).map_while(|position| object.shape().field_at(&vm.heap, position));
+    fields.map(|(name, field)| (name.into(), field)).find(|&(name, _)| name == text)
+}
+
+/// Guards the container's shape, and that the key holds this very text.
+pub fn for_literal_key(plan: Plan, operands: &[Value], text: Value) -> Plan {
+    plan.like(0, operands[0]).like(1, operands[1]).guard(Term::Operand(1).field(TEXT), Test::Is(text))
+}
+
+/// Leaves the work to [`READ`]. The guard keeps compiled code from trying that on what other plans serve.
+fn by_leaf(container: Value) -> Plan {
+    Plan::load(leaf_term(&READ, [Term::Operand(0), Term::Operand(1)])).like(0, container)
+}
+
+fn plan_property(vm: &Vm, pair: &[Value]) -> Option<Plan> {
+    let (container, key) = (pair[0], pair[1]);
+    if let Some(field) = field_of(vm, container, key) {
+        return Some(Plan::load(Term::Operand(0).field(field)).like(0, container));
+    }
+    let is_len = key.as_str()?.as_str() == "len";
+    Some(match view(vm, container) {
+        View::List(_) if is_len => Plan::intrinsic(Intrinsic::Length).like(0, container),
+        View::String(text) if is_len && text.is_ascii() && container.as_object().is_some() => {
+            let text = Term::Operand(0).field(TEXT);
+            let length = Plan::load(Term::Intrinsic(Intrinsic::Length, vec![text.clone()]));
+            length.like(0, container).guard(text, Test::Shape(Shape::ASCII_STRING))
+        }
+        _ => by_leaf(container),
+    })
+}
+
+fn plan_index(vm: &Vm, pair: &[Value]) -> Option<Plan> {
+    let (container, key) = (pair[0], pair[1]);
+    if container.as_array().is_some() && key.as_int().is_some_and(|index| index >= 0) {
+        return Some(Plan::intrinsic(Intrinsic::Element).like(0, container));
+    }
+    Some(match literal_field(vm, container, key) {
+        Some((text, field)) => for_literal_key(Plan::load(Term::Operand(0).field(field)), pair, text),
+        None => by_leaf(container),
+    })
+}

@@ -1,0 +1,151 @@
+//! Storing into elements, slices and properties. The operands are `(container, key, value)`.
+
+use std::ops::Range;
+
+use davit_runtime::{Array, Field, Rep, Str, Types, Value};
+
+use super::leaf;
+use super::read::{field_of, for_literal_key, literal_field, position, slice, unindexable};
+use super::value::{TEXT, View, described, object_of, text_of, view};
+use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+
+/// The key is a constant text.
+pub static PROPERTY: Operation = Operation::new("store property", |vm, operands| {
+    match (object_of(operands[0]), operands[1].as_str()) {
+        (Some(object), Some(name)) => object.set_field(&vm.heap, name, operands[2])?,
+        _ => store(vm, operands[0], operands[1], operands[2])?,
+    }
+    Ok(Value::NULL)
+})
+.planned(plan_property);
+
+pub static INDEX: Operation = Operation::new("store index", |vm, operands| {
+    store(vm, operands[0], operands[1], operands[2]).map(|()| Value::NULL)
+})
+.planned(plan_index);
+
+/// `(container, value)`: the value of an assignment through one index.
+pub static RESULT: Operation = Operation::new("stored", |_, pair| Ok(pair[result_operand(pair[0])]))
+    .planned(|_, pair| Some(Plan::load(Term::Operand(result_operand(pair[0]))).like(0, pair[0])));
+
+/// `(list)`: turns it round, and gives it.
+pub static REVERSE: Operation = Operation::new("reverse", |_, list| {
+    list[0].as_array().into_iter().for_each(Array::reverse);
+    Ok(list[0])
+});
+
+static SET_ENTRY: Leaf = leaf("set entry", 3, Types::NULL, |vm, operands| {
+    let (entries, key) = (object_of(operands[0])?.dictionary()?, text_of(vm, operands[1])?);
+    entries.set(&vm.heap, key.into(), operands[2]).ok().map(|()| Value::NULL)
+});
+
+static SET_FROM_END: Leaf = Leaf {
+    effects: Effects::Writes,
+    ..leaf("set from end", 3, Types::NULL, |vm, operands| {
+        let list = operands[0].as_array()?;
+        let position = position(vm, operands[1].as_int()?, list.len()).ok()?;
+        list.set_in_place(&vm.heap, position, operands[2]).then_some(Value::NULL)
+    })
+};
+
+fn result_operand(container: Value) -> usize {
+    usize::from(object_of(container).is_some())
+}
+
+fn store(vm: &Vm, container: Value, key: Value, value: Value) -> Result<()> {
+    let heap = &vm.heap;
+    match (view(vm, container), view(vm, key)) {
+        (View::Object(object), View::String(name)) if literal_field(vm, container, key).is_some() => {
+            Ok(object.set_field(heap, name, value)?)
+        }
+        (View::Object(object), View::String(name)) => {
+            Ok(object.make_dictionary(heap)?.set(heap, name.into(), value)?)
+        }
+        (View::List(list), View::Int(index)) => {
+            list.set(heap, position(vm, index, list.len())?, value);
+            Ok(())
+        }
+        (View::List(list), View::Range(start, end)) => {
+            splice_list(vm, list, slice(vm, start, end, list.len())?, value)
+        }
+        (View::String(text), View::Int(index)) => {
+            let position = position(vm, index, text.char_count())?;
+            splice_string(vm, container, text, position..position + 1, value)
+        }
+        (View::String(text), View::Range(start, end)) => {
+            splice_string(vm, container, text, slice(vm, start, end, text.char_count())?, value)
+        }
+        (_, View::String(name)) => {
+            Err(vm.error(format!("cannot assign to the property '{name}' of {}", described(vm, container))))
+        }
+        _ => Err(unindexable(vm, container, key)),
+    }
+}
+
+fn splice_list(vm: &Vm, list: Array, range: Range<usize>, value: Value) -> Result<()> {
+    let heap = &vm.heap;
+    let Some(items) = value.as_array() else {
+        return Err(
+            vm.error(format!("expected a list for the slice, but was given {}", described(vm, value)))
+        );
+    };
+    // The items may be the list itself, so they are copied before it changes.
+    let rest = items.copy(heap, 0..items.len())?;
+    rest.extend(heap, list.copy(heap, range.end..list.len())?)?;
+    list.truncate(range.start);
+    Ok(list.extend(heap, rest)?)
+}
+
+fn splice_string(vm: &Vm, string: Value, text: Str, range: Range<usize>, value: Value) -> Result<()> {
+    let Some(middle) = text_of(vm, value) else {
+        return Err(vm.error(format!(
+            "expected a string to put into a string, but was given {}",
+            described(vm, value)
+        )));
+    };
+    let [start, end] = [range.start, range.end].map(|index| text.byte_offset(index).unwrap_or(text.len()));
+    let spliced = Str::concat(&vm.heap, &[&text[..start], &middle, &text[end..]])?;
+    if let Some(string) = string.as_object() {
+        string.store(&vm.heap, TEXT, spliced.into());
+    }
+    Ok(())
+}
+
+fn set_field(field: Field) -> Plan {
+    Plan::new(Action::SetField { object: Term::Operand(0), field, value: Term::Operand(2) })
+}
+
+fn set_entry(container: Value) -> Option<Plan> {
+    object_of(container)?
+        .dictionary()
+        .map(|_| Plan::intrinsic(Intrinsic::Leaf(&SET_ENTRY)).like(0, container))
+}
+
+fn plan_property(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+    let (container, name) = (operands[0], operands[1].as_str()?);
+    let object = object_of(container)?;
+    if object.dictionary().is_some() {
+        return set_entry(container);
+    }
+    if let Some(field) = field_of(vm, container, name.into()) {
+        return Some(set_field(field).like(0, container));
+    }
+    let shape = object.shape().with_field(&vm.heap, name, Rep::of(operands[2]))?;
+    let (object, field, value) = (Term::Operand(0), shape.field(&vm.heap, name)?, Term::Operand(2));
+    Some(Plan::new(Action::AddField { object, shape, field, value }).like(0, container))
+}
+
+fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+    let (container, key) = (operands[0], operands[1]);
+    match (container.as_array(), key.as_int()) {
+        (Some(_), Some(0..)) => Some(Plan::intrinsic(Intrinsic::SetElement).like(0, container)),
+        (Some(_), Some(_)) => Some(
+            Plan::intrinsic(Intrinsic::Leaf(&SET_FROM_END))
+                .guard(Term::Operand(0), Test::Types(Types::ARRAY)),
+        ),
+        _ => match literal_field(vm, container, key) {
+            Some((text, field)) => Some(for_literal_key(set_field(field), operands, text)),
+            None => set_entry(container),
+        },
+    }
+}

@@ -1,0 +1,211 @@
+//! How anilang's values are represented.
+//!
+//! A string is mutable, so it is an object whose one field holds the current text. Operations that only look
+//! at a string also take a bare text, which spares a literal its allocation. A range is an object too.
+
+use davit_runtime::{
+    Array, Closure, Field, Gc, Object, OutOfMemory, Place, Rep, Shape, Str, Tag, Trace, Tracer, Types,
+    Unpacked, Value,
+};
+
+use crate::lang::anilang::Anilang;
+use crate::vm::{Action, Native, Operation, Plan, Proto, Result, Term, Test, Vm};
+
+pub const OBJECT: Tag = Tag(1);
+pub const STRING: Tag = Tag(2);
+const RANGE: Tag = Tag(3);
+
+/// Built-in functions are the only foreign values that a script sees.
+pub const FUNCTION: Types = Types::CLOSURE.or(Types::FOREIGN);
+/// Every kind of value that a script can hold.
+pub const ANY: Types =
+    Types::NULL.or(Types::BOOL).or(Types::NUMBER).or(Types::ARRAY).or(Types::OBJECT).or(FUNCTION);
+
+pub const TEXT: Field = Field { place: Place::Inline(0), rep: Rep::Boxed };
+const START: Field = Field { place: Place::Inline(0), rep: Rep::Int };
+const END: Field = Field { place: Place::Inline(1), rep: Rep::Int };
+
+/// The shapes of a family whose objects all have the same fields.
+pub struct Layout {
+    pub root: Shape,
+    pub full: Shape,
+}
+
+pub struct Layouts {
+    pub string: Layout,
+    range: Layout,
+    /// The text of each ASCII character.
+    characters: Vec<Str>,
+}
+
+impl Layout {
+    fn new(vm: &Vm, tag: Tag, fields: &[(&str, Field)]) -> Result<Layout> {
+        let root = Shape::family(&vm.heap, tag, Value::NULL, fields.len());
+        let mut full = root;
+        for (name, field) in fields {
+            full = full.with_field(&vm.heap, vm.string(name)?, field.rep).ok_or(OutOfMemory)?;
+        }
+        Ok(Layout { root, full })
+    }
+
+    #[inline]
+    fn make(&self, vm: &Vm, fields: &[(Field, Value)]) -> Value {
+        let object = Object::new(&vm.heap, self.root);
+        fields.iter().for_each(|&(field, value)| _ = object.extend(&vm.heap, self.full, field, value));
+        object.into()
+    }
+}
+
+impl Layouts {
+    pub fn new(vm: &Vm) -> Result<Layouts> {
+        let characters = ('\0'..='\x7f').map(|ascii| vm.string(ascii.encode_utf8(&mut [0])));
+        Ok(Layouts {
+            string: Layout::new(vm, STRING, &[("text", TEXT)])?,
+            range: Layout::new(vm, RANGE, &[("start", START), ("end", END)])?,
+            characters: characters.collect::<Result<_>>()?,
+        })
+    }
+
+    #[inline]
+    pub fn of(vm: &Vm) -> &Layouts {
+        &vm.state::<Anilang>().layouts
+    }
+}
+
+impl Trace for Layouts {
+    fn trace(&self, tracer: &mut Tracer) {
+        [self.string.root, self.string.full, self.range.root, self.range.full].trace(tracer);
+        self.characters.trace(tracer);
+    }
+}
+
+/// What a script function remembers of its parameters.
+pub struct Signature {
+    /// Their names, as they are printed.
+    pub params: String,
+    pub takes_self: bool,
+}
+
+impl Signature {
+    pub fn of(closure: Closure) -> Gc<Signature> {
+        Proto::of(closure).data().as_foreign().expect("every function literal has a signature")
+    }
+}
+
+impl Trace for Signature {
+    fn trace(&self, _: &mut Tracer) {}
+}
+
+/// A value taken apart by its type in anilang.
+#[derive(Clone, Copy)]
+pub enum View {
+    Null,
+    Bool(bool),
+    Int(i64),
+    Float(f64),
+    Range(i64, i64),
+    String(Str),
+    List(Array),
+    Object(Object),
+    Function(Closure),
+    Builtin(Gc<Native>),
+}
+
+#[inline]
+pub fn view(vm: &Vm, value: Value) -> View {
+    match value.unpack() {
+        Unpacked::Bool(truth) => View::Bool(truth),
+        Unpacked::Int(int) => View::Int(int),
+        Unpacked::Float(float) => View::Float(float),
+        Unpacked::Str(text) => View::String(text),
+        Unpacked::Array(list) => View::List(list),
+        Unpacked::Closure(closure) => View::Function(closure),
+        Unpacked::Object(range) if range.tag() == RANGE => {
+            let bound = |field| range.load(&vm.heap, field).as_int().unwrap_or_default();
+            View::Range(bound(START), bound(END))
+        }
+        Unpacked::Object(object) => text_of(vm, value).map_or(View::Object(object), View::String),
+        Unpacked::Null | Unpacked::Char(_) | Unpacked::Other => {
+            value.as_foreign().map_or(View::Null, View::Builtin)
+        }
+    }
+}
+
+#[inline]
+pub fn text_of(vm: &Vm, value: Value) -> Option<Str> {
+    match value.as_object() {
+        Some(string) if string.tag() == STRING => string.load(&vm.heap, TEXT).as_str(),
+        _ => value.as_str(),
+    }
+}
+
+/// The value, if it is what anilang calls an object.
+#[inline]
+pub fn object_of(value: Value) -> Option<Object> {
+    value.as_object().filter(|object| object.tag() == OBJECT)
+}
+
+/// If the operand is a string: the guard for one that is held the same way, and then the term for its text.
+pub fn text_term(operands: &[Value], index: usize) -> Option<(Test, Term)> {
+    let value = operands[index];
+    if value.tag() == Some(STRING) {
+        return Some((Test::like(value), Term::Operand(index).field(TEXT)));
+    }
+    value.as_str().map(|_| (Test::Types(Types::STRING), Term::Operand(index)))
+}
+
+#[inline]
+pub fn new_string(vm: &Vm, text: Str) -> Value {
+    Layouts::of(vm).string.make(vm, &[(TEXT, text.into())])
+}
+
+pub fn new_character(vm: &Vm, character: char) -> Result<Value> {
+    let known = Layouts::of(vm).characters.get(character as usize).copied();
+    Ok(new_string(vm, known.map_or_else(|| vm.string(character.encode_utf8(&mut [0; 4])), Ok)?))
+}
+
+pub fn new_range(vm: &Vm, start: Value, end: Value) -> Option<Value> {
+    (start.is_int() && end.is_int()).then(|| Layouts::of(vm).range.make(vm, &[(START, start), (END, end)]))
+}
+
+/// `(new string, unused, text)`: completes a string literal. Its operands are those of a store, which the
+/// interpreter does quickest.
+pub static FILL_STRING: Operation = Operation::new("fill string", |vm, operands| {
+    if let Some(string) = operands[0].as_object() {
+        string.extend(&vm.heap, Layouts::of(vm).string.full, TEXT, operands[2]);
+    }
+    Ok(Value::NULL)
+})
+.planned(|vm, operands| {
+    let (object, shape, value) = (Term::Operand(0), Layouts::of(vm).string.full, Term::Operand(2));
+    Some(Plan::new(Action::AddField { object, shape, field: TEXT, value }).like(0, operands[0]))
+});
+
+pub fn is_truthy(vm: &Vm, value: Value) -> bool {
+    match view(vm, value) {
+        View::Null => false,
+        View::Bool(truth) => truth,
+        View::Int(int) => int != 0,
+        View::Float(float) => float.abs() > f64::EPSILON,
+        View::Range(start, end) => start != end,
+        View::String(text) => !text.is_empty(),
+        View::List(list) => !list.is_empty(),
+        View::Object(object) => object.len(&vm.heap) > 0,
+        View::Function(_) | View::Builtin(_) => true,
+    }
+}
+
+/// The type of a value, for a message.
+pub fn described(vm: &Vm, value: Value) -> &'static str {
+    match view(vm, value) {
+        View::Null => "null",
+        View::Bool(_) => "a bool",
+        View::Int(_) => "an int",
+        View::Float(_) => "a float",
+        View::Range(..) => "a range",
+        View::String(_) => "a string",
+        View::List(_) => "a list",
+        View::Object(_) => "an object",
+        View::Function(_) | View::Builtin(_) => "a function",
+    }
+}
