@@ -3,11 +3,16 @@
 use davit_runtime::Value;
 
 use super::semantics::print::plain;
+use super::semantics::truth::CONFIRM;
 use super::semantics::value::new_string;
-use crate::vm::{Native, Result, Vm};
+use crate::vm::{Intrinsic, Native, Result, Vm};
 
 pub fn builtins() -> [Native; 3] {
-    [Native::new("print", print), Native::new("input", input), Native::new("assert", assert)]
+    [
+        Native::new("print", print),
+        Native::new("input", input),
+        Native::new("assert", assert).inlined_as(Intrinsic::Leaf(&CONFIRM), 0),
+    ]
 }
 
 fn print(vm: &mut Vm, args: &[Value]) -> Result<Value> {

@@ -8,12 +8,12 @@ mod syntax;
 
 use std::rc::Rc;
 
-use davit_runtime::{Trace, Tracer, Types, Value};
+use davit_runtime::{Trace, Tracer, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
 use crate::vm::{Dispatch, Fault, Language, Result, Vm};
-use semantics::value::{self, Layouts};
+use semantics::value::Layouts;
 
 pub struct Anilang {
     layouts: Layouts,
@@ -28,12 +28,7 @@ impl Trace for Anilang {
 impl Language for Anilang {
     const NAME: &'static str = "anilang";
     const EXTENSIONS: &'static [&'static str] = &["ani"];
-    const TRUTH: Truth = Truth {
-        always: value::FUNCTION,
-        never: Types::NULL,
-        nonzero: Types::INT,
-        slow: |vm, value| Some(value::is_truthy(vm, value)),
-    };
+    const TRUTH: Truth = semantics::truth::TRUTH;
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
 
     fn start(vm: &Vm) -> Result<Anilang> {

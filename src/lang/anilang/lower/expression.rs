@@ -4,8 +4,8 @@ use davit_runtime::Shape;
 
 use super::order::{Effect, Operand, after, with_last};
 use super::{Lower, Lowerer, Use};
-use crate::lang::anilang::semantics::value::{self, Layouts};
-use crate::lang::anilang::semantics::{arithmetic, call, comparison, read, store};
+use crate::lang::anilang::semantics::value;
+use crate::lang::anilang::semantics::{arithmetic, call, character, comparison, read, store};
 use crate::lang::anilang::syntax::ast::{BinaryOp, Kind, Name, ObjectLiteral, Stmt, Store, UnaryOp};
 use crate::source::Span;
 use crate::tree::{Comparison, Expr, Node, Operator, Results};
@@ -37,10 +37,8 @@ impl Lowerer<'_> {
     }
 
     pub fn string(&mut self, span: Span, text: &Name) -> Lower {
-        let (text, mut setup) = (self.text(span, text)?, Vec::new());
-        let string = self.temporary(&mut setup, Node::Object(Layouts::of(self.vm).string.root).into());
-        setup.push(Expr::apply(span, &value::FILL_STRING, [string.into(), Expr::null(), text.into()]));
-        Ok(after(setup, string.into()))
+        let text = self.text(span, text)?.into();
+        Ok(value::string_from(self.vm, &mut self.names, text))
     }
 
     pub fn list(&mut self, span: Span, items: &[Stmt]) -> Lower {
@@ -83,7 +81,7 @@ impl Lowerer<'_> {
             (UnaryOp::Plus, _) => &arithmetic::PLUS,
             (UnaryOp::Not, _) => {
                 self.note(Effect::Fails);
-                return Ok(with_last(self.value(operand)?, Expr::negation));
+                return Ok(with_last(self.condition(operand)?, Expr::negation));
             }
         };
         self.note(Effect::Fails);
@@ -107,8 +105,7 @@ impl Lowerer<'_> {
             BinaryOp::LessOrEqual => self.mirrored(span, &comparison::GREATER_OR_EQUAL, operands),
             BinaryOp::Greater => self.mirrored(span, &comparison::LESS, operands),
             BinaryOp::GreaterOrEqual => self.mirrored(span, &comparison::LESS_OR_EQUAL, operands),
-            BinaryOp::And => self.logical(Node::And, operands),
-            BinaryOp::Or => self.logical(Node::Or, operands),
+            BinaryOp::And | BinaryOp::Or => self.logical(operator, operands),
         }
     }
 
@@ -124,14 +121,16 @@ impl Lowerer<'_> {
 
     /// `a < b` becomes `b > a`, which has the right order of evaluation as it stands.
     fn mirrored(&mut self, span: Span, mirror: &'static Comparison, [left, right]: [&Stmt; 2]) -> Lower {
-        Ok(Expr::compare(span, mirror, self.inspected(right)?, self.inspected(left)?))
-    }
-
-    /// The node may skip its right operand, so that is evaluated beforehand.
-    fn logical(&mut self, node: fn(Box<[Expr; 2]>) -> Node, [left, right]: [&Stmt; 2]) -> Lower {
-        let (right, mut setup) = (self.value(right)?, Vec::new());
-        let right = self.temporary(&mut setup, right);
-        Ok(after(setup, with_last(self.value(left)?, |left| node(Box::new([left, right.into()])).into())))
+        let char_in = |stmt: &Stmt| character::char_of(stmt.literal()?);
+        let has_char = char_in(left).or(char_in(right)).is_some();
+        let mut operand = |stmt: &Stmt| match char_in(stmt) {
+            Some(literal) => Ok(literal.into()),
+            None if has_char && stmt.literal().is_none() => {
+                Ok(Expr::apply(span, &character::AS_CHAR, [self.value(stmt)?]))
+            }
+            None => self.inspected(stmt),
+        };
+        Ok(Expr::compare(span, mirror, operand(right)?, operand(left)?))
     }
 
     pub fn index(&mut self, span: Span, container: &Stmt, key: &Stmt) -> Lower {

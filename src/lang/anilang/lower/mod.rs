@@ -1,5 +1,6 @@
 //! Turns the syntax tree into the engine's tree. This file lowers statements and functions.
 
+mod condition;
 mod expression;
 mod order;
 mod scope;
@@ -157,7 +158,7 @@ impl<'a> Lowerer<'a> {
             }
             Kind::Block(body) => self.body(body, used),
             Kind::If(condition, then, otherwise) => {
-                let (condition, then) = (self.value(condition)?, self.body(then, used)?);
+                let (condition, then) = (self.condition(condition)?, self.body(then, used)?);
                 let otherwise = otherwise.as_ref().map_or(Ok(Expr::null()), |body| self.body(body, used))?;
                 Ok(with_last(condition, |condition| Expr::choose(condition, then, otherwise)))
             }
@@ -186,7 +187,7 @@ impl<'a> Lowerer<'a> {
         let pass = self.scoped(body, |this| {
             let mut exprs = Vec::new();
             if let Some(condition) = condition {
-                exprs.push(with_last(this.value(condition)?, |condition| {
+                exprs.push(with_last(this.condition(condition)?, |condition| {
                     Expr::when(Expr::negation(condition), Expr::leave(exit, Expr::null()))
                 }));
             }

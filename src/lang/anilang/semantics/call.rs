@@ -2,7 +2,7 @@
 
 use davit_runtime::{Array, Shape, Types, Value};
 
-use super::read::{READ, field_of, read};
+use super::read::{field_of, leaf_for, read};
 use super::value::{self, FUNCTION, Signature, described, object_of};
 use super::{leaf, leaf_term};
 use crate::vm::{
@@ -116,8 +116,10 @@ fn resolve_method(vm: &Vm, operands: &[Value]) -> Result<Plan> {
         return Ok(Plan::load(term).guard(RECEIVER, Test::Types(Types::ARRAY)));
     }
     let function = read(vm, receiver, name)?;
-    let term = field_of(vm, receiver, name)
-        .map_or_else(|| leaf_term(&READ, [RECEIVER, CALLEE]), |field| RECEIVER.field(field));
+    let term = field_of(vm, receiver, name).map_or_else(
+        || leaf_term(leaf_for(receiver, name), [RECEIVER, CALLEE]),
+        |field| RECEIVER.field(field),
+    );
     let plan = call(vm, term.clone(), function, operands)?.like(1, receiver);
     // Each object has its own closures, so what stays the same from call to call is their code.
     Ok(match function.as_closure() {

@@ -10,7 +10,7 @@ use super::{leaf, leaf_term};
 use crate::tree::{Comparison, Relation, Unordered};
 use crate::vm::{Leaf, Operation, Plan, Result, Term, Vm};
 
-const ORDERED: Types = Types::FLOAT.or(Types::BOOL);
+const ORDERED: Types = Types::FLOAT.or(Types::BOOL).or(Types::CHAR);
 
 pub static EQUAL: Comparison = Comparison {
     relation: Relation::Equal,
@@ -24,10 +24,10 @@ pub static EQUAL: Comparison = Comparison {
             vm.error(format!("cannot compare {} with {}", described(vm, left), described(vm, right)))
         })
     })
-    .planned(|_, pair| {
+    .planned(|vm, pair| {
         static SAME_TEXT: Leaf =
             leaf("same text", 2, Types::BOOL, |_, texts| Some(texts[0].same(texts[1]).into()));
-        on_texts(&SAME_TEXT, pair)
+        on_texts(vm, &SAME_TEXT, pair)
     }),
 };
 
@@ -38,9 +38,9 @@ macro_rules! orderings {
             direct: ORDERED,
             mixed: true,
             unordered: Unordered::Slow,
-            slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|_, pair| {
+            slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|vm, pair| {
                 static HOLDS: Leaf = leaf($symbol, 2, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
-                on_texts(&HOLDS, pair)
+                on_texts(vm, &HOLDS, pair)
             }),
         };
     )*};
@@ -58,8 +58,8 @@ fn holds(vm: &Vm, relation: Relation, pair: &[Value]) -> Result<Value> {
 }
 
 /// If both operands are strings, a plan that hands their texts to `leaf`.
-fn on_texts(leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
-    let ((first_test, first), (second_test, second)) = (text_term(pair, 0)?, text_term(pair, 1)?);
+fn on_texts(vm: &Vm, leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
+    let ((first_test, first), (second_test, second)) = (text_term(vm, pair, 0)?, text_term(vm, pair, 1)?);
     let plan = Plan::load(leaf_term(leaf, [first, second]));
     Some(plan.guard(Term::Operand(0), first_test).guard(Term::Operand(1), second_test))
 }

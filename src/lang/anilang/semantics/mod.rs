@@ -2,11 +2,13 @@
 
 pub mod arithmetic;
 pub mod call;
+pub mod character;
 pub mod comparison;
 mod descent;
 pub mod print;
 pub mod read;
 pub mod store;
+pub mod truth;
 pub mod value;
 
 use davit_runtime::{Types, Value};

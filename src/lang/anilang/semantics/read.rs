@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Field, OutOfMemory, Shape, Value};
+use davit_runtime::{Field, OutOfMemory, Value};
 
 use super::call::ListMethod;
 use super::value::{self, TEXT, View, described, new_character, new_string, object_of, text_of, view};
-use super::{leaf, leaf_term, print};
+use super::{character, leaf, print};
 use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 /// A site has few plans, so only an object with at most this many keys gets one for each computed key.
@@ -15,11 +15,20 @@ const FEW_KEYS: usize = 4;
 /// The key is a constant text.
 pub static PROPERTY: Operation =
     Operation::new("property", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_property);
-pub static INDEX: Operation =
-    Operation::new("index", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_index);
+pub static INDEX: Operation = Operation::new("index", |vm, pair| match character::element_call(vm, pair) {
+    Some((maker, text)) => vm.tail_call(Value::NULL, maker.into(), &[text]),
+    None => read(vm, pair[0], pair[1]),
+})
+.planned(plan_index);
 
-/// Serves whatever has no inline form.
-pub static READ: Leaf = leaf("read", 2, value::ANY, |vm, pair| read(vm, pair[0], pair[1]).ok());
+static ENTRY: Leaf =
+    leaf("entry", 2, value::ANY, |vm, pair| object_of(pair[0])?.get(&vm.heap, text_of(vm, pair[1])?.into()));
+static FROM_END: Leaf = leaf("from end", 2, value::ANY, |vm, pair| {
+    let (list, index) = (pair[0].as_array()?, pair[1].as_int().filter(|&index| index < 0)?);
+    list.get(&vm.heap, counted(index, list.len())?)
+});
+
+static READ: Leaf = leaf("read", 2, value::ANY, |vm, pair| read(vm, pair[0], pair[1]).ok());
 
 pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
     let heap = &vm.heap;
@@ -100,9 +109,18 @@ pub fn for_literal_key(plan: Plan, operands: &[Value], text: Value) -> Plan {
     plan.like(0, operands[0]).like(1, operands[1]).guard(Term::Operand(1).field(TEXT), Test::Is(text))
 }
 
-/// Leaves the work to [`READ`]. The guard keeps compiled code from trying that on what other plans serve.
-fn by_leaf(container: Value) -> Plan {
-    Plan::load(leaf_term(&READ, [Term::Operand(0), Term::Operand(1)])).like(0, container)
+/// The leaf that reads what has no inline form.
+pub fn leaf_for(container: Value, key: Value) -> &'static Leaf {
+    match object_of(container) {
+        Some(_) => &ENTRY,
+        None if container.as_array().is_some() && key.is_int() => &FROM_END,
+        None => &READ,
+    }
+}
+
+/// The guard keeps compiled code from trying the leaf on what other plans serve.
+fn by_leaf(container: Value, key: Value) -> Plan {
+    Plan::intrinsic(Intrinsic::Leaf(leaf_for(container, key))).like(0, container)
 }
 
 fn plan_property(vm: &Vm, pair: &[Value]) -> Option<Plan> {
@@ -114,11 +132,9 @@ fn plan_property(vm: &Vm, pair: &[Value]) -> Option<Plan> {
     Some(match view(vm, container) {
         View::List(_) if is_len => Plan::intrinsic(Intrinsic::Length).like(0, container),
         View::String(text) if is_len && text.is_ascii() && container.as_object().is_some() => {
-            let text = Term::Operand(0).field(TEXT);
-            let length = Plan::load(Term::Intrinsic(Intrinsic::Length, vec![text.clone()]));
-            length.like(0, container).guard(text, Test::Shape(Shape::ASCII_STRING))
+            character::for_ascii(Plan::load(character::length()), container)
         }
-        _ => by_leaf(container),
+        _ => by_leaf(container, key),
     })
 }
 
@@ -129,6 +145,6 @@ fn plan_index(vm: &Vm, pair: &[Value]) -> Option<Plan> {
     }
     Some(match literal_field(vm, container, key) {
         Some((text, field)) => for_literal_key(Plan::load(Term::Operand(0).field(field)), pair, text),
-        None => by_leaf(container),
+        None => character::plan_element(vm, pair).unwrap_or_else(|| by_leaf(container, key)),
     })
 }

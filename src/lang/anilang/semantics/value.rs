@@ -3,12 +3,16 @@
 //! A string is mutable, so it is an object whose one field holds the current text. Operations that only look
 //! at a string also take a bare text, which spares a literal its allocation. A range is an object too.
 
+use std::cell::OnceCell;
+
 use davit_runtime::{
     Array, Closure, Field, Gc, Object, OutOfMemory, Place, Rep, Shape, Str, Tag, Trace, Tracer, Types,
     Unpacked, Value,
 };
 
 use crate::lang::anilang::Anilang;
+use crate::source::Span;
+use crate::tree::{Expr, Names, Node};
 use crate::vm::{Action, Native, Operation, Plan, Proto, Result, Term, Test, Vm};
 
 pub const OBJECT: Tag = Tag(1);
@@ -26,16 +30,18 @@ const START: Field = Field { place: Place::Inline(0), rep: Rep::Int };
 const END: Field = Field { place: Place::Inline(1), rep: Rep::Int };
 
 /// The shapes of a family whose objects all have the same fields.
-pub struct Layout {
-    pub root: Shape,
-    pub full: Shape,
+struct Layout {
+    root: Shape,
+    full: Shape,
 }
 
 pub struct Layouts {
-    pub string: Layout,
+    string: Layout,
     range: Layout,
     /// The text of each ASCII character.
-    characters: Vec<Str>,
+    pub characters: Array,
+    /// Compiled when it is first needed.
+    pub string_maker: OnceCell<Closure>,
 }
 
 impl Layout {
@@ -58,11 +64,12 @@ impl Layout {
 
 impl Layouts {
     pub fn new(vm: &Vm) -> Result<Layouts> {
-        let characters = ('\0'..='\x7f').map(|ascii| vm.string(ascii.encode_utf8(&mut [0])));
+        let characters = ('\0'..='\x7f').map(|ascii| Ok(vm.string(ascii.encode_utf8(&mut [0]))?.into()));
         Ok(Layouts {
             string: Layout::new(vm, STRING, &[("text", TEXT)])?,
             range: Layout::new(vm, RANGE, &[("start", START), ("end", END)])?,
-            characters: characters.collect::<Result<_>>()?,
+            characters: vm.array(&characters.collect::<Result<Vec<_>>>()?)?,
+            string_maker: OnceCell::new(),
         })
     }
 
@@ -76,6 +83,7 @@ impl Trace for Layouts {
     fn trace(&self, tracer: &mut Tracer) {
         [self.string.root, self.string.full, self.range.root, self.range.full].trace(tracer);
         self.characters.trace(tracer);
+        self.string_maker.get().copied().trace(tracer);
     }
 }
 
@@ -125,9 +133,8 @@ pub fn view(vm: &Vm, value: Value) -> View {
             View::Range(bound(START), bound(END))
         }
         Unpacked::Object(object) => text_of(vm, value).map_or(View::Object(object), View::String),
-        Unpacked::Null | Unpacked::Char(_) | Unpacked::Other => {
-            value.as_foreign().map_or(View::Null, View::Builtin)
-        }
+        Unpacked::Char(code) => ascii_text(vm, code).map_or(View::Null, View::String),
+        Unpacked::Null | Unpacked::Other => value.as_foreign().map_or(View::Null, View::Builtin),
     }
 }
 
@@ -146,10 +153,13 @@ pub fn object_of(value: Value) -> Option<Object> {
 }
 
 /// If the operand is a string: the guard for one that is held the same way, and then the term for its text.
-pub fn text_term(operands: &[Value], index: usize) -> Option<(Test, Term)> {
+pub fn text_term(vm: &Vm, operands: &[Value], index: usize) -> Option<(Test, Term)> {
     let value = operands[index];
     if value.tag() == Some(STRING) {
         return Some((Test::like(value), Term::Operand(index).field(TEXT)));
+    }
+    if let Some(code) = value.as_char() {
+        return Some((Test::Is(value), Term::constant(ascii_text(vm, code)?)));
     }
     value.as_str().map(|_| (Test::Types(Types::STRING), Term::Operand(index)))
 }
@@ -159,8 +169,12 @@ pub fn new_string(vm: &Vm, text: Str) -> Value {
     Layouts::of(vm).string.make(vm, &[(TEXT, text.into())])
 }
 
+fn ascii_text(vm: &Vm, code: u32) -> Option<Str> {
+    Layouts::of(vm).characters.get(&vm.heap, code as usize)?.as_str()
+}
+
 pub fn new_character(vm: &Vm, character: char) -> Result<Value> {
-    let known = Layouts::of(vm).characters.get(character as usize).copied();
+    let known = ascii_text(vm, character.into());
     Ok(new_string(vm, known.map_or_else(|| vm.string(character.encode_utf8(&mut [0; 4])), Ok)?))
 }
 
@@ -168,9 +182,18 @@ pub fn new_range(vm: &Vm, start: Value, end: Value) -> Option<Value> {
     (start.is_int() && end.is_int()).then(|| Layouts::of(vm).range.make(vm, &[(START, start), (END, end)]))
 }
 
-/// `(new string, unused, text)`: completes a string literal. Its operands are those of a store, which the
-/// interpreter does quickest.
-pub static FILL_STRING: Operation = Operation::new("fill string", |vm, operands| {
+/// The tree that makes a new string of a text.
+pub fn string_from(vm: &Vm, names: &mut Names, text: Expr) -> Expr {
+    let string = names.var("string");
+    Expr::block([
+        Expr::declare(string, Node::Object(Layouts::of(vm).string.root)),
+        Expr::apply(Span::default(), &FILL_STRING, [string.into(), Expr::null(), text]),
+        string.into(),
+    ])
+}
+
+/// `(new string, unused, text)`. Its operands are those of a store, which the interpreter does quickest.
+static FILL_STRING: Operation = Operation::new("fill string", |vm, operands| {
     if let Some(string) = operands[0].as_object() {
         string.extend(&vm.heap, Layouts::of(vm).string.full, TEXT, operands[2]);
     }
@@ -180,20 +203,6 @@ pub static FILL_STRING: Operation = Operation::new("fill string", |vm, operands|
     let (object, shape, value) = (Term::Operand(0), Layouts::of(vm).string.full, Term::Operand(2));
     Some(Plan::new(Action::AddField { object, shape, field: TEXT, value }).like(0, operands[0]))
 });
-
-pub fn is_truthy(vm: &Vm, value: Value) -> bool {
-    match view(vm, value) {
-        View::Null => false,
-        View::Bool(truth) => truth,
-        View::Int(int) => int != 0,
-        View::Float(float) => float.abs() > f64::EPSILON,
-        View::Range(start, end) => start != end,
-        View::String(text) => !text.is_empty(),
-        View::List(list) => !list.is_empty(),
-        View::Object(object) => object.len(&vm.heap) > 0,
-        View::Function(_) | View::Builtin(_) => true,
-    }
-}
 
 /// The type of a value, for a message.
 pub fn described(vm: &Vm, value: Value) -> &'static str {

@@ -1,0 +1,60 @@
+//! Which values count as true.
+
+use davit_runtime::{Types, Value};
+
+use super::leaf;
+use super::value::{FUNCTION, TEXT, View, view};
+use crate::tree::Truth;
+use crate::vm::{Intrinsic, Leaf, Operation, Plan, Term, Vm};
+
+pub const TRUTH: Truth = Truth {
+    always: FUNCTION,
+    never: Types::NULL,
+    nonzero: Types::INT,
+    slow: |vm, value| Some(is_truthy(vm, value)),
+};
+
+/// `(value)`: something just as true or false, that the engine can test without the slow path.
+pub static TESTABLE: Operation =
+    Operation::new("testable", |vm, value| Ok(testable(vm, value[0]))).planned(|vm, value| {
+        let term = match view(vm, value[0]) {
+            View::List(_) => Term::Intrinsic(Intrinsic::Length, vec![Term::Operand(0)]),
+            View::String(_) => Term::Intrinsic(Intrinsic::Length, vec![Term::Operand(0).field(TEXT)]),
+            // A shape fixes the number of keys, and a dictionary never loses the key that made it one.
+            View::Object(_) => Term::Const(testable(vm, value[0])),
+            View::Float(_) | View::Range(..) => {
+                Term::Intrinsic(Intrinsic::Leaf(&IS_TRUTHY), vec![Term::Operand(0)])
+            }
+            _ => Term::Operand(0),
+        };
+        Some(Plan::load(term).like(0, value[0]))
+    });
+
+static IS_TRUTHY: Leaf = leaf("is truthy", 1, Types::BOOL, |vm, value| Some(is_truthy(vm, value[0]).into()));
+
+/// `(value)`: gives null if it is truthy.
+pub static CONFIRM: Leaf =
+    leaf("confirm", 1, Types::NULL, |vm, value| is_truthy(vm, value[0]).then_some(Value::NULL));
+
+fn testable(vm: &Vm, value: Value) -> Value {
+    match view(vm, value) {
+        View::List(list) => vm.int(list.len() as i64),
+        View::String(text) => vm.int(text.char_count() as i64),
+        View::Object(_) | View::Float(_) | View::Range(..) => is_truthy(vm, value).into(),
+        _ => value,
+    }
+}
+
+fn is_truthy(vm: &Vm, value: Value) -> bool {
+    match view(vm, value) {
+        View::Null => false,
+        View::Bool(truth) => truth,
+        View::Int(int) => int != 0,
+        View::Float(float) => float.abs() > f64::EPSILON,
+        View::Range(start, end) => start != end,
+        View::String(text) => !text.is_empty(),
+        View::List(list) => !list.is_empty(),
+        View::Object(object) => object.len(&vm.heap) > 0,
+        View::Function(_) | View::Builtin(_) => true,
+    }
+}
