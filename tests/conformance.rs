@@ -4,9 +4,9 @@
 mod common;
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
-use common::{CONFIGURATIONS, Configuration, davit};
+use common::{CONFIGURATIONS, Configuration, cases, davit};
 use libtest_mimic::{Arguments, Failed, Trial};
 
 fn main() {
@@ -19,17 +19,6 @@ fn main() {
         })
     });
     libtest_mimic::run(&Arguments::from_args(), trials.collect()).exit();
-}
-
-/// The programs under `folder` that have an expected output.
-fn cases(folder: &Path) -> Vec<PathBuf> {
-    let mut entries: Vec<_> = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    entries.sort();
-    let is_case = |path: &Path| davit::language_for(path).is_ok() && path.with_extension("out").exists();
-    let within = |path: PathBuf| {
-        if path.is_dir() { cases(&path) } else { Vec::from_iter(is_case(&path).then_some(path)) }
-    };
-    entries.into_iter().flat_map(within).collect()
 }
 
 fn check(case: &Path, configuration: Configuration) -> Result<(), Failed> {

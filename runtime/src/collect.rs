@@ -247,10 +247,12 @@ impl Heap {
             remembered.clear();
         }
         let colour = self.schedule.colour;
-        let young_shapes = shapes.take_young(collection);
         let (in_blocks, marked) = (self.stress.is_none(), Marked::default());
         let mut tracer =
             Tracer { shapes, pending: Vec::new(), colour, collection, in_blocks, verify, marked };
+        if collection == Collection::Young {
+            tracer.shapes.mark_offspring(&mut |value| tracer.visit(value));
+        }
         for object in remembered {
             // A dirty object is counted as old already, so only its contents are new.
             match object.age.replace(colour) {
@@ -262,7 +264,6 @@ impl Heap {
                 _ => tracer.pending.push(object),
             }
         }
-        young_shapes.into_iter().for_each(|shape| tracer.visit_shape(shape));
         self.empty_store.get().into_iter().for_each(|&store| tracer.visit(store.into()));
         roots(&mut tracer);
         tracer.drain();

@@ -247,7 +247,7 @@ impl Data {
 pub(crate) struct Shapes {
     all: Vec<Data>,
     free: Vec<Shape>,
-    /// Made since the last collection. An old object may have taken one without a barrier.
+    /// Made since the last collection, oldest first.
     young: Vec<Shape>,
     newly_marked: Cell<usize>,
 }
@@ -301,26 +301,35 @@ impl Shapes {
         self.all.iter().for_each(|data| data.marked.set(false));
     }
 
-    /// The shapes that a collection must treat as roots.
-    pub fn take_young(&mut self, collection: Collection) -> Vec<Shape> {
-        let young = std::mem::take(&mut self.young);
-        if collection == Collection::Young { young } else { Vec::new() }
-    }
-
-    /// Frees the shapes that a full collection did not reach, and gives the bytes newly marked.
-    pub fn sweep(&mut self, collection: Collection) -> usize {
-        if collection == Collection::Full {
-            let live: Vec<bool> = self.all.iter().map(|data| data.marked.get()).collect();
-            for (number, data) in self.all.iter_mut().enumerate().filter(|(_, data)| data.family.is_some()) {
-                if live[number] {
-                    data.children.retain(|child| live[child.0 as usize]);
-                    data.dictionary.take_if(|dictionary| !live[dictionary.0 as usize]);
-                } else {
-                    *data = Data::default();
-                    self.free.push(Shape(number as u32));
-                }
+    /// Marks the young shapes that an old object may have moved to, which it does without a barrier.
+    pub fn mark_offspring(&self, visit: &mut impl FnMut(Value)) {
+        for &shape in &self.young {
+            if self.all[shape.0 as usize]
+                .parent
+                .is_some_and(|parent| self.all[parent.0 as usize].marked.get())
+            {
+                self.mark(shape, visit);
             }
         }
+    }
+
+    /// Frees the shapes that the collection did not reach, and gives the bytes newly marked.
+    pub fn sweep(&mut self, collection: Collection) -> usize {
+        let mut dead = std::mem::take(&mut self.young);
+        if collection == Collection::Full {
+            dead = (0..self.all.len() as u32).map(Shape).collect();
+        }
+        dead.retain(|shape| {
+            self.all[shape.0 as usize].family.is_some() && !self.all[shape.0 as usize].marked.get()
+        });
+        for &shape in &dead {
+            if let Some(parent) = std::mem::take(&mut self.all[shape.0 as usize]).parent {
+                let parent = &mut self.all[parent.0 as usize];
+                parent.children.retain(|&child| child != shape);
+                parent.dictionary.take_if(|dictionary| *dictionary == shape);
+            }
+        }
+        self.free.append(&mut dead);
         self.newly_marked.take()
     }
 }

@@ -26,13 +26,18 @@ pub fn language_for(path: impl AsRef<Path>) -> Result<&'static str, Error> {
     let extension = path.extension().unwrap_or_default().to_string_lossy().to_lowercase();
     let found = LANGUAGES.iter().find(|language| language.extensions.contains(&&*extension));
     found.map(|language| language.name).ok_or_else(|| {
-        let known = LANGUAGES
-            .iter()
-            .map(|language| format!(".{} ({})", language.extensions.join(", ."), language.name));
+        let known =
+            LANGUAGES.iter().map(|language| format!(".{} ({})", shown_extensions(language), language.name));
         let known = known.collect::<Vec<_>>().join(", ");
         Error::setup(format!(
             "cannot tell the language of {}; the known extensions are {known}",
             path.display()
         ))
     })
+}
+
+/// A decomposed spelling would look just like the composed one beside it.
+fn shown_extensions(language: &LanguageInfo) -> String {
+    let is_composed = |extension: &&str| !extension.contains(|c| matches!(c, '\u{300}'..='\u{36f}'));
+    language.extensions.iter().copied().filter(is_composed).collect::<Vec<_>>().join(", .")
 }

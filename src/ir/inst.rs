@@ -482,6 +482,16 @@ impl Inst {
         }
     }
 
+    /// Whether it leaves values where the collector will not look, so that nothing may allocate from here
+    /// to the end of the block.
+    pub fn hides_values(&self) -> bool {
+        match self {
+            Inst::Helper { helper: Helper::Site { tail, .. } | Helper::Call { tail }, .. } => *tail,
+            Inst::Store(address, _) => address.region == Region::SavedFrame,
+            other => matches!(other, Inst::SetVm(VmField::Yielded, _)),
+        }
+    }
+
     /// Whether a collection can happen during it.
     pub fn may_collect(&self) -> bool {
         match self {

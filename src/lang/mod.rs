@@ -5,9 +5,13 @@
 mod common;
 mod methanol;
 mod minid;
+mod odotdot;
 
 use crate::vm::LanguageInfo;
 
 /// The first is the default for code that has no file name.
-pub static LANGUAGES: &[LanguageInfo] =
-    &[LanguageInfo::of::<minid::MiniD>(), LanguageInfo::of::<methanol::Methanol>()];
+pub static LANGUAGES: &[LanguageInfo] = &[
+    LanguageInfo::of::<minid::MiniD>(),
+    LanguageInfo::of::<methanol::Methanol>(),
+    LanguageInfo::of::<odotdot::Odotdot>(),
+];

@@ -105,6 +105,7 @@ impl Vm {
 
     #[inline(always)]
     fn nested(&mut self, begin: impl FnOnce(&mut Vm, Window) -> Result<Next>) -> Result<Value> {
+        self.check_nesting()?;
         let at = self.stack.top;
         self.coroutines.barriers += 1;
         let result = begin(self, at).and_then(|next| self.finish(at, next));

@@ -30,6 +30,8 @@ pub struct Coroutine {
 /// How many emptied register lists to keep for the next frames that are saved.
 const MOST_SPARE: usize = 64;
 
+const MOST_NESTED: usize = 110_000;
+
 type Handle = Gc<Mutable<Coroutine>>;
 
 struct Saved {
@@ -137,7 +139,7 @@ impl Vm {
         if !can_resume {
             return Err(self.refuse_resuming(state));
         }
-        self.check_stack()?;
+        self.check_nesting()?;
         let (at, depth) = (self.stack.top, self.depth);
         self.set_current_state(CoroutineState::Waiting);
         self.coroutines.active.push((coroutine, self.coroutines.barriers));
@@ -183,6 +185,16 @@ impl Vm {
         self.depth = depth;
         self.stack.set_top(at);
         result.map(|values| self.root(values))
+    }
+
+    /// Each call from Rust takes much more native stack than a script's, and differently much in each
+    /// mode. Counting them makes every mode give up at the same one.
+    #[inline(always)]
+    pub(super) fn check_nesting(&self) -> Result<()> {
+        if self.coroutines.barriers as usize + self.coroutines.active.len() >= MOST_NESTED {
+            return Err(self.fault(Fault::StackOverflow));
+        }
+        self.check_stack()
     }
 
     #[cold]

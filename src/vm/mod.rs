@@ -35,7 +35,7 @@ use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Tr
 pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState};
 pub(crate) use error::Kind as SignalKind;
-pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
+pub use error::{Fault, Location, Result, Signal, Stop};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
 pub use intrinsic::{Effects, Intrinsic, Leaf};

@@ -4,7 +4,7 @@
 #![allow(dead_code)]
 
 use std::io::Write;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 #[derive(Clone, Copy)]
@@ -46,7 +46,22 @@ impl Run {
     }
 }
 
+/// The programs under `folder` that have an expected output.
+pub fn cases(folder: &Path) -> Vec<PathBuf> {
+    let mut entries: Vec<_> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
+    entries.sort();
+    let is_case = |path: &Path| davit::language_for(path).is_ok() && path.with_extension("out").exists();
+    let within = |path: PathBuf| {
+        if path.is_dir() { cases(&path) } else { Vec::from_iter(is_case(&path).then_some(path)) }
+    };
+    entries.into_iter().flat_map(within).collect()
+}
+
 pub fn davit(folder: &Path, args: &[&str], input: &[u8]) -> Run {
+    davit_with(folder, args, input, &[])
+}
+
+pub fn davit_with(folder: &Path, args: &[&str], input: &[u8], environment: &[(&str, &str)]) -> Run {
     let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
     command
         .current_dir(folder)
@@ -54,7 +69,7 @@ pub fn davit(folder: &Path, args: &[&str], input: &[u8]) -> Run {
         .stdin(Stdio::piped())
         .stdout(Stdio::piped())
         .stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
+    let mut child = command.envs(environment.iter().copied()).spawn().unwrap();
     let mut stdin = child.stdin.take().unwrap();
     let output = std::thread::scope(|threads| {
         // A script need not read all of its input.

@@ -64,7 +64,11 @@ fn hole(text: &str) -> Part {
         ("calls", _) => Part::Calls,
         ("id", _) => Part::Id,
         (_, Some((low, high))) => Part::Int(low.parse().unwrap(), high.parse().unwrap()),
-        _ => Part::Sort { name: text.split(['*', '@']).next().unwrap().into(), repeats: number('*').unwrap_or(1), level: number('@') },
+        _ => Part::Sort {
+            name: text.split(['*', '@']).next().unwrap().into(),
+            repeats: number('*').unwrap_or(1),
+            level: number('@'),
+        },
     }
 }
 
@@ -91,8 +95,12 @@ impl Grammar {
             let (sort, weight) = head.split_once(' ').unwrap();
             let body = body.trim_start_matches(' ').replace('\u{1}', "\n");
             let pieces = body.split(['«', '»']).enumerate();
-            let parts = pieces.map(|(index, piece)| if index % 2 == 0 { Part::Text(piece.into()) } else { hole(piece) });
-            sorts.entry(sort.to_owned()).or_default().push(Production { weight: weight.parse().unwrap(), parts: parts.collect() });
+            let parts = pieces
+                .map(|(index, piece)| if index % 2 == 0 { Part::Text(piece.into()) } else { hole(piece) });
+            sorts
+                .entry(sort.to_owned())
+                .or_default()
+                .push(Production { weight: weight.parse().unwrap(), parts: parts.collect() });
         }
         Grammar(sorts)
     }
@@ -111,8 +119,12 @@ impl Grammar {
         let all = self.0.get(&place.sort).unwrap_or_else(|| panic!("there is no sort {}", place.sort));
         // Near the limit of depth leaves are preferred, so that the last level is not all alike.
         let leaves_only = depth == 1 && all[1..].iter().any(Production::is_leaf);
-        let fitting = all.iter().filter(|production| depth > 0 && production.fits(&place) && (production.is_leaf() || !leaves_only));
-        let tickets: Vec<_> = fitting.flat_map(|production| std::iter::repeat_n(production, production.weight as usize)).collect();
+        let fitting = all.iter().filter(|production| {
+            depth > 0 && production.fits(&place) && (production.is_leaf() || !leaves_only)
+        });
+        let tickets: Vec<_> = fitting
+            .flat_map(|production| std::iter::repeat_n(production, production.weight as usize))
+            .collect();
         let (production, id) = (random.choice(tickets).unwrap_or(&all[0]), random.u32(..));
         let children = production.parts.iter().map(|part| {
             let text = match part {

@@ -24,7 +24,8 @@ const GRAMMARS: [(&str, &str); 5] = [
     ("methanol", include_str!("methanol.grammar")),
 ];
 /// The miscompilations in `src/ir/passes/planted.rs`, each with a seed at which the search finds it soon.
-const PLANTED: [(&str, u64); 5] = [("stale-load", 0), ("narrow-box", 0), ("nan-order", 0), ("no-invalidation", 0), ("wrong-recipe", 0)];
+const PLANTED: [(&str, u64); 5] =
+    [("stale-load", 0), ("narrow-box", 0), ("nan-order", 0), ("no-invalidation", 0), ("wrong-recipe", 0)];
 
 fn main() {
     let seeds = std::env::var("DAVIT_SEEDS").map_or(QUICK, |range| {
@@ -33,11 +34,18 @@ fn main() {
     });
     let batches = GRAMMARS.map(|(language, text)| {
         let seeds = seeds.clone();
-        Trial::test(format!("agree::{language}"), move || batch(&Runner::new(language, None), &Grammar::parse(text), seeds))
+        Trial::test(format!("agree::{language}"), move || {
+            batch(&Runner::new(language, None), &Grammar::parse(text), seeds)
+        })
     });
-    let planted = PLANTED.map(|(fault, from)| Trial::test(format!("finds::{fault}"), move || find_planted(fault, from)));
+    let planted = PLANTED
+        .map(|(fault, from)| Trial::test(format!("finds::{fault}"), move || find_planted(fault, from)));
     let shrinking = Trial::test("shrinks_a_failure", shrinks_a_failure);
-    libtest_mimic::run(&Arguments::from_args(), batches.into_iter().chain(planted).chain([shrinking]).collect()).exit();
+    libtest_mimic::run(
+        &Arguments::from_args(),
+        batches.into_iter().chain(planted).chain([shrinking]).collect(),
+    )
+    .exit();
 }
 
 /// A threshold, and for every other seed a switch as well.
@@ -79,9 +87,14 @@ impl Runner {
         let log = self.folder.path().join("log");
         let file = File::create(&log).unwrap();
         let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
-        command.current_dir(&self.folder).args(["run", "--stats", "--lang", self.language]).args(flags).arg("program");
+        command
+            .current_dir(&self.folder)
+            .args(["run", "--stats", "--lang", self.language])
+            .args(flags)
+            .arg("program");
         command.envs(self.planted.map(|fault| ("DAVIT_PLANT", fault)));
-        let mut child = command.stdin(Stdio::null()).stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap();
+        let mut child =
+            command.stdin(Stdio::null()).stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap();
         let status = child.wait_timeout(PATIENCE).unwrap().and_then(|status| status.code());
         _ = child.kill();
         _ = child.wait();
@@ -89,23 +102,38 @@ impl Runner {
         let (shown, stats) = log.rsplit_once("functions compiled: ").unwrap_or((&log, ""));
         // A panic is a crash too, and leaves no report or says so itself.
         let status = status.filter(|_| !stats.is_empty() && !shown.contains("panicked at"));
-        Outcome { status, shown: shown.into(), ran_compiled_code: !stats.contains("compiled code entered: 0\n") }
+        Outcome {
+            status,
+            shown: shown.into(),
+            ran_compiled_code: !stats.contains("compiled code entered: 0\n"),
+        }
     }
 
     /// The compiled run, unless it differs from the interpreted one.
     fn compare(&self, source: &str, flags: &[String]) -> Result<Outcome, String> {
         fs::write(self.folder.path().join("program"), source).unwrap();
         let (interpreted, compiled) = (self.run(&["--mode=interp".into()]), self.run(flags));
-        if compiled.status.is_some() && (interpreted.status, &interpreted.shown) == (compiled.status, &compiled.shown) {
+        if compiled.status.is_some()
+            && (interpreted.status, &interpreted.shown) == (compiled.status, &compiled.shown)
+        {
             return Ok(compiled);
         }
         let line = interpreted.shown.lines().zip(compiled.shown.lines()).take_while(|(a, b)| a == b).count();
-        let describe = |outcome: &Outcome| format!("status {:?}, {:?}", outcome.status, outcome.shown.lines().nth(line));
-        Err(format!("at line {}: interpreted {}; compiled {}", line + 1, describe(&interpreted), describe(&compiled)))
+        let describe =
+            |outcome: &Outcome| format!("status {:?}, {:?}", outcome.status, outcome.shown.lines().nth(line));
+        Err(format!(
+            "at line {}: interpreted {}; compiled {}",
+            line + 1,
+            describe(&interpreted),
+            describe(&compiled)
+        ))
     }
 
     fn shrunk(&self, grammar: &Grammar, seed: u64) -> String {
-        shrink::shrink(grammar, grammar.program(seed), |source| self.compare(source, &jit_flags(seed)).is_err()).source()
+        shrink::shrink(grammar, grammar.program(seed), |source| {
+            self.compare(source, &jit_flags(seed)).is_err()
+        })
+        .source()
     }
 }
 
@@ -114,12 +142,19 @@ fn batch(runner: &Runner, grammar: &Grammar, seeds: Range<u64>) -> Result<(), Fa
     for seed in seeds {
         let flags = jit_flags(seed);
         let outcome = runner.compare(&grammar.program(seed).source(), &flags).map_err(|difference| {
-            format!("seed {seed} differs with {} {difference}\nIt shrinks to:\n{}", flags.join(" "), runner.shrunk(grammar, seed))
+            format!(
+                "seed {seed} differs with {} {difference}\nIt shrinks to:\n{}",
+                flags.join(" "),
+                runner.shrunk(grammar, seed)
+            )
         })?;
         compiled += u64::from(outcome.ran_compiled_code);
         finished += u64::from(outcome.status == Some(0));
     }
-    let tally = format!("{}: {count} programs agree; {compiled} ran compiled code, {finished} ran to their end", runner.language);
+    let tally = format!(
+        "{}: {count} programs agree; {compiled} ran compiled code, {finished} ran to their end",
+        runner.language
+    );
     println!("{tally}");
     // Programs that fail early or never get hot would agree whatever the JIT did.
     if count >= 50 && compiled.min(finished) * 10 < count * 9 { Err(tally.into()) } else { Ok(()) }

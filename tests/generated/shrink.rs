@@ -16,12 +16,19 @@ fn node_at<'a>(program: &'a mut Node, path: &[usize]) -> &'a mut Node {
     path.iter().fold(program, |node, &index| &mut node.children[index])
 }
 
-fn shrink_at(grammar: &Grammar, program: &mut Node, path: &mut Vec<usize>, fails: &mut impl FnMut(&str) -> bool) {
+fn shrink_at(
+    grammar: &Grammar,
+    program: &mut Node,
+    path: &mut Vec<usize>,
+    fails: &mut impl FnMut(&str) -> bool,
+) {
     let original = node_at(program, path).clone();
     let Some(place) = &original.place else { return };
     let mut candidates = vec![grammar.simplest(place)];
     original.children.iter().for_each(|child| nearest_like(&original, child, &mut candidates));
-    for candidate in candidates.into_iter().filter(|candidate| candidate.source().len() < original.source().len()) {
+    for candidate in
+        candidates.into_iter().filter(|candidate| candidate.source().len() < original.source().len())
+    {
         *node_at(program, path) = candidate;
         if fails(&program.source()) {
             return shrink_at(grammar, program, path, fails);
@@ -39,7 +46,9 @@ fn shrink_at(grammar: &Grammar, program: &mut Node, path: &mut Vec<usize>, fails
 /// The outermost nodes from `node` down that could stand in the place of `model`.
 fn nearest_like(model: &Node, node: &Node, found: &mut Vec<Node>) {
     match (&model.place, &node.place) {
-        (Some(outer), Some(inner)) if outer.sort == inner.sort && inner.level <= outer.level => found.push(node.clone()),
+        (Some(outer), Some(inner)) if outer.sort == inner.sort && inner.level <= outer.level => {
+            found.push(node.clone())
+        }
         _ => node.children.iter().for_each(|child| nearest_like(model, child, found)),
     }
 }

@@ -5,7 +5,7 @@ use std::hash::BuildHasher;
 use davit_runtime::{Gc, Shape, Types, Value, layout};
 
 use super::{Builder, Made, OnFailure, Slot};
-use crate::bytecode::Reg;
+use crate::bytecode::{Pc, Reg, SiteKind};
 use crate::ir::{Address, ExitReason, Helper, Inst, Pass, Region, Terminator, VmField};
 use crate::tree::Results;
 use crate::vm::{Callees, Native, Proto, Site, Tiering};
@@ -25,6 +25,29 @@ pub struct Call {
     pub args: Vec<Slot>,
     pub context: Slot,
     pub constructed: Option<Slot>,
+}
+
+/// How many instructions of a function would be compiled: those that lie behind no site that never ran.
+fn size_in_use(proto: &Proto) -> usize {
+    let (chunk, mut size) = (&proto.chunk, 0);
+    if chunk.ops.len() > 8 * SMALL {
+        return chunk.ops.len();
+    }
+    let mut is_reached = vec![false; chunk.ops.len()];
+    let handlers = chunk.handlers.iter().map(|handler| handler.target).filter(|&pc| proto.has_caught(pc));
+    handlers.chain([Pc(0)]).for_each(|pc| is_reached[pc.index()] = true);
+    let never_ran = |site: &Site| {
+        let is_blank = site.plans().is_empty() && !site.has_missed() && site.callees.get() == Callees::None;
+        is_blank && matches!(site.kind, SiteKind::Apply(..) | SiteKind::Call(..))
+    };
+    // One pass is enough, because a loop is entered only at its head.
+    for pc in (0..chunk.ops.len() as u32).map(Pc) {
+        if is_reached[pc.index()] && !proto.site_at(pc).is_some_and(never_ran) {
+            size += 1;
+            chunk.successors(pc).for_each(|next| is_reached[next.index()] = true);
+        }
+    }
+    size
 }
 
 impl Builder<'_> {
@@ -112,7 +135,7 @@ impl Builder<'_> {
     fn should_inline(&self, proto: Gc<Proto>, call: &Call) -> bool {
         let (chunk, size) = (&proto.chunk, self.graph.size());
         let copies = self.frames.iter().filter(|frame| frame.proto == proto).count();
-        let fits = match chunk.ops.len() {
+        let fits = match size_in_use(&proto) {
             len if copies > 0 => {
                 len <= SMALL_RECURSIVE && copies <= MOST_SELF_INLININGS && size + len * 40 * copies < ROOMY
             }

@@ -47,10 +47,6 @@ impl Loops {
     pub fn starting_at(&self, pc: Pc) -> Option<&Loop> {
         self.0.get(&pc)
     }
-
-    pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
-    }
 }
 
 /// What earlier attempts at building a function have found out. A loop is named by its frame's path and

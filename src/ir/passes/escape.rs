@@ -74,6 +74,9 @@ impl Escape<'_> {
             _ => false,
         };
         if !is_absorbed {
+            if inst.hides_values() {
+                std::mem::take(&mut self.fresh).into_iter().for_each(|object| self.allocate(object));
+            }
             inst.each_operand(|operand| self.allocate(operand));
             self.insts.push(val);
         }
