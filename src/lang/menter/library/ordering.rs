@@ -1,0 +1,101 @@
+//! The type functions of objects that put things in order.
+
+use std::cmp::{Ordering, Reverse};
+
+use davit_runtime::Value;
+
+use super::Arguments;
+use super::objects::Selection;
+use crate::lang::common::sort::sort_by;
+use crate::lang::menter::call::visits_pairs;
+use crate::lang::menter::number::Number;
+use crate::lang::menter::object::{Container, index};
+use crate::lang::menter::operators::order;
+use crate::lang::menter::types::Type;
+use crate::vm::{Result, Vm};
+
+type Entry = (Value, Value);
+
+/// A program's comparator, or else the natural order.
+#[derive(Clone, Copy)]
+struct Comparator(Option<Value>);
+
+impl Comparator {
+    fn of(vm: &Vm, args: Arguments) -> Result<Comparator> {
+        let given = args.has(1).then(|| args.function(vm, 1)).transpose()?;
+        Ok(Comparator(
+            given.filter(|&function| Type::of(function) != Type::Function || visits_pairs(function)),
+        ))
+    }
+
+    #[inline]
+    fn compare(self, vm: &mut Vm, a: Value, b: Value) -> Result<Ordering> {
+        let Some(function) = self.0 else { return order(vm, a, b) };
+        let answer = vm.scope(|vm| vm.call(function, &[a, b]))?;
+        let whole = answer.as_small_int().or_else(|| Some(Number::of(answer)?.truncated()));
+        Ok(whole.unwrap_or(0).cmp(&0))
+    }
+}
+
+/// The entries as they are now, kept alive in case a comparator removes them.
+fn snapshot(vm: &Vm, object: Container) -> Vec<Entry> {
+    object.iter(vm).map(|(key, value)| (vm.root(key), vm.root(value))).collect()
+}
+
+fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Entry) -> Value) -> Result<Vec<Entry>> {
+    let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?));
+    if comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
+        entries.sort_by_key(|&entry| by(entry).as_small_int());
+    } else {
+        sort_by(&mut entries, |a, b| comparator.compare(vm, by(a), by(b)).map(Ordering::is_lt))?;
+    }
+    Ok(entries)
+}
+
+pub fn sort(vm: &mut Vm, args: Arguments) -> Result<Value> {
+    let result = Selection::from(vm, args.object(vm, 0)?);
+    sorted(vm, args, |(_, value)| value)?
+        .into_iter()
+        .try_for_each(|(key, value)| result.add(vm, key, value))?;
+    Ok(result.object.into())
+}
+
+pub fn sort_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
+    let entries = sorted(vm, args, |(key, _)| key)?;
+    collect(vm, entries)
+}
+
+fn collect(vm: &Vm, entries: Vec<Entry>) -> Result<Value> {
+    let result = Container::new(vm);
+    entries.into_iter().try_for_each(|(key, value)| result.define(vm, key, value))?;
+    Ok(result.into())
+}
+
+/// The first value that no later one beats. The best so far gives way when it compares as `worse`.
+fn extreme(vm: &mut Vm, args: Arguments, worse: Ordering) -> Result<Value> {
+    let comparator = Comparator::of(vm, args)?;
+    let mut values = snapshot(vm, args.object(vm, 0)?).into_iter().map(|(_, value)| value);
+    let first = values.next().unwrap_or(Value::NULL);
+    values.try_fold(first, |best, value| {
+        Ok(if comparator.compare(vm, best, value)? == worse { value } else { best })
+    })
+}
+
+pub fn min(vm: &mut Vm, args: Arguments) -> Result<Value> {
+    extreme(vm, args, Ordering::Greater)
+}
+
+pub fn max(vm: &mut Vm, args: Arguments) -> Result<Value> {
+    extreme(vm, args, Ordering::Less)
+}
+
+pub fn frequency(vm: &mut Vm, args: Arguments) -> Result<Value> {
+    let counts = Container::new(vm);
+    for (_, value) in args.object(vm, 0)?.iter(vm) {
+        let count = counts.get(vm, value).and_then(Value::as_small_int).unwrap_or(0);
+        counts.define(vm, value, index(count as usize + 1))?;
+    }
+    let mut entries: Vec<_> = counts.iter(vm).collect();
+    entries.sort_by_key(|(_, count)| Reverse(count.as_small_int()));
+    collect(vm, entries)
+}

@@ -1,0 +1,96 @@
+//! Finds and compiles the files that a program imports, before anything runs.
+
+use std::path::{Path, PathBuf};
+use std::rc::Rc;
+
+use davit_runtime::Gc;
+
+use super::module::{File, Imported, Module, Origin};
+use super::syntax::ast::{Import, Name, Program};
+use super::syntax::{exported_modules, parse};
+use super::{lower, state};
+use crate::source::{Diagnostic, Source};
+use crate::tree::Unit;
+use crate::vm::Vm;
+
+struct Loader<'a> {
+    vm: &'a Vm,
+    /// Where modules are looked for, in order.
+    folders: Vec<PathBuf>,
+    /// The modules of the files that are being compiled.
+    unfinished: Vec<Name>,
+}
+
+/// Compiles a main file, and gives its scope too. Inputs that are not files share one scope.
+pub fn compile(vm: &Vm, source: &Rc<Source>) -> Result<(Unit, Gc<File>), Diagnostic> {
+    let program = parse(source)?;
+    let file = match source.path() {
+        Some(path) => new_file(vm, path, &program),
+        None => *state(vm).lasting_scope.get_or_init(|| vm.foreign(File::new("repl".into(), true))),
+    };
+    let own = source.path().and_then(Path::parent).filter(|folder| !folder.as_os_str().is_empty());
+    let home = vm.host().env_var("MENTER_HOME").map(PathBuf::from);
+    let folders = own.map(Path::to_owned).into_iter().chain([".".into()]).chain(home).collect();
+    let unit = Loader { vm, folders, unfinished: Vec::new() }.file(source, &program, file)?;
+    Ok((unit, file))
+}
+
+fn new_file(vm: &Vm, path: &Path, program: &Program) -> Gc<File> {
+    let reflects = program.imports.iter().any(|import| &*import.module == "reflect");
+    vm.foreign(File::new(path.file_name().unwrap_or_default().to_string_lossy().into_owned(), reflects))
+}
+
+impl Loader<'_> {
+    fn file(&mut self, source: &Rc<Source>, program: &Program, file: Gc<File>) -> Result<Unit, Diagnostic> {
+        let outer = self.unfinished.len();
+        self.unfinished.extend(program.exports.iter().map(|export| export.module.clone()));
+        for import in &program.imports {
+            let module = self.module(source, import)?;
+            file.imports.borrow_mut().push(Imported { module, alias: import.alias.clone() });
+        }
+        self.unfinished.truncate(outer);
+        for export in &program.exports {
+            let origin = Origin::File(file, export.names.clone());
+            file.exports.borrow_mut().push(self.vm.foreign(Module { name: export.module.clone(), origin }));
+        }
+        self.vm.heap.touch(file);
+        lower::program(self.vm, source, program, file)
+    }
+
+    fn module(&mut self, importer: &Rc<Source>, import: &Import) -> Result<Gc<Module>, Diagnostic> {
+        let (vm, name) = (self.vm, &import.module);
+        let loaded = || state(vm).modules.borrow().iter().copied().find(|module| module.name == *name);
+        if let Some(module) = state(vm).library.module(vm, name).or_else(loaded) {
+            return Ok(module);
+        }
+        let error = |message: String| Diagnostic::new(importer, import.span, message);
+        if self.unfinished.contains(name) {
+            return Err(error(format!("importing '{name}' here makes a cycle of imports")));
+        }
+        let not_found = || {
+            error(format!(
+                "there is no module '{name}'; expected a file with 'export [...] as {name}' beside the program, \
+                 in the working directory or in MENTER_HOME"
+            ))
+        };
+        let (path, source) = self.find(name).ok_or_else(not_found)?;
+        let program = parse(&source)?;
+        let file = new_file(vm, &path, &program);
+        let unit = self.file(&source, &program, file)?;
+        file.main.set(Some(vm.load(&unit, file.into())?.into()));
+        state(vm).modules.borrow_mut().extend(file.exports.borrow().iter());
+        loaded().ok_or_else(not_found)
+    }
+
+    /// The first file that exports a module of this name.
+    fn find(&self, name: &Name) -> Option<(PathBuf, Rc<Source>)> {
+        let paths =
+            self.folders.iter().flat_map(|folder| self.vm.host().list_dir(folder).unwrap_or_default());
+        paths.filter(|path| path.extension().is_some_and(|extension| extension == "mtr")).find_map(|path| {
+            let path = path.strip_prefix(".").unwrap_or(&path).to_owned();
+            let source = Source::from_file(&path, &self.vm.host().read_file(&path).ok()?).ok()?;
+            let exports = source.text().contains(&**name) && exported_modules(&source).contains(name);
+            exports.then_some((path, source))
+        })
+    }
+}

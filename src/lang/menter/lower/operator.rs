@@ -1,0 +1,130 @@
+//! Operators, and the functions that stand for them.
+
+use davit_runtime::Value;
+
+use super::{Lowerer, both};
+use crate::lang::menter::operators::{self, IS_INT};
+use crate::lang::menter::syntax::ast::{Arithmetic, Ast, Binary, Operator, Unary};
+use crate::source::Span;
+use crate::tree::{Expr, Function, Node, Surplus, Var};
+
+pub fn stepped(operand: Expr, up: bool, span: Span) -> Expr {
+    Expr::arith(
+        span,
+        if up { &operators::INCREMENT } else { &operators::DECREMENT },
+        operand,
+        Expr::constant(1),
+    )
+}
+
+pub fn is_int(var: Var) -> Expr {
+    Expr::apply(Span::default(), &IS_INT, [var.into()])
+}
+
+/// A closure of library code, whose errors point at its caller.
+pub fn hidden(name: &str, span: Span, params: Vec<Var>, body: Expr) -> Expr {
+    let function =
+        Function { hidden: true, surplus: Surplus::Refused, ..Function::new(name, span, params, body) };
+    Node::Closure(function.into(), None).at(span)
+}
+
+fn applied(operator: Unary, operand: Expr, span: Span) -> Expr {
+    match operator {
+        Unary::Negate => match operand.node {
+            Node::Const(value)
+                if let Some(negated) = value.as_small_int().and_then(|int| Value::small_int(-int)) =>
+            {
+                negated.into()
+            }
+            _ => Expr::arith(span, &operators::NEGATE, Expr::constant(0), operand),
+        },
+        Unary::Complement => Expr::arith(span, &operators::COMPLEMENT, Expr::constant(-1), operand),
+        Unary::Absolute => Expr::apply(span, &operators::ABSOLUTE, [operand]),
+        Unary::Factorial => Expr::apply(span, &operators::FACTORIAL, [operand]),
+        Unary::Not => Expr::negation(operand),
+        Unary::Step { up, .. } => stepped(operand, up, span),
+    }
+}
+
+fn equality(left: Expr, right: Expr, span: Span) -> Expr {
+    let is_unique =
+        |side: &Expr| matches!(side.node, Node::Const(value) if value.is_null() || value.as_bool().is_some());
+    if is_unique(&left) || is_unique(&right) {
+        return Expr::same(left, right);
+    }
+    Expr::compare(span, &operators::EQUAL, left, right)
+}
+
+impl Lowerer<'_> {
+    pub fn unary(&mut self, operator: Unary, operand: &Ast, span: Span) -> Expr {
+        match operator {
+            Unary::Step { up, prefix } => self.step(operand, up, prefix, span),
+            _ => applied(operator, self.value(operand), span),
+        }
+    }
+
+    pub fn binary(&mut self, operator: Operator, left: Expr, right: Expr, span: Span) -> Expr {
+        match operator.meaning {
+            Binary::Arithmetic(arithmetic) => self.arithmetic(arithmetic, left, right, span),
+            Binary::Less => Expr::compare(span, &operators::LESS, left, right),
+            Binary::LessOrEqual => Expr::compare(span, &operators::LESS_OR_EQUAL, left, right),
+            Binary::Greater => Expr::compare(span, &operators::GREATER, left, right),
+            Binary::GreaterOrEqual => Expr::compare(span, &operators::GREATER_OR_EQUAL, left, right),
+            Binary::Equal => equality(left, right, span),
+            Binary::NotEqual => Expr::negation(equality(left, right, span)),
+            Binary::Concatenate => Expr::apply(span, &operators::CONCATENATE, [left, right]),
+            Binary::Reserved => {
+                let message = format!("'{0}' is reserved; the logical operator is '{0}{0}'", operator.symbol);
+                Expr::block([left, right, self.fail(span, &message)])
+            }
+            Binary::And | Binary::Or => self.with_operands(left, right, |left, right| {
+                let join = if operator.meaning == Binary::And { Node::And } else { Node::Or };
+                Expr::choose(join(Box::new([left.into(), right.into()])), Value::TRUE, Value::FALSE)
+            }),
+        }
+    }
+
+    /// Evaluates both operands, whatever `combine` does with them.
+    pub fn with_operands(&mut self, left: Expr, right: Expr, combine: impl FnOnce(Var, Var) -> Expr) -> Expr {
+        let mut steps = Vec::new();
+        let (left, right) = (self.hold(&mut steps, "left", left), self.hold(&mut steps, "right", right));
+        steps.push(combine(left, right));
+        Expr::block(steps)
+    }
+
+    fn arithmetic(&mut self, operator: Arithmetic, left: Expr, right: Expr, span: Span) -> Expr {
+        match operator {
+            Arithmetic::Add => Expr::arith(span, &operators::ADD, left, right),
+            Arithmetic::Subtract => Expr::arith(span, &operators::SUBTRACT, left, right),
+            Arithmetic::Multiply => Expr::arith(span, &operators::MULTIPLY, left, right),
+            Arithmetic::Divide => Expr::arith(span, &operators::DIVIDE, left, right),
+            Arithmetic::Remainder => Expr::arith(span, &operators::REMAINDER, left, right),
+            Arithmetic::Power => Expr::apply(span, &operators::POWER, [left, right]),
+            Arithmetic::ShiftLeft => Expr::apply(span, &operators::SHIFT_LEFT, [left, right]),
+            Arithmetic::ShiftRight => Expr::apply(span, &operators::SHIFT_RIGHT, [left, right]),
+            Arithmetic::Modulo => self.with_operands(left, right, |left, right| {
+                let is_natural = Expr::compare(span, &operators::GREATER_OR_EQUAL, left, Expr::constant(0));
+                Expr::choose(
+                    both(both(is_int(left), is_int(right)), is_natural),
+                    Expr::arith(span, &operators::REMAINDER, left, right),
+                    Expr::apply(span, &operators::MODULO, [left.into(), right.into()]),
+                )
+            }),
+        }
+    }
+
+    pub fn unary_function(&mut self, operator: Unary, span: Span) -> Expr {
+        let operand = self.names.var("operand");
+        let mut body = applied(operator, operand.into(), span);
+        if let Unary::Step { prefix: false, .. } = operator {
+            body = Expr::block([body, operand.into()]);
+        }
+        hidden(&format!("the operator function of '{}'", operator.symbol()), span, vec![operand], body)
+    }
+
+    pub fn binary_function(&mut self, operator: Operator, span: Span) -> Expr {
+        let (left, right) = (self.names.var("left"), self.names.var("right"));
+        let body = self.binary(operator, left.into(), right.into(), span);
+        hidden(&format!("({})", operator.symbol), span, vec![left, right], body)
+    }
+}

@@ -1,0 +1,97 @@
+//! Menter: expressions, exact decimals and one ordered container.
+//!
+//! `syntax` parses a file, `loader` finds what it imports, and `lower` turns it into the tree. The other
+//! modules are what lowered code calls at run time.
+
+mod access;
+mod call;
+mod iterate;
+mod library;
+mod lists;
+mod loader;
+mod lower;
+mod module;
+mod number;
+mod object;
+mod operators;
+mod plans;
+mod syntax;
+mod text;
+mod types;
+
+use std::cell::{Cell, OnceCell, RefCell};
+use std::rc::Rc;
+
+use davit_runtime::{Gc, Trace, Tracer, Value, Watch};
+
+use self::module::{File, Module};
+use crate::source::{Diagnostic, Source};
+use crate::tree::{Truth, Unit};
+use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+
+pub struct Menter {
+    shapes: object::Shapes,
+    library: library::Loaded,
+    /// The modules of the files that have been imported.
+    modules: RefCell<Vec<Gc<Module>>>,
+    /// The scope of the inputs that are not files.
+    lasting_scope: OnceCell<Gc<File>>,
+    /// The scope of the main file that was compiled last.
+    main_scope: Cell<Value>,
+    /// The string for each ASCII character, or null until it is needed.
+    characters: [Cell<Value>; 128],
+    /// Fires when a function is compiled that could get its `self` from a call.
+    no_function_takes_self: Watch,
+}
+
+fn state(vm: &Vm) -> &Menter {
+    vm.state()
+}
+
+impl Language for Menter {
+    const NAME: &'static str = "menter";
+    const EXTENSIONS: &'static [&'static str] = &["mtr"];
+    const TRUTH: Truth = types::TRUTH;
+    const DISPATCH: &'static Dispatch = &call::PLAIN;
+
+    fn start(vm: &Vm) -> Result<Menter> {
+        Ok(Menter {
+            shapes: object::Shapes::new(vm)?,
+            library: library::Loaded::default(),
+            modules: RefCell::default(),
+            lasting_scope: OnceCell::new(),
+            main_scope: Cell::default(),
+            characters: std::array::from_fn(|_| Cell::default()),
+            no_function_takes_self: Watch::default(),
+        })
+    }
+
+    fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        let (unit, file) = loader::compile(vm, source)?;
+        state(vm).main_scope.set(file.into());
+        Ok(unit)
+    }
+
+    fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
+        let main = vm.load(&unit, state(vm).main_scope.get()).map_err(|diagnostic| vm.abort(diagnostic))?;
+        vm.call(main.into(), &[]).map(drop)
+    }
+
+    fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {
+        Ok(vm.string(&fault.to_string())?.into())
+    }
+
+    fn describe(_: &mut Vm, thrown: Value) -> Result<String> {
+        Ok(thrown.as_str().map_or_else(|| Fault::OutOfMemory.to_string(), |message| message.to_string()))
+    }
+}
+
+impl Trace for Menter {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.shapes.trace(tracer);
+        self.library.trace(tracer);
+        self.modules.borrow().trace(tracer);
+        self.lasting_scope.get().copied().trace(tracer);
+        self.characters.iter().chain([&self.main_scope]).for_each(|value| value.get().trace(tracer));
+    }
+}

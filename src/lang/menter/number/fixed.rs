@@ -1,0 +1,106 @@
+//! Decimals of up to 38 digits. An operation gives `None` where its result or a step on the way is longer.
+
+use std::cmp::Ordering;
+
+use super::Rounding;
+
+const POWERS_OF_TEN: [i128; 39] = {
+    let mut powers = [1; 39];
+    let mut at = 1;
+    while at < powers.len() {
+        powers[at] = powers[at - 1] * 10;
+        at += 1;
+    }
+    powers
+};
+
+/// `digits / 10^scale`, with the least scale that will do. Packed to the alignment of the heap.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[repr(C, packed(8))]
+pub struct Fixed {
+    pub digits: i128,
+    pub scale: u32,
+}
+
+fn power_of_ten(exponent: u32) -> Option<i128> {
+    POWERS_OF_TEN.get(exponent as usize).copied()
+}
+
+impl Fixed {
+    pub const fn whole(digits: i128) -> Fixed {
+        Fixed { digits, scale: 0 }
+    }
+
+    #[inline]
+    pub fn new(digits: i128, mut scale: u32) -> Fixed {
+        if scale == 0 || digits & 1 == 1 {
+            return Fixed { digits, scale };
+        }
+        let mut size = digits.unsigned_abs();
+        if size == 0 {
+            return Fixed::whole(0);
+        }
+        for (zeros, unit) in [(8, 100_000_000), (1, 10)] {
+            while scale >= zeros && size.trailing_zeros() >= zeros && size.is_multiple_of(unit) {
+                (size, scale) = (size / unit, scale - zeros);
+            }
+        }
+        Fixed { digits: (size as i128).wrapping_mul(digits.signum()), scale }
+    }
+
+    /// The digits of both at the larger of their scales, and that scale.
+    #[inline]
+    fn align(self, other: Fixed) -> Option<(i128, i128, u32)> {
+        let scale = self.scale.max(other.scale);
+        let widen = |number: Fixed| match scale - number.scale {
+            0 => Some(number.digits),
+            places => number.digits.checked_mul(power_of_ten(places)?),
+        };
+        Some((widen(self)?, widen(other)?, scale))
+    }
+
+    /// Applies an operation of whole numbers that keeps the scale, such as a sum.
+    #[inline]
+    pub fn aligned(self, other: Fixed, operation: fn(i128, i128) -> Option<i128>) -> Option<Fixed> {
+        let (left, right, scale) = self.align(other)?;
+        Some(Fixed::new(operation(left, right)?, scale))
+    }
+
+    #[inline]
+    pub fn times(self, other: Fixed) -> Option<Fixed> {
+        Some(Fixed::new(self.digits.checked_mul(other.digits)?, self.scale.checked_add(other.scale)?))
+    }
+
+    #[inline]
+    pub fn order(self, other: Fixed) -> Option<Ordering> {
+        self.align(other).map(|(left, right, _)| left.cmp(&right))
+    }
+
+    /// The quotient to `places` places. The divisor is not zero.
+    pub fn over(self, other: Fixed, places: u32, rounding: Rounding) -> Option<Fixed> {
+        let (mut rest, mut divisor) = (self.digits.unsigned_abs(), other.digits.unsigned_abs());
+        let shift = i64::from(places) + i64::from(other.scale) - i64::from(self.scale);
+        if shift < 0 {
+            divisor = divisor.checked_mul(power_of_ten(u32::try_from(-shift).ok()?)? as u128)?;
+        }
+        // Long division, bringing down as many zeros at a time as there is room for.
+        let (mut zeros, mut quotient) = (u32::try_from(shift.max(0)).ok()?, 0_u128);
+        loop {
+            let step = zeros.min(rest.leading_zeros() * 3 / 10);
+            let unit = power_of_ten(step)? as u128;
+            let part = rest * unit / divisor;
+            quotient = quotient.checked_mul(unit)?.checked_add(part)?;
+            (rest, zeros) = (rest * unit - part * divisor, zeros - step);
+            if zeros == 0 {
+                break;
+            }
+            if rest.leading_zeros() < 4 {
+                return None;
+            }
+        }
+        let is_negative = (self.digits < 0) != (other.digits < 0);
+        let goes_away = rest != 0 && rounding.goes_away(is_negative, rest.cmp(&(divisor - rest)));
+        let size = i128::try_from(quotient).ok()?.checked_add(goes_away.into())?;
+        Some(Fixed::new(if is_negative { -size } else { size }, places))
+    }
+}
