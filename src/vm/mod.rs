@@ -38,7 +38,6 @@ pub(crate) use error::Kind as SignalKind;
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
-pub use interpret::last_count;
 pub use intrinsic::{Effects, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
@@ -47,7 +46,7 @@ pub use proto::Proto;
 pub use site::{Callees, Site};
 pub use stack::{NativeStack, ValueStack, Window};
 pub use tape::TapeHost;
-pub use tier::{Backend, Entry, EntryPoint, Link, Tiering};
+pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Tiering};
 
 use crate::bytecode;
 use crate::source::Diagnostic;
@@ -240,6 +239,10 @@ impl Vm {
             [self.context, self.caller_env].trace(tracer);
             self.temporaries.get_mut().trace(tracer);
             self.trail.get_mut().trace(tracer);
+            // Compiled code may allocate between a failed call and the handler that takes its signal.
+            if let Some(Signal(SignalKind::Throw(value) | SignalKind::Suspend(value))) = self.link.signal {
+                value.trace(tracer);
+            }
             self.coroutines.trace(tracer);
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
