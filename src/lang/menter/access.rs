@@ -3,10 +3,10 @@
 //! Most operations come in pairs. The `named` one has a constant string as its key, and works on the
 //! fields of records. The `keyed` one takes any key.
 
-use davit_runtime::{Rep, Types, Value};
+use davit_runtime::{Gc, Rep, Types, Value};
 
 use super::call::Bound;
-use super::library::type_function;
+use super::library::{Function, type_function};
 use super::module::Module;
 use super::object::{CONTENTS, Container, Storage, store_item};
 use super::plans::leaf;
@@ -19,37 +19,32 @@ pub struct Access {
     pub keyed: Operation,
 }
 
-/// A way to read `(target, key)`. They agree wherever there is a visible entry.
-macro_rules! reading {
-    ($name:literal, $run:expr) => {
-        reading!($name, $run, |_, _| None)
-    };
-    ($name:literal, $run:expr, $plan_named:expr) => {{
-        const NAMED: fn(&Vm, &[Value]) -> Option<Plan> = $plan_named;
-        Access {
-            named: Operation::new($name, |vm, v| $run(vm, v[0], v[1]))
-                .planned(|vm, v| NAMED(vm, v).or_else(|| plan_field(vm, v))),
-            keyed: Operation::new($name, |vm, v| $run(vm, v[0], v[1])).planned(plan_entry),
-        }
-    }};
-}
+/// `(target, key)`, as are the next three. They all agree wherever there is a visible entry.
+pub static READ: Access = Access {
+    named: Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_field),
+    keyed: Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_entry),
+};
 
-pub static READ: Access = reading!("read", read);
-/// Like [`READ`], but leaves a type function unbound, for a call that passes the receiver itself.
-pub static METHOD: Access = reading!("method", method, |vm, v| {
-    let function = type_function(vm, v[0], v[1]).filter(|_| v[0].as_foreign::<Module>().is_none())?;
-    let kind = if v[0].types() == Types::FOREIGN { Test::like(v[0]) } else { Test::Types(kin(v[0])) };
-    Some(Plan::load(Term::constant(function)).guard(Term::Operand(0), kind))
-});
+/// Leaves a type function unbound, for a call that passes the receiver itself.
+pub static METHOD: Access = Access {
+    named: Operation::new("method", |vm, v| method(vm, v[0], v[1]))
+        .planned(|vm, v| plan_type_function(vm, v[0], v[1]).or_else(|| plan_field(vm, v))),
+    keyed: Operation::new("method", |vm, v| method(vm, v[0], v[1])).planned(plan_entry),
+};
+
 /// A part of a target's path, which is made if it is missing.
-pub static PART: Access = reading!("part", part);
+pub static PART: Access = Access {
+    named: Operation::new("part", |vm, v| part(vm, v[0], v[1], Key::Named)).planned(plan_field),
+    keyed: Operation::new("part", |vm, v| part(vm, v[0], v[1], Key::Computed)).planned(plan_entry),
+};
+
 /// What a compound assignment finds in its target, or null.
 pub static PREVIOUS: Access = Access {
+    named: Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(plan_field),
     keyed: Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(|vm, v| {
         let any = || leaf!("previous", 2, Contained, Types::SINGLE, |vm, v| previous(vm, v[0], v[1]).ok());
         plan_item(vm, v).or_else(|| Some(any()))
     }),
-    named: reading!("previous", previous).named,
 };
 
 /// `(target, key, value)`
@@ -86,9 +81,9 @@ enum Key {
     Computed,
 }
 
-/// The kinds of value that have the same type functions as `value`, which is not foreign.
-fn kin(value: Value) -> Types {
-    if value.is_int() { Types::INT } else { value.types() }
+/// A module has no type functions, so it can export any name.
+fn type_function_of(vm: &Vm, target: Value, key: Value) -> Option<Gc<Function>> {
+    type_function(vm, target, key).filter(|_| target.as_foreign::<Module>().is_none())
 }
 
 /// The entry that a program sees under a key.
@@ -123,7 +118,7 @@ fn method(vm: &Vm, target: Value, key: Value) -> Result<Value> {
 }
 
 pub fn read(vm: &Vm, target: Value, key: Value) -> Result<Value> {
-    match type_function(vm, target, key).filter(|_| target.as_foreign::<Module>().is_none()) {
+    match type_function_of(vm, target, key) {
         Some(function) => Ok(vm.foreign(Bound { function, receiver: target }).into()),
         None => method(vm, target, key),
     }
@@ -136,11 +131,11 @@ fn previous(vm: &Vm, target: Value, key: Value) -> Result<Value> {
     }
 }
 
-fn part(vm: &Vm, target: Value, key: Value) -> Result<Value> {
+fn part(vm: &Vm, target: Value, key: Value, form: Key) -> Result<Value> {
     match Container::of(target) {
         Some(object) if is_storable(vm, target, key) && object.get(vm, key).is_none() => {
             let made = Container::record(vm, 0).into();
-            object.define(vm, key, made).map(|()| made)
+            define(vm, &[target, key, made], form).map(|_| made)
         }
         _ => read(vm, target, key),
     }
@@ -180,6 +175,14 @@ fn on_items(vm: &Vm, operands: &[Value], intrinsic: Intrinsic) -> Option<Plan> {
     let terms = std::iter::once(items_of(0)).chain((1..operands.len()).map(Term::Operand)).collect();
     let plan = Plan::load(Term::Intrinsic(intrinsic, terms)).like(0, operands[0]);
     Some(plan.guard(items_of(0), Test::like(items.into())))
+}
+
+fn plan_type_function(vm: &Vm, target: Value, name: Value) -> Option<Plan> {
+    let function = type_function_of(vm, target, name)?;
+    // The shapes of objects and strings make no difference here.
+    let is_shaped = target.types().meets(Types::OBJECT | Types::STRING);
+    let kind = if is_shaped { Test::Types(target.types()) } else { Test::like(target) };
+    Some(Plan::load(Term::constant(function)).guard(Term::Operand(0), kind))
 }
 
 fn plan_item(vm: &Vm, operands: &[Value]) -> Option<Plan> {

@@ -1,6 +1,6 @@
 //! The small steps out of which lowered code builds, walks and changes lists.
 
-use davit_runtime::{Array, Field, Types, Value};
+use davit_runtime::{Field, Types, Value};
 
 use super::access::items_of;
 use super::object::{CONTENTS, Container, REMOVALS, index};
@@ -58,7 +58,7 @@ fn object(value: Value) -> Container {
 }
 
 fn take_last(vm: &Vm, list: Value) -> Value {
-    object(list).items(vm).and_then(|items: Array| items.pop(&vm.heap)).unwrap_or(Value::NULL)
+    object(list).items(vm).and_then(|items| items.pop(&vm.heap)).unwrap_or(Value::NULL)
 }
 
 pub fn is_list(vm: &Vm, value: Value) -> bool {

@@ -118,6 +118,14 @@ pub fn from_double(vm: &Vm, double: f64) -> Result<Number> {
     Number::from_double(double).ok_or_else(|| vm.error("the result is not a finite number"))
 }
 
+/// Small whole powers are worked out exactly, which is quicker and rounds a tie such as 10^23 alike everywhere.
+fn power(base: f64, exponent: f64) -> f64 {
+    let (whole, count) = (base as i32, exponent as u8);
+    let is_whole = f64::from(whole) == base && f64::from(count) == exponent;
+    let exact = is_whole.then(|| i128::from(whole).checked_pow(count.into())).flatten();
+    exact.map_or_else(|| base.powf(exponent), |exact| exact as f64)
+}
+
 #[inline]
 fn on_numbers(vm: &Vm, operator: Arithmetic, a: &Number, b: &Number) -> Result<Number> {
     Ok(match operator {
@@ -130,7 +138,7 @@ fn on_numbers(vm: &Vm, operator: Arithmetic, a: &Number, b: &Number) -> Result<N
             rest if rest.is_negative() => rest.plus(b)?,
             rest => rest,
         },
-        Arithmetic::Power => match from_double(vm, a.to_double().powf(b.to_double().abs()))? {
+        Arithmetic::Power => match from_double(vm, power(a.to_double(), b.to_double().abs()))? {
             power if b.is_negative() => divide(vm, &Number::ONE, &power)?,
             power => power,
         },

@@ -1,6 +1,10 @@
 //! The type functions of objects. Those that compare are in `ordering`.
 
+use std::hash::BuildHasher;
+
 use davit_runtime::Value;
+use foldhash::HashMap;
+use foldhash::fast::FixedState;
 
 use super::{Arguments, Builtin, full, ordering, pure};
 use crate::lang::menter::call::maps_pairs;
@@ -129,19 +133,24 @@ fn contains(vm: &Vm, args: Arguments) -> Result<Value> {
     Ok(includes(vm, args.object(vm, 0)?.iter(vm).map(|(_, value)| value), args.value(1))?.into())
 }
 
+/// A hash that equal values share. It looks `levels` deep into objects, whatever the order of their keys.
+fn fingerprint(vm: &Vm, value: Value, levels: u32) -> u64 {
+    let Some(object) = Container::of(value) else { return value.key_hash().into() };
+    let entry = |(key, value): (Value, Value)| {
+        FixedState::default().hash_one((key.key_hash(), fingerprint(vm, value, levels - 1)))
+    };
+    if levels == 0 { 0 } else { object.iter(vm).map(entry).fold(0, u64::wrapping_add) }
+}
+
 fn distinct(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let source = args.object(vm, 0)?;
-    // Only objects can be equal without being the same key.
-    let (result, simple, mut objects) = (Selection::from(vm, source), Container::new(vm), Vec::new());
+    let (result, mut seen) = (Selection::from(vm, source), HashMap::<u64, Vec<Value>>::default());
     for (key, value) in source.iter(vm) {
-        if Container::of(value).is_none() && simple.get(vm, value).is_none() {
-            simple.define(vm, value, Value::TRUE)?;
-        } else if Container::of(value).is_some() && !includes(vm, objects.iter().copied(), value)? {
-            objects.push(value);
-        } else {
-            continue;
+        let alike = seen.entry(fingerprint(vm, value, 2)).or_default();
+        if !includes(vm, alike.iter().copied(), value)? {
+            alike.push(value);
+            result.add(vm, key, value)?;
         }
-        result.add(vm, key, value)?;
     }
     Ok(result.object.into())
 }
@@ -223,24 +232,41 @@ fn average(vm: &mut Vm, args: Arguments) -> Result<Value> {
     }
 }
 
-fn fold(vm: &mut Vm, args: Arguments, source: Container) -> Result<Value> {
-    let callback = args.function(vm, args.all.len() - 1)?;
-    let mut total = args.has(2).then(|| args.value(1));
-    each(vm, source, |vm, _, value| {
-        total = Some(total.map_or(Ok(value), |total| vm.call(callback, &[total, value]))?);
+/// The state of `foldl` or `foldr`.
+struct Fold {
+    callback: Value,
+    total: Option<Value>,
+}
+
+impl Fold {
+    fn new(vm: &Vm, args: Arguments) -> Result<Fold> {
+        Ok(Fold {
+            callback: args.function(vm, args.all.len() - 1)?,
+            total: args.has(2).then(|| args.value(1)),
+        })
+    }
+
+    fn add(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
+        self.total = Some(self.total.map_or(Ok(value), |total| vm.call(self.callback, &[total, value]))?);
         Ok(())
-    })?;
-    Ok(total.unwrap_or(Value::NULL))
+    }
 }
 
 fn fold_left(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    fold(vm, args, args.object(vm, 0)?)
+    let (source, mut fold) = (args.object(vm, 0)?, Fold::new(vm, args)?);
+    each(vm, source, |vm, _, value| fold.add(vm, value))?;
+    Ok(fold.total.unwrap_or(Value::NULL))
 }
 
 fn fold_right(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let mut values = args.object(vm, 0)?.values(vm);
-    values.reverse();
-    fold(vm, args, Container::list(vm, &values)?)
+    let (source, mut fold) = (args.object(vm, 0)?, Fold::new(vm, args)?);
+    // The walk goes forward, but takes each value from the other end.
+    let mut keys = source.keys(vm);
+    each(vm, source, |vm, _, _| {
+        let value = keys.pop().and_then(|key| source.get(vm, key));
+        fold.add(vm, value.unwrap_or(Value::NULL))
+    })?;
+    Ok(fold.total.unwrap_or(Value::NULL))
 }
 
 fn join(vm: &mut Vm, args: Arguments) -> Result<Value> {

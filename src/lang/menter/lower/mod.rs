@@ -69,7 +69,9 @@ pub fn program(vm: &Vm, source: &Rc<Source>, program: &Program, file: Gc<File>) 
     };
     let mut steps = Vec::new();
     let imported = file.imports.borrow().clone();
-    for (import, written) in imported.iter().rev().zip(program.imports.iter().rev()).rev() {
+    // A lasting scope also has the imports of earlier inputs.
+    let own = &imported[imported.len() - program.imports.len()..];
+    for (import, written) in own.iter().zip(&program.imports) {
         if let Origin::File(dependency, _) = import.module.origin {
             steps.push(Expr::apply(written.span, &RUN_FILE, [Expr::constant(dependency)]));
         }

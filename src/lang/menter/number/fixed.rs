@@ -26,6 +26,23 @@ fn power_of_ten(exponent: u32) -> Option<i128> {
     POWERS_OF_TEN.get(exponent as usize).copied()
 }
 
+/// A tenth of `size`, if that is whole. Dividing 128 bits is slow, so this multiplies by the inverse of
+/// five modulo 2^128, which takes the multiples of five, and only them, to the numbers up to `MAX / 5`.
+#[inline]
+fn tenth(size: u128) -> Option<u128> {
+    const INVERSE_OF_FIVE: u128 = u128::MAX / 5 * 4 + 1;
+    Some((size / 2).wrapping_mul(INVERSE_OF_FIVE)).filter(|&fifth| size & 1 == 0 && fifth <= u128::MAX / 5)
+}
+
+/// Most digits fit in 64 bits, and then their product needs no check.
+#[inline]
+fn product(left: i128, right: i128) -> Option<i128> {
+    match (i64::try_from(left), i64::try_from(right)) {
+        (Ok(left), Ok(right)) => Some(i128::from(left) * i128::from(right)),
+        _ => left.checked_mul(right),
+    }
+}
+
 impl Fixed {
     pub const fn whole(digits: i128) -> Fixed {
         Fixed { digits, scale: 0 }
@@ -40,10 +57,8 @@ impl Fixed {
         if size == 0 {
             return Fixed::whole(0);
         }
-        for (zeros, unit) in [(8, 100_000_000), (1, 10)] {
-            while scale >= zeros && size.trailing_zeros() >= zeros && size.is_multiple_of(unit) {
-                (size, scale) = (size / unit, scale - zeros);
-            }
+        while let Some(shorter) = (scale > 0).then(|| tenth(size)).flatten() {
+            (size, scale) = (shorter, scale - 1);
         }
         Fixed { digits: (size as i128).wrapping_mul(digits.signum()), scale }
     }
@@ -54,7 +69,7 @@ impl Fixed {
         let scale = self.scale.max(other.scale);
         let widen = |number: Fixed| match scale - number.scale {
             0 => Some(number.digits),
-            places => number.digits.checked_mul(power_of_ten(places)?),
+            places => product(number.digits, power_of_ten(places)?),
         };
         Some((widen(self)?, widen(other)?, scale))
     }
@@ -68,7 +83,7 @@ impl Fixed {
 
     #[inline]
     pub fn times(self, other: Fixed) -> Option<Fixed> {
-        Some(Fixed::new(self.digits.checked_mul(other.digits)?, self.scale.checked_add(other.scale)?))
+        Some(Fixed::new(product(self.digits, other.digits)?, self.scale.checked_add(other.scale)?))
     }
 
     #[inline]

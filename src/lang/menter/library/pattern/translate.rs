@@ -83,6 +83,7 @@ impl Translator<'_> {
             '$' if self.is_multiline => format!(r"(?:(?=[{LINE_ENDS}]|\z)(?!(?<=\r)\n))"),
             '$' => Translator::final_end(),
             '(' => self.group(),
+            // Java refuses a brace that starts no count. The crate would not, so it gets something worse.
             '{' if !self.rest.as_str().starts_with(|digit: char| digit.is_ascii_digit()) => "(?{".into(),
             _ => next.into(),
         }
