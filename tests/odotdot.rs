@@ -535,3 +535,25 @@ fn a_form_can_be_hidden_through_local_vars() {
         "built in\nbuilt in\nhidden\nbuilt in\nhidden",
     );
 }
+
+#[test]
+fn deep_nesting_is_no_trouble() {
+    let blocks = format!("{}print x;{}", "if true { var x = 1;".repeat(300), "};".repeat(300));
+    assert_eq!(run_source(FILE, &format!("if = if.(partial); {blocks}"), &[]).output(), "1\n");
+    let data = "var a = []; var o = none;
+        for { var i = 0; } { (i < 100000) } { i = (i + 1); } { a = [a]; o = (new Option o); };
+        debug [a.(to_debug_string).length o.(to_debug_string).length];";
+    assert_eq!(run_source(FILE, data, &[]).output(), "[200002 1000004]\n");
+}
+
+#[test]
+fn loops_calls_and_methods_stay_in_compiled_code() {
+    let source = r#"class "Sum" { attrib "total"; method "add n" { this.total = (this.total + n); }; };
+        func "twice n" returning:true { if (n < 0) { return 0; }; return (n + n); };
+        var sum = (new Sum); sum.total = 0;
+        for { var i = 0; } { (i < 200000) } { i = (i + 1); } { [i].foreach "n" { sum.add (twice n); }; };
+        print sum.total;"#;
+    let run = run_source(FILE, source, &["--jit-threshold", "100"]);
+    assert_eq!(run.output(), "39999800000\n");
+    assert!((1..1000).contains(&run.stat("compiled code entered")), "{}", run.stderr);
+}

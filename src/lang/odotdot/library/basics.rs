@@ -5,9 +5,10 @@ use davit_runtime::{Array, Types, Value};
 use crate::lang::odotdot::model::attribute::{send, send_for_text};
 use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does, gives};
 use crate::lang::odotdot::model::class::{Known, class_of, inherits};
+use crate::lang::odotdot::model::dispatch::plan_general;
 use crate::lang::odotdot::model::error::{self, raise, wrong_class};
 use crate::lang::odotdot::model::operator::compare_containers;
-use crate::lang::odotdot::model::option::{Maybe, plan_content};
+use crate::lang::odotdot::model::option::{Maybe, innermost, plan_content};
 use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
 
 use crate::lang::odotdot::model::text::{self, Text};
@@ -23,10 +24,10 @@ pub static FUNCTIONS: &[Builtin] = &[
     }),
     gives("and", 0, |vm, args| Ok((!args.all::<bool>(vm, args.values)?.contains(&false)).into()))
         .up_to(ANY_NUMBER)
-        .planned(|_, args| plan_logic(args, false)),
+        .planned(|vm, args| plan_logic(vm, args, false)),
     gives("or", 0, |vm, args| Ok(args.all::<bool>(vm, args.values)?.contains(&true).into()))
         .up_to(ANY_NUMBER)
-        .planned(|_, args| plan_logic(args, true)),
+        .planned(|vm, args| plan_logic(vm, args, true)),
     does("assert", 1, |vm, args| match (args.get::<bool>(vm, 0)?, args.optional::<Text>(vm, 1)?) {
         (true, _) => Ok(Value::NULL),
         (false, None) => Err(raise(vm, Known::AssertError, "assertion failed")),
@@ -109,9 +110,10 @@ pub static OPTION: &[Builtin] = &[
     gives("get_with_fallback", 2, |vm, args| Ok(args.get::<Maybe>(vm, 0)?.0.unwrap_or(args[1])))
         .planned(|vm, args| plan_content(vm, &args[0], Some(&args[1]))),
     gives("to_debug_string", 1, |vm, args| {
-        let Maybe(Some(value)) = args.get(vm, 0)? else { return text::string(vm, "none") };
+        let Maybe(Some(_)) = args.get(vm, 0)? else { return text::string(vm, "none") };
+        let (depth, value) = innermost(vm, args[0]);
         let inner = send_for_text(vm, value, Lookup::Plain, "to_debug_string")?;
-        text::surround(vm, "<Option: ", inner, ">")
+        text::surround(vm, &"<Option: ".repeat(depth), inner, &">".repeat(depth))
     }),
 ];
 
@@ -126,7 +128,11 @@ fn print_result(vm: &mut Vm, value: Value, lookup: Lookup, method: &str) -> Resu
 }
 
 /// For `and` or `or`, in which one argument that is `decisive` makes the result so.
-fn plan_logic(args: &[Operand], decisive: bool) -> Option<Plan> {
+fn plan_logic(vm: &Vm, args: &[Operand], decisive: bool) -> Option<Plan> {
+    // It takes a plan for each argument, and a site keeps only a few.
+    if !(1..=6).contains(&args.len()) {
+        return plan_general(vm, if decisive { "or" } else { "and" }, args);
+    }
     let (mut checks, mut result) = (Checks::default(), None);
     for (index, arg) in args.iter().enumerate() {
         let truth = arg.value.as_bool()?;

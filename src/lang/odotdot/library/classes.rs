@@ -10,7 +10,9 @@ use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::model::attribute::send_with;
 use crate::lang::odotdot::model::block::{AstNode, Block, Code, check_scope};
 use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does, getter, gives};
-use crate::lang::odotdot::model::class::{Class, Known, Table, family, find_getter, instantiate, watches};
+use crate::lang::odotdot::model::class::{
+    Class, Known, Table, family, find_getter, inherits, instantiate, watches,
+};
 use crate::lang::odotdot::model::control::supply;
 use crate::lang::odotdot::model::dispatch::{helper, plan_general};
 use crate::lang::odotdot::model::error::raise;
@@ -220,10 +222,17 @@ fn plan_construction(vm: &Vm, class: Gc<Class>, args: &[Operand]) -> Option<Plan
         _ => {
             let name = state::of(vm).name(vm, "setup").ok()?.into();
             let getter = find_getter(class, name, Lookup::Plain);
-            if args.is_empty() && getter == find_getter(Known::Object.class(vm), name, Lookup::Plain) {
-                return Some(Plan::load(Term::New(family(vm, class))));
-            }
-            (family(vm, class), as_method(getter?)?.function.get(&vm.heap))
+            let is_that_of = |known: Known| getter == find_getter(known.class(vm), name, Lookup::Plain);
+            let setup = match args {
+                [] if is_that_of(Known::Object) => return Some(Plan::load(Term::New(family(vm, class)))),
+                [message] if is_that_of(Known::Error) && inherits(class, Known::Error.class(vm)) => {
+                    Text::of(message.value)?;
+                    checks.like(vm, message);
+                    helper(vm, Helper::NewError)?
+                }
+                _ => as_method(getter?)?.function.get(&vm.heap),
+            };
+            (family(vm, class), setup)
         }
     };
     let code = match Callable::of(vm, setup)? {

@@ -120,16 +120,25 @@ fn contains(vm: &mut Vm, args: &Arguments) -> Result<Value> {
 
 /// The debug strings of the elements, in brackets.
 fn list(vm: &mut Vm, array: Array, lookup: Lookup) -> Result<Value> {
-    let (mut codes, mut index) = (vec![u32::from('[')], 0);
+    let mut codes = Vec::new();
+    write_list(vm, array, lookup, &mut codes)?;
+    text::from_codes(vm, &codes)
+}
+
+/// Inner arrays write to the same buffer, which keeps deep nesting linear.
+fn write_list(vm: &mut Vm, array: Array, lookup: Lookup, codes: &mut Vec<u32>) -> Result<()> {
+    vm.check_stack()?;
+    text::extend(codes, &['['.into()])?;
+    let mut index = 0;
     while let Some(element) = array.get(&vm.heap, index) {
         codes.extend((index > 0).then_some(u32::from(' ')));
-        vm.scope(|vm| {
-            text::extend(&mut codes, &send_for_text(vm, element, lookup, "to_debug_string")?.codes())
+        vm.scope(|vm| match element.as_array() {
+            Some(inner) => write_list(vm, vm.root(inner), lookup, codes),
+            None => text::extend(codes, &send_for_text(vm, element, lookup, "to_debug_string")?.codes()),
         })?;
         index += 1;
     }
-    codes.push(']'.into());
-    text::from_codes(vm, &codes)
+    text::extend(codes, &[']'.into()])
 }
 
 static POP: Leaf = Leaf {

@@ -9,8 +9,10 @@ use crate::lang::odotdot::model::function::Position;
 use crate::lang::odotdot::model::signature::{Ending, LAMBDA_NAME, Signature};
 use crate::lang::odotdot::syntax::{Block, Call, Expr, ExprKind, File, Lookup, Name, StatementKind, is_name};
 
-/// Every guard lists the variables of its virtual scopes, so a scope with more than this many is real.
+/// Every guard lists its virtual scopes and their variables, so a scope is real if it has more variables or
+/// more levels of scopes in it than these.
 const MOST_VARIABLES: usize = 200;
+const MOST_LEVELS: usize = 24;
 
 pub enum Form<'a> {
     If {
@@ -53,11 +55,18 @@ pub struct Needs {
     returns: bool,
     /// One of those is in the body of a `catch`, which may have to intercept its marker.
     returns_through_catch: bool,
+    /// How deeply blocks are nested in it.
+    levels: usize,
 }
 
 impl Needs {
-    const REAL: Needs =
-        Needs { real_scope: true, switch_functions: false, returns: false, returns_through_catch: false };
+    const REAL: Needs = Needs {
+        real_scope: true,
+        switch_functions: false,
+        returns: false,
+        returns_through_catch: false,
+        levels: 0,
+    };
 
     /// A guard looks only in real scopes, so a virtual one cannot have a variable that hides a form.
     pub fn of_declaring(name: &str) -> Needs {
@@ -89,6 +98,7 @@ impl BitOr for Needs {
             switch_functions: self.switch_functions | other.switch_functions,
             returns: self.returns | other.returns,
             returns_through_catch: self.returns_through_catch | other.returns_through_catch,
+            levels: self.levels.max(other.levels),
         }
     }
 }
@@ -245,7 +255,8 @@ impl Analysis {
         }
         let mut needs: Needs =
             block.statements.iter().map(|statement| self.statement(&statement.kind, is_switch)).sum();
-        needs.real_scope |= block.declarations().count() > MOST_VARIABLES;
+        needs.levels += 1;
+        needs.real_scope |= block.declarations().count() > MOST_VARIABLES || needs.levels > MOST_LEVELS;
         self.known.insert((block.span.start, is_switch), needs);
         needs
     }

@@ -17,6 +17,8 @@ pub enum Helper {
     NewOption,
     /// Fills a new Scope with its parent.
     NewScope,
+    /// Fills a new error with its message.
+    NewError,
     /// Makes and gives the `local_vars` of a scope that has fields. It ignores the value.
     LocalVars,
     /// The `next` of an Iterator that is not exhausted, given its function.
@@ -32,6 +34,7 @@ pub fn helper(vm: &Vm, helper: Helper) -> Unit {
     let body = match helper {
         Helper::NewOption => without_value(vec![fill(object, Key::Value, value.into())]),
         Helper::NewScope => without_value(vec![fill(object, Key::Parent, value.into())]),
+        Helper::NewError => without_value(vec![fill(object, Key::Message, value.into())]),
         Helper::LocalVars => Expr::block([
             Expr::declare(result, Node::Object(family(vm, Known::Mapping.class(vm)))),
             fill(result, Key::Entries, object.into()),

@@ -55,10 +55,7 @@ fn is_plain_object(vm: &Vm, key: Value) -> bool {
 }
 
 fn map_key(vm: &Vm, key: Value) -> Result<Value> {
-    let (mut depth, mut inner) = (0, key);
-    while let Some(Maybe(Some(value))) = Maybe::of(vm, inner) {
-        (depth, inner) = (depth + 1, value);
-    }
+    let (depth, inner) = option::innermost(vm, key);
     if !is_plain_key(vm, inner) {
         return Err(wrong_class(vm, "a value that can be a key", inner));
     }

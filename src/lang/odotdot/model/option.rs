@@ -32,6 +32,12 @@ pub fn wrap(vm: &Vm, value: Option<impl Into<Value>>) -> Result<Value> {
     value.map_or(Ok(Value::NULL), |value| some(vm, value.into()))
 }
 
+/// How many Options are wrapped around a value that is `none` or no Option, and that value.
+pub fn innermost(vm: &Vm, value: Value) -> (usize, Value) {
+    let layers = std::iter::successors(Some(value), |&value| Maybe::of(vm, value)?.0);
+    layers.enumerate().last().unwrap_or((0, value))
+}
+
 /// The value in what must be an Option, and is known not to be `none`.
 pub fn content(vm: &Vm, option: Value) -> Result<Value> {
     Maybe::of(vm, option).and_then(|maybe| maybe.0).ok_or_else(|| wrong_class(vm, "an Option", option))
