@@ -2,7 +2,9 @@
 
 #![forbid(unsafe_code)]
 
+mod anilang;
 mod common;
+mod menter;
 mod methanol;
 mod minid;
 mod odotdot;
@@ -12,6 +14,8 @@ use crate::vm::LanguageInfo;
 /// The first is the default for code that has no file name.
 pub static LANGUAGES: &[LanguageInfo] = &[
     LanguageInfo::of::<minid::MiniD>(),
-    LanguageInfo::of::<methanol::Methanol>(),
+    LanguageInfo::of::<anilang::Anilang>(),
+    LanguageInfo::of::<menter::Menter>(),
     LanguageInfo::of::<odotdot::Odotdot>(),
+    LanguageInfo::of::<methanol::Methanol>(),
 ];

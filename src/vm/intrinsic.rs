@@ -35,6 +35,8 @@ pub enum Intrinsic {
     ToInt,
     /// `(int)`, of which it takes the low 32 bits.
     ToChar,
+    /// `(closure)`. Gives its [`super::Proto`], so that a plan can hold for all closures of one function.
+    Code,
     /// `(value)`. These give a bool.
     HasType(Types),
     HasTag(Tag),
@@ -114,6 +116,7 @@ impl Intrinsic {
             | Intrinsic::ToFloat
             | Intrinsic::ToInt
             | Intrinsic::ToChar
+            | Intrinsic::Code
             | Intrinsic::HasType(_)
             | Intrinsic::HasTag(_) => 1,
         }
@@ -158,6 +161,7 @@ impl Intrinsic {
                 _ => None,
             },
             Intrinsic::ToChar => first.as_int().map(|int| Value::char(int as u32)),
+            Intrinsic::Code => Some(first.as_closure()?.code()),
             Intrinsic::HasType(types) => Some(first.types().within(types).into()),
             Intrinsic::HasTag(tag) => Some((first.tag() == Some(tag)).into()),
             Intrinsic::Leaf(leaf) => leaf.call(vm, operands),

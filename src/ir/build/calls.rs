@@ -127,7 +127,7 @@ impl Builder<'_> {
         None
     }
 
-    fn code_of(&mut self, closure: Slot) -> Slot {
+    pub fn code_of(&mut self, closure: Slot) -> Slot {
         let code = self.load_part(Address::word(closure.val, layout::CLOSURE_CODE, Region::Fixed));
         self.slot(code)
     }

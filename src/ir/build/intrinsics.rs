@@ -73,6 +73,7 @@ impl Builder<'_> {
                 unary(self, Unary::FloatToInt, first.val, Types::INT)
             }
             (Intrinsic::ToChar, _) if is_int => unary(self, Unary::IntToChar, first.val, Types::CHAR),
+            (Intrinsic::Code, _) if first.types == Types::CLOSURE => Some(self.code_of(first)),
             (Intrinsic::HasType(types), _) => {
                 Some(Slot { val: self.has_type(first, types), types: Types::BOOL })
             }
