@@ -17,6 +17,7 @@ mod switches;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -133,7 +134,9 @@ fn describe(proto: &Proto) -> String {
 impl Backend for Jit {
     fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]) {
         let start = Instant::now();
-        let outcome = self.try_compile(vm, closure, point, registers);
+        // The interpreter can still run the function, so a fault in the compiler need not end the script.
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.try_compile(vm, closure, point, registers)))
+            .unwrap_or_else(|_| Err("the compiler failed".into()));
         let mut record = self.record.borrow_mut();
         record.time += start.elapsed();
         if let Err(reason) = outcome {

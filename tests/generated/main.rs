@@ -1,12 +1,14 @@
 //! Generates programs in each language, and checks that compiling them changes nothing.
 //!
 //! `DAVIT_SEEDS=FROM..TO` replaces the quick batch of seeds, which each language runs through.
+//! `DAVIT_BINARY=PATH` tests another build, such as a release one.
 
 mod grammar;
 mod shrink;
 
 use std::fs::{self, File};
 use std::ops::Range;
+use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
@@ -25,7 +27,7 @@ const GRAMMARS: [(&str, &str); 5] = [
 ];
 /// The miscompilations in `src/ir/passes/planted.rs`, each with a seed at which the search finds it soon.
 const PLANTED: [(&str, u64); 5] =
-    [("stale-load", 0), ("narrow-box", 0), ("nan-order", 0), ("no-invalidation", 0), ("wrong-recipe", 0)];
+    [("stale-load", 0), ("narrow-box", 0), ("nan-order", 0), ("no-invalidation", 0), ("wrong-recipe", 490)];
 
 fn main() {
     let seeds = std::env::var("DAVIT_SEEDS").map_or(QUICK, |range| {
@@ -67,6 +69,7 @@ fn jit_flags(seed: u64) -> Vec<String> {
 struct Runner {
     language: &'static str,
     planted: Option<&'static str>,
+    binary: PathBuf,
     folder: tempfile::TempDir,
 }
 
@@ -80,13 +83,15 @@ struct Outcome {
 
 impl Runner {
     fn new(language: &'static str, planted: Option<&'static str>) -> Runner {
-        Runner { language, planted, folder: tempfile::tempdir().unwrap() }
+        let other = std::env::var_os("DAVIT_BINARY").filter(|_| planted.is_none());
+        let binary = fs::canonicalize(other.unwrap_or(env!("CARGO_BIN_EXE_davit").into())).unwrap();
+        Runner { language, planted, binary, folder: tempfile::tempdir().unwrap() }
     }
 
     fn run(&self, flags: &[String]) -> Outcome {
         let log = self.folder.path().join("log");
         let file = File::create(&log).unwrap();
-        let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
+        let mut command = Command::new(&self.binary);
         command
             .current_dir(&self.folder)
             .args(["run", "--stats", "--lang", self.language])

@@ -16,7 +16,7 @@ pub fn corrupt(graph: &mut Graph, pass: Pass) {
         }),
         (Ok("nan-order"), Pass::Simplify) => rewrite(graph, |inst| {
             if let Inst::Binary(Binary::FloatCompare { unordered, .. }, ..) = inst {
-                *unordered = false;
+                *unordered = !*unordered;
             }
         }),
         (Ok("no-invalidation"), Pass::Dead) => {
