@@ -126,7 +126,7 @@ fn power(base: f64, exponent: f64) -> f64 {
     exact.map_or_else(|| base.powf(exponent), |exact| exact as f64)
 }
 
-#[inline]
+#[inline(always)]
 fn on_numbers(vm: &Vm, operator: Arithmetic, a: &Number, b: &Number) -> Result<Number> {
     Ok(match operator {
         Arithmetic::Add => a.plus(b)?,
@@ -147,10 +147,18 @@ fn on_numbers(vm: &Vm, operator: Arithmetic, a: &Number, b: &Number) -> Result<N
     })
 }
 
-#[inline]
+#[inline(always)]
 fn arithmetic(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
+    if let Some(a) = Number::of(left)
+        && let Some(b) = Number::of(right)
+    {
+        return Ok(on_numbers(vm, operator, &a, &b)?.into_value(vm));
+    }
+    on_others(vm, operator, left, right)
+}
+
+fn on_others(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
     match (Number::of(left), Number::of(right)) {
-        (Some(a), Some(b)) => Ok(on_numbers(vm, operator, &a, &b)?.into_value(vm)),
         (Some(count), _) | (_, Some(count))
             if let (Arithmetic::Multiply, Some(text)) = (operator, left.as_str().or(right.as_str())) =>
         {

@@ -18,7 +18,11 @@ pub fn of(vm: &Vm, value: Value) -> Result<String> {
 
 /// The text as a string value.
 pub fn string_of(vm: &Vm, value: Value) -> Result<Str> {
-    value.as_str().map_or_else(|| vm.string(&of(vm, value)?), Ok)
+    match value.unpack() {
+        Unpacked::Str(text) => Ok(text),
+        Unpacked::Int(int) => vm.string(&int.to_string()),
+        _ => vm.string(&of(vm, value)?),
+    }
 }
 
 /// A string value. The strings of one ASCII character are made only once.

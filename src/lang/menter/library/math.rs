@@ -3,7 +3,6 @@
 use std::cell::RefCell;
 
 use davit_runtime::{Array, OutOfMemory, Value};
-use num_bigint::BigInt;
 use rand_mt::Mt64;
 
 use super::{Arguments, Library, constant, full, pure};
@@ -82,27 +81,31 @@ fn random(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(low.plus(&fraction.times(&high.minus(&low)?)?)?.into_value(vm))
 }
 
+#[inline(always)]
+fn newton_quotient(vm: &Vm, dividend: &Number, divisor: &Number) -> Result<Number> {
+    if divisor.is_zero() {
+        return Err(vm.error("the number is too small to take its root to 20 places"));
+    }
+    Ok(dividend.over(divisor, PLACES.into(), Rounding::HalfToZero)?)
+}
+
 /// Newton's method, in the exact steps that decide the last digit.
 fn root(vm: &Vm, args: Arguments) -> Result<Value> {
     let (x, degree) = (args.number(vm, 0)?, args.number_or(vm, 1, 2)?);
     if x.is_negative() || degree <= Number::ZERO {
         return Err(args.error(vm, "the number must not be negative, and the degree must be positive"));
     }
-    let over = |dividend: &Number, divisor: &Number| match divisor.is_zero() {
-        true => Err(args.error(vm, "the method divides by zero for these numbers")),
-        false => Ok(dividend.over(divisor, PLACES.into(), Rounding::HalfToZero)?),
-    };
     let (factor, exponent) = (degree.minus(&Number::ONE)?, degree.truncated() - 1);
-    let mut y = over(&x, &degree)?;
-    let tolerance = Number::scaled(BigInt::from(1), i64::from(PLACES) + 1)?;
-    if x.minus(&y)?.absolute()? <= tolerance {
+    let mut y = newton_quotient(vm, &x, &degree)?;
+    if x.minus(&y)?.absolute()? <= Number::unit(PLACES + 1) {
         return Ok(y.into_value(vm));
     }
     let exponent = u64::try_from(exponent).map_err(|_| args.error(vm, "the degree must be at least 1"))?;
     // Every estimate has at most 20 places, so two that differ at all differ by more than the tolerance.
     let mut earlier = Vec::with_capacity(16);
     while !earlier.iter().rev().any(|seen| *seen == y) {
-        let next = over(&factor.times(&y)?.plus(&over(&x, &y.raised(exponent)?)?)?, &degree)?;
+        let power = if exponent == 1 { y.clone() } else { y.raised(exponent)? };
+        let next = newton_quotient(vm, &factor.times(&y)?.plus(&newton_quotient(vm, &x, &power)?)?, &degree)?;
         earlier.push(std::mem::replace(&mut y, next));
     }
     Ok(y.into_value(vm))

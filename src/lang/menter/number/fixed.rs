@@ -28,14 +28,24 @@ fn power_of_ten(exponent: u32) -> Option<i128> {
 
 /// A tenth of `size`, if that is whole. Dividing 128 bits is slow, so this multiplies by the inverse of
 /// five modulo 2^128, which takes the multiples of five, and only them, to the numbers up to `MAX / 5`.
-#[inline]
+#[inline(always)]
 fn tenth(size: u128) -> Option<u128> {
     const INVERSE_OF_FIVE: u128 = u128::MAX / 5 * 4 + 1;
     Some((size / 2).wrapping_mul(INVERSE_OF_FIVE)).filter(|&fifth| size & 1 == 0 && fifth <= u128::MAX / 5)
 }
 
+/// Avoids the slow division of 128 bits where it can. Roots halve a number at every step.
+#[inline(always)]
+fn divided(dividend: u128, divisor: u128) -> u128 {
+    match (u64::try_from(dividend), u64::try_from(divisor)) {
+        (Ok(dividend), Ok(divisor)) => (dividend / divisor).into(),
+        _ if divisor.is_power_of_two() => dividend >> divisor.trailing_zeros(),
+        _ => dividend / divisor,
+    }
+}
+
 /// Most digits fit in 64 bits, and then their product needs no check.
-#[inline]
+#[inline(always)]
 fn product(left: i128, right: i128) -> Option<i128> {
     match (i64::try_from(left), i64::try_from(right)) {
         (Ok(left), Ok(right)) => Some(i128::from(left) * i128::from(right)),
@@ -48,7 +58,7 @@ impl Fixed {
         Fixed { digits, scale: 0 }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn new(digits: i128, mut scale: u32) -> Fixed {
         if scale == 0 || digits & 1 == 1 {
             return Fixed { digits, scale };
@@ -64,7 +74,7 @@ impl Fixed {
     }
 
     /// The digits of both at the larger of their scales, and that scale.
-    #[inline]
+    #[inline(always)]
     fn align(self, other: Fixed) -> Option<(i128, i128, u32)> {
         let scale = self.scale.max(other.scale);
         let widen = |number: Fixed| match scale - number.scale {
@@ -75,23 +85,24 @@ impl Fixed {
     }
 
     /// Applies an operation of whole numbers that keeps the scale, such as a sum.
-    #[inline]
-    pub fn aligned(self, other: Fixed, operation: fn(i128, i128) -> Option<i128>) -> Option<Fixed> {
+    #[inline(always)]
+    pub fn aligned(self, other: Fixed, operation: impl FnOnce(i128, i128) -> Option<i128>) -> Option<Fixed> {
         let (left, right, scale) = self.align(other)?;
         Some(Fixed::new(operation(left, right)?, scale))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn times(self, other: Fixed) -> Option<Fixed> {
         Some(Fixed::new(product(self.digits, other.digits)?, self.scale.checked_add(other.scale)?))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn order(self, other: Fixed) -> Option<Ordering> {
         self.align(other).map(|(left, right, _)| left.cmp(&right))
     }
 
     /// The quotient to `places` places. The divisor is not zero.
+    #[inline(always)]
     pub fn over(self, other: Fixed, places: u32, rounding: Rounding) -> Option<Fixed> {
         let (mut rest, mut divisor) = (self.digits.unsigned_abs(), other.digits.unsigned_abs());
         let shift = i64::from(places) + i64::from(other.scale) - i64::from(self.scale);
@@ -103,7 +114,7 @@ impl Fixed {
         loop {
             let step = zeros.min(rest.leading_zeros() * 3 / 10);
             let unit = power_of_ten(step)? as u128;
-            let part = rest * unit / divisor;
+            let part = divided(rest * unit, divisor);
             quotient = quotient.checked_mul(unit)?.checked_add(part)?;
             (rest, zeros) = (rest * unit - part * divisor, zeros - step);
             if zeros == 0 {

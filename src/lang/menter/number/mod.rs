@@ -92,7 +92,7 @@ impl Number {
     pub const ZERO: Number = Number::Fixed(Fixed::whole(0));
     pub const ONE: Number = Number::Fixed(Fixed::whole(1));
 
-    #[inline]
+    #[inline(always)]
     pub fn of(value: Value) -> Option<Number> {
         if let Some(int) = value.as_int() {
             return Some(int.into());
@@ -101,22 +101,27 @@ impl Number {
         fixed.or_else(|| value.as_foreign::<Number>().map(|big| (*big).clone()))
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn into_value(self, vm: &Vm) -> Value {
-        match (self.as_int(), self) {
-            (Some(int), _) => vm.int(int),
-            (None, Number::Fixed(fixed)) => vm.foreign(fixed).into(),
-            (None, big) => vm.foreign(big).into(),
+        match self {
+            _ if let Some(int) = self.as_int() => vm.int(int),
+            Number::Fixed(fixed) => vm.foreign(fixed).into(),
+            big => vm.foreign(big).into(),
         }
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn as_int(&self) -> Option<i64> {
         if let Number::Fixed(Fixed { digits, scale: 0 }) = *self { digits.try_into().ok() } else { None }
     }
 
+    /// One in the last of so many places.
+    pub fn unit(places: u32) -> Number {
+        Number::Fixed(Fixed { digits: 1, scale: places })
+    }
+
     /// `digits / 10^scale`.
-    pub fn scaled(mut digits: BigInt, mut scale: i64) -> Exact {
+    fn scaled(mut digits: BigInt, mut scale: i64) -> Exact {
         if digits.is_zero() {
             return Ok(Number::ZERO);
         }
@@ -199,6 +204,7 @@ impl Number {
         whole.unwrap_or(if self.is_negative() { i64::MIN } else { i64::MAX })
     }
 
+    #[inline(always)]
     pub fn is_zero(&self) -> bool {
         *self == Number::ZERO
     }
@@ -218,7 +224,7 @@ impl Number {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn combine(
         &self,
         other: &Number,
@@ -230,17 +236,27 @@ impl Number {
         {
             return Ok(Number::Fixed(result));
         }
+        self.combine_big(other, big)
+    }
+
+    /// Kept apart so that the common case is small enough to stay in registers.
+    #[cold]
+    #[inline(never)]
+    fn combine_big(&self, other: &Number, big: impl FnOnce(&BigDecimal, &BigDecimal) -> Exact) -> Exact {
         big(&self.big(), &other.big())
     }
 
+    #[inline(always)]
     pub fn plus(&self, other: &Number) -> Exact {
         self.combine(other, |a, b| a.aligned(b, i128::checked_add), |a, b| Number::from_big(a + b))
     }
 
+    #[inline(always)]
     pub fn minus(&self, other: &Number) -> Exact {
         self.combine(other, |a, b| a.aligned(b, i128::checked_sub), |a, b| Number::from_big(a - b))
     }
 
+    #[inline(always)]
     pub fn times(&self, other: &Number) -> Exact {
         self.combine(other, Fixed::times, |a, b| Number::from_big(a * b))
     }
@@ -259,6 +275,7 @@ impl Number {
     }
 
     /// The quotient to `places` places, which may be negative. The divisor is not zero.
+    #[inline(always)]
     pub fn over(&self, divisor: &Number, places: i64, rounding: Rounding) -> Exact {
         let fixed = |a: Fixed, b| a.over(b, places.try_into().ok()?, rounding);
         self.combine(divisor, fixed, |a, b| {
@@ -274,15 +291,13 @@ impl Number {
         })
     }
 
+    #[inline(always)]
     pub fn rounded(&self, places: i64, rounding: Rounding) -> Exact {
         if places >= self.scale() { Ok(self.clone()) } else { self.over(&Number::ONE, places, rounding) }
     }
 
     /// The exact power.
     pub fn raised(&self, exponent: u64) -> Exact {
-        if exponent <= 1 {
-            return Ok(if exponent == 0 { Number::ONE } else { self.clone() });
-        }
         let big = self.big();
         let (digits, scale) = big.as_bigint_and_scale();
         if (digits.bits() * 3 / 10).max(1).saturating_mul(exponent) > MOST_DIGITS {
