@@ -80,10 +80,10 @@ fn with_file<T>(
     vm: &Vm,
     args: &Arguments,
     verb: &str,
-    act: impl FnOnce(&mut dyn File) -> io::Result<T>,
+    act: impl FnOnce(&mut (dyn File + 'static)) -> io::Result<T>,
 ) -> Result<T> {
     let handle = args.get::<Gc<Handle>>(vm, 0)?;
-    let outcome = handle.0.borrow_mut().as_deref_mut().map(|file| act(file));
+    let outcome = handle.0.borrow_mut().as_deref_mut().map(act);
     let outcome = outcome.ok_or_else(|| raise(vm, Known::ValueError, "the file is closed"))?;
     outcome.map_err(|error| raise(vm, Known::IoError, format!("cannot {verb} the file: {error}")))
 }

@@ -144,10 +144,11 @@ pub fn visible_fields(vm: &Vm, fields: impl Iterator<Item = (Value, Value)>) -> 
 }
 
 pub fn set_keyed(vm: &Vm, object: Object, key: Value, value: Value) -> Result<()> {
-    Ok(match key.as_str() {
-        Some(name) => object.set_field(&vm.heap, name, value)?,
-        None => object.set(&vm.heap, key, value)?,
-    })
+    let stored = match key.as_str() {
+        Some(name) => object.set_field(&vm.heap, name, value),
+        None => object.set(&vm.heap, key, value),
+    };
+    Ok(stored?)
 }
 
 /// Where a foreign object keeps its slots, once it has any.
