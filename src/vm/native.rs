@@ -6,6 +6,8 @@ use davit_runtime::{Trace, Tracer, Value};
 
 use super::{Intrinsic, Plan, Result, Vm};
 
+type Planner = fn(&Vm, &[Value]) -> Option<Plan>;
+
 /// Something that a language's programs do, such as reading a field. Each use has its own cache of plans.
 pub struct Operation {
     pub name: &'static str,
@@ -13,7 +15,7 @@ pub struct Operation {
     pub run: fn(&mut Vm, &[Value]) -> Result<Value>,
     /// A short cut for operands like these, asked for just before `run` and changing nothing that a script
     /// could notice. It may rely on an operand that the front end always makes a constant.
-    pub plan: Option<fn(&Vm, &[Value]) -> Option<Plan>>,
+    pub plan: Option<Planner>,
 }
 
 impl Operation {
@@ -21,7 +23,7 @@ impl Operation {
         Operation { name, run, plan: None }
     }
 
-    pub const fn planned(self, plan: fn(&Vm, &[Value]) -> Option<Plan>) -> Operation {
+    pub const fn planned(self, plan: Planner) -> Operation {
         Operation { plan: Some(plan), ..self }
     }
 }

@@ -14,6 +14,13 @@ pub struct Primitive {
     operands: [Types; 2],
 }
 
+impl Primitive {
+    /// If this is the case for ints, those that it takes as either operand.
+    pub fn ints_tried(self) -> Option<Types> {
+        (self.class == Types::INT).then_some(self.operands[0] & self.operands[1])
+    }
+}
+
 /// The primitive cases that a site's operands make worth compiling.
 pub fn primitives(kind: SiteKind, [left, right]: [Types; 2]) -> Vec<Primitive> {
     let (classes, ints_with_floats) = match kind {

@@ -2,11 +2,11 @@
 
 use davit_runtime::{Shape, Types, Value};
 
-use super::arith::primitives;
+use super::arith::{Primitive, primitives};
 use super::calls::Call;
 use super::{Builder, Made, Slot};
 use crate::bytecode::{Op, Reg, SiteKind};
-use crate::ir::{ExitReason, Helper, Inst};
+use crate::ir::{Binary, ExitReason, Helper, Inst, Repr};
 use crate::tree::Results;
 use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, lists};
 
@@ -57,7 +57,7 @@ impl Builder<'_> {
             ways -= 1;
             ways == 0 && !is_general
         };
-        for case in primitives {
+        for &case in &primitives {
             self.attempt(is_last(), |this| {
                 let result = this.primitive(site.kind, case, [operands[0], operands[1]])?;
                 this.finish_site(result)
@@ -65,7 +65,7 @@ impl Builder<'_> {
         }
         for plan in &plans {
             self.attempt(is_last(), |this| {
-                this.exclude_primitives(site, &operands, plan)?;
+                this.exclude_primitives(site, &operands, plan, &primitives)?;
                 this.plan(site, plan, &operands)
             });
         }
@@ -95,30 +95,41 @@ impl Builder<'_> {
         true
     }
 
-    /// The interpreter asks a site's plans only about what it cannot do itself, so a plan's guards need not
-    /// rule that out. Here they come first at times, so this does it for those that do not.
-    fn exclude_primitives(&mut self, site: &Site, operands: &[Slot], plan: &Plan) -> Option<()> {
+    /// The interpreter asks a site's plans only about what it cannot do itself, so their guards need not
+    /// rule that out. Compiled code tries just the `primitives` that it has seen, and so must.
+    fn exclude_primitives(
+        &mut self,
+        site: &Site,
+        operands: &[Slot],
+        plan: &Plan,
+        primitives: &[Primitive],
+    ) -> Option<()> {
         let (direct, deciding) = match site.kind {
-            SiteKind::Arith(_) => (Types::NUMBER, operands),
-            SiteKind::Compare(comparison) => (comparison.direct | Types::NUMBER, operands),
-            SiteKind::Call(None, _) => (Types::CLOSURE, &operands[..1]),
+            SiteKind::Arith(_) => (Types::NUMBER, [0, 1]),
+            SiteKind::Compare(comparison) => (comparison.direct | Types::NUMBER, [0, 1]),
+            SiteKind::Call(None, _) => (Types::CLOSURE, [0, 0]),
             SiteKind::Call(..) | SiteKind::Apply(..) => return Some(()),
         };
-        let heap = &self.vm.heap;
-        let admitted = |index: usize| {
+        let [first, second] = deciding.map(|index| {
             let tests = plan.guards.iter().filter(|(term, _)| *term == Term::Operand(index));
-            tests.fold(deciding[index].types, |types, (_, test)| types & test.admitted(heap))
-        };
-        let possible: Vec<_> = (0..deciding.len()).map(admitted).collect();
-        let [first, last] = [possible[0], possible[possible.len() - 1]].map(|types| types & direct);
-        let may_be_primitive = first.meets(last) || (first.meets(Types::NUMBER) && last.meets(Types::NUMBER));
-        if !may_be_primitive {
+            tests
+                .fold(operands[index].types & direct, |types, (_, test)| types & test.admitted(&self.vm.heap))
+        });
+        if !(first.meets(second) || (first.meets(Types::NUMBER) && second.meets(Types::NUMBER))) {
             return Some(());
         }
-        let [first, last] =
-            [deciding[0], deciding[deciding.len() - 1]].map(|operand| self.has_type(operand, direct));
-        let both = self.flag(Inst::Binary(crate::ir::Binary::Both, first, last));
-        self.check(both, false, ExitReason::Type)
+        let both_are = |this: &mut Self, types| {
+            let [first, second] = deciding.map(|index| this.has_type(operands[index], types));
+            this.flag(Inst::Binary(Binary::Both, first, second))
+        };
+        let mut is_primitive = both_are(self, direct);
+        // Operands that a primitive has tried and declined, as in an overflow, are the plan's after all.
+        if let Some(tried) = primitives.iter().find_map(|case| case.ints_tried()) {
+            let were_tried = both_are(self, tried);
+            let untried = self.not(were_tried);
+            is_primitive = self.flag(Inst::Binary(Binary::Both, is_primitive, untried));
+        }
+        self.check(is_primitive, false, ExitReason::Type)
     }
 
     fn plan(&mut self, site: &Site, plan: &Plan, operands: &[Slot]) -> Option<()> {
@@ -223,7 +234,7 @@ impl Builder<'_> {
         let (proto, pc) = (self.top().proto, self.top().pc);
         let (op, expected) = (proto.code[pc.index()].op, self.expected_result(result.types));
         let mut narrowed = result;
-        if !result.types.within(expected) && crate::ir::Repr::of(result.types) == crate::ir::Repr::Boxed {
+        if !result.types.within(expected) && Repr::of(result.types) == Repr::Boxed {
             let exit = self.exit_after(result.val, ExitReason::Type);
             narrowed = self
                 .narrow_by(result, expected, |this, condition| this.guard(condition, true, exit.clone()))?;

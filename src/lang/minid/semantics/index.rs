@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Str, Types, Value};
+use davit_runtime::{Types, Value};
 
 use super::leaf;
 use super::namespace::Namespace;
@@ -192,7 +192,7 @@ fn bad_range(vm: &Vm, operands: &[Value]) -> Signal {
 }
 
 static SUBSTRING: Leaf = leaf("substring", 3, Types::STRING, |vm, operands| {
-    Some(Str::new(&vm.heap, operands[0].as_str()?.chars_in(range(operands)?)?).ok()?.into())
+    Some(operands[0].as_str()?.slice(&vm.heap, range(operands)?)?.ok()?.into())
 });
 
 static SUBARRAY: Leaf = Leaf {
