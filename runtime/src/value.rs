@@ -5,6 +5,7 @@
 //! | below 4096 | null, the bools and the markers |
 //! | up to 2^48 | the address of a heap object |
 //! | 2^48 + 2^32 + code | a char |
+//! | 2^48 + 2^47 + number | a token |
 //! | from 2^49 | a float, as its bits plus 2^49 |
 //! | top 15 bits set | an int of 49 bits, as its value minus 2^48 |
 
@@ -14,6 +15,8 @@ use std::hash::BuildHasher;
 use crate::layout::{CHAR_BASE, FIRST_ADDRESS, FLOAT_OFFSET, INT_OFFSET};
 use crate::raw::{Ref, WideInt};
 use crate::{Array, Closure, Kind, Map, Object, Pack, Shape, Str, Tag, Types, Variable, foreign};
+
+const TOKEN_BASE: u64 = 3 << 47;
 
 /// Any script value. `==` compares bits; [`Value::same`] compares meaning.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
@@ -51,6 +54,16 @@ impl Value {
     /// A constant with no meaning but its identity. Number 0 is [`Value::UNSET`].
     pub const fn marker(number: u8) -> Value {
         Value(8 + number as u64)
+    }
+
+    /// A number below 2^47 in a form that no script's value has, so that one word can hold either.
+    pub const fn token(number: u64) -> Value {
+        Value(TOKEN_BASE + number)
+    }
+
+    #[inline(always)]
+    pub fn as_token(self) -> Option<u64> {
+        (self.0 >> 47 == TOKEN_BASE >> 47).then(|| self.0 - TOKEN_BASE)
     }
 
     pub const fn char(code: u32) -> Value {

@@ -8,7 +8,7 @@ use davit_runtime::{Gc, Heap, Value, layout};
 use super::code::Status;
 use crate::bytecode::{Pc, Reg};
 use crate::ir::{Allocation, Constant, Exit, ExitReason, Graph, Repr, Val};
-use crate::vm::{EntryPoint, Fault, Frame, Proto, Result, Signal, SignalKind, Vm};
+use crate::vm::{EntryPoint, Fault, Frame, Proto, Result, Vm};
 
 /// Where an exit finds a value.
 #[derive(Clone, Copy)]
@@ -98,7 +98,7 @@ impl ExitPlan {
         match (signal, result) {
             (Some(signal), _) => {
                 let has_handler = |frame: &FramePlan| frame.proto.chunk.handler_at(frame.pc).is_some();
-                if matches!(signal, Signal(SignalKind::Throw(_))) && self.frames.iter().any(has_handler) {
+                if signal.thrown().is_some() && self.frames.iter().any(has_handler) {
                     self.status.retire(ExitReason::Signal);
                 }
                 return Err(signal);

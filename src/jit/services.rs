@@ -9,7 +9,7 @@ use super::stubs::{CallInfo, JUMP, REGISTER_ARGS};
 use crate::bytecode::{Pc, SiteKind, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
-use crate::vm::{Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, SignalKind, Vm, Window};
+use crate::vm::{Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, Vm, Window};
 
 /// What a call from compiled code asks for.
 pub enum Service {
@@ -95,7 +95,7 @@ fn contained_helper(
         Helper::Throw => raise(vm, vm.throw(first)),
         Helper::Rethrow => raise(vm, vm.rethrow(first)),
         Helper::Catch { frames, keeps_trace } => {
-            let Some(Signal(SignalKind::Throw(thrown))) = vm.link.signal else { return None };
+            let thrown = vm.link.signal.as_ref()?.thrown()?;
             vm.link.signal = None;
             locations[..frames as usize].iter().for_each(|&location| vm.note_unwinding(location));
             return Some(vm.caught(thrown, keeps_trace));
@@ -144,10 +144,10 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
     vm.stack.set_top(at);
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
         Ok(result) => result,
-        Err(Signal(SignalKind::Jump(count))) => {
-            (count as usize..REGISTER_ARGS).for_each(|missing| at.put(1 + missing, Value::NULL));
+        Err(signal) if let Some(count) = signal.as_jump() => {
+            (count..REGISTER_ARGS).for_each(|missing| at.put(1 + missing, Value::NULL));
             vm.link.words[0] = Vm::jump_address(at) as u64;
-            vm.link.words[1] = CallInfo::new(count as usize, info.depth()).0;
+            vm.link.words[1] = CallInfo::new(count, info.depth()).0;
             JUMP
         }
         Err(signal) => {
@@ -166,7 +166,7 @@ fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<
             let pending =
                 Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
             vm.claim(at, count - 2)?;
-            let next = vm.settle(at, pending)?;
+            let next = vm.settle_value(at, pending)?;
             conclude(vm, at, next, tail)
         }
         Helper::CallLaidOut => {
@@ -234,7 +234,7 @@ fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
     vm.check_stack()?;
     // Compiled code leaves a wrong number of arguments for the interpreter to report.
     if Proto::of(closure).accepts(pending.count) && vm.code_for_call(closure, at, pending).is_some() {
-        return Err(Signal(SignalKind::Jump(pending.count as u32)));
+        return Err(Signal::jump(pending.count));
     }
     vm.interpret_call(closure, at, pending)
 }

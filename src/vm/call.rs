@@ -5,7 +5,6 @@
 
 use davit_runtime::{Closure, Gc, Value};
 
-use super::error::Kind;
 use super::site::Quick;
 use super::{
     Action, Args, Dispatch, Entrance, EntryPoint, Fault, Native, NativeStack, Operation, Plan, Proto,
@@ -94,7 +93,7 @@ impl Vm {
         request.clear();
         request.extend([context, callee]);
         request.extend(args);
-        Err(Signal(Kind::Request))
+        Err(Signal::REQUEST)
     }
 
     /// Fails when the native stack is nearly used up. Library code that recurses over data calls it.
@@ -262,15 +261,18 @@ impl Vm {
     fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
         self.safepoint();
         match self.scope(run) {
-            Err(Signal(Kind::Request)) => {
-                let request = self.request.take();
-                let laid_out = self.lay_out(at, request[1], &request[2..]);
-                let pending = Pending { context: request[0], ..Pending::plain(request.len() - 2) };
-                self.request.replace(request);
-                laid_out.map(|()| Acted::LaidOut(pending))
-            }
+            Err(Signal::REQUEST) => self.lay_out_request(at).map(Acted::LaidOut),
             other => other.map(Acted::Gave),
         }
+    }
+
+    #[inline(never)]
+    fn lay_out_request(&mut self, at: Window) -> Result<Pending> {
+        let request = self.request.take();
+        let laid_out = self.lay_out(at, request[1], &request[2..]);
+        let pending = Pending { context: request[0], ..Pending::plain(request.len() - 2) };
+        self.request.replace(request);
+        laid_out.map(|()| pending)
     }
 
     #[inline(always)]
@@ -286,10 +288,23 @@ impl Vm {
     pub(crate) fn settle(&mut self, at: Window, pending: Pending) -> Result<Next> {
         match at.at(0).as_closure() {
             Some(closure) => Ok(Next::Enter(closure, pending)),
-            None => self.settle_other(at, pending),
+            None => self.settle_value(at, pending),
         }
     }
 
+    /// [`Vm::settle`], for a callee that is most likely a native.
+    #[inline(always)]
+    pub(crate) fn settle_value(&mut self, at: Window, pending: Pending) -> Result<Next> {
+        let Some(native) = at.at(0).as_foreign::<Native>().filter(|_| pending.constructed.is_null()) else {
+            return self.settle_other(at, pending);
+        };
+        match self.run_rust(at, |vm| (native.run)(vm, at.plus(1).values(pending.count)))? {
+            Acted::Gave(value) => Ok(Next::Done(value)),
+            Acted::LaidOut(requested) => self.settle_other(at, requested),
+        }
+    }
+
+    #[inline(never)]
     fn settle_other(&mut self, at: Window, mut pending: Pending) -> Result<Next> {
         for _ in 0..LONGEST_DISPATCH {
             let (callee, args) = (at.at(0), at.plus(1));
@@ -348,8 +363,8 @@ impl Vm {
     /// Makes the tail call, if that is what `result` is.
     #[inline]
     pub(super) fn follow_jump(&mut self, at: Window, result: Result<Value>) -> Result<Value> {
-        let Err(Signal(Kind::Jump(count))) = result else { return result };
-        self.enter(Vm::jump_address(at), at, Entrance::call(at, count as usize))
+        let Some(count) = result.as_ref().err().and_then(Signal::as_jump) else { return result };
+        self.enter(Vm::jump_address(at), at, Entrance::call(at, count))
     }
 
     /// Where the tail call that is laid out at `at` goes.

@@ -6,7 +6,6 @@ use std::cell::Cell;
 use davit_runtime::{Closure, Gc, Mutable, Trace, Tracer, Value};
 
 use super::call::Pending;
-use super::error::Kind;
 use super::{Entrance, EntryPoint, Fault, Frame, Link, MAX_DEPTH, Next, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
@@ -157,11 +156,11 @@ impl Vm {
                     saved.pc = Pc(self.link.yielded_at.as_small_int().unwrap_or(0) as u32);
                     break (CoroutineState::Suspended, Ok(self.link.yielded));
                 }
-                (Err(Signal(Kind::Suspend(yielded))), _) => {
+                (Err(Signal::SUSPEND), _) => {
                     body.frames.extend(self.coroutines.unwound.drain(..).rev());
-                    break (CoroutineState::Suspended, Ok(yielded));
+                    break (CoroutineState::Suspended, Ok(self.link.yielded));
                 }
-                (Err(Signal(Kind::Halt)), None) => break (CoroutineState::Dead, Ok(Value::NOTHING)),
+                (Err(Signal::HALT), None) => break (CoroutineState::Dead, Ok(Value::NOTHING)),
                 (ended, None) => break (CoroutineState::Dead, ended),
                 (delivered, Some(saved)) => {
                     self.depth = depth.saturating_add(waiting as u32 - 1);
@@ -246,16 +245,17 @@ impl Vm {
         self.follow_jump(at, result)
     }
 
-    pub(super) fn suspend(&self, values: Value) -> Signal {
+    pub(super) fn suspend(&mut self, values: Value) -> Signal {
+        self.link.yielded = values;
         match self.coroutines.active.last() {
-            Some(&(_, barriers)) if barriers == self.coroutines.barriers => Signal(Kind::Suspend(values)),
+            Some(&(_, barriers)) if barriers == self.coroutines.barriers => Signal::SUSPEND,
             Some(_) => self.error("cannot yield from inside a call that a library function made"),
             None => self.error("cannot yield outside a coroutine"),
         }
     }
 
     pub(super) fn note_constructed(&mut self, signal: &Signal, constructed: Value) {
-        if let Kind::Suspend(_) = signal.0 {
+        if *signal == Signal::SUSPEND {
             self.coroutines.constructed = constructed;
         }
     }

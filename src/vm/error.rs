@@ -15,41 +15,57 @@ const SHOWN_FRAMES: usize = 10;
 pub type Result<T, E = Signal> = std::result::Result<T, E>;
 
 /// Why a call gave no result. Natives pass it on with `?`, or stop an error with [`Vm::catch`].
-#[derive(Debug)]
+///
+/// It is one word, the thrown value or else a token, so that a `Result<Value>` travels in registers.
+#[derive(Debug, PartialEq, Eq)]
 #[must_use]
-pub struct Signal(pub(crate) Kind);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Kind {
-    Throw(Value),
-    /// Becomes a throw as soon as it meets the machine.
-    OutOfMemory,
-    /// A native asks the machine to make a call in its place.
-    Request,
-    /// The interpreter's bottom frame made a tail call to compiled code, with this many arguments.
-    Jump(u32),
-    Suspend(Value),
-    Halt,
-    Exit(u8),
-    /// The report waits in the trail.
-    Abort,
-}
+pub struct Signal(Value);
 
 impl Signal {
+    /// Becomes a throw as soon as it meets the machine.
+    const OUT_OF_MEMORY: Signal = Signal(Value::token(0));
+    /// A native asks the machine to make a call in its place.
+    pub(super) const REQUEST: Signal = Signal(Value::token(1));
+    /// A coroutine yields. The values wait in the link.
+    pub(super) const SUSPEND: Signal = Signal(Value::token(2));
+    pub(super) const HALT: Signal = Signal(Value::token(3));
+    /// The report waits in the trail.
+    const ABORT: Signal = Signal(Value::token(4));
+    const FIRST_EXIT: u64 = 1 << 8;
+    const FIRST_JUMP: u64 = 2 << 8;
+
     /// Ends the program. No handler or clean-up runs.
     pub fn exit(status: u8) -> Signal {
-        Signal(Kind::Exit(status))
+        Signal(Value::token(Signal::FIRST_EXIT + u64::from(status)))
     }
 
     /// Ends the running coroutine, or else the program. No handler or clean-up runs.
     pub fn halt() -> Signal {
-        Signal(Kind::Halt)
+        Signal::HALT
+    }
+
+    /// The interpreter's bottom frame makes a tail call to compiled code, with this many arguments.
+    pub(crate) fn jump(count: usize) -> Signal {
+        Signal(Value::token(Signal::FIRST_JUMP + count as u64))
+    }
+
+    #[inline(always)]
+    pub(crate) fn as_jump(&self) -> Option<usize> {
+        self.0.as_token()?.checked_sub(Signal::FIRST_JUMP).map(|count| count as usize)
+    }
+
+    fn as_exit(&self) -> Option<u8> {
+        self.0.as_token()?.checked_sub(Signal::FIRST_EXIT)?.try_into().ok()
+    }
+
+    pub(crate) fn thrown(&self) -> Option<Value> {
+        self.0.as_token().is_none().then_some(self.0)
     }
 }
 
 impl From<OutOfMemory> for Signal {
     fn from(_: OutOfMemory) -> Signal {
-        Signal(Kind::OutOfMemory)
+        Signal::OUT_OF_MEMORY
     }
 }
 
@@ -163,7 +179,7 @@ impl Vm {
         let mut trail = self.trail.borrow_mut();
         trail.locations.clear();
         trail.skip_next = false;
-        Signal(Kind::Throw(thrown))
+        Signal(thrown)
     }
 
     #[cold]
@@ -179,7 +195,7 @@ impl Vm {
     /// Ends the program with a compile error. No handler or clean-up runs.
     pub fn abort(&self, diagnostic: Diagnostic) -> Signal {
         self.trail.borrow_mut().abort = Some(Stop::Rejected(diagnostic));
-        Signal(Kind::Abort)
+        Signal::ABORT
     }
 
     /// Ends the program with an uncaught error whose stack the language has recorded itself. `frames` are
@@ -187,19 +203,17 @@ impl Vm {
     pub fn fail(&self, message: String, place: Option<(&Rc<Source>, Span)>, frames: Vec<String>) -> Signal {
         let place = place.map(|(source, span)| Diagnostic::new(source, span, message.clone()));
         self.trail.borrow_mut().abort = Some(Stop::Uncaught(Uncaught { message, place, frames }));
-        Signal(Kind::Abort)
+        Signal::ABORT
     }
 
     /// The thrown value, if the signal is an error that scripts may catch. Any other must be passed on.
     pub fn catch(&self, signal: Signal) -> Result<Value> {
-        match self.as_throw(signal) {
-            Signal(Kind::Throw(thrown)) => Ok(self.root(thrown)),
-            other => Err(other),
-        }
+        let signal = self.as_throw(signal);
+        signal.thrown().map(|thrown| self.root(thrown)).ok_or(signal)
     }
 
     pub(crate) fn as_throw(&self, signal: Signal) -> Signal {
-        if signal.0 == Kind::OutOfMemory { self.fault(Fault::OutOfMemory) } else { signal }
+        if signal == Signal::OUT_OF_MEMORY { self.fault(Fault::OutOfMemory) } else { signal }
     }
 
     /// Notes that the current error has reached a frame.
@@ -225,15 +239,17 @@ impl Vm {
         let mut trail = self.trail.borrow_mut();
         trail.locations.clone_from(&caught.locations);
         trail.skip_next = true;
-        Signal(Kind::Throw(caught.thrown))
+        Signal(caught.thrown)
     }
 
     /// Says how a signal that reached the top ends the program.
     pub fn stop(&mut self, signal: Signal) -> Stop {
         let thrown = match self.catch(signal) {
             Ok(thrown) => thrown,
-            Err(Signal(Kind::Exit(status))) => return Stop::Exit(status),
-            Err(_) => return self.trail.get_mut().abort.take().unwrap_or(Stop::Exit(0)),
+            Err(signal) => {
+                let exit = Stop::Exit(signal.as_exit().unwrap_or(0));
+                return self.trail.get_mut().abort.take().unwrap_or(exit);
+            }
         };
         let locations = std::mem::take(&mut self.trail.get_mut().locations);
         let describe =

@@ -2,7 +2,6 @@
 
 use davit_runtime::{Array, Closure, Gc, Trace, Tracer, Value};
 
-use super::error::Kind;
 use super::{Fault, Location, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::{Op, Pc};
 use crate::tree::Results;
@@ -122,8 +121,8 @@ impl Vm {
     pub(super) fn unwind(&mut self, floor: usize, signal: Signal) -> Result<()> {
         let signal = self.as_throw(signal);
         while let Some(&frame) = self.frames[floor..].last() {
-            match signal.0 {
-                Kind::Throw(thrown) => {
+            match signal.thrown() {
+                Some(thrown) => {
                     self.note_unwinding(frame.location());
                     if let Some(handler) = frame.proto.chunk.handler_at(frame.pc) {
                         frame.proto.note_caught(handler.target);
@@ -133,8 +132,8 @@ impl Vm {
                         return Ok(());
                     }
                 }
-                Kind::Suspend(_) => self.save_frame(frame),
-                _ => {}
+                None if signal == Signal::SUSPEND => self.save_frame(frame),
+                None => {}
             }
             self.pop();
         }

@@ -3,7 +3,6 @@
 use davit_runtime::{Array, Closure, Object, Types, Value, Variable};
 
 use super::call::Pending;
-use super::error::Kind;
 use super::proto::Instr;
 use super::site::Quick;
 use super::{Entrance, EntryPoint, Fault, Frame, Intrinsic, Next, Result, Signal, Site, Vm, Window};
@@ -166,7 +165,7 @@ impl Vm {
     ) -> Result<Option<Value>> {
         match self.code_for_call(closure, at, pending) {
             // Leaving the call to whoever started this interpreter keeps tail calls in constant space.
-            Some(_) if may_jump => Err(Signal(Kind::Jump(pending.count as u32))),
+            Some(_) if may_jump => Err(Signal::jump(pending.count)),
             Some(address) => self.enter(address, at, Entrance::call(at, pending.count)).map(Some),
             None => self.push_call(closure, at, pending.count, pending.context).map(|()| None),
         }

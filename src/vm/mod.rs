@@ -34,7 +34,6 @@ use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Tr
 
 pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState};
-pub(crate) use error::Kind as SignalKind;
 pub use error::{Fault, Location, Result, Signal, Stop};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
@@ -240,8 +239,8 @@ impl Vm {
             self.temporaries.get_mut().trace(tracer);
             self.trail.get_mut().trace(tracer);
             // Compiled code may allocate between a failed call and the handler that takes its signal.
-            if let Some(Signal(SignalKind::Throw(value) | SignalKind::Suspend(value))) = self.link.signal {
-                value.trace(tracer);
+            if let Some(signal) = &self.link.signal {
+                signal.thrown().or((*signal == Signal::SUSPEND).then_some(self.link.yielded)).trace(tracer);
             }
             self.coroutines.trace(tracer);
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));

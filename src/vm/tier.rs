@@ -94,7 +94,7 @@ pub struct Link {
     /// Why a call failed.
     pub signal: Option<Signal>,
     pub laid_out: Pending,
-    /// With [`Link::YIELDED`]: the list of values, and the place of the instruction as an int.
+    /// What a coroutine is yielding, and with [`Link::YIELDED`], the place of the instruction as an int.
     pub yielded: Value,
     pub yielded_at: Value,
     /// How often the machine has entered compiled code: in all, and at a loop.

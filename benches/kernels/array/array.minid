@@ -1,6 +1,6 @@
 // A loop over an array: each pass moves every item along a cycle, and adds them up.
 
-local ROUNDS = 200000
+local ROUNDS = 450000
 
 local function advance(items)
 {

@@ -1,6 +1,6 @@
 // Recursive calls.
 
-local ROUNDS = 100
+local ROUNDS = 130
 
 local function fib(n)
 {

@@ -1,6 +1,6 @@
 // Building and walking a binary tree.
 
-local ROUNDS = 1500
+local ROUNDS = 3600
 
 local class Node
 {

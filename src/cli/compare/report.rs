@@ -100,7 +100,7 @@ fn differences(reference: &Outcome, outcome: &Outcome) -> String {
             .into_owned()
         };
         text += &format!("{name} differs at line {}:\n--- {ours}\n+++ {theirs}\n", first + 1);
-        for change in TextDiff::from_lines(&around(&old), &around(&new)).iter_all_changes() {
+        for change in TextDiff::from_lines(around(&old), around(&new)).iter_all_changes() {
             text += &format!("{}{change}", change.tag());
         }
     }

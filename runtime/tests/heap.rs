@@ -1,0 +1,126 @@
+//! The runtime by itself: containers against simple models, and what the collector keeps and frees.
+
+use std::rc::Rc;
+
+use davit_runtime::{
+    Array, Collection, Gc, Heap, Map, Object, Rep, Shape, Str, Stress, Tag, Trace, Tracer, Value,
+};
+
+/// Counts itself among the owners of an `Rc`, which shows when it has been dropped.
+struct Witness(#[allow(dead_code)] Rc<()>, Value);
+
+impl Trace for Witness {
+    fn trace(&self, tracer: &mut Tracer) {
+        tracer.visit(self.1);
+    }
+}
+
+fn text(heap: &Heap, text: &str) -> Str {
+    Str::new(heap, text).unwrap()
+}
+
+#[test]
+fn every_int_and_float_survives_boxing() {
+    let heap = Heap::default();
+    for int in (0..64)
+        .flat_map(|bit| [-1, 0, 1].map(|step| (1i64 << bit).wrapping_add(step)))
+        .flat_map(|int| [int, !int])
+    {
+        assert_eq!((heap.int(int).as_int(), heap.int(int).as_float()), (Some(int), None));
+    }
+    for float in [0.0, -0.0, f64::MIN_POSITIVE / 4.0, f64::MAX, f64::NEG_INFINITY] {
+        assert_eq!(Value::from(float).as_float().map(f64::to_bits), Some(float.to_bits()));
+    }
+    assert!(Value::from(f64::from_bits(u64::MAX)).as_float().is_some_and(f64::is_nan));
+}
+
+#[test]
+fn cycles_are_freed_and_old_garbage_waits_for_a_full_collection() {
+    let (mut heap, count) = (Heap::default(), Rc::new(()));
+    let cycle = |heap: &Heap| {
+        let array = Array::new(heap);
+        array.push(heap, Gc::new(heap, Witness(count.clone(), array.into())).into()).unwrap();
+        Value::from(array)
+    };
+    let (kept, _dropped) = (cycle(&heap), cycle(&heap));
+    heap.collect(Collection::Young, |tracer| tracer.visit(kept));
+    assert_eq!(Rc::strong_count(&count), 2);
+    heap.collect(Collection::Young, |_| {});
+    assert_eq!(Rc::strong_count(&count), 2);
+    heap.collect(Collection::Full, |_| {});
+    assert_eq!(Rc::strong_count(&count), 1);
+}
+
+#[test]
+fn an_old_container_keeps_a_young_value() {
+    for len in [1, 10_000] {
+        let mut heap = Heap::stressed(Stress::Often);
+        let array = Array::filled(&heap, len, Value::NULL).unwrap();
+        heap.collect(Collection::Young, |tracer| array.trace(tracer));
+        array.set(&heap, 0, text(&heap, "young").into());
+        heap.collect(Collection::Young, |tracer| array.trace(tracer));
+        assert_eq!(array.get(&heap, 0).and_then(Value::as_str).as_deref(), Some("young"));
+    }
+}
+
+#[test]
+fn an_array_widens_and_shares() {
+    let heap = Heap::default();
+    let array = Array::from_values(&heap, &[1.into(), heap.int(i64::MIN), 3.into()]).unwrap();
+    assert_eq!(array.rep(), Rep::Int);
+    let slice = array.share(&heap, 1..3);
+    slice.set(&heap, 1, 0.5.into());
+    slice.push(&heap, Value::TRUE).unwrap();
+    slice.set(&heap, 0, Value::NULL);
+    assert_eq!(format!("{:?}", array.to_vec(&heap)), "[1, -9223372036854775808, 0.5]");
+    assert_eq!(format!("{:?}", slice.to_vec(&heap)), "[null, 0.5, true]");
+}
+
+#[test]
+fn a_map_keeps_its_order_through_removals() {
+    let (heap, mut model) = (Heap::default(), Vec::new());
+    let map = Map::new(&heap);
+    for step in 0..5000i64 {
+        let number = step * step % 257;
+        let key =
+            || if number % 2 == 0 { heap.int(number << 52) } else { text(&heap, &number.to_string()).into() };
+        match model.iter().position(|known: &Value| known.same(key())) {
+            Some(at) => assert!(map.remove(&heap, model.remove(at)).is_some()),
+            None => {
+                map.set(&heap, key(), Value::NULL).unwrap();
+                model.push(key());
+            }
+        }
+    }
+    assert!(map.len() == model.len() && map.iter().zip(model).all(|((key, _), expected)| key.same(expected)));
+}
+
+#[test]
+fn objects_follow_a_field_that_has_widened() {
+    let heap = Heap::default();
+    let (root, [x, y]) =
+        (Shape::family(&heap, Tag(0), Value::NULL, 1), ["x", "y"].map(|name| text(&heap, name)));
+    let [first, second] = [(); 2].map(|()| Object::new(&heap, root));
+    for object in [first, second] {
+        [x, y].into_iter().for_each(|name| object.set_field(&heap, name, heap.int(i64::MAX)).unwrap());
+    }
+    let watch = second.shape().watch(&heap);
+    first.set_field(&heap, x, 0.5.into()).unwrap();
+    second.migrate(&heap);
+    assert!(watch.has_fired() && first.shape() == second.shape());
+    assert_eq!(
+        [x, y].map(|name| second.get(&heap, name.into()).and_then(Value::as_int)),
+        [Some(i64::MAX); 2]
+    );
+}
+
+#[test]
+fn strings_that_share_a_buffer_stay_apart() {
+    let heap = Heap::default();
+    let stem = text(&heap, &"é".repeat(100)).append(&heap, &["-"]).unwrap();
+    let (left, right) = (stem.append(&heap, &["a𝄞"]).unwrap(), stem.append(&heap, &["b"]).unwrap());
+    assert_eq!(
+        [left.char_at(102), left.char_at(101), right.char_at(101), stem.char_at(101)],
+        [Some('𝄞'), Some('a'), Some('b'), None]
+    );
+}
