@@ -485,3 +485,22 @@ fn the_example_conserves_energy() {
         run.output()
     );
 }
+
+#[test]
+fn caches_and_attributes_do_not_keep_objects_from_a_collection() {
+    let source = "function use(f, o) = f() + o.n
+        function make() {
+            local class C { n = 1 }
+            local o, held = C(), [1]
+            local f = \\-> #held
+            attrs(o, {owner = o}); fieldsOf(o).m = f
+            for(i: 0 .. 2000) use(f, o)
+            return [weakref(x) for x in [C, o, f, held]]
+        }
+        local refs = make()
+        gc.collect()
+        writeln([deref(r) is null for r in refs])";
+    let run = common::run_everywhere("test.minid", source);
+    assert_eq!(run.output(), "[true, true, true, true]\n");
+    assert!(run.stat("compiled code entered") > 0);
+}

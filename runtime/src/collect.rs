@@ -10,7 +10,7 @@ use crate::raw::{Age, ArrayBody, Body, ClosureBody, MapBody, ObjectBody, PackBod
 use crate::raw::{StoreBody, VariableBody, WideInt};
 use crate::shape::Shapes;
 use crate::space::{self, Hole, LARGEST_SMALL};
-use crate::{Heap, Kind, Shape, Stress, Value, foreign};
+use crate::{Heap, Kind, Object, Shape, Stress, Value, foreign};
 
 const SMALLEST_NURSERY: usize = 2 << 20;
 const LARGEST_NURSERY: usize = 32 << 20;
@@ -20,6 +20,9 @@ const SMALLEST_OLD_LIMIT: usize = 8 << 20;
 pub enum Collection {
     Young,
     Full,
+    /// A full one in which caches let go of what they hold, and which lists the live records for
+    /// [`Heap::take_census`].
+    Thorough,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -64,7 +67,7 @@ impl Schedule {
                 self.stats.young_collections += 1;
                 self.old += marked.bytes;
             }
-            Collection::Full => {
+            Collection::Full | Collection::Thorough => {
                 self.stats.full_collections += 1;
                 self.old = marked.bytes;
                 self.old_limit = SMALLEST_OLD_LIMIT.max(2 * marked.bytes);
@@ -95,6 +98,7 @@ struct Marked {
 pub struct Tracer<'a> {
     shapes: &'a Shapes,
     pending: Vec<Ref>,
+    census: Vec<Object>,
     colour: Age,
     collection: Collection,
     in_blocks: bool,
@@ -134,7 +138,11 @@ impl Tracer<'_> {
         words.iter().for_each(|word| self.visit(Value::of_bits(word.get())));
     }
 
-    fn drain(&mut self) {
+    pub(crate) fn has_reached(&self, value: Value) -> bool {
+        Ref::of(value).is_none_or(|object| object.age.get() == self.colour)
+    }
+
+    pub(crate) fn drain(&mut self) {
         while let Some(object) = self.pending.pop() {
             let size = self.scan(object);
             let in_block = self.in_blocks && size <= LARGEST_SMALL;
@@ -189,11 +197,14 @@ impl Tracer<'_> {
     #[inline(always)]
     fn scan_object(&mut self, body: Ptr<ObjectBody>) {
         let shape = body.header.shape.get();
+        if self.collection == Collection::Thorough {
+            self.census.push(Object(body));
+        }
         self.visit_shape(shape);
         self.visit(body.extra.get());
         let mut boxed = self.shapes.boxed_fields(shape);
         while boxed != 0 {
-            let bits = crate::Object(body).read(boxed.trailing_zeros() as usize);
+            let bits = Object(body).read(boxed.trailing_zeros() as usize);
             self.visit(Value::of_bits(bits));
             boxed &= boxed - 1;
         }
@@ -216,7 +227,7 @@ impl Heap {
     pub fn collect(&mut self, collection: Collection, mut roots: impl FnMut(&mut Tracer)) {
         let (start, is_stressed) = (Instant::now(), self.stress.is_some());
         // After a young marking nothing reachable is young, unless a store missed its barrier.
-        let verify = is_stressed && collection == Collection::Full;
+        let verify = is_stressed && collection != Collection::Young;
         if verify {
             self.mark(Collection::Young, false, &mut roots);
         }
@@ -224,7 +235,7 @@ impl Heap {
 
         let colour = self.schedule.colour;
         let is_live = |object: Ref| object.age.get() == colour;
-        self.identities.get_mut().retain(|&value, _| Ref::of(value).is_none_or(is_live));
+        self.weak.get_mut().sweep(|value| Ref::of(value).is_none_or(is_live));
         self.finalisers.get_mut().run(collection, is_live);
         self.space.get_mut().reclaim(is_stressed, is_live);
         self.cursor.set(0);
@@ -239,7 +250,7 @@ impl Heap {
     fn mark(&mut self, collection: Collection, verify: bool, roots: &mut dyn FnMut(&mut Tracer)) -> Marked {
         let mut remembered = std::mem::take(self.remembered.get_mut());
         let shapes = self.shapes.get_mut();
-        if collection == Collection::Full {
+        if collection != Collection::Young {
             self.schedule.colour =
                 if self.schedule.colour == Age::OldEven { Age::OldOdd } else { Age::OldEven };
             self.space.get_mut().unmark();
@@ -248,8 +259,16 @@ impl Heap {
         }
         let colour = self.schedule.colour;
         let (in_blocks, marked) = (self.stress.is_none(), Marked::default());
-        let mut tracer =
-            Tracer { shapes, pending: Vec::new(), colour, collection, in_blocks, verify, marked };
+        let mut tracer = Tracer {
+            shapes,
+            pending: Vec::new(),
+            census: Vec::new(),
+            colour,
+            collection,
+            in_blocks,
+            verify,
+            marked,
+        };
         if collection == Collection::Young {
             tracer.shapes.mark_offspring(&mut |value| tracer.visit(value));
         }
@@ -267,6 +286,8 @@ impl Heap {
         self.empty_store.get().into_iter().for_each(|&store| tracer.visit(store.into()));
         roots(&mut tracer);
         tracer.drain();
+        self.weak.get_mut().mark_attachments(&mut tracer);
+        self.census = std::mem::take(&mut tracer.census);
         let marked = tracer.marked;
         Marked { bytes: marked.bytes + shapes.sweep(collection), ..marked }
     }
@@ -274,6 +295,11 @@ impl Heap {
     /// Bytes held by objects, counting dead ones that no collection has found yet.
     pub fn bytes_in_use(&self) -> usize {
         self.schedule.old + self.allocated.get() - (self.limit.get() - self.cursor.get())
+    }
+
+    /// The records that the last collection found alive, if it was a thorough one.
+    pub fn take_census(&mut self) -> Vec<Object> {
+        std::mem::take(&mut self.census)
     }
 
     pub fn stats(&self) -> HeapStats {

@@ -132,7 +132,7 @@ pub(crate) struct Finalisers {
 
 impl Finalisers {
     pub fn run(&mut self, collection: Collection, is_live: impl Fn(Ref) -> bool) {
-        if collection == Collection::Full {
+        if collection != Collection::Young {
             self.young.append(&mut self.old);
         }
         for object in self.young.drain(..) {

@@ -6,15 +6,14 @@ use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::ptr::NonNull;
 
-use foldhash::HashMap;
-
 use crate::collect::Schedule;
 use crate::foreign::Finalisers;
 use crate::raw::{Age, Header, Ptr, Ref, StoreBody, WideInt};
 use crate::shape::Shapes;
 use crate::space::{self, Hole, LARGEST_SMALL, LINE, Space};
 use crate::store::Store;
-use crate::{Kind, Shape, Value};
+use crate::weak::WeakTables;
+use crate::{Kind, Object, Shape, Value};
 
 /// Scanning a store with more slots than this costs more than keeping what was stored into it.
 const LARGEST_RESCANNED: usize = 512;
@@ -56,8 +55,8 @@ pub struct Heap {
     pub(crate) remembered: RefCell<Vec<Ref>>,
     pub(crate) shapes: RefCell<Shapes>,
     pub(crate) foreign_shapes: RefCell<Vec<(TypeId, Shape)>>,
-    pub(crate) identities: RefCell<HashMap<Value, u64>>,
-    last_identity: Cell<u64>,
+    pub(crate) weak: RefCell<WeakTables>,
+    pub(crate) census: Vec<Object>,
     pub(crate) empty_store: OnceCell<Store>,
     // Declared before `space`, so that finalisers run while their objects' memory is still there.
     pub(crate) finalisers: RefCell<Finalisers>,
@@ -193,14 +192,5 @@ impl Heap {
     fn wide_int(&self, int: i64) -> Value {
         let body = WideInt { header: Header::new(Kind::WideInt, Shape::WIDE_INT), int: int.into() };
         Ptr::new(self, body, |_| 0).erase().value()
-    }
-
-    /// A number that tells `value` from every other object. Numbers count up in the order they are asked
-    /// for, so unlike addresses they are the same in every run.
-    pub fn identity(&self, value: Value) -> u64 {
-        *self.identities.borrow_mut().entry(value).or_insert_with(|| {
-            self.last_identity.set(self.last_identity.get() + 1);
-            self.last_identity.get()
-        })
     }
 }

@@ -30,6 +30,7 @@ mod trace;
 mod types;
 mod value;
 mod watch;
+mod weak;
 
 pub use array::Array;
 pub use closure::{Closure, Variable};
@@ -46,3 +47,4 @@ pub use trace::Trace;
 pub use types::{Kind, Rep, Types};
 pub use value::{Unpacked, Value};
 pub use watch::{Dependent, Watch};
+pub use weak::WeakRef;

@@ -316,7 +316,7 @@ impl Shapes {
     /// Frees the shapes that the collection did not reach, and gives the bytes newly marked.
     pub fn sweep(&mut self, collection: Collection) -> usize {
         let mut dead = std::mem::take(&mut self.young);
-        if collection == Collection::Full {
+        if collection != Collection::Young {
             dead = (0..self.all.len() as u32).map(Shape).collect();
         }
         dead.retain(|shape| {

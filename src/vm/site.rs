@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell, Ref, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Dependent, Field, Gc, Global, Heap, Shape, Trace, Tracer, Types, Value};
+use davit_runtime::{Collection, Dependent, Field, Gc, Global, Heap, Shape, Trace, Tracer, Types, Value};
 
 use super::{Action, Args, Entry, Intrinsic, Plan, Proto, Term, Test};
 use crate::bytecode::{Pc, SiteKind};
@@ -233,6 +233,11 @@ impl Site {
 
 impl Trace for Site {
     fn trace(&self, tracer: &mut Tracer) {
+        if tracer.collection() == Collection::Thorough {
+            self.quick.set(Quick::None);
+            self.callees.set(Callees::None);
+            self.plans.take();
+        }
         self.plans().iter().for_each(|cached| cached.plan.trace(tracer));
         self.resume.get().into_iter().for_each(|entry| entry.trace(tracer));
         match self.callees.get() {

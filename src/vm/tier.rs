@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fmt;
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Trace, Tracer, Value};
+use davit_runtime::{Closure, Collection, Trace, Tracer, Value};
 
 use super::{Location, MAX_DEPTH, Pending, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
@@ -161,6 +161,8 @@ impl Tiering {
 }
 
 impl Entry {
+    const REFILL: u32 = 100;
+
     /// Counts a call or a turn, and says whether there is code or should be.
     #[inline(always)]
     pub(super) fn tick(&self) -> bool {
@@ -196,6 +198,10 @@ impl Entry {
 
 impl Trace for Entry {
     fn trace(&self, tracer: &mut Tracer) {
+        if tracer.collection() == Collection::Thorough && self.address.get() != 0 {
+            // The caches have been emptied too, and need some runs to fill again.
+            self.discard(Entry::REFILL);
+        }
         tracer.visit(self.code.get());
     }
 }

@@ -25,7 +25,7 @@ const GRAMMARS: [(&str, &str); 5] = [
     ("odotdot", include_str!("odotdot.grammar")),
     ("methanol", include_str!("methanol.grammar")),
 ];
-/// The miscompilations in `src/ir/passes/planted.rs`, each with a seed at which the search finds it soon.
+/// The miscompilations in `src/ir/passes/planted.rs`, each with the seed to search from.
 const PLANTED: [(&str, u64); 5] =
     [("stale-load", 0), ("narrow-box", 0), ("nan-order", 0), ("no-invalidation", 0), ("wrong-recipe", 490)];
 

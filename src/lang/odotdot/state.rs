@@ -27,8 +27,6 @@ pub struct Odotdot {
     pub(super) modules: Modules,
     /// The scope of each running block, in files that expose scopes.
     pub(super) running: Array,
-    /// An array has no room for slots, so the few that get any keep them here, for good.
-    pub(super) array_slots: Map,
     /// The one string for each name in the program's text.
     names: RefCell<HashMap<Box<str>, Str>>,
 }
@@ -52,7 +50,6 @@ impl Odotdot {
             relays: Relays::default(),
             modules: Modules::new(heap),
             running: Array::new(heap),
-            array_slots: Map::new(heap),
             names: RefCell::default(),
         })
     }
@@ -74,7 +71,7 @@ impl Trace for Odotdot {
         self.families.trace(tracer);
         self.classes.trace(tracer);
         self.builtins.trace(tracer);
-        [self.originals, self.array_slots].trace(tracer);
+        self.originals.trace(tracer);
         self.flags.trace(tracer);
         self.operators.trace(tracer);
         self.relays.trace(tracer);

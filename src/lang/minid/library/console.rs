@@ -1,6 +1,6 @@
 //! Standard input and output.
 
-use davit_runtime::{Array, Gc, Value};
+use davit_runtime::{Array, Gc, Value, WeakRef};
 use foldhash::HashSet;
 
 use super::format::{each_text, format};
@@ -60,13 +60,18 @@ impl Dumper {
             self.container(vm, value, ["[", "]"], |dumper, vm| dumper.elements(vm, array))
         } else if Table::of(value).is_some_and(|table| is_plain(&table)) {
             self.container(vm, value, ["{", "}"], |dumper, vm| dumper.pairs(vm, value))
+        } else if let Some(weak) = value.as_foreign::<WeakRef>() {
+            vm.check_stack()?;
+            vm.print("weakref(")?;
+            self.dump(vm, vm.root(weak.target()))?;
+            vm.print(")")
         } else {
             let text = text_of(vm, value)?;
             vm.print(match (quote_for(value), value.as_foreign()) {
                 (Some(quote), _) => {
                     format!("{quote}{}{quote}", text.chars().map(escaped).collect::<String>())
                 }
-                (_, Some(namespace)) => format!("{text} {{ {} }}", field_names(namespace)),
+                (_, Some(namespace)) => format!("{text} {{ {} }}", field_names(vm, namespace)),
                 _ => text,
             })
         }
@@ -113,8 +118,8 @@ impl Dumper {
     }
 }
 
-fn field_names(namespace: Gc<Namespace>) -> String {
-    namespace.names().map(|name| name.to_string()).collect::<Vec<_>>().join(", ")
+fn field_names(vm: &Vm, namespace: Gc<Namespace>) -> String {
+    namespace.names(&vm.heap).map(|name| name.to_string()).collect::<Vec<_>>().join(", ")
 }
 
 fn escaped(character: char) -> String {

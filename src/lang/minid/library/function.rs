@@ -5,7 +5,7 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Gc, Str, Value};
 
 use super::params::{Function, mismatch};
-use super::{Library, Shelf, closure, identity};
+use super::{NATIVE_ENVIRONMENT, Shelf, closure};
 use crate::lang::minid::semantics::namespace::{Namespace, find_global};
 use crate::lang::minid::semantics::search::Search;
 use crate::lang::minid::syntax::Form;
@@ -64,7 +64,7 @@ fn with_leading(leading: &[Value], args: &[Value]) -> Vec<Value> {
 }
 
 fn environment(vm: &Vm, Function(function): Function) -> Value {
-    let replaced = || Library::of(vm).native_environments.get(identity(vm, function));
+    let replaced = || vm.heap.attachment(function, NATIVE_ENVIRONMENT);
     let original = || function.as_foreign::<Native>()?.kept().first().copied();
     function.as_closure().map(Closure::env).or_else(replaced).or_else(original).unwrap_or_default()
 }
@@ -72,7 +72,7 @@ fn environment(vm: &Vm, Function(function): Function) -> Value {
 pub fn set_environment(vm: &Vm, Function(function): Function, env: Gc<Namespace>) -> Result<()> {
     match function.as_closure() {
         Some(closure) => vm.set_env(closure, env.into()),
-        None => Library::of(vm).native_environments.set(&vm.heap, identity(vm, function), env.into())?,
+        None => vm.heap.attach(function, NATIVE_ENVIRONMENT, env.into()),
     }
     Ok(())
 }

@@ -19,7 +19,7 @@ mod thread;
 
 use std::cell::{OnceCell, RefCell};
 
-use davit_runtime::{Gc, Map, Trace, Tracer, Value};
+use davit_runtime::{Gc, Tag, Trace, Tracer, Value};
 
 pub use modules::{IMPORT, run_main};
 
@@ -35,8 +35,14 @@ use params::Rules;
 
 type Install = fn(&Shelf);
 
+/// The purposes of what the library attaches to values.
+const ATTRIBUTES: Tag = Tag(0);
+const NATIVE_ENVIRONMENT: Tag = Tag(1);
+const FIELDS: Tag = Tag(2);
+
 /// The functions that go straight into `_G`.
-const BASE: &[Install] = &[convert::install, console::install, function::install, reflection::install];
+const BASE: &[Install] =
+    &[convert::install, console::install, function::install, gc::install_base, reflection::install];
 
 const MODULES: &[(&str, Install)] = &[
     ("array", array::install),
@@ -64,9 +70,6 @@ pub struct Library {
     modules: Gc<Namespace>,
     /// The modules that are being loaded, outermost first.
     loading: RefCell<Vec<String>>,
-    /// These two are keyed by identity, so that they do not keep their subjects alive.
-    attributes: Map,
-    native_environments: Map,
     random: RefCell<Option<fastrand::Rng>>,
 }
 
@@ -74,7 +77,6 @@ impl Trace for Library {
     fn trace(&self, tracer: &mut Tracer) {
         self.methods.iter().for_each(|methods| methods.get().copied().trace(tracer));
         self.modules.trace(tracer);
-        [self.attributes, self.native_environments].trace(tracer);
     }
 }
 
@@ -96,8 +98,7 @@ impl Library {
         let modules = module("modules")?;
         modules::install(&modules, loaded, semantics.new_table(vm))?;
         let (methods, loading, random) = Default::default();
-        let (attributes, native_environments) = (Map::new(&vm.heap), Map::new(&vm.heap));
-        Ok(Library { methods, modules: modules.namespace, loading, attributes, native_environments, random })
+        Ok(Library { methods, modules: modules.namespace, loading, random })
     }
 
     fn of(vm: &Vm) -> &Library {
@@ -154,9 +155,4 @@ impl Shelf<'_> {
 /// A function that a builtin makes, whose environment is `_G`. It keeps `captured` alive.
 fn closure(vm: &Vm, native: Native, captured: &[Value]) -> Gc<Native> {
     vm.foreign(native.keeping(&[MiniD::of(vm).root.into()]).keeping(captured))
-}
-
-/// The key of a value in the maps that go by identity.
-fn identity(vm: &Vm, value: Value) -> Value {
-    vm.int(vm.heap.identity(value) as i64)
 }

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use davit_runtime::{Gc, Map, Object, Str, Types, Value};
 
 use super::params::{mismatch, param};
-use super::{Library, Shelf, closure, identity};
+use super::{ATTRIBUTES, FIELDS, Shelf, closure};
 use crate::lang::minid::semantics::class::Class;
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
@@ -40,6 +40,7 @@ const SUBJECT: Term = Term::Operand(0);
 
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("nameOf(value)", name_of);
+    shelf.add("fieldsOf(value)", fields_of);
     shelf.add("allFieldsOf(value)", all_fields_of);
     shelf.add("findField(value, name)", |vm: &mut Vm, Classed(value), name: Str| {
         let is_own = value.as_object().is_some_and(|object| object.get(&vm.heap, name.into()).is_some());
@@ -64,10 +65,10 @@ pub(super) fn install(shelf: &Shelf) {
     );
     shelf.add("attrs(value, attributes)", attach);
     shelf.add("attributesOf(value)", |vm: &mut Vm, Reference(value)| {
-        Ok(attributes(vm, value).unwrap_or_default())
+        Ok(vm.heap.attachment(value, ATTRIBUTES).unwrap_or_default())
     });
     shelf.add("hasAttributes(value)", |vm: &mut Vm, value: Value| {
-        Ok(value.is_heap() && attributes(vm, value).is_some())
+        Ok(vm.heap.attachment(value, ATTRIBUTES).is_some())
     });
 }
 
@@ -90,7 +91,7 @@ fn all_fields_of(vm: &mut Vm, Classed(value): Classed) -> Result<Gc<Native>> {
         .flat_map(|object| object.iter(heap))
         .try_for_each(|(name, _)| note(name, value))?;
     for class in Class::of(vm, value).or(value.as_foreign()).into_iter().flat_map(Class::lineage) {
-        class.fields.names().try_for_each(|name| note(name.into(), class.into()))?;
+        class.fields.names(heap).try_for_each(|name| note(name.into(), class.into()))?;
     }
     let position = Cell::new(0);
     let next = Native::new("allFieldsOf iterator", move |vm, _| {
@@ -105,16 +106,22 @@ fn all_fields_of(vm: &mut Vm, Classed(value): Classed) -> Result<Gc<Native>> {
     Ok(closure(vm, next, &[owners.into()]))
 }
 
-fn attributes(vm: &Vm, value: Value) -> Option<Value> {
-    Library::of(vm).attributes.get(identity(vm, value))
+fn fields_of(vm: &mut Vm, Classed(value): Classed) -> Result<Value> {
+    let Some((instance, class)) = value.as_object().zip(Class::of(vm, value)) else {
+        return Ok(value.as_foreign::<Class>().map_or(Value::NULL, |class| class.fields.into()));
+    };
+    let view = vm
+        .heap
+        .attachment(value, FIELDS)
+        .unwrap_or_else(|| Namespace::view(vm, class.name(), instance).into());
+    vm.heap.attach(value, FIELDS, view);
+    Ok(view)
 }
 
 fn attach(vm: &mut Vm, Reference(value): Reference, given: Value) -> Result<Value> {
-    let (all, key) = (Library::of(vm).attributes, identity(vm, value));
-    match Table::of(given) {
-        Some(table) => all.set(&vm.heap, key, table.into())?,
-        None if given.is_null() => _ = all.remove(&vm.heap, key),
-        None => return Err(mismatch(vm, "attrs", "attributes", "a table or null", given)),
+    if Table::of(given).is_none() && !given.is_null() {
+        return Err(mismatch(vm, "attrs", "attributes", "a table or null", given));
     }
+    vm.heap.attach(value, ATTRIBUTES, given);
     Ok(value)
 }

@@ -152,7 +152,7 @@ pub fn contains(vm: &Vm, item: Value, container: Value) -> Option<bool> {
         (Unpacked::Str(text), Unpacked::Str(part)) => Some(!part.is_empty() && text.contains(&*part)),
         (Unpacked::Array(array), _) => Some(array.iter(&vm.heap).any(|element| element.same(item))),
         (Unpacked::Object(_), _) => Some(!Table::of(container)?.get(&vm.heap, item).is_null()),
-        _ => Some(container.as_foreign::<Namespace>()?.cell(item.as_str()?).is_some()),
+        _ => Some(container.as_foreign::<Namespace>()?.cell(&vm.heap, item.as_str()?).is_some()),
     }
 }
 

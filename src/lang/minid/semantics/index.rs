@@ -234,7 +234,7 @@ fn set_slice(vm: &Vm, operands: &[Value]) -> Result<Value> {
 pub fn length(vm: &Vm, value: Value) -> Result<Value> {
     let len = sequence_len(value)
         .or_else(|| Some(Table::of(value)?.len(&vm.heap)))
-        .or_else(|| Some(value.as_foreign::<Namespace>()?.len()));
+        .or_else(|| Some(value.as_foreign::<Namespace>()?.len(&vm.heap)));
     len.map(|len| vm.int(len as i64)).ok_or_else(|| unsupported(vm, "take the length of", value, "opLength"))
 }
 

@@ -1,6 +1,6 @@
 //! Namespaces, and the globals that live in them.
 
-use davit_runtime::{Gc, Global, Heap, Map, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Global, Heap, Map, Object, Str, Trace, Tracer, Value};
 
 use super::field::name_operand;
 use super::search::Search;
@@ -14,19 +14,27 @@ pub struct Namespace {
     present: Map,
     /// The cells of names that plans rely on being missing. Kept apart, they cannot affect the order.
     absent: Map,
+    /// If there is one, the namespace has no cells, and shows this instance's own fields instead.
+    instance: Option<Object>,
 }
 
 impl Trace for Namespace {
     fn trace(&self, tracer: &mut Tracer) {
         self.name.trace(tracer);
         self.parent.trace(tracer);
+        self.instance.trace(tracer);
         [self.present, self.absent].trace(tracer);
     }
 }
 
 impl Namespace {
     pub fn new(vm: &Vm, name: Str, parent: Option<Gc<Namespace>>) -> Gc<Namespace> {
-        vm.foreign(Namespace { name, parent, present: Map::new(&vm.heap), absent: Map::new(&vm.heap) })
+        let (present, absent) = (Map::new(&vm.heap), Map::new(&vm.heap));
+        vm.foreign(Namespace { name, parent, present, absent, instance: None })
+    }
+
+    pub fn view(vm: &Vm, name: Str, instance: Object) -> Gc<Namespace> {
+        vm.foreign(Namespace { instance: Some(instance), ..*Namespace::new(vm, name, None) })
     }
 
     /// A namespace and its ancestors, from the inside out.
@@ -41,28 +49,38 @@ impl Namespace {
         named.collect::<Vec<_>>().join(".")
     }
 
-    pub fn len(&self) -> usize {
-        self.present.len()
+    pub fn len(&self, heap: &Heap) -> usize {
+        self.instance.map_or(self.present.len(), |instance| instance.len(heap))
     }
 
-    pub fn cell(&self, name: Str) -> Option<Gc<Global>> {
-        self.present.get(name.into())?.as_foreign()
+    /// The cell of a field. A view gives a copy, which is good for reading once.
+    pub fn cell(&self, heap: &Heap, name: Str) -> Option<Gc<Global>> {
+        match self.instance {
+            Some(instance) => Some(Global::holding(heap, instance.get(heap, name.into())?)),
+            None => self.present.get(name.into())?.as_foreign(),
+        }
     }
 
-    /// The cell that holds a field, or that will if the field is ever made.
+    /// The cell that holds a field, or that will if the field is ever made. A view has none.
     pub fn reserve(&self, heap: &Heap, name: Str) -> Option<Gc<Global>> {
-        self.cell(name).or_else(|| self.absent.get(name.into())?.as_foreign()).or_else(|| {
+        if self.instance.is_some() {
+            return None;
+        }
+        self.cell(heap, name).or_else(|| self.absent.get(name.into())?.as_foreign()).or_else(|| {
             let cell = Global::absent(heap);
             self.absent.set(heap, name.into(), cell.into()).ok().map(|()| cell)
         })
     }
 
     pub fn get(&self, heap: &Heap, name: Str) -> Option<Value> {
-        self.cell(name).map(|cell| cell.get(heap))
+        self.cell(heap, name).map(|cell| cell.get(heap))
     }
 
     pub fn set(&self, heap: &Heap, name: Str, value: Value) -> Result<()> {
-        let cell = match self.cell(name) {
+        if let Some(instance) = self.instance {
+            return Ok(instance.set_field(heap, name, value)?);
+        }
+        let cell = match self.cell(heap, name) {
             Some(cell) => cell,
             None => {
                 let reserved = self.absent.remove(heap, name.into()).and_then(Value::as_foreign);
@@ -77,11 +95,15 @@ impl Namespace {
 
     /// Says whether there was such a field.
     pub fn remove(&self, heap: &Heap, name: Str) -> bool {
+        if let Some(instance) = self.instance {
+            return matches!(instance.remove(heap, name.into()), Ok(Some(_)));
+        }
         let cell = self.present.remove(heap, name.into()).and_then(Value::as_foreign::<Global>);
         cell.map(|cell| cell.remove()).is_some()
     }
 
     pub fn clear(&self, heap: &Heap) {
+        self.instance.into_iter().for_each(|instance| instance.clear(heap));
         self.present
             .iter()
             .filter_map(|(_, cell)| cell.as_foreign::<Global>())
@@ -91,13 +113,18 @@ impl Namespace {
 
     /// The first field from a position on: its position, name and value.
     pub fn entry_from(&self, heap: &Heap, from: usize) -> Option<(usize, Value, Value)> {
+        if let Some(instance) = self.instance {
+            let position = instance.next_position(heap, from)?;
+            return instance.entry(heap, position).map(|(name, value)| (position, name, value));
+        }
         let position = self.present.next_position(from)?;
         let (name, cell) = self.present.entry(position)?;
         Some((position, name, cell.as_foreign::<Global>()?.get(heap)))
     }
 
-    pub fn names(&self) -> impl Iterator<Item = Str> {
-        self.present.iter().filter_map(|(name, _)| name.as_str())
+    pub fn names(&self, heap: &Heap) -> impl Iterator<Item = Str> {
+        let shown = self.instance.into_iter().flat_map(|instance| instance.iter(heap));
+        self.present.iter().chain(shown).filter_map(|(name, _)| name.as_str())
     }
 }
 
@@ -111,9 +138,13 @@ pub fn find_global(
     look(env).or_else(|| look(Namespace::lineage(env).skip(1).last()?))
 }
 
-fn global_cell(search: &mut Search, operands: &[Value]) -> Option<Gc<Global>> {
+fn global_place(search: &mut Search, operands: &[Value]) -> Option<(Gc<Namespace>, Gc<Global>)> {
     search.pin(&Term::Operand(0), operands[0]);
-    find_global(search, operands[0].as_foreign()?, operands[1].as_str()?).map(|(_, cell)| cell)
+    find_global(search, operands[0].as_foreign()?, operands[1].as_str()?)
+}
+
+fn global_cell(search: &mut Search, operands: &[Value]) -> Option<Gc<Global>> {
+    global_place(search, operands).map(|(_, cell)| cell)
 }
 
 fn no_global(vm: &Vm, name: Value, advice: &str) -> Signal {
@@ -132,10 +163,9 @@ pub static GET_GLOBAL: Operation = Operation::new("global", |vm, operands| {
 
 /// `(environment, name, value)`
 pub static SET_GLOBAL: Operation = Operation::new("set global", |vm, operands| {
-    let cell = global_cell(&mut Search::once(vm), operands)
+    let (owner, _) = global_place(&mut Search::once(vm), operands)
         .ok_or_else(|| no_global(vm, operands[1], " to assign; declare it with 'local' or 'global'"))?;
-    cell.set(&vm.heap, operands[2]);
-    Ok(Value::NULL)
+    owner.set(&vm.heap, name_operand(vm, operands[1])?, operands[2]).map(|()| Value::NULL)
 })
 .planned(|vm, operands| {
     Search::plan(vm, |search| Some(Action::SetGlobal(global_cell(search, operands)?, Term::Operand(2))))
@@ -144,7 +174,7 @@ pub static SET_GLOBAL: Operation = Operation::new("set global", |vm, operands| {
 /// `(environment, name, value)`. Gives the value.
 pub static DECLARE_GLOBAL: Operation = Operation::new("declare global", |vm, operands| {
     let name = name_operand(vm, operands[1])?;
-    match operands[0].as_foreign::<Namespace>().filter(|env| env.cell(name).is_none()) {
+    match operands[0].as_foreign::<Namespace>().filter(|env| env.cell(&vm.heap, name).is_none()) {
         Some(env) => env.set(&vm.heap, name, operands[2]).map(|()| operands[2]),
         None => Err(vm.error(format!("the global '{name}' has been declared already"))),
     }

@@ -93,7 +93,7 @@ impl<'a> Search<'a> {
         let reserved = self.notes.then(|| namespace.reserve(&self.vm.heap, name)).flatten();
         self.notes &= reserved.is_some();
         self.watches.extend(reserved.map(|cell| cell.presence_watch()));
-        namespace.cell(name)
+        namespace.cell(&self.vm.heap, name)
     }
 
     fn in_namespace(&mut self, namespace: Gc<Namespace>, name: Str, home: Value) -> Option<Found> {
@@ -164,7 +164,7 @@ impl<'a> Search<'a> {
 
     /// Scripts cannot change these methods, so there is nothing to watch.
     pub fn library_method(&self, value: Value, name: Str) -> Option<Found> {
-        let cell = library::methods_of(self.vm, Type::of(value))?.cell(name)?;
+        let cell = library::methods_of(self.vm, Type::of(value))?.cell(&self.vm.heap, name)?;
         Some(Found { value: cell.get(&self.vm.heap), term: Term::Global(cell), home: Value::NULL })
     }
 

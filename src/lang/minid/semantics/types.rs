@@ -1,6 +1,6 @@
 //! The types that `typeof` names, and the tests for them.
 
-use davit_runtime::{Gc, Mutable, Tag, Trace, Types, Unpacked, Value};
+use davit_runtime::{Gc, Mutable, Tag, Trace, Types, Unpacked, Value, WeakRef};
 
 use super::class::Class;
 use super::leaf;
@@ -67,6 +67,7 @@ impl Type {
             Unpacked::Other if is::<Class>(value) => Type::Class,
             Unpacked::Other if is::<Namespace>(value) => Type::Namespace,
             Unpacked::Other if is::<Mutable<Coroutine>>(value) => Type::Thread,
+            Unpacked::Other if is::<WeakRef>(value) => Type::WeakRef,
             Unpacked::Other => Type::NativeObj,
         }
     }

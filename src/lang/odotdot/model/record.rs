@@ -15,6 +15,9 @@ use super::text::{self, Text};
 use crate::lang::odotdot::state;
 use crate::vm::{Operation, Result, Vm};
 
+/// An array has no room for slots, so the few that get any have them attached.
+const ARRAY_SLOTS: Tag = Tag(0);
+
 /// The owner of the family is the class.
 pub const INSTANCE: Tag = Tag(1);
 pub const SCOPE: Tag = Tag(2);
@@ -175,7 +178,7 @@ pub fn slots(vm: &Vm, value: Value) -> Option<Object> {
         return closure.env().as_object();
     }
     if value.as_array().is_some() {
-        return state::of(vm).array_slots.get(value)?.as_object();
+        return vm.heap.attachment(value, ARRAY_SLOTS)?.as_object();
     }
     with_foreign_slots(value, |slots| slots.0.get())?
 }
@@ -191,7 +194,7 @@ pub fn make_slots(vm: &Vm, value: Value) -> Result<Option<Object>> {
     } else if let Some(closure) = value.as_closure() {
         vm.set_env(closure, new.into());
     } else if value.as_array().is_some() {
-        state::of(vm).array_slots.set(&vm.heap, value, new.into())?;
+        vm.heap.attach(value, ARRAY_SLOTS, new.into());
     } else if with_foreign_slots(value, |slots| slots.0.set(Some(new))).is_some() {
         vm.heap.touch(value);
     } else {
