@@ -75,13 +75,14 @@ fn signed_zeros_and_nans_survive() {
     let forms =
         [&forms[..], &["a <=> b", "math.min(a, b)", "math.max(a, b)", "math.abs(a)", "toInt(a)"]].concat();
     let source = operator_table(&forms, "1.5, 2.5", &["0.0", "-0.0", "math.nan", "-math.infinity", "0"]);
-    // The sign of a NaN is not specified, but all else is.
-    agrees(
-        &source
-            .replace("write(r,", "write(r is r ? r : 'N',")
-            .replace("isFloat(r) ?", "isFloat(r) && r is r ?"),
-        &["--jit-threshold", "20"],
-    );
+    agrees(&source, &["--jit-threshold", "20"]);
+}
+
+#[test]
+fn the_sign_of_a_nan_cannot_be_seen() {
+    let source = "local x, t = -math.infinity, {}
+        for(i: 0 .. 40) { x += -x; local y = -x * x; t[x] = i; t[-y] = i; writeln(x, ' ', y, ' ', -y, ' ', #t) }";
+    assert!(check(source).output().lines().all(|line| line == "nan nan nan 1"));
 }
 
 #[test]

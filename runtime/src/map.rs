@@ -44,7 +44,12 @@ impl Map {
             }
             None => {
                 let hash = key.key_hash();
-                (hash, self.probe(hash, |found| found == key || found.same(key)))
+                (
+                    hash,
+                    self.probe(hash, |found| {
+                        found == key || found.same(key) || (found.is_nan() && key.is_nan())
+                    }),
+                )
             }
         }
     }

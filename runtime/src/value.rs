@@ -108,6 +108,11 @@ impl Value {
         self.0.wrapping_add(FLOAT_OFFSET) >> 50 != 0
     }
 
+    #[inline]
+    pub fn is_nan(self) -> bool {
+        self.as_float().is_some_and(f64::is_nan)
+    }
+
     #[inline(always)]
     pub fn is_null(self) -> bool {
         self == Value::NULL
@@ -243,7 +248,8 @@ impl Value {
     }
 
     /// Whether both are of one type and equal: numbers and strings by value (a NaN is not itself), foreign
-    /// objects by [`crate::Trace::same_key`], and the rest by identity. Map keys match by this rule.
+    /// objects by [`crate::Trace::same_key`], and the rest by identity. Map keys match by this rule,
+    /// except that all NaNs are one key: which of them an operation gives may depend on how it was compiled.
     #[inline]
     pub fn same(self, other: Value) -> bool {
         if let (Some(left), Some(right)) = (self.as_float(), other.as_float()) {
@@ -267,7 +273,7 @@ impl Value {
         let bits = match self.kind() {
             Kind::String => return self.as_str().map_or(0, Str::hash_code),
             Kind::WideInt => self.as_int().unwrap_or(0) as u64,
-            Kind::Float if self.as_float() == Some(0.0) => 0,
+            Kind::Float if self.as_float() == Some(0.0) || self.is_nan() => 0,
             Kind::Foreign => foreign::key_hash(self).unwrap_or(self.0),
             _ => self.0,
         };
@@ -322,10 +328,10 @@ impl From<char> for Value {
 }
 
 impl From<f64> for Value {
-    /// A NaN keeps only its sign: its payload could pass for another value.
+    /// A NaN loses its payload, which could pass for another value.
     #[inline]
     fn from(float: f64) -> Value {
-        Value::from_plain_float(if float.is_nan() { f64::NAN.copysign(float) } else { float })
+        Value::from_plain_float(if float.is_nan() { f64::NAN } else { float })
     }
 }
 

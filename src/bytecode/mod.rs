@@ -84,8 +84,8 @@ pub struct SwitchTable {
 
 impl SwitchTable {
     pub fn case_of(cases: Map, value: Value) -> Option<usize> {
-        // A NaN would find its own bits.
-        cases.get(value).filter(|_| value.same(value))?.as_small_int().map(|index| index as usize)
+        // As a key, a NaN would find itself.
+        cases.get(value).filter(|_| !value.is_nan())?.as_small_int().map(|index| index as usize)
     }
 }
 

@@ -198,6 +198,16 @@ impl Vm {
                     }
                 };
             }
+            // At a site that sees several shapes, the instruction runs again under the plan for this one.
+            macro_rules! or_other_plan {
+                ($subject:expr, $quick:expr) => {
+                    match $quick {
+                        Some(result) => result,
+                        None if site().switch_quick($subject.shape()) => continue,
+                        None => break Pause::Site,
+                    }
+                };
+            }
             macro_rules! arith {
                 ($operands:expr, $int:expr, $float:expr) => {{
                     let (left, right) = (get($operands.left), get($operands.right));
@@ -269,12 +279,12 @@ impl Vm {
                     regs.set(dst, or_site!(self.arith(instr, site(), get(left), get(right))));
                 }
                 Op::Get { operands: Binary { dst, left, right }, .. } => {
-                    let result = or_site!(self.quick_get(site(), get(left), get(right)));
+                    let result = or_other_plan!(get(left), self.quick_get(site(), get(left), get(right)));
                     site().note_result(result);
                     regs.set(dst, result);
                 }
                 Op::Set { target, key, value } => {
-                    or_site!(self.quick_set(site(), get(target), get(key), get(value)))
+                    or_other_plan!(get(target), self.quick_set(site(), get(target), get(key), get(value)))
                 }
                 Op::Apply { .. } => break Pause::Site,
                 Op::Call { callee, count, open, .. } => break Pause::Call { callee, count, open },

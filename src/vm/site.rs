@@ -61,6 +61,19 @@ pub(super) enum Quick {
 }
 
 impl Quick {
+    fn shape(self) -> Option<Shape> {
+        match self {
+            Quick::Field(shape, _)
+            | Quick::Element(shape)
+            | Quick::Length(shape)
+            | Quick::SetField(shape, _)
+            | Quick::AddField(shape, ..)
+            | Quick::SetElement(shape)
+            | Quick::Method(shape, ..) => Some(shape),
+            Quick::None | Quick::Global(..) | Quick::SetGlobal(..) => None,
+        }
+    }
+
     fn of(plan: &Plan) -> Quick {
         use Term::Operand;
         let in_order = |terms: &[Term]| terms.iter().enumerate().all(|(index, term)| *term == Operand(index));
@@ -145,6 +158,15 @@ impl Site {
 
     pub fn plans(&self) -> Ref<'_, Vec<Cached>> {
         self.plans.borrow()
+    }
+
+    /// Makes the plan for `shape` the quick one, if there is another such plan than the present one.
+    #[inline(never)]
+    pub(super) fn switch_quick(&self, shape: Option<Shape>) -> bool {
+        let fits = |quick: Quick| quick.shape().is_some() && quick.shape() == shape;
+        let plans = self.plans();
+        let found = plans.iter().find(|cached| fits(cached.quick) && cached.is_current());
+        !fits(self.quick.get()) && found.map(|cached| self.quick.set(cached.quick)).is_some()
     }
 
     /// Whether asking for another plan is worth the trouble. After many misses, it is tried now and then.

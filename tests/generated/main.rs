@@ -152,7 +152,9 @@ fn batch(runner: &Runner, grammar: &Grammar, seeds: Range<u64>) -> Result<(), Fa
                 flags.join(" "),
                 runner.shrunk(grammar, seed)
             )
-        })?;
+        });
+        // The other languages may have a long way to go before the failures are listed.
+        let outcome = outcome.inspect_err(|_| println!("{}: seed {seed} fails", runner.language))?;
         compiled += u64::from(outcome.ran_compiled_code);
         finished += u64::from(outcome.status == Some(0));
     }

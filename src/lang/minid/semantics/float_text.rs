@@ -53,9 +53,13 @@ impl Decimal {
 
 /// A float with a fixed number of decimals. Very large and very small ones are always scientific.
 pub fn with_decimals(float: f64, decimals: usize, scientific: bool) -> String {
+    // A NaN's sign depends on the order in which the processor was given operands, and so on the mode.
+    if float.is_nan() {
+        return "nan".into();
+    }
     let mut text = String::from(if float.is_sign_negative() { "-" } else { "" });
-    if !float.is_finite() {
-        return text + if float.is_nan() { "nan" } else { "inf" };
+    if float.is_infinite() {
+        return text + "inf";
     }
     let decimals = decimals as i64;
     let mut value = Decimal { digits: vec![0], lowest: 0 };
