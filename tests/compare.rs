@@ -92,10 +92,12 @@ fn files_are_written_once() {
 #[test]
 fn a_different_write_is_a_difference() {
     let source = r#"var io = (import "<std>/io");
-        func "widen n" returning:true { return [(n * 1125899906842624) none].(get 0); };
-        var kinds = [];
-        for { var i = 1; } { (i < 700) } { i = (i + 1); } { kinds.push [(widen i) none]; };
-        (io.open "out.txt" writing:true).as "file" { file.write (is_instance_of kinds.(get 690).(get 0) Integer).(to_debug_string); };"#;
+        var last = 0;
+        var seen = [];
+        func "widen n" { last = (n * 1125899906842624); };
+        for { var i = 1; } { (i < 700) } { i = (i + 1); } { widen i; seen.push last; };
+        var same = (seen.(get 690) == 777996835628253184);
+        (io.open "out.txt" writing:true).as "file" { file.write same.(to_debug_string); };"#;
     let run = planted(folder(&[("a.ö", source)]).path(), "narrow-box", &["compare", "a.ö"]);
     assert_says(&run, 1, &["the recorded run went on to write to out.txt"]);
 }

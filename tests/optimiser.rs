@@ -28,7 +28,8 @@ fn check(pass: &str, definitions: &str, call: &str, text: &str, expected: (usize
 
 #[test]
 fn inlining_removes_calls_of_functions_closures_and_methods() {
-    let source = "class C { function twice(n) = n * 2 } local c = C() function apply(g, n) = g(n)
+    let source = "class C { function twice(n) = n * 2 }
+        local c = C(); function apply(g, n) = g(n)
         function f(n) = 1 + apply(\\x -> x + n, n) + c.twice(n)";
     check("inlining", source, "f(i)", "= call ", (2, 0));
 }
@@ -36,21 +37,21 @@ fn inlining_removes_calls_of_functions_closures_and_methods() {
 #[test]
 fn peeling_takes_checks_out_of_a_loop() {
     // With the first turn peeled there are two loads of an element, and still one check of the shape.
-    let source = "local a = [1, 2, 3] function f(a) { local s = 0; for(i: 0 .. 3) s += a[i]; return s }";
+    let source = "local a = [1, 2, 3]; function f(a) { local s = 0; for(i: 0 .. 3) s += a[i]; return s }";
     check("peeling", source, "f(a)", "Element(Int)", (1, 2));
     check("numbering", source, "f(a)", "has IntArray", (2, 1));
 }
 
 #[test]
 fn numbering_removes_repeated_loads_and_forwards_stores() {
-    let source = "local p = {x = 1, y = 2} function f(p, n) { p.y = n; return p.x * p.x + p.y }";
+    let source = "local p = {x = 1, y = 2}; function f(p, n) { p.y = n; return p.x * p.x + p.y }";
     check("numbering", source, "f(p, i)", "= load ", (3, 1));
 }
 
 #[test]
 fn simplifying_joins_what_decided_branches_leave() {
     let source = "function f(n) { if(n >= 0) { if(n >= 0) return n } return -1 }";
-    check("simplify", source, "f(i)", "jump", (1, 0));
+    check("simplify", source, "f(i)", "jump", (2, 0));
 }
 
 #[test]

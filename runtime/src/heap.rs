@@ -164,7 +164,9 @@ impl Heap {
 
     #[cold]
     fn remember_store(&self, owner: Ref, stored: Ref) {
-        if owner.cast::<StoreBody>().is_some_and(|store| store.len > LARGEST_RESCANNED) {
+        // A kept value survives even if it is overwritten, so once there are many, a rescan is cheaper.
+        let largest = LARGEST_RESCANNED.max(4 * self.remembered.borrow().len());
+        if owner.cast::<StoreBody>().is_some_and(|store| store.len > largest) {
             stored.age.set(Age::Kept);
             self.remembered.borrow_mut().push(stored);
         } else {

@@ -64,6 +64,18 @@ fn an_old_container_keeps_a_young_value() {
 }
 
 #[test]
+fn what_passes_through_a_large_old_array_dies_young() {
+    let (mut heap, count) = (Heap::default(), Rc::new(()));
+    let array = Array::filled(&heap, 1000, Value::NULL).unwrap();
+    heap.collect(Collection::Young, |tracer| array.trace(tracer));
+    for turn in 0..50_000 {
+        array.set(&heap, turn % 1000, Gc::new(&heap, Witness(count.clone(), Value::NULL)).into());
+    }
+    heap.collect(Collection::Young, |tracer| array.trace(tracer));
+    assert!((1001..2000).contains(&Rc::strong_count(&count)), "{}", Rc::strong_count(&count));
+}
+
+#[test]
 fn an_array_widens_and_shares() {
     let heap = Heap::default();
     let array = Array::from_values(&heap, &[1.into(), heap.int(i64::MIN), 3.into()]).unwrap();
