@@ -91,7 +91,7 @@ function advance(bodies, time)
 	}
 }
 
-function main(steps: string = "8000000")
+function main(steps: string = "1000000")
 {
 	local bodies = solarSystem()
 	writefln("energy before: {:f9}", energy(bodies))
