@@ -26,8 +26,13 @@ const GRAMMARS: [(&str, &str); 5] = [
     ("methanol", include_str!("methanol.grammar")),
 ];
 /// The miscompilations in `src/ir/passes/planted.rs`, each with the seed to search from.
-const PLANTED: [(&str, u64); 5] =
-    [("stale-load", 0), ("narrow-box", 0), ("nan-order", 1600), ("no-invalidation", 0), ("wrong-recipe", 490)];
+const PLANTED: [(&str, u64); 5] = [
+    ("stale-load", 0),
+    ("narrow-box", 0),
+    ("nan-order", 1600),
+    ("no-invalidation", 0),
+    ("wrong-recipe", 490),
+];
 
 fn main() {
     let seeds = std::env::var("DAVIT_SEEDS").map_or(QUICK, |range| {
