@@ -96,8 +96,9 @@ fn a_different_write_is_a_difference() {
         var seen = [];
         func "widen n" { last = (n * 1125899906842624); };
         for { var i = 1; } { (i < 700) } { i = (i + 1); } { widen i; seen.push last; };
-        var same = (seen.(get 690) == 777996835628253184);
-        (io.open "out.txt" writing:true).as "file" { file.write same.(to_debug_string); };"#;
+        var text = "broken";
+        catch { text = seen.(get 690).(to_string); } TypeError {};
+        (io.open "out.txt" writing:true).as "file" { file.write text; };"#;
     let run = planted(folder(&[("a.ö", source)]).path(), "narrow-box", &["compare", "a.ö"]);
     assert_says(&run, 1, &["the recorded run went on to write to out.txt"]);
 }
