@@ -65,6 +65,16 @@ pub struct Leaf {
 }
 
 impl Leaf {
+    /// A leaf whose effects are [`Effects::Contained`], as most are.
+    pub const fn new(
+        name: &'static str,
+        arity: usize,
+        returns: Types,
+        run: fn(&Vm, &[Value]) -> Option<Value>,
+    ) -> Leaf {
+        Leaf { name, arity, effects: Effects::Contained, returns, run }
+    }
+
     #[inline]
     pub(crate) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
         let result = vm.unrooted(|| (self.run)(vm, operands));

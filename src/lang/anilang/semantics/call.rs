@@ -2,9 +2,9 @@
 
 use davit_runtime::{Array, Shape, Types, Value};
 
+use super::leaf_term;
 use super::read::{field_of, leaf_for, read};
 use super::value::{self, FUNCTION, Signature, described, object_of};
-use super::{leaf, leaf_term};
 use crate::vm::{
     Args, Dispatch, Effects, Fault, Intrinsic, Leaf, Native, Plan, Proto, Result, Signal, Term, Test, Vm,
 };
@@ -25,13 +25,13 @@ pub static ELEMENT: Dispatch =
     Dispatch { name: "element", resolve: |vm, operands| resolve_element(vm, operands) };
 
 /// `(function, receiver, count of arguments)`
-static PASSES_SELF: Leaf = leaf("passes self", 3, Types::BOOL, |_, operands| {
+static PASSES_SELF: Leaf = Leaf::new("passes self", 3, Types::BOOL, |_, operands| {
     Some(passes_self(operands[0], operands[1], operands[2].as_int()? as usize).into())
 });
 
 static POP: Leaf = Leaf {
     effects: Effects::Writes,
-    ..leaf("pop", 1, value::ANY, |vm, list| list[0].as_array()?.pop(&vm.heap))
+    ..Leaf::new("pop", 1, value::ANY, |vm, list| list[0].as_array()?.pop(&vm.heap))
 };
 
 #[derive(Clone, Copy)]

@@ -5,8 +5,8 @@ use std::cmp::Ordering;
 use davit_runtime::{Types, Value};
 
 use super::descent::Descent;
+use super::leaf_term;
 use super::value::{View, described, text_term, view};
-use super::{leaf, leaf_term};
 use crate::tree::{Comparison, Relation, Unordered};
 use crate::vm::{Leaf, Operation, Plan, Result, Term, Vm};
 
@@ -26,7 +26,7 @@ pub static EQUAL: Comparison = Comparison {
     })
     .planned(|vm, pair| {
         static SAME_TEXT: Leaf =
-            leaf("same text", 2, Types::BOOL, |_, texts| Some(texts[0].same(texts[1]).into()));
+            Leaf::new("same text", 2, Types::BOOL, |_, texts| Some(texts[0].same(texts[1]).into()));
         on_texts(vm, &SAME_TEXT, pair)
     }),
 };
@@ -39,7 +39,7 @@ macro_rules! orderings {
             mixed: true,
             unordered: Unordered::Slow,
             slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|vm, pair| {
-                static HOLDS: Leaf = leaf($symbol, 2, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
+                static HOLDS: Leaf = Leaf::new($symbol, 2, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
                 on_texts(vm, &HOLDS, pair)
             }),
         };

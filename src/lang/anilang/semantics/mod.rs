@@ -11,19 +11,7 @@ pub mod store;
 pub mod truth;
 pub mod value;
 
-use davit_runtime::{Types, Value};
-
-use crate::vm::{Effects, Intrinsic, Leaf, Term, Vm};
-
-/// A leaf that changes no list, variable or field.
-const fn leaf(
-    name: &'static str,
-    arity: usize,
-    returns: Types,
-    run: fn(&Vm, &[Value]) -> Option<Value>,
-) -> Leaf {
-    Leaf { name, arity, effects: Effects::Contained, returns, run }
-}
+use crate::vm::{Intrinsic, Leaf, Term};
 
 fn leaf_term(leaf: &'static Leaf, operands: impl Into<Vec<Term>>) -> Term {
     Term::Intrinsic(Intrinsic::Leaf(leaf), operands.into())

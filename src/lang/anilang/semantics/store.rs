@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use davit_runtime::{Array, Field, Rep, Str, Types, Value};
 
-use super::leaf;
 use super::read::{field_of, for_literal_key, literal_field, position, slice, unindexable};
 use super::value::{TEXT, View, described, object_of, text_of, view};
 use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
@@ -34,14 +33,14 @@ pub static REVERSE: Operation = Operation::new("reverse", |_, list| {
     Ok(list[0])
 });
 
-static SET_ENTRY: Leaf = leaf("set entry", 3, Types::NULL, |vm, operands| {
+static SET_ENTRY: Leaf = Leaf::new("set entry", 3, Types::NULL, |vm, operands| {
     let (entries, key) = (object_of(operands[0])?.dictionary()?, text_of(vm, operands[1])?);
     entries.set(&vm.heap, key.into(), operands[2]).ok().map(|()| Value::NULL)
 });
 
 static SET_FROM_END: Leaf = Leaf {
     effects: Effects::Writes,
-    ..leaf("set from end", 3, Types::NULL, |vm, operands| {
+    ..Leaf::new("set from end", 3, Types::NULL, |vm, operands| {
         let list = operands[0].as_array()?;
         let position = position(vm, operands[1].as_int()?, list.len()).ok()?;
         list.set_in_place(&vm.heap, position, operands[2]).then_some(Value::NULL)

@@ -2,7 +2,6 @@
 
 use davit_runtime::{Types, Value};
 
-use super::leaf;
 use super::value::{FUNCTION, TEXT, View, view};
 use crate::tree::Truth;
 use crate::vm::{Intrinsic, Leaf, Operation, Plan, Term, Vm};
@@ -30,11 +29,12 @@ pub static TESTABLE: Operation =
         Some(Plan::load(term).like(0, value[0]))
     });
 
-static IS_TRUTHY: Leaf = leaf("is truthy", 1, Types::BOOL, |vm, value| Some(is_truthy(vm, value[0]).into()));
+static IS_TRUTHY: Leaf =
+    Leaf::new("is truthy", 1, Types::BOOL, |vm, value| Some(is_truthy(vm, value[0]).into()));
 
 /// `(value)`: gives null if it is truthy.
 pub static CONFIRM: Leaf =
-    leaf("confirm", 1, Types::NULL, |vm, value| is_truthy(vm, value[0]).then_some(Value::NULL));
+    Leaf::new("confirm", 1, Types::NULL, |vm, value| is_truthy(vm, value[0]).then_some(Value::NULL));
 
 fn testable(vm: &Vm, value: Value) -> Value {
     match view(vm, value) {

@@ -7,17 +7,16 @@ use super::params::{OrDefault, Rules};
 use super::{Shelf, closure};
 use crate::lang::common::builtin::{Rest, builtin};
 use crate::lang::minid::semantics::index::{element, position, sequence_len};
-use crate::lang::minid::semantics::leaf;
 use crate::lang::minid::semantics::text::text_of;
 use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
 
-static FILLED: Leaf = leaf("array.new", 2, Types::ARRAY, |vm, operands| {
+static FILLED: Leaf = Leaf::new("array.new", 2, Types::ARRAY, |vm, operands| {
     Array::filled(&vm.heap, usize::try_from(operands[0].as_int()?).ok()?, operands[1]).ok().map(Value::from)
 });
 
 static POP: Leaf = Leaf {
     effects: Effects::Writes,
-    ..leaf("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
+    ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
 };
 
 pub(super) fn install(shelf: &Shelf) {

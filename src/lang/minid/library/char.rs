@@ -5,7 +5,6 @@ use unicode_general_category::{GeneralCategory as Category, get_general_category
 
 use super::Shelf;
 use super::params::Char;
-use crate::lang::minid::semantics::leaf;
 use crate::vm::{Intrinsic, Leaf, Vm};
 
 /// Adds methods that compiled code calls directly. `$invalid` is the result for a code that is no char.
@@ -14,7 +13,7 @@ macro_rules! methods {
         fn run(code: u32) -> Value {
             char::from_u32(code).map($method).map_or_else(|| $invalid(code), Value::from)
         }
-        static LEAF: Leaf = leaf($name, 1, Types::$returns, |_, operands| operands[0].as_char().map(run));
+        static LEAF: Leaf = Leaf::new($name, 1, Types::$returns, |_, operands| operands[0].as_char().map(run));
         $shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&LEAF), |_: &mut Vm, Char(code)| Ok(run(code)));
     })*};
 }

@@ -5,9 +5,9 @@ use num_bigint::BigUint;
 
 use super::params::{Char, mismatch};
 use super::{Shelf, format};
+use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::text::{brief, push_raw, text_of};
 use crate::lang::minid::semantics::types::Type;
-use crate::lang::minid::semantics::{known_name, leaf};
 use crate::vm::{Intrinsic, Leaf, Result, Vm};
 
 const PREDICATES: [(&str, Type); 15] = [
@@ -31,10 +31,10 @@ const PREDICATES: [(&str, Type); 15] = [
 const CONVERTIBLE: &str = "a bool, a number, a char or a string";
 
 static TYPE_OF: Leaf =
-    leaf("typeof", 1, Types::STRING, |vm, operands| Some(type_name(vm, operands[0]).into()));
+    Leaf::new("typeof", 1, Types::STRING, |vm, operands| Some(type_name(vm, operands[0]).into()));
 
 /// Covers what needs no metamethod and cannot fail.
-static TO_STRING: Leaf = leaf("toString", 1, Types::STRING, |vm, operands| {
+static TO_STRING: Leaf = Leaf::new("toString", 1, Types::STRING, |vm, operands| {
     let text = match operands[0].unpack() {
         Unpacked::Str(text) => Ok(text),
         Unpacked::Int(int) => Str::new(&vm.heap, itoa::Buffer::new().format(int)),

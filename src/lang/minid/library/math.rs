@@ -10,7 +10,6 @@ use super::params::{Float, param};
 use super::{Library, Shelf};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::comparison::{compare, primitive_order};
-use crate::lang::minid::semantics::leaf;
 use crate::vm::{Intrinsic, Leaf, Result, Vm};
 
 /// An int or a float, as it was given.
@@ -21,7 +20,7 @@ param!(Number, "a number", |value| value.as_number().map(|_| Number(value)));
 /// Adds functions of floats, each of which compiled code calls directly.
 macro_rules! direct {
     ($shelf:ident, $returns:ident: $($name:literal($($param:ident),+) $body:expr;)*) => {$({
-        static LEAF: Leaf = leaf($name, [$(stringify!($param)),+].len(), Types::$returns, |_, operands| {
+        static LEAF: Leaf = Leaf::new($name, [$(stringify!($param)),+].len(), Types::$returns, |_, operands| {
             let mut operands = operands.iter();
             $(let $param = operands.next()?.as_number()?;)+
             Some(Value::from($body))
@@ -32,11 +31,12 @@ macro_rules! direct {
 }
 
 static ROUND: Leaf =
-    leaf("round", 1, Types::INT, |vm, operands| whole(operands[0], f64::round).map(|int| vm.int(int)));
-static MIN: Leaf = leaf("min", 2, Types::SINGLE, |_, operands| better_of_two(operands, Ordering::Less));
-static MAX: Leaf = leaf("max", 2, Types::SINGLE, |_, operands| better_of_two(operands, Ordering::Greater));
+    Leaf::new("round", 1, Types::INT, |vm, operands| whole(operands[0], f64::round).map(|int| vm.int(int)));
+static MIN: Leaf = Leaf::new("min", 2, Types::SINGLE, |_, operands| better_of_two(operands, Ordering::Less));
+static MAX: Leaf =
+    Leaf::new("max", 2, Types::SINGLE, |_, operands| better_of_two(operands, Ordering::Greater));
 static TRUNC: Leaf =
-    leaf("trunc", 1, Types::INT, |vm, operands| whole(operands[0], f64::trunc).map(|int| vm.int(int)));
+    Leaf::new("trunc", 1, Types::INT, |vm, operands| whole(operands[0], f64::trunc).map(|int| vm.int(int)));
 
 pub(super) fn install(shelf: &Shelf) {
     let floats = [

@@ -5,7 +5,7 @@ use davit_runtime::{Closure, Types, Value};
 use super::Shelf;
 use super::params::{Coroutine, OrDefault};
 use crate::lang::minid::semantics::iteration::state_of;
-use crate::lang::minid::semantics::{known_name, leaf};
+use crate::lang::minid::semantics::known_name;
 use crate::vm::{CoroutineState, Intrinsic, Leaf, Result, Signal, Vm};
 
 pub(super) fn install(shelf: &Shelf) {
@@ -18,7 +18,7 @@ pub(super) fn install(shelf: &Shelf) {
 pub(super) fn install_methods(shelf: &Shelf) {
     macro_rules! state_tests {
         ($($name:literal $state:ident)*) => {$({
-            static TEST: Leaf = leaf($name, 1, Types::BOOL, |vm, operands| {
+            static TEST: Leaf = Leaf::new($name, 1, Types::BOOL, |vm, operands| {
                 Some((state_of(vm, operands[0])? == CoroutineState::$state).into())
             });
             shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&TEST), |vm: &mut Vm, Coroutine(this)| {

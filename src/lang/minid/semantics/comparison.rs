@@ -5,7 +5,6 @@ use std::cmp::Ordering;
 use davit_runtime::{Types, Unpacked, Value};
 
 use super::arithmetic::mismatch;
-use super::leaf;
 use super::namespace::Namespace;
 use super::search::{Overload, Search};
 use super::table::Table;
@@ -51,7 +50,7 @@ pub fn testing(relation: Relation) -> &'static Comparison {
     }
 }
 
-static PRIMITIVE_ORDER: Leaf = leaf("order", 2, Types::SMALL_INT, |_, operands| {
+static PRIMITIVE_ORDER: Leaf = Leaf::new("order", 2, Types::SMALL_INT, |_, operands| {
     primitive_order(operands[0], operands[1]).map(|order| Value::from(order as i32))
 });
 
@@ -156,8 +155,9 @@ pub fn contains(vm: &Vm, item: Value, container: Value) -> Option<bool> {
     }
 }
 
-static CONTAINS: Leaf =
-    leaf("contains", 2, Types::BOOL, |vm, operands| contains(vm, operands[0], operands[1]).map(Value::from));
+static CONTAINS: Leaf = Leaf::new("contains", 2, Types::BOOL, |vm, operands| {
+    contains(vm, operands[0], operands[1]).map(Value::from)
+});
 
 /// `(item, container)`. Only the truth of its result counts.
 pub static IN: Operation = Operation::new("in", |vm, operands| {

@@ -3,7 +3,6 @@
 use davit_runtime::{Array, Str, Types, Value};
 
 use super::arithmetic::{mismatch, plan_update};
-use super::leaf;
 use super::search::{Overload, Search};
 use super::text::valid_char;
 use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
@@ -81,11 +80,11 @@ fn join_short(vm: &Vm, operands: &[Value]) -> Option<Value> {
 
 /// By the number of operands, from two.
 static JOINS: [Leaf; SHORT_CHAIN - 1] = [
-    leaf("join 2", 2, Types::STRING, join_short),
-    leaf("join 3", 3, Types::STRING, join_short),
-    leaf("join 4", 4, Types::STRING, join_short),
-    leaf("join 5", 5, Types::STRING, join_short),
-    leaf("join 6", 6, Types::STRING, join_short),
+    Leaf::new("join 2", 2, Types::STRING, join_short),
+    Leaf::new("join 3", 3, Types::STRING, join_short),
+    Leaf::new("join 4", 4, Types::STRING, join_short),
+    Leaf::new("join 5", 5, Types::STRING, join_short),
+    Leaf::new("join 6", 6, Types::STRING, join_short),
 ];
 
 fn plan_join(operands: &[Value]) -> Option<Plan> {

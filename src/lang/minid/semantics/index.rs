@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use davit_runtime::{Types, Value};
 
-use super::leaf;
 use super::namespace::Namespace;
 use super::search::{Overload, Search};
 use super::table::{self, Key, Table};
@@ -136,7 +135,7 @@ fn set(vm: &mut Vm, operands: &[Value], origin: Key) -> Result<Value> {
 }
 
 /// `(sequence, index)`
-static POSITION: Leaf = leaf("position", 2, Types::SMALL_INT, |_, operands| {
+static POSITION: Leaf = Leaf::new("position", 2, Types::SMALL_INT, |_, operands| {
     Some(Value::from(position(operands[1].as_small_int()?, sequence_len(operands[0])?)? as i32))
 });
 
@@ -191,13 +190,13 @@ fn bad_range(vm: &Vm, operands: &[Value]) -> Signal {
     ))
 }
 
-static SUBSTRING: Leaf = leaf("substring", 3, Types::STRING, |vm, operands| {
+static SUBSTRING: Leaf = Leaf::new("substring", 3, Types::STRING, |vm, operands| {
     Some(operands[0].as_str()?.slice(&vm.heap, range(operands)?)?.ok()?.into())
 });
 
 static SUBARRAY: Leaf = Leaf {
     effects: Effects::Writes,
-    ..leaf("subarray", 3, Types::ARRAY, |vm, operands| {
+    ..Leaf::new("subarray", 3, Types::ARRAY, |vm, operands| {
         let array = operands[0].as_array()?;
         let is_whole = operands[1].is_null() && operands[2].is_null();
         Some(if is_whole { array } else { array.share(&vm.heap, range(operands)?) }.into())
@@ -254,7 +253,7 @@ fn plan_length(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 /// `(array, length)`
 static RESIZE: Leaf = Leaf {
     effects: Effects::Writes,
-    ..leaf("resize", 2, Types::NULL, |vm, operands| {
+    ..Leaf::new("resize", 2, Types::NULL, |vm, operands| {
         let len = usize::try_from(operands[1].as_int()?).ok()?;
         operands[0].as_array()?.resize(&vm.heap, len).ok().map(|()| Value::NULL)
     })

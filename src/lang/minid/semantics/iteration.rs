@@ -2,7 +2,6 @@
 
 use davit_runtime::{Types, Value};
 
-use super::leaf;
 use super::search::Search;
 use super::table::Table;
 use super::types::{Thread, Type, sort_of};
@@ -29,7 +28,7 @@ pub fn step_size(vm: &Vm, step: Value) -> Result<Value> {
     }
 }
 
-static NONZERO_SIZE: Leaf = leaf("step size", 1, Types::INT, |vm, operands| {
+static NONZERO_SIZE: Leaf = Leaf::new("step size", 1, Types::INT, |vm, operands| {
     operands[0].as_int().filter(|&step| step != 0).map(|step| vm.int(step.wrapping_abs()))
 });
 
@@ -43,7 +42,7 @@ pub static STEP_SIZE: Operation = intrinsic_operation!(
 /// An operation that is a leaf, which covers all the operands that it is given.
 macro_rules! total {
     ($name:literal, $arity:literal, $returns:expr, $run:expr) => {{
-        static LEAF: Leaf = leaf($name, $arity, $returns, $run);
+        static LEAF: Leaf = Leaf::new($name, $arity, $returns, $run);
         intrinsic_operation!($name, Intrinsic::Leaf(&LEAF), |_, _| Ok(Value::NULL))
     }};
 }

@@ -30,11 +30,11 @@ mod verdict;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use davit_runtime::{Shape, Str, Trace, Tracer, Types, Value, Watch};
+use davit_runtime::{Shape, Str, Trace, Tracer, Value, Watch};
 use foldhash::HashMap;
 
 use super::MiniD;
-use crate::vm::{Effects, Leaf, Native, Vm};
+use crate::vm::{Native, Vm};
 use verdict::Verdict;
 
 /// What the operations share within one machine.
@@ -77,14 +77,4 @@ impl Trace for Semantics {
 pub fn known_name(vm: &Vm, text: &'static str) -> Str {
     let make = || Str::new(&vm.heap, text).expect("a short string always fits");
     *Semantics::of(vm).names.borrow_mut().entry(text).or_insert_with(make)
-}
-
-/// A leaf that changes nothing but the entries of dictionaries.
-pub const fn leaf(
-    name: &'static str,
-    arity: usize,
-    returns: Types,
-    run: fn(&Vm, &[Value]) -> Option<Value>,
-) -> Leaf {
-    Leaf { name, arity, effects: Effects::Contained, returns, run }
 }

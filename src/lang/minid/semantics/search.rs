@@ -4,9 +4,9 @@
 use davit_runtime::{Gc, Global, GlobalState, Object, Rep, Str, Types, Value, Watch};
 
 use super::class::Class;
+use super::known_name;
 use super::namespace::Namespace;
 use super::types::{TABLE, Type, is_function};
-use super::{known_name, leaf};
 use crate::lang::minid::library;
 use crate::vm::{Action, Args, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
@@ -27,12 +27,13 @@ pub struct Found {
 }
 
 /// `(dictionary, key)`: gives no result for a missing key.
-static ENTRY: Leaf =
-    leaf("entry", 2, Types::SINGLE, |_, operands| operands[0].as_object()?.dictionary()?.get(operands[1]));
+static ENTRY: Leaf = Leaf::new("entry", 2, Types::SINGLE, |_, operands| {
+    operands[0].as_object()?.dictionary()?.get(operands[1])
+});
 
 /// `(dictionary, key)`
 static HAS_ENTRY: Leaf =
-    leaf("has entry", 2, Types::BOOL, |vm, operands| Some((ENTRY.run)(vm, operands).is_some().into()));
+    Leaf::new("has entry", 2, Types::BOOL, |vm, operands| Some((ENTRY.run)(vm, operands).is_some().into()));
 
 impl<'a> Search<'a> {
     /// A search whose answer is for now only.

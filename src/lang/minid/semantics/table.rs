@@ -6,7 +6,7 @@ use davit_runtime::{Heap, Object, Shape, Str, Types, Value};
 use super::field::{for_this_key, store_own};
 use super::search::Search;
 use super::types::TABLE;
-use super::{Semantics, known_name, leaf};
+use super::{Semantics, known_name};
 use crate::vm::{Action, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 /// Room for the keys that a small table is given later.
@@ -187,20 +187,20 @@ fn plan_probe(vm: &Vm, plain: &'static Leaf, careful: &'static Leaf) -> Plan {
 
 /// `(table, key)`, while no dictionary has `opIndex`.
 static LOOK_UP: Leaf =
-    leaf("look up", 2, Types::SINGLE, |vm, operands| match Table::of(operands[0])?.0.dictionary() {
+    Leaf::new("look up", 2, Types::SINGLE, |vm, operands| match Table::of(operands[0])?.0.dictionary() {
         Some(map) => Some(map.get(operands[1]).unwrap_or_default()),
         None => (LOOK_UP_PRESENT.run)(vm, operands),
     });
 
 /// `(table, key)`: gives no result where `opIndex` may have a say.
-static LOOK_UP_PRESENT: Leaf = leaf("look up with care", 2, Types::SINGLE, |vm, operands| {
+static LOOK_UP_PRESENT: Leaf = Leaf::new("look up with care", 2, Types::SINGLE, |vm, operands| {
     let table = Table::of(operands[0])?;
     let value = table.get(&vm.heap, operands[1]);
     (!value.is_null() || table.get(&vm.heap, known_name(vm, "opIndex").into()).is_null()).then_some(value)
 });
 
 /// `(dictionary, key, value)`, while no dictionary has `opIndexAssign`.
-static STORE: Leaf = leaf("store", 3, Types::NULL, |vm, operands| {
+static STORE: Leaf = Leaf::new("store", 3, Types::NULL, |vm, operands| {
     let (map, key, value) = (Table::of(operands[0])?.0.dictionary()?, operands[1], operands[2]);
     if key.is_null() || is_index_hook(key) {
         return None;
@@ -214,13 +214,13 @@ static STORE: Leaf = leaf("store", 3, Types::NULL, |vm, operands| {
 });
 
 /// `(dictionary, key, value)`: gives no result where `opIndexAssign` may have a say.
-static REPLACE: Leaf = leaf("store with care", 3, Types::NULL, |vm, operands| {
+static REPLACE: Leaf = Leaf::new("store with care", 3, Types::NULL, |vm, operands| {
     let table = Table::of(operands[0])?;
     let has = |key| !table.get(&vm.heap, key).is_null();
     (!has(known_name(vm, "opIndexAssign").into()) || has(operands[1])).then(|| (STORE.run)(vm, operands))?
 });
 
 /// `(table)`
-pub static COUNT: Leaf = leaf("count keys", 1, Types::SMALL_INT, |vm, operands| {
+pub static COUNT: Leaf = Leaf::new("count keys", 1, Types::SMALL_INT, |vm, operands| {
     Some(vm.int(Table::of(operands[0])?.len(&vm.heap) as i64))
 });

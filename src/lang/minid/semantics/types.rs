@@ -3,7 +3,6 @@
 use davit_runtime::{Gc, Mutable, Tag, Trace, Types, Unpacked, Value, WeakRef};
 
 use super::class::Class;
-use super::leaf;
 use super::namespace::Namespace;
 use crate::vm::{Coroutine, Intrinsic, Leaf, Native, Operation, Plan, Term, Test, Vm};
 
@@ -93,7 +92,7 @@ impl Type {
     pub fn test(self) -> Intrinsic {
         macro_rules! by_leaf {
             ($name:literal, $type:ident) => {{
-                static TEST: Leaf = leaf($name, 1, Types::BOOL, |_, operands| {
+                static TEST: Leaf = Leaf::new($name, 1, Types::BOOL, |_, operands| {
                     Some((Type::of(operands[0]) == Type::$type).into())
                 });
                 Intrinsic::Leaf(&TEST)
