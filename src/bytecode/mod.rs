@@ -20,7 +20,7 @@ pub use op::{Binary, Holder, Op, Operand, Orders, Pc, Reg, Src};
 
 use crate::source::{Source, Span};
 use crate::tree::{Comparison, Operator, Results};
-use crate::vm::{Dispatch, Operation};
+use crate::vm::{Dispatch, Operation, lists};
 
 /// One function's code.
 pub struct Chunk {
@@ -66,6 +66,10 @@ impl SiteKind {
             SiteKind::Apply(operation, _) => Some(operation),
             SiteKind::Call(..) => None,
         }
+    }
+
+    pub fn is_yield(self) -> bool {
+        self.operation().is_some_and(|operation| std::ptr::eq(operation, &lists::YIELD))
     }
 
     pub fn results(self) -> Results {

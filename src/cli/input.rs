@@ -53,6 +53,8 @@ enum ModeName {
     Jit,
     /// Only interpret
     Interp,
+    /// Compile everything before it runs
+    Aot,
 }
 
 #[derive(Args)]
@@ -86,6 +88,7 @@ impl Input {
         options.mode = match self.mode {
             ModeName::Jit => Mode::Jit,
             ModeName::Interp => Mode::Interp,
+            ModeName::Aot => Mode::Aot,
         };
         options.jit_threshold = self.jit_threshold;
         options.gc_stress = self.gc_stress;

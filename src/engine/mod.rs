@@ -82,6 +82,7 @@ impl Engine {
             (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
         let tiering = match options.mode {
             Mode::Jit => Tiering::compiling(Rc::new(jit), threshold),
+            Mode::Aot => Tiering::ahead_of_time(Rc::new(jit)),
             Mode::Interp => Tiering::interpreter(),
         };
         let vm = Vm::new(language, heap, host(options.tape.as_ref())?, tiering, stack.call_limit())
@@ -97,6 +98,7 @@ impl Engine {
             vm.scope(|vm| match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
                 Ok(()) => Ok(0),
                 Err(Stop::Exit(status)) => Ok(status),
+                Err(Stop::Interrupted(_)) => Err(Error::script("error: the script was stopped")),
                 Err(Stop::Rejected(diagnostic)) => Err(diagnostic.into()),
                 Err(Stop::Uncaught(uncaught)) => Err(Error::script(uncaught)),
             })
@@ -146,6 +148,7 @@ impl Engine {
         Stats {
             functions_compiled: record.compilations,
             entries: self.vm.link.entry_count,
+            interpreted: (self.vm.tiering.is_ahead_of_time).then_some(self.vm.link.interpreted_count),
             loop_entries: self.vm.link.loop_entry_count,
             deoptimisations: record
                 .deoptimisations

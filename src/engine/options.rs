@@ -14,6 +14,8 @@ pub enum Mode {
     Jit,
     /// Only interpret.
     Interp,
+    /// Compile every function of a file before its first statement runs.
+    Aot,
 }
 
 /// The settings of an [`crate::Engine`]. Start from the default.
@@ -70,6 +72,8 @@ pub struct Stats {
     pub entries: u64,
     /// Of those, the times that a running loop moved from the interpreter into compiled code.
     pub loop_entries: u64,
+    /// In [`Mode::Aot`], the times that the interpreter had to run after all.
+    pub interpreted: Option<u64>,
     /// Times that compiled code gave way to the interpreter, by reason.
     pub deoptimisations: Vec<(&'static str, u64)>,
     /// The hot functions that were not compiled, each with the reason.
@@ -95,6 +99,7 @@ impl fmt::Display for Stats {
             .try_for_each(|function| writeln!(f, "  left interpreted: {function}"))?;
         writeln!(f, "compiled code entered: {}", self.entries)?;
         writeln!(f, "loop entries: {}", self.loop_entries)?;
+        self.interpreted.iter().try_for_each(|count| writeln!(f, "interpreter entered: {count}"))?;
         writeln!(f, "deoptimisations: {}", self.deoptimisations.iter().map(|(_, count)| count).sum::<u64>())?;
         self.deoptimisations.iter().try_for_each(|(reason, count)| writeln!(f, "  {reason}: {count}"))?;
         writeln!(f, "compile time: {}", millis(self.compile_time))?;

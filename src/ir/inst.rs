@@ -227,6 +227,7 @@ pub enum Inst {
     New(Allocation, Vec<Val>),
     SetVm(VmField, Val),
     WantsCollection,
+    IsInterrupted,
     /// Whether none of this code's watches has fired.
     IsValid,
     /// Leaves unless `condition` is `expected`.
@@ -373,7 +374,12 @@ impl std::hash::Hash for Helper {
 macro_rules! each_operand {
     ($inst:expr, $visit:ident) => {
         match $inst {
-            Inst::Const(_) | Inst::Phi | Inst::Input(_) | Inst::WantsCollection | Inst::IsValid => {}
+            Inst::Const(_)
+            | Inst::Phi
+            | Inst::Input(_)
+            | Inst::IsInterrupted
+            | Inst::WantsCollection
+            | Inst::IsValid => {}
             Inst::Unary(_, only)
             | Inst::Box(only, _)
             | Inst::Unbox(only, _)
@@ -434,6 +440,7 @@ impl Inst {
             | Inst::New(..)
             | Inst::SetVm(..)
             | Inst::WantsCollection
+            | Inst::IsInterrupted
             | Inst::IsValid
             | Inst::Guard { .. }
             | Inst::Call { .. } => false,
@@ -450,6 +457,7 @@ impl Inst {
             | Inst::Load(_)
             | Inst::New(..)
             | Inst::WantsCollection
+            | Inst::IsInterrupted
             | Inst::IsValid => true,
             _ => self.is_pure(),
         }
@@ -477,6 +485,7 @@ impl Inst {
             | Inst::New(..)
             | Inst::SetVm(..)
             | Inst::WantsCollection
+            | Inst::IsInterrupted
             | Inst::IsValid
             | Inst::Guard { .. } => Writes::Nothing,
         }

@@ -101,6 +101,7 @@ impl Graph {
             Inst::New(allocation, _) => format!("new {:?}", allocation.kind),
             Inst::SetVm(field, _) => format!("set {field:?}"),
             Inst::WantsCollection => "wants-collection".into(),
+            Inst::IsInterrupted => "is-interrupted".into(),
             Inst::IsValid => "is-valid".into(),
             Inst::Helper { helper: Helper::Site { proto, pc, .. }, .. } => {
                 format!(

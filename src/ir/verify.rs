@@ -52,7 +52,7 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
     };
     match &graph[val].inst {
         Inst::Const(_) | Inst::Phi => false,
-        Inst::Input(_) | Inst::WantsCollection | Inst::IsValid => true,
+        Inst::Input(_) | Inst::WantsCollection | Inst::IsInterrupted | Inst::IsValid => true,
         Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => {
             all(Repr::Bool)
         }

@@ -108,6 +108,7 @@ impl ExitPlan {
                 self.status.retire(ExitReason::Type);
                 vm.deliver(result);
             }
+            (None, None) if self.reason == ExitReason::Interrupted => return vm.poll(),
             (None, None) => self.learn(vm),
         }
         Ok(())

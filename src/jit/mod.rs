@@ -21,13 +21,13 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use davit_runtime::{Closure, Gc, Tracer, Value};
+use davit_runtime::{Gc, Tracer, Value};
 
 use self::assembler::Assembler;
 use self::code::{Code, Registry, Status};
 pub use self::switches::Switches;
 use crate::ir::{self, ExitReason, Graph};
-use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Stream, Vm};
+use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Sample, Stream, Vm};
 
 pub const DEFAULT_THRESHOLD: u32 = 500;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
@@ -90,19 +90,17 @@ impl Jit {
     fn try_compile(
         &self,
         vm: &Vm,
-        closure: Closure,
+        proto: Gc<Proto>,
         point: EntryPoint,
-        registers: &[Value],
+        sample: Option<Sample>,
     ) -> Result<(), String> {
-        let proto = Proto::of(closure);
         self.apply_switches(vm, &proto)?;
         let assembler = self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit)).as_ref()?;
         let entry = proto.entry_at(vm, point);
-        let speculate = entry.compilations() < MOST_SPECULATIONS;
-        let graph = self.build(
-            vm,
-            &ir::Request { closure, point, registers, speculate, disabled: &self.switches.disabled },
-        )?;
+        let sample =
+            sample.filter(|_| entry.compilations() < MOST_SPECULATIONS && !vm.tiering.is_ahead_of_time);
+        let graph =
+            self.build(vm, &ir::Request { proto, point, sample, disabled: &self.switches.disabled })?;
         let status = Status::new(vm, proto, point, &self.record);
         let lowered = lower::lower(vm, &graph, assembler, &status, self.switches.failing_guard)?;
 
@@ -132,15 +130,15 @@ fn describe(proto: &Proto) -> String {
 }
 
 impl Backend for Jit {
-    fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]) {
+    fn compile(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
         let start = Instant::now();
         // The interpreter can still run the function, so a fault in the compiler need not end the script.
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.try_compile(vm, closure, point, registers)))
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.try_compile(vm, proto, point, sample)))
             .unwrap_or_else(|_| Err("the compiler failed".into()));
         let mut record = self.record.borrow_mut();
         record.time += start.elapsed();
         if let Err(reason) = outcome {
-            record.left_interpreted.push(format!("{}: {reason}", describe(&Proto::of(closure))));
+            record.left_interpreted.push(format!("{}: {reason}", describe(&proto)));
         }
     }
 

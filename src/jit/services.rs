@@ -232,6 +232,7 @@ fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
     let closure = at.at(0).as_closure().expect("compiled code has checked its callee");
     vm.claim(at, 1 + pending.count)?;
     vm.check_stack()?;
+    vm.poll()?;
     // Compiled code leaves a wrong number of arguments for the interpreter to report.
     if Proto::of(closure).accepts(pending.count) && vm.code_for_call(closure, at, pending).is_some() {
         return Err(Signal::jump(pending.count));

@@ -259,6 +259,7 @@ impl Vm {
     /// Runs a language's code, whose operands are claimed, and lays out any call that it asks for.
     #[inline(always)]
     fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
+        self.poll()?;
         self.safepoint();
         match self.scope(run) {
             Err(Signal::REQUEST) => self.lay_out_request(at).map(Acted::LaidOut),

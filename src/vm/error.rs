@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Gc, OutOfMemory, Trace, Tracer, Value};
 
-use super::{Proto, Vm};
+use super::{Interruption, Proto, Vm};
 use crate::bytecode::Pc;
 use crate::source::{Diagnostic, Source, Span};
 
@@ -31,6 +31,8 @@ impl Signal {
     pub(super) const HALT: Signal = Signal(Value::token(3));
     /// The report waits in the trail.
     const ABORT: Signal = Signal(Value::token(4));
+    /// The alarm is ringing.
+    pub(super) const INTERRUPT: Signal = Signal(Value::token(5));
     const FIRST_EXIT: u64 = 1 << 8;
     const FIRST_JUMP: u64 = 2 << 8;
 
@@ -153,6 +155,7 @@ impl Trace for Caught {
 /// How a program ended, other than by reaching its end.
 pub enum Stop {
     Exit(u8),
+    Interrupted(Interruption),
     Rejected(Diagnostic),
     Uncaught(Uncaught),
 }
@@ -246,6 +249,9 @@ impl Vm {
     pub fn stop(&mut self, signal: Signal) -> Stop {
         let thrown = match self.catch(signal) {
             Ok(thrown) => thrown,
+            Err(Signal::INTERRUPT) => {
+                return Stop::Interrupted(self.alarm.reason().unwrap_or(Interruption::Requested));
+            }
             Err(signal) => {
                 let exit = Stop::Exit(signal.as_exit().unwrap_or(0));
                 return self.trail.get_mut().abort.take().unwrap_or(exit);

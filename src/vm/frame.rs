@@ -72,6 +72,7 @@ impl Vm {
         if self.depth >= MAX_DEPTH || !self.stack.has_room(base, chunk.registers.into()) {
             return Err(self.fault(Fault::StackOverflow));
         }
+        self.poll()?;
         if count != params {
             if chunk.exact_arity {
                 return Err(self.fault(Fault::Arity {

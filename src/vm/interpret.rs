@@ -51,6 +51,7 @@ impl Vm {
 
     /// Like `interpret`, but stops at any signal.
     fn execute(&mut self, floor: usize) -> Result<Value> {
+        self.link.interpreted_count += 1;
         loop {
             let mut frame = *self.frame();
             let pause = self.run_frame(&mut frame);
@@ -69,6 +70,7 @@ impl Vm {
                 )?,
                 Pause::Site => self.run_site(&frame)?,
                 Pause::Turn(end) => {
+                    self.poll()?;
                     self.safepoint();
                     self.enter_loop(end).transpose()?
                 }
@@ -229,7 +231,10 @@ impl Vm {
             macro_rules! turn {
                 ($target:expr) => {{
                     let end = std::mem::replace(&mut pc, $target);
-                    if proto.loops[instr.slot as usize].tick() || heap.wants_collection() {
+                    if proto.loops[instr.slot as usize].tick()
+                        || heap.wants_collection()
+                        || self.alarm.is_ringing()
+                    {
                         break Pause::Turn(end);
                     }
                     continue;

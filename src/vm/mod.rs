@@ -8,6 +8,7 @@
 //! the native began, and everything that those still refer to. [`Vm::root`] covers the rest, such as an
 //! element that the callee might remove from its array.
 
+mod alarm;
 mod call;
 mod coroutine;
 mod error;
@@ -32,6 +33,7 @@ use std::io;
 
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
 
+pub use alarm::{Alarm, Interruption};
 pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState};
 pub use error::{Fault, Location, Result, Signal, Stop};
@@ -45,7 +47,7 @@ pub use proto::Proto;
 pub use site::{Callees, Site};
 pub use stack::{NativeStack, ValueStack, Window};
 pub use tape::TapeHost;
-pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Tiering};
+pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Sample, Tiering};
 
 use crate::bytecode;
 use crate::source::Diagnostic;
@@ -66,6 +68,8 @@ pub struct Vm {
     pub(crate) link: Link,
     pub(crate) temporaries: RefCell<Vec<Value>>,
     pub(crate) observed_collector: Cell<bool>,
+    pub(crate) alarm: Alarm,
+    pub(crate) is_interruptible: bool,
     env_watch: RefCell<Watch>,
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
@@ -97,6 +101,8 @@ impl Vm {
             link: Link::new(),
             temporaries: RefCell::default(),
             observed_collector: Cell::new(false),
+            alarm: Alarm::default(),
+            is_interruptible: false,
             env_watch: RefCell::default(),
             request: RefCell::default(),
             trail: RefCell::default(),
@@ -139,6 +145,9 @@ impl Vm {
     pub fn load(&self, unit: &Unit, env: Value) -> Result<Closure, Diagnostic> {
         let proto = Proto::load(self, bytecode::compile(&self.heap, unit)?);
         proto.note_closure();
+        if self.tiering.is_ahead_of_time {
+            self.compile_all(proto);
+        }
         Ok(self.root(Closure::new(&self.heap, proto.into(), env, 0, |_| Value::NULL)))
     }
 

@@ -4,9 +4,9 @@ use std::cell::Cell;
 use std::fmt;
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Collection, Trace, Tracer, Value};
+use davit_runtime::{Closure, Collection, Gc, Trace, Tracer, Value};
 
-use super::{Location, MAX_DEPTH, Pending, Result, Signal, Vm, Window};
+use super::{Location, MAX_DEPTH, Pending, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
 /// A way into a function.
@@ -70,10 +70,17 @@ impl Entrance {
     }
 }
 
+/// A run of the function that is to be compiled.
+#[derive(Clone, Copy)]
+pub struct Sample<'a> {
+    pub closure: Closure,
+    /// The frame, unless the entry point is a call.
+    pub registers: &'a [Value],
+}
+
 pub trait Backend {
-    /// Compiles a function and installs the code in its entry, or leaves the entry as it is. Unless the
-    /// point is `Call`, `registers` holds the frame.
-    fn compile(&self, vm: &Vm, closure: Closure, point: EntryPoint, registers: &[Value]);
+    /// Compiles a function and installs the code in its entry, or leaves the entry as it is.
+    fn compile(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>);
 
     /// Runs compiled code, with the value stack free from its top on.
     fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value;
@@ -100,6 +107,8 @@ pub struct Link {
     /// How often the machine has entered compiled code: in all, and at a loop.
     pub entry_count: u64,
     pub loop_entry_count: u64,
+    /// How often the interpreter has started to run bytecode.
+    pub interpreted_count: u64,
     /// Counted only by code that is to make guards fail.
     pub guards_run: u64,
     /// Raw words: the values that an exit saves, or the results of a stub.
@@ -121,6 +130,7 @@ impl Link {
             yielded_at: Value::NULL,
             entry_count: 0,
             loop_entry_count: 0,
+            interpreted_count: 0,
             guards_run: 0,
             words: [0; Link::WORDS],
         }
@@ -138,6 +148,8 @@ impl Link {
 pub struct Tiering {
     pub(crate) backend: Option<Rc<dyn Backend>>,
     pub(crate) threshold: u32,
+    /// Whether functions are compiled as they are loaded, to code that assumes nothing.
+    pub(crate) is_ahead_of_time: bool,
 }
 
 impl Tiering {
@@ -147,11 +159,15 @@ impl Tiering {
     pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - 1;
 
     pub fn interpreter() -> Tiering {
-        Tiering { backend: None, threshold: u32::MAX }
+        Tiering { backend: None, threshold: u32::MAX, is_ahead_of_time: false }
     }
 
     pub fn compiling(backend: Rc<dyn Backend>, threshold: u32) -> Tiering {
-        Tiering { backend: Some(backend), threshold }
+        Tiering { backend: Some(backend), threshold, is_ahead_of_time: false }
+    }
+
+    pub fn ahead_of_time(backend: Rc<dyn Backend>) -> Tiering {
+        Tiering { is_ahead_of_time: true, ..Tiering::compiling(backend, 1) }
     }
 
     pub(super) fn new_entry(&self) -> Entry {
@@ -220,16 +236,24 @@ impl Vm {
             return None;
         }
         if entry.address.get() == 0 {
-            self.compile(closure, entry, point, frame);
+            self.compile(Proto::of(closure), point, Some(Sample { closure, registers: frame }));
         }
         Some(entry.address.get()).filter(|&address| address != 0)
     }
 
     #[cold]
-    fn compile(&self, closure: Closure, entry: &Entry, point: EntryPoint, frame: &[Value]) {
+    fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
         // This stands unless the backend installs code.
-        entry.countdown.set(u32::MAX);
-        self.tiering.backend.iter().for_each(|backend| backend.compile(self, closure, point, frame));
+        proto.entry_at(self, point).countdown.set(u32::MAX);
+        self.tiering.backend.iter().for_each(|backend| backend.compile(self, proto, point, sample));
+    }
+
+    /// Compiles a function and those inside it, for calls and for coming back from each yield.
+    pub(super) fn compile_all(&self, proto: Gc<Proto>) {
+        let yields = proto.sites.iter().filter(|site| site.kind.is_yield());
+        let points = [EntryPoint::Call].into_iter().chain(yields.map(|site| EntryPoint::Resume(site.pc)));
+        points.take_while(|_| self.poll().is_ok()).for_each(|point| self.compile(proto, point, None));
+        proto.children.iter().for_each(|&child| self.compile_all(child));
     }
 
     /// Runs compiled code, which may use the value stack from `at` on.

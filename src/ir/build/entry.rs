@@ -5,7 +5,7 @@ use davit_runtime::{Types, Value};
 use super::{Builder, Request, Slot};
 use crate::bytecode::{Pc, Reg, RegSet};
 use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
-use crate::vm::{EntryPoint, Link, Proto};
+use crate::vm::{EntryPoint, Link};
 
 impl Builder<'_> {
     fn input(&mut self, input: Input, types: Types) -> Slot {
@@ -13,12 +13,12 @@ impl Builder<'_> {
     }
 
     pub fn function(&mut self, request: &Request) {
-        let proto = Proto::of(request.closure);
+        let (proto, registers) = (request.proto, request.sample.map(|sample| sample.registers));
         // Most hot functions have one closure, whose captures and environment are then constants.
-        let closure = match proto.only_closure().filter(|_| self.speculate) {
-            Some(watch) => {
+        let closure = match request.sample.zip(proto.only_closure()) {
+            Some((sample, watch)) => {
                 self.depend_on(watch);
-                self.constant(request.closure.into())
+                self.constant(sample.closure.into())
             }
             None => self.input(Input::Closure, Types::CLOSURE),
         };
@@ -27,13 +27,12 @@ impl Builder<'_> {
             EntryPoint::Call => self.take_arguments(),
             EntryPoint::Loop(end) => {
                 let head = proto.code[end.index()].op.target().unwrap_or(end);
-                self.take_frame(head, proto.liveness().before(head), request.registers, None)
+                self.take_frame(head, proto.liveness().before(head), registers, None)
             }
             EntryPoint::Resume(pc) => {
                 let result = self.input(Input::Argument(1), Types::ANY);
                 let live = proto.liveness().during(&proto.chunk, pc);
-                self.take_frame(pc, &live, request.registers, Some(result))
-                    .and_then(|()| self.finish_site(result))
+                self.take_frame(pc, &live, registers, Some(result)).and_then(|()| self.finish_site(result))
             }
         };
         self.body();
@@ -68,13 +67,20 @@ impl Builder<'_> {
     }
 
     /// Takes over a frame that is about to run the instruction at `pc`, or to get its `result`.
-    fn take_frame(&mut self, pc: Pc, live: &RegSet, values: &[Value], result: Option<Slot>) -> Option<()> {
+    fn take_frame(
+        &mut self,
+        pc: Pc,
+        live: &RegSet,
+        values: Option<&[Value]>,
+        result: Option<Slot>,
+    ) -> Option<()> {
         let proto = self.top().proto;
         self.top_mut().pc = pc;
         for reg in live.iter() {
             let slot = self.input(Input::Register(reg), Types::ANY);
             self.set(reg, slot);
         }
+        let Some(values) = values else { return Some(()) };
         let exit = match result {
             Some(result) => self.exit_after(result.val, ExitReason::Type),
             None => self.exit_before(ExitReason::Type),

@@ -66,7 +66,8 @@ impl Builder<'_> {
                 return self.site(sources, seen);
             }
 
-            Op::Jump { target } | Op::Loop { target } => return self.go_to(target),
+            Op::Jump { target } => return self.go_to(target),
+            Op::Loop { target } => return self.listen().and_then(|()| self.go_to(target)),
             Op::Test { when, target, .. } => return self.test(sources[0], seen[0], when, target),
             Op::Same { when, target, .. } => {
                 let same = self.same([sources[0], sources[1]], seen)?;

@@ -107,7 +107,17 @@ impl Builder<'_> {
         Some(self.compute(Inst::Binary(Binary::Int(IntOp::Add), last, step), Types::INT))
     }
 
+    /// Leaves if the alarm is ringing, in a machine that can be interrupted.
+    pub fn listen(&mut self) -> Option<()> {
+        if !self.vm.is_interruptible {
+            return Some(());
+        }
+        let (is_ringing, exit) = (self.flag(Inst::IsInterrupted), self.exit_before(ExitReason::Interrupted));
+        self.guard(is_ringing, false, exit)
+    }
+
     pub fn count_next(&mut self, index: Reg, head: Pc) -> Option<()> {
+        self.listen()?;
         let [now, end, step] = self.counters(index)?;
         let next = self.int_op(IntOp::Add, now.val, step.val);
         let is_done = self.compare(Relation::Equal, next, end.val);

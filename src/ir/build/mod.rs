@@ -19,14 +19,14 @@ mod values;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Types, Value};
+use davit_runtime::{Gc, Types, Value};
 use foldhash::HashMap;
 
 use self::checks::OnFailure;
 use self::loops::{Hints, Loops};
 use super::{Block, Graph, Pass, StateId, Val, verify};
 use crate::bytecode::Pc;
-use crate::vm::{EntryPoint, Proto, Vm};
+use crate::vm::{EntryPoint, Proto, Sample, Vm};
 
 /// The size budget: larger functions stay interpreted.
 const MOST_VALUES: usize = 60_000;
@@ -35,18 +35,17 @@ const MOST_LIVENESS_BITS: usize = 1 << 28;
 const MOST_ATTEMPTS: usize = 12;
 
 pub struct Request<'a> {
-    pub closure: Closure,
+    pub proto: Gc<Proto>,
     pub point: EntryPoint,
-    /// The frame, unless the point is a call.
-    pub registers: &'a [Value],
-    /// Without it the code has no guards and no watches, so it never needs compiling again.
-    pub speculate: bool,
+    /// Without one the code does not speculate. It has no guards and no watches, so it never needs
+    /// compiling again.
+    pub sample: Option<Sample<'a>>,
     pub disabled: &'a [Pass],
 }
 
 /// Gives the graph, or the reason why the function stays interpreted.
 pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
-    let proto = Proto::of(request.closure);
+    let proto = request.proto;
     if proto.code.len() * usize::from(proto.chunk.registers).max(512) > MOST_LIVENESS_BITS {
         return Err("it has too many instructions and variables");
     }
@@ -59,7 +58,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             block: Some(Block::ENTRY),
             frames: Vec::new(),
             on_failure: OnFailure::Exit,
-            speculate: request.speculate,
+            speculate: request.sample.is_some(),
             is_resumed: matches!(request.point, EntryPoint::Resume(_)),
             disabled: request.disabled,
             hints: &mut hints,

@@ -8,7 +8,7 @@ use super::{Builder, Made, Slot};
 use crate::bytecode::{Op, Reg, SiteKind};
 use crate::ir::{Binary, ExitReason, Helper, Inst, Repr};
 use crate::tree::Results;
-use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, lists};
+use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test};
 
 /// The terms that a plan has worked out so far, with what its guards showed of them.
 struct Terms {
@@ -30,10 +30,7 @@ impl Builder<'_> {
         {
             return self.run_site(site, &operands, true);
         }
-        if self.is_resumed
-            && self.frames.len() == 1
-            && site.kind.operation().is_some_and(|op| std::ptr::eq(op, &lists::YIELD))
-        {
+        if self.is_resumed && self.frames.len() == 1 && site.kind.is_yield() {
             return self.suspend_in_place(operands[0]);
         }
         let profile = |side: usize| {

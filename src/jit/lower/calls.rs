@@ -37,6 +37,10 @@ impl Lowering<'_> {
                 (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::NATIVE_LIMIT));
             self.leave_if(Condition::Ints(IntCC::UnsignedLessThan, pointer, limit), refuse, &[]);
         }
+        if self.vm.is_interruptible {
+            let alarm = self.alarm();
+            self.leave_if(Condition::flag(alarm), refuse, &[]);
+        }
         let chunk = &self.status.proto.chunk;
         if chunk.exact_arity {
             let count = self.argument_count();
@@ -47,6 +51,11 @@ impl Lowering<'_> {
         self.b.switch_to_block(refuse);
         self.b.ins().return_call(self.stubs.interpret, &self.params);
         self.b.switch_to_block(body);
+    }
+
+    pub fn alarm(&mut self) -> Value {
+        let flag = self.int(self.vm.alarm.address() as i64);
+        self.b.ins().load(clif::types::I8, TRUSTED, flag, 0)
     }
 
     fn argument_count(&mut self) -> Value {

@@ -246,6 +246,7 @@ impl Lowering<'_> {
                 let vm = self.b.ins().get_pinned_reg(I64);
                 self.b.ins().load(I8, stubs::TRUSTED, vm, at::WANTS_COLLECTION)
             }
+            Inst::IsInterrupted => self.alarm(),
             Inst::IsValid => {
                 let flag = self.int(self.status.is_valid.as_ptr().expose_provenance() as i64);
                 self.b.ins().load(I8, stubs::TRUSTED, flag, 0)
