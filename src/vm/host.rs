@@ -1,29 +1,74 @@
 //! The outside world, as one trait. Nothing else in the engine or a language touches it.
 
-use std::fs;
-use std::hash::{BuildHasher, RandomState};
-use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Seek, Write};
+mod system;
+
+use std::io::{self, BufRead, Read, Seek, Write};
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 use std::time::{Duration, SystemTime};
 
+pub use system::SystemHost;
+
+/// One of the two streams that a script or a child process prints to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stream {
+    /// Standard output.
     Output,
+    /// Standard error.
     Error,
 }
 
+/// What a file is opened for. Every mode but `Read` can change it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum OpenMode {
+    /// Reads a file that exists.
     Read,
-    /// These two create the file, or empty it.
+    /// Creates the file or empties it, and writes.
     Write,
+    /// Creates the file or empties it, and both reads and writes.
     ReadWrite,
+    /// Creates the file if need be. Every write goes to its end.
+    Append {
+        /// Whether it can be read too.
+        read: bool,
+    },
+    /// Writes over a file that exists, without emptying it.
+    Update {
+        /// Whether it can be read too.
+        read: bool,
+    },
 }
 
-#[derive(Clone, Copy, Debug)]
+/// What is known of a file or a folder. A time is `None` where the file system does not keep it.
+#[derive(Clone, Copy, Debug, Default)]
 pub struct FileInfo {
+    /// Whether it is a folder.
     pub is_dir: bool,
+    /// Whether it lacks write permission.
+    pub is_read_only: bool,
+    /// Its length in bytes.
     pub size: u64,
+    /// When it was last written.
+    pub modified: Option<SystemTime>,
+    /// When it was last read.
+    pub accessed: Option<SystemTime>,
+    /// When it was made.
+    pub created: Option<SystemTime>,
+}
+
+/// A change to the file system that needs no open file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FileChange<'a> {
+    /// Moves the first path to the second, replacing a file that is there.
+    Rename(&'a Path, &'a Path),
+    /// Copies the first file to the second, replacing a file that is there.
+    Copy(&'a Path, &'a Path),
+    /// Removes a file.
+    RemoveFile(&'a Path),
+    /// Makes one folder, which must not exist.
+    MakeDir(&'a Path),
+    /// Removes an empty folder.
+    RemoveDir(&'a Path),
 }
 
 /// An open file. It is not buffered.
@@ -31,99 +76,112 @@ pub trait File: Read + Write + Seek {}
 
 impl<T: Read + Write + Seek> File for T {}
 
+/// A program to start, with no shell involved.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Launch {
+    /// A path, or a name to look for in `PATH`.
+    pub program: String,
+    /// The arguments after the program's name.
+    pub arguments: Vec<String>,
+    /// Its whole environment, or `None` for the host's.
+    pub environment: Option<Vec<(String, String)>>,
+    /// Its working folder, or `None` for the host's.
+    pub folder: Option<PathBuf>,
+}
+
+/// A program that has been started, with a pipe for each of its three streams. They are not buffered.
+pub trait Child {
+    /// Writes to its standard input, and gives the number of bytes taken.
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize>;
+    /// Reads what it printed to `stream`, and gives the number of bytes, which is 0 at the end.
+    fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize>;
+    /// Closes its input and waits for it to end. What it has printed can still be read afterwards.
+    fn wait(&mut self) -> io::Result<ExitStatus>;
+    /// Ends it by force. `wait` is still to be called.
+    fn kill(&mut self) -> io::Result<()>;
+}
+
+fn refuse<T>() -> io::Result<T> {
+    Err(io::ErrorKind::PermissionDenied.into())
+}
+
+/// All that a script can reach outside its engine.
+///
+/// The standard streams, the clock and the random seed must be supplied. Files, processes and the environment
+/// are refused with [`io::ErrorKind::PermissionDenied`] unless their methods are implemented.
 pub trait Host {
+    /// Prints all of `bytes`. They may wait in a buffer until `flush`.
     fn write(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()>;
+    /// Sends out what has been printed.
     fn flush(&mut self) -> io::Result<()>;
     /// Standard input. Asking for it flushes the output, so that a prompt shows.
     fn input(&mut self) -> &mut dyn BufRead;
-    fn open(&mut self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>>;
-    fn file_info(&mut self, path: &Path) -> io::Result<FileInfo>;
-    /// The entries of a folder, each joined to `path`, sorted.
-    fn list_dir(&mut self, path: &Path) -> io::Result<Vec<PathBuf>>;
-    fn current_dir(&mut self) -> io::Result<PathBuf>;
-    fn env_var(&mut self, name: &str) -> Option<String>;
     /// The time since 1970.
     fn now(&mut self) -> Duration;
+    /// Does nothing for so long.
     fn sleep(&mut self, duration: Duration);
+    /// A number to start a random sequence from.
     fn random_seed(&mut self) -> u64;
 
+    /// The seconds by which local time is ahead of UTC at a moment. By default local time is UTC.
+    fn utc_offset(&mut self, _moment: SystemTime) -> i32 {
+        0
+    }
+
+    /// Opens a file.
+    fn open(&mut self, _path: &Path, _mode: OpenMode) -> io::Result<Box<dyn File>> {
+        refuse()
+    }
+
+    /// The whole of a file, by way of `open`.
     fn read_file(&mut self, path: &Path) -> io::Result<Vec<u8>> {
         let mut bytes = Vec::new();
         self.open(path, OpenMode::Read)?.read_to_end(&mut bytes)?;
         Ok(bytes)
     }
-}
 
-/// The process's own streams, files and clock.
-pub struct SystemHost {
-    output: BufWriter<io::Stdout>,
-    input: Option<io::BufReader<io::Stdin>>,
-    is_terminal: bool,
-}
-
-impl Default for SystemHost {
-    fn default() -> SystemHost {
-        SystemHost {
-            output: BufWriter::new(io::stdout()),
-            input: None,
-            is_terminal: io::stdout().is_terminal(),
-        }
-    }
-}
-
-impl Host for SystemHost {
-    fn write(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()> {
-        if stream == Stream::Error {
-            return self.flush().and(io::stderr().write_all(bytes));
-        }
-        self.output.write_all(bytes)?;
-        if self.is_terminal && bytes.contains(&b'\n') { self.flush() } else { Ok(()) }
+    /// Looks at a file or a folder, following symbolic links.
+    fn file_info(&mut self, _path: &Path) -> io::Result<FileInfo> {
+        refuse()
     }
 
-    fn flush(&mut self) -> io::Result<()> {
-        self.output.flush()
+    /// The entries of a folder, each joined to `path`, sorted.
+    fn list_dir(&mut self, _path: &Path) -> io::Result<Vec<PathBuf>> {
+        refuse()
     }
 
-    fn input(&mut self) -> &mut dyn BufRead {
-        // Output that fails to go out stays in the buffer, and fails again at the next write or at exit.
-        _ = self.flush();
-        self.input.get_or_insert_with(|| io::BufReader::new(io::stdin()))
+    /// Moves, copies, makes or removes a file or a folder.
+    fn change_files(&mut self, _change: FileChange<'_>) -> io::Result<()> {
+        refuse()
     }
 
-    fn open(&mut self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>> {
-        let (read, write) = (mode != OpenMode::Write, mode != OpenMode::Read);
-        Ok(Box::new(fs::OpenOptions::new().read(read).write(write).create(write).truncate(write).open(path)?))
-    }
-
-    fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
-        fs::metadata(path).map(|metadata| FileInfo { is_dir: metadata.is_dir(), size: metadata.len() })
-    }
-
-    fn list_dir(&mut self, path: &Path) -> io::Result<Vec<PathBuf>> {
-        let mut entries =
-            fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
-        entries.sort();
-        Ok(entries)
-    }
-
+    /// The absolute path of the folder where relative paths start.
     fn current_dir(&mut self) -> io::Result<PathBuf> {
-        std::env::current_dir()
+        refuse()
     }
 
+    /// Makes relative paths start at another folder.
+    fn set_current_dir(&mut self, _path: &Path) -> io::Result<()> {
+        refuse()
+    }
+
+    /// The name and the value of every environment variable.
+    fn env_vars(&mut self) -> io::Result<Vec<(String, String)>> {
+        refuse()
+    }
+
+    /// One environment variable, by way of `env_vars`. If that refuses, none is set.
     fn env_var(&mut self, name: &str) -> Option<String> {
-        std::env::var_os(name).map(|value| value.to_string_lossy().into_owned())
+        self.env_vars().ok()?.into_iter().find_map(|(key, value)| (key == name).then_some(value))
     }
 
-    fn now(&mut self) -> Duration {
-        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+    /// Starts a program.
+    fn spawn(&mut self, _launch: &Launch) -> io::Result<Box<dyn Child>> {
+        refuse()
     }
 
-    fn sleep(&mut self, duration: Duration) {
-        _ = self.flush();
-        std::thread::sleep(duration);
-    }
-
-    fn random_seed(&mut self) -> u64 {
-        RandomState::new().hash_one(self.now())
+    /// Runs a command with `sh -c`, on the host's own standard streams, and waits for it.
+    fn run_shell(&mut self, _command: &str) -> io::Result<ExitStatus> {
+        refuse()
     }
 }

@@ -8,11 +8,13 @@ use std::ffi::OsString;
 use std::fs;
 use std::io::{self, BufRead, BufReader, Read, Seek, SeekFrom, Write};
 use std::os::unix::ffi::OsStringExt;
+use std::os::unix::process::ExitStatusExt;
 use std::path::{Path, PathBuf};
+use std::process::ExitStatus;
 use std::rc::Rc;
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
-use super::{File, FileInfo, Host, OpenMode, Stream};
+use super::host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 
 type Answer = io::Result<Vec<u8>>;
 
@@ -35,6 +37,7 @@ pub struct TapeHost {
     deck: Shared,
     input: BufReader<TapeInput>,
     files_opened: usize,
+    children_started: usize,
 }
 
 fn write_piece(tape: &mut Vec<u8>, piece: &[u8]) {
@@ -71,6 +74,29 @@ fn number(bytes: &[u8]) -> u64 {
 
 fn path(bytes: Vec<u8>) -> PathBuf {
     OsString::from_vec(bytes).into()
+}
+
+fn parts<const N: usize>(pieces: Vec<Vec<u8>>) -> io::Result<[Vec<u8>; N]> {
+    pieces.try_into().map_err(|_| io::Error::other("the recording is damaged"))
+}
+
+fn status(raw: u64) -> ExitStatus {
+    ExitStatus::from_raw(raw as i32)
+}
+
+/// Nanoseconds since 1970, or no bytes for no time.
+fn encode_time(time: Option<SystemTime>) -> Vec<u8> {
+    let nanoseconds = |time: SystemTime| match time.duration_since(SystemTime::UNIX_EPOCH) {
+        Ok(after) => after.as_nanos() as i128,
+        Err(before) => -(before.duration().as_nanos() as i128),
+    };
+    time.map_or(Vec::new(), |time| nanoseconds(time).to_le_bytes().into())
+}
+
+fn decode_time(bytes: &[u8]) -> Option<SystemTime> {
+    let nanoseconds = i128::from_le_bytes(*bytes.first_chunk()?);
+    let (epoch, distance) = (SystemTime::UNIX_EPOCH, Duration::from_nanos_u128(nanoseconds.unsigned_abs()));
+    if nanoseconds < 0 { epoch.checked_sub(distance) } else { epoch.checked_add(distance) }
 }
 
 impl Deck {
@@ -126,6 +152,28 @@ impl Shared {
         self.exchange(question, |host| Ok(perform(host)?.to_le_bytes().into())).map(|bytes| number(&bytes))
     }
 
+    fn exchange_deed(
+        &self,
+        question: impl AsRef<[u8]>,
+        perform: impl FnOnce(&mut dyn Host) -> io::Result<()>,
+    ) -> io::Result<()> {
+        self.exchange(question, |host| perform(host).map(|()| Vec::new())).map(drop)
+    }
+
+    fn exchange_list(
+        &self,
+        question: impl AsRef<[u8]>,
+        perform: impl FnOnce(&mut dyn Host) -> io::Result<Vec<Vec<u8>>>,
+    ) -> io::Result<Vec<Vec<u8>>> {
+        let list = self.exchange(question, |host| {
+            let mut list = Vec::new();
+            perform(host)?.iter().for_each(|piece| write_piece(&mut list, piece));
+            Ok(list)
+        })?;
+        let mut rest = list.as_slice();
+        Ok(std::iter::from_fn(|| read_piece(&mut rest).ok()).collect())
+    }
+
     fn exchange_read(
         &self,
         source: &str,
@@ -151,7 +199,12 @@ impl TapeHost {
 
     fn new(reel: Reel, host: Box<dyn Host>) -> TapeHost {
         let deck = Shared(Rc::new(RefCell::new(Deck { reel, host })));
-        TapeHost { input: BufReader::new(TapeInput(deck.clone())), deck, files_opened: 0 }
+        TapeHost {
+            input: BufReader::new(TapeInput(deck.clone())),
+            deck,
+            files_opened: 0,
+            children_started: 0,
+        }
     }
 }
 
@@ -171,9 +224,8 @@ impl Host for TapeHost {
     fn open(&mut self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>> {
         self.files_opened += 1;
         let (name, mut real) = (format!("{} (file {})", path.display(), self.files_opened), None);
-        self.deck.exchange(format!("open {name} to {mode:?}"), |host| {
-            real = Some(host.open(path, mode)?);
-            Ok(Vec::new())
+        self.deck.exchange_deed(format!("open {name} to {mode:?}"), |host| {
+            host.open(path, mode).map(|file| real = Some(file))
         })?;
         Ok(Box::new(TapeFile {
             deck: self.deck.clone(),
@@ -183,23 +235,72 @@ impl Host for TapeHost {
     }
 
     fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
-        let pack = |info: FileInfo| info.size << 1 | u64::from(info.is_dir);
-        let packed = self
-            .deck
-            .exchange_number(format!("look at {}", path.display()), |host| host.file_info(path).map(pack))?;
-        Ok(FileInfo { is_dir: packed & 1 == 1, size: packed >> 1 })
+        let pieces = self.deck.exchange_list(format!("look at {}", path.display()), |host| {
+            let info = host.file_info(path)?;
+            let numbers = [info.is_dir.into(), info.is_read_only.into(), info.size];
+            let times = [info.modified, info.accessed, info.created].map(encode_time);
+            Ok([numbers.map(|number| number.to_le_bytes().to_vec()), times].concat())
+        })?;
+        let [is_dir, is_read_only, size, modified, accessed, created] = parts(pieces)?;
+        Ok(FileInfo {
+            is_dir: number(&is_dir) == 1,
+            is_read_only: number(&is_read_only) == 1,
+            size: number(&size),
+            modified: decode_time(&modified),
+            accessed: decode_time(&accessed),
+            created: decode_time(&created),
+        })
     }
 
     fn list_dir(&mut self, folder: &Path) -> io::Result<Vec<PathBuf>> {
-        let listing = self.deck.exchange(format!("list {}", folder.display()), |host| {
-            let mut listing = Vec::new();
-            host.list_dir(folder)?
-                .iter()
-                .for_each(|entry| write_piece(&mut listing, entry.as_os_str().as_encoded_bytes()));
-            Ok(listing)
+        let entries = self.deck.exchange_list(format!("list {}", folder.display()), |host| {
+            Ok(host.list_dir(folder)?.into_iter().map(|entry| entry.into_os_string().into_vec()).collect())
         })?;
-        let mut rest = listing.as_slice();
-        Ok(std::iter::from_fn(|| read_piece(&mut rest).ok().map(path)).collect())
+        Ok(entries.into_iter().map(path).collect())
+    }
+
+    fn change_files(&mut self, change: FileChange<'_>) -> io::Result<()> {
+        self.deck.exchange_deed(format!("{change:?}"), |host| host.change_files(change))
+    }
+
+    fn set_current_dir(&mut self, path: &Path) -> io::Result<()> {
+        self.deck.exchange_deed(format!("work in {}", path.display()), |host| host.set_current_dir(path))
+    }
+
+    fn env_vars(&mut self) -> io::Result<Vec<(String, String)>> {
+        let pieces = self.deck.exchange_list("read the environment", |host| {
+            Ok(host.env_vars()?.into_iter().flat_map(|(name, value)| [name.into(), value.into()]).collect())
+        })?;
+        let text = |bytes: &[u8]| String::from_utf8_lossy(bytes).into_owned();
+        Ok(pieces.chunks_exact(2).map(|pair| (text(&pair[0]), text(&pair[1]))).collect())
+    }
+
+    fn spawn(&mut self, launch: &Launch) -> io::Result<Box<dyn Child>> {
+        self.children_started += 1;
+        let (name, mut real) = (format!("{} (child {})", launch.program, self.children_started), None);
+        self.deck.exchange_deed(format!("start {launch:?}"), |host| {
+            host.spawn(launch).map(|child| real = Some(child))
+        })?;
+        Ok(Box::new(TapeChild { deck: self.deck.clone(), name, real }))
+    }
+
+    /// The command gets no input, and its output goes by way of the tape, so that a replay prints it too.
+    fn run_shell(&mut self, command: &str) -> io::Result<ExitStatus> {
+        let [raw, output, error] = parts(self.deck.exchange_list(format!("run {command}"), |host| {
+            let arguments = vec!["-c".into(), command.into()];
+            let mut shell =
+                host.spawn(&Launch { program: "/bin/sh".into(), arguments, ..Launch::default() })?;
+            let raw = i64::from(shell.wait()?.into_raw()).to_le_bytes().into();
+            Ok(vec![raw, read_all(&mut *shell, Stream::Output)?, read_all(&mut *shell, Stream::Error)?])
+        })?)?;
+        self.write(Stream::Output, &output)?;
+        self.write(Stream::Error, &error)?;
+        Ok(status(number(&raw)))
+    }
+
+    fn utc_offset(&mut self, moment: SystemTime) -> i32 {
+        let question = format!("ask for the time zone at {moment:?}");
+        self.deck.exchange_number(question, |host| Ok(host.utc_offset(moment) as u64)).unwrap_or(0) as i32
     }
 
     fn current_dir(&mut self) -> io::Result<PathBuf> {
@@ -270,5 +371,46 @@ impl Write for TapeFile {
 impl Seek for TapeFile {
     fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.deck.exchange_number(format!("seek to {to:?} in {}", self.name), |_| self.real.seek(to))
+    }
+}
+
+struct TapeChild {
+    deck: Shared,
+    name: String,
+    /// There is none during a replay.
+    real: Option<Box<dyn Child>>,
+}
+
+fn started(child: &mut Option<Box<dyn Child>>) -> io::Result<&mut Box<dyn Child>> {
+    Ok(child.as_mut().ok_or(io::ErrorKind::NotFound)?)
+}
+
+fn read_all(child: &mut dyn Child, stream: Stream) -> Answer {
+    let (mut bytes, mut buffer) = (Vec::new(), [0; 4096]);
+    while let count @ 1.. = child.read(stream, &mut buffer)? {
+        bytes.extend(&buffer[..count]);
+    }
+    Ok(bytes)
+}
+
+impl Child for TapeChild {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        let question = [format!("write to {}: ", self.name).as_bytes(), bytes].concat();
+        let write = |_: &mut dyn Host| Ok(started(&mut self.real)?.write(bytes)? as u64);
+        self.deck.exchange_number(question, write).map(|count| count as usize)
+    }
+
+    fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize> {
+        let source = format!("{stream:?} of {}", self.name);
+        self.deck.exchange_read(&source, buffer, |_, buffer| started(&mut self.real)?.read(stream, buffer))
+    }
+
+    fn wait(&mut self) -> io::Result<ExitStatus> {
+        let wait = |_: &mut dyn Host| Ok(started(&mut self.real)?.wait()?.into_raw() as u64);
+        self.deck.exchange_number(format!("wait for {}", self.name), wait).map(status)
+    }
+
+    fn kill(&mut self) -> io::Result<()> {
+        self.deck.exchange_deed(format!("kill {}", self.name), |_| started(&mut self.real)?.kill())
     }
 }

@@ -1,0 +1,198 @@
+//! The host that is the operating system.
+
+use std::ffi::OsString;
+use std::fs;
+use std::hash::{BuildHasher, RandomState};
+use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Write};
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
+use std::process::{self, Command, ExitStatus, Stdio};
+use std::time::{Duration, SystemTime};
+
+use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+
+/// The process's own streams, files, environment and clock. It refuses nothing.
+pub struct SystemHost {
+    output: BufWriter<io::Stdout>,
+    input: Option<io::BufReader<io::Stdin>>,
+    is_terminal: bool,
+}
+
+impl Default for SystemHost {
+    fn default() -> SystemHost {
+        SystemHost {
+            output: BufWriter::new(io::stdout()),
+            input: None,
+            is_terminal: io::stdout().is_terminal(),
+        }
+    }
+}
+
+impl Host for SystemHost {
+    fn write(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()> {
+        if stream == Stream::Error {
+            return self.flush().and(io::stderr().write_all(bytes));
+        }
+        self.output.write_all(bytes)?;
+        if self.is_terminal && bytes.contains(&b'\n') { self.flush() } else { Ok(()) }
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.output.flush()
+    }
+
+    fn input(&mut self) -> &mut dyn BufRead {
+        // Output that fails to go out stays in the buffer, and fails again at the next write or at exit.
+        _ = self.flush();
+        self.input.get_or_insert_with(|| io::BufReader::new(io::stdin()))
+    }
+
+    fn open(&mut self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>> {
+        let mut options = fs::OpenOptions::new();
+        match mode {
+            OpenMode::Read => options.read(true),
+            OpenMode::Write => options.write(true).create(true).truncate(true),
+            OpenMode::ReadWrite => options.read(true).write(true).create(true).truncate(true),
+            OpenMode::Append { read } => options.read(read).append(true).create(true),
+            OpenMode::Update { read } => options.read(read).write(true),
+        };
+        Ok(Box::new(options.open(path)?))
+    }
+
+    fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
+        fs::metadata(path).map(|metadata| FileInfo {
+            is_dir: metadata.is_dir(),
+            is_read_only: metadata.permissions().readonly(),
+            size: metadata.len(),
+            modified: metadata.modified().ok(),
+            accessed: metadata.accessed().ok(),
+            created: metadata.created().ok(),
+        })
+    }
+
+    fn change_files(&mut self, change: FileChange<'_>) -> io::Result<()> {
+        match change {
+            FileChange::Rename(from, to) => fs::rename(from, to),
+            // Copying empties the target first.
+            FileChange::Copy(from, to) if is_same_file(from, to) => {
+                Err(io::Error::other("they are the same file"))
+            }
+            FileChange::Copy(from, to) => fs::copy(from, to).map(drop),
+            FileChange::RemoveFile(path) => fs::remove_file(path),
+            FileChange::MakeDir(path) => fs::create_dir(path),
+            FileChange::RemoveDir(path) => fs::remove_dir(path),
+        }
+    }
+
+    fn list_dir(&mut self, path: &Path) -> io::Result<Vec<PathBuf>> {
+        let mut entries =
+            fs::read_dir(path)?.map(|entry| Ok(entry?.path())).collect::<io::Result<Vec<_>>>()?;
+        entries.sort();
+        Ok(entries)
+    }
+
+    fn current_dir(&mut self) -> io::Result<PathBuf> {
+        std::env::current_dir()
+    }
+
+    fn set_current_dir(&mut self, path: &Path) -> io::Result<()> {
+        std::env::set_current_dir(path)
+    }
+
+    fn env_vars(&mut self) -> io::Result<Vec<(String, String)>> {
+        let text = |text: OsString| text.to_string_lossy().into_owned();
+        Ok(std::env::vars_os().map(|(name, value)| (text(name), text(value))).collect())
+    }
+
+    fn spawn(&mut self, launch: &Launch) -> io::Result<Box<dyn Child>> {
+        self.flush()?;
+        let mut command = Command::new(&launch.program);
+        command.args(&launch.arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
+        if let Some(environment) = &launch.environment {
+            command.env_clear().envs(environment.iter().cloned());
+        }
+        if let Some(folder) = &launch.folder {
+            command.current_dir(folder);
+        }
+        Ok(Box::new(SystemChild::new(command.spawn()?)))
+    }
+
+    fn run_shell(&mut self, command: &str) -> io::Result<ExitStatus> {
+        self.flush()?;
+        Command::new("/bin/sh").args(["-c", command]).status()
+    }
+
+    fn now(&mut self) -> Duration {
+        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+    }
+
+    fn sleep(&mut self, duration: Duration) {
+        _ = self.flush();
+        std::thread::sleep(duration);
+    }
+
+    fn random_seed(&mut self) -> u64 {
+        RandomState::new().hash_one(self.now())
+    }
+}
+
+fn is_same_file(a: &Path, b: &Path) -> bool {
+    let identity = |path| fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()));
+    identity(a).is_some_and(|first| Some(first) == identity(b))
+}
+
+type Pipe = Box<dyn Read + Send>;
+
+struct SystemChild {
+    process: process::Child,
+    /// By `Stream`.
+    pipes: [Pipe; 2],
+}
+
+impl SystemChild {
+    fn new(mut process: process::Child) -> SystemChild {
+        let output = Box::new(process.stdout.take().expect("it was asked for"));
+        let error = Box::new(process.stderr.take().expect("it was asked for"));
+        SystemChild { process, pipes: [output, error] }
+    }
+}
+
+/// Keeps reading `pipe` into memory, and leaves in its place a pipe that gives the same bytes.
+fn drain(pipe: &mut Pipe) -> io::Result<()> {
+    struct Drained {
+        reader: Option<std::thread::JoinHandle<io::Result<Vec<u8>>>>,
+        bytes: io::Cursor<Vec<u8>>,
+    }
+    impl Read for Drained {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            if let Some(reader) = self.reader.take() {
+                self.bytes = io::Cursor::new(reader.join().map_err(|_| io::ErrorKind::BrokenPipe)??);
+            }
+            self.bytes.read(buffer)
+        }
+    }
+    let (mut source, mut bytes) = (std::mem::replace(pipe, Box::new(io::empty())), Vec::new());
+    let reader = std::thread::Builder::new().spawn(move || source.read_to_end(&mut bytes).map(|_| bytes))?;
+    *pipe = Box::new(Drained { reader: Some(reader), bytes: io::Cursor::default() });
+    Ok(())
+}
+
+impl Child for SystemChild {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.process.stdin.as_mut().ok_or(io::ErrorKind::BrokenPipe)?.write(bytes)
+    }
+
+    fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize> {
+        self.pipes[stream as usize].read(buffer)
+    }
+
+    fn wait(&mut self) -> io::Result<ExitStatus> {
+        // A child that filled a pipe would otherwise wait for us while we wait for it.
+        self.pipes.iter_mut().try_for_each(drain)?;
+        self.process.wait()
+    }
+
+    fn kill(&mut self) -> io::Result<()> {
+        self.process.kill()
+    }
+}
