@@ -38,7 +38,7 @@ pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState};
 pub use error::{Fault, Location, Result, Signal, Stop};
 pub use frame::{Frame, MAX_DEPTH};
-pub use host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
+pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
 pub use intrinsic::{Effects, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
