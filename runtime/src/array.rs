@@ -78,9 +78,14 @@ impl Array {
     }
 
     #[inline(always)]
+    fn with_slot<R>(self, index: usize, use_slot: impl FnOnce(&Cell<u64>) -> R) -> Option<R> {
+        let store = self.0.store.get();
+        (index < self.len()).then(|| store.slots().get(self.0.start.get() as usize + index))?.map(use_slot)
+    }
+
+    #[inline(always)]
     pub fn get(self, heap: &Heap, index: usize) -> Option<Value> {
-        let bits = self.with_slots(|slots| slots.get(index).map(Cell::get))?;
-        Some(self.rep().decode(bits, heap))
+        Some(self.rep().decode(self.with_slot(index, Cell::get)?, heap))
     }
 
     /// The elements, reading the length again at each step.
@@ -107,8 +112,11 @@ impl Array {
     #[inline(always)]
     pub fn set_in_place(self, heap: &Heap, index: usize, value: Value) -> bool {
         let Some(bits) = self.rep().encode(value) else { return false };
-        heap.barrier(self.0.store.get(), value);
-        self.with_slots(|slots| slots.get(index).map(|slot| slot.set(bits))).is_some()
+        let (is_boxed, is_stored) = (self.rep() == Rep::Boxed, self.with_slot(index, |slot| slot.set(bits)));
+        if is_boxed {
+            heap.barrier(self.0.store.get(), value);
+        }
+        is_stored.is_some()
     }
 
     #[cold]

@@ -3,7 +3,7 @@
 use std::cell::Cell;
 
 use crate::watch::LazyWatch;
-use crate::{Gc, Heap, Rep, Trace, Tracer, Value, Watch};
+use crate::{Coding, Gc, Heap, Rep, Trace, Tracer, Value, Watch};
 
 /// What a global's history lets compiled code assume.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,6 +19,7 @@ pub enum GlobalState {
 pub struct Global {
     pub(crate) bits: Cell<u64>,
     state: Cell<GlobalState>,
+    pub(crate) coding: Cell<&'static Coding>,
     state_watch: LazyWatch,
     presence_watch: LazyWatch,
 }
@@ -28,7 +29,7 @@ impl Global {
     pub fn absent(heap: &Heap) -> Gc<Global> {
         let (state_watch, presence_watch) = Default::default();
         let (bits, state) = (Value::UNSET.bits().into(), GlobalState::Absent.into());
-        Gc::new(heap, Global { bits, state, state_watch, presence_watch })
+        Gc::new(heap, Global { bits, state, coding: Coding::WATCHED.into(), state_watch, presence_watch })
     }
 
     pub fn holding(heap: &Heap, value: Value) -> Gc<Global> {
@@ -70,11 +71,16 @@ impl Global {
         self.rep().decode(self.bits.get(), heap)
     }
 
+    fn replace_state(&self, state: GlobalState) -> GlobalState {
+        self.coding.set(if let GlobalState::Varying(rep) = state { rep.coding() } else { Coding::WATCHED });
+        self.state.replace(state)
+    }
+
     /// Makes the global absent again.
     pub fn remove(&self) {
         if self.is_present() {
             self.bits.set(Value::UNSET.bits());
-            self.state.set(GlobalState::Absent);
+            self.replace_state(GlobalState::Absent);
             self.state_watch.fire();
             self.presence_watch.fire();
         }
@@ -104,7 +110,7 @@ impl Gc<Global> {
             GlobalState::Constant => GlobalState::Varying(Rep::of(self.get(heap)).join(Rep::of(value))),
             GlobalState::Varying(_) => GlobalState::Varying(Rep::Boxed),
         };
-        if self.state.replace(state) == GlobalState::Absent {
+        if self.replace_state(state) == GlobalState::Absent {
             self.presence_watch.fire();
         }
         self.bits.set(self.rep().encode(value).expect("the state was chosen to fit"));

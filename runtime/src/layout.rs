@@ -51,6 +51,7 @@ offsets! {
     STRING_BYTES = offset_of!(StrBody, bytes);
     STRING_LEN = offset_of!(StrBody, len);
     FOREIGN_DATA = offset_of!(Foreign<u64>, data);
+    GLOBAL_CODING = offset_of!(Foreign<Global>, data.coding);
     GLOBAL_BITS = offset_of!(Foreign<Global>, data.bits);
 }
 

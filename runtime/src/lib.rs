@@ -10,6 +10,7 @@
 
 mod array;
 mod closure;
+mod coding;
 mod collect;
 #[allow(unsafe_code)]
 mod foreign;
@@ -34,6 +35,7 @@ mod weak;
 
 pub use array::Array;
 pub use closure::{Closure, Variable};
+pub use coding::Coding;
 pub use collect::{Collection, HeapStats, Tracer};
 pub use foreign::{Gc, Mutable};
 pub use global::{Global, GlobalState};

@@ -85,7 +85,9 @@ impl Object {
             Place::Inline(index) => self.0.tail()[usize::from(index)].set(bits),
             Place::Overflow(index) => self.overflow().slots()[usize::from(index)].set(bits),
         }
-        heap.barrier(self, value);
+        if field.rep == Rep::Boxed {
+            heap.barrier(self, value);
+        }
         true
     }
 

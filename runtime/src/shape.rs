@@ -37,6 +37,8 @@ pub enum Place {
 }
 
 impl Shape {
+    /// No object has it.
+    pub const NONE: Shape = Shape(0);
     const INT_ARRAY: Shape = Shape(1);
     const FLOAT_ARRAY: Shape = Shape(2);
     const BOXED_ARRAY: Shape = Shape(3);

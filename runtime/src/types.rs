@@ -61,6 +61,8 @@ impl Types {
     pub const VARIABLE: Types = Types::of(Kind::Variable);
     /// A number of values other than one.
     pub const MULTIPLE: Types = Types::NOTHING.or(Types::PACK);
+    /// Two values of which one is none of these are the same only if their bits are.
+    pub const BY_CONTENT: Types = Types::FLOAT.or(Types::WIDE_INT).or(Types::STRING).or(Types::FOREIGN);
     /// Everything that lives on the heap.
     pub const HEAP: Types = Types(!0 << Kind::WideInt as u16);
     pub const ANY: Types = Types(!0);

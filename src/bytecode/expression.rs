@@ -1,11 +1,11 @@
 //! Compiles the nodes that compute values.
 
-use davit_runtime::{Types, Value};
+use davit_runtime::Value;
 
 use super::compile::{Compiler, Dest, Target};
-use super::{Binary, Holder, Op, Orders, Reg, SiteKind, Src};
+use super::{Binary, Holder, Op, Reg, SiteKind, Src};
 use crate::source::Span;
-use crate::tree::{Call, Expr, FloatOp, IntOp, Items, Node, Operator, Results, Var};
+use crate::tree::{Call, Expr, Items, Node, Results, Var};
 use crate::vm::{Operation, lists};
 
 /// Long array literals are built this many elements at a time, to spare registers.
@@ -57,7 +57,7 @@ impl Compiler<'_> {
             Node::Arith(operator, operands) => {
                 let [left, right] = self.operands(operands.each_ref());
                 let dst = self.result(mark, dest);
-                self.emit_site(arith_op(operator, Binary { dst, left, right }), SiteKind::Arith(operator));
+                self.emit_site(Op::Arith(Binary { dst, left, right }), SiteKind::Arith(operator));
                 dst.into()
             }
             Node::Apply(operation, operands) => self.apply(operation, operands, Results::First, dest),
@@ -280,12 +280,7 @@ impl Compiler<'_> {
             }
             Node::Compare(comparison, operands) => {
                 let [left, right] = this.operands(operands.each_ref());
-                let (orders, floats) =
-                    (Orders::new(comparison.relation, when), comparison.direct.meets(Types::FLOAT));
-                this.emit_site(
-                    Op::Compare { left, right, when, orders, floats, target },
-                    SiteKind::Compare(comparison),
-                );
+                this.emit_site(Op::Compare { left, right, when, target }, SiteKind::Compare(comparison));
             }
             _ => {
                 let src = this.expr(condition, Dest::Any);
@@ -293,15 +288,6 @@ impl Compiler<'_> {
             }
         });
         self.this.top = mark;
-    }
-}
-
-fn arith_op(operator: &Operator, operands: Binary) -> Op {
-    match (operator.int, operator.float) {
-        (Some(IntOp::Add | IntOp::AddExact), Some(FloatOp::Add)) => Op::Add(operands),
-        (Some(IntOp::Sub | IntOp::SubExact), Some(FloatOp::Sub)) => Op::Sub(operands),
-        (Some(IntOp::Mul | IntOp::MulExact), Some(FloatOp::Mul)) => Op::Mul(operands),
-        _ => Op::Arith(operands),
     }
 }
 

@@ -16,7 +16,7 @@ use davit_runtime::{Gc, Global, Map, Shape, Trace, Tracer, Value};
 
 pub use compile::compile;
 pub use liveness::{Liveness, RegSet};
-pub use op::{Binary, Holder, Op, Operand, Orders, Pc, Reg, Src};
+pub use op::{Binary, Holder, Op, Operand, Pc, Reg, Src};
 
 use crate::source::{Source, Span};
 use crate::tree::{Comparison, Operator, Results};

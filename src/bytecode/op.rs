@@ -1,11 +1,8 @@
 //! The instructions.
 
-use std::cmp::Ordering;
 use std::fmt;
 
 use davit_runtime::Shape;
-
-use crate::tree::Relation;
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Reg(pub u16);
@@ -29,10 +26,6 @@ pub enum Holder {
     Reg(Reg),
     Capture(u16),
 }
-
-/// The outcomes of a comparison on which it jumps.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Orders(u8);
 
 #[derive(Clone, Copy, Debug)]
 pub struct Binary {
@@ -119,13 +112,7 @@ pub enum Op {
         index: u16,
     },
 
-    /// Site: `dst = left + right`, where that is the plain sum of small ints or of floats
-    Add(Binary),
-    /// Site: likewise
-    Sub(Binary),
-    /// Site: likewise
-    Mul(Binary),
-    /// Site: any other operator
+    /// Site: `dst = operator(left, right)`
     Arith(Binary),
     /// Site: `dst = operation(left)`, or `operation(left, right)` if `count` is 2
     Get {
@@ -169,13 +156,11 @@ pub enum Op {
         when: bool,
         target: Pc,
     },
-    /// Site: jumps if the comparison gives `when`, which for plain numbers is on `orders`
+    /// Site: jumps if the comparison gives `when`
     Compare {
         left: Src,
         right: Src,
         when: bool,
-        orders: Orders,
-        floats: bool,
         target: Pc,
     },
     /// Jumps to the case of `switches[table]` that matches `src`, if any
@@ -240,6 +225,13 @@ impl Src {
         }
     }
 
+    /// A register's number, or a constant's plus [`Reg::LIMIT`].
+    #[inline(always)]
+    pub fn number(self) -> usize {
+        self.0.into()
+    }
+
+    #[inline(always)]
     pub fn reg(self) -> Option<Reg> {
         (self.0 < Reg::LIMIT).then_some(Reg(self.0))
     }
@@ -266,20 +258,6 @@ impl Pc {
 impl Holder {
     pub fn reg(self) -> Option<Reg> {
         if let Holder::Reg(reg) = self { Some(reg) } else { None }
-    }
-}
-
-impl Orders {
-    pub fn new(relation: Relation, when: bool) -> Orders {
-        let orders = [Ordering::Less, Ordering::Equal, Ordering::Greater].into_iter();
-        Orders(
-            orders.filter(|&order| relation.holds(order) == when).map(|order| 1 << (order as i8 + 1)).sum(),
-        )
-    }
-
-    #[inline(always)]
-    pub fn contains(self, order: Ordering) -> bool {
-        self.0 >> (order as i8 + 1) & 1 == 1
     }
 }
 
@@ -325,11 +303,7 @@ impl Op {
             | Op::Nth { dst, .. }
             | Op::Apply { dst, .. }
             | Op::Call { dst, .. } => Some(dst),
-            Op::Add(operands)
-            | Op::Sub(operands)
-            | Op::Mul(operands)
-            | Op::Arith(operands)
-            | Op::Get { operands, .. } => Some(operands.dst),
+            Op::Arith(operands) | Op::Get { operands, .. } => Some(operands.dst),
             Op::CountStart { index } => Some(index.plus(1)),
             Op::CountNext { index, .. } => Some(index),
             Op::StoreVariable { .. }
@@ -370,10 +344,7 @@ impl Op {
             Op::Rethrow { src } => ([None; 3], (src, 1)),
             Op::LoadVariable { from, .. } => ([from.reg().map(Src::from), None, None], none),
             Op::StoreVariable { to, src } => ([to.reg().map(Src::from), Some(src), None], none),
-            Op::Add(Binary { left, right, .. })
-            | Op::Sub(Binary { left, right, .. })
-            | Op::Mul(Binary { left, right, .. })
-            | Op::Arith(Binary { left, right, .. })
+            Op::Arith(Binary { left, right, .. })
             | Op::Same { left, right, .. }
             | Op::Compare { left, right, .. } => ([Some(left), Some(right), None], none),
             Op::Get { operands, count } => {

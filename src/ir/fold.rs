@@ -58,6 +58,10 @@ impl Graph {
             Inst::Unary(Unary::IsSmall, int) if self[int].types == Types::SMALL_INT => {
                 Some(Constant::Bool(true))
             }
+            _ if repr == Repr::Pair => None,
+            Inst::Binary(Binary::Int(IntOp::Mul), _, right) if self.as_int(right) == Some(0) => {
+                Some(Constant::Int(0))
+            }
             Inst::Unary(op, operand) => unary(op, self.as_constant(operand)?),
             Inst::Binary(Binary::Compare(Relation::Equal), left, right) if left == right => {
                 Some(Constant::Bool(true))

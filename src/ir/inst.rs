@@ -5,7 +5,7 @@ use davit_runtime::{Field, Gc, Global, Kind, Map, Place, Rep, Shape, Types, Valu
 use super::{Exit, Repr, StateId, Val};
 use crate::bytecode::{Pc, Reg};
 use crate::tree::{FloatOp, IntOp, Relation};
-use crate::vm::{Effects, Intrinsic, Proto};
+use crate::vm::{Effects, Form, Intrinsic, Location, Proto};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Constant {
@@ -46,6 +46,8 @@ pub enum Unary {
     Ceil,
     CharToInt,
     IntToChar,
+    /// A pair of the operand.
+    Twice,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -126,6 +128,7 @@ pub enum VmField {
     CallerEnv,
     Yielded,
     YieldedAt,
+    NextEntry,
 }
 
 /// Rust code that compiled code calls. Operands and results are boxed.
@@ -143,6 +146,11 @@ pub enum Helper {
     Case(Map),
     GetGlobal(Gc<Global>),
     SetGlobal(Gc<Global>),
+    /// `(operands...)`: does what the site's cache says, if that is of this form, and otherwise gives
+    /// [`Value::FAILED`]. A call's form gives the closure, and hands over its context.
+    Cached(Location, Form),
+    /// `(subject)`: the new object, for a site whose cache has just said [`Form::Construct`].
+    Construct(Location),
     /// `(value)`: these two raise an error.
     Throw,
     Rethrow,
@@ -166,6 +174,8 @@ pub enum Helper {
         pc: Pc,
         open: bool,
         tail: bool,
+        /// Whether to give only the first result.
+        first: bool,
     },
     /// `(callee, arguments..., context, constructed)`
     Call {
@@ -173,6 +183,10 @@ pub enum Helper {
     },
     /// Makes the call that one of those two laid out.
     CallLaidOut,
+    /// `(coroutine, list)`: resumes it in compiled code, or else gives [`Helper::DECLINED`].
+    Resume,
+    /// `(outcome)`: goes on with that, when the resumed frame has ended or unwound.
+    FinishResume,
     /// `(value)`: raises the error for a condition that is neither true nor false.
     BadCondition,
 }
@@ -214,6 +228,8 @@ pub enum Inst {
     },
     /// Of a heap object. The region is that of objects which can have the shape.
     HasShape(Val, Shape, Region),
+    /// Likewise, for the shapes of records.
+    HasAnyShape(Val, Vec<Shape>),
     SetShape(Val, Shape),
     Load(Address),
     Store(Address, Val),
@@ -299,6 +315,16 @@ impl Constant {
     }
 }
 
+impl Width {
+    pub fn bytes(self) -> i32 {
+        match self {
+            Width::Byte => 1,
+            Width::Half => 4,
+            Width::Word => 8,
+        }
+    }
+}
+
 impl Address {
     /// A word of an object.
     pub fn word(object: Val, offset: i32, region: Region) -> Address {
@@ -308,6 +334,7 @@ impl Address {
 
 impl Helper {
     pub const LAID_OUT: Value = Value::marker(254);
+    pub const DECLINED: Value = Value::marker(252);
 
     pub fn style(self) -> HelperStyle {
         match self {
@@ -319,13 +346,18 @@ impl Helper {
             | Helper::Case(_)
             | Helper::GetGlobal(_)
             | Helper::SetGlobal(_)
+            | Helper::Cached(..)
+            | Helper::Construct(_)
             | Helper::Throw
             | Helper::Rethrow
             | Helper::Catch { .. } => HelperStyle::Plain,
             Helper::Push | Helper::Grow(_) | Helper::Collect => HelperStyle::Rare,
-            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
-                HelperStyle::Full
-            }
+            Helper::Site { .. }
+            | Helper::Call { .. }
+            | Helper::CallLaidOut
+            | Helper::Resume
+            | Helper::FinishResume
+            | Helper::BadCondition => HelperStyle::Full,
         }
     }
 
@@ -345,8 +377,12 @@ impl Helper {
             }
             Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),
             Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),
-            Helper::SetGlobal(_) => Writes::Regions(&[Region::Global]),
+            Helper::SetGlobal(_) | Helper::Cached(_, Form::SetGlobal) => Writes::Regions(&[Region::Global]),
+            Helper::Cached(_, Form::SetElement) => Writes::Regions(&ARRAYS_AND_VARIABLES[2..5]),
+            Helper::Cached(_, Form::SetField) => Writes::Everything,
             Helper::Same
+            | Helper::Cached(..)
+            | Helper::Construct(_)
             | Helper::OrderStrings
             | Helper::FloatRem
             | Helper::Intrinsic(_)
@@ -357,9 +393,12 @@ impl Helper {
             | Helper::Rethrow
             | Helper::Catch { .. }
             | Helper::Collect => Writes::Nothing,
-            Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
-                Writes::Everything
-            }
+            Helper::Site { .. }
+            | Helper::Call { .. }
+            | Helper::CallLaidOut
+            | Helper::Resume
+            | Helper::FinishResume
+            | Helper::BadCondition => Writes::Everything,
         }
     }
 }
@@ -386,6 +425,7 @@ macro_rules! each_operand {
             | Inst::HasType { value: only, .. }
             | Inst::Nth { list: only, .. }
             | Inst::HasShape(only, ..)
+            | Inst::HasAnyShape(only, _)
             | Inst::SetShape(only, _)
             | Inst::SetVm(_, only)
             | Inst::Guard { condition: only, .. } => $visit(only),
@@ -434,6 +474,7 @@ impl Inst {
             }
             Inst::Phi
             | Inst::Input(_)
+            | Inst::HasAnyShape(..)
             | Inst::SetShape(..)
             | Inst::Store(..)
             | Inst::Barrier { .. }
@@ -454,6 +495,7 @@ impl Inst {
             Inst::Input(input) => *input != Input::Context,
             Inst::Phi
             | Inst::HasShape(..)
+            | Inst::HasAnyShape(..)
             | Inst::Load(_)
             | Inst::New(..)
             | Inst::WantsCollection
@@ -480,6 +522,7 @@ impl Inst {
             | Inst::HasType { .. }
             | Inst::Nth { .. }
             | Inst::HasShape(..)
+            | Inst::HasAnyShape(..)
             | Inst::Load(_)
             | Inst::Barrier { .. }
             | Inst::New(..)

@@ -41,6 +41,8 @@ pub enum Repr {
     Int,
     Float,
     Bool,
+    /// Two words, or two floats, which no exit or safepoint needs.
+    Pair,
     /// The instruction gives no value.
     None,
 }
@@ -177,6 +179,15 @@ impl Graph {
     fn add(&mut self, inst: Inst, repr: Repr, types: Types) -> Val {
         self.nodes.push(Node { inst, repr, types });
         Val(self.nodes.len() as u32 - 1)
+    }
+
+    /// Puts an instruction at the end of a block, unless its value is known already.
+    fn append(&mut self, block: Block, inst: Inst, repr: Repr, types: Types) -> Val {
+        self.fold(&inst, repr).unwrap_or_else(|| {
+            let val = self.add(inst, repr, types);
+            self[block].insts.push(val);
+            val
+        })
     }
 
     /// Constants belong to no block, and may be used anywhere.

@@ -40,6 +40,7 @@ impl Graph {
             Repr::Boxed => format!("{val:?}: {:?}", self[val].types),
             Repr::Int => format!("{val:?}: i64"),
             Repr::Float => format!("{val:?}: f64"),
+            Repr::Pair => format!("{val:?}: pair"),
             Repr::Bool | Repr::None => format!("{val:?}: flag"),
         }
     }
@@ -95,6 +96,9 @@ impl Graph {
             Inst::Unbox(..) => "unbox".into(),
             Inst::HasType { wanted, .. } => format!("is {wanted:?}"),
             Inst::Nth { index, .. } => format!("nth {index}"),
+            Inst::HasAnyShape(_, shapes) => format!("has any of {shapes:?}"),
+            Inst::Helper { helper: Helper::Cached(_, form), .. } => format!("cached {form:?}"),
+            Inst::Helper { helper: Helper::Construct(_), .. } => "construct".into(),
             Inst::HasShape(_, shape, _) => format!("has {shape:?}"),
             Inst::SetShape(_, shape) => format!("become {shape:?}"),
             Inst::Barrier { .. } => "barrier".into(),

@@ -10,7 +10,7 @@ use crate::vm::{Location, Proto};
 pub struct StateId(pub(super) u32);
 
 /// One frame of the interpreter.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq)]
 pub struct FrameState {
     /// The frame that waits for this one, if this one is inlined.
     pub parent: Option<StateId>,
@@ -99,6 +99,14 @@ impl FrameState {
 }
 
 impl Graph {
+    pub(super) fn add_state(&mut self, state: FrameState) -> StateId {
+        // Exits with one state share their code.
+        if self.states.last() != Some(&state) {
+            self.states.push(state);
+        }
+        StateId(self.states.len() as u32 - 1)
+    }
+
     /// A frame and those that wait for it, innermost first.
     pub fn frames(&self, state: StateId) -> impl Iterator<Item = &FrameState> {
         std::iter::successors(Some(&self[state]), |frame| frame.parent.map(|parent| &self[parent]))

@@ -60,6 +60,8 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         | Inst::Binary(Binary::Int(_) | Binary::UnsignedDiv | Binary::Overflows(_) | Binary::Below, ..) => {
             all(Repr::Int)
         }
+        Inst::Unary(Unary::Twice, _) => repr(val) == Repr::Pair,
+        Inst::Unary(..) | Inst::Binary(Binary::Float(_), ..) if repr(val) == Repr::Pair => all(Repr::Pair),
         Inst::Unary(
             Unary::FloatToInt
             | Unary::FloatNegate
@@ -85,6 +87,7 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         | Inst::HasType { .. }
         | Inst::Nth { .. }
         | Inst::HasShape(..)
+        | Inst::HasAnyShape(..)
         | Inst::SetShape(..)
         | Inst::Barrier { .. }
         | Inst::SetVm(..)

@@ -97,6 +97,7 @@ impl Code {
                     values.push(global.into())
                 }
                 Inst::HasShape(_, shape, _) | Inst::SetShape(_, shape) => shapes.push(shape),
+                Inst::HasAnyShape(_, ref any) => shapes.extend(any),
                 Inst::New(allocation, _) => shapes.push(allocation.shape),
                 Inst::Guard { ref exit, .. } => shapes.extend(virtuals(exit)),
                 _ => {}

@@ -148,7 +148,7 @@ impl Reader<'_> {
             (bits, Repr::Float) => Value::from_plain_float(f64::from_bits(bits)),
             (bits, Repr::Bool) => (bits != 0).into(),
             // SAFETY: the code held this as a boxed value, and nothing has collected since.
-            (bits, Repr::Boxed | Repr::None) => unsafe { Value::from_bits(bits) },
+            (bits, Repr::Boxed | Repr::Pair | Repr::None) => unsafe { Value::from_bits(bits) },
         }
     }
 

@@ -6,7 +6,7 @@ use davit_runtime::{Array, Gc, Value};
 
 use super::deopt::ExitPlan;
 use super::stubs::{CallInfo, JUMP, REGISTER_ARGS};
-use crate::bytecode::{Pc, SiteKind, SwitchTable};
+use crate::bytecode::{Pc, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
 use crate::vm::{Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, Vm, Window};
@@ -22,6 +22,8 @@ pub enum Service {
     Allocate(usize),
     /// `(owner, value)`
     Barrier,
+    /// `(object)`
+    Touch,
     /// `(closure, arguments...)`: gives an array of the arguments from this one on.
     Rest(usize),
     Exit(ExitPlan),
@@ -59,6 +61,10 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
             vm.heap.barrier(at.at(0), at.at(1));
             None
         }
+        Service::Touch => {
+            vm.heap.touch(at.at(0));
+            None
+        }
         Service::Rest(first) => {
             let rest = at.plus(1 + first);
             let array = Array::from_values(&vm.heap, rest.values(info.count().saturating_sub(first)));
@@ -92,6 +98,9 @@ fn contained_helper(
         }
         Helper::GetGlobal(global) => return Some(global.get(&vm.heap)),
         Helper::SetGlobal(global) => global.set(&vm.heap, first),
+        Helper::Construct(site) => {
+            return Some(site.proto.code[site.pc.index()].cache.find(first)?.construct(&vm.heap));
+        }
         Helper::Throw => raise(vm, vm.throw(first)),
         Helper::Rethrow => raise(vm, vm.rethrow(first)),
         Helper::Catch { frames, keeps_trace } => {
@@ -110,7 +119,13 @@ fn contained_helper(
                 _ => {}
             }
         }
-        Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
+        Helper::Site { .. }
+        | Helper::Call { .. }
+        | Helper::CallLaidOut
+        | Helper::Cached(..)
+        | Helper::Resume
+        | Helper::FinishResume
+        | Helper::BadCondition => {
             return None;
         }
     }
@@ -139,7 +154,7 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
             vm.interpret(floor, start)
         }
         Some(&Service::Helper { helper, count, .. }) => full_helper(vm, helper, at, count),
-        Some(Service::Allocate(_) | Service::Barrier | Service::Rest(_)) => Ok(Value::NULL),
+        Some(Service::Allocate(_) | Service::Barrier | Service::Touch | Service::Rest(_)) => Ok(Value::NULL),
     }));
     vm.stack.set_top(at);
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
@@ -161,7 +176,13 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
 #[inline(always)]
 fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<Value> {
     match helper {
-        Helper::Site { proto, pc, open, tail } => run_site(vm, proto, pc, at, count, open, tail),
+        Helper::Site { proto, pc, open, tail, first } => {
+            run_site(vm, proto, pc, at, count, open, tail).map(|list| if first { list.first() } else { list })
+        }
+        Helper::FinishResume => {
+            let outcome = vm.outcome(at.at(0));
+            vm.finish_resuming(outcome)
+        }
         Helper::Call { tail } => {
             let pending =
                 Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
@@ -186,17 +207,9 @@ fn run_site(
     open: bool,
     tail: bool,
 ) -> Result<Value> {
-    let (site, left, right) = (proto.site(pc), at.at(0), at.at(1));
-    if let SiteKind::Arith(_) | SiteKind::Compare(_) = site.kind {
-        proto.code[pc.index()].note(left.types(), right.types());
-    }
-    let direct = match site.kind {
-        SiteKind::Arith(operator) => operator.on_numbers(&vm.heap, left, right),
-        SiteKind::Compare(comparison) => comparison.on_primitives(left, right).map(Value::from),
-        SiteKind::Apply(..) | SiteKind::Call(..) => None,
-    };
+    let (instr, site) = (&proto.code[pc.index()], proto.site(pc));
     vm.claim(at, count)?;
-    let next = match direct {
+    let next = match vm.short_cut(instr, site, at.values(count)) {
         Some(result) => Next::Done(result),
         None => {
             let count = if open { vm.spread_last(at, count)? } else { count };

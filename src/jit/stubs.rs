@@ -40,6 +40,10 @@ pub mod at {
     pub const GUARDS_RUN: i32 = offset_of!(Vm, link.guards_run) as i32;
     pub const YIELDED: i32 = offset_of!(Vm, link.yielded) as i32;
     pub const YIELDED_AT: i32 = offset_of!(Vm, link.yielded_at) as i32;
+    pub const NEXT_ENTRY: i32 = offset_of!(Vm, link.next_entry) as i32;
+    pub const CURRENT_COROUTINE: i32 = offset_of!(Vm, coroutines.current) as i32;
+    pub const COROUTINES: i32 = offset_of!(Vm, coroutines.count) as i32;
+    pub const BARRIERS: i32 = offset_of!(Vm, coroutines.barriers) as i32;
     pub const WORDS: i32 = offset_of!(Vm, link.words) as i32;
 }
 

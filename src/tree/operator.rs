@@ -90,8 +90,7 @@ impl FloatOp {
 /// A binary operator.
 pub struct Operator {
     pub int: Option<IntOp>,
-    /// Also serves a float with an int, which is first rounded to a float. The interpreter's fused
-    /// instructions need both primitives, so a language without floats names one here all the same.
+    /// Also serves a float with an int, which is first rounded to a float.
     pub float: Option<FloatOp>,
     /// Takes whatever the primitives do not.
     pub slow: Operation,

@@ -5,9 +5,9 @@
 
 use davit_runtime::{Closure, Gc, Value};
 
-use super::site::Quick;
 use super::{
-    Action, Args, Dispatch, Entrance, EntryPoint, Fault, Native, NativeStack, Operation, Plan, Proto,
+    Action, Answer, Args, Dispatch, Entrance, EntryPoint, Fault, Instr, Native, NativeStack, Operation, Plan,
+    Proto,
 };
 use super::{Result, Signal, Site, Vm, Window};
 use crate::bytecode::SiteKind;
@@ -147,30 +147,52 @@ impl Vm {
     /// Runs a site on the `count` operands at `at`, which are claimed.
     #[inline]
     pub(crate) fn start(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Next> {
-        let callee = at.at(0);
-        let acted = match site.kind {
-            SiteKind::Call(None, _)
-                if callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some() =>
-            {
+        let (callee, instr) = (at.at(0), &proto.code[site.pc.index()]);
+        let acted =
+            if instr.is_plain && (callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some()) {
                 Acted::LaidOut(Pending::plain(count - 1))
-            }
-            _ => match self.try_plans(site, at, count) {
-                Some(acted) => acted?,
-                None => self.miss(proto, site, at, count)?,
-            },
-        };
-        if let Acted::LaidOut(_) = acted {
+            } else if let SiteKind::Call(..) = site.kind
+                && let Some(answer) = self.answer_call(instr, at, count - 1)
+            {
+                let constructed = answer.construct(&self.heap);
+                at.put(0, answer.callee);
+                if !constructed.is_null() {
+                    at.put(1, constructed);
+                }
+                Acted::LaidOut(Pending { count: count - 1, context: answer.context, constructed })
+            } else {
+                match self.try_plans(instr, site, at, count) {
+                    Some(acted) => acted?,
+                    None => self.miss(proto, site, at, count)?,
+                }
+            };
+        if let Acted::LaidOut(pending) = acted {
             site.note_callee(&self.heap, proto, at.at(0));
+            let native = at.at(0).as_foreign::<Native>();
+            if let Some(result) =
+                native.and_then(|native| native.short_cut(self, at.plus(1).values(pending.count)))
+            {
+                return Ok(Next::Done(pending.result(result)));
+            }
         }
         self.proceed(at, acted)
     }
 
+    /// The cached answer for the call at `at`, which has `count` arguments.
+    #[inline(always)]
+    pub(super) fn answer_call(&self, instr: &Instr, at: Window, count: usize) -> Option<Answer> {
+        let subject =
+            (count == usize::from(instr.number)).then(|| at.at(instr.cache.subject.get().into()))?;
+        let answer = instr.cache.find(subject)?;
+        Some(Answer { callee: if answer.callee.is_null() { subject } else { answer.callee }, ..answer })
+    }
+
     #[inline]
-    fn try_plans(&mut self, site: &Site, at: Window, count: usize) -> Option<Result<Acted>> {
-        site.plans().iter().find_map(|cached| {
+    fn try_plans(&mut self, instr: &Instr, site: &Site, at: Window, count: usize) -> Option<Result<Acted>> {
+        site.plans().iter().enumerate().find_map(|(index, cached)| {
             let fits =
                 cached.count == count && cached.plan.admits(self, at.values(count)) && cached.is_current();
-            fits.then(|| site.quick.set(cached.quick))?;
+            fits.then(|| site.prefer(instr, index, cached))?;
             self.act(&cached.plan, at, count)
         })
     }
@@ -393,12 +415,5 @@ impl Vm {
         for (index, seen) in proto.param_types.iter().enumerate() {
             seen.set(seen.get() | args.get(index).copied().unwrap_or_default().types());
         }
-    }
-
-    /// The callee and context, if the site's last plan was a plain method call that fits again.
-    #[inline(always)]
-    pub(super) fn quick_method(&self, site: &Site, at: Window, count: usize) -> Option<(Value, Value)> {
-        let Quick::Method(shape, method, context) = site.quick.get() else { return None };
-        (count > 1 && at.at(1).shape() == Some(shape)).then(|| (method.get(&self.heap), context))
     }
 }

@@ -1,15 +1,16 @@
 //! Coroutines. They have no stacks of their own: a yield unwinds like an error, each frame saving itself
 //! as it goes, and a resume brings the frames back one at a time, as each is needed.
 
-use std::cell::Cell;
+use std::cell::{Cell, OnceCell};
 
-use davit_runtime::{Closure, Gc, Mutable, Trace, Tracer, Value};
+use davit_runtime::{Closure, Gc, Mutable, Shape, Trace, Tracer, Value};
 
 use super::call::Pending;
 use super::{Entrance, EntryPoint, Fault, Frame, Link, MAX_DEPTH, Next, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
 pub enum CoroutineState {
     Initial,
     Running,
@@ -19,17 +20,42 @@ pub enum CoroutineState {
     Dead,
 }
 
+/// Compiled code that resumes one uses the fields that the crate can see.
 pub struct Coroutine {
-    state: Cell<CoroutineState>,
+    pub(crate) state: Cell<CoroutineState>,
     function: Closure,
     /// Outermost first. The last stays here while compiled code runs it.
     frames: Vec<Saved>,
+    pub(crate) ready: Ready,
+    /// While it is running or waiting: the coroutine that resumed it, and the number of barriers then.
+    pub(crate) resumer: Cell<Option<Handle>>,
+    pub(crate) barriers: Cell<u32>,
+}
+
+/// The last frame of a suspended coroutine, as compiled code needs it.
+#[derive(Default)]
+pub struct Ready {
+    /// The [`super::Entry::place`] to resume it by, or zero if that is up to the machine.
+    pub entry: Cell<usize>,
+    /// Compiled code keeps this up to date, and not the frame's own.
+    pub pc: Cell<Pc>,
+    pub closure: Value,
+    pub registers: usize,
+    /// The number of frames under it.
+    pub depth: u32,
+}
+
+/// How compiled code recognises a coroutine, and how far into the object its fields start.
+#[derive(Clone, Copy)]
+pub struct CoroutineLayout {
+    pub shape: Shape,
+    pub offset: i32,
 }
 
 /// How many emptied register lists to keep for the next frames that are saved.
 const MOST_SPARE: usize = 64;
 
-const MOST_NESTED: usize = 110_000;
+pub const MOST_NESTED: u32 = 110_000;
 
 type Handle = Gc<Mutable<Coroutine>>;
 
@@ -43,11 +69,13 @@ struct Saved {
 
 /// The machine's view of the coroutines that are running or waiting.
 #[derive(Default)]
-pub(super) struct Running {
-    /// Innermost last, each with the number of barriers when it was resumed.
-    active: Vec<(Handle, u32)>,
+pub(crate) struct Running {
+    pub current: Option<Handle>,
+    /// How many there are.
+    pub count: u32,
     /// Calls from Rust that are in progress. Their frames cannot be saved.
     pub barriers: u32,
+    layout: OnceCell<CoroutineLayout>,
     /// The frames that the current yield has unwound, innermost first.
     unwound: Vec<Saved>,
     /// What the next frame to be saved is constructing, if Rust made that call for it.
@@ -57,10 +85,17 @@ pub(super) struct Running {
 
 impl Coroutine {
     pub fn new(vm: &Vm, function: Closure) -> Handle {
-        vm.root(Gc::mutable(
-            &vm.heap,
-            Coroutine { state: CoroutineState::Initial.into(), function, frames: Vec::new() },
-        ))
+        let (frames, ready, resumer, barriers) = Default::default();
+        let state = CoroutineState::Initial.into();
+        let handle = Gc::mutable(&vm.heap, Coroutine { state, function, frames, ready, resumer, barriers });
+        vm.coroutines.layout.get_or_init(|| {
+            let fields = std::ptr::from_ref::<Coroutine>(&handle.read(&vm.heap)).addr() as u64;
+            CoroutineLayout {
+                shape: Handle::shape(&vm.heap),
+                offset: (fields - Value::from(handle).bits()) as i32,
+            }
+        });
+        vm.root(handle)
     }
 
     pub fn state(&self) -> CoroutineState {
@@ -74,7 +109,7 @@ impl Coroutine {
     /// Ends a coroutine, unless it is running or waiting. No clean-up runs.
     pub fn kill(&mut self) {
         if self.can_resume() {
-            self.frames = Vec::new();
+            (self.frames, self.ready) = Default::default();
             self.state.set(CoroutineState::Dead);
         }
     }
@@ -85,6 +120,16 @@ impl Coroutine {
             self.function = function;
             self.state.set(CoroutineState::Initial);
         }
+    }
+
+    fn prepare(&mut self, vm: &Vm) {
+        let depth = self.frames.len().saturating_sub(1) as u32;
+        let Some(saved) = self.frames.last_mut() else { return };
+        let is_direct = saved.constructed.is_null() && vm.tiering.backend.is_some();
+        let entry =
+            if is_direct { saved.proto.entry_at(vm, EntryPoint::Resume(saved.pc)).place() } else { 0 };
+        let (closure, registers) = (saved.closure.into(), saved.registers.as_mut_ptr().expose_provenance());
+        self.ready = Ready { entry: entry.into(), pc: saved.pc.into(), closure, registers, depth };
     }
 
     fn can_resume(&self) -> bool {
@@ -117,47 +162,80 @@ impl Running {
     }
 }
 
-impl Trace for Running {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.active.iter().for_each(|(coroutine, _)| coroutine.trace(tracer));
-    }
-}
-
 impl Vm {
     pub fn current_coroutine(&self) -> Option<Handle> {
-        self.coroutines.active.last().map(|&(coroutine, _)| coroutine)
+        self.coroutines.current
+    }
+
+    /// Those that are running or waiting.
+    pub(super) fn active_coroutines(&self) -> impl Iterator<Item = Handle> {
+        std::iter::successors(self.coroutines.current, |coroutine| coroutine.read(&self.heap).resumer.get())
+    }
+
+    /// Known once there has been a coroutine.
+    pub(crate) fn coroutine_layout(&self) -> Option<CoroutineLayout> {
+        self.coroutines.layout.get().copied()
     }
 
     /// Runs a coroutine until it yields or ends, and gives that list of values. `args` are its function's
     /// arguments the first time, and the results of its yield after that.
     pub fn resume(&mut self, coroutine: Handle, args: &[Value]) -> Result<Value> {
-        let (state, function, can_resume) = {
-            let body = coroutine.read(&self.heap);
-            (body.state(), body.function, body.can_resume())
-        };
-        if !can_resume {
-            return Err(self.refuse_resuming(state));
+        if !coroutine.read(&self.heap).can_resume() {
+            return Err(self.refuse_resuming(coroutine.read(&self.heap).state()));
         }
         self.check_nesting()?;
-        let (at, depth) = (self.stack.top, self.depth);
         self.set_current_state(CoroutineState::Waiting);
-        self.coroutines.active.push((coroutine, self.coroutines.barriers));
-        self.set_current_state(CoroutineState::Running);
-        let mut outcome = if state == CoroutineState::Initial {
+        let (state, function) = {
+            let body = &mut *coroutine.write(&self.heap);
+            body.ready.entry.set(0);
+            body.frames.last_mut().into_iter().for_each(|saved| saved.pc = body.ready.pc.get());
+            body.resumer.set(self.coroutines.current.replace(coroutine));
+            body.barriers.set(self.coroutines.barriers);
+            (body.state.replace(CoroutineState::Running), body.function)
+        };
+        self.coroutines.count += 1;
+        let (at, depth) = (self.stack.top, self.depth);
+        let outcome = if state == CoroutineState::Initial {
             self.start_coroutine(function, args)
         } else {
             Ok(self.heap.pack(args))
         };
+        self.run_saved(coroutine, at, depth, outcome).map(|values| self.root(values))
+    }
+
+    /// Takes over from compiled code that resumed the current coroutine, whose last frame is now gone.
+    pub(crate) fn finish_resuming(&mut self, outcome: Result<Value>) -> Result<Value> {
+        let coroutine = self.coroutines.current.expect("compiled code has resumed one");
+        self.drop_last_frame(coroutine);
+        self.run_saved(coroutine, self.stack.top, self.depth, outcome)
+    }
+
+    fn drop_last_frame(&mut self, coroutine: Handle) {
+        let finished = coroutine.write(&self.heap).frames.pop();
+        self.coroutines.recycle(finished);
+    }
+
+    /// Hands each saved frame the outcome of the one above it, until the coroutine yields or ends.
+    #[inline(always)]
+    fn run_saved(
+        &mut self,
+        coroutine: Handle,
+        at: Window,
+        depth: u32,
+        mut outcome: Result<Value>,
+    ) -> Result<Value> {
         let (state, result) = loop {
             let mut body = coroutine.write(&self.heap);
             let waiting = body.frames.len();
             match (outcome, body.frames.last_mut()) {
                 (Ok(Link::YIELDED), Some(saved)) => {
                     saved.pc = Pc(self.link.yielded_at.as_small_int().unwrap_or(0) as u32);
+                    body.prepare(self);
                     break (CoroutineState::Suspended, Ok(self.link.yielded));
                 }
                 (Err(Signal::SUSPEND), _) => {
                     body.frames.extend(self.coroutines.unwound.drain(..).rev());
+                    body.prepare(self);
                     break (CoroutineState::Suspended, Ok(self.link.yielded));
                 }
                 (Err(Signal::HALT), None) => break (CoroutineState::Dead, Ok(Value::NOTHING)),
@@ -172,25 +250,25 @@ impl Vm {
                         None => self.interpret_saved(coroutine, at, delivered),
                     };
                     if compiled.is_some() && !matches!(outcome, Ok(Link::YIELDED)) {
-                        let finished = coroutine.write(&self.heap).frames.pop();
-                        self.coroutines.recycle(finished);
+                        self.drop_last_frame(coroutine);
                     }
                 }
             }
         };
         self.set_current_state(state);
-        self.coroutines.active.pop();
+        self.coroutines.current = coroutine.read(&self.heap).resumer.get();
+        self.coroutines.count -= 1;
         self.set_current_state(CoroutineState::Running);
         self.depth = depth;
         self.stack.set_top(at);
-        result.map(|values| self.root(values))
+        result
     }
 
     /// Each call from Rust takes much more native stack than a script's, and differently much in each
     /// mode. Counting them makes every mode give up at the same one.
     #[inline(always)]
     pub(super) fn check_nesting(&self) -> Result<()> {
-        if self.coroutines.barriers as usize + self.coroutines.active.len() >= MOST_NESTED {
+        if self.coroutines.barriers + self.coroutines.count >= MOST_NESTED {
             return Err(self.fault(Fault::StackOverflow));
         }
         self.check_stack()
@@ -247,8 +325,8 @@ impl Vm {
 
     pub(super) fn suspend(&mut self, values: Value) -> Signal {
         self.link.yielded = values;
-        match self.coroutines.active.last() {
-            Some(&(_, barriers)) if barriers == self.coroutines.barriers => Signal::SUSPEND,
+        match self.coroutines.current.map(|coroutine| coroutine.read(&self.heap).barriers.get()) {
+            Some(barriers) if barriers == self.coroutines.barriers => Signal::SUSPEND,
             Some(_) => self.error("cannot yield from inside a call that a library function made"),
             None => self.error("cannot yield outside a coroutine"),
         }

@@ -40,6 +40,11 @@ impl Trace for Frame {
 
 impl Vm {
     #[inline(always)]
+    pub(super) fn top(&self) -> &Frame {
+        self.frames.last().expect("the interpreter is running")
+    }
+
+    #[inline(always)]
     pub(super) fn frame(&mut self) -> &mut Frame {
         self.frames.last_mut().expect("the interpreter is running")
     }
@@ -104,16 +109,15 @@ impl Vm {
         let frame = self.frames.last_mut().expect("a frame is waiting");
         self.stack.set_top(frame.end());
         let (proto, constructed) = (frame.proto, std::mem::take(&mut frame.constructed));
-        let (op, site) = (proto.code[frame.pc.index()].op, proto.site(frame.pc));
+        let instr = &proto.code[frame.pc.index()];
         let result = if constructed.is_null() { result } else { constructed };
-        site.note_result(result);
-        let result = if site.kind.results() == Results::First { result.first() } else { result };
-        frame.pc = match op {
-            Op::Compare { when, target, .. } if result == when.into() => target,
-            _ => frame.pc.next(),
-        };
-        if let Some(dst) = op.dst() {
-            frame.base.set(dst, result);
+        proto.sites[instr.slot as usize].note_result(result);
+        let result = if instr.results == Results::First { result.first() } else { result };
+        frame.pc = frame.pc.next();
+        match instr.op {
+            Op::Compare { when, target, .. } if result == when.into() => frame.pc = target,
+            Op::Compare { .. } | Op::Set { .. } => {}
+            _ => frame.base.set(instr.dst, result),
         }
     }
 

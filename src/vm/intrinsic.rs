@@ -132,6 +132,12 @@ impl Intrinsic {
         }
     }
 
+    /// [`Intrinsic::apply`], for callers that do not know which intrinsic they have.
+    #[inline(never)]
+    pub(crate) fn run(self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        self.apply(vm, operands)
+    }
+
     /// `operands` has [`Intrinsic::arity`] values.
     #[inline(always)]
     pub fn apply(self, vm: &Vm, operands: &[Value]) -> Option<Value> {

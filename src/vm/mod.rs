@@ -9,21 +9,30 @@
 //! element that the callee might remove from its array.
 
 mod alarm;
+mod answer;
+#[allow(unsafe_code)]
+mod cache;
 mod call;
 mod coroutine;
+#[allow(unsafe_code)]
+mod cursor;
 mod error;
 mod frame;
+mod general;
 mod host;
+mod instr;
 mod interpret;
 mod intrinsic;
 mod language;
 pub mod lists;
 mod native;
+mod plain_calls;
 mod plan;
 mod proto;
 mod site;
 #[allow(unsafe_code)]
 mod stack;
+mod steps;
 mod tape;
 mod tier;
 
@@ -34,11 +43,14 @@ use std::io;
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
 
 pub use alarm::{Alarm, Interruption};
+pub use answer::{Answer, Form};
+pub use cache::Cache;
 pub use call::{Next, Pending};
-pub use coroutine::{Coroutine, CoroutineState};
+pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use error::{Fault, Location, Result, Signal, Stop};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
+pub use instr::{Instr, Step};
 pub use intrinsic::{Effects, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
@@ -74,7 +86,7 @@ pub struct Vm {
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
     trail: RefCell<error::Trail>,
-    coroutines: coroutine::Running,
+    pub(crate) coroutines: coroutine::Running,
     pub(crate) language: &'static LanguageInfo,
     state: OnceCell<Box<dyn language::State>>,
     host: RefCell<Box<dyn Host>>,
@@ -145,6 +157,7 @@ impl Vm {
     pub fn load(&self, unit: &Unit, env: Value) -> Result<Closure, Diagnostic> {
         let proto = Proto::load(self, bytecode::compile(&self.heap, unit)?);
         proto.note_closure();
+        proto.is_main.set(true);
         if self.tiering.is_ahead_of_time {
             self.compile_all(proto);
         }
@@ -241,6 +254,7 @@ impl Vm {
 
     #[cold]
     pub fn collect(&mut self, collection: Collection) {
+        let coroutines: Vec<_> = self.active_coroutines().collect();
         self.heap.collect(collection, |tracer| {
             self.stack.trace_and_tidy(tracer);
             self.frames.trace(tracer);
@@ -251,7 +265,7 @@ impl Vm {
             if let Some(signal) = &self.link.signal {
                 signal.thrown().or((*signal == Signal::SUSPEND).then_some(self.link.yielded)).trace(tracer);
             }
-            self.coroutines.trace(tracer);
+            coroutines.trace(tracer);
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use davit_runtime::{Trace, Tracer, Value};
+use davit_runtime::{Trace, Tracer, Types, Value};
 
 use super::{Intrinsic, Plan, Result, Vm};
 
@@ -16,15 +16,23 @@ pub struct Operation {
     /// A short cut for operands like these, asked for just before `run` and changing nothing that a script
     /// could notice. It may rely on an operand that the front end always makes a constant.
     pub plan: Option<Planner>,
+    /// See [`Operation::usually`].
+    pub usual: Types,
 }
 
 impl Operation {
     pub const fn new(name: &'static str, run: fn(&mut Vm, &[Value]) -> Result<Value>) -> Operation {
-        Operation { name, run, plan: None }
+        Operation { name, run, plan: None, usual: Types::NONE }
     }
 
     pub const fn planned(self, plan: Planner) -> Operation {
         Operation { plan: Some(plan), ..self }
+    }
+
+    /// Lets a compiler that has no feedback ask for plans: once for each of these kinds, with a sample of it
+    /// for every operand that is no constant. There are samples of null, ints, floats, strings and arrays.
+    pub const fn usually(self, usual: Types) -> Operation {
+        Operation { usual, ..self }
     }
 }
 
@@ -45,6 +53,8 @@ pub struct Native {
     /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
     pub(crate) intrinsic: Option<(Intrinsic, usize)>,
     kept: Vec<Value>,
+    /// See [`Native::resuming`].
+    pub(crate) resumes: Option<usize>,
 }
 
 impl Native {
@@ -52,7 +62,7 @@ impl Native {
         name: impl Into<Cow<'static, str>>,
         run: impl Fn(&mut Vm, &[Value]) -> Result<Value> + 'static,
     ) -> Native {
-        Native { name: name.into(), run: Box::new(run), intrinsic: None, kept: Vec::new() }
+        Native { name: name.into(), run: Box::new(run), intrinsic: None, kept: Vec::new(), resumes: None }
     }
 
     /// Keeps values alive as long as the function. List every one that its closure captures.
@@ -70,6 +80,19 @@ impl Native {
     pub fn inlined_as(mut self, intrinsic: Intrinsic, skip: usize) -> Native {
         self.intrinsic = Some((intrinsic, skip));
         self
+    }
+
+    /// Promises that if its first argument is a suspended coroutine, all that it does is to resume that with
+    /// the arguments after the first `skip`.
+    pub fn resuming(self, skip: usize) -> Native {
+        Native { resumes: Some(skip), ..self }
+    }
+
+    /// The result of a call, if the intrinsic gives it.
+    #[inline]
+    pub(crate) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
+        let (intrinsic, skip) = self.intrinsic?;
+        intrinsic.run(vm, args.get(skip..).filter(|operands| operands.len() == intrinsic.arity())?)
     }
 }
 

@@ -127,6 +127,14 @@ impl Plan {
     }
 }
 
+impl Action {
+    /// The intrinsic, if all that the action does is to apply one to the first operands in order.
+    pub(super) fn whole_intrinsic(&self) -> Option<Intrinsic> {
+        let Action::Load(Term::Intrinsic(intrinsic, terms)) = self else { return None };
+        terms.iter().enumerate().all(|(index, term)| *term == Term::Operand(index)).then_some(*intrinsic)
+    }
+}
+
 impl Test {
     pub fn like(example: Value) -> Test {
         if example.is_int() {

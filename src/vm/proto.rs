@@ -3,10 +3,10 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Trace, Tracer, Types, Value, Watch};
+use davit_runtime::{Closure, Collection, Gc, Trace, Tracer, Types, Value, Watch};
 use foldhash::HashMap;
 
-use super::{Entry, EntryPoint, Site, Vm};
+use super::{Entry, EntryPoint, Instr, Site, Vm, cursor};
 use crate::bytecode::{Chunk, Liveness, Op, Pc, Reg};
 use crate::source::{Source, Span};
 
@@ -14,12 +14,16 @@ pub struct Proto {
     pub(crate) entry: Entry,
     pub(crate) chunk: Chunk,
     pub(crate) code: Box<[Instr]>,
+    /// The number of arguments that need no padding, dropping or collecting.
+    pub(super) plain_count: usize,
     pub(crate) sites: Box<[Site]>,
     pub(super) loops: Box<[Entry]>,
     pub(crate) children: Box<[Gc<Proto>]>,
     pub(crate) param_types: Box<[Cell<Types>]>,
     /// Whether compiled code has taken one of its closures for a constant.
     pub(crate) is_specialised: Cell<bool>,
+    /// Whether it is the body of a whole unit.
+    pub(crate) is_main: Cell<bool>,
     closures: Cell<u8>,
     only_closure: OnceCell<Watch>,
     /// What each register has held when compiled code took over a frame at some instruction.
@@ -27,47 +31,31 @@ pub struct Proto {
     liveness: OnceCell<Liveness>,
 }
 
-pub(crate) struct Instr {
-    pub op: Op,
-    /// The number of its site, or of its loop.
-    pub slot: u32,
-    /// The kinds seen: of two operands, or of the one value that it loads or tests.
-    pub seen: Cell<[Types; 2]>,
-    /// Whether a handler that starts here has run.
-    has_caught: Cell<bool>,
-}
-
-impl Instr {
-    #[inline(always)]
-    pub fn note(&self, left: Types, right: Types) {
-        let [first, second] = self.seen.get();
-        self.seen.set([first | left, second | right]);
-    }
-}
-
 impl Proto {
     pub(super) fn load(vm: &Vm, mut chunk: Chunk) -> Gc<Proto> {
         let children =
             std::mem::take(&mut chunk.children).into_iter().map(|child| Proto::load(vm, child)).collect();
-        let new = |&op| Instr { op, slot: u32::MAX, seen: Cell::default(), has_caught: Cell::new(false) };
-        let mut code: Box<[Instr]> = chunk.ops.iter().map(new).collect();
-        let mut loops = Vec::new();
-        for instr in
-            code.iter_mut().filter(|instr| matches!(instr.op, Op::Loop { .. } | Op::CountNext { .. }))
-        {
-            instr.slot = loops.len() as u32;
-            loops.push(vm.tiering.new_entry());
-        }
-        let numbered = chunk.sites.iter().enumerate();
-        numbered.for_each(|(slot, (pc, _))| code[pc.index()].slot = slot as u32);
+        assert!(cursor::is_closed(&chunk), "the compiler ends each function with a return");
+        let (mut loops, mut sites) = (Vec::new(), chunk.sites.iter().zip(0..).peekable());
+        let code = chunk.ops.iter().zip((0..).map(Pc)).map(|(op, pc)| {
+            if let Op::Loop { .. } | Op::CountNext { .. } = op {
+                loops.push(vm.tiering.new_entry());
+                return Instr::new(&chunk, pc, loops.len() as u32 - 1, None);
+            }
+            let site = sites.next_if(|((place, _), _)| *place == pc);
+            Instr::new(&chunk, pc, site.map_or(u32::MAX, |(_, slot)| slot), site.map(|(&(_, kind), _)| kind))
+        });
+        let code = code.collect();
         let proto = Proto {
             entry: vm.tiering.new_entry(),
             code,
+            plain_count: if chunk.rest.is_none() { chunk.params.into() } else { usize::MAX },
             sites: chunk.sites.iter().map(|&(pc, kind)| Site::new(pc, kind)).collect(),
             loops: loops.into(),
             children,
             param_types: (0..chunk.params).map(|_| Cell::default()).collect(),
             is_specialised: Cell::new(false),
+            is_main: Cell::new(false),
             closures: Cell::new(0),
             only_closure: OnceCell::new(),
             entering: RefCell::default(),
@@ -166,7 +154,7 @@ impl Proto {
         for site in &self.sites {
             site.results.set(random_types(random, site.results.get()));
             site.callees.set(random.choice(&*self.sites).unwrap_or(site).callees.get());
-            site.scramble_plans(random);
+            site.scramble_plans(self, random);
         }
     }
 
@@ -212,6 +200,9 @@ fn random_types(random: &mut fastrand::Rng, real: Types) -> Types {
 
 impl Trace for Proto {
     fn trace(&self, tracer: &mut Tracer) {
+        if tracer.collection() == Collection::Thorough {
+            self.sites.iter().for_each(|site| site.forget(self));
+        }
         self.entry.trace(tracer);
         self.chunk.trace(tracer);
         self.sites[..].trace(tracer);
@@ -220,6 +211,6 @@ impl Trace for Proto {
     }
 
     fn external_size(&self) -> usize {
-        2 * size_of_val(&*self.code) + size_of_val(&*self.sites)
+        size_of_val(&*self.code) + size_of_val(&*self.chunk.ops) + size_of_val(&*self.sites)
     }
 }

@@ -3,20 +3,22 @@
 use std::cell::{Cell, OnceCell, Ref, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Collection, Dependent, Field, Gc, Global, Heap, Shape, Trace, Tracer, Types, Value};
+use davit_runtime::{Collection, Dependent, Gc, Heap, Trace, Tracer, Types, Value};
 
-use super::{Action, Args, Entry, Intrinsic, Plan, Proto, Term, Test};
+use super::{Action, Answer, Entry, Instr, Intrinsic, Plan, Proto, Vm};
 use crate::bytecode::{Pc, SiteKind};
 
-const MAX_PLANS: usize = 8;
+/// A site keeps up to this many plans, if they are for its cache.
+const MAX_ANSWERS: usize = 64;
 const MANY_MISSES: u8 = 8;
 const MANY_EXITS: u8 = 4;
 
 pub struct Site {
     pub pc: Pc,
     pub kind: SiteKind,
-    pub(super) quick: Cell<Quick>,
     plans: RefCell<Vec<Cached>>,
+    /// The number of the last plan used that only loads, and has no answer.
+    latest: Cell<Option<u8>>,
     pub results: Cell<Types>,
     pub callees: Cell<Callees>,
     /// Runs that no plan served, and that taught the site nothing.
@@ -31,7 +33,9 @@ pub struct Cached {
     pub plan: Plan,
     /// The number of operands it was made for.
     pub count: usize,
-    pub(super) quick: Quick,
+    /// With the number of its subject.
+    answer: Option<(Answer, u8)>,
+    whole: Option<Intrinsic>,
 }
 
 /// What a call site has ended up calling.
@@ -44,78 +48,6 @@ pub enum Callees {
     Many,
 }
 
-/// The commonest plans, in a form that the interpreter's loop runs directly. The shape or the value is
-/// that of operand 0, or at a call that of the first argument.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Quick {
-    None,
-    Field(Shape, Field),
-    Element(Shape),
-    Length(Shape),
-    Global(Value, Gc<Global>),
-    SetField(Shape, Field),
-    AddField(Shape, Shape, Field),
-    SetElement(Shape),
-    SetGlobal(Value, Gc<Global>),
-    Method(Shape, Gc<Global>, Value),
-}
-
-impl Quick {
-    fn shape(self) -> Option<Shape> {
-        match self {
-            Quick::Field(shape, _)
-            | Quick::Element(shape)
-            | Quick::Length(shape)
-            | Quick::SetField(shape, _)
-            | Quick::AddField(shape, ..)
-            | Quick::SetElement(shape)
-            | Quick::Method(shape, ..) => Some(shape),
-            Quick::None | Quick::Global(..) | Quick::SetGlobal(..) => None,
-        }
-    }
-
-    fn of(plan: &Plan) -> Quick {
-        use Term::Operand;
-        let in_order = |terms: &[Term]| terms.iter().enumerate().all(|(index, term)| *term == Operand(index));
-        match (&plan.guards[..], &plan.action) {
-            (&[(Operand(0), Test::Shape(shape))], action) => match action {
-                Action::Load(Term::Field(object, field)) if **object == Operand(0) => {
-                    Quick::Field(shape, *field)
-                }
-                Action::Load(Term::Intrinsic(intrinsic, terms)) if in_order(terms) => match intrinsic {
-                    Intrinsic::Element => Quick::Element(shape),
-                    Intrinsic::SetElement => Quick::SetElement(shape),
-                    Intrinsic::Length => Quick::Length(shape),
-                    _ => Quick::None,
-                },
-                &Action::SetField { object: Operand(0), field, value: Operand(2) } => {
-                    Quick::SetField(shape, field)
-                }
-                &Action::AddField { object: Operand(0), shape: next, field, value: Operand(2) } => {
-                    Quick::AddField(shape, next, field)
-                }
-                _ => Quick::None,
-            },
-            (&[(Operand(0), Test::Is(env))], &Action::Load(Term::Global(global))) => {
-                Quick::Global(env, global)
-            }
-            (&[(Operand(0), Test::Is(env))], &Action::SetGlobal(global, Operand(2))) => {
-                Quick::SetGlobal(env, global)
-            }
-            (
-                &[(Operand(1), Test::Shape(shape))],
-                &Action::Call {
-                    callee: Term::Global(method),
-                    args: Args::Same,
-                    context: Term::Const(context),
-                    constructs: false,
-                },
-            ) => Quick::Method(shape, method, context),
-            _ => Quick::None,
-        }
-    }
-}
-
 /// Drops a site's plans when their watches fire. The site owns it, so the function outlives it.
 struct Subscriber {
     proto: Gc<Proto>,
@@ -125,7 +57,7 @@ struct Subscriber {
 impl Dependent for Subscriber {
     fn invalidate(&self) {
         let site = self.proto.site(self.pc);
-        site.quick.set(Quick::None);
+        site.forget(&self.proto);
         // A plan's own action can fire a watch. The next lookup tidies up in that case.
         if let Ok(mut plans) = site.plans.try_borrow_mut() {
             plans.retain(Cached::is_current);
@@ -141,12 +73,15 @@ impl Cached {
 }
 
 impl Site {
+    /// The most plans that are worth trying in turn.
+    pub const MOST_TRIED: usize = 8;
+
     pub(super) fn new(pc: Pc, kind: SiteKind) -> Site {
         Site {
             pc,
             kind,
-            quick: Cell::new(Quick::None),
             plans: RefCell::default(),
+            latest: Cell::new(None),
             results: Cell::default(),
             callees: Cell::new(Callees::None),
             misses: Cell::new(0),
@@ -160,37 +95,74 @@ impl Site {
         self.plans.borrow()
     }
 
-    /// Makes the plan for `shape` the quick one, if there is another such plan than the present one.
-    #[inline(never)]
-    pub(super) fn switch_quick(&self, shape: Option<Shape>) -> bool {
-        let fits = |quick: Quick| quick.shape().is_some() && quick.shape() == shape;
-        let plans = self.plans();
-        let found = plans.iter().find(|cached| fits(cached.quick) && cached.is_current());
-        !fits(self.quick.get()) && found.map(|cached| self.quick.set(cached.quick)).is_some()
+    /// Must follow the loss or the reordering of any plans.
+    pub(super) fn forget(&self, proto: &Proto) {
+        self.latest.set(None);
+        proto.code[self.pc.index()].forget();
+    }
+
+    /// Makes a current plan quicker to find next time.
+    #[inline]
+    pub(super) fn prefer(&self, instr: &Instr, index: usize, cached: &Cached) {
+        match (cached.answer, &cached.plan.action) {
+            (Some((answer, subject)), _) => instr.remember(answer, subject),
+            (None, Action::Load(_)) => self.latest.set(Some(index as u8)),
+            (None, _) => {}
+        }
+    }
+
+    /// Tries the last plan used that only loads.
+    #[inline]
+    pub(super) fn load_as_before(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        let (index, plans) = (self.latest.get()?, self.plans());
+        let cached = plans.get(usize::from(index)).filter(|cached| cached.plan.admits(vm, operands))?;
+        match (cached.whole, &cached.plan.action) {
+            (Some(intrinsic), _) => intrinsic.run(vm, operands.get(..intrinsic.arity())?),
+            (None, Action::Load(term)) => term.eval(vm, operands),
+            (None, _) => None,
+        }
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.plans().len() > Site::MOST_TRIED
     }
 
     /// Whether asking for another plan is worth the trouble. After many misses, it is tried now and then.
     pub(super) fn wants_plans(&self) -> bool {
         let misses = self.misses.get();
-        (misses < 4 * MANY_MISSES || misses.is_multiple_of(32)) && self.plans().len() < MAX_PLANS
+        (misses < 4 * MANY_MISSES || misses.is_multiple_of(32)) && self.plans().len() < MAX_ANSWERS
     }
 
     /// Keeps a plan if it is new, and otherwise counts a miss.
     pub(super) fn learn(&self, heap: &Heap, proto: Gc<Proto>, plan: Option<Plan>, count: usize) {
         let mut plans = self.plans.borrow_mut();
-        plans.retain(Cached::is_current);
+        if !plans.iter().all(Cached::is_current) {
+            plans.retain(Cached::is_current);
+            self.forget(&proto);
+        }
         let Some(mut plan) = plan.filter(|plan| plan.reusable) else { return self.note_miss() };
         let shapes: Vec<_> = plan.shapes().filter(|shape| shape.tag(heap).is_some()).collect();
         plan.watches.extend(shapes.iter().map(|shape| shape.watch(heap)));
-        let cached = Cached { quick: Quick::of(&plan), plan, count };
+        let instr = &proto.code[self.pc.index()];
+        let answer = match self.kind {
+            SiteKind::Apply(..) => Answer::of(heap, &mut plan, false),
+            SiteKind::Call(..) if count == 1 + usize::from(instr.number) && count > 1 => {
+                Answer::of(heap, &mut plan, true)
+            }
+            _ => None,
+        };
+        let cached = Cached { answer, whole: plan.action.whole_intrinsic(), plan, count };
         let is_known = plans.iter().any(|known| known.count == count && known.plan == cached.plan);
         let is_stale = !cached.is_current() || shapes.iter().any(|shape| shape.is_deprecated(heap));
-        if is_known || is_stale || plans.len() == MAX_PLANS {
+        if is_known
+            || is_stale
+            || plans.len() >= if answer.is_some() { MAX_ANSWERS } else { Site::MOST_TRIED }
+        {
             return self.note_miss();
         }
         let subscriber = self.subscriber.get_or_init(|| Rc::new(Subscriber { proto, pc: self.pc }));
         cached.plan.watches.iter().for_each(|watch| watch.subscribe(Rc::<Subscriber>::downgrade(subscriber)));
-        self.quick.set(cached.quick);
+        self.prefer(instr, plans.len(), &cached);
         plans.push(cached);
         heap.touch(proto);
     }
@@ -208,8 +180,8 @@ impl Site {
     }
 
     /// Forgets and reorders plans, and makes up a history of misses.
-    pub(super) fn scramble_plans(&self, random: &mut fastrand::Rng) {
-        self.quick.set(Quick::None);
+    pub(super) fn scramble_plans(&self, proto: &Proto, random: &mut fastrand::Rng) {
+        self.forget(proto);
         let mut plans = self.plans.borrow_mut();
         plans.retain(|_| random.u8(..8) > 0);
         random.shuffle(&mut plans);
@@ -256,7 +228,6 @@ impl Site {
 impl Trace for Site {
     fn trace(&self, tracer: &mut Tracer) {
         if tracer.collection() == Collection::Thorough {
-            self.quick.set(Quick::None);
             self.callees.set(Callees::None);
             self.plans.take();
         }

@@ -101,6 +101,12 @@ impl ValueStack {
         at.plus(count) <= self.limit
     }
 
+    /// Whether the slots below `end` may be written without [`ValueStack::set_top`].
+    #[inline(always)]
+    pub fn has_reached(&self, end: Window) -> bool {
+        end <= self.highest
+    }
+
     #[inline(always)]
     pub fn set_top(&mut self, top: Window) {
         self.top = top;

@@ -101,9 +101,11 @@ pub struct Link {
     /// Why a call failed.
     pub signal: Option<Signal>,
     pub laid_out: Pending,
-    /// What a coroutine is yielding, and with [`Link::YIELDED`], the place of the instruction as an int.
+    /// What a coroutine is yielding, and with [`Link::YIELDED`], the place of the instruction and the
+    /// [`Entry::place`] for coming back to it, as ints.
     pub yielded: Value,
     pub yielded_at: Value,
+    pub next_entry: Value,
     /// How often the machine has entered compiled code: in all, and at a loop.
     pub entry_count: u64,
     pub loop_entry_count: u64,
@@ -128,6 +130,7 @@ impl Link {
             laid_out: Pending::plain(0),
             yielded: Value::NULL,
             yielded_at: Value::NULL,
+            next_entry: Value::NULL,
             entry_count: 0,
             loop_entry_count: 0,
             interpreted_count: 0,
@@ -190,6 +193,11 @@ impl Entry {
     #[inline(always)]
     pub(super) fn is_due(&self) -> bool {
         self.countdown.get() == 0
+    }
+
+    /// Where compiled code finds the address of this entry's code.
+    pub fn place(&self) -> usize {
+        self.address.as_ptr().expose_provenance()
     }
 
     pub fn compilations(&self) -> u32 {
@@ -267,6 +275,12 @@ impl Vm {
         let result = backend.enter(self, address, entrance);
         self.link.entries.pop();
         (self.link.stub_frame, self.depth) = (stub_frame, depth);
+        self.outcome(result)
+    }
+
+    /// What the result of compiled code stands for.
+    #[inline(always)]
+    pub(crate) fn outcome(&mut self, result: Value) -> Result<Value> {
         if result == Value::FAILED {
             Err(self.link.signal.take().expect("a failure comes with its signal"))
         } else {

@@ -12,6 +12,8 @@ use crate::tree::{Comparison, FloatOp, IntOp, Relation, Unordered};
 pub struct Primitive {
     class: Types,
     operands: [Types; 2],
+    /// Whether it declines a result that would have to be allocated.
+    stays_small: bool,
 }
 
 impl Primitive {
@@ -42,9 +44,24 @@ pub fn primitives(kind: SiteKind, [left, right]: [Types; 2]) -> Vec<Primitive> {
         // A raw int that may be wide is tested for being small, where that matters.
         let operands = [left & admitted, right & admitted];
         let applies = operands.iter().all(|types| !types.is_empty()) && (left | right).meets(class);
-        applies.then_some(Primitive { class, operands })
+        applies.then_some(Primitive { class, operands, stays_small: false })
     });
     cases.collect()
+}
+
+/// Without feedback: the cases that the operands are sure to fall under, or else those for small numbers.
+pub fn usual_primitives(mut cases: Vec<Primitive>, operands: &[Slot], runs_once: bool) -> Vec<Primitive> {
+    let is_certain = |case: &Primitive| (0..2).all(|side| operands[side].types.within(case.operands[side]));
+    let is_named = |case: &Primitive| operands.iter().any(|operand| operand.types == case.class);
+    cases.retain(|case| {
+        is_certain(case) || (!runs_once && (case.class.within(Types::NUMBER) || is_named(case)))
+    });
+    for case in cases.iter_mut().filter(|case| !is_certain(case)) {
+        let boxed = (0..2).filter(|&side| !operands[side].types.within(Types::INT));
+        boxed.for_each(|side| case.operands[side] = case.operands[side] - Types::WIDE_INT);
+        case.stays_small = true;
+    }
+    cases
 }
 
 impl Builder<'_> {
@@ -60,7 +77,12 @@ impl Builder<'_> {
         }
         match kind {
             SiteKind::Arith(operator) if case.class == Types::INT => {
-                self.int_arith(operator.int?, left, right)
+                let result = self.int_arith(operator.int?, left, right)?;
+                self.narrow(
+                    result,
+                    if case.stays_small { Types::SMALL_INT } else { Types::INT },
+                    ExitReason::Overflow,
+                )
             }
             SiteKind::Arith(operator) => self.float_arith(operator.float?, left, right),
             SiteKind::Compare(comparison) => {

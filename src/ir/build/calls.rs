@@ -101,7 +101,7 @@ impl Builder<'_> {
             && call.args.len() == skip + intrinsic.arity()
             && call.constructed.is_none()
         {
-            // The interpreter calls the function itself, so only an exit shows that the intrinsic declines.
+            // Only an exit shows that the intrinsic declines.
             let inline = |this: &mut Self| {
                 let result = this.intrinsic(intrinsic, &call.args[skip..], None)?;
                 this.finish_site(result)
@@ -109,18 +109,46 @@ impl Builder<'_> {
             self.attempt(!site.has_exited() && self.speculate, inline);
             self.block?;
         }
+        if let Some(skip) = self
+            .as_constant(call.callee)
+            .and_then(Value::as_foreign::<Native>)
+            .and_then(|native| native.resumes)
+        {
+            self.attempt(false, |this| this.resume(&call, skip));
+            self.block?;
+        }
+        self.call_as_known(site, proto, &call)
+    }
+
+    /// Goes straight to the code of a suspended coroutine, if it has some.
+    fn resume(&mut self, call: &Call, skip: usize) -> Option<()> {
+        let passed = match (call.args.get(skip..), call.constructed) {
+            (Some([]), None) => self.constant(Value::NOTHING),
+            (Some(&[only]), None) => only,
+            _ => return self.fail(ExitReason::Declined),
+        };
+        let Some(layout) = self.vm.coroutine_layout() else { return self.fail(ExitReason::Declined) };
+        let coroutine = self.check_shape(call.args[0], layout.shape, ExitReason::Shape)?;
+        let result = self.helper(Helper::Resume, &[coroutine, passed], Types::ANY);
+        let is_declined = self.has_bits(result, Helper::DECLINED);
+        self.check(is_declined, false, ExitReason::Declined)?;
+        self.returning_call(false, |_| Some(result))
+    }
+
+    /// Finishes the current site with a call whose callee is known to have this code, or not known at all.
+    pub fn call_as_known(&mut self, site: &Site, proto: Option<Gc<Proto>>, call: &Call) -> Option<()> {
         let is_tail = site.kind.results() == Results::Tail && call.constructed.is_none();
         self.top_mut().constructed = call.constructed;
         match proto {
-            Some(proto) if self.should_inline(proto, &call) => self.inline(proto, &call, is_tail),
-            Some(_) => self.call_closure(proto, &call, is_tail),
+            Some(proto) if self.should_inline(proto, call) => self.inline(proto, call, is_tail),
+            Some(_) => self.call_closure(proto, call, is_tail),
             None => {
                 // Only a function that is known to take a context may be left one.
                 if call.context.types == Types::NULL {
                     let is_closure = self.has_type(call.callee, Types::CLOSURE);
-                    self.split(is_closure, false, |this| this.call_closure(None, &call, is_tail));
+                    self.split(is_closure, false, |this| this.call_closure(None, call, is_tail));
                 }
-                self.block.and_then(|_| self.call_value(&call, is_tail))
+                self.block.and_then(|_| self.call_value(call, is_tail))
             }
         };
         self.top_mut().constructed = None;
@@ -242,14 +270,16 @@ impl Builder<'_> {
     /// Has the machine run the current site in full.
     pub fn run_site(&mut self, site: &Site, operands: &[Slot], open: bool) -> Option<()> {
         let (proto, pc, tail) = (self.top().proto, site.pc, site.kind.results() == Results::Tail);
-        self.through_machine(Helper::Site { proto, pc, open, tail }, operands, tail)
+        let first = !self.speculate && site.kind.results() == Results::First;
+        self.through_machine(Helper::Site { proto, pc, open, tail, first }, operands, tail)
     }
 
     fn through_machine(&mut self, helper: Helper, operands: &[Slot], is_tail: bool) -> Option<()> {
         let env = self.env(self.top().closure);
         let env = self.boxed(env);
         self.effect(Inst::SetVm(VmField::CallerEnv, env));
-        let result = self.helper(helper, operands, Types::ANY);
+        let types = if let Helper::Site { first: true, .. } = helper { Types::SINGLE } else { Types::ANY };
+        let result = self.helper(helper, operands, types);
         if is_tail {
             let is_laid_out = self.has_bits(result, Helper::LAID_OUT);
             self.split(is_laid_out, false, |this| {

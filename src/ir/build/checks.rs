@@ -155,11 +155,6 @@ impl Builder<'_> {
         let frame = self.top();
         let registers = live.iter().map(|reg| (reg, frame.registers[reg.index()].val)).collect();
         let (parent, proto, pc, closure) = (frame.parent, frame.proto, frame.pc, frame.closure.val);
-        let state = FrameState { parent, proto, pc, closure, constructed, registers };
-        // Exits with one state share their code.
-        if self.graph.states.last() != Some(&state) {
-            self.graph.states.push(state);
-        }
-        StateId(self.graph.states.len() as u32 - 1)
+        self.graph.add_state(FrameState { parent, proto, pc, closure, constructed, registers })
     }
 }

@@ -21,7 +21,9 @@ impl Builder<'_> {
             let loops = self.top().loops.clone();
             match loops.starting_at(pc).filter(|_| inside != Some(pc)) {
                 Some(found) => {
+                    self.loops_open += 1;
                     self.build_loop(found);
+                    self.loops_open -= 1;
                     pc = found.end;
                 }
                 None if self.arrive(pc) => {
@@ -162,8 +164,19 @@ impl Builder<'_> {
             return self.go_to(end);
         }
         let (then, otherwise) = if when { (target, pc.next()) } else { (pc.next(), target) };
-        self.split(condition, false, |this| this.go_to(then))?;
+        self.split(condition, false, |this| {
+            this.learn_type(condition);
+            this.go_to(then)
+        })?;
         self.go_to(otherwise)
+    }
+
+    /// Makes use of a script's own test of a type, on the path where it holds.
+    fn learn_type(&mut self, condition: Val) {
+        if let Inst::HasType { value, known, wanted } = self.graph[condition].inst {
+            let better = self.typed(value, known & wanted);
+            self.refine(self.slot(value), better);
+        }
     }
 
     pub fn leave_with(&mut self, result: Slot) -> Option<()> {

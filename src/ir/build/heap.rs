@@ -71,6 +71,16 @@ impl Builder<'_> {
         Some(self.refine(object, Slot { types: object.types & types, ..object }))
     }
 
+    pub fn check_any_shape(&mut self, value: Slot, shapes: Vec<Shape>) -> Option<Slot> {
+        if !value.types.meets(Types::OBJECT) {
+            return self.fail(ExitReason::Shape);
+        }
+        let object = self.narrow(value, Types::HEAP, ExitReason::Shape)?;
+        let fits = self.flag(Inst::HasAnyShape(object.val, shapes));
+        self.check(fits, true, ExitReason::Shape)?;
+        Some(self.refine(object, Slot { types: Types::OBJECT, ..object }))
+    }
+
     pub fn new_object(&mut self, root: Shape) -> Slot {
         let heap = &self.vm.heap;
         let (tag, capacity) = (root.tag(heap).map_or(0, |tag| tag.0), root.capacity(heap));

@@ -7,9 +7,6 @@ use crate::bytecode::{Holder, Op, Pc, SwitchTable};
 use crate::ir::{Binary, ExitReason, Helper, Inst, Terminator, Unary, Val};
 use crate::tree::Relation;
 
-/// Two values of which one is none of these are the same only if their bits are.
-const COMPARED_BY_CONTENT: Types = Types::FLOAT.or(Types::WIDE_INT).or(Types::STRING).or(Types::FOREIGN);
-
 impl Builder<'_> {
     /// Ends the current path, by sending it on to other instructions or out of the function.
     pub fn instruction(&mut self) -> Option<()> {
@@ -59,12 +56,12 @@ impl Builder<'_> {
                 self.expect(value, seen[0])?
             }
 
-            Op::Add(_) | Op::Sub(_) | Op::Mul(_) | Op::Arith(_) | Op::Compare { .. } => {
-                return self.site(sources, seen);
-            }
-            Op::Get { .. } | Op::Set { .. } | Op::Apply { .. } | Op::Call { .. } => {
-                return self.site(sources, seen);
-            }
+            Op::Arith(_)
+            | Op::Compare { .. }
+            | Op::Get { .. }
+            | Op::Set { .. }
+            | Op::Apply { .. }
+            | Op::Call { .. } => return self.site(sources, seen),
 
             Op::Jump { target } => return self.go_to(target),
             Op::Loop { target } => return self.listen().and_then(|()| self.go_to(target)),
@@ -138,6 +135,10 @@ impl Builder<'_> {
             .chain(nonzero)
             .filter(|class| class.meets(profile))
             .collect();
+        // Without feedback, the rarer tests are not worth their code.
+        classes.retain(|&class| {
+            self.speculate || profile.within(class) || !class.within(Types::FLOAT | Types::CHAR)
+        });
         let needs_slow_path = !profile.within(classes.iter().fold(Types::NONE, |all, &class| all | class));
         classes.extend(needs_slow_path.then_some(Types::ANY));
         for (index, &class) in classes.iter().enumerate() {
@@ -193,12 +194,11 @@ impl Builder<'_> {
         {
             return Some(self.constant(left.same(right).into()).val);
         }
-        let by_bits =
-            |operands: [Slot; 2]| !(operands[0].types & operands[1].types).meets(COMPARED_BY_CONTENT);
+        let by_bits = |operands: [Slot; 2]| !(operands[0].types & operands[1].types).meets(Types::BY_CONTENT);
         if !by_bits(operands)
             && let profiles = [0, 1].map(|side| self.profile(seen[side], operands[side].types))
             && let Some(side) =
-                (0..2).find(|&side| !profiles[side].is_empty() && !profiles[side].meets(COMPARED_BY_CONTENT))
+                (0..2).find(|&side| !profiles[side].is_empty() && !profiles[side].meets(Types::BY_CONTENT))
         {
             operands[side] = self.narrow(operands[side], profiles[side], ExitReason::Type)?;
         }
@@ -226,6 +226,19 @@ impl Builder<'_> {
 
     fn switch(&mut self, value: Slot, seen: Types, table: &SwitchTable) -> Option<()> {
         let profile = self.profile(seen, value.types);
+        // Most switches are on ints or on chars, whatever else their values might be.
+        if let Some(usual) =
+            table.cases.iter().next().map(|(case, _)| case.types() & (Types::SMALL_INT | Types::CHAR))
+            && profile.meets(usual)
+            && !profile.within(usual | Types::INT)
+            && !self.runs_once()
+        {
+            self.attempt(false, |this| {
+                let value = this.narrow(value, usual, ExitReason::Type)?;
+                this.switch(value, usual, table)
+            });
+            self.block?;
+        }
         let cases = table.cases.iter().map(|(case, _)| case).zip(table.targets.iter().copied());
         let (value, cases): (Val, Vec<(i64, Pc)>) = if profile.is_empty() {
             return self.fail(ExitReason::Unreached);

@@ -14,6 +14,7 @@ mod instruction;
 mod intrinsics;
 mod loops;
 mod sites;
+mod unforeseen;
 mod values;
 
 use std::collections::BTreeMap;
@@ -63,6 +64,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             disabled: request.disabled,
             hints: &mut hints,
             made: HashMap::default(),
+            loops_open: 0,
             loops_built: 0,
             calls_built: 0,
         };
@@ -136,6 +138,7 @@ struct Builder<'a> {
     disabled: &'a [Pass],
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,
+    loops_open: usize,
     loops_built: usize,
     calls_built: usize,
 }

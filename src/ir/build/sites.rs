@@ -2,13 +2,13 @@
 
 use davit_runtime::{Shape, Types, Value};
 
-use super::arith::{Primitive, primitives};
+use super::arith::{Primitive, primitives, usual_primitives};
 use super::calls::Call;
 use super::{Builder, Made, Slot};
 use crate::bytecode::{Op, Reg, SiteKind};
 use crate::ir::{Binary, ExitReason, Helper, Inst, Repr};
 use crate::tree::Results;
-use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test};
+use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, Vm};
 
 /// The terms that a plan has worked out so far, with what its guards showed of them.
 struct Terms {
@@ -21,6 +21,35 @@ impl Terms {
     }
 }
 
+/// A site's plans for this many operands. Those that differ only in the shape of a record, as an inherited
+/// field's or method's do, come as one plan and the further shapes.
+fn seen_plans(vm: &Vm, site: &Site, count: usize) -> Vec<(Plan, Vec<Shape>)> {
+    let record_shape = |plan: &Plan| match plan.guards.first()? {
+        (_, Test::Shape(shape)) => shape.tag(&vm.heap).map(|_| *shape),
+        _ => None,
+    };
+    let mut merged: Vec<(Plan, Vec<Shape>)> = Vec::new();
+    for cached in site.plans().iter().filter(|cached| cached.count == count && cached.is_current()) {
+        let plan = &cached.plan;
+        let is_alike = |known: &Plan| {
+            record_shape(known).is_some()
+                && (&known.guards[0].0, &known.guards[1..]) == (&plan.guards[0].0, &plan.guards[1..])
+                && known.action == plan.action
+        };
+        match record_shape(plan)
+            .and_then(|shape| Some((shape, merged.iter_mut().find(|known| is_alike(&known.0))?)))
+        {
+            Some((shape, (known, shapes))) => {
+                known.watches.extend(plan.watches.iter().cloned());
+                shapes.push(shape);
+            }
+            None => merged.push((plan.clone(), Vec::new())),
+        }
+    }
+    // With so many, looking in the cache is quicker than trying each.
+    if merged.len() > Site::MOST_TRIED { Vec::new() } else { merged }
+}
+
 impl Builder<'_> {
     pub fn site(&mut self, mut operands: Vec<Slot>, seen: [Types; 2]) -> Option<()> {
         let (proto, pc) = (self.top().proto, self.top().pc);
@@ -28,7 +57,11 @@ impl Builder<'_> {
         if matches!(proto.code[pc.index()].op, Op::Call { open: true, .. })
             && !self.spread_last(&mut operands)
         {
-            return self.run_site(site, &operands, true);
+            // A list of one value is by far the commonest.
+            let is_several = self.has_type(*operands.last()?, Types::MULTIPLE);
+            self.split(is_several, true, |this| this.run_site(site, &operands, true))?;
+            let last = operands.last_mut()?;
+            *last = self.typed(last.val, last.types - Types::MULTIPLE);
         }
         if self.is_resumed && self.frames.len() == 1 && site.kind.is_yield() {
             return self.suspend_in_place(operands[0]);
@@ -36,20 +69,27 @@ impl Builder<'_> {
         let profile = |side: usize| {
             operands.get(side).map_or(Types::NONE, |operand| self.profile(seen[side], operand.types))
         };
-        let has_run = !seen[0].is_empty() || !self.speculate;
-        let primitives = if has_run { primitives(site.kind, [profile(0), profile(1)]) } else { Vec::new() };
-        let cached = site.plans();
-        let usable = cached
-            .iter()
-            .filter(|cached| cached.count == operands.len() && cached.is_current() && self.speculate);
-        let plans: Vec<_> = usable.map(|cached| cached.plan.clone()).collect();
-        drop(cached);
+        let mut primitives = primitives(site.kind, [profile(0), profile(1)]);
+        if self.speculate {
+            primitives.retain(|_| !seen[0].is_empty());
+        } else {
+            primitives = usual_primitives(primitives, &operands, self.runs_once());
+        }
+        let plans = if self.speculate {
+            seen_plans(self.vm, site, operands.len())
+        } else {
+            self.usual_plans(site, &operands).into_iter().map(|plan| (plan, Vec::new())).collect()
+        };
         // Plain calls of functions need no plan, and plans never cover them.
         let calls_functions = matches!(site.kind, SiteKind::Call(None, _))
+            && self.speculate
             && (site.has_exited() || (plans.is_empty() && site.callees.get() != Callees::None));
 
         let mut ways = primitives.len() + plans.len() + usize::from(calls_functions);
-        let is_general = !self.speculate || site.is_unpredictable() || (ways == 0 && site.has_missed());
+        let is_general = !self.speculate
+            || site.is_unpredictable()
+            || (ways == 0 && (site.has_missed() || site.is_crowded()));
+        let has_ways = ways > 0;
         let mut is_last = || {
             ways -= 1;
             ways == 0 && !is_general
@@ -60,10 +100,10 @@ impl Builder<'_> {
                 this.finish_site(result)
             });
         }
-        for plan in &plans {
+        for (plan, shapes) in &plans {
             self.attempt(is_last(), |this| {
                 this.exclude_primitives(site, &operands, plan, &primitives)?;
-                this.plan(site, plan, &operands)
+                this.plan(site, plan, shapes, &operands)
             });
         }
         if calls_functions {
@@ -74,7 +114,7 @@ impl Builder<'_> {
             });
         }
         self.block?;
-        if is_general { self.run_site(site, &operands, false) } else { self.fail(ExitReason::Unreached) }
+        if is_general { self.unforeseen(site, &operands, has_ways) } else { self.fail(ExitReason::Unreached) }
     }
 
     /// Replaces the last operand by the values that it stands for, if their number is known.
@@ -129,7 +169,8 @@ impl Builder<'_> {
         self.check(is_primitive, false, ExitReason::Type)
     }
 
-    fn plan(&mut self, site: &Site, plan: &Plan, operands: &[Slot]) -> Option<()> {
+    /// The first guard also lets the `shapes` pass.
+    fn plan(&mut self, site: &Site, plan: &Plan, shapes: &[Shape], operands: &[Slot]) -> Option<()> {
         let mut terms = Terms {
             known: operands
                 .iter()
@@ -138,10 +179,13 @@ impl Builder<'_> {
                 .collect(),
         };
         plan.watches.iter().for_each(|watch| self.depend_on(watch.clone()));
-        for (term, test) in &plan.guards {
+        for (index, (term, test)) in plan.guards.iter().enumerate() {
             let slot = self.term(&mut terms, term)?;
             let (slot, shape) = match *test {
                 Test::Types(types) => (self.narrow(slot, types, ExitReason::Type)?, None),
+                Test::Shape(shape) if index == 0 && !shapes.is_empty() => {
+                    (self.check_any_shape(slot, [&[shape], shapes].concat())?, None)
+                }
                 Test::Shape(shape) => (self.check_shape(slot, shape, ExitReason::Shape)?, Some(shape)),
                 Test::Is(value) => (self.check_bits(slot, value, ExitReason::Identity)?, None),
             };

@@ -9,11 +9,10 @@ use crate::tree::{IntOp, Relation};
 
 impl Builder<'_> {
     pub fn emit(&mut self, inst: Inst, repr: Repr, types: Types) -> Val {
-        self.graph.fold(&inst, repr).unwrap_or_else(|| {
-            let val = self.graph.add(inst, repr, types);
-            self.graph[self.block.expect("the path has not ended")].insts.push(val);
-            val
-        })
+        match self.block {
+            Some(block) => self.graph.append(block, inst, repr, types),
+            None => self.graph.fold(&inst, repr).expect("the path has not ended"),
+        }
     }
 
     pub fn effect(&mut self, inst: Inst) {

@@ -11,6 +11,8 @@ const MOST_FACTS: usize = 96;
 enum Fact {
     Holds(Address, Val),
     HasShape(Val, Shape, Region),
+    /// The second is the [`Inst::HasAnyShape`] that it passed.
+    HasAnyShape(Val, Val),
 }
 
 #[derive(Clone, Default)]
@@ -32,16 +34,31 @@ impl Memory {
         self.add(Fact::HasShape(object, shape, region));
     }
 
-    pub fn content(&self, address: Address) -> Option<Val> {
+    pub fn note_any_shape(&mut self, object: Val, test: Val) {
+        self.add(Fact::HasAnyShape(object, test));
+    }
+
+    /// Whether an object has one of these shapes, if that is known.
+    pub fn has_any_shape(&self, graph: &Graph, object: Val, wanted: &[Shape]) -> Option<bool> {
+        let decide = |possible: &[Shape]| {
+            let passing = possible.iter().filter(|shape| wanted.contains(shape)).count();
+            (passing == 0 || passing == possible.len()).then_some(passing > 0)
+        };
         self.0.iter().find_map(|fact| match *fact {
-            Fact::Holds(known, content) if known == address => Some(content),
+            Fact::HasShape(known, shape, _) if known == object => decide(&[shape]),
+            Fact::HasAnyShape(known, test)
+                if known == object
+                    && let Inst::HasAnyShape(_, shapes) = &graph[test].inst =>
+            {
+                decide(shapes)
+            }
             _ => None,
         })
     }
 
-    pub fn shape(&self, object: Val) -> Option<Shape> {
+    pub fn content(&self, address: Address) -> Option<Val> {
         self.0.iter().find_map(|fact| match *fact {
-            Fact::HasShape(known, shape, _) if known == object => Some(shape),
+            Fact::Holds(known, content) if known == address => Some(content),
             _ => None,
         })
     }
@@ -57,8 +74,11 @@ impl Memory {
             return;
         }
         self.0.retain(|fact| {
-            let (Fact::Holds(Address { owner: object, region, .. }, _) | Fact::HasShape(object, _, region)) =
-                *fact;
+            let (object, region) = match *fact {
+                Fact::Holds(address, _) => (address.owner, address.region),
+                Fact::HasShape(object, _, region) => (object, region),
+                Fact::HasAnyShape(object, _) => (object, Region::ObjectShape),
+            };
             region == Region::Fixed
                 || match writes {
                     Writes::Nothing => true,

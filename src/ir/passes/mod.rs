@@ -1,5 +1,6 @@
 //! The optimiser's passes, and the order in which they run. Any of them can be left out.
 
+mod choosing;
 mod dead;
 mod escape;
 mod memory;
@@ -7,6 +8,7 @@ mod numbering;
 #[cfg(feature = "planted-faults")]
 mod planted;
 mod simplify;
+mod unrolling;
 
 use super::{Graph, Val, verify};
 
@@ -20,11 +22,21 @@ pub enum Pass {
     Numbering,
     Dead,
     Escape,
+    Choosing,
+    Unrolling,
 }
 
 impl Pass {
-    pub const ALL: [Pass; 6] =
-        [Pass::Inlining, Pass::Peeling, Pass::Simplify, Pass::Numbering, Pass::Dead, Pass::Escape];
+    pub const ALL: [Pass; 8] = [
+        Pass::Inlining,
+        Pass::Peeling,
+        Pass::Simplify,
+        Pass::Numbering,
+        Pass::Dead,
+        Pass::Escape,
+        Pass::Choosing,
+        Pass::Unrolling,
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -34,14 +46,16 @@ impl Pass {
             Pass::Numbering => "numbering",
             Pass::Dead => "dead",
             Pass::Escape => "escape",
+            Pass::Choosing => "choosing",
+            Pass::Unrolling => "unrolling",
         }
     }
 }
 
 pub fn optimise(graph: &mut Graph, disabled: &[Pass]) {
-    use Pass::{Dead, Escape, Numbering, Simplify};
+    use Pass::{Choosing, Dead, Escape, Numbering, Simplify, Unrolling};
     // Numbering runs twice because the branches that it decides leave blocks to merge, with more to learn.
-    let order = [Simplify, Numbering, Simplify, Numbering, Simplify, Dead, Escape, Dead];
+    let order = [Simplify, Numbering, Simplify, Numbering, Simplify, Dead, Escape, Dead, Choosing, Unrolling];
     for pass in order.into_iter().filter(|pass| !disabled.contains(pass)) {
         match pass {
             Pass::Inlining | Pass::Peeling => {}
@@ -49,6 +63,8 @@ pub fn optimise(graph: &mut Graph, disabled: &[Pass]) {
             Numbering => numbering::run(graph),
             Dead => dead::run(graph),
             Escape => escape::run(graph),
+            Choosing => choosing::run(graph),
+            Unrolling => unrolling::run(graph),
         }
         #[cfg(feature = "planted-faults")]
         planted::corrupt(graph, pass);

@@ -113,6 +113,7 @@ impl Numbering<'_> {
             Inst::Unary(Unary::Not, operand) => self.decide(operand, !truth),
             // The builder tests a shape immediately before it acts on the answer.
             Inst::HasShape(object, shape, region) if truth => self.memory.note_shape(object, shape, region),
+            Inst::HasAnyShape(object, _) if truth => self.memory.note_any_shape(object, condition),
             _ => {}
         }
     }
@@ -137,10 +138,13 @@ impl Numbering<'_> {
     }
 
     fn known_value(&mut self, inst: &Inst, repr: Repr) -> Option<Val> {
-        if let Inst::HasShape(object, shape, _) = *inst
-            && let Some(known) = self.memory.shape(object)
-        {
-            return Some(self.graph.constant(Constant::Bool(known == shape)));
+        let has_shape = match inst {
+            Inst::HasShape(object, shape, _) => self.memory.has_any_shape(self.graph, *object, &[*shape]),
+            Inst::HasAnyShape(object, shapes) => self.memory.has_any_shape(self.graph, *object, shapes),
+            _ => None,
+        };
+        if let Some(known) = has_shape {
+            return Some(self.graph.constant(Constant::Bool(known)));
         }
         match *inst {
             _ if inst.is_pure() => self

@@ -1,7 +1,7 @@
 //! Arithmetic and comparisons.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I32, I64};
+use cranelift_codegen::ir::types::{F64, F64X2, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, Value};
 use davit_runtime::layout;
 
@@ -29,6 +29,13 @@ impl Lowering<'_> {
             Unary::Sqrt => self.b.ins().sqrt(x),
             Unary::Floor => self.b.ins().floor(x),
             Unary::Ceil => self.b.ins().ceil(x),
+            Unary::Twice if self.graph[operand].repr == crate::ir::Repr::Float => {
+                self.b.ins().splat(F64X2, x)
+            }
+            Unary::Twice => {
+                let word = self.b.ins().bitcast(F64, cranelift_codegen::ir::MemFlagsData::new(), x);
+                self.b.ins().splat(F64X2, word)
+            }
             Unary::CharToInt => self.low_half(x),
             Unary::IntToChar => {
                 let code = self.low_half(x);

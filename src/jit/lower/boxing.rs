@@ -41,8 +41,12 @@ impl Lowering<'_> {
         }
     }
 
-    fn is_any_of(&mut self, value: Value, known: Types, wanted: Types) -> Condition {
-        let mut any = Condition::Known(false);
+    fn is_any_of(&mut self, value: Value, known: Types, mut wanted: Types) -> Condition {
+        let (mut any, small_numbers) = (Condition::Known(false), Types::SMALL_INT | Types::FLOAT);
+        if small_numbers.within(wanted) {
+            any = Condition::is(self.b.ins().ushr_imm_u(value, 49), 0).not();
+            wanted = wanted - small_numbers;
+        }
         let immediates = [
             Types::SMALL_INT,
             Types::FLOAT,

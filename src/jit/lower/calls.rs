@@ -33,9 +33,7 @@ impl Lowering<'_> {
         if self.graph.blocks.iter().map(|block| block.insts.len() + block.params.len()).sum::<usize>()
             > MOST_UNCHECKED_VALUES
         {
-            let (pointer, limit) =
-                (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::NATIVE_LIMIT));
-            self.leave_if(Condition::Ints(IntCC::UnsignedLessThan, pointer, limit), refuse, &[]);
+            self.check_native_stack(refuse);
         }
         if self.vm.is_interruptible {
             let alarm = self.alarm();
@@ -51,6 +49,12 @@ impl Lowering<'_> {
         self.b.switch_to_block(refuse);
         self.b.ins().return_call(self.stubs.interpret, &self.params);
         self.b.switch_to_block(body);
+    }
+
+    pub fn check_native_stack(&mut self, too_low: clif::Block) {
+        let (pointer, limit) =
+            (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::NATIVE_LIMIT));
+        self.leave_if(Condition::Ints(IntCC::UnsignedLessThan, pointer, limit), too_low, &[]);
     }
 
     pub fn alarm(&mut self) -> Value {
@@ -102,15 +106,9 @@ impl Lowering<'_> {
         at.into_iter().flat_map(|state| self.graph.frames(state)).map(|frame| frame.location()).collect()
     }
 
-    /// Makes the call that `emit` builds a safepoint for the instruction `val`. Objects never move, so roots
-    /// are only stored, and where `is_certain` that the call is on the block's main path, just once.
-    fn safepoint(
-        &mut self,
-        val: Val,
-        is_certain: bool,
-        locations: Vec<Location>,
-        emit: impl FnOnce(&mut Self) -> clif::Inst,
-    ) -> clif::Inst {
+    /// Stores what must survive the instruction `val`, and gives the slots. Objects never move, so roots are
+    /// only stored, and where `is_certain` that this is on the block's main path, just once.
+    pub fn store_roots(&mut self, val: Val, is_certain: bool) -> Vec<u32> {
         let mut roots = Vec::new();
         for root in self.roots[&val].clone() {
             let next = self.root_slots.len() as u32;
@@ -126,6 +124,18 @@ impl Lowering<'_> {
             }
             roots.push(number);
         }
+        roots
+    }
+
+    /// Makes the call that `emit` builds a safepoint for the instruction `val`.
+    pub fn safepoint(
+        &mut self,
+        val: Val,
+        is_certain: bool,
+        locations: Vec<Location>,
+        emit: impl FnOnce(&mut Self) -> clif::Inst,
+    ) -> clif::Inst {
+        let roots = self.store_roots(val, is_certain);
         self.b.set_srcloc(SourceLoc::new(self.safepoints.len() as u32));
         self.safepoints.push(Safepoint { roots, locations });
         let call = emit(self);
@@ -144,13 +154,33 @@ impl Lowering<'_> {
         stubs::lay_out(&mut self.b, first, values);
     }
 
-    fn call_info(&mut self, count: usize, frames: usize) -> Value {
+    pub fn call_info(&mut self, count: usize, frames: usize) -> Value {
         self.b.ins().iadd_imm_u(self.depth, CallInfo::new(count, frames as u32).0 as i64)
     }
 
     pub fn helper(&mut self, val: Val, helper: Helper, operands: &[Val], at: Option<StateId>) -> Value {
-        let (operands, locations) = (self.all(operands), self.locations(at));
-        self.pass_above_top(0, &operands);
+        if let Helper::Cached(site, form) = helper {
+            return self.cached(site, form, operands);
+        }
+        let (values, locations) = (self.all(operands), self.locations(at));
+        match helper {
+            Helper::Resume => self.resume(val, values[0], values[1], locations),
+            Helper::GetGlobal(global) | Helper::SetGlobal(global) => self.or_else(
+                |this, missed| this.access_global(global, operands.first().copied(), missed),
+                |this| this.call_helper(val, helper, &values, locations),
+            ),
+            _ => self.call_helper(val, helper, &values, locations),
+        }
+    }
+
+    pub fn call_helper(
+        &mut self,
+        val: Val,
+        helper: Helper,
+        operands: &[Value],
+        locations: Vec<Location>,
+    ) -> Value {
+        self.pass_above_top(0, operands);
         if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper {
             let leaf = self.int(std::ptr::from_ref(leaf).expose_provenance() as i64);
             return stubs::call_rust(&mut self.b, self.host, services::leaf, [leaf, leaf]);

@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use davit_runtime::{Shape, Types, layout};
 
 use super::condition::Condition;
@@ -10,6 +10,11 @@ use super::{Lowering, machine_type};
 use crate::ir::{Address, Allocation, Repr, Val, Width};
 use crate::jit::services::Service;
 use crate::jit::stubs::{self, TRUSTED, at};
+
+/// A pair is aligned only as a word is.
+fn flags_for(repr: Repr) -> MemFlagsData {
+    if repr == Repr::Pair { MemFlagsData::new().with_notrap() } else { TRUSTED }
+}
 
 impl Lowering<'_> {
     fn address(&mut self, address: Address) -> Value {
@@ -28,16 +33,17 @@ impl Lowering<'_> {
         match address.width {
             Width::Byte => self.b.ins().uload8(I64, TRUSTED, place, address.offset),
             Width::Half => self.b.ins().uload32(TRUSTED, place, address.offset),
-            Width::Word => self.b.ins().load(machine_type(repr), TRUSTED, place, address.offset),
+            Width::Word => self.b.ins().load(machine_type(repr), flags_for(repr), place, address.offset),
         }
     }
 
     pub fn store(&mut self, address: Address, value: Val) {
-        let (place, value) = (self.address(address), self.value(value));
+        let (flags, place, value) =
+            (flags_for(self.graph[value].repr), self.address(address), self.value(value));
         match address.width {
             Width::Byte => self.b.ins().istore8(TRUSTED, value, place, address.offset),
             Width::Half => self.b.ins().istore32(TRUSTED, value, place, address.offset),
-            Width::Word => self.b.ins().store(TRUSTED, value, place, address.offset),
+            Width::Word => self.b.ins().store(flags, value, place, address.offset),
         };
     }
 
@@ -46,15 +52,36 @@ impl Lowering<'_> {
         Condition::is(self.b.ins().load(I32, TRUSTED, object, layout::SHAPE), shape.number().into())
     }
 
+    pub fn has_any_shape(&mut self, object: Val, shapes: &[Shape]) -> Condition {
+        let object = self.value(object);
+        let (found, mut any) = (self.half(object, layout::SHAPE), Condition::Known(false));
+        let mut numbers: Vec<_> = shapes.iter().map(|shape| i64::from(shape.number())).collect();
+        numbers.sort_unstable();
+        // Each run of nearby shapes is a set of bits.
+        while let Some(&first) = numbers.first() {
+            let near = numbers.drain(..numbers.partition_point(|number| number - first < 64));
+            let set = near.fold(0, |set, number| set | 1 << (number - first));
+            let test = if set == 1 {
+                Condition::is(found, first as u64)
+            } else {
+                let (place, set, none) = (self.b.ins().iadd_imm_s(found, -first), self.int(set), self.int(0));
+                let is_near = self.evaluate(Condition::WithConstant(IntCC::UnsignedLessThan, place, 64));
+                let set = self.b.ins().select(is_near, set, none);
+                let shifted = self.b.ins().ushr(set, place);
+                Condition::flag(self.b.ins().band_imm_u(shifted, 1))
+            };
+            any = self.either(any, test);
+        }
+        any
+    }
+
     pub fn set_shape(&mut self, object: Val, shape: Shape) {
         let (object, number) = (self.value(object), self.b.ins().iconst(I32, i64::from(shape.number())));
         self.b.ins().store(TRUSTED, number, object, layout::SHAPE);
     }
 
     /// The same test as [`davit_runtime::Heap::barrier`].
-    pub fn barrier(&mut self, owner: Val, stored: Val, known: Types) {
-        let (known, owner, stored) =
-            (known & self.graph[stored].types, self.value(owner), self.value(stored));
+    pub fn barrier(&mut self, owner: Value, stored: Value, known: Types) {
         let (remember, done) = (self.cold_block(), self.continuation());
         if !known.within(Types::HEAP) {
             let on_heap = self.has_type(stored, known, Types::HEAP);

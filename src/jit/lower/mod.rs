@@ -2,15 +2,17 @@
 
 mod arith;
 mod boxing;
+mod cached;
 mod calls;
 mod condition;
 mod exits;
 mod memory;
+mod resume;
 
 use std::num::NonZeroU64;
 use std::rc::Rc;
 
-use cranelift_codegen::ir::types::{F64, I8, I64};
+use cranelift_codegen::ir::types::{F64, F64X2, I8, I64};
 use cranelift_codegen::ir::{
     self as clif, BlockArg, FuncRef, Function, InstBuilder, StackSlot, StackSlotData, StackSlotKind,
     UserFuncName,
@@ -128,6 +130,7 @@ fn machine_type(repr: Repr) -> clif::Type {
     match repr {
         Repr::Float => F64,
         Repr::Bool => I8,
+        Repr::Pair => F64X2,
         Repr::Boxed | Repr::Int | Repr::None => I64,
     }
 }
@@ -240,6 +243,9 @@ impl Lowering<'_> {
             }
             Inst::Nth { list, known, index } => self.nth(list, known, index),
             Inst::HasShape(object, shape, _) => return Some(Held::Condition(self.has_shape(object, shape))),
+            Inst::HasAnyShape(object, ref shapes) => {
+                return Some(Held::Condition(self.has_any_shape(object, shapes)));
+            }
             Inst::Load(address) => self.load(address, repr),
             Inst::New(allocation, ref words) => self.new_object(val, allocation, words),
             Inst::WantsCollection => {
@@ -265,13 +271,18 @@ impl Lowering<'_> {
         match *inst {
             Inst::SetShape(object, shape) => self.set_shape(object, shape),
             Inst::Store(address, value) => self.store(address, value),
-            Inst::Barrier { owner, value, known } => self.barrier(owner, value, known),
+            Inst::Barrier { owner, value, known } => {
+                let (known, owner, value) =
+                    (known & self.graph[value].types, self.value(owner), self.value(value));
+                self.barrier(owner, value, known);
+            }
             Inst::SetVm(field, value) => {
                 let offset = match field {
                     VmField::Context => at::CONTEXT,
                     VmField::CallerEnv => at::CALLER_ENV,
                     VmField::Yielded => at::YIELDED,
                     VmField::YieldedAt => at::YIELDED_AT,
+                    VmField::NextEntry => at::NEXT_ENTRY,
                 };
                 let value = self.value(value);
                 stubs::store_vm(&mut self.b, offset, value);

@@ -174,6 +174,7 @@ impl Lowerer<'_> {
         let message =
             self.string(span, &format!("{function}: expected {wanted} for '{param}', but was given"))?;
         let refusal = Expr::apply(span, &types::WRONG_TYPE, [var.into(), message]);
-        Ok(passes.map(|passes| Expr::when(Expr::negation(passes), refusal)))
+        // The refusal throws by itself, but this way a compiler knows that only what passes goes on.
+        Ok(passes.map(|passes| Expr::when(Expr::negation(passes), Node::Throw(Box::new(refusal)).at(span))))
     }
 }

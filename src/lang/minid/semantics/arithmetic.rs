@@ -153,7 +153,8 @@ macro_rules! prefix {
             operation: Operation::new($verb, |vm, operands| {
                 overloaded(vm, operands, $method, |vm| $name.on_constant(vm, operands[0]))
             })
-            .planned(|vm, operands| $name.plan(vm, operands)),
+            .planned(|vm, operands| $name.plan(vm, operands))
+            .usually(Types::NUMBER),
             intrinsic: Intrinsic::$intrinsic,
             verb: $verb,
             method: $method,

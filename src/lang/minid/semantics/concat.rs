@@ -12,12 +12,14 @@ const TEXT: Types = Types::STRING.or(Types::CHAR);
 const SHORT_CHAIN: usize = 6;
 
 /// The operands of a chain, two or more.
-pub static CONCAT: Operation = Operation::new("~", concat).planned(|vm, operands| {
-    plan_join(operands).or_else(|| {
-        let operands = <&[Value; 2]>::try_from(operands).ok()?;
-        Search::plan(vm, |search| overload(search, operands).map(Overload::action))
+pub static CONCAT: Operation = Operation::new("~", concat)
+    .planned(|vm, operands| {
+        plan_join(operands).or_else(|| {
+            let operands = <&[Value; 2]>::try_from(operands).ok()?;
+            Search::plan(vm, |search| overload(search, operands).map(Overload::action))
+        })
     })
-});
+    .usually(Types::STRING);
 
 /// `(target, values...)`, where the target is no array. Gives the value to store.
 pub static APPEND: Operation = Operation::new("~=", |vm, operands| {

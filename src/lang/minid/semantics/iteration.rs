@@ -17,7 +17,8 @@ pub static CHECK_LIMIT: Operation = Operation::new("check limit", |vm, operands|
         }
     }
 })
-.planned(|_, _| Some(Plan::load(Term::Const(Value::NULL)).guard(Term::Operand(0), Test::Types(Types::INT))));
+.planned(|_, _| Some(Plan::load(Term::Const(Value::NULL)).guard(Term::Operand(0), Test::Types(Types::INT))))
+.usually(Types::INT);
 
 /// The magnitude of a step. That of the smallest int wraps around, which adds and subtracts the same.
 pub fn step_size(vm: &Vm, step: Value) -> Result<Value> {
@@ -98,9 +99,11 @@ fn mode(search: &mut Search, operands: &[Value]) -> Mode {
 
 /// `(container, state)`: gives the [`Mode`].
 pub static MODE: Operation =
-    Operation::new("foreach mode", |vm, operands| Ok(mode(&mut Search::once(vm), operands).into())).planned(
-        |vm, operands| Search::plan(vm, |search| Some(Action::Load(Term::constant(mode(search, operands))))),
-    );
+    Operation::new("foreach mode", |vm, operands| Ok(mode(&mut Search::once(vm), operands).into()))
+        .planned(|vm, operands| {
+            Search::plan(vm, |search| Some(Action::Load(Term::constant(mode(search, operands)))))
+        })
+        .usually(Types::ARRAY);
 
 fn iterator_mode(iterator: Value) -> Option<Mode> {
     match Type::of(iterator) {

@@ -8,6 +8,7 @@ macro_rules! intrinsic_operation {
             $intrinsic.apply(vm, operands).map_or_else(|| otherwise(vm, operands), Ok)
         })
         .planned(|_, _| Some(Plan::intrinsic($intrinsic)))
+        .usually(davit_runtime::Types::NULL)
     };
 }
 
@@ -54,7 +55,7 @@ pub struct Semantics {
 impl Semantics {
     pub fn new(vm: &Vm) -> Semantics {
         let (names, table_roots, dictionaries_are_plain, verdicts) = Default::default();
-        let resume = vm.foreign(Native::new("resume", call::resume)).into();
+        let resume = vm.foreign(Native::new("resume", call::resume).resuming(2)).into();
         Semantics { names, table_roots, dictionaries_are_plain, resume, verdicts }
     }
 

@@ -66,7 +66,7 @@ pub enum Behaviour {
 /// A method that is not bound. Scripts never hold one.
 pub struct Method {
     name: Value,
-    /// It never changes. As a global it fits the interpreter's quick form of a method call.
+    /// It never changes. As a global it fits the cached form of a method call.
     pub function: Gc<Global>,
 }
 
