@@ -1,6 +1,29 @@
 //! davit runs small dynamic languages on one engine, and compiles their hot code to native code.
 //!
 //! ```
+//! use davit::Engine;
+//!
+//! let mut engine = Engine::builder("minid").build()?;
+//! engine.register("knots", |metres_per_second: f64| metres_per_second * 3600.0 / 1852.0)?;
+//! engine.eval::<()>("function isGale(speed) = knots(speed) >= 34")?;
+//! assert!(engine.call::<bool>("isGale", (20.0,))?);
+//! # Ok::<(), davit::Error>(())
+//! ```
+//!
+//! | To | See |
+//! | --- | --- |
+//! | Make an engine, limit it, and allow it files | [`Builder`] |
+//! | Run a main file, as `davit run` does | [`Engine::run`] |
+//! | Compile once and run often | [`Engine::compile`] |
+//! | Call a script's function | [`Engine::call`], [`Handle`] |
+//! | Give scripts Rust functions and types | [`Engine::register`], [`UserData`] |
+//! | Convert values | [`FromValue`], [`IntoValue`], [`Serde`], [`Value`] |
+//! | Capture output, or supply files | [`Host`] |
+//! | Stop a script from another thread | [`InterruptHandle`] |
+//!
+//! An engine from [`Engine::new`] has the process's files, as the command line's does:
+//!
+//! ```
 //! use davit::{Engine, Options, Script};
 //!
 //! let mut engine = Engine::new("minid", Options::default())?;
@@ -8,7 +31,7 @@
 //! # Ok::<(), davit::Error>(())
 //! ```
 
-#![deny(unsafe_code)]
+#![deny(unsafe_code, missing_docs)]
 
 mod bytecode;
 mod engine;
@@ -19,4 +42,9 @@ mod source;
 mod tree;
 mod vm;
 
+pub use engine::{Builder, ErrorKind, InterruptHandle, Place, Program, Repl};
 pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, language_for, languages, passes};
+pub use engine::{
+    FromValue, Handle, HostFunction, HostMethod, IntoArgs, IntoValue, Methods, Serde, UserData, Value,
+};
+pub use vm::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};

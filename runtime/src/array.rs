@@ -37,7 +37,7 @@ impl Array {
         let rep = Rep::of(value);
         let store = Array::new_store(heap, rep, len)?;
         if let Some(bits @ 1..) = rep.encode(value) {
-            store.slots().iter().for_each(|slot| slot.set(bits));
+            heap.in_steps(len, 8, |range| store.slots()[range].iter().for_each(|slot| slot.set(bits)))?;
         }
         Ok(Array::over(heap, rep, store, 0..len))
     }

@@ -5,9 +5,11 @@ use std::any::TypeId;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::ptr::NonNull;
+use std::rc::Rc;
 
 use crate::collect::Schedule;
 use crate::foreign::Finalisers;
+use crate::overseer::{Overseer, STEP};
 use crate::raw::{Age, Header, Ptr, Ref, StoreBody, WideInt};
 use crate::shape::Shapes;
 use crate::space::{self, Hole, LARGEST_SMALL, LINE, Space};
@@ -51,6 +53,10 @@ pub struct Heap {
     pub(crate) allocated: Cell<usize>,
     pub(crate) stress: Option<Stress>,
     pub(crate) schedule: Schedule,
+    pub(crate) overseer: Option<Rc<dyn Overseer>>,
+    pub(crate) between_collections: Option<usize>,
+    /// Whether the overseer has said no to code that goes on allocating though a collection is long due.
+    is_refusing: Cell<bool>,
     /// Extra roots for the next young collection.
     pub(crate) remembered: RefCell<Vec<Ref>>,
     pub(crate) shapes: RefCell<Shapes>,
@@ -83,9 +89,16 @@ impl Heap {
 
     fn charge(&self, bytes: usize) {
         let cost = if self.stress.is_some() { 1 + bytes / 1024 } else { bytes };
-        self.allocated.set(self.allocated.get().saturating_add(cost));
-        if self.allocated.get() >= self.schedule.nursery {
+        let before = self.allocated.replace(self.allocated.get().saturating_add(cost));
+        let due = self.schedule.nursery.min(self.between_collections.unwrap_or(usize::MAX));
+        let steps_late = |allocated: usize| allocated.saturating_sub(due) / STEP;
+        if self.allocated.get() >= due {
             self.wants_collection.set(true);
+        }
+        match steps_late(self.allocated.get()) {
+            0 => self.is_refusing.set(false),
+            steps if steps > steps_late(before) => self.is_refusing.set(!self.admits(0)),
+            _ => {}
         }
     }
 
@@ -104,7 +117,7 @@ impl Heap {
     #[cold]
     fn allocate_slowly(&self, size: usize) -> NonNull<u8> {
         if self.stands_alone(size) {
-            return self.allocate_alone(size).unwrap_or_else(|_| handle_alloc_error(Layout::new::<Header>()));
+            return self.place_alone(size).unwrap_or_else(|_| handle_alloc_error(Layout::new::<Header>()));
         }
         let mut space = self.space.borrow_mut();
         if size <= LINE {
@@ -135,7 +148,13 @@ impl Heap {
     /// Like [`Heap::allocate`], for a size that a script chose.
     #[inline]
     pub(crate) fn try_allocate(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
-        if self.stands_alone(size) { self.allocate_alone(size) } else { Ok(self.allocate(size)) }
+        if self.stands_alone(size) {
+            return self.allocate_alone(size);
+        }
+        if self.cursor.get() + size > self.limit.get() && self.is_refusing.get() && self.wants_collection() {
+            return Err(OutOfMemory);
+        }
+        Ok(self.allocate(size))
     }
 
     /// Under stress every object has memory of its own, so that each can be poisoned as it dies.
@@ -145,6 +164,10 @@ impl Heap {
     }
 
     fn allocate_alone(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+        if size > LARGEST_SMALL && !self.admits(size) { Err(OutOfMemory) } else { self.place_alone(size) }
+    }
+
+    fn place_alone(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
         let memory = self.space.borrow_mut().allocate_large(size)?;
         self.charge(size);
         Ok(memory)

@@ -9,6 +9,7 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::{Deref, Range};
 use std::ptr::NonNull;
 
+use crate::overseer::STEP;
 use crate::raw::{Body, Header, Ptr, Ref};
 use crate::store::Store;
 use crate::value::handle;
@@ -62,14 +63,14 @@ impl Str {
 
     #[inline]
     pub fn new(heap: &Heap, text: &str) -> Result<Str, OutOfMemory> {
-        Str::copy(heap, text, count_chars(text))
+        Str::copy(heap, text, count_chars(heap, &[text])?)
     }
 
     #[inline(always)]
     fn copy(heap: &Heap, text: &str, chars: usize) -> Result<Str, OutOfMemory> {
         let string = Str::allocate(heap, text.len(), chars, None)?;
         // SAFETY: the new string has room for the text, and nobody has seen it yet.
-        unsafe { write_parts(string.0.bytes, &[text]) };
+        unsafe { write_parts(heap, string.0.bytes, &[text])? };
         Ok(string)
     }
 
@@ -82,9 +83,9 @@ impl Str {
     #[inline]
     pub fn concat(heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
         let len = parts.iter().map(|part| part.len()).sum();
-        let string = Str::allocate(heap, len, parts.iter().map(|part| count_chars(part)).sum(), None)?;
+        let string = Str::allocate(heap, len, count_chars(heap, parts)?, None)?;
         // SAFETY: the new string has room for `len` bytes, and nobody has seen it yet.
-        unsafe { write_parts(string.0.bytes, parts) };
+        unsafe { write_parts(heap, string.0.bytes, parts)? };
         Ok(string)
     }
 
@@ -115,7 +116,7 @@ impl Str {
     /// This string followed by `parts`, in time that is amortised linear in `parts`.
     pub fn append(self, heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
         let len = self.len() + parts.iter().map(|part| part.len()).sum::<usize>();
-        let chars = self.char_count() + parts.iter().map(|part| count_chars(part)).sum::<usize>();
+        let chars = self.char_count() + count_chars(heap, parts)?;
         let fits = |buffer: &Store| {
             buffer.slots()[0].get() == self.len() as u64 && len <= (buffer.slots().len() - 1) * 8
         };
@@ -130,9 +131,9 @@ impl Str {
         // SAFETY: there is room for `len` bytes, and no other string covers those written here.
         unsafe {
             if reused.is_none() {
-                write_parts(string.0.bytes, &[&self]);
+                write_parts(heap, string.0.bytes, &[&self])?;
             }
-            write_parts(string.0.bytes.add(self.len()), parts);
+            write_parts(heap, string.0.bytes.add(self.len()), parts)?;
         }
         if let Some(buffer) = buffer {
             buffer.slots()[0].set(len as u64);
@@ -228,14 +229,30 @@ impl Str {
 }
 
 #[inline]
-fn count_chars(text: &str) -> usize {
+fn count_chars(heap: &Heap, parts: &[&str]) -> Result<usize, OutOfMemory> {
+    let mut count = 0;
+    for part in parts {
+        count += if part.len() > STEP { count_long(heap, part)? } else { count_short(part) };
+    }
+    Ok(count)
+}
+
+#[inline]
+fn count_short(text: &str) -> usize {
     if text.is_ascii() { text.len() } else { text.chars().count() }
+}
+
+#[cold]
+fn count_long(heap: &Heap, text: &str) -> Result<usize, OutOfMemory> {
+    let (mut count, edge) = (0, |at| text.floor_char_boundary(at));
+    heap.in_steps(text.len(), 1, |range| count += count_short(&text[edge(range.start)..edge(range.end)]))?;
+    Ok(count)
 }
 
 /// # Safety
 /// `to` has room for all the parts, and overlaps none of them.
 #[inline(always)]
-unsafe fn write_parts(mut to: NonNull<u8>, parts: &[&str]) {
+unsafe fn write_parts(heap: &Heap, mut to: NonNull<u8>, parts: &[&str]) -> Result<(), OutOfMemory> {
     for part in parts {
         // SAFETY: the caller's promise.
         unsafe {
@@ -251,11 +268,14 @@ unsafe fn write_parts(mut to: NonNull<u8>, parts: &[&str]) {
                 2..=3 => ends(2),
                 4..=7 => ends(4),
                 8..=16 => ends(8),
-                _ => to.as_ptr().copy_from_nonoverlapping(from, len),
+                _ => heap.in_steps(len, 1, |range| {
+                    to.as_ptr().add(range.start).copy_from_nonoverlapping(from.add(range.start), range.len())
+                })?,
             }
             to = to.add(len);
         }
     }
+    Ok(())
 }
 
 /// Most keys are so short that a call of `memcmp` would cost more than the comparison.

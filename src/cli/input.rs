@@ -10,6 +10,8 @@ use clap::error::ErrorKind;
 use clap::{Args, ValueEnum};
 use davit::{Engine, Error, Mode, Options, Script, Tape};
 
+use super::limits::Limits;
+
 #[derive(Args)]
 pub struct Language {
     /// The language, if the file's extension does not tell
@@ -58,9 +60,7 @@ enum ModeName {
 }
 
 #[derive(Args)]
-pub struct Input {
-    #[command(flatten)]
-    language: Language,
+pub struct Settings {
     /// How to run the script
     #[arg(long, value_enum, default_value = "jit")]
     mode: ModeName,
@@ -73,6 +73,16 @@ pub struct Input {
     /// Make the engine behave unusually, to find faults in it; see docs/testing.md
     #[arg(long = "switch", value_name = "NAME[=VALUE]")]
     switches: Vec<String>,
+    #[command(flatten)]
+    limits: Limits,
+}
+
+#[derive(Args)]
+pub struct Input {
+    #[command(flatten)]
+    language: Language,
+    #[command(flatten)]
+    settings: Settings,
     /// Take this code instead of a file
     #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
     code: Option<String>,
@@ -81,9 +91,8 @@ pub struct Input {
     words: Vec<OsString>,
 }
 
-impl Input {
-    /// An engine, the script and the script's arguments.
-    pub fn open(&self, tape: Option<Tape>) -> Result<(Engine, Script, Vec<String>), Error> {
+impl Settings {
+    pub fn options(&self) -> Options {
         let mut options = Options::default();
         options.mode = match self.mode {
             ModeName::Jit => Mode::Jit,
@@ -93,6 +102,15 @@ impl Input {
         options.jit_threshold = self.jit_threshold;
         options.gc_stress = self.gc_stress;
         options.switches = self.switches.clone();
+        self.limits.apply(&mut options);
+        options
+    }
+}
+
+impl Input {
+    /// An engine, the script and the script's arguments.
+    pub fn open(&self, tape: Option<Tape>) -> Result<(Engine, Script, Vec<String>), Error> {
+        let mut options = self.settings.options();
         options.tape = tape;
         let ((engine, script), args) = match &self.code {
             Some(code) => {

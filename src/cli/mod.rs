@@ -1,22 +1,35 @@
 //! The command line, written against the public API.
 
 mod check;
+mod colour;
 mod compare;
 mod dump;
 mod input;
+mod limits;
+mod repl;
 mod run;
 
 use std::fmt::Display;
-use std::io::Write;
+use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
 use davit::Error;
 
+const EXAMPLES: &str = "\
+`davit FILE` is short for `davit run FILE`, and `davit` alone on a terminal for `davit repl`.
+
+Examples:
+  davit game.minid 20                      Run a script with an argument
+  davit --lang menter -e 'print(2 ^ 100)'  Run a line of code
+  davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
+  davit compare game.minid                 Check that compiling changes nothing
+  davit repl --lang anilang                Try a language at a prompt";
+
 /// Runs scripts, and compiles their hot code to native code.
 #[derive(Parser)]
 #[command(name = "davit", version, arg_required_else_help = true)]
-#[command(after_help = "`davit FILE` is short for `davit run FILE`.")]
+#[command(after_help = EXAMPLES)]
 struct Cli {
     #[command(subcommand)]
     command: Command,
@@ -26,12 +39,19 @@ struct Cli {
 enum Command {
     /// Run a script
     Run(run::Run),
+    /// Run entries at a prompt, or from standard input
+    Repl(repl::Repl),
     /// Report compile errors without running anything
     Check(check::Check),
     /// Run a script interpreted and compiled, and explain any difference
     Compare(compare::Compare),
     /// Show a script at one stage of compilation
     Dump(dump::Dump),
+    /// Print the script that lets a shell complete davit's commands and options
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 pub fn main() -> ExitCode {
@@ -42,13 +62,24 @@ pub fn main() -> ExitCode {
     };
     if args.get(1).is_some_and(|first| !names_command(first)) {
         args.insert(1, "run".into());
+    } else if args.len() == 1 && std::io::stdin().is_terminal() {
+        args.push("repl".into());
     }
     ExitCode::from(match Cli::parse_from(args).command {
         Command::Run(run) => run.execute(),
+        Command::Repl(repl) => repl.execute(),
         Command::Check(check) => check.execute(),
         Command::Compare(compare) => compare.execute(),
         Command::Dump(dump) => dump.execute(),
+        Command::Completions { shell } => completions(shell),
     })
+}
+
+fn completions(shell: clap_complete::Shell) -> u8 {
+    // The generator panics if a write fails, as it does in a closed pipe.
+    let mut script = Vec::new();
+    clap_complete::generate(shell, &mut Cli::command(), "davit", &mut script);
+    show(&String::from_utf8_lossy(&script))
 }
 
 /// Writes to standard output, and gives the exit status for that. A closed pipe is no failure.
@@ -69,6 +100,6 @@ fn tell(message: impl Display) {
 
 /// Shows an error, and gives the exit status for it.
 fn report(error: Error) -> u8 {
-    tell(&error);
+    tell(colour::report(error.to_string()));
     if error.is_script_failure() { 1 } else { 2 }
 }

@@ -1,26 +1,46 @@
 //! The public API. Knows nothing of the command line.
 
+mod bridge;
+mod builder;
+mod convert;
+mod entry;
 mod error;
+mod function;
+mod gate;
 mod languages;
 mod options;
+mod repl;
+mod serde;
 mod switches;
+mod user_data;
+mod value;
+mod visit;
+mod watchdog;
 
 use std::cell::RefCell;
+use std::fmt;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use davit_runtime::Heap;
-
-pub use error::Error;
+pub use builder::Builder;
+pub use convert::{FromValue, IntoArgs, IntoValue};
+pub use entry::Program;
+pub use error::{Error, ErrorKind, Place};
+pub use function::HostFunction;
 pub use languages::{language_for, languages};
 pub use options::{Mode, Options, Stage, Stats, Tape};
+pub use repl::Repl;
 pub use switches::passes;
+pub use user_data::{HostMethod, Methods, UserData};
+pub use value::{Handle, Value};
+pub use watchdog::InterruptHandle;
 
+pub use self::serde::Serde;
 use crate::bytecode;
-use crate::jit::{DEFAULT_THRESHOLD, Jit, Listing, Record};
+use crate::jit::{Listing, Record};
 use crate::source::Source;
 use crate::tree::Unit;
-use crate::vm::{Host, NativeStack, Stop, SystemHost, TapeHost, Tiering, Vm};
+use crate::vm::{NativeStack, Stop, Vm};
 
 /// The text of a program, not yet decoded or compiled.
 #[derive(Clone, Debug)]
@@ -53,77 +73,63 @@ impl Script {
     }
 }
 
-fn host(tape: Option<&Tape>) -> Result<Box<dyn Host>, Error> {
-    let system = Box::new(SystemHost::default());
-    let taped = match tape {
-        None => return Ok(system),
-        Some(Tape::Record(path)) => TapeHost::recording(path, system),
-        Some(Tape::Replay(path)) => TapeHost::playing(path, system),
-    };
-    Ok(Box::new(taped.map_err(|error| Error::setup(format!("cannot open the tape: {error}")))?))
-}
-
-/// Runs scripts of one language, with the process's own streams and files. It stays on its thread.
+/// Runs scripts of one language. It stays on the thread that made it, and shares nothing with other engines.
 pub struct Engine {
-    vm: Box<Vm>,
+    vm: visit::Machine,
     stack: NativeStack,
     record: Rc<RefCell<Record>>,
+    bridge: Rc<bridge::Bridge>,
+    watchdog: Option<watchdog::Watchdog>,
+    /// Under [`Options::sandbox`], the folders that modules may come from.
+    sandbox_folders: Option<gate::Folders>,
+    condition: visit::Condition,
+}
+
+impl fmt::Debug for Engine {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Engine").field("language", &self.vm.language.name).finish_non_exhaustive()
+    }
 }
 
 impl Engine {
-    /// `language` is one of the names that [`languages`] gives.
-    pub fn new(language: &str, options: Options) -> Result<Engine, Error> {
-        let language = languages::named(language)?;
-        let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
-        let stack = NativeStack::new().map_err(no_room)?;
-        let (switches, stress) = switches::parse(&options)?;
-        let (heap, jit) = (stress.map_or_else(Heap::default, Heap::stressed), Jit::new(switches));
-        let (record, threshold) =
-            (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
-        let tiering = match options.mode {
-            Mode::Jit => Tiering::compiling(Rc::new(jit), threshold),
-            Mode::Aot => Tiering::ahead_of_time(Rc::new(jit)),
-            Mode::Interp => Tiering::interpreter(),
-        };
-        let vm = Vm::new(language, heap, host(options.tape.as_ref())?, tiering, stack.call_limit())
-            .map_err(no_room)?;
-        Ok(Engine { vm: Box::new(vm), stack, record })
-    }
-
-    /// Runs a script to its end, and gives the exit status that it asked for, which is 0 if it did not.
+    /// Runs a script as a main file, to its end, and gives the exit status that it asked for, which is 0 if it
+    /// did not.
     pub fn run(&mut self, script: &Script, args: &[String]) -> Result<u8, Error> {
-        let vm = &mut *self.vm;
-        let outcome = self.stack.run(|| {
+        self.admit(script);
+        self.enter(|vm, _| {
             let unit = script.compile(vm)?;
-            vm.scope(|vm| match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
+            match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
                 Ok(()) => Ok(0),
                 Err(Stop::Exit(status)) => Ok(status),
-                Err(Stop::Interrupted(_)) => Err(Error::script("error: the script was stopped")),
-                Err(Stop::Rejected(diagnostic)) => Err(diagnostic.into()),
-                Err(Stop::Uncaught(uncaught)) => Err(Error::script(uncaught)),
-            })
-        });
-        match self.vm.host().flush() {
-            Err(error) if outcome.is_ok() && error.kind() != std::io::ErrorKind::BrokenPipe => {
-                Err(Error::script(format!("error: cannot write the output: {error}")))
+                Err(stop) => Err(stop.into()),
             }
-            _ => outcome,
+        })
+    }
+
+    /// Lets a script in a sandbox import from its own folder.
+    fn admit(&self, script: &Script) {
+        if let (Some(folders), Some(path)) = (&self.sandbox_folders, &script.path)
+            && let Ok(folder) = gate::folder_of(path)
+            && !folders.borrow().contains(&folder)
+        {
+            folders.borrow_mut().push(folder);
         }
     }
 
     /// Reports a script's first compile error without running it.
     pub fn check(&mut self, script: &Script) -> Result<(), Error> {
-        let vm = &*self.vm;
-        self.stack.run(|| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?).map(drop)?))
+        self.admit(script);
+        self.enter(|vm, _| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?).map(drop)?))
     }
 
     /// Shows a script at one stage of compilation. The text is for people, and may change.
     pub fn dump(&mut self, script: &Script, args: &[String], stage: Stage) -> Result<String, Error> {
-        let vm = &*self.vm;
+        self.admit(script);
         let listing = match stage {
-            Stage::Tree => return self.stack.run(|| Ok(script.compile(vm)?.to_string())),
+            Stage::Tree => return self.enter(|vm, _| Ok(script.compile(vm)?.to_string())),
             Stage::Bytecode => {
-                return self.stack.run(|| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?)?.to_string()));
+                return self
+                    .enter(|vm, _| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?)?.to_string()));
             }
             Stage::Ir => Listing::Ir,
             Stage::Clif => Listing::Clif,

@@ -32,6 +32,13 @@ pub struct Options {
     pub switches: Vec<String>,
     /// Record or replay all that scripts learn from outside.
     pub tape: Option<Tape>,
+    /// Stop a script that runs for longer than this. Each run, evaluation or call gets the whole time.
+    pub timeout: Option<Duration>,
+    /// Stop a script when the engine holds more bytes than this, in its heap, buffers, stacks and code.
+    pub max_memory: Option<usize>,
+    /// Refuse files, processes and the environment, whatever has been allowed, and let a script that was read
+    /// from a file import modules from that file's folder.
+    pub sandbox: bool,
 }
 
 /// A scratch file of input, clock readings, random seeds and file traffic. Only the build that wrote it can

@@ -114,6 +114,7 @@ impl Jit {
         text += machine_code.listing.as_deref().unwrap_or_default();
         let code =
             Gc::new(&vm.heap, Code::new(&graph, status, lowered.services, lowered.safepoints, &machine_code));
+        vm.limits.note_code(machine_code.range.len());
         self.registry.borrow_mut().add(machine_code.range.clone(), code);
         code.install(&graph.watches, machine_code.range.start, code.into());
         vm.heap.touch(proto);

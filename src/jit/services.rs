@@ -18,7 +18,7 @@ pub enum Service {
         count: usize,
         locations: Vec<Location>,
     },
-    /// Gives this many bytes of heap, collecting first if it is time to.
+    /// Gives this many bytes of heap, collecting first if it is time to. Gives 0 if the script must stop.
     Allocate(usize),
     /// `(owner, value)`
     Barrier,
@@ -53,6 +53,10 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
         }
         Service::Allocate(size) => {
             vm.safepoint();
+            if let Err(signal) = vm.poll() {
+                vm.link.signal = Some(signal);
+                return 0;
+            }
             return vm.heap.allocate(size).as_ptr().expose_provenance() as u64;
         }
         Service::Barrier => {

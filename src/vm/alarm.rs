@@ -23,8 +23,14 @@ impl Alarm {
         _ = self.0.compare_exchange(0, reason as u8, Ordering::Relaxed, Ordering::Relaxed);
     }
 
-    pub fn reset(&self) {
-        self.0.store(0, Ordering::Relaxed);
+    /// Resets it, and gives the reason if it was ringing.
+    pub fn take(&self) -> Option<Interruption> {
+        self.reason().inspect(|&reason| self.dismiss(reason))
+    }
+
+    /// Resets it if it rings for this reason.
+    pub fn dismiss(&self, reason: Interruption) {
+        _ = self.0.compare_exchange(reason as u8, 0, Ordering::Relaxed, Ordering::Relaxed);
     }
 
     #[inline(always)]

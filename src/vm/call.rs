@@ -99,6 +99,7 @@ impl Vm {
     /// Fails when the native stack is nearly used up. Library code that recurses over data calls it.
     #[inline]
     pub fn check_stack(&self) -> Result<()> {
+        self.poll()?;
         if NativeStack::here() < self.native_limit { Err(self.fault(Fault::StackOverflow)) } else { Ok(()) }
     }
 

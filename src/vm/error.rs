@@ -155,18 +155,26 @@ impl Trace for Caught {
 /// How a program ended, other than by reaching its end.
 pub enum Stop {
     Exit(u8),
-    Interrupted(Interruption),
+    /// With the place and the calls that were in progress, but no message.
+    Interrupted(Interruption, Uncaught),
     Rejected(Diagnostic),
     Uncaught(Uncaught),
 }
 
 /// An error that reached the top, ready to show.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct Uncaught {
-    message: String,
-    place: Option<Diagnostic>,
+    pub message: String,
+    pub place: Option<Diagnostic>,
     /// Innermost first.
-    frames: Vec<String>,
+    pub frames: Vec<String>,
+}
+
+impl Uncaught {
+    pub fn saying(mut self, message: String) -> Uncaught {
+        self.place.iter_mut().for_each(|place| place.message.clone_from(&message));
+        Uncaught { message, ..self }
+    }
 }
 
 impl fmt::Display for Uncaught {
@@ -178,11 +186,12 @@ impl fmt::Display for Uncaught {
 }
 
 impl Vm {
+    /// While the alarm rings, the error is most likely its doing, and no script may catch it.
     pub fn throw(&self, thrown: Value) -> Signal {
         let mut trail = self.trail.borrow_mut();
         trail.locations.clear();
         trail.skip_next = false;
-        Signal(thrown)
+        if self.alarm.is_ringing() { Signal::INTERRUPT } else { Signal(thrown) }
     }
 
     #[cold]
@@ -192,6 +201,9 @@ impl Vm {
 
     #[cold]
     pub fn fault(&self, fault: Fault) -> Signal {
+        if let Fault::StackOverflow = fault {
+            self.note_overflow();
+        }
         self.throw(self.unrooted(|| (self.language.error_value)(self, &fault)).unwrap_or(Value::NULL))
     }
 
@@ -250,13 +262,21 @@ impl Vm {
         let thrown = match self.catch(signal) {
             Ok(thrown) => thrown,
             Err(Signal::INTERRUPT) => {
-                return Stop::Interrupted(self.alarm.reason().unwrap_or(Interruption::Requested));
+                let reason = self.alarm.reason().unwrap_or(Interruption::Requested);
+                return Stop::Interrupted(reason, self.take_trail());
             }
             Err(signal) => {
                 let exit = Stop::Exit(signal.as_exit().unwrap_or(0));
                 return self.trail.get_mut().abort.take().unwrap_or(exit);
             }
         };
+        let trail = self.take_trail();
+        let message = (self.language.describe)(self, thrown)
+            .unwrap_or_else(|_| "an error was thrown, and describing it failed too".into());
+        Stop::Uncaught(trail.saying(message))
+    }
+
+    fn take_trail(&mut self) -> Uncaught {
         let locations = std::mem::take(&mut self.trail.get_mut().locations);
         let describe =
             |at: &Location| format!("in {} at {}", at.proto.name(), at.proto.source().place(at.span()));
@@ -268,10 +288,7 @@ impl Vm {
             }
             _ => locations.iter().map(describe).collect(),
         };
-        let place = locations.first().map(|at| (at.proto.source().clone(), at.span()));
-        let message = (self.language.describe)(self, thrown)
-            .unwrap_or_else(|_| "an error was thrown, and describing it failed too".into());
-        let place = place.map(|(source, span)| Diagnostic::new(&source, span, message.clone()));
-        Stop::Uncaught(Uncaught { message, place, frames })
+        let place = locations.first().map(|at| Diagnostic::new(at.proto.source(), at.span(), ""));
+        Uncaught { message: String::new(), place, frames }
     }
 }

@@ -1,7 +1,9 @@
 //! The outside world, as one trait. Nothing else in the engine or a language touches it.
 
 mod system;
+mod waiting;
 
+use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufRead, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
@@ -107,21 +109,33 @@ fn refuse<T>() -> io::Result<T> {
 
 /// All that a script can reach outside its engine.
 ///
-/// The standard streams, the clock and the random seed must be supplied. Files, processes and the environment
-/// are refused with [`io::ErrorKind::PermissionDenied`] unless their methods are implemented.
+/// Only `write` must be supplied. By default the input is empty, the clock is the system's, and files,
+/// processes and the environment are refused with [`io::ErrorKind::PermissionDenied`].
 pub trait Host {
     /// Prints all of `bytes`. They may wait in a buffer until `flush`.
     fn write(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()>;
     /// Sends out what has been printed.
-    fn flush(&mut self) -> io::Result<()>;
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
     /// Standard input. Asking for it flushes the output, so that a prompt shows.
-    fn input(&mut self) -> &mut dyn BufRead;
+    fn input(&mut self) -> &mut dyn BufRead {
+        // It has no size, so nothing leaks.
+        Box::leak(Box::new(io::empty()))
+    }
     /// The time since 1970.
-    fn now(&mut self) -> Duration;
-    /// Does nothing for so long.
-    fn sleep(&mut self, duration: Duration);
+    fn now(&mut self) -> Duration {
+        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
+    }
+    /// Does nothing for so long. An engine that can be interrupted asks for a long sleep in short pieces.
+    fn sleep(&mut self, duration: Duration) {
+        _ = self.flush();
+        std::thread::sleep(duration);
+    }
     /// A number to start a random sequence from.
-    fn random_seed(&mut self) -> u64;
+    fn random_seed(&mut self) -> u64 {
+        RandomState::new().hash_one(self.now())
+    }
 
     /// The seconds by which local time is ahead of UTC at a moment. By default local time is UTC.
     fn utc_offset(&mut self, _moment: SystemTime) -> i32 {
@@ -135,9 +149,7 @@ pub trait Host {
 
     /// The whole of a file, by way of `open`.
     fn read_file(&mut self, path: &Path) -> io::Result<Vec<u8>> {
-        let mut bytes = Vec::new();
-        self.open(path, OpenMode::Read)?.read_to_end(&mut bytes)?;
-        Ok(bytes)
+        waiting::read_all(self.open(path, OpenMode::Read)?)
     }
 
     /// Looks at a file or a folder, following symbolic links.

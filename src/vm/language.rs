@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Trace, Value};
 
-use super::{Dispatch, Fault, Result, Vm};
+use super::{Dispatch, Embedding, Fault, Result, Vm};
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
 
@@ -19,6 +19,7 @@ pub trait Language: Trace + Sized {
     const TRUTH: Truth;
     /// Handles plain calls of anything but a closure or a native.
     const DISPATCH: &'static Dispatch;
+    const EMBEDDING: &'static dyn Embedding;
 
     /// Runs before every script, so it should be quick. It cannot use [`Vm::state`] or raise an error.
     fn start(vm: &Vm) -> Result<Self>;
@@ -47,6 +48,7 @@ pub struct LanguageInfo {
     pub extensions: &'static [&'static str],
     pub truth: Truth,
     pub dispatch: &'static Dispatch,
+    pub embedding: &'static dyn Embedding,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
     pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
@@ -61,6 +63,7 @@ impl LanguageInfo {
             extensions: L::EXTENSIONS,
             truth: L::TRUTH,
             dispatch: L::DISPATCH,
+            embedding: L::EMBEDDING,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,
             run: L::run,

@@ -11,12 +11,14 @@
 mod alarm;
 mod call;
 mod coroutine;
+mod embedding;
 mod error;
 mod frame;
 mod host;
 mod interpret;
 mod intrinsic;
 mod language;
+pub mod limits;
 pub mod lists;
 mod native;
 mod plan;
@@ -30,13 +32,15 @@ mod tier;
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
+use std::rc::Rc;
 
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
 
 pub use alarm::{Alarm, Interruption};
 pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState};
-pub use error::{Fault, Location, Result, Signal, Stop};
+pub use embedding::{Author, Command, Data, Embedding, names_among};
+pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
 pub use intrinsic::{Effects, Intrinsic, Leaf};
@@ -68,6 +72,7 @@ pub struct Vm {
     pub(crate) link: Link,
     pub(crate) temporaries: RefCell<Vec<Value>>,
     pub(crate) observed_collector: Cell<bool>,
+    pub(crate) limits: Rc<limits::Limits>,
     pub(crate) alarm: Alarm,
     pub(crate) is_interruptible: bool,
     env_watch: RefCell<Watch>,
@@ -88,6 +93,7 @@ impl Vm {
         host: Box<dyn Host>,
         tiering: Tiering,
         native_limit: usize,
+        limits: Rc<limits::Limits>,
     ) -> io::Result<Vm> {
         let vm = Vm {
             heap,
@@ -101,7 +107,8 @@ impl Vm {
             link: Link::new(),
             temporaries: RefCell::default(),
             observed_collector: Cell::new(false),
-            alarm: Alarm::default(),
+            alarm: limits.alarm().clone(),
+            limits,
             is_interruptible: false,
             env_watch: RefCell::default(),
             request: RefCell::default(),
@@ -255,5 +262,6 @@ impl Vm {
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });
+        self.check_memory(collection);
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use davit_runtime::{Trace, Tracer, Value};
 
-use super::{Intrinsic, Plan, Result, Vm};
+use super::{Intrinsic, Leaf, Plan, Result, Vm};
 
 type Planner = fn(&Vm, &[Value]) -> Option<Plan>;
 
@@ -44,6 +44,8 @@ pub struct Native {
     pub(crate) run: Box<Run>,
     /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
     pub(crate) intrinsic: Option<(Intrinsic, usize)>,
+    /// Comes before those arguments, as the intrinsic's first operand.
+    pub(crate) subject: Option<Value>,
     kept: Vec<Value>,
 }
 
@@ -52,7 +54,7 @@ impl Native {
         name: impl Into<Cow<'static, str>>,
         run: impl Fn(&mut Vm, &[Value]) -> Result<Value> + 'static,
     ) -> Native {
-        Native { name: name.into(), run: Box::new(run), intrinsic: None, kept: Vec::new() }
+        Native { name: name.into(), run: Box::new(run), intrinsic: None, subject: None, kept: Vec::new() }
     }
 
     /// Keeps values alive as long as the function. List every one that its closure captures.
@@ -70,6 +72,11 @@ impl Native {
     pub fn inlined_as(mut self, intrinsic: Intrinsic, skip: usize) -> Native {
         self.intrinsic = Some((intrinsic, skip));
         self
+    }
+
+    /// The same for a leaf that takes `subject` first, which the function keeps alive.
+    pub fn inlined_with(self, leaf: &'static Leaf, subject: Value, skip: usize) -> Native {
+        Native { subject: Some(subject), ..self.keeping(&[subject]).inlined_as(Intrinsic::Leaf(leaf), skip) }
     }
 }
 

@@ -107,6 +107,10 @@ impl ValueStack {
         self.highest = self.highest.max(top);
     }
 
+    pub fn restrict(&mut self, bytes: usize) {
+        self.limit = self.limit.min(self.bottom.plus((bytes / size_of::<Value>()).min(VALUE_SLOTS)));
+    }
+
     /// Declares that compiled code may write this many slots above the top.
     pub fn allow_overhang(&self, slots: usize) {
         self.overhang.set(self.overhang.get().max(slots));

@@ -98,12 +98,14 @@ impl Builder<'_> {
         }
         if let Some(native) = self.as_constant(call.callee).and_then(Value::as_foreign::<Native>)
             && let Some((intrinsic, skip)) = native.intrinsic
-            && call.args.len() == skip + intrinsic.arity()
+            && call.args.len() + usize::from(native.subject.is_some()) == skip + intrinsic.arity()
             && call.constructed.is_none()
         {
             // The interpreter calls the function itself, so only an exit shows that the intrinsic declines.
             let inline = |this: &mut Self| {
-                let result = this.intrinsic(intrinsic, &call.args[skip..], None)?;
+                let mut operands = Vec::from_iter(native.subject.map(|subject| this.constant(subject)));
+                operands.extend(&call.args[skip..]);
+                let result = this.intrinsic(intrinsic, &operands, None)?;
                 this.finish_site(result)
             };
             self.attempt(!site.has_exited() && self.speculate, inline);

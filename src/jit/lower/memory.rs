@@ -91,7 +91,17 @@ impl Lowering<'_> {
             stubs::store_vm(&mut this.b, at::CURSOR, end);
             start
         };
-        let object = self.unless(is_full, bump, |this| this.rare_call(val, Service::Allocate(size)));
+        let object = self.unless(is_full, bump, |this| {
+            // Even code that does not poll must stop when memory runs out. No handler needs its frame.
+            let (object, stop) = (this.rare_call(val, Service::Allocate(size)), this.cold_block());
+            let granted = this.continuation();
+            this.b.ins().brif(object, granted, &[], stop, &[]);
+            this.b.switch_to_block(stop);
+            let failed = this.int(davit_runtime::Value::FAILED.bits() as i64);
+            this.b.ins().return_(&[failed]);
+            this.b.switch_to_block(granted);
+            object
+        });
         let header = self.int(header as i64);
         self.b.ins().store(TRUSTED, header, object, 0);
         object

@@ -5,6 +5,7 @@ use davit_runtime::Value;
 use super::semantics::print::plain;
 use super::semantics::truth::CONFIRM;
 use super::semantics::value::new_string;
+use crate::lang::common::buffer;
 use crate::vm::{Intrinsic, Native, Result, Vm};
 
 pub fn builtins() -> [Native; 3] {
@@ -16,8 +17,12 @@ pub fn builtins() -> [Native; 3] {
 }
 
 fn print(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let forms = args.iter().map(|&arg| plain(vm, arg)).collect::<Result<Vec<_>>>()?;
-    vm.print(forms.join(" ") + "\n")?;
+    let mut line = String::new();
+    for (index, &arg) in args.iter().enumerate() {
+        buffer::push(&mut line, if index == 0 { "" } else { " " })?;
+        buffer::push(&mut line, &plain(vm, arg)?)?;
+    }
+    vm.print(line + "\n")?;
     Ok(Value::NULL)
 }
 

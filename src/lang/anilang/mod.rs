@@ -3,6 +3,7 @@
 
 mod library;
 mod lower;
+mod repl;
 mod semantics;
 mod syntax;
 
@@ -12,16 +13,18 @@ use davit_runtime::{Trace, Tracer, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
 use semantics::value::Layouts;
 
 pub struct Anilang {
     layouts: Layouts,
+    lasting: repl::Lasting,
 }
 
 impl Trace for Anilang {
     fn trace(&self, tracer: &mut Tracer) {
         self.layouts.trace(tracer);
+        self.lasting.trace(tracer);
     }
 }
 
@@ -30,9 +33,10 @@ impl Language for Anilang {
     const EXTENSIONS: &'static [&'static str] = &["ani"];
     const TRUTH: Truth = semantics::truth::TRUTH;
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
+    const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
 
     fn start(vm: &Vm) -> Result<Anilang> {
-        Ok(Anilang { layouts: Layouts::new(vm)? })
+        Ok(Anilang { layouts: Layouts::new(vm)?, lasting: repl::Lasting::default() })
     }
 
     fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {

@@ -1,5 +1,6 @@
 //! What more than one front end needs.
 
+pub mod buffer;
 pub mod builtin;
 pub mod precedence;
 pub mod scan;

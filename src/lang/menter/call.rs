@@ -7,7 +7,7 @@ use super::lists::{is_list, plan_length};
 use super::plans::direct;
 use super::state;
 use super::types::{definition, described};
-use crate::vm::{Action, Args, Dispatch, Intrinsic, Operation, Plan, Proto, Result, Term, Test, Vm};
+use crate::vm::{Action, Args, Dispatch, Intrinsic, Native, Operation, Plan, Proto, Result, Term, Test, Vm};
 
 /// The context of a call through `new`. That of a call on an object is the object.
 pub const CONSTRUCTING: Value = Value::TRUE;
@@ -94,6 +94,8 @@ fn plan(vm: &Vm, all: &[Value], first: usize, context: Term) -> Result<Plan> {
     } else if let Some(bound) = callee.as_foreign::<Bound>() {
         terms.insert(0, Term::Const(bound.receiver));
         bound.function.plan_call(terms)
+    } else if callee.as_foreign::<Native>().is_some() {
+        Plan::call(Term::Const(callee), Args::List(terms))
     } else {
         return Err(vm.error(format!("cannot call {}", described(callee))));
     };

@@ -26,13 +26,25 @@ pub fn compile(vm: &Vm, source: &Rc<Source>) -> Result<(Unit, Gc<File>), Diagnos
     let program = parse(source)?;
     let file = match source.path() {
         Some(path) => new_file(vm, path, &program),
-        None => *state(vm).lasting_scope.get_or_init(|| vm.foreign(File::new("repl".into(), true))),
+        None => lasting_scope(vm),
     };
+    Ok((compile_in(vm, source, &program, file)?, file))
+}
+
+/// Compiles any text, even a file's, in the lasting scope.
+pub fn compile_entry(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+    compile_in(vm, source, &parse(source)?, lasting_scope(vm))
+}
+
+pub fn lasting_scope(vm: &Vm) -> Gc<File> {
+    *state(vm).lasting_scope.get_or_init(|| vm.foreign(File::new("repl".into(), true)))
+}
+
+fn compile_in(vm: &Vm, source: &Rc<Source>, program: &Program, file: Gc<File>) -> Result<Unit, Diagnostic> {
     let own = source.path().and_then(Path::parent).filter(|folder| !folder.as_os_str().is_empty());
     let home = vm.host().env_var("MENTER_HOME").map(PathBuf::from);
     let folders = own.map(Path::to_owned).into_iter().chain([".".into()]).chain(home).collect();
-    let unit = Loader { vm, folders, unfinished: Vec::new() }.file(source, &program, file)?;
-    Ok((unit, file))
+    Loader { vm, folders, unfinished: Vec::new() }.file(source, program, file)
 }
 
 fn new_file(vm: &Vm, path: &Path, program: &Program) -> Gc<File> {
@@ -84,11 +96,14 @@ impl Loader<'_> {
 
     /// The first file that exports a module of this name.
     fn find(&self, name: &Name) -> Option<(PathBuf, Rc<Source>)> {
-        let paths =
-            self.folders.iter().flat_map(|folder| self.vm.host().list_dir(folder).unwrap_or_default());
+        let paths = self
+            .folders
+            .iter()
+            .flat_map(|folder| self.vm.importing(|host| host.list_dir(folder)).unwrap_or_default());
         paths.filter(|path| path.extension().is_some_and(|extension| extension == "mtr")).find_map(|path| {
             let path = path.strip_prefix(".").unwrap_or(&path).to_owned();
-            let source = Source::from_file(&path, &self.vm.host().read_file(&path).ok()?).ok()?;
+            let source =
+                Source::from_file(&path, &self.vm.importing(|host| host.read_file(&path)).ok()?).ok()?;
             let exports = source.text().contains(&**name) && exported_modules(&source).contains(name);
             exports.then_some((path, source))
         })

@@ -15,6 +15,7 @@ mod number;
 mod object;
 mod operators;
 mod plans;
+mod repl;
 mod syntax;
 mod text;
 mod types;
@@ -22,12 +23,14 @@ mod types;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Trace, Tracer, Value, Watch};
+use davit_runtime::{Gc, Global, Trace, Tracer, Value, Watch};
+use foldhash::HashMap;
 
 use self::module::{File, Module};
+use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
 
 pub struct Menter {
     shapes: object::Shapes,
@@ -36,6 +39,8 @@ pub struct Menter {
     modules: RefCell<Vec<Gc<Module>>>,
     /// The scope of the inputs that are not files.
     lasting_scope: OnceCell<Gc<File>>,
+    /// The variables of that scope that Rust has set, which files see too.
+    provided: RefCell<HashMap<Name, Gc<Global>>>,
     /// The scope of the main file that was compiled last.
     main_scope: Cell<Value>,
     /// The string for each ASCII character, or null until it is needed.
@@ -53,6 +58,7 @@ impl Language for Menter {
     const EXTENSIONS: &'static [&'static str] = &["mtr"];
     const TRUTH: Truth = types::TRUTH;
     const DISPATCH: &'static Dispatch = &call::PLAIN;
+    const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
 
     fn start(vm: &Vm) -> Result<Menter> {
         Ok(Menter {
@@ -60,6 +66,7 @@ impl Language for Menter {
             library: library::Loaded::default(),
             modules: RefCell::default(),
             lasting_scope: OnceCell::new(),
+            provided: RefCell::default(),
             main_scope: Cell::default(),
             characters: std::array::from_fn(|_| Cell::default()),
             no_function_takes_self: Watch::default(),

@@ -106,7 +106,23 @@ impl File {
             .collect()
     }
 
+    /// The variables, and whatever the imports make visible.
+    pub fn names(&self, vm: &Vm) -> Vec<String> {
+        let cells = self.cells.borrow();
+        let own = cells.iter().filter(|(_, cell)| cell.is_present()).map(|(name, _)| name.to_string());
+        let imported = self.all_imports(vm).into_iter().flat_map(|import| match import.alias {
+            Some(alias) => vec![alias.to_string()],
+            None => import.module.names().into_iter().map(String::from).collect(),
+        });
+        own.chain(imported).collect()
+    }
+
     pub fn resolve(&self, vm: &Vm, name: &str) -> Option<Binding> {
+        let provided = || state(vm).provided.borrow().get(name).copied().map(Binding::Export);
+        self.resolve_import(vm, name).or_else(provided)
+    }
+
+    fn resolve_import(&self, vm: &Vm, name: &str) -> Option<Binding> {
         self.all_imports(vm).into_iter().find_map(|Imported { module, alias }| {
             match (alias, &module.origin) {
                 (Some(alias), _) => (*alias == *name).then_some(Binding::Module(module)),
@@ -179,14 +195,17 @@ impl Module {
         Ok(())
     }
 
-    /// A new object of the exported values.
-    pub fn exported(&self, vm: &Vm) -> Result<Value> {
-        let names: Vec<&str> = match &self.origin {
+    fn names(&self) -> Vec<&str> {
+        match &self.origin {
             Origin::File(_, names) => names.iter().map(|name| &**name).collect(),
             Origin::Library(library) => library.members.iter().map(|member| member.name).collect(),
-        };
+        }
+    }
+
+    /// A new object of the exported values.
+    pub fn exported(&self, vm: &Vm) -> Result<Value> {
         let object = Container::new(vm);
-        for name in names {
+        for name in self.names() {
             if let Some(cell) = self.member(vm, name).filter(|cell| cell.is_present()) {
                 object.define(vm, text::string(vm, name)?, cell.get(&vm.heap))?;
             }

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use davit_runtime::{OutOfMemory, Str, Types, Value};
+use davit_runtime::{Str, Types, Value};
 
 use super::number::{Number, PLACES, Rounding};
 use super::object::Container;
@@ -10,6 +10,7 @@ use super::plans::{direct, type_test};
 use super::syntax::ast::Arithmetic;
 use super::text;
 use super::types::{Type, described};
+use crate::lang::common::buffer;
 use crate::tree::{Comparison, FloatOp, IntOp, Operator, Relation, Unordered};
 use crate::vm::{Operation, Plan, Result, Term, Test, Vm};
 
@@ -172,11 +173,7 @@ fn on_others(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result
 }
 
 fn repeat(vm: &Vm, text: Str, count: i64) -> Result<Value> {
-    let count = if text.is_empty() { 0 } else { count.max(0) as usize };
-    if text.len().saturating_mul(count) > Str::MAX_LEN {
-        return Err(OutOfMemory.into());
-    }
-    text::string(vm, &text.repeat(count))
+    text::string(vm, &buffer::repeat(&text, count.max(0) as usize)?)
 }
 
 /// Applies an operator to each value of an object, or each pair of values of two.
@@ -240,7 +237,7 @@ pub fn order(vm: &Vm, left: Value, right: Value) -> Result<Ordering> {
     if let (Some(a), Some(b)) = (left.as_small_int(), right.as_small_int()) {
         Ok(a.cmp(&b))
     } else if let (Some(a), Some(b)) = (Number::of(left), Number::of(right)) {
-        Ok(a.cmp(&b))
+        Ok(a.order(&b)?)
     } else if let (Some(a), Type::String | Type::Number | Type::Boolean) = (left.as_str(), Type::of(right)) {
         Ok(a.as_str().cmp(&text::string_of(vm, right)?))
     } else if let Some(a) = left.as_bool() {

@@ -1,6 +1,6 @@
 //! The text of a value.
 
-use davit_runtime::{OutOfMemory, Str, Unpacked, Value};
+use davit_runtime::{Str, Unpacked, Value};
 use foldhash::HashSet;
 
 use super::library::{Matcher, Pattern};
@@ -8,6 +8,7 @@ use super::number::Number;
 use super::object::Container;
 use super::state;
 use super::types::{Type, definition};
+use crate::lang::common::buffer;
 use crate::vm::{Result, Vm};
 
 pub fn of(vm: &Vm, value: Value) -> Result<String> {
@@ -51,11 +52,7 @@ pub fn quoted(vm: &Vm, value: Value) -> String {
 
 /// Appends, unless the result would be too long for a string.
 pub fn append(text: &mut String, more: &str) -> Result<()> {
-    if text.len() + more.len() > Str::MAX_LEN || text.try_reserve(more.len()).is_err() {
-        return Err(OutOfMemory.into());
-    }
-    text.push_str(more);
-    Ok(())
+    Ok(buffer::push(text, more)?)
 }
 
 pub fn write(vm: &Vm, text: &mut String, value: Value) -> Result<()> {
@@ -87,7 +84,7 @@ impl Printer<'_> {
 
     fn other(&mut self, value: Value) -> Result<()> {
         if let Some(number) = Number::of(value) {
-            self.put(&number.to_string())
+            self.put(&number.text()?)
         } else if let Some(function) = value.as_closure().and_then(definition) {
             self.put(&function.0.to_string())
         } else if let Some(pattern) =

@@ -128,7 +128,7 @@ pub fn call(vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
 }
 
 /// Stops a return that a weak Unit has passed on.
-fn returned(vm: &Vm, result: Value) -> Value {
+pub fn returned(vm: &Vm, result: Value) -> Value {
     let passed_on = result.as_object().filter(|object| object.tag() == RETURNING);
     passed_on.map_or(result, |object| object.load(&vm.heap, plans::slot(0)))
 }
@@ -159,7 +159,7 @@ fn resolve_execute(vm: &Vm, operands: &[Value], is_sealed: bool) -> Result<Plan>
         return resolve_call(vm, operands, is_sealed);
     }
     let print = through(vm, operands, "print", |vm, args| text::print_value(vm, args[0], "\n"));
-    Ok(if value.as_closure().is_some() {
+    Ok(if is_built_in(value) {
         for_callee(operands, print)
     } else {
         let (term, test) = tag_guard(Term::Operand(0), BOX, false);

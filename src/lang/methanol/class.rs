@@ -13,7 +13,7 @@ use super::syntax::ast::Name;
 use super::types::{ALIAS, BOX, INSTANCE, as_list, mismatch};
 use super::{alias, library, lower, state};
 use crate::source::Source;
-use crate::vm::{Action, Native, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Native, Operation, Plan, Result, Term, Test, Vm, names_among};
 
 /// The owner of a family of Objects. It never changes.
 pub struct Class {
@@ -250,6 +250,16 @@ pub fn call_to_string(vm: &mut Vm, instance: Value) -> Result<Value> {
         return Err(vm.error(format!("this {} has no text: its class has no to_string method", class.name)));
     };
     call::call(vm, method, &[instance])
+}
+
+/// The fields and methods of an Object, or the variables of a box.
+pub fn member_names(vm: &Vm, value: Value) -> Option<Vec<String>> {
+    let object = value.as_object().filter(|object| matches!(object.tag(), INSTANCE | BOX))?;
+    let mut names = names_among(object.iter(&vm.heap).map(|(name, _)| name));
+    if object.tag() == INSTANCE {
+        names.extend(Class::of(vm, object).methods.keys().map(|name| name.to_string()));
+    }
+    Some(names)
 }
 
 pub fn as_instance(vm: &Vm, value: Value) -> Result<Object> {

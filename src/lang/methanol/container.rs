@@ -205,7 +205,7 @@ fn plan_copy(_: &Vm, operands: &[Value]) -> Option<Plan> {
         None if value.as_object().is_some() => {
             vec![(operand.clone(), Test::Types(Types::OBJECT)), tag_guard(operand, STRING, false)]
         }
-        None => vec![(operand, Test::Types(SCALARS | Types::CLOSURE))],
+        None => vec![(operand, Test::Types(SCALARS | Types::CLOSURE | Types::FOREIGN))],
     };
     Some(guarded(guards, Action::Load(Term::Operand(0))))
 }

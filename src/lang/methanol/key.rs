@@ -79,6 +79,7 @@ pub fn of(vm: &Vm, value: Value) -> Result<Value> {
 }
 
 fn of_nested(vm: &Vm, value: Value, depth: usize) -> Result<Value> {
+    vm.poll()?;
     if depth > DEEPEST {
         return Err(vm.error("this cannot be a key: it contains itself, or is nested too deeply"));
     }

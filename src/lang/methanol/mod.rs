@@ -14,6 +14,7 @@ mod library;
 mod lower;
 mod operators;
 mod plans;
+mod repl;
 mod search;
 mod string;
 mod survey;
@@ -32,7 +33,7 @@ use self::survey::World;
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
 
 pub struct Methanol {
     symbols: RefCell<HashMap<Name, Gc<Symbol>>>,
@@ -60,6 +61,7 @@ impl Language for Methanol {
         slow: |vm, value| Some(types::to_boolean(vm, value)),
     };
     const DISPATCH: &'static Dispatch = &call::CALL.open;
+    const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
 
     fn start(vm: &Vm) -> Result<Methanol> {
         Ok(Methanol {

@@ -5,13 +5,14 @@
 use std::fmt::Write;
 use std::io::BufRead;
 
-use davit_runtime::{OutOfMemory, Str, Types, Unpacked, Value};
+use davit_runtime::{Str, Types, Unpacked, Value};
 
 use super::plans::pure;
 use super::string::{Bytes, narrow, widen};
 use super::syntax::ast::Literal;
 use super::types::{INSTANCE, is_space, parse_double, parse_integer};
 use super::{class, key};
+use crate::lang::common::buffer;
 use crate::vm::{Operation, Result, Vm};
 
 /// Data that is nested more deeply than this is taken to contain itself.
@@ -72,9 +73,7 @@ fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: usize) -> Re
     if depth > DEEPEST {
         return Err(vm.error("this value has no text: it contains itself, or is nested too deeply"));
     }
-    if out.len() > Str::MAX_LEN {
-        return Err(OutOfMemory.into());
-    }
+    buffer::reserve(out, 0)?;
     vm.scope(|vm| {
         // A `to_string` method may take the value out of its container.
         vm.root(value);
@@ -98,7 +97,7 @@ fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: usize) -> Re
             }
             out.push('}');
         } else if let Some(bytes) = Bytes::of(value) {
-            out.push_str(&bytes.text(vm)?);
+            buffer::push(out, &bytes.text(vm)?)?;
         } else if value.tag() == Some(INSTANCE) {
             let shown = class::call_to_string(vm, value)?;
             write_nested(vm, out, shown, depth + 1)?;

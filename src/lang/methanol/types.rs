@@ -63,7 +63,7 @@ impl Type {
             (Kind::Array, _) => Type::List,
             (Kind::Map, _) => Type::Map,
             (Kind::Closure, _) if Code::of(value).is_some_and(|code| code.as_unit().is_some()) => Type::Unit,
-            (Kind::Closure, _) => Type::Function,
+            (Kind::Closure | Kind::Foreign, _) => Type::Function,
             (_, Some(STRING)) => Type::String,
             (_, Some(INSTANCE)) => Type::Object,
             (_, Some(BOX)) => Type::Unit,

@@ -3,6 +3,7 @@
 
 mod library;
 mod lower;
+mod repl;
 mod semantics;
 mod syntax;
 
@@ -12,7 +13,7 @@ use davit_runtime::{Gc, Trace, Tracer, Types, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
 use library::Library;
 use semantics::Semantics;
 use semantics::namespace::Namespace;
@@ -57,6 +58,7 @@ impl Language for MiniD {
         slow: |_, _| Some(true),
     };
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
+    const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
 
     fn start(vm: &Vm) -> Result<MiniD> {
         let root = Namespace::new(vm, vm.string("")?, None);

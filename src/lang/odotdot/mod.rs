@@ -10,6 +10,7 @@
 mod library;
 mod lower;
 mod model;
+mod repl;
 mod state;
 mod syntax;
 
@@ -22,7 +23,14 @@ use self::model::{dispatch, error, frames};
 pub use self::state::Odotdot;
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Fault, Language, Result, Vm};
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
+
+/// Runs code that has no script around it, and reports an error with the stack that Ö has recorded.
+fn at_top_level<T>(vm: &mut Vm, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
+    // A run that was stopped has left its blocks without their clean-ups.
+    state::of(vm).running.truncate(0);
+    body(vm).or_else(|signal| Err(frames::report(vm, vm.catch(signal)?)))
+}
 
 impl Language for Odotdot {
     const NAME: &'static str = "odotdot";
@@ -30,6 +38,7 @@ impl Language for Odotdot {
     const TRUTH: Truth =
         Truth { always: Types::NONE, never: Types::NONE, nonzero: Types::NONE, slow: |_, _| None };
     const DISPATCH: &'static Dispatch = &dispatch::CALL;
+    const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
 
     fn start(vm: &Vm) -> Result<Odotdot> {
         let state = Odotdot::new(vm)?;
@@ -46,9 +55,7 @@ impl Language for Odotdot {
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
         let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
-        let Err(signal) = vm.call(main.into(), &[]) else { return Ok(()) };
-        let thrown = vm.catch(signal)?;
-        Err(frames::report(vm, thrown))
+        at_top_level(vm, |vm| vm.call(main.into(), &[])).map(drop)
     }
 
     fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {

@@ -1,6 +1,6 @@
 //! What one machine keeps for Ö.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
 
 use davit_runtime::{Array, Map, Str, Trace, Tracer};
 use foldhash::HashMap;
@@ -19,6 +19,8 @@ pub struct Odotdot {
     pub(super) families: Families,
     pub(super) classes: Classes,
     pub(super) builtins: Scope,
+    /// The scope of the entries.
+    pub(super) lasting: OnceCell<Scope>,
     /// What the built-in scope held at the start.
     pub(super) originals: Map,
     pub(super) flags: Flags,
@@ -42,6 +44,7 @@ impl Odotdot {
         Ok(Odotdot {
             classes: Classes::new(vm)?,
             builtins: Scope::root(heap),
+            lasting: OnceCell::new(),
             keys,
             families,
             originals: Map::new(heap),
@@ -71,6 +74,7 @@ impl Trace for Odotdot {
         self.families.trace(tracer);
         self.classes.trace(tracer);
         self.builtins.trace(tracer);
+        self.lasting.get().copied().trace(tracer);
         self.originals.trace(tracer);
         self.flags.trace(tracer);
         self.operators.trace(tracer);

@@ -2,27 +2,30 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus, Stdio};
-use std::time::{Duration, SystemTime};
 
+use super::waiting::{Stoppable, wait_for};
 use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+use crate::vm::Alarm;
 
 /// The process's own streams, files, environment and clock. It refuses nothing.
 pub struct SystemHost {
     output: BufWriter<io::Stdout>,
-    input: Option<io::BufReader<io::Stdin>>,
+    input: Option<io::BufReader<Stoppable<io::Stdin>>>,
+    /// Ends any wait for input or for a child.
+    alarm: Option<Alarm>,
     is_terminal: bool,
 }
 
-impl Default for SystemHost {
-    fn default() -> SystemHost {
+impl SystemHost {
+    pub fn new(alarm: Option<Alarm>) -> SystemHost {
         SystemHost {
             output: BufWriter::new(io::stdout()),
             input: None,
+            alarm,
             is_terminal: io::stdout().is_terminal(),
         }
     }
@@ -44,7 +47,7 @@ impl Host for SystemHost {
     fn input(&mut self) -> &mut dyn BufRead {
         // Output that fails to go out stays in the buffer, and fails again at the next write or at exit.
         _ = self.flush();
-        self.input.get_or_insert_with(|| io::BufReader::new(io::stdin()))
+        self.input.get_or_insert_with(|| io::BufReader::new(Stoppable::new(io::stdin(), &self.alarm)))
     }
 
     fn open(&mut self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>> {
@@ -114,25 +117,12 @@ impl Host for SystemHost {
         if let Some(folder) = &launch.folder {
             command.current_dir(folder);
         }
-        Ok(Box::new(SystemChild::new(command.spawn()?)))
+        Ok(Box::new(SystemChild::new(command.spawn()?, self.alarm.clone())))
     }
 
     fn run_shell(&mut self, command: &str) -> io::Result<ExitStatus> {
         self.flush()?;
-        Command::new("/bin/sh").args(["-c", command]).status()
-    }
-
-    fn now(&mut self) -> Duration {
-        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
-    }
-
-    fn sleep(&mut self, duration: Duration) {
-        _ = self.flush();
-        std::thread::sleep(duration);
-    }
-
-    fn random_seed(&mut self) -> u64 {
-        RandomState::new().hash_one(self.now())
+        wait_for(&mut Command::new("/bin/sh").args(["-c", command]).spawn()?, &self.alarm)
     }
 }
 
@@ -147,13 +137,14 @@ struct SystemChild {
     process: process::Child,
     /// By `Stream`.
     pipes: [Pipe; 2],
+    alarm: Option<Alarm>,
 }
 
 impl SystemChild {
-    fn new(mut process: process::Child) -> SystemChild {
-        let output = Box::new(process.stdout.take().expect("it was asked for"));
-        let error = Box::new(process.stderr.take().expect("it was asked for"));
-        SystemChild { process, pipes: [output, error] }
+    fn new(mut process: process::Child, alarm: Option<Alarm>) -> SystemChild {
+        let output = Box::new(Stoppable::new(process.stdout.take().expect("it was asked for"), &alarm));
+        let error = Box::new(Stoppable::new(process.stderr.take().expect("it was asked for"), &alarm));
+        SystemChild { process, pipes: [output, error], alarm }
     }
 }
 
@@ -189,7 +180,7 @@ impl Child for SystemChild {
     fn wait(&mut self) -> io::Result<ExitStatus> {
         // A child that filled a pipe would otherwise wait for us while we wait for it.
         self.pipes.iter_mut().try_for_each(drain)?;
-        self.process.wait()
+        wait_for(&mut self.process, &self.alarm)
     }
 
     fn kill(&mut self) -> io::Result<()> {

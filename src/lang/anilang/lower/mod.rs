@@ -14,7 +14,7 @@ use super::semantics::value::Signature;
 use super::syntax::ast::{self, Body, Kind, Name, Stmt};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Expr, Function, Label, Names, Node, Surplus, Unit};
-use crate::vm::Vm;
+use crate::vm::{Author, Vm};
 use order::{Effect, with_last};
 use scope::{Declaration, Scope};
 
@@ -42,11 +42,22 @@ pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Body) -> Lower<Unit> {
     Ok(Unit { source: source.clone(), names: lowerer.names, main })
 }
 
+/// Lowers code whose outermost scope is the lasting one, and which gives its last statement's value.
+pub fn entry(vm: &Vm, source: &Rc<Source>, entry: &Body, author: Author) -> Lower<Unit> {
+    let mut lowerer = Lowerer { author: Some(author), ..Lowerer::new(vm, source, HashSet::new()) };
+    let nothing = Body { stmts: Vec::new(), declared: Vec::new() };
+    let body = lowerer.scoped(&nothing, |this| this.statements(&entry.stmts, Use::Value))?;
+    let main = Function::new("<top-level>", Span::default(), Vec::new(), body);
+    Ok(Unit { source: source.clone(), names: lowerer.names, main })
+}
+
 struct Lowerer<'a> {
     vm: &'a Vm,
     source: &'a Rc<Source>,
     names: Names,
     scopes: Vec<Scope>,
+    /// Set for an entry. Its outermost scope stays empty, and the lasting one stands in for it.
+    author: Option<Author>,
     /// The top-level names that some function uses.
     shared: HashSet<Name>,
     /// How many functions enclose the current statement.
@@ -69,6 +80,7 @@ impl<'a> Lowerer<'a> {
             source,
             names: Names::default(),
             scopes: Vec::new(),
+            author: None,
             shared,
             depth: 0,
             exit: None,
@@ -148,6 +160,7 @@ impl<'a> Lowerer<'a> {
             Kind::Index(container, key) => self.index(span, container, key),
             Kind::Call(callee, args) => self.call(span, callee, args),
             Kind::Let(name, value) => self.declare(span, name, value, Declaration::Nested),
+            Kind::Define(name, value) if self.is_lasting() => self.declare_lasting(span, name, value, false),
             Kind::Define(name, value) if !self.is_declared_here(name) => {
                 self.declare(span, name, value, Declaration::Nested)
             }

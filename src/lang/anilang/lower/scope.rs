@@ -10,9 +10,11 @@ use davit_runtime::{Gc, Global, Value};
 use super::order::{Effect, after};
 use super::{Lower, Lowerer};
 use crate::lang::anilang::library;
+use crate::lang::anilang::repl::Lasting;
 use crate::lang::anilang::syntax::ast::{Body, Kind, Name, Stmt};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Var};
+use crate::vm::Author;
 
 pub struct Scope {
     /// How many functions enclose it.
@@ -124,7 +126,31 @@ impl Lowerer<'_> {
         })
     }
 
+    /// Whether a declaration here goes into the scope that entries share.
+    pub fn is_lasting(&self) -> bool {
+        self.author.is_some() && self.innermost() == 0
+    }
+
+    /// Only when it runs is it known whether an earlier entry has declared the name.
+    pub fn declare_lasting(&mut self, span: Span, name: &Name, value: &Stmt, must_be_new: bool) -> Lower {
+        self.note(Effect::Changes);
+        let (place, value) = (Place::Global(Lasting::of(self.vm).cell(self.vm, name)), self.value(value)?);
+        if !must_be_new {
+            return Ok(place.set(value));
+        }
+        let mut setup = Vec::new();
+        let (value, error) = (self.temporary(&mut setup, value), self.redeclared(span, name)?);
+        Ok(after(setup, Expr::choose(Expr::same(place.get(), Value::UNSET), place.set(value.into()), error)))
+    }
+
+    fn redeclared(&mut self, span: Span, name: &Name) -> Lower {
+        self.raise(span, format!("'{name}' is already declared in this scope"))
+    }
+
     pub fn declare(&mut self, span: Span, name: &Name, value: &Stmt, stands: Declaration) -> Lower {
+        if self.is_lasting() {
+            return self.declare_lasting(span, name, value, self.author == Some(Author::Person));
+        }
         self.note(Effect::Changes);
         let level = self.innermost();
         // A function cannot run before its own declaration, so it need not test for that.
@@ -132,8 +158,7 @@ impl Lowerer<'_> {
             matches!(*value.kind, Kind::Function(_)) && self.scopes[level].declared.insert(name.clone());
         let value = self.value(value)?;
         if !is_early && !self.scopes[level].declared.insert(name.clone()) {
-            let error = self.raise(span, format!("'{name}' is already declared in this scope"))?;
-            return Ok(Expr::block([value, error]));
+            return Ok(Expr::block([value, self.redeclared(span, name)?]));
         }
         let needs_place = self.is_global(level, name) || self.scopes[level].places.contains_key(name);
         if stands == Declaration::Outermost && !needs_place {
@@ -163,7 +188,16 @@ impl Lowerer<'_> {
                 pending.push(place);
             }
         }
-        Candidates { pending, certain: None }
+        let (vm, lasting) = (self.vm, Lasting::of(self.vm));
+        if self.author.is_none() && !lasting.is_provided(name) {
+            return Candidates { pending, certain: None };
+        }
+        let cell = lasting.cell(vm, name);
+        if cell.is_present() {
+            return Candidates { pending, certain: Some(Place::Global(cell)) };
+        }
+        pending.push(Place::Global(cell));
+        Candidates { pending, certain: lasting.builtin(vm, name).map(Place::Global) }
     }
 
     /// Applies `action` to the first candidate that exists at run time.

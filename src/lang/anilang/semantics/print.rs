@@ -1,9 +1,10 @@
 //! The plain and the quoted form of a value.
 
-use davit_runtime::{OutOfMemory, Str, Value};
+use davit_runtime::{Str, Value};
 
 use super::descent::Descent;
 use super::value::{Signature, View, view};
+use crate::lang::common::buffer;
 use crate::vm::{Result, Vm};
 
 /// From these sizes on, a container has a line for each item.
@@ -37,12 +38,9 @@ struct Printer<'a> {
 impl Printer<'_> {
     fn write(&mut self, text: &str) -> Result<()> {
         for line in text.split_inclusive('\n') {
-            self.text.push_str(line);
+            buffer::push(&mut self.text, line)?;
             if line.ends_with('\n') {
-                self.text.extend(std::iter::repeat_n(INDENT, self.level));
-            }
-            if self.text.len() > Str::MAX_LEN {
-                return Err(OutOfMemory.into());
+                (0..self.level).try_for_each(|_| buffer::push(&mut self.text, INDENT))?;
             }
         }
         Ok(())
@@ -63,7 +61,8 @@ impl Printer<'_> {
             View::Function(closure) => self.write(&format!("fn ({})", Signature::of(closure).params)),
             View::Builtin(native) => {
                 self.write("native function")?;
-                native.kept().iter().try_for_each(|&list| self.write(" on ").and_then(|()| self.value(list)))
+                let mut lists = native.kept().iter().filter(|kept| kept.as_array().is_some());
+                lists.try_for_each(|&list| self.write(" on ").and_then(|()| self.value(list)))
             }
             View::List(list) => {
                 let items = list.iter(heap).map(|item| (None, item));

@@ -104,6 +104,7 @@ fn root(vm: &Vm, args: Arguments) -> Result<Value> {
     // Every estimate has at most 20 places, so two that differ at all differ by more than the tolerance.
     let mut earlier = Vec::with_capacity(16);
     while !earlier.iter().rev().any(|seen| *seen == y) {
+        vm.poll()?;
         let power = if exponent == 1 { y.clone() } else { y.raised(exponent)? };
         let next = newton_quotient(vm, &factor.times(&y)?.plus(&newton_quotient(vm, &x, &power)?)?, &degree)?;
         earlier.push(std::mem::replace(&mut y, next));
@@ -151,6 +152,7 @@ fn steps(
     let items = Array::filled(&vm.heap, count.checked_add(1).ok_or(OutOfMemory)?, item(from.clone())?)?;
     let mut number = from;
     for at in 1..=count {
+        vm.poll()?;
         number = number.plus(&step)?;
         items.set(&vm.heap, at, item(number.clone())?);
     }

@@ -207,6 +207,10 @@ pub fn type_function(vm: &Vm, receiver: Value, key: Value) -> Option<Gc<Function
     state(vm).library.methods[kind as usize].get_or_init(|| methods(vm, kind)).get(key)?.as_foreign()
 }
 
+pub fn type_function_names(receiver: Value) -> impl Iterator<Item = &'static str> {
+    any::FUNCTIONS.iter().chain(own_functions(Type::of(receiver))).map(|builtin| builtin.name)
+}
+
 #[cold]
 fn methods(vm: &Vm, kind: Type) -> Map {
     let methods = Map::new(&vm.heap);

@@ -12,7 +12,9 @@ use crate::lang::menter::number::Number;
 use crate::lang::menter::object::{Container, index};
 use crate::lang::menter::operators::order;
 use crate::lang::menter::types::Type;
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
+
+const SHORT: usize = 100_000;
 
 type Entry = (Value, Value);
 
@@ -30,7 +32,7 @@ impl Comparator {
 
     #[inline]
     fn compare(self, vm: &mut Vm, a: Value, b: Value) -> Result<Ordering> {
-        let Some(function) = self.0 else { return order(vm, a, b) };
+        let Some(function) = self.0 else { return vm.poll().and_then(|()| order(vm, a, b)) };
         let answer = vm.scope(|vm| vm.call(function, &[a, b]))?;
         let whole = answer.as_small_int().or_else(|| Some(Number::of(answer)?.truncated()));
         Ok(whole.unwrap_or(0).cmp(&0))
@@ -44,7 +46,9 @@ fn snapshot(vm: &Vm, object: Container) -> Vec<Entry> {
 
 fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Entry) -> Value) -> Result<Vec<Entry>> {
     let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?));
-    if comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
+    // The standard sort is quicker, but cannot be stopped.
+    let can_wait = entries.len() <= SHORT || !limits::is_interruptible();
+    if can_wait && comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
         entries.sort_by_key(|&entry| by(entry).as_small_int());
     } else {
         sort_by(&mut entries, |a, b| comparator.compare(vm, by(a), by(b)).map(Ordering::is_lt))?;

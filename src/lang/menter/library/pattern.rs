@@ -1,5 +1,6 @@
 //! Regular expressions: compiling, searching, splitting and replacing.
 
+mod search;
 mod translate;
 
 use std::cell::{OnceCell, RefCell};
@@ -7,18 +8,18 @@ use std::ops::Range;
 use std::rc::Rc;
 
 use davit_runtime::{Trace, Value};
-use fancy_regex::{Regex, RegexBuilder};
 use foldhash::HashMap;
 
+use self::search::Automaton;
+pub use self::search::Search;
 use self::translate::{Translation, translate};
 use super::Arguments;
 use crate::lang::menter::object::Container;
 use crate::lang::menter::{state, text};
-use crate::vm::{Operation, Result, Vm};
+use crate::vm::{Operation, Result, Vm, limits};
 
 /// The cache starts afresh when it has this many patterns.
 const MOST_CACHED: usize = 256;
-const BACKTRACK_LIMIT: usize = 100_000_000;
 
 /// `(pattern, flags)`
 pub static NEW_REGEX: Operation = Operation::new("new_regex", |vm, v| {
@@ -36,8 +37,8 @@ pub struct Pattern(Rc<Compiled>);
 struct Compiled {
     source: String,
     translation: Translation,
-    anywhere: Regex,
-    anchored: OnceCell<Regex>,
+    anywhere: Automaton,
+    anchored: OnceCell<Automaton>,
 }
 
 impl Trace for Pattern {}
@@ -63,28 +64,16 @@ impl Match {
     }
 }
 
-fn build(vm: &Vm, source: &str, translated: &str) -> Result<Regex> {
-    let built = RegexBuilder::new(translated).backtrack_limit(BACKTRACK_LIMIT).build();
-    built.map_err(|error| {
+fn build(vm: &Vm, source: &str, translated: &str) -> Result<Automaton> {
+    Automaton::new(translated).map_err(|error| {
         // A position in the translated pattern would mean nothing to the reader.
-        let reason = if let fancy_regex::Error::ParseError(_, reason) = &error {
+        let reason = if let fancy_regex::Error::ParseError(_, reason) = &*error {
             reason.to_string()
         } else {
             error.to_string()
         };
         vm.error(format!("malformed pattern '{source}': {reason}"))
     })
-}
-
-fn search(vm: &Vm, regex: &Regex, text: &str, from: usize) -> Result<Option<Match>> {
-    let found = match regex.captures_len() {
-        _ if from > text.len() => return Ok(None),
-        1 => regex.find_from_pos(text, from).map(|found| found.map(|whole| vec![Some(whole.range())])),
-        _ => regex
-            .captures_from_pos(text, from)
-            .map(|found| found.map(|groups| groups.iter().map(|group| Some(group?.range())).collect())),
-    };
-    Ok(found.map_err(|error| vm.error(format!("the pattern is too costly to match: {error}")))?.map(Match))
 }
 
 impl Pattern {
@@ -119,11 +108,11 @@ impl Pattern {
     }
 
     pub fn group_count(&self) -> usize {
-        self.0.anywhere.captures_len() - 1
+        self.0.anywhere.group_count()
     }
 
-    pub fn find(&self, vm: &Vm, text: &str, from: usize) -> Result<Option<Match>> {
-        search(vm, &self.0.anywhere, text, from)
+    pub fn find(&self, vm: &Vm, search: &mut Search, text: &str, from: usize) -> Result<Option<Match>> {
+        search.find(vm, &self.0.anywhere, text, from)
     }
 
     /// Matches all of `text`.
@@ -136,12 +125,14 @@ impl Pattern {
                 anchored.get_or_init(|| regex)
             }
         };
-        search(vm, regex, text, 0)
+        Search::default().find(vm, regex, text, 0)
     }
 
     pub fn split(&self, vm: &Vm, text: &str) -> Result<Value> {
         let (mut pieces, mut start, mut from) = (Vec::new(), 0, 0);
-        while let Some(found) = self.find(vm, text, from)? {
+        let mut search = Search::for_all();
+        while let Some(found) = self.find(vm, &mut search, text, from)? {
+            limits::admit(size_of_val(pieces.as_slice()))?;
             if found.range().end > 0 {
                 pieces.push(&text[start..found.range().start.max(start)]);
                 start = found.range().end;
@@ -156,7 +147,8 @@ impl Pattern {
 
     pub fn replace(&self, vm: &Vm, text: &str, template: &str, times: Times) -> Result<Value> {
         let (mut replaced, mut start, mut from) = (String::new(), 0, 0);
-        while let Some(found) = self.find(vm, text, from)? {
+        let mut search = if times == Times::All { Search::for_all() } else { Search::default() };
+        while let Some(found) = self.find(vm, &mut search, text, from)? {
             text::append(&mut replaced, &text[start..found.range().start.max(start)])?;
             self.expand(vm, &mut replaced, template, text, &found)?;
             (start, from) = (found.range().end, found.resume(text));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use davit_runtime::{Gc, Mutable, Str, Trace, Tracer, Value};
 
-use super::pattern::{Match, Pattern};
+use super::pattern::{Match, Pattern, Search};
 use super::strings::position_of;
 use super::{Arguments, Builtin, any, full};
 use crate::lang::menter::object::{Container, index};
@@ -14,7 +14,8 @@ use crate::vm::{Result, Vm};
 pub static REGEX_FUNCTIONS: [Builtin; 3] = [
     full("split", 1..=1, |vm, args| args.receiver::<Pattern>().split(vm, &args.string(vm, 1)?)),
     full("matcher", 1..=1, |vm, args| {
-        let matcher = Matcher { pattern: args.receiver(), text: args.string(vm, 1)?, from: 0, current: None };
+        let (pattern, text) = (args.receiver(), args.string(vm, 1)?);
+        let matcher = Matcher { pattern, text, search: Search::default(), from: 0, current: None };
         Ok(Gc::mutable(&vm.heap, matcher).into())
     }),
     full("matches", 1..=1, |vm, args| {
@@ -44,6 +45,7 @@ pub static MATCHER_FUNCTIONS: [Builtin; 9] = [
 pub struct Matcher {
     pattern: Gc<Pattern>,
     text: Str,
+    search: Search,
     /// Where the next search starts.
     from: usize,
     current: Option<Match>,
@@ -77,7 +79,8 @@ impl Matcher {
     }
 
     fn find(&mut self, vm: &Vm) -> Result<bool> {
-        Ok(self.settle(self.pattern.find(vm, &self.text, self.from)?))
+        let found = self.pattern.find(vm, &mut self.search, &self.text, self.from)?;
+        Ok(self.settle(found))
     }
 
     /// The group that argument 1 numbers.

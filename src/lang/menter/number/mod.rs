@@ -4,7 +4,9 @@
 //! if that fits, else a big decimal. So equal numbers are always the same key.
 
 mod fixed;
+mod long;
 
+use std::borrow::Cow;
 use std::cmp::Ordering;
 use std::fmt;
 use std::hash::BuildHasher;
@@ -12,10 +14,10 @@ use std::rc::Rc;
 
 use bigdecimal::{BigDecimal, Signed, ToPrimitive, Zero};
 use davit_runtime::{OutOfMemory, Trace, Value};
-use num_bigint::BigInt;
+use num_bigint::{BigInt, BigUint, Sign};
 
 use self::fixed::Fixed;
-use crate::vm::Vm;
+use crate::vm::{Vm, limits};
 
 /// The places of a quotient.
 pub const PLACES: u32 = 20;
@@ -85,7 +87,21 @@ impl From<i64> for Number {
 }
 
 fn power_of_ten(exponent: u64) -> Result<BigInt, OutOfMemory> {
-    (exponent <= MOST_DIGITS).then(|| BigInt::from(10).pow(exponent as u32)).ok_or(OutOfMemory)
+    match exponent {
+        ..=38 => Ok(10_u128.pow(exponent as u32).into()),
+        39..=MOST_DIGITS => long::power(&10_u8.into(), exponent as u32).map(BigInt::from),
+        _ => Err(OutOfMemory),
+    }
+}
+
+/// The digits of both at the same scale, and that scale.
+fn aligned<'a>(a: &'a BigDecimal, b: &'a BigDecimal) -> Result<([Cow<'a, BigInt>; 2], i64), OutOfMemory> {
+    let scale = a.fractional_digit_count().max(b.fractional_digit_count());
+    let widened = |number: &'a BigDecimal| match number.as_bigint_and_scale() {
+        (digits, own) if own == scale => Ok(digits),
+        (digits, own) => long::times(&digits, &power_of_ten(scale.abs_diff(own))?).map(Cow::Owned),
+    };
+    Ok(([widened(a)?, widened(b)?], scale))
 }
 
 impl Number {
@@ -126,10 +142,11 @@ impl Number {
             return Ok(Number::ZERO);
         }
         if scale < 0 {
-            (digits, scale) = (digits * power_of_ten(scale.unsigned_abs())?, 0);
+            (digits, scale) = (long::times(&digits, &power_of_ten(scale.unsigned_abs())?)?, 0);
         }
         for (zeros, unit) in [(9, 1_000_000_000_u32), (1, 10)] {
             while scale >= zeros && !digits.bit(0) && (&digits % unit).is_zero() {
+                limits::admit(digits.bits() as usize / 8)?;
                 (digits, scale) = (digits / unit, scale - zeros);
             }
         }
@@ -140,11 +157,6 @@ impl Number {
             Some(digits) => Number::Fixed(Fixed { digits, scale: scale as u32 }),
             None => Number::Big(Rc::new(BigDecimal::new(digits, scale))),
         })
-    }
-
-    fn from_big(big: BigDecimal) -> Exact {
-        let (digits, scale) = big.into_bigint_and_scale();
-        Number::scaled(digits, scale)
     }
 
     fn big(&self) -> Rc<BigDecimal> {
@@ -159,11 +171,13 @@ impl Number {
         let (mantissa, exponent) = text.split_once(['e', 'E']).unwrap_or((text, "0"));
         let unsigned = mantissa.strip_prefix(['+', '-']).unwrap_or(mantissa);
         let (whole, fraction) = unsigned.split_once('.').unwrap_or((unsigned, ""));
-        let digits =
-            Some([whole, fraction].concat()).filter(|all| all.bytes().all(|b| b.is_ascii_digit()))?;
-        let (digits, exponent) = (digits.parse::<BigInt>().ok()?, exponent.parse::<i32>().ok()?);
-        let signed = if mantissa.starts_with('-') { -digits } else { digits };
-        Some(Number::scaled(signed, fraction.len() as i64 - i64::from(exponent)))
+        let are_digits = |all: &String| !all.is_empty() && all.bytes().all(|b| b.is_ascii_digit());
+        let digits = Some([whole, fraction].concat()).filter(are_digits)?;
+        let scale = fraction.len() as i64 - i64::from(exponent.parse::<i32>().ok()?);
+        let sign = if mantissa.starts_with('-') { Sign::Minus } else { Sign::Plus };
+        Some(
+            long::parse(&digits).and_then(|digits| Number::scaled(BigInt::from_biguint(sign, digits), scale)),
+        )
     }
 
     /// The value of a number token.
@@ -194,7 +208,7 @@ impl Number {
             Number::Fixed(fixed) if fixed.scale <= 19 && { fixed.digits }.unsigned_abs() < 1 << 53 => {
                 fixed.digits as f64 / 10_u64.pow(fixed.scale) as f64
             }
-            _ => self.to_string().parse().unwrap_or(f64::NAN),
+            _ => self.text().ok().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN),
         }
     }
 
@@ -248,17 +262,28 @@ impl Number {
 
     #[inline(always)]
     pub fn plus(&self, other: &Number) -> Exact {
-        self.combine(other, |a, b| a.aligned(b, i128::checked_add), |a, b| Number::from_big(a + b))
+        self.combine(
+            other,
+            |a, b| a.aligned(b, i128::checked_add),
+            |a, b| aligned(a, b).and_then(|([a, b], scale)| Number::scaled(&*a + &*b, scale)),
+        )
     }
 
     #[inline(always)]
     pub fn minus(&self, other: &Number) -> Exact {
-        self.combine(other, |a, b| a.aligned(b, i128::checked_sub), |a, b| Number::from_big(a - b))
+        self.combine(
+            other,
+            |a, b| a.aligned(b, i128::checked_sub),
+            |a, b| aligned(a, b).and_then(|([a, b], scale)| Number::scaled(&*a - &*b, scale)),
+        )
     }
 
     #[inline(always)]
     pub fn times(&self, other: &Number) -> Exact {
-        self.combine(other, Fixed::times, |a, b| Number::from_big(a * b))
+        self.combine(other, Fixed::times, |a, b| {
+            let ((a, a_scale), (b, b_scale)) = (a.as_bigint_and_scale(), b.as_bigint_and_scale());
+            Number::scaled(long::times(&a, &b)?, a_scale + b_scale)
+        })
     }
 
     pub fn negated(&self) -> Exact {
@@ -271,7 +296,15 @@ impl Number {
 
     /// Has the sign of this number. The divisor is not zero.
     pub fn remainder(&self, divisor: &Number) -> Exact {
-        self.combine(divisor, |a, b| a.aligned(b, i128::checked_rem), |a, b| Number::from_big(a % b))
+        self.combine(
+            divisor,
+            |a, b| a.aligned(b, i128::checked_rem),
+            |a, b| {
+                let ([a, b], scale) = aligned(a, b)?;
+                let (_, rest) = long::divide(a.magnitude(), b.magnitude())?;
+                Number::scaled(BigInt::from_biguint(a.sign(), rest), scale)
+            },
+        )
     }
 
     /// The quotient to `places` places, which may be negative. The divisor is not zero.
@@ -282,11 +315,13 @@ impl Number {
             let ((a, a_scale), (b, b_scale)) = (a.as_bigint_and_scale(), b.as_bigint_and_scale());
             let shift = places.saturating_add(b_scale - a_scale);
             let unit = power_of_ten(shift.unsigned_abs())?;
-            let (top, bottom) = if shift < 0 { (a.abs(), b.abs() * unit) } else { (a.abs() * unit, b.abs()) };
-            let (quotient, is_negative) = (&top / &bottom, a.is_negative() != b.is_negative());
-            let rest = top - &quotient * &bottom;
+            let (top, bottom) = match (a.magnitude(), b.magnitude(), unit.magnitude()) {
+                (a, b, unit) if shift < 0 => (a.clone(), long::product(b, unit)?),
+                (a, b, unit) => (long::product(a, unit)?, b.clone()),
+            };
+            let ((quotient, rest), is_negative) = (long::divide(&top, &bottom)?, a.sign() != b.sign());
             let goes_away = !rest.is_zero() && rounding.goes_away(is_negative, (rest << 1_u8).cmp(&bottom));
-            let size = quotient + u8::from(goes_away);
+            let size = BigInt::from(quotient + u8::from(goes_away));
             Number::scaled(if is_negative { -size } else { size }, places)
         })
     }
@@ -303,7 +338,9 @@ impl Number {
         if (digits.bits() * 3 / 10).max(1).saturating_mul(exponent) > MOST_DIGITS {
             return Err(OutOfMemory);
         }
-        Number::scaled(digits.pow(exponent as u32), scale * exponent as i64)
+        let sign = if exponent.is_multiple_of(2) { Sign::Plus } else { digits.sign() };
+        let size = long::power(digits.magnitude(), exponent as u32)?;
+        Number::scaled(BigInt::from_biguint(sign, size), scale * exponent as i64)
     }
 
     /// The whole part times two to the power of `count`, rounded down.
@@ -320,26 +357,49 @@ impl Number {
     }
 
     pub fn factorial(&self) -> Exact {
-        fn product(from: u64, to: u64) -> BigInt {
+        fn product(from: u64, to: u64) -> Result<BigUint, OutOfMemory> {
             let middle = from.midpoint(to);
-            if from >= to { from.into() } else { product(from, middle) * product(middle + 1, to) }
+            if from >= to {
+                Ok(from.into())
+            } else {
+                long::product(&product(from, middle)?, &product(middle + 1, to)?)
+            }
         }
         let last = self.truncated().max(1) as u64;
         if last.saturating_mul(last.ilog10().into()) > MOST_DIGITS {
             return Err(OutOfMemory);
         }
-        Number::scaled(product(1, last), 0)
+        Number::scaled(product(1, last)?.into(), 0)
+    }
+
+    /// Fails only if the script is being stopped.
+    pub fn order(&self, other: &Number) -> Result<Ordering, OutOfMemory> {
+        if let (Number::Fixed(left), Number::Fixed(right)) = (self, other)
+            && let Some(order) = left.order(*right)
+        {
+            return Ok(order);
+        }
+        aligned(&self.big(), &other.big()).map(|([a, b], _)| a.cmp(&b))
+    }
+
+    /// Likewise.
+    pub fn text(&self) -> Result<String, OutOfMemory> {
+        let digits = match self {
+            Number::Fixed(fixed) => { fixed.digits }.unsigned_abs().to_string(),
+            Number::Big(big) => long::digits(big.as_bigint_and_scale().0.magnitude())?,
+        };
+        let (sign, scale) = (if self.is_negative() { "-" } else { "" }, self.scale() as usize);
+        Ok(match digits.len().checked_sub(scale) {
+            _ if scale == 0 => format!("{sign}{digits}"),
+            Some(point @ 1..) => format!("{sign}{}.{}", &digits[..point], &digits[point..]),
+            _ => format!("{sign}0.{}{digits}", "0".repeat(scale - digits.len())),
+        })
     }
 }
 
 impl Ord for Number {
     fn cmp(&self, other: &Number) -> Ordering {
-        if let (Number::Fixed(left), Number::Fixed(right)) = (self, other)
-            && let Some(order) = left.order(*right)
-        {
-            return order;
-        }
-        self.big().cmp(&other.big())
+        self.order(other).unwrap_or(Ordering::Equal)
     }
 }
 
@@ -351,15 +411,6 @@ impl PartialOrd for Number {
 
 impl fmt::Display for Number {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let digits = match self {
-            Number::Fixed(fixed) => { fixed.digits }.unsigned_abs().to_string(),
-            Number::Big(big) => big.as_bigint_and_scale().0.magnitude().to_string(),
-        };
-        let (sign, scale) = (if self.is_negative() { "-" } else { "" }, self.scale() as usize);
-        match digits.len().checked_sub(scale) {
-            _ if scale == 0 => write!(f, "{sign}{digits}"),
-            Some(point @ 1..) => write!(f, "{sign}{}.{}", &digits[..point], &digits[point..]),
-            _ => write!(f, "{sign}0.{}{digits}", "0".repeat(scale - digits.len())),
-        }
+        f.write_str(&self.text().unwrap_or_default())
     }
 }

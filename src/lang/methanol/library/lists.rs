@@ -33,6 +33,7 @@ fn range(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let len = usize::try_from(end.abs_diff(first).div_ceil(step as u64)).map_err(|_| OutOfMemory)?;
     let list = Array::filled(&vm.heap, len, 0.into())?;
     for index in 0..len {
+        vm.poll()?;
         list.set(&vm.heap, index, vm.heap.int(first.wrapping_add(step.wrapping_mul(index as i64))));
     }
     Ok(list.into())

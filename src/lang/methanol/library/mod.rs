@@ -73,9 +73,12 @@ static CORE: &[Builtin] = builtins! {
     });
 };
 
+pub fn all() -> impl Iterator<Item = &'static Builtin> {
+    [CORE, SPECIAL_FORMS, lists::ALL, strings::ALL, math::ALL, system::ALL].into_iter().flatten()
+}
+
 pub fn find(name: &str) -> Option<&'static Builtin> {
-    let tables = [CORE, SPECIAL_FORMS, lists::ALL, strings::ALL, math::ALL, system::ALL];
-    tables.into_iter().flatten().find(|builtin| builtin.name == name)
+    all().find(|builtin| builtin.name == name)
 }
 
 /// A method of a built-in class: its name, the fewest arguments that it needs, and its code.

@@ -2,9 +2,10 @@
 
 use std::ops::Range;
 
-use davit_runtime::{OutOfMemory, Str, Value};
+use davit_runtime::{Str, Value};
 
 use super::{Builtin, builtins};
+use crate::lang::common::buffer;
 use crate::lang::methanol::string::Bytes;
 use crate::lang::methanol::text;
 use crate::lang::methanol::types::{mismatch, to_integer};
@@ -35,12 +36,6 @@ fn section(vm: &Vm, text: Str, at: Value, count: Option<&Value>) -> Result<Range
     let start = usize::try_from(at).ok().and_then(|at| text.byte_offset(at)).ok_or_else(outside)?;
     let end = limit(vm, count)?.and_then(|count| text.byte_offset(count.saturating_add(at as usize)));
     Ok(start..end.unwrap_or(text.len()))
-}
-
-/// Refuses a size that no String can have, before any memory is spent on it.
-fn with_room(len: usize) -> Result<String> {
-    let mut text = String::new();
-    (len <= Str::MAX_LEN && text.try_reserve(len).is_ok()).then_some(text).ok_or(OutOfMemory.into())
 }
 
 fn substr(vm: &mut Vm, args: &[Value]) -> Result<Value> {
@@ -77,12 +72,7 @@ fn split(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 
 fn repeat(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let text = text::of(vm, args[0])?;
-    let len = text.len().saturating_mul(limit(vm, args.get(1))?.unwrap_or(0));
-    let mut repeated = with_room(len)?;
-    while repeated.len() < len {
-        repeated.push_str(&text);
-    }
-    Bytes::from_text(vm, &repeated)
+    Bytes::from_text(vm, &buffer::repeat(&text, limit(vm, args.get(1))?.unwrap_or(0))?)
 }
 
 fn format(vm: &mut Vm, args: &[Value]) -> Result<Value> {
@@ -142,7 +132,9 @@ fn replace(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let most = if old.is_empty() { 0 } else { limit(vm, args.get(3))?.unwrap_or(usize::MAX) };
     in_place(vm, args[0], |text| {
         let count = text.matches(&*old).take(most).count();
-        with_room((text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len())))?;
+        let len = (text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len()));
+        // A size that no String can have is refused before any work is done.
+        buffer::reserve(&mut String::new(), len)?;
         Ok(Str::new(&vm.heap, &text.replacen(&*old, &new, count))?)
     })
 }

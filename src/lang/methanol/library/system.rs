@@ -36,7 +36,7 @@ pub fn to_path(vm: &mut Vm, value: Value) -> Result<PathBuf> {
 
 fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let path = to_path(vm, args[0])?;
-    let bytes = vm.host().read_file(&path);
+    let bytes = vm.importing(|host| host.read_file(&path));
     let bytes = bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
     let unit = Source::from_file(&path, &bytes).and_then(|source| lower::module(vm, &source));
     let unit = unit.map_err(|diagnostic| vm.error(format!("cannot load {}", diagnostic.summary())))?;

@@ -148,11 +148,12 @@ fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
         let stem = Path::new(if folder == "." { "" } else { folder }).join(&file);
         MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension))
     });
-    let Some(path) = { candidates }.find(|path| vm.host().file_info(path).is_ok_and(|info| !info.is_dir))
+    let Some(path) =
+        { candidates }.find(|path| vm.importing(|host| host.file_info(path)).is_ok_and(|info| !info.is_dir))
     else {
         return Ok(Value::NOTHING);
     };
-    let bytes = vm.host().read_file(&path);
+    let bytes = vm.importing(|host| host.read_file(&path));
     let bytes = bytes.map_err(|error| vm.error(format!("cannot read {}: {error}", path.display())))?;
     let source = Source::from_file(&path, &bytes).map_err(|diagnostic| vm.error(diagnostic.summary()))?;
     load_source(vm, &source, Form::Module, TOP_LEVEL, MiniD::of(vm).root).map(Value::from)

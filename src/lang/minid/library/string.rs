@@ -1,7 +1,7 @@
 //! The methods of strings, and the module `string`.
 
 use caseless::Caseless;
-use davit_runtime::{Array, OutOfMemory, Str, Value};
+use davit_runtime::{Array, Str, Value};
 
 use super::Shelf;
 use super::array::iterator;
@@ -168,10 +168,7 @@ fn replace(vm: &mut Vm, this: Str, from: Str, to: Str) -> Result<Str> {
 fn repeat(vm: &mut Vm, this: Str, count: i64) -> Result<String> {
     let count = usize::try_from(count)
         .map_err(|_| vm.error(format!("repeat: 'count' cannot be negative, but is {count}")))?;
-    if this.len().saturating_mul(count) > Str::MAX_LEN {
-        return Err(OutOfMemory.into());
-    }
-    Ok(this.repeat(count))
+    Ok(crate::lang::common::buffer::repeat(&this, count)?)
 }
 
 fn join(vm: &Vm, function: &str, parts: impl Iterator<Item = Value>, separator: &str) -> Result<String> {

@@ -5,6 +5,7 @@ use davit_runtime::{Gc, Global, Heap, Map, Object, Str, Trace, Tracer, Value};
 use super::field::name_operand;
 use super::search::Search;
 use super::types::sort_of;
+use crate::lang::minid::repl;
 use crate::vm::{Action, Operation, Result, Signal, Term, Vm};
 
 /// Named cells. A class keeps its fields in one too.
@@ -174,7 +175,8 @@ pub static SET_GLOBAL: Operation = Operation::new("set global", |vm, operands| {
 /// `(environment, name, value)`. Gives the value.
 pub static DECLARE_GLOBAL: Operation = Operation::new("declare global", |vm, operands| {
     let name = name_operand(vm, operands[1])?;
-    match operands[0].as_foreign::<Namespace>().filter(|env| env.cell(&vm.heap, name).is_none()) {
+    let is_free = |&env: &Gc<Namespace>| env.cell(&vm.heap, name).is_none() || repl::is_lasting(vm, env);
+    match operands[0].as_foreign().filter(is_free) {
         Some(env) => env.set(&vm.heap, name, operands[2]).map(|()| operands[2]),
         None => Err(vm.error(format!("the global '{name}' has been declared already"))),
     }

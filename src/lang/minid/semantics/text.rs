@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use davit_runtime::{Array, Closure, OutOfMemory, Str, Unpacked, Value};
+use davit_runtime::{Array, Closure, Unpacked, Value};
 
 use super::class::Class;
 use super::float_text;
@@ -27,11 +27,7 @@ pub fn valid_char(vm: &Vm, code: u32) -> Result<char> {
 
 /// Appends to a text that is to become a string, and so must not outgrow one.
 pub fn push(text: &mut String, part: &str) -> Result<()> {
-    if text.len() + part.len() > Str::MAX_LEN || text.try_reserve(part.len()).is_err() {
-        return Err(OutOfMemory.into());
-    }
-    text.push_str(part);
-    Ok(())
+    Ok(crate::lang::common::buffer::push(text, part)?)
 }
 
 /// What `toString` gives.

@@ -134,10 +134,10 @@ fn remembered(
 fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
     let path = frame.source.path().and_then(Path::parent).unwrap_or(Path::new("")).join(format!("{name}.ö"));
     remembered(vm, &absolute(vm, &path).to_string_lossy(), |vm, library| {
-        if !vm.host().file_info(&path).is_ok_and(|info| !info.is_dir) {
+        if !vm.importing(|host| host.file_info(&path)).is_ok_and(|info| !info.is_dir) {
             return Ok(false);
         }
-        let bytes = vm.host().read_file(&path);
+        let bytes = vm.importing(|host| host.read_file(&path));
         let bytes = bytes
             .map_err(|error| raise(vm, Known::IoError, format!("cannot read {}: {error}", path.display())))?;
         let source = Source::decode(&path.to_string_lossy(), Some(&absolute(vm, &path)), &bytes);

@@ -10,7 +10,7 @@ use crate::lang::odotdot::model::error::raise;
 use crate::lang::odotdot::model::sequence::Bytes;
 use crate::lang::odotdot::model::text::{self, Text, Units};
 use crate::lang::odotdot::syntax::{Lookup, is_space};
-use crate::vm::{Plan, Result, Vm};
+use crate::vm::{Plan, Result, Vm, limits};
 
 pub static STRING: &[Builtin] = &[
     gives("split", 2, |vm, args| {
@@ -61,7 +61,11 @@ fn split<'a, T: PartialEq>(vm: &Vm, whole: &'a [T], separator: &[T]) -> Result<V
         return Err(raise(vm, Known::ValueError, "cannot look for something that is empty"));
     }
     let (mut pieces, mut rest) = (Vec::new(), whole);
-    while let Some(at) = rest.windows(separator.len()).position(|window| window == separator) {
+    while let Some(at) =
+        rest.windows(separator.len()).position(|window| window == separator || vm.poll().is_err())
+    {
+        vm.poll()?;
+        limits::admit(size_of_val(pieces.as_slice()))?;
         pieces.push(&rest[..at]);
         rest = &rest[at + separator.len()..];
     }

@@ -67,8 +67,12 @@ struct Lowerer<'a> {
 pub fn file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope) -> Result<Unit> {
     let mut lowerer = Lowerer::new(vm, file, Names::default(), Real::Fixed(scope));
     lowerer.this.runs_once = true;
-    let body = lowerer.block(block);
-    lowerer.finish(Function::new("<file>", block.span, Vec::new(), body))
+    lowerer.finish_file(block)
+}
+
+/// The same, for a function that may be called again.
+pub fn repeatable_file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope) -> Result<Unit> {
+    Lowerer::new(vm, file, Names::default(), Real::Fixed(scope)).finish_file(block)
 }
 
 pub fn entry(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, entry: &Entry) -> Result<Unit> {
@@ -109,6 +113,11 @@ impl<'a> Lowerer<'a> {
     fn new(vm: &'a Vm, file: &'a Rc<File>, names: Names, real: Real) -> Lowerer<'a> {
         let (state, analysis, this) = (state::of(vm), Analysis::new(file), Activation::new(real, None));
         Lowerer { vm, state, file, names, analysis, this, failure: None }
+    }
+
+    fn finish_file(mut self, block: &Rc<Block>) -> Result<Unit> {
+        let body = self.block(block);
+        self.finish(Function::new("<file>", block.span, Vec::new(), body))
     }
 
     fn finish(self, main: Function) -> Result<Unit> {

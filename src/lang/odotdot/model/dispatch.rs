@@ -125,6 +125,10 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
                     None => general(),
                 }
             }
+            Behaviour::Native(native) => {
+                checks.is(callee);
+                Plan::call(Term::constant(native), passed())
+            }
             _ => match unwrap(vm, &mut checks, callee) {
                 Some(parts) => plan_call(vm, &parts[0], &[&parts[1..], args].concat(), position, 0),
                 None => {

@@ -51,7 +51,7 @@ impl Frame {
 
 /// `path` from the root, without `.` or `..`.
 pub fn absolute(vm: &Vm, path: &Path) -> PathBuf {
-    let mut absolute = vm.host().current_dir().unwrap_or_default();
+    let mut absolute = vm.importing(|host| host.current_dir()).unwrap_or_default();
     for component in path.components() {
         match component {
             Component::CurDir => {}

@@ -14,7 +14,7 @@ use super::record::{CLASSIC, Key, RETURN, Slots, set_keyed, slots};
 use super::signature::Signature;
 use super::text::{self, Text};
 use crate::lang::odotdot::state;
-use crate::vm::{Proto, Result, Vm};
+use crate::vm::{Native, Proto, Result, Vm};
 
 /// Where a call stands, which only `func` cares about.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -47,6 +47,8 @@ pub enum Behaviour {
     Builtin(&'static Builtin, Value),
     /// A member of a built-in class. It takes the receiver first.
     Member(&'static Builtin),
+    /// One that the embedding program supplied.
+    Native(Gc<Native>),
     /// The getter that binds a method.
     Binder(Gc<Method>),
     Bound(Gc<Method>, Value),
@@ -82,6 +84,7 @@ impl Trace for Function {
         self.slots.trace(tracer);
         match &self.behaviour {
             Behaviour::Member(_) => {}
+            Behaviour::Native(native) => native.trace(tracer),
             Behaviour::Binder(method) => method.trace(tracer),
             Behaviour::Bound(method, receiver) => (*method, *receiver).trace(tracer),
             Behaviour::Partial { name, function, args, options, .. } => {
@@ -152,7 +155,10 @@ impl Callable {
                 Behaviour::Bound(method, _) => is_returning(vm, method.function.get(&vm.heap)),
                 Behaviour::Partial { is_returning, .. } => is_returning,
                 Behaviour::SlotSetter(_) => false,
-                Behaviour::Binder(_) | Behaviour::SlotGetter(_) | Behaviour::Abstract(_) => true,
+                Behaviour::Native(_)
+                | Behaviour::Binder(_)
+                | Behaviour::SlotGetter(_)
+                | Behaviour::Abstract(_) => true,
             },
         }
     }
@@ -175,6 +181,7 @@ pub fn name_of(vm: &Vm, function: Value) -> Result<Value> {
             Behaviour::Builtin(builtin, _) | Behaviour::Member(builtin) => {
                 return text::string(vm, builtin.name);
             }
+            Behaviour::Native(native) => return text::string(vm, &native.name),
             Behaviour::Binder(method) => ("getter of ", method.name, ""),
             Behaviour::Bound(method, _) => ("", method.name, " method"),
             Behaviour::Partial { name, .. } => return Ok(name),
@@ -268,6 +275,10 @@ pub fn invoke(
         }
         Behaviour::Member(builtin) => {
             builtin.call(vm, &Arguments { name: builtin.name, has_receiver: true, ..args })
+        }
+        &Behaviour::Native(native) => {
+            check_options(vm, &native.name, options, NONE)?;
+            vm.call(native.into(), values)
         }
         Behaviour::Binder(method) => {
             expect(vm, "a getter", 1, 1).map(|()| Behaviour::Bound(*method, values[0]).into_function(vm))

@@ -4,7 +4,7 @@ use std::hash::BuildHasher;
 
 use davit_runtime::{Gc, OutOfMemory, Str, Trace, Value};
 
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
 
 #[derive(Clone, Copy)]
 pub enum Text {
@@ -34,6 +34,7 @@ impl<T: std::hash::Hash + Eq + 'static> Trace for Units<T> {
 
 /// Appends `more`, unless the result would be longer than any sequence may be.
 pub fn extend<T: Copy>(units: &mut Vec<T>, more: &[T]) -> Result<()> {
+    limits::admit((units.len() + more.len()) * size_of::<T>())?;
     if units.len() + more.len() > Str::MAX_LEN || units.try_reserve(more.len()).is_err() {
         return Err(OutOfMemory.into());
     }

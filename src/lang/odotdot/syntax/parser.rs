@@ -10,10 +10,22 @@ use super::{Argument, Block, Call, Expr, ExprKind, File, Lookup, Name, Operator,
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
 use crate::source::{Source, Span};
 
+/// The variable that gets the value of an entry. No script can spell it.
+pub const RESULT: &str = "<result>";
+
 pub fn parse(source: &Rc<Source>, is_library: bool) -> Parse<(Rc<File>, Rc<Block>)> {
+    read(source, is_library, false)
+}
+
+/// Like a file, but it may end in an expression.
+pub fn parse_entry(source: &Rc<Source>) -> Parse<(Rc<File>, Rc<Block>)> {
+    read(source, false, true)
+}
+
+fn read(source: &Rc<Source>, is_library: bool, is_entry: bool) -> Parse<(Rc<File>, Rc<Block>)> {
     let tokens = tokenise(source)?;
     let mut reader =
-        Reader { tokens, places: Vec::new(), open: None, names_scope: false, names_stack: false };
+        Reader { tokens, places: Vec::new(), open: None, names_scope: false, names_stack: false, is_entry };
     let mut statements = Vec::new();
     while !reader.tokens.at_end() {
         statements.push(reader.statement(false)?);
@@ -30,6 +42,7 @@ struct Reader {
     open: Option<usize>,
     names_scope: bool,
     names_stack: bool,
+    is_entry: bool,
 }
 
 impl Parser for Reader {
@@ -70,6 +83,9 @@ impl Reader {
             let first = self.expression()?;
             if may_be_bare && self.tokens.is("}") {
                 return Ok((StatementKind::Call(implicit_return(first)), start));
+            }
+            if self.is_entry && self.tokens.at_end() {
+                return Ok((StatementKind::Declare(RESULT.into(), Some(first)), start));
             }
             if self.tokens.is("=") {
                 self.assignment(first)?

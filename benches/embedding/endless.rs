@@ -1,0 +1,36 @@
+//! Scripts that only a limit can end. The tests check that each is stopped, and the benchmark how soon.
+
+/// The language and the code. Each spends its time in compiled code, in a mode that compiles.
+pub const LOOPS: &[(&str, &str)] = &[
+    ("minid", "while(true) {}"),
+    ("minid", "for(i: 0 .. math.intMax) {}"),
+    ("minid", "function spin(n) { return spin(n + 1) } spin(0)"),
+    ("minid", "function ping() = pong(); function pong() = ping(); ping()"),
+    ("minid", "function fib(n) = n < 2 ? n : fib(n - 1) + fib(n - 2); fib(100)"),
+    ("minid", "while(true) try { while(true) {} } catch(e) {}"),
+    ("minid", "function hold() { try { while(true) {} } finally { hold() } } hold()"),
+    ("minid", "local t = coroutine function() { while(true) yield() }; while(true) t()"),
+    ("minid", "[2, 1].sort(function(a, b) { while(true) {} })"),
+    ("anilang", "loop {}"),
+    ("menter", "while (true) 1"),
+    ("odotdot", "while { true } { };"),
+    ("odotdot", "while { true } { catch { while { true } { }; } Error { }; };"),
+    ("methanol", "do $(true) -> { }"),
+];
+
+/// Each spends its time in single calls of the library.
+pub const LONG_CALLS: &[(&str, &str)] = &[
+    ("minid", r#"while(true) try "ab".repeat(1_000_000_000); catch(e) {}"#),
+    ("minid", "while(true) try array.new(200_000_000, 1); catch(e) {}"),
+    ("minid", "local a = []; for(i: 0 .. 60) a = [a, a]; toString(a.flatten())"),
+    ("anilang", "let a = [] let b = [] let i = 0 while i < 60 { a = [a, a] b = [b, b] i += 1 } a == b"),
+    ("menter", "while (true) x = 3000000!"),
+    ("menter", "x = 3; while (true) x = x * x"),
+    ("menter", "while (true) x = (1 << 60000000) / 7 + \"\""),
+    ("menter", "while (true) x = root(2, 1000000)"),
+    ("menter", r#"while (true) x = "ab" * 1000000000"#),
+    ("menter", r#"while (true) ("a" * 24).matches("(a|aa?)+\\1b")"#),
+    ("menter", "sleep(1000000)"),
+    ("methanol", r#"do $(true) -> { x = repeat("ab", 1000000000) }"#),
+    ("methanol", "do $(true) -> { x = range(200000000) }"),
+];

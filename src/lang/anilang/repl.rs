@@ -1,0 +1,132 @@
+//! anilang at the prompt and inside a Rust program.
+
+use std::cell::{OnceCell, RefCell};
+use std::collections::{HashMap, HashSet};
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Gc, Global, Shape, Trace, Tracer, Value};
+
+use super::semantics::print::quoted;
+use super::semantics::value::{OBJECT, View, described, new_string, text_of, view};
+use super::syntax::ast::Name;
+use super::{Anilang, library, lower, syntax};
+use crate::source::{Diagnostic, Source};
+use crate::vm::{Author, Data, Embedding, Result, Vm, names_among};
+
+/// The fields that fit in the memory of an object that Rust makes.
+const CAPACITY: usize = 4;
+
+/// The global scope of the entries.
+#[derive(Default)]
+pub struct Lasting {
+    /// A cell is absent until its name is declared.
+    cells: RefCell<HashMap<Name, Gc<Global>>>,
+    /// Those that entries have mentioned of the scope around it.
+    builtins: RefCell<HashMap<Name, Gc<Global>>>,
+    /// The names that Rust has set, which files see too.
+    provided: RefCell<HashSet<Name>>,
+    family: OnceCell<Shape>,
+}
+
+impl Lasting {
+    pub fn of(vm: &Vm) -> &Lasting {
+        &vm.state::<Anilang>().lasting
+    }
+
+    pub fn cell(&self, vm: &Vm, name: &str) -> Gc<Global> {
+        *self.cells.borrow_mut().entry(name.into()).or_insert_with(|| Global::absent(&vm.heap))
+    }
+
+    pub fn builtin(&self, vm: &Vm, name: &str) -> Option<Gc<Global>> {
+        let native = library::builtins().into_iter().find(|native| native.name == name)?;
+        let new = || Global::holding(&vm.heap, vm.foreign(native).into());
+        Some(*self.builtins.borrow_mut().entry(name.into()).or_insert_with(new))
+    }
+
+    pub fn is_provided(&self, name: &str) -> bool {
+        self.provided.borrow().contains(name)
+    }
+}
+
+impl Trace for Lasting {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.cells.borrow().trace(tracer);
+        self.builtins.borrow().trace(tracer);
+        self.family.get().copied().trace(tracer);
+    }
+}
+
+pub struct Embedded;
+
+impl Embedding for Embedded {
+    fn parse(&self, _: &Vm, source: &Rc<Source>) -> Result<(), Diagnostic> {
+        syntax::parse(source).map(drop)
+    }
+
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
+        vm.load(&lower::entry(vm, source, &syntax::parse(source)?, author)?, Value::NULL)
+    }
+
+    fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
+        vm.print(quoted(vm, value)? + "\n")
+    }
+
+    fn names(&self, vm: &Vm) -> Vec<String> {
+        let cells = Lasting::of(vm).cells.borrow();
+        let declared = cells.iter().filter(|(_, cell)| cell.is_present()).map(|(name, _)| name.to_string());
+        declared.chain(library::builtins().map(|native| native.name.into_owned())).collect()
+    }
+
+    fn members(&self, vm: &Vm, value: Value) -> Vec<String> {
+        match view(vm, value) {
+            View::Object(object) => names_among(object.iter(&vm.heap).map(|(key, _)| key)),
+            View::List(_) => ["len", "pop", "push"].map(String::from).into(),
+            View::String(_) => vec!["len".into()],
+            _ => Vec::new(),
+        }
+    }
+
+    fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>> {
+        let cell = Lasting::of(vm).cells.borrow().get(name).copied().filter(|cell| cell.is_present());
+        Ok(cell.or_else(|| Lasting::of(vm).builtin(vm, name)).map(|cell| cell.get(&vm.heap)))
+    }
+
+    fn set(&self, vm: &Vm, name: &str, value: Value) -> Result<()> {
+        Lasting::of(vm).provided.borrow_mut().insert(name.into());
+        Lasting::of(vm).cell(vm, name).set(&vm.heap, value);
+        Ok(())
+    }
+
+    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
+        Ok(match view(vm, value) {
+            View::Int(int) => Some(Data::Int(int)),
+            View::Float(float) => Some(Data::Float(float)),
+            View::String(text) => Some(Data::Text(text.to_string().into())),
+            View::List(list) => Some(Data::List(list.to_vec(&vm.heap))),
+            View::Object(object) => Some(Data::Map(object.iter(&vm.heap).collect())),
+            View::Null | View::Bool(_) | View::Range(..) | View::Function(_) | View::Builtin(_) => None,
+        })
+    }
+
+    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
+        Ok(Some(match data {
+            Data::Int(int) => vm.int(int),
+            Data::Float(float) => float.into(),
+            Data::Text(text) => new_string(vm, vm.string(&text)?),
+            Data::List(items) => vm.array(&items)?.into(),
+            Data::Map(entries) => {
+                let new_family = || Shape::family(&vm.heap, OBJECT, Value::NULL, CAPACITY);
+                let object = vm.object(*Lasting::of(vm).family.get_or_init(new_family));
+                for (key, value) in entries {
+                    let Some(key) = text_of(vm, key) else { return Ok(None) };
+                    object.set(&vm.heap, key.into(), value)?;
+                }
+                object.into()
+            }
+        }))
+    }
+
+    fn type_of(&self, vm: &Vm, value: Value) -> String {
+        described(vm, value).into()
+    }
+}

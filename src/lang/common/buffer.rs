@@ -1,0 +1,58 @@
+//! Building text of a size that a script chooses, within the machine's limits.
+
+use davit_runtime::{OutOfMemory, Str};
+
+use crate::vm::limits;
+
+/// More than this is copied a piece at a time, so that the script can be stopped meanwhile.
+const PIECE: usize = 1 << 20;
+
+/// Makes room for `more` bytes, unless the result would be too long for a string.
+#[inline]
+pub fn reserve(text: &mut String, more: usize) -> Result<(), OutOfMemory> {
+    let len = text.len().checked_add(more).filter(|&len| len <= Str::MAX_LEN).ok_or(OutOfMemory)?;
+    limits::admit(len)?;
+    text.try_reserve(more).map_err(|_| OutOfMemory)
+}
+
+#[inline]
+pub fn push(text: &mut String, mut more: &str) -> Result<(), OutOfMemory> {
+    reserve(text, more.len())?;
+    while more.len() > PIECE {
+        let (piece, rest) = more.split_at(more.floor_char_boundary(PIECE));
+        text.push_str(piece);
+        more = rest;
+        limits::poll()?;
+    }
+    text.push_str(more);
+    Ok(())
+}
+
+pub fn repeat(text: &str, count: usize) -> Result<String, OutOfMemory> {
+    let len = text.len().saturating_mul(count);
+    if len <= PIECE {
+        return Ok(text.repeat(count));
+    }
+    let mut repeated = String::new();
+    reserve(&mut repeated, len)?;
+    let run = text.repeat(PIECE / text.len());
+    let run = if run.is_empty() { text } else { &run };
+    while repeated.len() < len {
+        let missing = len - repeated.len();
+        push(&mut repeated, &run[..run.len().min(missing)])?;
+    }
+    Ok(repeated)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn long_repeats_are_exact() {
+        for (text, count) in [("aé", PIECE), (&*"é".repeat(PIECE), 3), ("", usize::MAX)] {
+            assert!(repeat(text, count).unwrap() == text.repeat(count));
+        }
+        assert_eq!(repeat("ab", usize::MAX), Err(OutOfMemory));
+    }
+}

@@ -1,0 +1,100 @@
+//! Menter at the prompt and inside a Rust program.
+
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Value};
+
+use super::module::{self, Binding};
+use super::number::Number;
+use super::object::Container;
+use super::types::described;
+use super::{library, loader, state, syntax, text};
+use crate::source::{Diagnostic, Source};
+use crate::vm::{Author, Command, Data, Embedding, Result, Vm, names_among};
+
+pub struct Embedded;
+
+impl Embedding for Embedded {
+    fn prompt(&self) -> &'static str {
+        ">> "
+    }
+
+    fn command(&self, line: &str) -> Option<Command> {
+        match line {
+            "exit" | "quit" => Some(Command::Quit),
+            "ml" | "multiline" => Some(Command::ManyLines),
+            _ => None,
+        }
+    }
+
+    fn parse(&self, _: &Vm, source: &Rc<Source>) -> Result<(), Diagnostic> {
+        syntax::parse(source).map(drop)
+    }
+
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
+        vm.load(&loader::compile_entry(vm, source)?, loader::lasting_scope(vm).into())
+    }
+
+    fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
+        vm.print(text::of(vm, value)? + "\n")
+    }
+
+    fn names(&self, vm: &Vm) -> Vec<String> {
+        loader::lasting_scope(vm).names(vm)
+    }
+
+    fn members(&self, vm: &Vm, value: Value) -> Vec<String> {
+        let keys = Container::of(value).into_iter().flat_map(|object| object.keys(vm));
+        names_among(keys).into_iter().chain(library::type_function_names(value).map(String::from)).collect()
+    }
+
+    fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>> {
+        let scope = loader::lasting_scope(vm);
+        let own = Some(module::cell(vm, scope, name)).filter(|cell| cell.is_present());
+        Ok(match own.map(Binding::Export).or_else(|| scope.resolve(vm, name)) {
+            Some(Binding::Export(cell)) => cell.is_present().then(|| cell.get(&vm.heap)),
+            Some(Binding::Builtin(value)) => Some(value),
+            Some(Binding::Module(_)) | None => None,
+        })
+    }
+
+    fn set(&self, vm: &Vm, name: &str, value: Value) -> Result<()> {
+        let scope = loader::lasting_scope(vm);
+        let cell = module::cell(vm, scope, name);
+        if !cell.is_present() {
+            scope.note_created(cell);
+        }
+        cell.set(&vm.heap, value);
+        state(vm).provided.borrow_mut().insert(name.into(), cell);
+        Ok(())
+    }
+
+    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
+        if let Some(number) = Number::of(value) {
+            return Ok(Some(number.as_int().map_or_else(|| Data::Float(number.to_double()), Data::Int)));
+        }
+        Ok(match Container::of(value) {
+            Some(object) if object.is_array(vm) => Some(Data::List(object.values(vm))),
+            Some(object) => Some(Data::Map(object.iter(vm).collect())),
+            None => value.as_str().map(|text| Data::Text(text.to_string().into())),
+        })
+    }
+
+    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
+        Ok(Some(match data {
+            Data::Int(int) => vm.int(int),
+            Data::Float(float) => return Ok(Number::from_double(float).map(|number| number.into_value(vm))),
+            Data::Text(text) => text::string(vm, &text)?,
+            Data::List(items) => Container::list(vm, &items)?.into(),
+            Data::Map(entries) => {
+                let object = Container::new(vm);
+                entries.into_iter().try_for_each(|(key, value)| object.define(vm, key, value))?;
+                object.into()
+            }
+        }))
+    }
+
+    fn type_of(&self, _: &Vm, value: Value) -> String {
+        described(value)
+    }
+}

@@ -1,0 +1,155 @@
+//! MiniD at the prompt and inside a Rust program.
+//!
+//! Entries share one namespace below `_G`. What an entry declares at its top level is a global there, even
+//! if it says `local`, and may be declared again.
+
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Gc, Str, Tag, Unpacked, Value};
+
+use super::semantics::class::Class;
+use super::semantics::namespace::Namespace;
+use super::semantics::table::{Key, Table};
+use super::semantics::types::{Type, sort_of};
+use super::semantics::{Semantics, known_name};
+use super::syntax::ast::{Program, Stmt, Storage};
+use super::syntax::{self, Form};
+use super::{MiniD, TOP_LEVEL, library, lower};
+use crate::source::{Diagnostic, Source, Span};
+use crate::vm::{Author, Data, Embedding, Fault, Native, Result, Vm, names_among};
+
+/// The namespace of the entries is attached to `_G` for this purpose.
+const LASTING: Tag = Tag(254);
+
+pub struct Embedded;
+
+pub fn is_lasting(vm: &Vm, namespace: Gc<Namespace>) -> bool {
+    vm.heap.attachment(MiniD::of(vm).root.into(), LASTING) == Some(namespace.into())
+}
+
+fn lasting(vm: &Vm) -> Result<Gc<Namespace>> {
+    let root = MiniD::of(vm).root;
+    if let Some(known) = vm.heap.attachment(root.into(), LASTING).and_then(Value::as_foreign) {
+        return Ok(known);
+    }
+    let new = Namespace::new(vm, vm.string(TOP_LEVEL)?, Some(root));
+    vm.heap.attach(root.into(), LASTING, new.into());
+    Ok(new)
+}
+
+/// An entry is statements, or else one expression. If it is neither, the reading that got further is blamed.
+fn parse(vm: &Vm, source: &Rc<Source>) -> Result<Program, Diagnostic> {
+    let mut program = syntax::parse(vm, source, Form::Module).or_else(|as_statements| {
+        syntax::parse(vm, source, Form::Expression).map_err(|as_expression| {
+            if as_expression.span.start > as_statements.span.start { as_expression } else { as_statements }
+        })
+    })?;
+    for statement in &mut program.body {
+        if let Stmt::Variables(storage, ..) | Stmt::Declaration { storage: Some(storage), .. } = statement {
+            *storage = Storage::Global;
+        }
+    }
+    if let Some(Stmt::Effect(last)) = program.body.pop_if(|last| matches!(last, Stmt::Effect(_))) {
+        program.body.push(Stmt::Return(last.span, vec![last]));
+    }
+    Ok(program)
+}
+
+fn names_in(vm: &Vm, namespaces: impl IntoIterator<Item = Gc<Namespace>>) -> Vec<String> {
+    let names = |namespace: Gc<Namespace>| names_among(namespace.names(&vm.heap).map(Value::from));
+    namespaces.into_iter().flat_map(names).collect()
+}
+
+impl Embedding for Embedded {
+    fn parse(&self, vm: &Vm, source: &Rc<Source>) -> Result<(), Diagnostic> {
+        parse(vm, source).map(drop)
+    }
+
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
+        let no_memory = |_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string());
+        let unit = lower::lower(vm, source, &parse(vm, source)?, TOP_LEVEL)?;
+        vm.load(&unit, lasting(vm).map_err(no_memory)?.into())
+    }
+
+    fn run(&self, vm: &mut Vm, entry: Closure) -> Result<Value> {
+        vm.call(entry.into(), &[lasting(vm)?.into()])
+    }
+
+    fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
+        vm.call(callee, &[&[Value::NULL], args].concat())
+    }
+
+    fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
+        let dump = MiniD::of(vm).root.get(&vm.heap, known_name(vm, "dumpVal")).unwrap_or_default();
+        self.call(vm, dump, &[value]).map(drop)
+    }
+
+    fn names(&self, vm: &Vm) -> Vec<String> {
+        names_in(vm, lasting(vm).into_iter().flat_map(Namespace::lineage))
+    }
+
+    fn members(&self, vm: &Vm, value: Value) -> Vec<String> {
+        let classes = Class::of(vm, value).or(value.as_foreign()).into_iter().flat_map(Class::lineage);
+        let holders = classes.map(|class| class.fields).chain(value.as_foreign());
+        let fields = value.as_object().into_iter().flat_map(|object| object.iter(&vm.heap));
+        let mut names = names_in(vm, holders.chain(library::methods_of(vm, Type::of(value))));
+        names.extend(names_among(fields.map(|(key, _)| key)));
+        names
+    }
+
+    fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>> {
+        let name = vm.string(name)?;
+        Ok(Namespace::lineage(lasting(vm)?).find_map(|namespace| namespace.get(&vm.heap, name)))
+    }
+
+    fn set(&self, vm: &Vm, name: &str, value: Value) -> Result<()> {
+        let (name, own) = (vm.string(name)?, lasting(vm)?);
+        own.remove(&vm.heap, name);
+        MiniD::of(vm).root.set(&vm.heap, name, value)
+    }
+
+    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
+        Ok(match value.unpack() {
+            Unpacked::Int(int) => Some(Data::Int(int)),
+            Unpacked::Float(float) => Some(Data::Float(float)),
+            Unpacked::Char(code) => char::from_u32(code).map(|only| Data::Text(only.to_string().into())),
+            Unpacked::Str(text) => Some(Data::Text(text.to_string().into())),
+            Unpacked::Array(array) => Some(Data::List(array.to_vec(&vm.heap))),
+            _ => Table::of(value).map(|table| Data::Map(table.iter(&vm.heap).collect())),
+        })
+    }
+
+    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
+        Ok(Some(match data {
+            Data::Int(int) => vm.int(int),
+            Data::Float(float) => float.into(),
+            Data::Text(text) => vm.string(&text)?.into(),
+            Data::List(items) => vm.array(&items)?.into(),
+            Data::Map(entries) => {
+                let table = Semantics::of(vm).new_table(vm);
+                entries.into_iter().try_for_each(|(key, value)| table.put(vm, key, value, Key::Computed))?;
+                table.into()
+            }
+        }))
+    }
+
+    fn type_of(&self, vm: &Vm, value: Value) -> String {
+        sort_of(vm, value)
+    }
+
+    fn hidden_arguments(&self) -> usize {
+        1
+    }
+
+    fn class(&self, vm: &Vm, name: &str, methods: &[Gc<Native>]) -> Result<Value> {
+        let class = Class::new(vm, vm.string(name)?, None, 0);
+        for &method in methods {
+            class.fields.set(&vm.heap, Str::new(&vm.heap, &method.name)?, method.into())?;
+        }
+        Ok(class.into())
+    }
+
+    fn instance(&self, vm: &Vm, class: Value, _: Value) -> Result<Value> {
+        Ok(class.as_foreign::<Class>().map_or(Value::NULL, |class| vm.object(class.root()).into()))
+    }
+}

@@ -1,0 +1,74 @@
+//! What an embedded engine can reach.
+
+use std::io::{self, BufRead, Cursor};
+use std::path::Path;
+
+use davit::{Engine, Error, File, FileInfo, Host, OpenMode, Options, Script, Stream};
+
+#[test]
+fn files_and_the_environment_are_refused_until_allowed() -> Result<(), Error> {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("log.txt");
+    std::fs::write(&path, "ahoy").unwrap();
+    let read = format!("import io; io.read({path:?})[0]");
+    let reach = |engine: Result<Engine, Error>| -> Result<_, Error> {
+        let mut engine = engine?;
+        let has_variable = engine.eval::<Option<String>>(r#"getEnv("CARGO_MANIFEST_DIR")"#)?.is_some();
+        Ok((engine.eval::<String>(&read).is_ok_and(|text| text == "ahoy"), has_variable))
+    };
+    let (builder, mut sandbox) = (|| Engine::builder("menter"), Options::default());
+    sandbox.sandbox = true;
+    assert_eq!(reach(builder().build())?, (false, false));
+    assert_eq!(reach(builder().allow_imports(folder.path()).build())?, (false, false));
+    assert_eq!(reach(builder().allow_files().build())?, (true, false));
+    assert_eq!(reach(builder().allow_environment().build())?, (false, true));
+    assert_eq!(reach(Engine::new("menter", Options::default()))?, (true, true));
+    assert_eq!(reach(Engine::new("menter", sandbox))?, (false, false));
+    Ok(())
+}
+
+#[test]
+fn imports_are_refused_until_allowed() -> Result<(), Error> {
+    let folder = tempfile::tempdir().unwrap();
+    std::fs::write(folder.path().join("sail.mtr"), "area = 42\nexport [area] as sail").unwrap();
+    std::fs::write(folder.path().join("main.mtr"), "import sail\nsail.area").unwrap();
+    let script = Script::read(folder.path().join("main.mtr"))?;
+    assert!(Engine::builder("menter").build()?.compile(&script).is_err());
+    let mut engine = Engine::builder("menter").allow_imports(folder.path()).build()?;
+    let program = engine.compile(&script)?;
+    assert_eq!(engine.execute::<i64>(&program)?, 42);
+    Ok(())
+}
+
+/// Has one line of input, and one module.
+struct Island(Cursor<&'static str>);
+
+impl Host for Island {
+    fn write(&mut self, _: Stream, _: &[u8]) -> io::Result<()> {
+        panic!("nobody is listening")
+    }
+
+    fn input(&mut self) -> &mut dyn BufRead {
+        &mut self.0
+    }
+
+    fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
+        self.open(path, OpenMode::Read).map(|_| FileInfo::default())
+    }
+
+    fn open(&mut self, path: &Path, _: OpenMode) -> io::Result<Box<dyn File>> {
+        if path != Path::new("chart.minid") {
+            return Err(io::ErrorKind::NotFound.into());
+        }
+        Ok(Box::new(Cursor::new(b"global depth = 12".to_vec())))
+    }
+}
+
+#[test]
+fn a_host_of_ones_own_supplies_input_and_modules_and_may_panic() -> Result<(), Error> {
+    let mut engine = Engine::builder("minid").host(Island(Cursor::new("30\n"))).build()?;
+    let error = engine.eval::<()>("writeln(1)").unwrap_err();
+    assert!(error.message().contains("the host panicked: nobody is listening"), "{error}");
+    assert_eq!(engine.eval::<i64>("import chart; return chart.depth + toInt(readln())")?, 42);
+    Ok(())
+}
