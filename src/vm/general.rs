@@ -143,6 +143,6 @@ impl Vm {
             }
             SiteKind::Call(..) => return None,
         };
-        direct.or_else(|| site.load_as_before(self, operands))
+        if direct.is_some() { direct } else { site.load_as_before(self, operands) }
     }
 }

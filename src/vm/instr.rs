@@ -24,6 +24,8 @@ pub enum Step {
     IntElement, FloatElement, BoxedElement, SetIntElement, SetFloatElement, SetBoxedElement,
     // These two are for any cache, and the next two for a global that the instruction itself names.
     Get, Set, Global, SetGlobal,
+    // These two are for the site's latest plan, where that is no answer.
+    LoadByPlan, StoreByPlan,
     Jump, IfTrue, IfFalse, IfSameBits, IfOtherBits,
     IfIntLess, IfIntAtMost, IfIntGreater, IfIntAtLeast, IfIntEqual, IfIntUnequal, IfFloats, IfChars,
     Loop, CountNext, Call, Return,
@@ -168,6 +170,15 @@ impl Instr {
             (Op::Set { .. }, _) => Set,
             _ => self.step.get(),
         });
+    }
+
+    /// Says that the site has just used a plan that only loads, and is no answer.
+    pub(super) fn rely_on_plan(&self) {
+        match self.op {
+            Op::Get { .. } => self.step.set(Step::LoadByPlan),
+            Op::Set { .. } => self.step.set(Step::StoreByPlan),
+            _ => {}
+        }
     }
 
     /// Empties the cache. Must follow the loss of any of the site's plans.

@@ -16,6 +16,7 @@ mod call;
 mod coroutine;
 #[allow(unsafe_code)]
 mod cursor;
+mod embedding;
 mod error;
 mod frame;
 mod general;
@@ -24,6 +25,7 @@ mod instr;
 mod interpret;
 mod intrinsic;
 mod language;
+pub mod limits;
 pub mod lists;
 mod native;
 mod plain_calls;
@@ -39,6 +41,7 @@ mod tier;
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
+use std::rc::Rc;
 
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
 
@@ -47,7 +50,8 @@ pub use answer::{Answer, Form};
 pub use cache::Cache;
 pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
-pub use error::{Fault, Location, Result, Signal, Stop};
+pub use embedding::{Author, Command, Data, Embedding, names_among};
+pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
 pub use instr::{Instr, Step};
@@ -80,6 +84,7 @@ pub struct Vm {
     pub(crate) link: Link,
     pub(crate) temporaries: RefCell<Vec<Value>>,
     pub(crate) observed_collector: Cell<bool>,
+    pub(crate) limits: Rc<limits::Limits>,
     pub(crate) alarm: Alarm,
     pub(crate) is_interruptible: bool,
     env_watch: RefCell<Watch>,
@@ -100,6 +105,7 @@ impl Vm {
         host: Box<dyn Host>,
         tiering: Tiering,
         native_limit: usize,
+        limits: Rc<limits::Limits>,
     ) -> io::Result<Vm> {
         let vm = Vm {
             heap,
@@ -113,7 +119,8 @@ impl Vm {
             link: Link::new(),
             temporaries: RefCell::default(),
             observed_collector: Cell::new(false),
-            alarm: Alarm::default(),
+            alarm: limits.alarm().clone(),
+            limits,
             is_interruptible: false,
             env_watch: RefCell::default(),
             request: RefCell::default(),
@@ -269,5 +276,6 @@ impl Vm {
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });
+        self.check_memory(collection);
     }
 }

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use davit_runtime::{Trace, Tracer, Types, Value};
 
-use super::{Intrinsic, Plan, Result, Vm};
+use super::{Intrinsic, Leaf, Plan, Result, Vm};
 
 type Planner = fn(&Vm, &[Value]) -> Option<Plan>;
 
@@ -52,6 +52,8 @@ pub struct Native {
     pub(crate) run: Box<Run>,
     /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
     pub(crate) intrinsic: Option<(Intrinsic, usize)>,
+    /// Comes before those arguments, as the intrinsic's first operand.
+    pub(crate) subject: Option<Value>,
     kept: Vec<Value>,
     /// See [`Native::resuming`].
     pub(crate) resumes: Option<usize>,
@@ -62,7 +64,14 @@ impl Native {
         name: impl Into<Cow<'static, str>>,
         run: impl Fn(&mut Vm, &[Value]) -> Result<Value> + 'static,
     ) -> Native {
-        Native { name: name.into(), run: Box::new(run), intrinsic: None, kept: Vec::new(), resumes: None }
+        Native {
+            name: name.into(),
+            run: Box::new(run),
+            intrinsic: None,
+            subject: None,
+            kept: Vec::new(),
+            resumes: None,
+        }
     }
 
     /// Keeps values alive as long as the function. List every one that its closure captures.
@@ -91,8 +100,13 @@ impl Native {
     /// The result of a call, if the intrinsic gives it.
     #[inline]
     pub(crate) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
-        let (intrinsic, skip) = self.intrinsic?;
+        let (intrinsic, skip) = self.intrinsic.filter(|_| self.subject.is_none())?;
         intrinsic.run(vm, args.get(skip..).filter(|operands| operands.len() == intrinsic.arity())?)
+    }
+
+    /// The same for a leaf that takes `subject` first, which the function keeps alive.
+    pub fn inlined_with(self, leaf: &'static Leaf, subject: Value, skip: usize) -> Native {
+        Native { subject: Some(subject), ..self.keeping(&[subject]).inlined_as(Intrinsic::Leaf(leaf), skip) }
     }
 }
 

@@ -112,9 +112,14 @@ impl Plan {
         Plan { reusable: false, ..self }
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn admits(&self, vm: &Vm, operands: &[Value]) -> bool {
-        self.guards.iter().all(|(term, test)| term.eval(vm, operands).is_some_and(|value| test.passes(value)))
+        for (term, test) in &self.guards {
+            if !matches!(term.eval(vm, operands), Some(value) if test.passes(value)) {
+                return false;
+            }
+        }
+        true
     }
 
     /// The shapes that the plan mentions, all of which must still be current for it to be of use.
@@ -171,7 +176,7 @@ impl Term {
         Term::Field(Box::new(self), field)
     }
 
-    #[inline]
+    #[inline(always)]
     pub(super) fn eval(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
         match self {
             Term::Const(value) => Some(*value),

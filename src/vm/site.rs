@@ -106,18 +106,21 @@ impl Site {
     pub(super) fn prefer(&self, instr: &Instr, index: usize, cached: &Cached) {
         match (cached.answer, &cached.plan.action) {
             (Some((answer, subject)), _) => instr.remember(answer, subject),
-            (None, Action::Load(_)) => self.latest.set(Some(index as u8)),
+            (None, Action::Load(_)) => {
+                self.latest.set(Some(index as u8));
+                instr.rely_on_plan();
+            }
             (None, _) => {}
         }
     }
 
     /// Tries the last plan used that only loads.
-    #[inline]
+    #[inline(never)]
     pub(super) fn load_as_before(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
         let (index, plans) = (self.latest.get()?, self.plans());
         let cached = plans.get(usize::from(index)).filter(|cached| cached.plan.admits(vm, operands))?;
         match (cached.whole, &cached.plan.action) {
-            (Some(intrinsic), _) => intrinsic.run(vm, operands.get(..intrinsic.arity())?),
+            (Some(intrinsic), _) => intrinsic.apply(vm, operands.get(..intrinsic.arity())?),
             (None, Action::Load(term)) => term.eval(vm, operands),
             (None, _) => None,
         }

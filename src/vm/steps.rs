@@ -8,7 +8,7 @@ use super::cursor::Cursor;
 use super::interpret::Pause;
 use super::{Intrinsic, Step, Vm};
 use crate::bytecode::Pc;
-use crate::tree::{FloatOp, IntOp};
+use crate::tree::{FloatOp, IntOp, Results};
 
 impl Vm {
     /// Runs instructions until one needs more, and leaves the top frame's `pc` at that one. Unless it
@@ -183,6 +183,8 @@ impl Vm {
                     Step::SetIntElement => set!(self.store_element(at, Rep::Int)),
                     Step::SetFloatElement => set!(self.store_element(at, Rep::Float)),
                     Step::SetBoxedElement => set!(self.store_element(at, Rep::Boxed)),
+                    Step::LoadByPlan => get!(self.load_by_plan(at)),
+                    Step::StoreByPlan => set!(self.load_by_plan(at)),
                     Step::Get => get!(self.access(at, Value::NULL)),
                     Step::Set => set!(self.access(at, at.operand(2))),
 
@@ -249,14 +251,16 @@ impl Vm {
 
     #[inline(always)]
     fn load_field(&self, at: Cursor, rep: Rep) -> Option<Value> {
-        let (object, field) = cached_field(at, rep)?;
-        Some(object.load(&self.heap, field))
+        let answer = at.cache.first();
+        let field = Field { place: Place::Inline(answer.slot), rep };
+        Some(record_of(at, answer.shape)?.load(&self.heap, field))
     }
 
     #[inline(always)]
     fn store_field(&self, at: Cursor, rep: Rep) -> Option<()> {
-        let (object, field) = cached_field(at, rep)?;
-        object.extend(&self.heap, at.cache.first().next, field, at.operand(2)).then_some(())
+        let answer = at.cache.first();
+        let field = Field { place: Place::Inline(answer.slot), rep };
+        record_of(at, answer.shape)?.extend(&self.heap, answer.next, field, at.operand(2)).then_some(())
     }
 
     #[inline(always)]
@@ -275,6 +279,14 @@ impl Vm {
     }
 
     #[inline(always)]
+    fn load_by_plan(&self, at: Cursor) -> Option<Value> {
+        let (site, operands) =
+            (&self.top().proto.sites[at.slot as usize], [0, 1, 2].map(|index| at.operand(index)));
+        site.load_as_before(self, &operands)
+            .map(|list| if at.results == Results::First { list.first() } else { list })
+    }
+
+    #[inline(always)]
     fn plain_truth(&self, value: Value) -> Option<bool> {
         let (truth, types) = (&self.language.truth, value.types());
         types.meets(truth.always | truth.never).then(|| types.within(truth.always))
@@ -282,10 +294,8 @@ impl Vm {
 }
 
 #[inline(always)]
-fn cached_field(at: Cursor, rep: Rep) -> Option<(Object, Field)> {
-    let answer = at.cache.first();
-    let object = at.subject().as_object().filter(|object| object.shape() == answer.shape)?;
-    Some((object, Field { place: Place::Inline(answer.slot), rep }))
+fn record_of(at: Cursor, shape: Shape) -> Option<Object> {
+    at.subject().as_object().filter(|object| object.shape() == shape)
 }
 
 #[inline(always)]
