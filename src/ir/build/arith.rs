@@ -14,6 +14,7 @@ pub struct Primitive {
     operands: [Types; 2],
     /// Whether it declines a result that would have to be allocated.
     stays_small: bool,
+    pub is_rare: bool,
 }
 
 impl Primitive {
@@ -44,24 +45,36 @@ pub fn primitives(kind: SiteKind, [left, right]: [Types; 2]) -> Vec<Primitive> {
         // A raw int that may be wide is tested for being small, where that matters.
         let operands = [left & admitted, right & admitted];
         let applies = operands.iter().all(|types| !types.is_empty()) && (left | right).meets(class);
-        applies.then_some(Primitive { class, operands, stays_small: false })
+        applies.then_some(Primitive { class, operands, stays_small: false, is_rare: false })
     });
     cases.collect()
 }
 
 /// Without feedback: the cases that the operands are sure to fall under, or else those for small numbers.
-pub fn usual_primitives(mut cases: Vec<Primitive>, operands: &[Slot], runs_once: bool) -> Vec<Primitive> {
-    let is_certain = |case: &Primitive| (0..2).all(|side| operands[side].types.within(case.operands[side]));
-    let is_named = |case: &Primitive| operands.iter().any(|operand| operand.types == case.class);
-    cases.retain(|case| {
-        is_certain(case) || (!runs_once && (case.class.within(Types::NUMBER) || is_named(case)))
-    });
-    for case in cases.iter_mut().filter(|case| !is_certain(case)) {
-        let boxed = (0..2).filter(|&side| !operands[side].types.within(Types::INT));
-        boxed.for_each(|side| case.operands[side] = case.operands[side] - Types::WIDE_INT);
-        case.stays_small = true;
+pub fn usual_primitives(cases: Vec<Primitive>, operands: &[Slot], runs_once: bool) -> Vec<Primitive> {
+    let fits = |wanted: [Types; 2]| (0..2).all(|side| operands[side].types.within(wanted[side]));
+    let is_named = |class| operands.iter().any(|operand| operand.types == class);
+    let is_int = |side: usize| operands[side].types.within(Types::INT);
+    let mut usual = Vec::new();
+    for case in cases {
+        let narrowed = |rare: Types| {
+            let operands =
+                [0, 1].map(|side| case.operands[side] - if is_int(side) { Types::NONE } else { rare });
+            Primitive { operands, stays_small: true, ..case }
+        };
+        match case.class {
+            _ if fits(case.operands) => usual.push(case),
+            _ if runs_once => {}
+            Types::FLOAT if is_int(0) || is_int(1) => usual.push(narrowed(Types::INT)),
+            Types::FLOAT => {
+                usual.extend([narrowed(Types::INT), Primitive { is_rare: true, ..narrowed(Types::WIDE_INT) }])
+            }
+            class if class == Types::INT || is_named(class) => usual.push(narrowed(Types::WIDE_INT)),
+            _ => {}
+        }
     }
-    cases
+    usual.retain(|case| !case.operands.contains(&Types::NONE));
+    usual
 }
 
 impl Builder<'_> {

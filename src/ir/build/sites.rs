@@ -96,6 +96,8 @@ impl Builder<'_> {
         };
         for &case in &primitives {
             self.attempt(is_last(), |this| {
+                let block = this.block?;
+                this.graph[block].is_cold |= case.is_rare;
                 let result = this.primitive(site.kind, case, [operands[0], operands[1]])?;
                 this.finish_site(result)
             });
