@@ -209,6 +209,7 @@ builtins! {
     3: P0 0 P1 1 P2 2;
     4: P0 0 P1 1 P2 2 P3 3;
     5: P0 0 P1 1 P2 2 P3 3 P4 4;
+    6: P0 0 P1 1 P2 2 P3 3 P4 4 P5 5;
 }
 
 /// Wraps a typed function as a native that ignores its first `skip` arguments.
