@@ -8,7 +8,7 @@ use crate::raw::{
 };
 use crate::store::Store;
 use crate::string::StrBody;
-use crate::{Global, Heap, Kind, Shape, Value};
+use crate::{Global, Heap, Kind, Packed, Shape, Value};
 
 pub const FIRST_ADDRESS: u64 = 4096;
 pub const CHAR_BASE: u64 = (1 << 48) + (1 << 32);
@@ -50,6 +50,9 @@ offsets! {
     CLOSURE_CAPTURES = size_of::<ClosureBody>();
     STRING_BYTES = offset_of!(StrBody, bytes);
     STRING_LEN = offset_of!(StrBody, len);
+    PACKED_STORE = offset_of!(Foreign<Packed>, data.store);
+    PACKED_LEN = offset_of!(Foreign<Packed>, data.len);
+    PACKED_FORMAT = offset_of!(Foreign<Packed>, data.format);
     FOREIGN_DATA = offset_of!(Foreign<u64>, data);
     GLOBAL_BITS = offset_of!(Foreign<Global>, data.bits);
 }

@@ -18,6 +18,7 @@ mod heap;
 pub mod layout;
 mod map;
 mod object;
+mod packed;
 #[allow(unsafe_code)]
 mod raw;
 mod shape;
@@ -40,6 +41,7 @@ pub use global::{Global, GlobalState};
 pub use heap::{Heap, OutOfMemory, Stress};
 pub use map::Map;
 pub use object::Object;
+pub use packed::{Format, Packed};
 pub use shape::{Field, Place, Shape, Tag};
 pub use store::Pack;
 pub use string::Str;

@@ -46,6 +46,9 @@ pub enum Unary {
     Ceil,
     CharToInt,
     IntToChar,
+    /// These two go between a float and an int that holds the bits of a 32-bit one.
+    FloatToSingleBits,
+    SingleBitsToFloat,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -74,6 +77,7 @@ pub enum Binary {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Width {
     Byte,
+    Quarter,
     Half,
     Word,
 }
@@ -340,7 +344,7 @@ impl Helper {
         ];
         match self {
             Helper::Intrinsic(Intrinsic::Leaf(leaf)) if leaf.effects == Effects::Contained => Writes::Nothing,
-            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push) => {
+            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push | Intrinsic::PushItem(_)) => {
                 Writes::Regions(ARRAYS_AND_VARIABLES)
             }
             Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),

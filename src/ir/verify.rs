@@ -56,12 +56,13 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => {
             all(Repr::Bool)
         }
-        Inst::Unary(Unary::IntAbs | Unary::IsSmall | Unary::IntToFloat | Unary::IntToChar, _)
+        Inst::Unary(Unary::IntAbs | Unary::IsSmall | Unary::IntToFloat | Unary::IntToChar | Unary::SingleBitsToFloat, _)
         | Inst::Binary(Binary::Int(_) | Binary::UnsignedDiv | Binary::Overflows(_) | Binary::Below, ..) => {
             all(Repr::Int)
         }
         Inst::Unary(
             Unary::FloatToInt
+            | Unary::FloatToSingleBits
             | Unary::FloatNegate
             | Unary::FloatAbs
             | Unary::Sqrt

@@ -5,7 +5,7 @@
 
 use std::fmt;
 
-use davit_runtime::{Tag, Types, Unpacked, Value};
+use davit_runtime::{Format, Packed, Tag, Types, Unpacked, Value};
 
 use super::Vm;
 
@@ -35,6 +35,21 @@ pub enum Intrinsic {
     ToInt,
     /// `(int)`, of which it takes the low 32 bits.
     ToChar,
+    /// `(char)`, an ASCII one. Gives whether the bit of that number is set.
+    IsAmong(&'static u128),
+    /// `(number, number)`. Gives -1, 0 or 1, and 0 for a NaN.
+    Order,
+    /// `(number, number)`. These give the first if it is less, or greater, and otherwise the second.
+    Min,
+    Max,
+    /// `(packed)`
+    ItemCount,
+    /// `(packed, index)`, if the run is plainly of this format, for an int from zero up to its length.
+    Item(Format),
+    /// `(packed, index, number)`, likewise, if the format takes the number. Gives no values.
+    SetItem(Format),
+    /// `(packed, number, result)`, likewise. Gives `result`.
+    PushItem(Format),
     /// `(closure)`. Gives its [`super::Proto`], so that a plan can hold for all closures of one function.
     Code,
     /// `(value)`. These give a bool.
@@ -114,7 +129,8 @@ impl Intrinsic {
     pub fn arity(self) -> usize {
         match self {
             Intrinsic::Leaf(leaf) => leaf.arity,
-            Intrinsic::SetElement => 3,
+            Intrinsic::SetElement | Intrinsic::SetItem(_) | Intrinsic::PushItem(_) => 3,
+            Intrinsic::Order | Intrinsic::Min | Intrinsic::Max | Intrinsic::Item(_) => 2,
             Intrinsic::Element | Intrinsic::Push | Intrinsic::CharAt => 2,
             Intrinsic::Length
             | Intrinsic::Negate
@@ -126,6 +142,8 @@ impl Intrinsic {
             | Intrinsic::ToFloat
             | Intrinsic::ToInt
             | Intrinsic::ToChar
+            | Intrinsic::IsAmong(_)
+            | Intrinsic::ItemCount
             | Intrinsic::Code
             | Intrinsic::HasType(_)
             | Intrinsic::HasTag(_) => 1,
@@ -143,6 +161,11 @@ impl Intrinsic {
         let number = |on_int: fn(i64) -> i64, on_float| {
             first.as_int().map(|int| heap.int(on_int(int))).or_else(|| float(on_float))
         };
+        let order = || match (first.as_int(), operands[1].as_int()) {
+            (Some(left), Some(right)) => Some(left.cmp(&right)),
+            _ => Some(first.as_number()?.partial_cmp(&operands[1].as_number()?).unwrap_or(std::cmp::Ordering::Equal)),
+        };
+        let run = |format| first.as_foreign::<Packed>().filter(|run| run.is_plainly(format));
         match self {
             Intrinsic::Element => first.as_array()?.get(heap, index()?),
             Intrinsic::SetElement => {
@@ -171,6 +194,16 @@ impl Intrinsic {
                 _ => None,
             },
             Intrinsic::ToChar => first.as_int().map(|int| Value::char(int as u32)),
+            Intrinsic::IsAmong(set) => Some((set.checked_shr(first.as_char()?)? & 1 == 1).into()),
+            Intrinsic::Order => Some(Value::from(order()? as i32)),
+            Intrinsic::Min => Some(if order()?.is_lt() { first } else { operands[1] }),
+            Intrinsic::Max => Some(if order()?.is_gt() { first } else { operands[1] }),
+            Intrinsic::ItemCount => Some(Value::from(first.as_foreign::<Packed>()?.len() as i32)),
+            Intrinsic::Item(format) => run(format)?.get(heap, index()?),
+            Intrinsic::SetItem(format) => run(format)?.set(index()?, operands[2]).map(|()| Value::NOTHING),
+            Intrinsic::PushItem(format) => {
+                run(format)?.push_bits(heap, format.encode(operands[1])?).ok().map(|()| operands[2])
+            }
             Intrinsic::Code => Some(first.as_closure()?.code()),
             Intrinsic::HasType(types) => Some(first.types().within(types).into()),
             Intrinsic::HasTag(tag) => Some((first.tag() == Some(tag)).into()),

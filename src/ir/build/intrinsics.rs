@@ -73,6 +73,12 @@ impl Builder<'_> {
                 unary(self, Unary::FloatToInt, first.val, Types::INT)
             }
             (Intrinsic::ToChar, _) if is_int => unary(self, Unary::IntToChar, first.val, Types::CHAR),
+            (Intrinsic::IsAmong(&set), _) => self.is_among(first, set),
+            (Intrinsic::Order | Intrinsic::Min | Intrinsic::Max, _) => self.ordered(intrinsic, operands),
+            (Intrinsic::ItemCount, _) => self.packed(first, None).map(|(_, len)| len),
+            (Intrinsic::Item(format), _) => self.item(format, operands),
+            (Intrinsic::SetItem(format), _) => self.set_item(format, operands),
+            (Intrinsic::PushItem(format), _) => self.push_item(format, operands),
             (Intrinsic::Code, _) if first.types == Types::CLOSURE => Some(self.code_of(first)),
             (Intrinsic::HasType(types), _) => {
                 Some(Slot { val: self.has_type(first, types), types: Types::BOOL })
@@ -82,13 +88,43 @@ impl Builder<'_> {
         }
     }
 
-    fn call_intrinsic(&mut self, intrinsic: Intrinsic, operands: &[Slot]) -> Option<Slot> {
+    pub fn call_intrinsic(&mut self, intrinsic: Intrinsic, operands: &[Slot]) -> Option<Slot> {
         let types = if let Intrinsic::Leaf(leaf) = intrinsic { leaf.returns } else { Types::SINGLE };
         let result = self.helper(Helper::Intrinsic(intrinsic), operands, types | Types::MARKER);
         let is_declined = self.has_bits(result, Value::FAILED);
         self.check(is_declined, false, ExitReason::Declined)?;
         self.poll();
         Some(self.typed(result.val, types))
+    }
+
+    fn is_among(&mut self, character: Slot, set: u128) -> Option<Slot> {
+        let character = self.narrow(character, Types::CHAR, ExitReason::Type)?;
+        let code = self.compute(Inst::Unary(Unary::CharToInt, character.val), Types::SMALL_INT).val;
+        let [one, half, end, low, high] = [1, 64, 128, set as i64, (set >> 64) as i64].map(|int| self.int(int));
+        let is_ascii = self.flag(Inst::Binary(Binary::Below, code, end));
+        self.check(is_ascii, true, ExitReason::Declined)?;
+        let is_low = self.flag(Inst::Binary(Binary::Below, code, half));
+        let word = self.compute(Inst::Select([is_low, low, high]), Types::INT).val;
+        let shifted = self.int_op(IntOp::UnsignedShr, word, code);
+        let bit = self.int_op(IntOp::And, shifted, one);
+        Some(Slot { val: self.compare(Relation::Equal, bit, one), types: Types::BOOL })
+    }
+
+    /// `Order`, `Min` or `Max`, which are inline for two ints or two floats.
+    fn ordered(&mut self, intrinsic: Intrinsic, operands: &[Slot]) -> Option<Slot> {
+        let (left, right, types) = (operands[0].val, operands[1].val, operands[0].types | operands[1].types);
+        let [is_less, is_greater] = match [Relation::Less, Relation::Greater] {
+            both if types.within(Types::INT) => both.map(|relation| self.compare(relation, left, right)),
+            both if types == Types::FLOAT => both.map(|relation| self.float_compare(relation, false, left, right)),
+            _ => return self.call_intrinsic(intrinsic, operands),
+        };
+        if intrinsic != Intrinsic::Order {
+            let first_wins = if intrinsic == Intrinsic::Min { is_less } else { is_greater };
+            return Some(self.compute(Inst::Select([first_wins, left, right]), types));
+        }
+        let [below, level, above] = [-1, 0, 1].map(|int| self.int(int));
+        let otherwise = self.compute(Inst::Select([is_greater, above, level]), Types::SMALL_INT).val;
+        Some(self.compute(Inst::Select([is_less, below, otherwise]), Types::SMALL_INT))
     }
 
     fn narrow_part(&mut self, object: Val, offset: i32, width: Width, region: Region) -> Slot {
@@ -104,7 +140,7 @@ impl Builder<'_> {
     }
 
     /// Checks that `index` is an int from zero up to `len`.
-    fn check_index(&mut self, index: Slot, len: Slot) -> Option<Val> {
+    pub fn check_index(&mut self, index: Slot, len: Slot) -> Option<Val> {
         let wanted = if index.types.within(Types::INT) { Types::INT } else { Types::SMALL_INT };
         let index = self.narrow(index, wanted, ExitReason::Type)?;
         let is_inside = self.flag(Inst::Binary(Binary::Below, index.val, len.val));

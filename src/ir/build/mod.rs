@@ -12,6 +12,7 @@ mod flow;
 mod heap;
 mod instruction;
 mod intrinsics;
+mod items;
 mod loops;
 mod sites;
 mod values;

@@ -1,8 +1,8 @@
 //! Arithmetic and comparisons.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, I32, I64};
-use cranelift_codegen::ir::{InstBuilder, Value};
+use cranelift_codegen::ir::types::{F32, F64, I32, I64};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use davit_runtime::layout;
 
 use super::condition::Condition;
@@ -29,6 +29,16 @@ impl Lowering<'_> {
             Unary::Sqrt => self.b.ins().sqrt(x),
             Unary::Floor => self.b.ins().floor(x),
             Unary::Ceil => self.b.ins().ceil(x),
+            Unary::FloatToSingleBits => {
+                let single = self.b.ins().fdemote(F32, x);
+                let bits = self.b.ins().bitcast(I32, MemFlagsData::new(), single);
+                self.b.ins().uextend(I64, bits)
+            }
+            Unary::SingleBitsToFloat => {
+                let bits = self.b.ins().ireduce(I32, x);
+                let single = self.b.ins().bitcast(F32, MemFlagsData::new(), bits);
+                self.b.ins().fpromote(F64, single)
+            }
             Unary::CharToInt => self.low_half(x),
             Unary::IntToChar => {
                 let code = self.low_half(x);

@@ -17,6 +17,7 @@ impl Lowering<'_> {
         let Some(index) = address.index.map(|index| self.value(index)) else { return base };
         let bytes = match address.width {
             Width::Byte => index,
+            Width::Quarter => self.b.ins().ishl_imm_u(index, 1),
             Width::Half => self.b.ins().ishl_imm_u(index, 2),
             Width::Word => self.b.ins().ishl_imm_u(index, 3),
         };
@@ -27,6 +28,7 @@ impl Lowering<'_> {
         let place = self.address(address);
         match address.width {
             Width::Byte => self.b.ins().uload8(I64, TRUSTED, place, address.offset),
+            Width::Quarter => self.b.ins().uload16(I64, TRUSTED, place, address.offset),
             Width::Half => self.b.ins().uload32(TRUSTED, place, address.offset),
             Width::Word => self.b.ins().load(machine_type(repr), TRUSTED, place, address.offset),
         }
@@ -36,6 +38,7 @@ impl Lowering<'_> {
         let (place, value) = (self.address(address), self.value(value));
         match address.width {
             Width::Byte => self.b.ins().istore8(TRUSTED, value, place, address.offset),
+            Width::Quarter => self.b.ins().istore16(TRUSTED, value, place, address.offset),
             Width::Half => self.b.ins().istore32(TRUSTED, value, place, address.offset),
             Width::Word => self.b.ins().store(TRUSTED, value, place, address.offset),
         };
