@@ -5,9 +5,12 @@ use std::fs;
 use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Write};
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus, Stdio};
 use std::time::{Duration, SystemTime};
+
+use jiff::tz::TimeZone;
 
 use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 
@@ -106,7 +109,10 @@ impl Host for SystemHost {
 
     fn spawn(&mut self, launch: &Launch) -> io::Result<Box<dyn Child>> {
         self.flush()?;
-        let mut command = Command::new(&launch.program);
+        // With an environment of its own, the child's `PATH` would be searched instead of ours.
+        let found = launch.environment.as_ref().and_then(|_| find_program(&launch.program));
+        let mut command = Command::new(found.unwrap_or_else(|| launch.program.clone().into()));
+        command.arg0(&launch.program);
         command.args(&launch.arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         if let Some(environment) = &launch.environment {
             command.env_clear().envs(environment.iter().cloned());
@@ -131,9 +137,19 @@ impl Host for SystemHost {
         std::thread::sleep(duration);
     }
 
+    fn utc_offset(&mut self, moment: SystemTime) -> i32 {
+        jiff::Timestamp::try_from(moment).map_or(0, |moment| TimeZone::system().to_offset(moment).seconds())
+    }
+
     fn random_seed(&mut self) -> u64 {
         RandomState::new().hash_one(self.now())
     }
+}
+
+fn find_program(name: &str) -> Option<PathBuf> {
+    let folders = std::env::var_os("PATH").filter(|_| !name.contains('/'))?;
+    let is_program = |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
+    std::env::split_paths(&folders).map(|folder| folder.join(name)).find(is_program)
 }
 
 fn is_same_file(a: &Path, b: &Path) -> bool {
