@@ -73,9 +73,11 @@ impl Language for MiniD {
         let module = Namespace::new(vm, vm.string(TOP_LEVEL)?, Some(MiniD::of(vm).root));
         let top = vm.load(&unit, module.into()).map_err(|diagnostic| vm.abort(diagnostic))?;
         drop(unit);
-        vm.call(top.into(), &[module.into()])?;
-        let args = args.iter().map(|arg| Ok(vm.string(arg)?.into())).collect::<Result<Vec<_>>>()?;
-        library::run_main(vm, module, &args)
+        let outcome = vm.call(top.into(), &[module.into()]).and_then(|_| {
+            let args = args.iter().map(|arg| Ok(vm.string(arg)?.into())).collect::<Result<Vec<_>>>()?;
+            library::run_main(vm, module, &args)
+        });
+        library::complete_files(vm, outcome)
     }
 
     fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {
@@ -83,6 +85,7 @@ impl Language for MiniD {
     }
 
     fn describe(vm: &mut Vm, thrown: Value) -> Result<String> {
-        semantics::text::text_of(vm, thrown)
+        let text = semantics::text::text_of(vm, thrown);
+        library::complete_files(vm, text)
     }
 }

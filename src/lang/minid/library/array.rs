@@ -3,12 +3,15 @@
 use davit_runtime::{Array, OutOfMemory, Str, Types, Value};
 use foldhash::HashSet;
 
-use super::params::{OrDefault, Rules};
+use super::params::{OrDefault, Rules, size};
 use super::{Shelf, closure};
 use crate::lang::common::builtin::{Rest, builtin};
 use crate::lang::minid::semantics::index::{element, position, sequence_len};
 use crate::lang::minid::semantics::text::text_of;
 use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
+
+/// A list of values is allocated without a way to fail.
+const MOST_EXPANDED: usize = 1 << 24;
 
 static FILLED: Leaf = Leaf::new("array.new", 2, Types::ARRAY, |vm, operands| {
     Array::filled(&vm.heap, usize::try_from(operands[0].as_int()?).ok()?, operands[1]).ok().map(Value::from)
@@ -24,9 +27,7 @@ pub(super) fn install(shelf: &Shelf) {
         "new(length, value)",
         Intrinsic::Leaf(&FILLED),
         |vm: &mut Vm, len: i64, value: Option<Value>| {
-            let len = usize::try_from(len)
-                .map_err(|_| vm.error(format!("new: 'length' cannot be negative, but is {len}")))?;
-            Ok(Array::filled(&vm.heap, len, value.unwrap_or_default())?)
+            Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
         },
     );
     shelf.add("range(low, high, step)", range);
@@ -34,7 +35,10 @@ pub(super) fn install(shelf: &Shelf) {
 
 pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("dup(this)", |vm: &mut Vm, this: Array| Ok(this.copy(&vm.heap, 0..this.len())?));
-    shelf.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.pack(&this.to_vec(&vm.heap))));
+    shelf.add("expand(this)", |vm: &mut Vm, this: Array| match this.len() {
+        ..=MOST_EXPANDED => Ok(vm.pack(&this.to_vec(&vm.heap))),
+        len => Err(vm.error(format!("expand: {len} values are too many"))),
+    });
     shelf.inline("append(this, values)", Intrinsic::Push, |vm: &mut Vm, this: Array, Rest(values)| {
         Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
     });
@@ -44,8 +48,7 @@ pub(super) fn install_methods(shelf: &Shelf) {
         Ok(this)
     });
     shelf.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
-        (0..this.len()).for_each(|index| _ = this.set(&vm.heap, index, value));
-        Ok(())
+        (0..this.len()).try_for_each(|index| vm.poll().map(|()| _ = this.set(&vm.heap, index, value)))
     });
     shelf.inline("pop(this, index)", Intrinsic::Leaf(&POP), pop);
     shelf.add("reverse(this)", |_: &mut Vm, this: Array| {
@@ -57,16 +60,23 @@ pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("opApply(this, mode)", |vm: &mut Vm, this: Array, mode| Ok(iterator(vm, this.into(), mode)));
 }
 
-fn range(vm: &mut Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Result<Array> {
+/// The ints that the arguments of `range` stand for.
+pub fn int_range(vm: &Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Result<impl ExactSizeIterator<Item = i64> + use<>> {
     let ((low, high), step) = (second.map_or((0, first), |high| (first, high)), step.unwrap_or(1));
     if step <= 0 {
         return Err(vm.error(format!("range: 'step' must be positive, but is {step}")));
     }
     let len = usize::try_from(low.abs_diff(high).div_ceil(step as u64)).map_err(|_| OutOfMemory)?;
-    let (array, step) =
-        (Array::filled(&vm.heap, len, Value::from(0))?, if high < low { -step } else { step });
-    for index in 0..len {
-        array.set(&vm.heap, index, vm.heap.int(low.wrapping_add(step.wrapping_mul(index as i64))));
+    let step = if high < low { -step } else { step };
+    Ok((0..len).map(move |index| low.wrapping_add(step.wrapping_mul(index as i64))))
+}
+
+fn range(vm: &mut Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Result<Array> {
+    let ints = int_range(vm, first, second, step)?;
+    let array = Array::filled(&vm.heap, ints.len(), Value::from(0))?;
+    for (index, int) in ints.enumerate() {
+        vm.poll()?;
+        array.set(&vm.heap, index, vm.heap.int(int));
     }
     Ok(array)
 }
@@ -83,6 +93,7 @@ fn flatten(vm: &mut Vm, this: Array) -> Result<Array> {
     let (flat, mut path, mut open) =
         (Array::new(&vm.heap), vec![(this, 0..)], HashSet::from_iter([Value::from(this)]));
     while let Some((array, indices)) = path.last_mut() {
+        vm.poll()?;
         match indices.next().and_then(|index| array.get(&vm.heap, index)) {
             Some(element) => match element.as_array() {
                 Some(inner) if open.insert(element) => path.push((inner, 0..)),
@@ -100,21 +111,23 @@ fn flatten(vm: &mut Vm, this: Array) -> Result<Array> {
 
 /// What `opApply` gives for an array or a string.
 pub fn iterator(vm: &Vm, sequence: Value, mode: OrDefault<Str>) -> [Value; 3] {
+    iterator_by(vm, sequence, mode, |_, this| sequence_len(this), |vm, this, index| element(vm, this, vm.int(index)))
+}
+
+/// The same for any sequence. `element` fails for a value of which `len` knows nothing.
+pub fn iterator_by(
+    vm: &Vm,
+    sequence: Value,
+    mode: OrDefault<Str>,
+    len: fn(&Vm, Value) -> Option<usize>,
+    element: fn(&Vm, Value, i64) -> Result<Value>,
+) -> [Value; 3] {
     let is_reversed = mode.0.as_deref() == Some("reverse");
-    let next =
-        builtin::<Rules, _>("iterator(this, index)", 0, move |vm: &mut Vm, this: Value, previous: i64| {
-            let index = previous.saturating_add(if is_reversed { -1 } else { 1 });
-            let is_done = if is_reversed {
-                index < 0
-            } else {
-                sequence_len(this).is_some_and(|len| index >= len as i64)
-            };
-            Ok(if is_done {
-                Value::NOTHING
-            } else {
-                vm.pack(&[vm.int(index), element(vm, this, vm.int(index))?])
-            })
-        });
-    let start = if is_reversed { sequence_len(sequence).unwrap_or(0) as i64 } else { -1 };
+    let next = builtin::<Rules, _>("iterator(this, index)", 0, move |vm: &mut Vm, this: Value, previous: i64| {
+        let index = previous.saturating_add(if is_reversed { -1 } else { 1 });
+        let is_done = if is_reversed { index < 0 } else { len(vm, this).is_some_and(|len| index >= len as i64) };
+        Ok(if is_done { Value::NOTHING } else { vm.pack(&[vm.int(index), element(vm, this, index)?]) })
+    });
+    let start = if is_reversed { len(vm, sequence).unwrap_or(0) as i64 } else { -1 };
     [closure(vm, next, &[]).into(), sequence, vm.int(start)]
 }

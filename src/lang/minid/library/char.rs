@@ -7,42 +7,57 @@ use super::Shelf;
 use super::params::Char;
 use crate::vm::{Intrinsic, Leaf, Vm};
 
-/// Adds methods that compiled code calls directly. `$invalid` is the result for a code that is no char.
-macro_rules! methods {
-    ($shelf:ident, $returns:ident, $invalid:expr; $($name:literal $method:expr;)*) => {$({
+/// Adds methods that compiled code calls directly. They leave a code that is no char as it is.
+macro_rules! conversions {
+    ($shelf:ident; $($name:literal $method:ident;)*) => {$({
         fn run(code: u32) -> Value {
-            char::from_u32(code).map($method).map_or_else(|| $invalid(code), Value::from)
+            char::from_u32(code).and_then(|c| c.$method().next()).map_or(Value::char(code), Value::from)
         }
-        static LEAF: Leaf = Leaf::new($name, 1, Types::$returns, |_, operands| operands[0].as_char().map(run));
+        static LEAF: Leaf = Leaf::new($name, 1, Types::CHAR, |_, operands| operands[0].as_char().map(run));
         $shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&LEAF), |_: &mut Vm, Char(code)| Ok(run(code)));
     })*};
 }
 
+/// Adds tests, each given by the ASCII chars that pass and a test for the others. Compiled code has the first
+/// inline. A code that is no char passes none.
+macro_rules! tests {
+    ($shelf:ident; $($name:literal $ascii:pat, $other:expr;)*) => {$({
+        static ASCII: u128 = {
+            let (mut set, mut code) = (0, 0_u8);
+            while code < 128 {
+                set |= (matches!(code as char, $ascii) as u128) << code;
+                code += 1;
+            }
+            set
+        };
+        $shelf.inline(concat!($name, "(this)"), Intrinsic::IsAmong(&ASCII), |_: &mut Vm, Char(code)| {
+            Ok(ASCII.checked_shr(code).map_or_else(|| char::from_u32(code).is_some_and($other), |set| set & 1 == 1))
+        });
+    })*};
+}
+
 pub(super) fn install_methods(shelf: &Shelf) {
-    methods! { shelf, CHAR, Value::char;
-        "toLower" |c| c.to_lowercase().next().unwrap_or(c);
-        "toUpper" |c| c.to_uppercase().next().unwrap_or(c);
+    conversions! { shelf;
+        "toLower" to_lowercase;
+        "toUpper" to_uppercase;
     }
-    methods! { shelf, BOOL, (|_| Value::FALSE);
-        "isAlpha" is_letter;
-        "isDigit" is_digit;
-        "isAlNum" |c| is_letter(c) || is_digit(c);
-        "isLower" |c| get_general_category(c) == Category::LowercaseLetter;
-        "isUpper" |c| get_general_category(c) == Category::UppercaseLetter;
-        "isSpace" is_space;
-        "isCtrl" |c| c.is_ascii_control();
-        "isPunct" |c| c.is_ascii_punctuation();
-        "isHexDigit" |c| c.is_ascii_hexdigit();
-        "isAscii" |c| c.is_ascii();
-        "isValid" |_| true;
+    tests! { shelf;
+        "isAlpha" 'a'..='z' | 'A'..='Z', is_letter;
+        "isDigit" '0'..='9', is_digit;
+        "isAlNum" 'a'..='z' | 'A'..='Z' | '0'..='9', |c| is_letter(c) || is_digit(c);
+        "isLower" 'a'..='z', |c| get_general_category(c) == Category::LowercaseLetter;
+        "isUpper" 'A'..='Z', |c| get_general_category(c) == Category::UppercaseLetter;
+        "isSpace" ' ' | '\t'..='\r', |_| false;
+        "isCtrl" '\0'..='\x1f' | '\x7f', |_| false;
+        "isPunct" '!'..='/' | ':'..='@' | '['..='`' | '{'..='~', |_| false;
+        "isHexDigit" '0'..='9' | 'a'..='f' | 'A'..='F', |_| false;
+        "isAscii" '\0'..='\x7f', |_| false;
+        "isValid" '\0'..='\x7f', |_| true;
     }
 }
 
 fn is_letter(character: char) -> bool {
     use Category::{LowercaseLetter, ModifierLetter, OtherLetter, TitlecaseLetter, UppercaseLetter};
-    if character.is_ascii() {
-        return character.is_ascii_alphabetic();
-    }
     matches!(
         get_general_category(character),
         LowercaseLetter | UppercaseLetter | TitlecaseLetter | ModifierLetter | OtherLetter
@@ -50,8 +65,7 @@ fn is_letter(character: char) -> bool {
 }
 
 fn is_digit(character: char) -> bool {
-    character.is_ascii_digit()
-        || (!character.is_ascii() && get_general_category(character) == Category::DecimalNumber)
+    get_general_category(character) == Category::DecimalNumber
 }
 
 pub fn is_space(character: char) -> bool {

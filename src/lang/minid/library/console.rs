@@ -5,6 +5,8 @@ use foldhash::HashSet;
 
 use super::format::{each_text, format};
 use super::params::OrDefault;
+use super::room::{convert_text, text_pieces};
+use super::stream::Stream;
 use super::{Shelf, hash};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::known_name;
@@ -28,7 +30,7 @@ pub(super) fn install(shelf: &Shelf) {
         let mut text = String::new();
         format(vm, &values, &mut |_, piece| push(&mut text, piece)).map(|()| text)
     });
-    shelf.add("readln()", readln);
+    shelf.add("readln()", |vm: &mut Vm| Ok(Stream::standard_input().line(vm, "readln")?.unwrap_or_default()));
     shelf.add("dumpVal(value, newline)", |vm: &mut Vm, value: Value, newline: OrDefault<bool>| {
         Dumper::default().dump(vm, value)?;
         vm.print(if newline.0.unwrap_or(true) { "\n" } else { "" })
@@ -37,14 +39,6 @@ pub(super) fn install(shelf: &Shelf) {
 
 fn print(vm: &Vm, text: &str) -> Result<()> {
     vm.print(text)
-}
-
-fn readln(vm: &mut Vm) -> Result<String> {
-    let mut line = String::new();
-    let read = vm.host().input().read_line(&mut line);
-    read.map_err(|error| vm.error(format!("readln: cannot read the input: {error}")))?;
-    let without_end = line.strip_suffix("\r\n").or(line.strip_suffix('\n')).unwrap_or(&line);
-    Ok(without_end.to_owned())
 }
 
 #[derive(Default)]
@@ -69,7 +63,8 @@ impl Dumper {
             let text = text_of(vm, value)?;
             vm.print(match (quote_for(value), value.as_foreign()) {
                 (Some(quote), _) => {
-                    format!("{quote}{}{quote}", text.chars().map(escaped).collect::<String>())
+                    let inside = convert_text(vm, text_pieces(&text), |piece| piece.chars().map(escaped).collect())?;
+                    format!("{quote}{inside}{quote}")
                 }
                 (_, Some(namespace)) => format!("{text} {{ {} }}", field_names(vm, namespace)),
                 _ => text,
@@ -100,6 +95,7 @@ impl Dumper {
 
     fn elements(&mut self, vm: &mut Vm, array: Array) -> Result<()> {
         for index in 0..array.len() {
+            vm.poll()?;
             let Some(element) = array.get(&vm.heap, index) else { break };
             vm.print(if index > 0 { ", " } else { "" })?;
             self.dump(vm, element)?;

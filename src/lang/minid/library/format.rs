@@ -27,6 +27,7 @@ pub fn format(vm: &mut Vm, values: &[Value], sink: Sink) -> Result<()> {
     };
     let (mut rest, mut counter) = (template.as_str(), 0..);
     while let Some((before, after)) = rest.split_once('{') {
+        vm.poll()?;
         sink(vm, before)?;
         if let Some(after) = after.strip_prefix('{') {
             sink(vm, "{")?;

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Gc, Str, Value};
 
 use super::params::{Function, mismatch};
-use super::{NATIVE_ENVIRONMENT, Shelf, closure};
+use super::{Library, NATIVE_ENVIRONMENT, Shelf, closure};
 use crate::lang::minid::semantics::namespace::{Namespace, find_global};
 use crate::lang::minid::semantics::search::Search;
 use crate::lang::minid::syntax::Form;
@@ -77,8 +77,9 @@ pub fn set_environment(vm: &Vm, Function(function): Function, env: Gc<Namespace>
     Ok(())
 }
 
+/// Where the caller is a routine, it is `_G`, as for any other library function.
 pub fn caller_environment(vm: &Vm) -> Gc<Namespace> {
-    vm.caller_env().as_foreign().unwrap_or(MiniD::of(vm).root)
+    vm.caller_env().as_foreign().filter(|&env| env != Library::of(vm).helpers).unwrap_or(MiniD::of(vm).root)
 }
 
 fn owner_of_global(vm: &Vm, name: Str) -> Option<Gc<Namespace>> {

@@ -2,16 +2,17 @@
 
 use std::cell::Cell;
 
-use davit_runtime::{Array, Gc, Heap, Str, Value};
+use davit_runtime::{Array, Gc, Heap, Str, Types, Value};
 
-use super::params::{Function, OrDefault, bad_result, mismatch, param};
-use super::{Shelf, closure};
+use super::params::{Function, OrDefault, mismatch, param};
+use super::{Routine, Shelf, closure};
+use crate::lang::common::builtin::Param;
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{call, index, iteration, known_name};
-use crate::vm::{CoroutineState, Native, Result, Signal, Vm};
+use crate::vm::{CoroutineState, Intrinsic, Leaf, Native, Result, Signal, Vm};
 
 #[derive(Clone, Copy)]
 enum Hash {
@@ -57,6 +58,7 @@ impl Hash {
     fn column(self, vm: &Vm, part: usize) -> Result<Array> {
         let (array, position) = (vm.array(&[])?, Cell::new(0));
         while let Some(pair) = self.next(&vm.heap, &position) {
+            vm.poll()?;
             array.push(&vm.heap, pair[part])?;
         }
         Ok(array)
@@ -114,7 +116,9 @@ fn install_shared(shelf: &Shelf) {
     shelf.add("take(hash)", |vm: &mut Vm, hash: Hash| {
         hash.next(&vm.heap, &Cell::new(0)).ok_or_else(|| vm.error("take: there is nothing to take"))
     });
-    shelf.add("each(hash, function)", each);
+    shelf.add("each(hash, function)", |vm: &mut Vm, hash: Hash, function: Function| {
+        Routine::EachPair.run_with(vm, hash, function, &[])
+    });
 }
 
 fn field_name(vm: &Vm, function: &str, key: Value) -> Result<Str> {
@@ -125,16 +129,26 @@ fn no_field(vm: &Vm, function: &str, namespace: Gc<Namespace>, name: Str) -> Sig
     vm.error(format!("{function}: {} has no field '{name}'", holder_name(vm, namespace.into())))
 }
 
-fn each(vm: &mut Vm, hash: Hash, function: Function) -> Result<Value> {
-    let position = Cell::new(0);
-    while let Some([key, value]) = hash.next(&vm.heap, &position) {
-        match function.call(vm, &[hash.into(), key, value])? {
-            Value::FALSE => break,
-            Value::TRUE | Value::NULL => {}
-            other => return Err(bad_result(vm, "each", "a bool or null", other)),
-        }
+/// What [`Routine::EachPair`] needs. Each takes a table or a namespace, and a position.
+pub(super) fn install_helpers(shelf: &Shelf) {
+    #[inline]
+    fn entry(vm: &Vm, operands: &[Value]) -> Option<(usize, [Value; 2])> {
+        let position = Cell::new(operands[1].as_int()? as usize);
+        let pair = Hash::convert(vm, operands[0])?.next(&vm.heap, &position)?;
+        Some((position.get() - 1, pair))
     }
-    Ok(hash.into())
+    static HELPERS: [Leaf; 3] = [
+        Leaf::new("nextPosition", 2, Types::SMALL_INT, |vm, operands| {
+            Some(Value::from(entry(vm, operands).map_or(-1, |(position, _)| position as i32)))
+        }),
+        Leaf::new("keyAt", 2, Types::SINGLE, |vm, operands| Some(entry(vm, operands)?.1[0])),
+        Leaf::new("valueAt", 2, Types::SINGLE, |vm, operands| Some(entry(vm, operands)?.1[1])),
+    ];
+    for leaf in &HELPERS {
+        shelf.inline(leaf.name, Intrinsic::Leaf(leaf), move |vm: &mut Vm, hash: Value, position: Value| {
+            Ok((leaf.run)(vm, &[hash, position]).unwrap_or_default())
+        });
+    }
 }
 
 fn iterator(vm: &mut Vm, hash: Hash, mode: OrDefault<Str>) -> Result<Gc<Native>> {
@@ -157,7 +171,15 @@ pub fn for_each_pair(
     container: Value,
     mut visit: impl FnMut(&mut Vm, Value, Value) -> Result<()>,
 ) -> Result<()> {
-    let start = vm.call_through(&call::APPLY, known_name(vm, "opApply").into(), &[container, Value::NULL])?;
+    let (name, position) = (known_name(vm, "opApply").into(), Cell::new(0));
+    if let Some(table) = Table::of(container).filter(|table| table.get(&vm.heap, name).is_null()) {
+        while let Some([key, value]) = Hash::Table(table).next(&vm.heap, &position) {
+            vm.poll()?;
+            vm.scope(|vm| visit(vm, vm.root(key), vm.root(value)))?;
+        }
+        return Ok(());
+    }
+    let start = vm.call_through(&call::APPLY, name, &[container, Value::NULL])?;
     let (iterator, state, mut control) = (start.nth(0), start.nth(1), start.nth(2));
     vm.perform(&iteration::ITERATOR_MODE, &[iterator])?;
     let is_thread = !is_function(iterator);

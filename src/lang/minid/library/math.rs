@@ -9,7 +9,7 @@ use super::convert::truncate;
 use super::params::{Float, param};
 use super::{Library, Shelf};
 use crate::lang::common::builtin::Rest;
-use crate::lang::minid::semantics::comparison::{compare, primitive_order};
+use crate::lang::minid::semantics::comparison::compare;
 use crate::vm::{Intrinsic, Leaf, Result, Vm};
 
 /// An int or a float, as it was given.
@@ -32,11 +32,13 @@ macro_rules! direct {
 
 static ROUND: Leaf =
     Leaf::new("round", 1, Types::INT, |vm, operands| whole(operands[0], f64::round).map(|int| vm.int(int)));
-static MIN: Leaf = Leaf::new("min", 2, Types::SINGLE, |_, operands| better_of_two(operands, Ordering::Less));
-static MAX: Leaf =
-    Leaf::new("max", 2, Types::SINGLE, |_, operands| better_of_two(operands, Ordering::Greater));
 static TRUNC: Leaf =
     Leaf::new("trunc", 1, Types::INT, |vm, operands| whole(operands[0], f64::trunc).map(|int| vm.int(int)));
+static RAND_BELOW: Leaf = Leaf::new("rand", 1, Types::INT, |vm, operands| {
+    let high = operands[0].as_int().filter(|&high| high > 0)?;
+    Some(vm.int(random(vm, |random| random.i64(0..high))))
+});
+static FRAND: Leaf = Leaf::new("frand", 0, Types::FLOAT, |vm, _| Some(random(vm, fastrand::Rng::f64).into()));
 
 pub(super) fn install(shelf: &Shelf) {
     let floats = [
@@ -49,7 +51,7 @@ pub(super) fn install(shelf: &Shelf) {
     ];
     floats.into_iter().for_each(|(name, float)| shelf.value(name, float));
     let ints = [("intSize", 8), ("floatSize", 8), ("intMin", i64::MIN), ("intMax", i64::MAX)];
-    ints.into_iter().for_each(|(name, int)| shelf.value(name, shelf.vm.int(int)));
+    ints.into_iter().for_each(|(name, int)| shelf.value(name, shelf.heap.int(int)));
     direct! { shelf, FLOAT:
         "sin"(x) x.sin();
         "cos"(x) x.cos();
@@ -88,15 +90,15 @@ pub(super) fn install(shelf: &Shelf) {
             Ok(intrinsic.apply(vm, &[x]).unwrap_or_default())
         });
     }
-    for (signature, leaf, wanted) in
-        [("min(x, others)", &MIN, Ordering::Less), ("max(x, others)", &MAX, Ordering::Greater)]
+    for (signature, intrinsic, wanted) in
+        [("min(x, others)", Intrinsic::Min, Ordering::Less), ("max(x, others)", Intrinsic::Max, Ordering::Greater)]
     {
-        shelf.inline(signature, Intrinsic::Leaf(leaf), move |vm: &mut Vm, x: Value, Rest(others)| {
+        shelf.inline(signature, intrinsic, move |vm: &mut Vm, x: Value, Rest(others)| {
             best(vm, x, &others, wanted)
         });
     }
-    shelf.add("rand(low, high)", rand);
-    shelf.add("frand(low, high)", frand);
+    shelf.inline("rand(low, high)", Intrinsic::Leaf(&RAND_BELOW), rand);
+    shelf.inline("frand(low, high)", Intrinsic::Leaf(&FRAND), frand);
 }
 
 fn whole(number: Value, rounding: fn(f64) -> f64) -> Option<i64> {
@@ -106,11 +108,6 @@ fn whole(number: Value, rounding: fn(f64) -> f64) -> Option<i64> {
 /// Of exactly two, the second wins a tie.
 fn first_or_second(order: Ordering, wanted: Ordering, first: Value, second: Value) -> Value {
     if order == wanted { first } else { second }
-}
-
-fn better_of_two(operands: &[Value], wanted: Ordering) -> Option<Value> {
-    primitive_order(operands[0], operands[1])
-        .map(|order| first_or_second(order, wanted, operands[0], operands[1]))
 }
 
 fn best(vm: &mut Vm, first: Value, others: &[Value], wanted: Ordering) -> Result<Value> {

@@ -3,25 +3,42 @@
 mod array;
 mod callbacks;
 mod char;
+mod classes;
 mod console;
 mod convert;
 mod format;
 mod function;
 mod gc;
 mod hash;
+mod io;
+mod json;
 mod math;
 mod modules;
 mod order;
+mod os;
 mod params;
+mod path;
 mod reflection;
+mod regexp;
+mod room;
+mod routine;
+mod shelf;
+mod stream;
 mod string;
+mod string_buffer;
 mod thread;
+mod time;
+mod vector;
 
 use std::cell::{OnceCell, RefCell};
 
 use davit_runtime::{Gc, Tag, Trace, Tracer, Value};
 
 pub use modules::{IMPORT, run_main};
+pub use routine::Routine;
+pub use shelf::Stock;
+pub use stream::complete_files;
+pub use vector::{iterates_by_index, shortcut};
 
 use super::MiniD;
 use super::semantics::Semantics;
@@ -29,29 +46,38 @@ use super::semantics::class::Class;
 use super::semantics::namespace::Namespace;
 use super::semantics::table::Key;
 use super::semantics::types::Type;
-use crate::lang::common::builtin::{Builtin, builtin};
-use crate::vm::{Intrinsic, Native, Result, Vm};
-use params::Rules;
-
-type Install = fn(&Shelf);
+use crate::vm::{Native, Result, Vm};
+use shelf::{Install, Shelf};
 
 /// The purposes of what the library attaches to values.
 const ATTRIBUTES: Tag = Tag(0);
 const NATIVE_ENVIRONMENT: Tag = Tag(1);
 const FIELDS: Tag = Tag(2);
+/// Each type of Vector has one from the first of these on, and each [`Routine`] from the second.
+const FIRST_ACCESSORS: Tag = Tag(16);
+const FIRST_ROUTINE: Tag = Tag(32);
 
 /// The functions that go straight into `_G`.
 const BASE: &[Install] =
-    &[convert::install, console::install, function::install, gc::install_base, reflection::install];
+    &[convert::install, console::install, function::install, gc::install_base, json::install, reflection::install];
 
-const MODULES: &[(&str, Install)] = &[
-    ("array", array::install),
-    ("gc", gc::install),
-    ("hash", hash::install),
-    ("math", math::install),
-    ("string", string::install),
-    ("thread", thread::install),
+const MODULES: &[(&str, &[Install])] = &[
+    ("array", &[array::install]),
+    ("gc", &[gc::install]),
+    ("hash", &[hash::install]),
+    ("io", &[io::install, path::install]),
+    ("math", &[math::install]),
+    ("os", &[os::install]),
+    ("regexp", &[regexp::install]),
+    ("stream", &[stream::install]),
+    ("string", &[string::install]),
+    ("thread", &[thread::install]),
+    ("time", &[time::install]),
 ];
+
+/// What the modules offer, but the library needs whatever a script does to them.
+const PRIVATE: &[Install] =
+    &[stream::install_private, os::install_private, regexp::install_private, time::install_private];
 
 const METHODS: [(Type, &[Install]); 7] = [
     (Type::Array, &[array::install_methods, callbacks::install_methods, order::install_methods]),
@@ -68,37 +94,52 @@ pub struct Library {
     /// In the order of [`METHODS`], each made when it is first needed.
     methods: [OnceCell<Gc<Namespace>>; METHODS.len()],
     modules: Gc<Namespace>,
+    /// See [`PRIVATE`].
+    private: Gc<Namespace>,
+    /// The environment of the routines.
+    helpers: Gc<Namespace>,
+    vector: Gc<Class>,
+    string_buffer: Gc<Class>,
     /// The modules that are being loaded, outermost first.
     loading: RefCell<Vec<String>>,
     random: RefCell<Option<fastrand::Rng>>,
+    unflushed: stream::Unflushed,
+    patterns: regexp::Cache,
 }
 
 impl Trace for Library {
     fn trace(&self, tracer: &mut Tracer) {
         self.methods.iter().for_each(|methods| methods.get().copied().trace(tracer));
-        self.modules.trace(tracer);
+        [self.modules, self.private, self.helpers].trace(tracer);
+        [self.vector, self.string_buffer].trace(tracer);
     }
 }
 
 impl Library {
+    /// Only `_G` and `modules` are filled now. The rest gets its members when a script first looks.
     pub fn install(vm: &Vm, root: Gc<Namespace>, semantics: &Semantics) -> Result<Library> {
-        let (base, loaded) = (Shelf { vm, namespace: root, skip: 1 }, semantics.new_table(vm));
+        let [private, helpers] = [(); 2].map(|()| Namespace::new(vm, root.name, None));
+        let (base, loaded) = (Shelf::new(&vm.heap, Stock::functions(root, private, &[])), semantics.new_table(vm));
+        Stock::functions(private, private, PRIVATE).within(root).order();
+        Stock::functions(helpers, private, routine::HELPERS).order();
         base.value("_G", root);
         base.value("Object", Class::new(vm, vm.string("Object")?, None, 0));
         BASE.iter().for_each(|install| install(&base));
-        let module = |name| -> Result<Shelf> {
+        let vector = base.class("Vector", None, vector::METHODS);
+        let string_buffer = base.class("StringBuffer", Some(vector), &[string_buffer::install_methods]);
+        let module = |name, installs| -> Result<Stock> {
             let namespace = Namespace::new(vm, vm.string(name)?, Some(root));
-            base.value(name, namespace);
+            root.set(&vm.heap, namespace.name, namespace.into())?;
             loaded.put(vm, namespace.name.into(), namespace.into(), Key::Computed)?;
-            Ok(Shelf { namespace, ..base })
+            Ok(Stock::functions(namespace, private, installs))
         };
-        for &(name, install) in MODULES {
-            install(&module(name)?);
+        for &(name, installs) in MODULES {
+            module(name, installs)?.order();
         }
-        let modules = module("modules")?;
-        modules::install(&modules, loaded, semantics.new_table(vm))?;
-        let (methods, loading, random) = Default::default();
-        Ok(Library { methods, modules: modules.namespace, loading, random })
+        let shelf = Shelf::new(&vm.heap, module("modules", &[])?);
+        modules::install(vm, &shelf, loaded, semantics.new_table(vm))?;
+        let (modules, (methods, loading, random, unflushed, patterns)) = (shelf.namespace(), Default::default());
+        Ok(Library { methods, modules, private, helpers, vector, string_buffer, loading, random, unflushed, patterns })
     }
 
     fn of(vm: &Vm) -> &Library {
@@ -108,48 +149,12 @@ impl Library {
 
 /// The methods that all values of a type have. Scripts cannot reach the namespace itself.
 pub fn methods_of(vm: &Vm, receiver: Type) -> Option<Gc<Namespace>> {
-    let index = METHODS.iter().position(|&(known, _)| known == receiver)?;
-    Some(*Library::of(vm).methods[index].get_or_init(|| {
-        let shelf = Shelf { vm, namespace: Namespace::new(vm, MiniD::of(vm).root.name, None), skip: 0 };
-        METHODS[index].1.iter().for_each(|install| install(&shelf));
-        shelf.namespace
+    let (index, library) = (METHODS.iter().position(|&(known, _)| known == receiver)?, Library::of(vm));
+    Some(*library.methods[index].get_or_init(|| {
+        let methods = Namespace::new(vm, MiniD::of(vm).root.name, None);
+        Stock::methods(methods, library.private, METHODS[index].1).order();
+        methods
     }))
-}
-
-/// A namespace that is being stocked with builtins.
-#[derive(Clone, Copy)]
-struct Shelf<'a> {
-    vm: &'a Vm,
-    namespace: Gc<Namespace>,
-    /// 1 for functions, which ignore `this`, and 0 for methods.
-    skip: usize,
-}
-
-impl Shelf<'_> {
-    fn value(&self, name: &str, value: impl Into<Value>) {
-        let stored =
-            self.vm.string(name).and_then(|name| self.namespace.set(&self.vm.heap, name, value.into()));
-        stored.expect("the library is too small to run out of room");
-    }
-
-    /// A native's environment is the first value that it keeps.
-    fn wrap(&self, native: Native) -> Gc<Native> {
-        self.vm.foreign(native.keeping(&[self.namespace.into()]))
-    }
-
-    fn native(&self, native: Native) {
-        let native = self.wrap(native);
-        self.value(&native.name, native);
-    }
-
-    fn add<P>(&self, signature: &'static str, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, self.skip, function));
-    }
-
-    /// Adds a function for which compiled code may use `intrinsic`.
-    fn inline<P>(&self, signature: &'static str, intrinsic: Intrinsic, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, self.skip, function).inlined_as(intrinsic, self.skip));
-    }
 }
 
 /// A function that a builtin makes, whose environment is `_G`. It keeps `captured` alive.

@@ -27,7 +27,7 @@ pub static IMPORT: Operation = Operation::new("import", |vm, operands| {
     vm.tail_call(Value::NULL, member(vm, "load")?, &[Value::NULL, operands[0]])
 });
 
-pub(super) fn install(shelf: &Shelf, loaded: Table, custom_loaders: Table) -> Result<()> {
+pub(super) fn install(vm: &Vm, shelf: &Shelf, loaded: Table, custom_loaders: Table) -> Result<()> {
     let loaders = [
         builtin::<Rules, _>("customLoad(name)", 1, |vm: &mut Vm, name: Str| {
             Ok(member::<Table>(vm, "customLoaders")?.get(&vm.heap, name.into()))
@@ -35,10 +35,10 @@ pub(super) fn install(shelf: &Shelf, loaded: Table, custom_loaders: Table) -> Re
         builtin::<Rules, _>("checkTaken(name)", 1, check_taken),
         builtin::<Rules, _>("loadFiles(name)", 1, load_file),
     ];
-    shelf.value("path", shelf.vm.string(".")?);
+    shelf.value("path", vm.string(".")?);
     shelf.value("loaded", loaded);
     shelf.value("customLoaders", custom_loaders);
-    shelf.value("loaders", shelf.vm.array(&loaders.map(|loader| shelf.wrap(loader).into()))?);
+    shelf.value("loaders", vm.array(&loaders.map(|loader| shelf.wrap(loader, &[]).into()))?);
     shelf.add("load(name)", |vm: &mut Vm, name: Str| {
         let known = member::<Table>(vm, "loaded")?.get(&vm.heap, name.into());
         if known.as_foreign::<Namespace>().is_some() { Ok(known) } else { load(vm, name) }

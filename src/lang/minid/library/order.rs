@@ -2,12 +2,12 @@
 
 use std::cmp::Ordering;
 
-use davit_runtime::{Array, Value};
+use davit_runtime::{Array, Rep, Value};
 
-use super::Shelf;
-use super::params::{Function, bad_result, param};
+use super::{Routine, Shelf, room};
+use super::params::{Function, param};
 use crate::lang::common::sort::sort_by;
-use crate::lang::minid::semantics::comparison::compare;
+use crate::lang::minid::semantics::comparison::{compare, constant_order, primitive_order};
 use crate::lang::minid::semantics::types::is_function;
 use crate::vm::{Result, Vm};
 
@@ -53,19 +53,39 @@ pub(super) fn install_methods(shelf: &Shelf) {
     });
 }
 
-fn sort(vm: &mut Vm, this: Array, order: Option<Order>) -> Result<Array> {
-    // A comparison may change the array, so a copy is sorted.
-    let mut elements: Vec<Value> = this.iter(&vm.heap).map(|element| vm.root(element)).collect();
-    sort_by(&mut elements, |left, right| match order {
-        None => compare(vm, left, right).map(Ordering::is_lt),
-        Some(Order::Reverse) => compare(vm, left, right).map(Ordering::is_gt),
-        Some(Order::By(function)) => {
-            let result = function.call(vm, &[Value::NULL, left, right])?;
-            result.as_int().map(i64::is_negative).ok_or_else(|| bad_result(vm, "sort", "an int", result))
-        }
+fn sort(vm: &mut Vm, this: Array, order: Option<Order>) -> Result<Value> {
+    let is_reversed = match order {
+        Some(Order::By(function)) => return Routine::Sort.run_with(vm, this, function, &[]),
+        order => order.is_some(),
+    };
+    if this.rep() == Rep::Int {
+        return sort_ints(vm, this, is_reversed).map(|()| this.into());
+    }
+    let mut elements = room::collect(vm, this.len(), this.iter(&vm.heap))?;
+    if elements.iter().any(|element| element.as_object().is_some()) {
+        let routine = if is_reversed { Routine::Descending } else { Routine::Ascending };
+        let function = Function(routine.copy_for(vm, Value::NULL)?);
+        return Routine::Sort.run_with(vm, this, function, &[]);
+    }
+    // The sort takes as much room again.
+    room::reserve(&mut Vec::<Value>::new(), elements.len())?;
+    let wanted = if is_reversed { Ordering::Greater } else { Ordering::Less };
+    sort_by(&mut elements, |left, right| match primitive_order(left, right) {
+        Some(order) => vm.poll().map(|()| order == wanted),
+        None => constant_order(vm, "<=>", &[left, right]).map(|order| order == wanted as i64),
     })?;
     elements.into_iter().enumerate().for_each(|(index, element)| _ = this.set(&vm.heap, index, element));
-    Ok(this)
+    Ok(this.into())
+}
+
+/// Equal ints cannot be told apart, so this need not be stable.
+fn sort_ints(vm: &Vm, array: Array, is_reversed: bool) -> Result<()> {
+    let flipped = if is_reversed { i64::MAX } else { i64::MIN };
+    let keys = array.iter(&vm.heap).filter_map(Value::as_int).map(|int| (int ^ flipped) as u64);
+    let mut keys = room::collect(vm, array.len(), keys)?;
+    room::sort_keys(vm, &mut keys)?;
+    keys.into_iter().enumerate().for_each(|(index, key)| _ = array.set(&vm.heap, index, vm.heap.int(key as i64 ^ flipped)));
+    Ok(())
 }
 
 fn bsearch(vm: &mut Vm, this: Array, wanted: Value) -> Result<usize> {
@@ -98,6 +118,7 @@ fn swap(vm: &Vm, array: Array, left: usize, right: usize) {
 /// Moves the element at `at` down the heap that is the first `len` elements.
 fn sink(vm: &mut Vm, heap: Array, mut at: usize, len: usize) -> Result<()> {
     while 2 * at + 1 < len {
+        vm.poll()?;
         let left = 2 * at + 1;
         let child = left + usize::from(left + 1 < len && is_less(vm, heap, left, left + 1)?);
         if !is_less(vm, heap, at, child)? {

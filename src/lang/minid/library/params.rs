@@ -23,16 +23,24 @@ pub fn mismatch(vm: &Vm, function: &str, param: &str, expected: &str, given: Val
     vm.error(format!("{function}: expected {expected} for '{param}', but was given {}", sort_of(vm, given)))
 }
 
+/// A number of items or bytes.
+pub fn size(vm: &Vm, function: &str, param: &str, given: i64) -> Result<usize> {
+    usize::try_from(given).map_err(|_| vm.error(format!("{function}: '{param}' cannot be negative, but is {given}")))
+}
+
 /// Declares how arguments become a type.
 macro_rules! param {
     ($type:ty, $expected:literal, |$value:ident| $convert:expr) => {
+        $crate::lang::minid::library::params::param!($type, $expected, |_vm, $value| $convert);
+    };
+    ($type:ty, $expected:literal, |$vm:ident, $value:ident| $convert:expr) => {
         impl $crate::lang::common::builtin::Param<$crate::lang::minid::library::params::Rules> for $type {
             fn expected() -> &'static str {
                 $expected
             }
 
             #[inline]
-            fn convert(_: &Vm, $value: Value) -> Option<Self> {
+            fn convert($vm: &Vm, $value: Value) -> Option<Self> {
                 $convert
             }
         }
@@ -63,6 +71,12 @@ param!(Float, "a float", |value| value.as_float().map(Float));
 param!(Coroutine, "a thread", |value| value.as_foreign().map(Coroutine));
 param!(Table, "a table", |value| Table::of(value));
 
+impl<T> OrDefault<T> {
+    pub fn or(self, default: T) -> T {
+        self.0.unwrap_or(default)
+    }
+}
+
 impl Described for Namespace {
     const EXPECTED: &'static str = "a namespace";
 }
@@ -85,12 +99,6 @@ impl Function {
     /// Gives the first result, which stays alive only until the next call unless it is stored or rooted.
     pub fn call(self, vm: &mut Vm, this_and_args: &[Value]) -> Result<Value> {
         vm.scope(|vm| vm.call(self.0, this_and_args))
-    }
-
-    /// Calls a function that must give a bool to the builtin `caller`.
-    pub fn test(self, vm: &mut Vm, caller: &str, this_and_args: &[Value]) -> Result<bool> {
-        let result = self.call(vm, this_and_args)?;
-        result.as_bool().ok_or_else(|| bad_result(vm, caller, "a bool", result))
     }
 }
 

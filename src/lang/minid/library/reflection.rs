@@ -10,6 +10,7 @@ use crate::lang::minid::semantics::class::Class;
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::search::Search;
+use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::types::INSTANCE;
 use crate::vm::{Native, Proto, Result, Term, Vm};
@@ -88,7 +89,7 @@ fn all_fields_of(vm: &mut Vm, Classed(value): Classed) -> Result<Gc<Native>> {
     value
         .as_object()
         .iter()
-        .flat_map(|object| object.iter(heap))
+        .flat_map(|&object| storage::fields(heap, object))
         .try_for_each(|(name, _)| note(name, value))?;
     for class in Class::of(vm, value).or(value.as_foreign()).into_iter().flat_map(Class::lineage) {
         class.fields.names(heap).try_for_each(|name| note(name.into(), class.into()))?;

@@ -8,6 +8,7 @@ use super::array::iterator;
 use super::char::is_space;
 use super::convert::{parse_float, parse_int};
 use super::params::{OrDefault, mismatch, param};
+use super::room::{convert_text, text_pieces};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::concat::{self, is_text};
 use crate::lang::minid::semantics::text::{push, valid_char};
@@ -44,7 +45,7 @@ pub(super) fn install_methods(shelf: &Shelf) {
     }
     let relate = |exact: &'static str, folded: &'static str, relation: fn(&str, &str) -> Value| {
         shelf.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
-        shelf.add(folded, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&fold(&this), &fold(&other))));
+        shelf.add(folded, move |vm: &mut Vm, this: Str, other: Str| Ok(relation(&fold(vm, &this)?, &fold(vm, &other)?)));
     };
     relate("startsWith(this, prefix)", "istartsWith(this, prefix)", |this, prefix| {
         this.starts_with(prefix).into()
@@ -53,10 +54,13 @@ pub(super) fn install_methods(shelf: &Shelf) {
     relate("compare(this, other)", "icompare(this, other)", |this, other| (this.cmp(other) as i32).into());
 
     // One character at a time, since the standard conversion of a whole string gives a final sigma.
-    shelf.add("toLower(this)", |_: &mut Vm, this: Str| {
-        Ok(this.chars().flat_map(char::to_lowercase).collect::<String>())
+    shelf.add("toLower(this)", |vm: &mut Vm, this: Str| {
+        convert_text(vm, text_pieces(&this), |piece| match piece.is_ascii() {
+            true => piece.to_ascii_lowercase(),
+            false => piece.chars().flat_map(char::to_lowercase).collect(),
+        })
     });
-    shelf.add("toUpper(this)", |_: &mut Vm, this: Str| Ok(this.to_uppercase()));
+    shelf.add("toUpper(this)", |vm: &mut Vm, this: Str| convert_text(vm, text_pieces(&this), str::to_uppercase));
     shelf.add("strip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_matches(is_space)));
     shelf.add("lstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_start_matches(is_space)));
     shelf.add("rstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_end_matches(is_space)));
@@ -66,7 +70,9 @@ pub(super) fn install_methods(shelf: &Shelf) {
     });
     shelf.add("replace(this, from, to)", replace);
     shelf.add("repeat(this, count)", repeat);
-    shelf.add("reverse(this)", |_: &mut Vm, this: Str| Ok(this.chars().rev().collect::<String>()));
+    shelf.add("reverse(this)", |vm: &mut Vm, this: Str| {
+        convert_text(vm, text_pieces(&this).rev(), |piece| piece.chars().rev().collect())
+    });
     shelf.add("join(this, parts)", |vm: &mut Vm, this: Str, Rest(parts)| {
         join(vm, "join", parts.into_iter(), &this)
     });
@@ -75,21 +81,26 @@ pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("opApply(this, mode)", |vm: &mut Vm, this: Str, mode| Ok(iterator(vm, this.into(), mode)));
 }
 
-fn fold(text: &str) -> String {
-    text.chars().default_case_fold().collect()
+fn fold(vm: &Vm, text: &str) -> Result<String> {
+    convert_text(vm, text_pieces(text), |piece| match piece.is_ascii() {
+        true => piece.to_ascii_lowercase(),
+        false => piece.chars().default_case_fold().collect(),
+    })
 }
 
 impl Case {
-    fn apply(self, text: &str) -> std::borrow::Cow<'_, str> {
-        match self {
+    fn apply<'a>(self, vm: &Vm, text: &'a str) -> Result<std::borrow::Cow<'a, str>> {
+        Ok(match self {
             Case::Exact => text.into(),
-            Case::Folded => fold(text).into(),
-        }
+            Case::Folded => fold(vm, text)?.into(),
+        })
     }
 
     /// How many of the characters of `text` lie wholly before a byte offset into what `apply` made of it.
     fn chars_before(self, text: &str, offset: usize) -> usize {
-        let Case::Folded = self else { return text[..offset].chars().count() };
+        if matches!(self, Case::Exact) || text.is_ascii() {
+            return text[..offset].chars().count();
+        }
         let size =
             |character| std::iter::once(character).default_case_fold().map(char::len_utf8).sum::<usize>();
         let ends = text.chars().scan(0, |end, character| {
@@ -112,11 +123,9 @@ fn start_position(vm: &Vm, function: &str, start: i64, len: usize, largest: usiz
 fn find(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i64>) -> Result<usize> {
     let (len, pattern) = (this.char_count(), as_string(vm, pattern)?);
     let start = start_position(vm, "find", start.0.unwrap_or(0), len, usize::MAX)?;
-    let rest = this.chars_in(start..len).filter(|_| !pattern.is_empty());
-    let found = rest.and_then(|rest| {
-        Some(start + case.chars_before(rest, case.apply(rest).find(&*case.apply(&pattern))?))
-    });
-    Ok(found.unwrap_or(len))
+    let Some(rest) = this.chars_in(start..len).filter(|_| !pattern.is_empty()) else { return Ok(len) };
+    let found = case.apply(vm, rest)?.find(&*case.apply(vm, &pattern)?);
+    Ok(found.map_or(len, |offset| start + case.chars_before(rest, offset)))
 }
 
 fn rfind(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i64>) -> Result<usize> {
@@ -125,9 +134,9 @@ fn rfind(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i
     if pattern.is_empty() {
         return Ok(len);
     }
-    let (text, pattern) = (case.apply(&this), case.apply(&pattern));
+    let (text, pattern) = (case.apply(vm, &this)?, case.apply(vm, &pattern)?);
     // A match has to begin before `start`, but may end after it.
-    let reach = case.apply(this.chars_in(0..start).unwrap_or_default()).len() + pattern.len() - 1;
+    let reach = case.apply(vm, this.chars_in(0..start).unwrap_or_default())?.len() + pattern.len() - 1;
     let found = text[..text.floor_char_boundary(reach)].rfind(&*pattern);
     Ok(found.map_or(len, |offset| case.chars_before(&this, offset)))
 }
@@ -136,9 +145,12 @@ fn as_string(vm: &Vm, text: Value) -> Result<Str> {
     text.as_str().map_or_else(|| concat::join(vm, &[text]), Ok)
 }
 
-fn pieces<'a>(vm: &Vm, mut pieces: impl Iterator<Item = &'a str>) -> Result<Array> {
+fn pieces<'a>(vm: &Vm, pieces: impl Iterator<Item = &'a str>) -> Result<Array> {
     let array = Array::new(&vm.heap);
-    pieces.try_for_each(|piece| array.push(&vm.heap, Str::new(&vm.heap, piece)?.into()))?;
+    for piece in pieces {
+        vm.poll()?;
+        array.push(&vm.heap, Str::new(&vm.heap, piece)?.into())?;
+    }
     Ok(array)
 }
 
@@ -159,6 +171,7 @@ fn replace(vm: &mut Vm, this: Str, from: Str, to: Str) -> Result<Str> {
     }
     let mut text = String::new();
     for (index, piece) in this.split(&*from).enumerate() {
+        vm.poll()?;
         push(&mut text, if index > 0 { &to } else { "" })?;
         push(&mut text, piece)?;
     }
@@ -177,12 +190,13 @@ fn repeat(vm: &mut Vm, this: Str, count: i64) -> Result<String> {
 fn join(vm: &Vm, function: &str, parts: impl Iterator<Item = Value>, separator: &str) -> Result<String> {
     let mut text = String::new();
     for (index, part) in parts.enumerate() {
+        vm.poll()?;
         if index > 0 && !separator.is_empty() {
             push(&mut text, separator)?;
         }
         match (part.as_str(), part.as_char()) {
             (Some(string), _) => push(&mut text, &string)?,
-            (_, Some(code)) => text.push(valid_char(vm, code)?),
+            (_, Some(code)) => push(&mut text, valid_char(vm, code)?.encode_utf8(&mut [0; 4]))?,
             _ => return Err(mismatch(vm, function, &format!("part {index}"), "a string or a char", part)),
         }
     }

@@ -10,7 +10,7 @@ use crate::lang::minid::semantics::{class, field, known_name, namespace};
 use crate::lang::minid::syntax::ast::{
     self, Admits, Call, Constraint, Definition, DefinitionKind, Name, Storage,
 };
-use crate::tree::{Expr, Node, Var};
+use crate::tree::{Expr, Function, Node, Var};
 
 impl Lowerer<'_> {
     pub fn literal(&mut self, definition: &Definition) -> Lowered {
@@ -116,7 +116,8 @@ impl Lowerer<'_> {
         let frame = mem::replace(&mut self.frame, self.outer.pop().expect("it was pushed above"));
         let (params, body) = lowered?;
         let env = self.frame.namespace.map(|namespace| Box::new(namespace.into()));
-        Ok(Node::Closure(Box::new(frame.finish(name, function.span, params, body)), env).at(function.span))
+        let lowered = Function { hidden: self.is_hidden, ..frame.finish(name, function.span, params, body) };
+        Ok(Node::Closure(Box::new(lowered), env).at(function.span))
     }
 
     fn function_body(&mut self, name: &str, function: &ast::Function) -> Lowered<(Vec<Var>, Vec<Expr>)> {

@@ -29,7 +29,7 @@ pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Program, name: &str) -> Low
     let mut names = Names::default();
     let frame = Frame::new(&mut names, program.has_vararg, &program.assigned_inside);
     let this = frame.this;
-    let mut lowerer = Lowerer { vm, source, names, frame, outer: Vec::new() };
+    let mut lowerer = Lowerer { vm, source, names, frame, outer: Vec::new(), is_hidden: program.is_hidden };
     let mut body = Vec::new();
     let statements = lowerer.statements(&program.body)?;
     let decorate = |lowerer: &mut Lowerer| lowerer.decorated(&program.decorators, this.into());
@@ -45,6 +45,7 @@ struct Lowerer<'a> {
     frame: Frame,
     /// The enclosing functions, outermost first.
     outer: Vec<Frame>,
+    is_hidden: bool,
 }
 
 /// An operand that has been evaluated, and can be used any number of times.

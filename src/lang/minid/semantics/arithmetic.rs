@@ -116,7 +116,7 @@ fn update_overload(search: &mut Search, operands: &[Value], methods: &[&'static 
 }
 
 pub fn plan_update(vm: &Vm, operands: &[Value], methods: &[&'static str]) -> Option<Plan> {
-    Search::plan(vm, |search| update_overload(search, operands, methods).map(Overload::action_in_place))
+    Search::plan(vm, |search| Some(update_overload(search, operands, methods)?.shortest_action(search, operands, true)))
 }
 
 macro_rules! step {

@@ -12,6 +12,7 @@ use super::search::{Found, Search};
 use super::table::Key;
 use super::types::{INSTANCE, Thread, Type, is_function, sort_of};
 use super::{Semantics, known_name};
+use crate::lang::minid::library;
 use crate::vm::{
     Action, Args, Coroutine, CoroutineState, Dispatch, Intrinsic, Operation, Plan, Result, Term, Vm,
 };
@@ -184,7 +185,7 @@ fn direct(vm: &Vm, operands: &[Value], context: Term, this: usize) -> Result<Pla
 fn method(search: &mut Search, name: Str, operands: &[Value], this: usize) -> Result<Action> {
     let (vm, subject, receiver, passed) = (search.vm, Term::Operand(1), operands[1], this..operands.len());
     if let Some(found) = search.method(&subject, receiver, name) {
-        return Call::of(found, passed).action(search);
+        return call_method(search, found, operands, this);
     }
     let fallback = search
         .metamethod(&subject, receiver, "opMethod")
@@ -212,7 +213,14 @@ fn super_method(search: &mut Search, name: Str, operands: &[Value]) -> Result<Ac
     }
     let found = search.inherited(base, name).filter(|found| !found.value.is_null());
     let found = found.ok_or_else(|| refuse(format!("class {} has no such method", base.name())))?;
-    Call::of(found, 2..operands.len()).action(search)
+    call_method(search, found, operands, 2)
+}
+
+fn call_method(search: &mut Search, method: Found, operands: &[Value], this: usize) -> Result<Action> {
+    match library::shortcut(search, &method, operands, this, false) {
+        Some(action) => Ok(action),
+        None => Call::of(method, this..operands.len()).action(search),
+    }
 }
 
 fn apply(search: &mut Search, name: Str, operands: &[Value]) -> Result<Action> {

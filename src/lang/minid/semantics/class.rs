@@ -2,7 +2,7 @@
 
 use std::cell::OnceCell;
 
-use davit_runtime::{Gc, Shape, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Heap, Shape, Str, Trace, Tracer, Value};
 
 use super::field::name_operand;
 use super::namespace::Namespace;
@@ -27,9 +27,14 @@ impl Trace for Class {
 impl Class {
     /// `added` guesses how many fields its instances will have beyond those of the base's.
     pub fn new(vm: &Vm, name: Str, base: Option<Gc<Class>>, added: usize) -> Gc<Class> {
-        let class = vm.foreign(Class { fields: Namespace::new(vm, name, None), base, root: OnceCell::new() });
-        let capacity = base.map_or(0, |base| base.root().capacity(&vm.heap)) + added;
-        class.root.get_or_init(|| Shape::family(&vm.heap, INSTANCE, class.into(), capacity));
+        vm.root(Class::unrooted(&vm.heap, name, base, added))
+    }
+
+    pub fn unrooted(heap: &Heap, name: Str, base: Option<Gc<Class>>, added: usize) -> Gc<Class> {
+        let fields = Gc::new(heap, Namespace::empty(heap, name, None));
+        let class = Gc::new(heap, Class { fields, base, root: OnceCell::new() });
+        let capacity = base.map_or(0, |base| base.root().capacity(heap)) + added;
+        class.root.get_or_init(|| Shape::family(heap, INSTANCE, class.into(), capacity));
         class
     }
 
@@ -52,7 +57,7 @@ impl Class {
     }
 }
 
-fn is_instance_of(vm: &Vm, value: Value, wanted: Gc<Class>) -> bool {
+pub fn is_instance_of(vm: &Vm, value: Value, wanted: Gc<Class>) -> bool {
     Class::of(vm, value).is_some_and(|class| Class::lineage(class).any(|ancestor| ancestor == wanted))
 }
 

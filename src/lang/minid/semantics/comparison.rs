@@ -11,6 +11,7 @@ use super::table::Table;
 use super::text::brief;
 use super::types::{INSTANCE, sort_of};
 use super::verdict::Verdict;
+use crate::lang::minid::library::Routine;
 use crate::tree::{Comparison, Relation, Unordered};
 use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
@@ -59,6 +60,9 @@ pub static ORDER: Operation = Operation::new("<=>", |vm, operands| {
     judge(vm, operands, Verdict::Order, || constant_order(vm, "<=>", operands).map(|order| vm.int(order)))
 })
 .planned(|vm, operands| match primitive_order(operands[0], operands[1]) {
+    Some(_) if operands[0].as_number().is_some() => {
+        Some(Plan::intrinsic(Intrinsic::Order).like(0, operands[0]).like(1, operands[1]))
+    }
     Some(_) => Some(Plan::intrinsic(Intrinsic::Leaf(&PRIMITIVE_ORDER))),
     None => plan_judged(vm, operands, Verdict::Order),
 });
@@ -138,7 +142,8 @@ pub fn compare(vm: &mut Vm, left: Value, right: Value) -> Result<Ordering> {
     if let Some(order) = primitive_order(left, right) {
         return Ok(order);
     }
-    let order = vm.scope(|vm| vm.perform(&ORDER, &[vm.root(left), vm.root(right)]))?;
+    // The routine has plans for `opCmp`, which performing the operation would look up each time.
+    let order = vm.scope(|vm| Routine::Ascending.run(vm, Value::NULL, &[vm.root(left), vm.root(right)]))?;
     Ok(order.as_int().unwrap_or(0).cmp(&0))
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use davit_runtime::{Types, Value};
 
 use super::namespace::Namespace;
-use super::search::{Overload, Search};
+use super::search::Search;
 use super::table::{self, Key, Table};
 use super::types::sort_of;
 use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
@@ -70,7 +70,7 @@ pub fn overloaded(
 }
 
 pub fn plan_overloaded(vm: &Vm, operands: &[Value], name: &'static str) -> Option<Plan> {
-    Search::plan(vm, |search| search.overload(operands, name).map(Overload::action))
+    Search::plan(vm, |search| Some(search.overload(operands, name)?.shortest_action(search, operands, false)))
 }
 
 /// The error for an operation that a value does not support, and that `metamethod` would add.
@@ -245,7 +245,7 @@ fn plan_length(vm: &Vm, operands: &[Value]) -> Option<Plan> {
         let count = |_| Action::Load(Term::Intrinsic(Intrinsic::Leaf(&table::COUNT), vec![FIRST]));
         search
             .overload(operands, "opLength")
-            .map(Overload::action)
+            .map(|overload| overload.shortest_action(search, operands, false))
             .or_else(|| Table::of(operands[0]).map(count))
     })
 }

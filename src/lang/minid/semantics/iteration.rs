@@ -5,6 +5,7 @@ use davit_runtime::{Types, Value};
 use super::search::Search;
 use super::table::Table;
 use super::types::{Thread, Type, sort_of};
+use crate::lang::minid::library;
 use crate::vm::{Action, CoroutineState, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 /// `(limit)`: fails unless it is an int.
@@ -79,6 +80,7 @@ fn mode(search: &mut Search, operands: &[Value]) -> Mode {
             Mode::Forward
         }
         Type::Table if search.metamethod(&Term::Operand(0), subject, "opApply").is_none() => Mode::Pairs,
+        Type::Instance if library::iterates_by_index(search, subject) => Mode::Forward,
         other => {
             search.like(&Term::Operand(0), subject);
             return match other {

@@ -22,6 +22,7 @@ pub mod index;
 pub mod iteration;
 pub mod namespace;
 pub mod search;
+pub mod storage;
 pub mod table;
 pub mod text;
 pub mod types;
@@ -47,6 +48,8 @@ pub struct Semantics {
     dictionaries_are_plain: Watch,
     /// The function that stands in for a thread that is called.
     resume: Value,
+    /// [`storage::KEY`], which is needed too often to look up.
+    storage_key: Str,
     /// The function that reaches each verdict, and whether it is for a reflected call.
     verdicts: RefCell<HashMap<(Verdict, bool), Value>>,
 }
@@ -55,7 +58,8 @@ impl Semantics {
     pub fn new(vm: &Vm) -> Semantics {
         let (names, table_roots, dictionaries_are_plain, verdicts) = Default::default();
         let resume = vm.foreign(Native::new("resume", call::resume)).into();
-        Semantics { names, table_roots, dictionaries_are_plain, resume, verdicts }
+        let storage_key = Str::new(&vm.heap, storage::KEY).expect("a short string always fits");
+        Semantics { names, table_roots, dictionaries_are_plain, resume, storage_key, verdicts }
     }
 
     #[inline]
@@ -69,6 +73,7 @@ impl Trace for Semantics {
         self.names.borrow().trace(tracer);
         self.table_roots.borrow().trace(tracer);
         self.resume.trace(tracer);
+        self.storage_key.trace(tracer);
         self.verdicts.borrow().trace(tracer);
     }
 }

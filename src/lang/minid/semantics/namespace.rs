@@ -1,10 +1,14 @@
 //! Namespaces, and the globals that live in them.
 
+use std::cell::Cell;
+
 use davit_runtime::{Gc, Global, Heap, Map, Object, Str, Trace, Tracer, Value};
 
 use super::field::name_operand;
 use super::search::Search;
+use super::storage;
 use super::types::sort_of;
+use crate::lang::minid::library::Stock;
 use crate::vm::{Action, Operation, Result, Signal, Term, Vm};
 
 /// Named cells. A class keeps its fields in one too.
@@ -16,6 +20,8 @@ pub struct Namespace {
     absent: Map,
     /// If there is one, the namespace has no cells, and shows this instance's own fields instead.
     instance: Option<Object>,
+    /// The builtins that it gets when it is first used.
+    pub stock: Cell<Option<Stock>>,
 }
 
 impl Trace for Namespace {
@@ -23,18 +29,31 @@ impl Trace for Namespace {
         self.name.trace(tracer);
         self.parent.trace(tracer);
         self.instance.trace(tracer);
+        self.stock.get().trace(tracer);
         [self.present, self.absent].trace(tracer);
     }
 }
 
 impl Namespace {
     pub fn new(vm: &Vm, name: Str, parent: Option<Gc<Namespace>>) -> Gc<Namespace> {
-        let (present, absent) = (Map::new(&vm.heap), Map::new(&vm.heap));
-        vm.foreign(Namespace { name, parent, present, absent, instance: None })
+        vm.foreign(Namespace::empty(&vm.heap, name, parent))
+    }
+
+    pub fn empty(heap: &Heap, name: Str, parent: Option<Gc<Namespace>>) -> Namespace {
+        let (present, absent) = (Map::new(heap), Map::new(heap));
+        Namespace { name, parent, present, absent, instance: None, stock: Cell::new(None) }
     }
 
     pub fn view(vm: &Vm, name: Str, instance: Object) -> Gc<Namespace> {
-        vm.foreign(Namespace { instance: Some(instance), ..*Namespace::new(vm, name, None) })
+        vm.foreign(Namespace { instance: Some(instance), ..Namespace::empty(&vm.heap, name, None) })
+    }
+
+    #[inline]
+    fn present(&self, heap: &Heap) -> Map {
+        if let Some(stock) = self.stock.get() {
+            stock.deliver(heap);
+        }
+        self.present
     }
 
     /// A namespace and its ancestors, from the inside out.
@@ -50,14 +69,14 @@ impl Namespace {
     }
 
     pub fn len(&self, heap: &Heap) -> usize {
-        self.instance.map_or(self.present.len(), |instance| instance.len(heap))
+        if self.instance.is_some() { self.names(heap).count() } else { self.present(heap).len() }
     }
 
     /// The cell of a field. A view gives a copy, which is good for reading once.
     pub fn cell(&self, heap: &Heap, name: Str) -> Option<Gc<Global>> {
         match self.instance {
             Some(instance) => Some(Global::holding(heap, instance.get(heap, name.into())?)),
-            None => self.present.get(name.into())?.as_foreign(),
+            None => self.present(heap).get(name.into())?.as_foreign(),
         }
     }
 
@@ -98,13 +117,13 @@ impl Namespace {
         if let Some(instance) = self.instance {
             return matches!(instance.remove(heap, name.into()), Ok(Some(_)));
         }
-        let cell = self.present.remove(heap, name.into()).and_then(Value::as_foreign::<Global>);
+        let cell = self.present(heap).remove(heap, name.into()).and_then(Value::as_foreign::<Global>);
         cell.map(|cell| cell.remove()).is_some()
     }
 
     pub fn clear(&self, heap: &Heap) {
-        self.instance.into_iter().for_each(|instance| instance.clear(heap));
-        self.present
+        self.instance.into_iter().for_each(|instance| storage::clear_fields(heap, instance));
+        self.present(heap)
             .iter()
             .filter_map(|(_, cell)| cell.as_foreign::<Global>())
             .for_each(|cell| cell.remove());
@@ -115,16 +134,17 @@ impl Namespace {
     pub fn entry_from(&self, heap: &Heap, from: usize) -> Option<(usize, Value, Value)> {
         if let Some(instance) = self.instance {
             let position = instance.next_position(heap, from)?;
-            return instance.entry(heap, position).map(|(name, value)| (position, name, value));
+            let (name, value) = instance.entry(heap, position)?;
+            return if storage::is_key(name) { self.entry_from(heap, position + 1) } else { Some((position, name, value)) };
         }
-        let position = self.present.next_position(from)?;
+        let position = self.present(heap).next_position(from)?;
         let (name, cell) = self.present.entry(position)?;
         Some((position, name, cell.as_foreign::<Global>()?.get(heap)))
     }
 
     pub fn names(&self, heap: &Heap) -> impl Iterator<Item = Str> {
-        let shown = self.instance.into_iter().flat_map(|instance| instance.iter(heap));
-        self.present.iter().chain(shown).filter_map(|(name, _)| name.as_str())
+        let shown = self.instance.into_iter().flat_map(|instance| storage::fields(heap, instance));
+        self.present(heap).iter().chain(shown).filter_map(|(name, _)| name.as_str())
     }
 }
 

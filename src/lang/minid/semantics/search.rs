@@ -55,6 +55,15 @@ impl<'a> Search<'a> {
         Plan { guards: self.guards, watches: self.watches, action, reusable: self.notes }
     }
 
+    pub fn is_noting(&self) -> bool {
+        self.notes
+    }
+
+    /// Makes the answer one for now only.
+    pub fn stop_noting(&mut self) {
+        self.notes = false;
+    }
+
     pub fn rely_on(&mut self, watch: Watch) {
         self.watches.push(watch);
     }
@@ -232,9 +241,10 @@ impl Overload {
         self.action_giving(false)
     }
 
-    /// The planned form of [`Overload::finish_in_place`].
-    pub fn action_in_place(self) -> Action {
-        self.action_giving(true)
+    /// The planned form of [`Overload::finish`] or [`Overload::finish_in_place`] for a call that is not
+    /// reflected. It makes no call where the library knows a shorter way.
+    pub fn shortest_action(self, search: &mut Search, operands: &[Value], is_in_place: bool) -> Action {
+        library::shortcut(search, &self.method, operands, 0, is_in_place).unwrap_or_else(|| self.action_giving(is_in_place))
     }
 
     fn action_giving(self, constructs: bool) -> Action {

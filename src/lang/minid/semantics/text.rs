@@ -58,6 +58,7 @@ pub fn push_text(vm: &mut Vm, text: &mut String, value: Value) -> Result<()> {
 fn push_array(vm: &Vm, text: &mut String, array: Array) -> Result<()> {
     text.push('[');
     for (index, element) in array.iter(&vm.heap).enumerate() {
+        vm.poll()?;
         push(text, if index > 0 { ", " } else { "" })?;
         text.extend(quote_for(element));
         push_raw(vm, text, element)?;

@@ -15,6 +15,7 @@ pub struct Program {
     pub has_vararg: bool,
     /// See [`Function::assigned_inside`].
     pub assigned_inside: HashSet<Str>,
+    pub is_hidden: bool,
 }
 
 #[derive(Clone, Copy)]

@@ -27,6 +27,8 @@ pub enum Form {
     Module,
     Statements,
     Expression,
+    /// An expression of the library's own, whose functions are hidden from stack traces.
+    Library,
 }
 
 pub fn parse(vm: &Vm, source: &Rc<Source>, form: Form) -> Parse<Program> {
@@ -35,7 +37,7 @@ pub fn parse(vm: &Vm, source: &Rc<Source>, form: Form) -> Parse<Program> {
         Parser { vm, tokens, assigned: Assigned::default(), instance_fields: HashSet::default() };
     let (decorators, first) = if form == Form::Module { parser.module_line()? } else { (Vec::new(), None) };
     let mut body: Vec<Stmt> = first.into_iter().collect();
-    if form == Form::Expression {
+    if matches!(form, Form::Expression | Form::Library) {
         let value = parser.expression()?;
         body.push(Stmt::Return(value.span, vec![value]));
     } else {
@@ -47,6 +49,7 @@ pub fn parse(vm: &Vm, source: &Rc<Source>, form: Form) -> Parse<Program> {
     Ok(Program {
         decorators,
         body,
+        is_hidden: form == Form::Library,
         has_vararg: form != Form::Module,
         assigned_inside: parser.assigned.inside,
     })

@@ -1,0 +1,183 @@
+//! The module `regexp`.
+
+mod automaton;
+mod syntax;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use davit_runtime::{Array, Gc, Mutable, Str, Trace, Tracer, Value};
+
+pub use automaton::Cache;
+
+use super::params::{Function, OrDefault, Rules, bad_result, mismatch, param};
+use super::{Shelf, classes, closure};
+use crate::lang::common::builtin::builtin;
+use crate::lang::minid::semantics::text::{brief, push};
+use crate::lang::minid::semantics::types::is_function;
+use crate::lang::minid::semantics::{known_name, storage};
+use crate::vm::{Result, Vm};
+use automaton::{Automaton, Match, Searcher};
+
+const PATTERNS: [(&str, &str); 15] = [
+    ("alpha", r"^[a-zA-Z_]+$"),
+    ("digit", r"^\d+$"),
+    ("hexdigit", r"^[0-9A-Fa-f]+$"),
+    ("octdigit", r"^[0-7]+$"),
+    ("space", r"^\s+$"),
+    ("symbol", r"^[\(\)\[\]\.,;=\<\>\+\-\*/&\^]+$"),
+    ("chinese", "^[\u{4e00}-\u{9fa5}]+$"),
+    ("usZip", r"^\d{5}$"),
+    ("cnZip", r"^\d{6}$"),
+    ("usPhone", r"^(?(?1-)?\d{3}-)?\d{3}-\d{4}$"),
+    ("cnMobile", r"^(?\(\d{2,3}\)|\d{3}-)?13\d{9}$"),
+    ("cnPhone", r"\d{3}-\d{8}|\d{4}-\d{7}"),
+    ("cnIDcard", r"\d{18}|\d{15}"),
+    ("email", r"\w+(?[\-+.]\w+)*@\w+(?[\-.]\w+)*\.\w+(?[\-.]\w+)*"),
+    ("url", r"(?[a-zA-Z]+://)?[\w\-]+(?\.[\w\-]+)+(?:\d+)?(?/[\w\-./?%&=+#~:]*)?"),
+];
+
+/// The storage of a `regexp.Regexp`.
+struct State {
+    automaton: Arc<Automaton>,
+    is_global: bool,
+    subject: Str,
+    /// In bytes.
+    position: usize,
+    last: Option<Match>,
+    searcher: Searcher,
+}
+
+impl Trace for State {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.subject.trace(tracer);
+    }
+}
+
+#[derive(Clone, Copy)]
+struct Regexp {
+    instance: Value,
+    state: Gc<Mutable<State>>,
+}
+
+param!(Regexp, "an initialized Regexp", |vm, instance| storage::get(vm, instance).map(|state| Regexp { instance, state }));
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.export(&["Regexp"]);
+    PATTERNS.iter().for_each(|(name, pattern)| shelf.value(name, shelf.string(pattern)));
+}
+
+pub(super) fn install_private(shelf: &Shelf) {
+    shelf.class("Regexp", None, &[install_methods]);
+}
+
+fn install_methods(shelf: &Shelf) {
+    shelf.add("constructor(this, pattern, flags)", construct);
+    shelf.add("search(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
+        this.search(vm, subject);
+        Ok(this.instance)
+    });
+    shelf.add("test(this, subject)", |vm: &mut Vm, this: Regexp, subject: Option<Str>| {
+        subject.into_iter().for_each(|subject| this.search(vm, subject));
+        Ok(this.advance(vm)?.is_some())
+    });
+    shelf.add("match(this, group)", |vm: &mut Vm, this: Regexp, given: Option<Value>| {
+        let given = given.unwrap_or(Value::from(0));
+        match (given.as_int(), given.as_str()) {
+            (Some(group), _) => this.part(vm, |last, _| last.0.get(usize::try_from(group).ok()?)?.clone()),
+            (_, Some(subject)) => all_matches(vm, this, subject).map(Value::from),
+            _ => Err(mismatch(vm, "match", "group", "an int or a string", given)),
+        }
+    });
+    shelf.add("pre(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, _| Some(0..last.whole().start)));
+    shelf.add("post(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, len| Some(last.whole().end..len)));
+    shelf.add("opApply(this)", |vm: &mut Vm, this: Regexp| {
+        let next = builtin::<Rules, _>("iterator(this, count)", 0, |vm: &mut Vm, this: Regexp, count: i64| {
+            Ok(this.advance(vm)?.map_or(Value::NOTHING, |_| vm.pack(&[vm.int(count.wrapping_add(1)), this.instance])))
+        });
+        Ok([closure(vm, next, &[]).into(), this.instance, Value::from(-1)])
+    });
+    shelf.add("find(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
+        this.search(vm, subject);
+        Ok(this.advance(vm)?.map_or(subject.char_count(), |whole| subject[..whole.start].chars().count()))
+    });
+    shelf.add("split(this, subject)", split);
+    shelf.add("replace(this, subject, by)", replace);
+}
+
+fn construct(vm: &mut Vm, this: Value, pattern: Str, flags: OrDefault<Str>) -> Result<()> {
+    let instance = classes::unconstructed(vm, classes::named(vm, "Regexp")?, this)?;
+    let automaton = Automaton::new(vm, &pattern)
+        .map_err(|flaw| vm.error(format!("Regexp: the pattern {} is malformed: {flaw}", brief(vm, pattern.into()))))?;
+    let (is_global, subject) = (flags.0.is_some_and(|flags| flags.contains('g')), known_name(vm, ""));
+    let state = State { automaton, is_global, subject, position: 0, last: None, searcher: Searcher::default() };
+    storage::set(vm, instance, Gc::mutable(&vm.heap, state))
+}
+
+impl Regexp {
+    fn search(self, vm: &Vm, subject: Str) {
+        let state = &mut *self.state.write(&vm.heap);
+        (state.subject, state.position, state.last, state.searcher) = (subject, 0, None, Searcher::default());
+    }
+
+    /// Finds the next match, and gives its bytes.
+    fn advance(self, vm: &Vm) -> Result<Option<Range<usize>>> {
+        let state = &mut *self.state.write(&vm.heap);
+        state.last = state.searcher.find(vm, &state.automaton, &state.subject, state.position)?;
+        if let Some(last) = &state.last {
+            state.position = last.resumption(&state.subject);
+        }
+        Ok(state.last.as_ref().map(Match::whole))
+    }
+
+    /// The part of the subject that `pick` chooses, given the last match and the subject's length, or else "".
+    fn part(self, vm: &Vm, pick: impl FnOnce(&Match, usize) -> Option<Range<usize>>) -> Result<Value> {
+        let state = self.state.read(&vm.heap);
+        let range = state.last.as_ref().and_then(|last| pick(last, state.subject.len()));
+        vm.string(&state.subject[range.unwrap_or_default()]).map(Value::from)
+    }
+}
+
+fn all_matches(vm: &Vm, this: Regexp, subject: Str) -> Result<Array> {
+    let (texts, is_global) = (Array::new(&vm.heap), this.state.read(&vm.heap).is_global);
+    this.search(vm, subject);
+    while (is_global || texts.is_empty())
+        && let Some(whole) = this.advance(vm)?
+    {
+        texts.push(&vm.heap, Str::new(&vm.heap, &subject[whole])?.into())?;
+    }
+    Ok(texts)
+}
+
+fn split(vm: &mut Vm, this: Regexp, subject: Str) -> Result<Array> {
+    let (pieces, mut start) = (Array::new(&vm.heap), 0);
+    let add = |piece: &str| pieces.push(&vm.heap, Str::new(&vm.heap, piece)?.into());
+    this.search(vm, subject);
+    while let Some(whole) = this.advance(vm)? {
+        add(&subject[start..whole.start])?;
+        start = whole.end;
+    }
+    add(&subject[start..])?;
+    Ok(pieces)
+}
+
+fn replace(vm: &mut Vm, this: Regexp, subject: Str, by: Value) -> Result<String> {
+    if by.as_str().is_none() && !is_function(by) {
+        return Err(mismatch(vm, "replace", "by", "a string or a function", by));
+    }
+    let (mut text, mut start) = (String::new(), 0);
+    this.search(vm, subject);
+    while let Some(whole) = this.advance(vm)? {
+        push(&mut text, &subject[start..whole.start])?;
+        start = whole.end;
+        let position = this.state.read(&vm.heap).position;
+        let result = if is_function(by) { Function(by).call(vm, &[Value::NULL, this.instance])? } else { by };
+        push(&mut text, &result.as_str().ok_or_else(|| bad_result(vm, "replace", "a string", result))?)?;
+        // The function may have used this very Regexp for another search.
+        if Value::from(this.state.read(&vm.heap).subject) != Value::from(subject) {
+            this.search(vm, subject);
+        }
+        this.state.write(&vm.heap).position = position;
+    }
+    push(&mut text, &subject[start..]).map(|()| text)
+}

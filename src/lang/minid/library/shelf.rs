@@ -1,0 +1,149 @@
+//! Filling namespaces with builtins. To keep start-up short, most are filled only when they are first used.
+
+use std::cell::Cell;
+
+use davit_runtime::{Gc, Heap, Object, Str, Trace, Tracer, Value};
+
+use super::params::Rules;
+use crate::lang::common::builtin::{Builtin, builtin};
+use crate::lang::minid::semantics::class::Class;
+use crate::lang::minid::semantics::namespace::Namespace;
+use crate::lang::minid::semantics::storage;
+use crate::vm::{Intrinsic, Native};
+
+pub(super) type Install = fn(&Shelf);
+
+/// The builtins that are meant for one namespace.
+#[derive(Clone, Copy)]
+pub struct Stock {
+    namespace: Gc<Namespace>,
+    installs: &'static [Install],
+    /// The environment of its natives.
+    env: Gc<Namespace>,
+    private: Gc<Namespace>,
+    /// 1 for functions, which ignore `this`, and 0 for methods.
+    skip: usize,
+}
+
+impl Trace for Stock {
+    fn trace(&self, tracer: &mut Tracer) {
+        [self.env, self.private].trace(tracer);
+    }
+}
+
+impl Stock {
+    pub(super) fn functions(namespace: Gc<Namespace>, private: Gc<Namespace>, installs: &'static [Install]) -> Stock {
+        Stock { namespace, installs, env: namespace, private, skip: 1 }
+    }
+
+    pub(super) fn methods(namespace: Gc<Namespace>, private: Gc<Namespace>, installs: &'static [Install]) -> Stock {
+        Stock { skip: 0, ..Stock::functions(namespace, private, installs) }
+    }
+
+    pub(super) fn within(self, env: Gc<Namespace>) -> Stock {
+        Stock { env, ..self }
+    }
+
+    /// Leaves it to the namespace, which must be new, to ask for delivery.
+    pub(super) fn order(self) {
+        self.namespace.stock.set(Some(self));
+    }
+
+    #[cold]
+    pub fn deliver(self, heap: &Heap) {
+        self.namespace.stock.set(None);
+        let shelf = Shelf::new(heap, self);
+        self.installs.iter().for_each(|install| install(&shelf));
+        // So little is refused only to a script that is being stopped. The next one will try again.
+        if shelf.is_short.get() {
+            self.order();
+        }
+    }
+}
+
+/// A namespace that is being filled.
+pub(super) struct Shelf<'a> {
+    pub heap: &'a Heap,
+    stock: Stock,
+    /// Whether something was left out for want of memory.
+    is_short: Cell<bool>,
+}
+
+impl Shelf<'_> {
+    pub fn new(heap: &Heap, stock: Stock) -> Shelf<'_> {
+        Shelf { heap, stock, is_short: Cell::new(false) }
+    }
+
+    pub fn namespace(&self) -> Gc<Namespace> {
+        self.stock.namespace
+    }
+
+    fn note(&self, has_succeeded: bool) {
+        self.is_short.update(|is_short| is_short || !has_succeeded);
+    }
+
+    pub fn string(&self, text: &str) -> Str {
+        Str::new(self.heap, text).inspect_err(|_| self.note(false)).unwrap_or(self.namespace().name)
+    }
+
+    pub fn value(&self, name: &str, value: impl Into<Value>) {
+        let name = self.string(name);
+        self.note(!self.is_short.get() && self.namespace().set(self.heap, name, value.into()).is_ok());
+    }
+
+    /// Offers members of the private namespace under the same names.
+    pub fn export(&self, names: &[&str]) {
+        for name in names {
+            let value = self.stock.private.get(self.heap, self.string(name));
+            self.note(value.is_some());
+            self.value(name, value.unwrap_or_default());
+        }
+    }
+
+    /// Adds a class whose instances have native storage. One without a base derives from nothing.
+    pub fn class(&self, name: &str, base: Option<Gc<Class>>, installs: &'static [Install]) -> Gc<Class> {
+        let class = Class::unrooted(self.heap, self.string(name), base, base.is_none().into());
+        Stock::methods(class.fields, self.stock.private, installs).within(self.stock.env).order();
+        self.value(name, class);
+        class
+    }
+
+    pub fn instance(&self, name: &str, class: Gc<Class>, data: impl Trace) {
+        let (instance, data) = (Object::new(self.heap, class.root()), Gc::new(self.heap, data));
+        self.note(instance.set_field(self.heap, self.string(storage::KEY), data.into()).is_ok());
+        self.value(name, instance);
+    }
+
+    /// A native's environment is the first value that it keeps.
+    pub fn wrap(&self, native: Native, kept: &[Value]) -> Gc<Native> {
+        Gc::new(self.heap, native.keeping(&[self.stock.env.into()]).keeping(kept))
+    }
+
+    fn native(&self, native: Native, kept: &[Value]) {
+        let native = self.wrap(native, kept);
+        self.value(&native.name, native);
+    }
+
+    pub fn add<P>(&self, signature: &'static str, function: impl Builtin<Rules, P>) {
+        self.native(builtin(signature, self.stock.skip, function), &[]);
+    }
+
+    /// Adds a member of a class that ignores `this`.
+    pub fn add_static<P>(&self, signature: &'static str, function: impl Builtin<Rules, P>) {
+        self.native(builtin(signature, 1, function), &[]);
+    }
+
+    /// Adds a function for which compiled code may use `intrinsic`.
+    pub fn inline<P>(&self, signature: &'static str, intrinsic: Intrinsic, function: impl Builtin<Rules, P>) {
+        self.native(builtin(signature, self.stock.skip, function).inlined_as(intrinsic, self.stock.skip), &[]);
+    }
+
+    /// Adds a function that plans can recognise by [`mark_of`].
+    pub fn marked<P>(&self, signature: &'static str, mark: impl Trace, function: impl Builtin<Rules, P>) {
+        self.native(builtin(signature, self.stock.skip, function), &[Gc::new(self.heap, mark).into()]);
+    }
+}
+
+pub(super) fn mark_of<T: Trace + Copy>(function: Value) -> Option<T> {
+    function.as_foreign::<Native>()?.kept().get(1)?.as_foreign::<T>().map(|mark| *mark)
+}

@@ -1,0 +1,123 @@
+//! The module `stream`: its classes, and the methods that every stream has.
+
+mod channel;
+mod device;
+mod reading;
+mod writing;
+
+use std::cell::Cell;
+use std::io::SeekFrom;
+
+use davit_runtime::{Gc, Value};
+
+pub(super) use channel::{Channel, settle_files};
+pub use channel::{Unflushed, complete_files};
+pub(super) use device::{Access, Device, Stream, make_room};
+pub(super) use reading::{lines, read_into};
+pub(super) use writing::write_items;
+
+use super::params::{Char, Rules, param};
+use super::shelf::Install;
+use super::vector::Vector;
+use super::{Shelf, classes};
+use crate::lang::common::builtin::Returned;
+use crate::lang::minid::semantics::storage;
+use crate::lang::minid::semantics::text::brief;
+use crate::vm::{self, Result, Vm};
+
+pub(super) const STANDARD: [&str; 3] = ["stdin", "stdout", "stderr"];
+
+/// By [`Access`]: the class, and the one derived from it for Vectors.
+const CLASSES: [[&str; 2]; 3] =
+    [["InStream", "VectorInStream"], ["OutStream", "VectorOutStream"], ["InoutStream", "VectorInoutStream"]];
+
+/// An instance of any of the classes.
+#[derive(Clone, Copy)]
+pub struct Handle {
+    instance: Value,
+    stream: Gc<Stream>,
+}
+
+struct Readable(Handle);
+struct Writable(Handle);
+
+impl Handle {
+    fn of(vm: &Vm, instance: Value) -> Option<Handle> {
+        storage::get(vm, instance).map(|stream| Handle { instance, stream })
+    }
+}
+
+param!(Handle, "a stream", |vm, value| Handle::of(vm, value));
+param!(Readable, "an InStream or an InoutStream", |vm, value| {
+    Handle::of(vm, value).filter(|handle| handle.stream.access != Access::Out).map(Readable)
+});
+param!(Writable, "an OutStream or an InoutStream", |vm, value| {
+    Handle::of(vm, value).filter(|handle| handle.stream.access != Access::In).map(Writable)
+});
+
+impl Returned<Rules> for Handle {
+    fn into_value(self, _: &Vm) -> Result<Value> {
+        Ok(self.instance)
+    }
+}
+
+/// An instance of the class that suits a stream.
+pub(super) fn instance(vm: &Vm, stream: Stream) -> Result<Value> {
+    classes::instance(vm, classes::named(vm, CLASSES[stream.access as usize][0])?, vm.foreign(stream))
+}
+
+pub(super) fn install(shelf: &Shelf) {
+    shelf.export(CLASSES.as_flattened());
+    shelf.export(&STANDARD);
+}
+
+pub(super) fn install_private(shelf: &Shelf) {
+    let pair = |access: Access, methods: &'static [Install], constructor: &'static [Install]| {
+        let [plain, for_vectors] = CLASSES[access as usize];
+        let class = shelf.class(plain, None, methods);
+        shelf.class(for_vectors, Some(class), constructor);
+        class
+    };
+    let input = pair(Access::In, &[install_methods, reading::install_methods], &[|shelf| add_constructor(shelf, Access::In)]);
+    let output = pair(Access::Out, &[install_methods, writing::install_methods], &[|shelf| add_constructor(shelf, Access::Out)]);
+    pair(
+        Access::Inout,
+        &[install_methods, reading::install_methods, writing::install_methods],
+        &[|shelf| add_constructor(shelf, Access::Inout)],
+    );
+    shelf.instance("stdin", input, Stream::standard_input());
+    shelf.instance("stdout", output, Stream::new(Device::Output(vm::Stream::Output), Access::Out));
+    shelf.instance("stderr", output, Stream::new(Device::Output(vm::Stream::Error), Access::Out));
+}
+
+fn add_constructor(shelf: &Shelf, access: Access) {
+    shelf.add("constructor(this, vector)", move |vm: &mut Vm, this: Value, vector: Vector| {
+        let instance = classes::unconstructed(vm, classes::named(vm, CLASSES[access as usize][1])?, this)?;
+        storage::set(vm, instance, vm.foreign(Stream::new(Device::Vector(vector.run, Cell::new(0)), access)))
+    });
+}
+
+fn install_methods(shelf: &Shelf) {
+    shelf.add("constructor(this)", |vm: &mut Vm| {
+        Err::<(), _>(vm.error("a stream cannot be constructed directly; open a file with io, or use a Vector stream"))
+    });
+    shelf.add("position(this, position)", |vm: &mut Vm, this: Handle, position: Option<i64>| match position {
+        Some(position) => this.stream.seek(vm, "position", SeekFrom::Start(position as u64)).map(|_| Value::NOTHING),
+        None => Ok(vm.int(this.stream.seek(vm, "position", SeekFrom::Current(0))? as i64)),
+    });
+    shelf.add("seek(this, offset, from)", |vm: &mut Vm, this: Handle, offset: i64, Char(from)| {
+        let to = match char::from_u32(from) {
+            Some('b') => SeekFrom::Start(offset as u64),
+            Some('c') => SeekFrom::Current(offset),
+            Some('e') => SeekFrom::End(offset),
+            _ => {
+                let given = brief(vm, Value::char(from));
+                return Err(vm.error(format!("seek: expected 'b', 'c' or 'e' for 'from', but was given {given}")));
+            }
+        };
+        this.stream.seek(vm, "seek", to).map(|_| this)
+    });
+    shelf.add("size(this)", |vm: &mut Vm, this: Handle| this.stream.size(vm, "size").map(|size| size as i64));
+    shelf.add("close(this)", |vm: &mut Vm, this: Handle| this.stream.close(vm, "close"));
+    shelf.add("isOpen(this)", |_: &mut Vm, this: Handle| Ok(this.stream.is_open.get()));
+}
