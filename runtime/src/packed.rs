@@ -87,7 +87,11 @@ impl Format {
     /// An integer format takes an int, and a float format any number.
     #[inline(always)]
     pub fn encode(self, value: Value) -> Option<u64> {
-        Some(if self.is_float() { self.float_bits(value.as_number()?) } else { self.int_bits(value.as_int()?) })
+        Some(if self.is_float() {
+            self.float_bits(value.as_number()?)
+        } else {
+            self.int_bits(value.as_int()?)
+        })
     }
 
     #[inline(always)]
@@ -130,7 +134,10 @@ impl Packed {
 
     pub fn zeros(heap: &Heap, format: Format, len: usize) -> Result<Gc<Packed>, OutOfMemory> {
         let store = new_store(heap, format, len)?.into();
-        Ok(Gc::new(heap, Packed { store, len: (len as u32).into(), format: format.into(), is_exact: false.into() }))
+        Ok(Gc::new(
+            heap,
+            Packed { store, len: (len as u32).into(), format: format.into(), is_exact: false.into() },
+        ))
     }
 
     #[inline(always)]
@@ -242,7 +249,11 @@ impl Packed {
         let slot = |slot: usize| {
             let offset = slot * 8 - to * size + from.start * size;
             let (low, shift) = (theirs[offset / 8].get(), offset % 8 * 8);
-            ours[slot].set(if shift == 0 { low } else { low >> shift | theirs[offset / 8 + 1].get() << (64 - shift) });
+            ours[slot].set(if shift == 0 {
+                low
+            } else {
+                low >> shift | theirs[offset / 8 + 1].get() << (64 - shift)
+            });
         };
         if to <= from.start {
             head.for_each(item);
@@ -274,7 +285,9 @@ impl Packed {
 
     pub fn write_bytes(&self, offset: usize, bytes: &[u8]) {
         for (index, within, part) in self.pieces(offset..offset + bytes.len()) {
-            let put = |item: u64, (at, &byte): (usize, &u8)| item & !(0xff << (8 * at)) | u64::from(byte) << (8 * at);
+            let put = |item: u64, (at, &byte): (usize, &u8)| {
+                item & !(0xff << (8 * at)) | u64::from(byte) << (8 * at)
+            };
             self.set_bits(index, within.zip(&bytes[part]).fold(self.bits(index), put));
         }
     }

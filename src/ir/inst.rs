@@ -344,9 +344,9 @@ impl Helper {
         ];
         match self {
             Helper::Intrinsic(Intrinsic::Leaf(leaf)) if leaf.effects == Effects::Contained => Writes::Nothing,
-            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push | Intrinsic::PushItem(_)) => {
-                Writes::Regions(ARRAYS_AND_VARIABLES)
-            }
+            Helper::Intrinsic(
+                Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push | Intrinsic::PushItem(_),
+            ) => Writes::Regions(ARRAYS_AND_VARIABLES),
             Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),
             Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),
             Helper::SetGlobal(_) => Writes::Regions(&[Region::Global]),

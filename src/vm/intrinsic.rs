@@ -163,7 +163,12 @@ impl Intrinsic {
         };
         let order = || match (first.as_int(), operands[1].as_int()) {
             (Some(left), Some(right)) => Some(left.cmp(&right)),
-            _ => Some(first.as_number()?.partial_cmp(&operands[1].as_number()?).unwrap_or(std::cmp::Ordering::Equal)),
+            _ => Some(
+                first
+                    .as_number()?
+                    .partial_cmp(&operands[1].as_number()?)
+                    .unwrap_or(std::cmp::Ordering::Equal),
+            ),
         };
         let run = |format| first.as_foreign::<Packed>().filter(|run| run.is_plainly(format));
         match self {

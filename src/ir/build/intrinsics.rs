@@ -100,7 +100,8 @@ impl Builder<'_> {
     fn is_among(&mut self, character: Slot, set: u128) -> Option<Slot> {
         let character = self.narrow(character, Types::CHAR, ExitReason::Type)?;
         let code = self.compute(Inst::Unary(Unary::CharToInt, character.val), Types::SMALL_INT).val;
-        let [one, half, end, low, high] = [1, 64, 128, set as i64, (set >> 64) as i64].map(|int| self.int(int));
+        let [one, half, end, low, high] =
+            [1, 64, 128, set as i64, (set >> 64) as i64].map(|int| self.int(int));
         let is_ascii = self.flag(Inst::Binary(Binary::Below, code, end));
         self.check(is_ascii, true, ExitReason::Declined)?;
         let is_low = self.flag(Inst::Binary(Binary::Below, code, half));
@@ -115,7 +116,9 @@ impl Builder<'_> {
         let (left, right, types) = (operands[0].val, operands[1].val, operands[0].types | operands[1].types);
         let [is_less, is_greater] = match [Relation::Less, Relation::Greater] {
             both if types.within(Types::INT) => both.map(|relation| self.compare(relation, left, right)),
-            both if types == Types::FLOAT => both.map(|relation| self.float_compare(relation, false, left, right)),
+            both if types == Types::FLOAT => {
+                both.map(|relation| self.float_compare(relation, false, left, right))
+            }
             _ => return self.call_intrinsic(intrinsic, operands),
         };
         if intrinsic != Intrinsic::Order {

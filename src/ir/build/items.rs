@@ -18,7 +18,8 @@ impl Builder<'_> {
     pub fn packed(&mut self, value: Slot, format: Option<Format>) -> Option<(Val, Slot)> {
         let run = self.check_shape(value, Gc::<Packed>::shape(&self.vm.heap), ExitReason::Shape)?.val;
         if let Some(format) = format {
-            let found = self.compute(Inst::Load(window(run, layout::PACKED_FORMAT, Width::Quarter)), Types::SMALL_INT);
+            let found = self
+                .compute(Inst::Load(window(run, layout::PACKED_FORMAT, Width::Quarter)), Types::SMALL_INT);
             let wanted = self.int(format as i64);
             let fits = self.compare(Relation::Equal, found.val, wanted);
             self.check(fits, true, ExitReason::Shape)?;
@@ -30,7 +31,11 @@ impl Builder<'_> {
         let store = self.load_part(window(run, layout::PACKED_STORE, Width::Word));
         let width = [Width::Byte, Width::Quarter, Width::Half, Width::Word][format.size().ilog2() as usize];
         let rep = if format == Format::F64 { Rep::Float } else { Rep::Int };
-        Address { index: Some(index), width, ..Address::word(store, layout::STORE_SLOTS, Region::Element(rep)) }
+        Address {
+            index: Some(index),
+            width,
+            ..Address::word(store, layout::STORE_SLOTS, Region::Element(rep))
+        }
     }
 
     fn checked_item(&mut self, run: Slot, index: Slot, format: Format) -> Option<Address> {
@@ -42,7 +47,8 @@ impl Builder<'_> {
     /// Exactly what a load of the item would give, since a later load may be replaced by it.
     fn item_bits(&mut self, value: Slot, format: Format) -> Option<Val> {
         if !format.is_float() {
-            let (int, mask) = (self.narrow(value, Types::INT, ExitReason::Type)?, self.int(format.mask() as i64));
+            let (int, mask) =
+                (self.narrow(value, Types::INT, ExitReason::Type)?, self.int(format.mask() as i64));
             return Some(if format.size() == 8 { int.val } else { self.int_op(IntOp::And, int.val, mask) });
         }
         let number = self.narrow(value, Types::NUMBER, ExitReason::Type)?;
@@ -71,14 +77,16 @@ impl Builder<'_> {
     }
 
     pub fn set_item(&mut self, format: Format, operands: &[Slot]) -> Option<Slot> {
-        let (address, bits) = (self.checked_item(operands[0], operands[1], format)?, self.item_bits(operands[2], format)?);
+        let (address, bits) =
+            (self.checked_item(operands[0], operands[1], format)?, self.item_bits(operands[2], format)?);
         self.effect(Inst::Store(address, bits));
         Some(self.constant(Value::NOTHING))
     }
 
     /// Appends in place where the run has the room, and otherwise asks the runtime.
     pub fn push_item(&mut self, format: Format, operands: &[Slot]) -> Option<Slot> {
-        let ((run, len), bits) = (self.packed(operands[0], Some(format))?, self.item_bits(operands[1], format)?);
+        let ((run, len), bits) =
+            (self.packed(operands[0], Some(format))?, self.item_bits(operands[1], format)?);
         let (address, done) = (self.item_address(run, len.val, format), self.graph.add_block());
         self.attempt(false, |this| {
             let slots = this.load(Address::word(address.owner, layout::STORE_LEN, Region::Fixed), Rep::Int);

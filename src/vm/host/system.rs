@@ -2,30 +2,34 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::hash::{BuildHasher, RandomState};
 use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Write};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus, Stdio};
-use std::time::{Duration, SystemTime};
+use std::time::SystemTime;
 
 use jiff::tz::TimeZone;
 
+use super::waiting::{Stoppable, wait_for};
 use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+use crate::vm::Alarm;
 
 /// The process's own streams, files, environment and clock. It refuses nothing.
 pub struct SystemHost {
     output: BufWriter<io::Stdout>,
-    input: Option<io::BufReader<io::Stdin>>,
+    input: Option<io::BufReader<Stoppable<io::Stdin>>>,
+    /// Ends any wait for input or for a child.
+    alarm: Option<Alarm>,
     is_terminal: bool,
 }
 
-impl Default for SystemHost {
-    fn default() -> SystemHost {
+impl SystemHost {
+    pub fn new(alarm: Option<Alarm>) -> SystemHost {
         SystemHost {
             output: BufWriter::new(io::stdout()),
             input: None,
+            alarm,
             is_terminal: io::stdout().is_terminal(),
         }
     }
@@ -47,7 +51,7 @@ impl Host for SystemHost {
     fn input(&mut self) -> &mut dyn BufRead {
         // Output that fails to go out stays in the buffer, and fails again at the next write or at exit.
         _ = self.flush();
-        self.input.get_or_insert_with(|| io::BufReader::new(io::stdin()))
+        self.input.get_or_insert_with(|| io::BufReader::new(Stoppable::new(io::stdin(), &self.alarm)))
     }
 
     fn open(&mut self, path: &Path, mode: OpenMode) -> io::Result<Box<dyn File>> {
@@ -120,35 +124,23 @@ impl Host for SystemHost {
         if let Some(folder) = &launch.folder {
             command.current_dir(folder);
         }
-        Ok(Box::new(SystemChild::new(command.spawn()?)))
-    }
-
-    fn run_shell(&mut self, command: &str) -> io::Result<ExitStatus> {
-        self.flush()?;
-        Command::new("/bin/sh").args(["-c", command]).status()
-    }
-
-    fn now(&mut self) -> Duration {
-        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
-    }
-
-    fn sleep(&mut self, duration: Duration) {
-        _ = self.flush();
-        std::thread::sleep(duration);
+        Ok(Box::new(SystemChild::new(command.spawn()?, self.alarm.clone())))
     }
 
     fn utc_offset(&mut self, moment: SystemTime) -> i32 {
         jiff::Timestamp::try_from(moment).map_or(0, |moment| TimeZone::system().to_offset(moment).seconds())
     }
 
-    fn random_seed(&mut self) -> u64 {
-        RandomState::new().hash_one(self.now())
+    fn run_shell(&mut self, command: &str) -> io::Result<ExitStatus> {
+        self.flush()?;
+        wait_for(&mut Command::new("/bin/sh").args(["-c", command]).spawn()?, &self.alarm)
     }
 }
 
 fn find_program(name: &str) -> Option<PathBuf> {
     let folders = std::env::var_os("PATH").filter(|_| !name.contains('/'))?;
-    let is_program = |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
+    let is_program =
+        |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
     std::env::split_paths(&folders).map(|folder| folder.join(name)).find(is_program)
 }
 
@@ -163,13 +155,14 @@ struct SystemChild {
     process: process::Child,
     /// By `Stream`.
     pipes: [Pipe; 2],
+    alarm: Option<Alarm>,
 }
 
 impl SystemChild {
-    fn new(mut process: process::Child) -> SystemChild {
-        let output = Box::new(process.stdout.take().expect("it was asked for"));
-        let error = Box::new(process.stderr.take().expect("it was asked for"));
-        SystemChild { process, pipes: [output, error] }
+    fn new(mut process: process::Child, alarm: Option<Alarm>) -> SystemChild {
+        let output = Box::new(Stoppable::new(process.stdout.take().expect("it was asked for"), &alarm));
+        let error = Box::new(Stoppable::new(process.stderr.take().expect("it was asked for"), &alarm));
+        SystemChild { process, pipes: [output, error], alarm }
     }
 }
 
@@ -205,7 +198,7 @@ impl Child for SystemChild {
     fn wait(&mut self) -> io::Result<ExitStatus> {
         // A child that filled a pipe would otherwise wait for us while we wait for it.
         self.pipes.iter_mut().try_for_each(drain)?;
-        self.process.wait()
+        wait_for(&mut self.process, &self.alarm)
     }
 
     fn kill(&mut self) -> io::Result<()> {

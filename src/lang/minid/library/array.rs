@@ -61,7 +61,12 @@ pub(super) fn install_methods(shelf: &Shelf) {
 }
 
 /// The ints that the arguments of `range` stand for.
-pub fn int_range(vm: &Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Result<impl ExactSizeIterator<Item = i64> + use<>> {
+pub fn int_range(
+    vm: &Vm,
+    first: i64,
+    second: Option<i64>,
+    step: Option<i64>,
+) -> Result<impl ExactSizeIterator<Item = i64> + use<>> {
     let ((low, high), step) = (second.map_or((0, first), |high| (first, high)), step.unwrap_or(1));
     if step <= 0 {
         return Err(vm.error(format!("range: 'step' must be positive, but is {step}")));
@@ -111,7 +116,13 @@ fn flatten(vm: &mut Vm, this: Array) -> Result<Array> {
 
 /// What `opApply` gives for an array or a string.
 pub fn iterator(vm: &Vm, sequence: Value, mode: OrDefault<Str>) -> [Value; 3] {
-    iterator_by(vm, sequence, mode, |_, this| sequence_len(this), |vm, this, index| element(vm, this, vm.int(index)))
+    iterator_by(
+        vm,
+        sequence,
+        mode,
+        |_, this| sequence_len(this),
+        |vm, this, index| element(vm, this, vm.int(index)),
+    )
 }
 
 /// The same for any sequence. `element` fails for a value of which `len` knows nothing.
@@ -123,11 +134,13 @@ pub fn iterator_by(
     element: fn(&Vm, Value, i64) -> Result<Value>,
 ) -> [Value; 3] {
     let is_reversed = mode.0.as_deref() == Some("reverse");
-    let next = builtin::<Rules, _>("iterator(this, index)", 0, move |vm: &mut Vm, this: Value, previous: i64| {
-        let index = previous.saturating_add(if is_reversed { -1 } else { 1 });
-        let is_done = if is_reversed { index < 0 } else { len(vm, this).is_some_and(|len| index >= len as i64) };
-        Ok(if is_done { Value::NOTHING } else { vm.pack(&[vm.int(index), element(vm, this, index)?]) })
-    });
+    let next =
+        builtin::<Rules, _>("iterator(this, index)", 0, move |vm: &mut Vm, this: Value, previous: i64| {
+            let index = previous.saturating_add(if is_reversed { -1 } else { 1 });
+            let is_done =
+                if is_reversed { index < 0 } else { len(vm, this).is_some_and(|len| index >= len as i64) };
+            Ok(if is_done { Value::NOTHING } else { vm.pack(&[vm.int(index), element(vm, this, index)?]) })
+        });
     let start = if is_reversed { len(vm, sequence).unwrap_or(0) as i64 } else { -1 };
     [closure(vm, next, &[]).into(), sequence, vm.int(start)]
 }

@@ -22,13 +22,17 @@ const PLAIN: [(&str, Routine); 7] = [
 
 pub(super) fn install_methods(shelf: &Shelf) {
     for (signature, routine) in PLAIN {
-        shelf.add(signature, move |vm: &mut Vm, this: Array, function| routine.run_with(vm, this, function, &[]));
+        shelf.add(signature, move |vm: &mut Vm, this: Array, function| {
+            routine.run_with(vm, this, function, &[])
+        });
     }
-    shelf.add("all(this, function)", |vm: &mut Vm, this, function| Ok(!has_truth(vm, this, function, false)?));
+    shelf
+        .add("all(this, function)", |vm: &mut Vm, this, function| Ok(!has_truth(vm, this, function, false)?));
     shelf.add("any(this, function)", |vm: &mut Vm, this, function| has_truth(vm, this, function, true));
     shelf.add("find(this, value)", |vm: &mut Vm, this: Array, wanted: Value| {
         let kind = Type::of(wanted);
-        let matches = |vm: &mut Vm, _, element| Ok(Type::of(element) == kind && compare(vm, wanted, element)?.is_eq());
+        let matches =
+            |vm: &mut Vm, _, element| Ok(Type::of(element) == kind && compare(vm, wanted, element)?.is_eq());
         Ok(search(vm, this, matches)?.unwrap_or(this.len()))
     });
     shelf.add("count(this, value, function)", count);

@@ -25,7 +25,8 @@ pub fn instance<T>(vm: &Vm, class: Gc<Class>, data: Gc<T>) -> Result<Value> {
 pub fn unconstructed(vm: &Vm, class: Gc<Class>, this: Value) -> Result<Object> {
     let name = class.name();
     let instance = this.as_object().filter(|_| is_instance_of(vm, this, class));
-    let instance = instance.ok_or_else(|| mismatch(vm, &name, "this", &format!("an instance of {name}"), this))?;
+    let instance =
+        instance.ok_or_else(|| mismatch(vm, &name, "this", &format!("an instance of {name}"), this))?;
     if instance.get(&vm.heap, storage::key(vm).into()).is_some() {
         return Err(vm.error(format!("{name}: the constructor has run already")));
     }
@@ -35,7 +36,9 @@ pub fn unconstructed(vm: &Vm, class: Gc<Class>, this: Value) -> Result<Object> {
 /// The storage of an instance of a class that works without its constructor.
 pub fn storage_or_default<T: Trace + Default>(vm: &Vm, class: &'static str, this: Value) -> Option<Gc<T>> {
     storage::get(vm, this).or_else(|| {
-        let instance = this.as_object().filter(|_| named(vm, class).is_ok_and(|class| is_instance_of(vm, this, class)))?;
+        let instance = this
+            .as_object()
+            .filter(|_| named(vm, class).is_ok_and(|class| is_instance_of(vm, this, class)))?;
         let data = vm.foreign(T::default());
         storage::set(vm, instance, data).ok().map(|()| data)
     })
@@ -43,5 +46,6 @@ pub fn storage_or_default<T: Trace + Default>(vm: &Vm, class: &'static str, this
 
 /// Calls a method that a derived class may override.
 pub fn call_method(vm: &mut Vm, name: &'static str, this_and_args: &[Value]) -> Result<()> {
-    vm.call_through(call::METHOD.dispatch(Key::Computed), known_name(vm, name).into(), this_and_args).map(drop)
+    vm.call_through(call::METHOD.dispatch(Key::Computed), known_name(vm, name).into(), this_and_args)
+        .map(drop)
 }

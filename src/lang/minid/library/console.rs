@@ -63,7 +63,8 @@ impl Dumper {
             let text = text_of(vm, value)?;
             vm.print(match (quote_for(value), value.as_foreign()) {
                 (Some(quote), _) => {
-                    let inside = convert_text(vm, text_pieces(&text), |piece| piece.chars().map(escaped).collect())?;
+                    let inside =
+                        convert_text(vm, text_pieces(&text), |piece| piece.chars().map(escaped).collect())?;
                     format!("{quote}{inside}{quote}")
                 }
                 (_, Some(namespace)) => format!("{text} {{ {} }}", field_names(vm, namespace)),

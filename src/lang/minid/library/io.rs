@@ -58,7 +58,8 @@ fn install_contents(shelf: &Shelf) {
     });
     shelf.add("writeVector(path, vector)", |vm: &mut Vm, path: Str, vector: Vector| {
         let file = open(vm, "writeVector", path, OpenMode::Write)?;
-        stream::write_items(vm, "writeVector", &file, &vector, 0..vector.len()).and_then(|()| file.close(vm, "writeVector"))
+        stream::write_items(vm, "writeVector", &file, &vector, 0..vector.len())
+            .and_then(|()| file.close(vm, "writeVector"))
     });
 }
 
@@ -85,11 +86,16 @@ fn open(vm: &mut Vm, function: &str, path: Str, mode: OpenMode) -> Result<Stream
     };
     let mut file = attempt(vm);
     // Streams that the script has dropped may be what holds all the descriptors.
-    if file.as_ref().is_err_and(|error| error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error())) {
+    if file.as_ref().is_err_and(|error| error.raw_os_error() == Some(rustix::io::Errno::MFILE.raw_os_error()))
+    {
         vm.collect(Collection::Full);
         file = attempt(vm);
     }
-    let channel = Channel::new(path.to_string(), file.map_err(|error| failure(vm, function, &format!("open {path}"), &error))?, false);
+    let channel = Channel::new(
+        path.to_string(),
+        file.map_err(|error| failure(vm, function, &format!("open {path}"), &error))?,
+        false,
+    );
     if let OpenMode::Append { .. } = mode {
         // A device has no end to go to, and needs none.
         _ = channel.borrow_mut().seek(SeekFrom::End(0));
@@ -97,13 +103,16 @@ fn open(vm: &mut Vm, function: &str, path: Str, mode: OpenMode) -> Result<Stream
     let access = match mode {
         OpenMode::Read => Access::In,
         OpenMode::Write | OpenMode::Append { read: false } | OpenMode::Update { read: false } => Access::Out,
-        OpenMode::ReadWrite | OpenMode::Append { read: true } | OpenMode::Update { read: true } => Access::Inout,
+        OpenMode::ReadWrite | OpenMode::Append { read: true } | OpenMode::Update { read: true } => {
+            Access::Inout
+        }
     };
     Ok(Stream::new(Device::Channel(channel), access))
 }
 
 fn read_file(vm: &mut Vm, path: Str, is_ascii: OrDefault<bool>) -> Result<Str> {
-    let (file, mut bytes, is_ascii) = (open(vm, "readFile", path, OpenMode::Read)?, Vec::new(), is_ascii.or(false));
+    let (file, mut bytes, is_ascii) =
+        (open(vm, "readFile", path, OpenMode::Read)?, Vec::new(), is_ascii.or(false));
     file.read_pieces(vm, "readFile", usize::MAX, true, |piece| {
         make_room(&mut bytes, piece.len())?;
         bytes.extend(piece.iter().map(|&byte| if is_ascii && !byte.is_ascii() { b'?' } else { byte }));
@@ -122,7 +131,9 @@ fn read_file(vm: &mut Vm, path: Str, is_ascii: OrDefault<bool>) -> Result<Str> {
         collect("UTF-32", &mut bytes.chunks(4).map(|bytes| char::from_u32(unit(bytes.try_into().ok()?))))
     };
     let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
-        (units, []) => collect("UTF-16", &mut char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok)),
+        (units, []) => {
+            collect("UTF-16", &mut char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok))
+        }
         _ => Err(invalid("UTF-16")),
     };
     match &bytes[..] {
@@ -130,16 +141,21 @@ fn read_file(vm: &mut Vm, path: Str, is_ascii: OrDefault<bool>) -> Result<Str> {
         [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
         [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
         [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => vm.string(str::from_utf8(rest).map_err(|_| invalid("UTF-8"))?),
+        [0xef, 0xbb, 0xbf, rest @ ..] | rest => {
+            vm.string(str::from_utf8(rest).map_err(|_| invalid("UTF-8"))?)
+        }
     }
 }
 
 fn info(vm: &Vm, function: &str, path: Str) -> Result<FileInfo> {
-    ask(vm, |host| host.file_info(Path::new(&*path))).map_err(|error| failure(vm, function, &format!("look at {path}"), &error))
+    ask(vm, |host| host.file_info(Path::new(&*path)))
+        .map_err(|error| failure(vm, function, &format!("look at {path}"), &error))
 }
 
 fn install_questions(shelf: &Shelf) {
-    shelf.add("exists(path)", |vm: &mut Vm, path: Str| Ok(ask(vm, |host| host.file_info(Path::new(&*path)).is_ok())));
+    shelf.add("exists(path)", |vm: &mut Vm, path: Str| {
+        Ok(ask(vm, |host| host.file_info(Path::new(&*path)).is_ok()))
+    });
     shelf.add("isDir(path)", |vm: &mut Vm, path| Ok(info(vm, "isDir", path)?.is_dir));
     shelf.add("isFile(path)", |vm: &mut Vm, path| Ok(!info(vm, "isFile", path)?.is_dir));
     shelf.add("isReadOnly(path)", |vm: &mut Vm, path| Ok(info(vm, "isReadOnly", path)?.is_read_only));
@@ -147,19 +163,28 @@ fn install_questions(shelf: &Shelf) {
     let add_time = |name, signature, pick: fn(FileInfo) -> Option<SystemTime>| {
         shelf.add(signature, move |vm: &mut Vm, path: Str, table: Option<Table>| {
             let unknown = || vm.error(format!("{name}: the file system does not keep that time for {path}"));
-            time::to_table(vm, time::civil(vm, name, pick(info(vm, name, path)?).ok_or_else(unknown)?, false)?, table)
+            time::to_table(
+                vm,
+                time::civil(vm, name, pick(info(vm, name, path)?).ok_or_else(unknown)?, false)?,
+                table,
+            )
         });
     };
     add_time("modified", "modified(path, table)", |info| info.modified);
     add_time("accessed", "accessed(path, table)", |info| info.accessed);
     add_time("created", "created(path, table)", |info| info.created.or(info.modified));
-    shelf.add("listFiles(folder, pattern)", |vm: &mut Vm, folder, pattern| list(vm, "listFiles", false, folder, pattern));
-    shelf.add("listDirs(folder, pattern)", |vm: &mut Vm, folder, pattern| list(vm, "listDirs", true, folder, pattern));
+    shelf.add("listFiles(folder, pattern)", |vm: &mut Vm, folder, pattern| {
+        list(vm, "listFiles", false, folder, pattern)
+    });
+    shelf.add("listDirs(folder, pattern)", |vm: &mut Vm, folder, pattern| {
+        list(vm, "listDirs", true, folder, pattern)
+    });
     shelf.add("currentDir()", |vm: &mut Vm| current_dir(vm, "currentDir"));
 }
 
 fn path_text<'a>(vm: &Vm, function: &str, path: &'a Path) -> Result<&'a str> {
-    path.to_str().ok_or_else(|| vm.error(format!("{function}: the name {} is not valid UTF-8", path.display())))
+    path.to_str()
+        .ok_or_else(|| vm.error(format!("{function}: the name {} is not valid UTF-8", path.display())))
 }
 
 /// It ends in a slash.
@@ -169,14 +194,22 @@ pub fn current_dir(vm: &Vm, function: &str) -> Result<String> {
     path_text(vm, function, &folder).map(path::with_slash)
 }
 
-fn list(vm: &Vm, function: &str, wants_folders: bool, folder: OrDefault<Str>, pattern: Option<Str>) -> Result<Array> {
+fn list(
+    vm: &Vm,
+    function: &str,
+    wants_folders: bool,
+    folder: OrDefault<Str>,
+    pattern: Option<Str>,
+) -> Result<Array> {
     let prefix = match folder.0.as_deref() {
         None | Some(".") => current_dir(vm, function)?,
         Some("") => return vm.array(&[]),
         Some(folder) => path::with_slash(folder),
     };
     let entries = match ask(vm, |host| host.list_dir(Path::new(&prefix))) {
-        Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => Vec::new(),
+        Err(error) if matches!(error.kind(), io::ErrorKind::NotFound | io::ErrorKind::NotADirectory) => {
+            Vec::new()
+        }
         entries => entries.map_err(|error| failure(vm, function, &format!("list {prefix}"), &error))?,
     };
     let mut paths = Vec::new();
@@ -185,7 +218,9 @@ fn list(vm: &Vm, function: &str, wants_folders: bool, folder: OrDefault<Str>, pa
         let is_folder = vm.host().file_info(&entry).is_ok_and(|info| info.is_dir);
         let name = Path::new(entry.file_name().unwrap_or_default());
         let path = format!("{prefix}{}", name.display());
-        if is_folder == wants_folders && pattern.map_or(Ok(true), |pattern| path::matches(vm, &pattern, &path))? {
+        if is_folder == wants_folders
+            && pattern.map_or(Ok(true), |pattern| path::matches(vm, &pattern, &path))?
+        {
             path_text(vm, function, name)?;
             room::reserve(&mut paths, 1)?;
             paths.push(vm.string(&path)?.into());
@@ -199,7 +234,9 @@ fn change(vm: &Vm, function: &str, change: FileChange) -> Result<()> {
         let action = match change {
             FileChange::Rename(from, to) => format!("rename {} to {}", from.display(), to.display()),
             FileChange::Copy(from, to) => format!("copy {} to {}", from.display(), to.display()),
-            FileChange::RemoveFile(path) | FileChange::RemoveDir(path) => format!("remove {}", path.display()),
+            FileChange::RemoveFile(path) | FileChange::RemoveDir(path) => {
+                format!("remove {}", path.display())
+            }
             FileChange::MakeDir(path) => format!("make {}", path.display()),
         };
         failure(vm, function, &action, &error)
@@ -217,9 +254,15 @@ fn install_changes(shelf: &Shelf) {
     shelf.add("copy(from, to)", |vm: &mut Vm, from: Str, to: Str| {
         change(vm, "copy", FileChange::Copy(Path::new(&*from), Path::new(&*to)))
     });
-    shelf.add("remove(path)", |vm: &mut Vm, path: Str| change(vm, "remove", FileChange::RemoveFile(Path::new(&*path))));
-    shelf.add("makeDir(path)", |vm: &mut Vm, path: Str| change(vm, "makeDir", FileChange::MakeDir(Path::new(&*path))));
-    shelf.add("removeDir(path)", |vm: &mut Vm, path: Str| change(vm, "removeDir", FileChange::RemoveDir(Path::new(&*path))));
+    shelf.add("remove(path)", |vm: &mut Vm, path: Str| {
+        change(vm, "remove", FileChange::RemoveFile(Path::new(&*path)))
+    });
+    shelf.add("makeDir(path)", |vm: &mut Vm, path: Str| {
+        change(vm, "makeDir", FileChange::MakeDir(Path::new(&*path)))
+    });
+    shelf.add("removeDir(path)", |vm: &mut Vm, path: Str| {
+        change(vm, "removeDir", FileChange::RemoveDir(Path::new(&*path)))
+    });
     shelf.add("makeDirChain(path)", |vm: &mut Vm, path: Str| {
         for end in path.match_indices('/').map(|(at, _)| at + 1).chain([path.len()]) {
             vm.poll()?;

@@ -24,7 +24,9 @@ param!(Container, "a table or an array", |value| {
 
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("loadJSON(text)", |vm: &mut Vm, text: Str| Reader { vm, text: &text, at: 0 }.document());
-    shelf.add("toJSON(value, pretty)", |vm: &mut Vm, value, is_pretty| to_json(vm, "toJSON", value, is_pretty));
+    shelf.add("toJSON(value, pretty)", |vm: &mut Vm, value, is_pretty| {
+        to_json(vm, "toJSON", value, is_pretty)
+    });
 }
 
 /// It runs no script, so nothing that it makes needs rooting.
@@ -45,12 +47,14 @@ impl<'a> Reader<'a> {
 
     fn error(&self, message: &str) -> Signal {
         let before = &self.text[..self.at];
-        let (line, column) = (before.split('\n').count(), before.chars().rev().take_while(|&c| c != '\n').count() + 1);
+        let (line, column) =
+            (before.split('\n').count(), before.chars().rev().take_while(|&c| c != '\n').count() + 1);
         self.vm.error(format!("loadJSON: {message} at line {line}, column {column}"))
     }
 
     fn expected(&self, what: &str) -> Signal {
-        let found = self.text[self.at..].chars().next().map_or("the end of the text".into(), |c| format!("{c:?}"));
+        let found =
+            self.text[self.at..].chars().next().map_or("the end of the text".into(), |c| format!("{c:?}"));
         self.error(&format!("expected {what}, but found {found}"))
     }
 
@@ -127,7 +131,9 @@ impl<'a> Reader<'a> {
     }
 
     fn digits(&mut self) -> Result<&'a str> {
-        Some(self.run_of(|byte| byte.is_ascii_digit())).filter(|digits| !digits.is_empty()).ok_or_else(|| self.expected("a digit"))
+        Some(self.run_of(|byte| byte.is_ascii_digit()))
+            .filter(|digits| !digits.is_empty())
+            .ok_or_else(|| self.expected("a digit"))
     }
 
     fn number(&mut self) -> Result<Value> {
@@ -142,9 +148,13 @@ impl<'a> Reader<'a> {
             self.digits()?;
         }
         if self.at > end_of_whole {
-            return self.text[start..self.at].parse::<f64>().map(Value::from).map_err(|_| self.error("the number is malformed"));
+            return self.text[start..self.at]
+                .parse::<f64>()
+                .map(Value::from)
+                .map_err(|_| self.error("the number is malformed"));
         }
-        let int = whole.bytes().fold(0_i64, |sum, digit| sum.wrapping_mul(10).wrapping_add((digit - b'0').into()));
+        let int =
+            whole.bytes().fold(0_i64, |sum, digit| sum.wrapping_mul(10).wrapping_add((digit - b'0').into()));
         Ok(self.vm.heap.int(if is_negative { int.wrapping_neg() } else { int }))
     }
 
@@ -170,7 +180,11 @@ impl<'a> Reader<'a> {
     fn escape(&mut self) -> Result<char> {
         if self.eat("u") {
             let first = self.code_unit()?;
-            let second = if (0xd800..0xdc00).contains(&first) && self.eat("\\u") { Some(self.code_unit()?) } else { None };
+            let second = if (0xd800..0xdc00).contains(&first) && self.eat("\\u") {
+                Some(self.code_unit()?)
+            } else {
+                None
+            };
             let decoded = char::decode_utf16([first].into_iter().chain(second)).next().and_then(Result::ok);
             return decoded.ok_or_else(|| self.error("half of a surrogate pair ends"));
         }
@@ -190,10 +204,23 @@ impl<'a> Reader<'a> {
 }
 
 /// Characters, and what stands for each after a backslash.
-const ESCAPES: [(char, char); 8] =
-    [('"', '"'), ('\\', '\\'), ('/', '/'), ('\x08', 'b'), ('\x0c', 'f'), ('\n', 'n'), ('\r', 'r'), ('\t', 't')];
+const ESCAPES: [(char, char); 8] = [
+    ('"', '"'),
+    ('\\', '\\'),
+    ('/', '/'),
+    ('\x08', 'b'),
+    ('\x0c', 'f'),
+    ('\n', 'n'),
+    ('\r', 'r'),
+    ('\t', 't'),
+];
 
-pub fn to_json(vm: &mut Vm, function: &'static str, Container(value): Container, is_pretty: OrDefault<bool>) -> Result<String> {
+pub fn to_json(
+    vm: &mut Vm,
+    function: &'static str,
+    Container(value): Container,
+    is_pretty: OrDefault<bool>,
+) -> Result<String> {
     let mut writer = Writer { function, is_pretty: is_pretty.or(false), ..Writer::default() };
     writer.value(vm, value).map(|()| writer.text)
 }
@@ -216,16 +243,25 @@ impl Writer {
     fn value(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
         vm.poll()?;
         match value.unpack() {
-            Unpacked::Null | Unpacked::Bool(_) | Unpacked::Int(_) | Unpacked::Float(_) => push_raw(vm, &mut self.text, value),
+            Unpacked::Null | Unpacked::Bool(_) | Unpacked::Int(_) | Unpacked::Float(_) => {
+                push_raw(vm, &mut self.text, value)
+            }
             Unpacked::Str(text) => self.string(vm, &text),
             Unpacked::Char(code) => self.string(vm, valid_char(vm, code)?.encode_utf8(&mut [0; 4])),
             Unpacked::Array(array) => self.container(vm, value, |writer, vm| writer.array(vm, array)),
-            _ if Table::of(value).is_some() => self.container(vm, value, |writer, vm| writer.table(vm, value)),
+            _ if Table::of(value).is_some() => {
+                self.container(vm, value, |writer, vm| writer.table(vm, value))
+            }
             _ => Err(self.error(vm, &format!("{} cannot be written as JSON", sort_of(vm, value)))),
         }
     }
 
-    fn container(&mut self, vm: &mut Vm, container: Value, write: impl FnOnce(&mut Writer, &mut Vm) -> Result<()>) -> Result<()> {
+    fn container(
+        &mut self,
+        vm: &mut Vm,
+        container: Value,
+        write: impl FnOnce(&mut Writer, &mut Vm) -> Result<()>,
+    ) -> Result<()> {
         vm.check_stack()?;
         if self.open.len() == DEEPEST {
             return Err(self.error(vm, &format!("the data is nested more than {DEEPEST} deep")));
@@ -259,7 +295,9 @@ impl Writer {
         self.end_line("{")?;
         let mut is_first = true;
         hash::for_each_pair(vm, table, |vm, key, value| {
-            let name = key.as_str().ok_or_else(|| self.error(vm, &format!("a key must be a string, not {}", sort_of(vm, key))))?;
+            let name = key.as_str().ok_or_else(|| {
+                self.error(vm, &format!("a key must be a string, not {}", sort_of(vm, key)))
+            })?;
             if !std::mem::take(&mut is_first) {
                 self.end_line(",")?;
             }
@@ -282,11 +320,14 @@ impl Writer {
     }
 
     fn string(&mut self, vm: &Vm, text: &str) -> Result<()> {
-        let needs_escape = |character| !matches!(character, ' '..='\x7f') || matches!(character, '"' | '\\' | '/');
+        let needs_escape =
+            |character| !matches!(character, ' '..='\x7f') || matches!(character, '"' | '\\' | '/');
         push(&mut self.text, "\"")?;
         for mut rest in text_pieces(text) {
             vm.poll()?;
-            while let Some((at, character)) = rest.char_indices().find(|&(_, character)| needs_escape(character)) {
+            while let Some((at, character)) =
+                rest.char_indices().find(|&(_, character)| needs_escape(character))
+            {
                 push(&mut self.text, &rest[..at])?;
                 rest = &rest[at + character.len_utf8()..];
                 match ESCAPES.iter().find(|&&(known, _)| known == character) {

@@ -90,9 +90,10 @@ pub(super) fn install(shelf: &Shelf) {
             Ok(intrinsic.apply(vm, &[x]).unwrap_or_default())
         });
     }
-    for (signature, intrinsic, wanted) in
-        [("min(x, others)", Intrinsic::Min, Ordering::Less), ("max(x, others)", Intrinsic::Max, Ordering::Greater)]
-    {
+    for (signature, intrinsic, wanted) in [
+        ("min(x, others)", Intrinsic::Min, Ordering::Less),
+        ("max(x, others)", Intrinsic::Max, Ordering::Greater),
+    ] {
         shelf.inline(signature, intrinsic, move |vm: &mut Vm, x: Value, Rest(others)| {
             best(vm, x, &others, wanted)
         });

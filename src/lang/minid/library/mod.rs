@@ -58,8 +58,14 @@ const FIRST_ACCESSORS: Tag = Tag(16);
 const FIRST_ROUTINE: Tag = Tag(32);
 
 /// The functions that go straight into `_G`.
-const BASE: &[Install] =
-    &[convert::install, console::install, function::install, gc::install_base, json::install, reflection::install];
+const BASE: &[Install] = &[
+    convert::install,
+    console::install,
+    function::install,
+    gc::install_base,
+    json::install,
+    reflection::install,
+];
 
 const MODULES: &[(&str, &[Install])] = &[
     ("array", &[array::install]),
@@ -119,7 +125,8 @@ impl Library {
     /// Only `_G` and `modules` are filled now. The rest gets its members when a script first looks.
     pub fn install(vm: &Vm, root: Gc<Namespace>, semantics: &Semantics) -> Result<Library> {
         let [private, helpers] = [(); 2].map(|()| Namespace::new(vm, root.name, None));
-        let (base, loaded) = (Shelf::new(&vm.heap, Stock::functions(root, private, &[])), semantics.new_table(vm));
+        let (base, loaded) =
+            (Shelf::new(&vm.heap, Stock::functions(root, private, &[])), semantics.new_table(vm));
         Stock::functions(private, private, PRIVATE).within(root).order();
         Stock::functions(helpers, private, routine::HELPERS).order();
         base.value("_G", root);
@@ -138,8 +145,20 @@ impl Library {
         }
         let shelf = Shelf::new(&vm.heap, module("modules", &[])?);
         modules::install(vm, &shelf, loaded, semantics.new_table(vm))?;
-        let (modules, (methods, loading, random, unflushed, patterns)) = (shelf.namespace(), Default::default());
-        Ok(Library { methods, modules, private, helpers, vector, string_buffer, loading, random, unflushed, patterns })
+        let (modules, (methods, loading, random, unflushed, patterns)) =
+            (shelf.namespace(), Default::default());
+        Ok(Library {
+            methods,
+            modules,
+            private,
+            helpers,
+            vector,
+            string_buffer,
+            loading,
+            random,
+            unflushed,
+            patterns,
+        })
     }
 
     fn of(vm: &Vm) -> &Library {

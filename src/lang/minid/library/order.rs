@@ -4,8 +4,8 @@ use std::cmp::Ordering;
 
 use davit_runtime::{Array, Rep, Value};
 
-use super::{Routine, Shelf, room};
 use super::params::{Function, param};
+use super::{Routine, Shelf, room};
 use crate::lang::common::sort::sort_by;
 use crate::lang::minid::semantics::comparison::{compare, constant_order, primitive_order};
 use crate::lang::minid::semantics::types::is_function;
@@ -84,7 +84,9 @@ fn sort_ints(vm: &Vm, array: Array, is_reversed: bool) -> Result<()> {
     let keys = array.iter(&vm.heap).filter_map(Value::as_int).map(|int| (int ^ flipped) as u64);
     let mut keys = room::collect(vm, array.len(), keys)?;
     room::sort_keys(vm, &mut keys)?;
-    keys.into_iter().enumerate().for_each(|(index, key)| _ = array.set(&vm.heap, index, vm.heap.int(key as i64 ^ flipped)));
+    keys.into_iter()
+        .enumerate()
+        .for_each(|(index, key)| _ = array.set(&vm.heap, index, vm.heap.int(key as i64 ^ flipped)));
     Ok(())
 }
 

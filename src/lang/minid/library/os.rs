@@ -73,7 +73,9 @@ pub(super) fn install(shelf: &Shelf) {
     shelf.export(&["Process"]);
     shelf.add("getEnv(name, default)", get_env);
     shelf.add("system(command)", |vm: &mut Vm, command: Option<Str>| {
-        let Some(command) = command else { return Ok(vm.host().file_info(Path::new("/bin/sh")).is_ok().into()) };
+        let Some(command) = command else {
+            return Ok(vm.host().file_info(Path::new("/bin/sh")).is_ok().into());
+        };
         let status = ask(vm, |host| host.run_shell(&command));
         let status = status.map_err(|error| vm.error(format!("system: cannot run the shell: {error}")))?;
         Ok(Value::from(status.into_raw()))
@@ -91,7 +93,9 @@ fn get_env(vm: &mut Vm, name: Option<Str>, default: OrDefault<Str>) -> Result<Va
         return Ok(value.or(default.0).map_or(Value::NULL, Value::from));
     }
     let (variables, table) = (vm.host().env_vars(), Semantics::of(vm).new_table(vm));
-    for (name, value) in variables.map_err(|error| vm.error(format!("getEnv: cannot read the environment: {error}")))? {
+    for (name, value) in
+        variables.map_err(|error| vm.error(format!("getEnv: cannot read the environment: {error}")))?
+    {
         table.put(vm, vm.string(&name)?.into(), vm.string(&value)?.into(), Key::Computed)?;
     }
     Ok(table.into())
@@ -126,12 +130,19 @@ fn install_methods(shelf: &Shelf) {
         let (reason, number) = exit.or_else(|| Some(("signal", status?.signal()?))).unwrap_or(("error", -1));
         Ok([known_name(vm, reason).into(), Value::from(number)])
     });
-    shelf.add("kill(this)", |vm: &mut Vm, This(this)| this.end(vm, "kill", |running| running.child.borrow_mut().kill()).map(drop));
+    shelf.add("kill(this)", |vm: &mut Vm, This(this)| {
+        this.end(vm, "kill", |running| running.child.borrow_mut().kill()).map(drop)
+    });
 }
 
 impl Process {
     /// Does `first` and then waits, if there is a child.
-    fn end(&self, vm: &Vm, function: &str, first: impl FnOnce(&Running) -> io::Result<()>) -> Result<Option<ExitStatus>> {
+    fn end(
+        &self,
+        vm: &Vm,
+        function: &str,
+        first: impl FnOnce(&Running) -> io::Result<()>,
+    ) -> Result<Option<ExitStatus>> {
         let Some(running) = self.running.take() else { return Ok(None) };
         self.streams.take();
         stream::settle_files(vm);
@@ -142,13 +153,17 @@ impl Process {
 
 fn execute(vm: &mut Vm, This(this): This, command: Value, env: Option<Table>) -> Result<()> {
     let text = |param, expected, value: Value| {
-        value.as_str().map(|text| text.to_string()).ok_or_else(|| mismatch(vm, "execute", param, expected, value))
+        value
+            .as_str()
+            .map(|text| text.to_string())
+            .ok_or_else(|| mismatch(vm, "execute", param, expected, value))
     };
     let words = command.as_array().map_or(vec![command], |words| words.to_vec(&vm.heap));
     let mut words = words.into_iter().map(|word| text("command", "a string or an array of strings", word));
     let program = words.next().unwrap_or_else(|| Err(vm.error("execute: 'command' is an empty array")))?;
     let variables = env.into_iter().flat_map(|env| env.iter(&vm.heap));
-    let variables = variables.map(|(name, value)| Ok((text("env", "only strings", name)?, text("env", "only strings", value)?)));
+    let variables = variables
+        .map(|(name, value)| Ok((text("env", "only strings", name)?, text("env", "only strings", value)?)));
     let launch = Launch {
         program,
         arguments: words.collect::<Result<_>>()?,
@@ -159,11 +174,14 @@ fn execute(vm: &mut Vm, This(this): This, command: Value, env: Option<Table>) ->
         return Err(vm.error("execute: the process is running already; call wait or kill first"));
     }
     let child = ask(vm, |host| host.spawn(&launch)).map_err(|error| {
-        let place = launch.folder.as_ref().map(|folder| format!(" in {}", folder.display())).unwrap_or_default();
+        let place =
+            launch.folder.as_ref().map(|folder| format!(" in {}", folder.display())).unwrap_or_default();
         vm.error(format!("execute: cannot start {}{place}: {error}", launch.program))
     })?;
     let child = Rc::new(RefCell::new(child));
-    let pipe = |name, from| Channel::new(format!("the {name} of {}", launch.program), Box::new(Pipe(child.clone(), from)), true);
+    let pipe = |name, from| {
+        Channel::new(format!("the {name} of {}", launch.program), Box::new(Pipe(child.clone(), from)), true)
+    };
     let instance = |channel, access| stream::instance(vm, Stream::new(Device::Channel(channel), access));
     let input = pipe("input", vm::Stream::Output);
     this.streams.set([

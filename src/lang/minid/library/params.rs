@@ -25,7 +25,8 @@ pub fn mismatch(vm: &Vm, function: &str, param: &str, expected: &str, given: Val
 
 /// A number of items or bytes.
 pub fn size(vm: &Vm, function: &str, param: &str, given: i64) -> Result<usize> {
-    usize::try_from(given).map_err(|_| vm.error(format!("{function}: '{param}' cannot be negative, but is {given}")))
+    usize::try_from(given)
+        .map_err(|_| vm.error(format!("{function}: '{param}' cannot be negative, but is {given}")))
 }
 
 /// Declares how arguments become a type.

@@ -25,7 +25,10 @@ pub(super) fn install(shelf: &Shelf) {
     shelf.add("join(path, more)", |vm: &mut Vm, first: Str, Rest(more)| {
         let mut joined = with_slash(&first);
         for part in more {
-            push(&mut joined, &with_slash(&part.as_str().ok_or_else(|| mismatch(vm, "join", "path", "a string", part))?))?;
+            push(
+                &mut joined,
+                &with_slash(&part.as_str().ok_or_else(|| mismatch(vm, "join", "path", "a string", part))?),
+            )?;
         }
         vm.string(without_slash(&joined))
     });

@@ -5,13 +5,14 @@ use std::ops::Range;
 use davit_runtime::OutOfMemory;
 
 use crate::lang::minid::semantics::text::push;
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
 
 /// Quick work on this many items needs no poll.
 pub const PIECE: usize = 1 << 18;
 
 /// Makes room for `more` items.
 pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
+    limits::admit(items.len().saturating_add(more).saturating_mul(size_of::<T>()))?;
     Ok(items.try_reserve(more).map_err(|_| OutOfMemory)?)
 }
 
@@ -29,7 +30,8 @@ pub fn pieces(range: Range<usize>) -> impl DoubleEndedIterator<Item = Range<usiz
 
 /// The same for a text.
 pub fn text_pieces(text: &str) -> impl DoubleEndedIterator<Item = &str> {
-    pieces(0..text.len()).map(|piece| &text[text.floor_char_boundary(piece.start)..text.floor_char_boundary(piece.end)])
+    pieces(0..text.len())
+        .map(|piece| &text[text.floor_char_boundary(piece.start)..text.floor_char_boundary(piece.end)])
 }
 
 /// Joins what `convert` makes of each piece.

@@ -17,7 +17,8 @@ use crate::vm::{Result, Vm};
 const TEXT: &str = include_str!("routines.minid");
 
 /// The only globals that routines see.
-pub(super) const HELPERS: &[Install] = &[install_helpers, hash::install_helpers, vector::install_helpers, string_buffer::install_helpers];
+pub(super) const HELPERS: &[Install] =
+    &[install_helpers, hash::install_helpers, vector::install_helpers, string_buffer::install_helpers];
 
 /// The function of this name in [`TEXT`].
 #[derive(Clone, Copy, Debug)]
@@ -42,9 +43,12 @@ pub enum Routine {
 
 fn install_helpers(shelf: &Shelf) {
     shelf.inline("isInt(value)", Type::Int.test(), |_: &mut Vm, value: Value| Ok(value.is_int()));
-    shelf.add("refuse(caller, expected, result)", |vm: &mut Vm, caller: Str, expected: Str, result: Value| {
-        Err::<(), _>(bad_result(vm, &caller, &expected, result))
-    });
+    shelf.add(
+        "refuse(caller, expected, result)",
+        |vm: &mut Vm, caller: Str, expected: Str, result: Value| {
+            Err::<(), _>(bad_result(vm, &caller, &expected, result))
+        },
+    );
 }
 
 impl Routine {
@@ -73,7 +77,13 @@ impl Routine {
     }
 
     /// The same for a routine that takes a callback before its other arguments.
-    pub(super) fn run_with(self, vm: &mut Vm, this: impl Into<Value>, callback: Function, args: &[Value]) -> Result<Value> {
+    pub(super) fn run_with(
+        self,
+        vm: &mut Vm,
+        this: impl Into<Value>,
+        callback: Function,
+        args: &[Value],
+    ) -> Result<Value> {
         let copy = self.copy_for(vm, callback.0)?;
         call(vm, copy, &[this.into(), callback.0], args)
     }

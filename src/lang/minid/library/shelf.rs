@@ -32,11 +32,19 @@ impl Trace for Stock {
 }
 
 impl Stock {
-    pub(super) fn functions(namespace: Gc<Namespace>, private: Gc<Namespace>, installs: &'static [Install]) -> Stock {
+    pub(super) fn functions(
+        namespace: Gc<Namespace>,
+        private: Gc<Namespace>,
+        installs: &'static [Install],
+    ) -> Stock {
         Stock { namespace, installs, env: namespace, private, skip: 1 }
     }
 
-    pub(super) fn methods(namespace: Gc<Namespace>, private: Gc<Namespace>, installs: &'static [Install]) -> Stock {
+    pub(super) fn methods(
+        namespace: Gc<Namespace>,
+        private: Gc<Namespace>,
+        installs: &'static [Install],
+    ) -> Stock {
         Stock { skip: 0, ..Stock::functions(namespace, private, installs) }
     }
 
@@ -135,7 +143,10 @@ impl Shelf<'_> {
 
     /// Adds a function for which compiled code may use `intrinsic`.
     pub fn inline<P>(&self, signature: &'static str, intrinsic: Intrinsic, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, self.stock.skip, function).inlined_as(intrinsic, self.stock.skip), &[]);
+        self.native(
+            builtin(signature, self.stock.skip, function).inlined_as(intrinsic, self.stock.skip),
+            &[],
+        );
     }
 
     /// Adds a function that plans can recognise by [`mark_of`].

@@ -1,7 +1,7 @@
 //! The methods of strings, and the module `string`.
 
 use caseless::Caseless;
-use davit_runtime::{Array, OutOfMemory, Str, Value};
+use davit_runtime::{Array, Str, Value};
 
 use super::Shelf;
 use super::array::iterator;
@@ -45,7 +45,9 @@ pub(super) fn install_methods(shelf: &Shelf) {
     }
     let relate = |exact: &'static str, folded: &'static str, relation: fn(&str, &str) -> Value| {
         shelf.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
-        shelf.add(folded, move |vm: &mut Vm, this: Str, other: Str| Ok(relation(&fold(vm, &this)?, &fold(vm, &other)?)));
+        shelf.add(folded, move |vm: &mut Vm, this: Str, other: Str| {
+            Ok(relation(&fold(vm, &this)?, &fold(vm, &other)?))
+        });
     };
     relate("startsWith(this, prefix)", "istartsWith(this, prefix)", |this, prefix| {
         this.starts_with(prefix).into()
@@ -60,7 +62,9 @@ pub(super) fn install_methods(shelf: &Shelf) {
             false => piece.chars().flat_map(char::to_lowercase).collect(),
         })
     });
-    shelf.add("toUpper(this)", |vm: &mut Vm, this: Str| convert_text(vm, text_pieces(&this), str::to_uppercase));
+    shelf.add("toUpper(this)", |vm: &mut Vm, this: Str| {
+        convert_text(vm, text_pieces(&this), str::to_uppercase)
+    });
     shelf.add("strip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_matches(is_space)));
     shelf.add("lstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_start_matches(is_space)));
     shelf.add("rstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_end_matches(is_space)));
@@ -181,10 +185,7 @@ fn replace(vm: &mut Vm, this: Str, from: Str, to: Str) -> Result<Str> {
 fn repeat(vm: &mut Vm, this: Str, count: i64) -> Result<String> {
     let count = usize::try_from(count)
         .map_err(|_| vm.error(format!("repeat: 'count' cannot be negative, but is {count}")))?;
-    if this.len().saturating_mul(count) > Str::MAX_LEN {
-        return Err(OutOfMemory.into());
-    }
-    Ok(this.repeat(count))
+    Ok(crate::lang::common::buffer::repeat(&this, count)?)
 }
 
 fn join(vm: &Vm, function: &str, parts: impl Iterator<Item = Value>, separator: &str) -> Result<String> {

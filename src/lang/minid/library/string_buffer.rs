@@ -67,7 +67,9 @@ static STORE_CHAR: Leaf = Leaf {
 
 impl Buffer {
     pub fn of(vm: &Vm, value: Value) -> Option<Buffer> {
-        let is_buffer = |vector: &Vector| vector.format() == Format::U32 && is_instance_of(vm, value, Library::of(vm).string_buffer);
+        let is_buffer = |vector: &Vector| {
+            vector.format() == Format::U32 && is_instance_of(vm, value, Library::of(vm).string_buffer)
+        };
         Vector::of(vm, value).filter(is_buffer).map(Buffer)
     }
 
@@ -89,17 +91,25 @@ impl Buffer {
     }
 
     fn overwrite(self, vm: &Vm, start: usize, text: &str) -> Result<()> {
-        (start..).zip(text.chars()).try_for_each(|(index, code)| vm.poll().map(|()| self.set_bits(index, code.into())))
+        (start..)
+            .zip(text.chars())
+            .try_for_each(|(index, code)| vm.poll().map(|()| self.set_bits(index, code.into())))
     }
 }
 
 pub(super) fn install_helpers(shelf: &Shelf) {
-    shelf.inline("storeChar(run, index, char)", Intrinsic::Leaf(&STORE_CHAR), |vm: &mut Vm, run: Value, index: Value, given: Value| {
-        (STORE_CHAR.run)(vm, &[run, index, given]).ok_or_else(|| match given.as_char() {
-            Some(_) => vm.error("the function has shortened the StringBuffer, so its result has no place"),
-            None => bad_result(vm, "fill", "a char", given),
-        })
-    });
+    shelf.inline(
+        "storeChar(run, index, char)",
+        Intrinsic::Leaf(&STORE_CHAR),
+        |vm: &mut Vm, run: Value, index: Value, given: Value| {
+            (STORE_CHAR.run)(vm, &[run, index, given]).ok_or_else(|| match given.as_char() {
+                Some(_) => {
+                    vm.error("the function has shortened the StringBuffer, so its result has no place")
+                }
+                None => bad_result(vm, "fill", "a char", given),
+            })
+        },
+    );
 }
 
 pub(super) fn install_methods(shelf: &Shelf) {
@@ -120,12 +130,18 @@ pub(super) fn install_methods(shelf: &Shelf) {
             append_text(vm, this.run, end).map(|()| this.0)
         });
     }
-    shelf.marked("opIndex(this, index)", Shortcut::Get(Items::Chars), |vm: &mut Vm, this: Buffer, index: i64| {
-        this.char_at(vm, "opIndex", index)
-    });
-    shelf.marked("opIndexAssign(this, index, char)", Shortcut::Set(Items::Chars), |vm: &mut Vm, this: Buffer, index: i64, Char(code)| {
-        this.position(vm, "opIndexAssign", index).map(|index| this.set_bits(index, code.into()))
-    });
+    shelf.marked(
+        "opIndex(this, index)",
+        Shortcut::Get(Items::Chars),
+        |vm: &mut Vm, this: Buffer, index: i64| this.char_at(vm, "opIndex", index),
+    );
+    shelf.marked(
+        "opIndexAssign(this, index, char)",
+        Shortcut::Set(Items::Chars),
+        |vm: &mut Vm, this: Buffer, index: i64, Char(code)| {
+            this.position(vm, "opIndexAssign", index).map(|index| this.set_bits(index, code.into()))
+        },
+    );
     shelf.add("opSlice(this, low, high)", |vm: &mut Vm, this: Buffer, low, high| {
         this.text(vm, this.range(vm, "opSlice", [low, high])?)
     });
@@ -138,14 +154,20 @@ pub(super) fn install_methods(shelf: &Shelf) {
         fill_range(vm, "fill", this, [OrDefault(None), OrDefault(None)], filler)
     });
     for signature in ["fillRange(this, low, high, filler)", "opSliceAssign(this, low, high, filler)"] {
-        shelf.add(signature, |vm: &mut Vm, this, low, high, filler| fill_range(vm, "fillRange", this, [low, high], filler));
+        shelf.add(signature, |vm: &mut Vm, this, low, high, filler| {
+            fill_range(vm, "fillRange", this, [low, high], filler)
+        });
     }
-    shelf.marked("opApply(this, mode)", Shortcut::Iterate(Items::Chars), |vm: &mut Vm, this: Buffer, mode| {
-        Ok(iterator_by(vm, this.instance, mode, vector::len_of, |vm, this, index| {
-            let refuse = || mismatch(vm, "iterator", "this", "a StringBuffer", this);
-            Buffer::of(vm, this).ok_or_else(refuse)?.char_at(vm, "iterator", index)
-        }))
-    });
+    shelf.marked(
+        "opApply(this, mode)",
+        Shortcut::Iterate(Items::Chars),
+        |vm: &mut Vm, this: Buffer, mode| {
+            Ok(iterator_by(vm, this.instance, mode, vector::len_of, |vm, this, index| {
+                let refuse = || mismatch(vm, "iterator", "this", "a StringBuffer", this);
+                Buffer::of(vm, this).ok_or_else(refuse)?.char_at(vm, "iterator", index)
+            }))
+        },
+    );
 }
 
 fn append_text(vm: &Vm, run: Gc<Packed>, text: &str) -> Result<()> {
@@ -162,7 +184,8 @@ fn append(vm: &mut Vm, this: Buffer, first: Value, Rest(more): Rest) -> Result<V
         if let Some(appended) = with_simple_text(value, |text| append_text(vm, this.run, text)) {
             appended?;
         } else if let Some(other) = Buffer::of(vm, value).filter(|other| other.format() == this.format()) {
-            let (at, len) = (this.len(), if other.run == this.run { own_len.min(this.len()) } else { other.len() });
+            let (at, len) =
+                (this.len(), if other.run == this.run { own_len.min(this.len()) } else { other.len() });
             open_gap(vm, this.0, at, len)?;
             vector::copy(vm, &this, at, &other, 0..len)?;
         } else {
@@ -191,21 +214,33 @@ fn fill_range(vm: &mut Vm, function: &str, this: Buffer, bounds: Bounds, filler:
     let check = |vm: &Vm, given| check_length(vm, function, "filler", range.len(), given);
     match (filler.unpack(), Buffer::of(vm, filler)) {
         (Unpacked::Char(code), _) => vector::fill(vm, &this, range, code.into())?,
-        (Unpacked::Str(text), _) => check(vm, text.char_count()).and_then(|()| this.overwrite(vm, range.start, &text))?,
+        (Unpacked::Str(text), _) => {
+            check(vm, text.char_count()).and_then(|()| this.overwrite(vm, range.start, &text))?
+        }
         (Unpacked::Array(array), _) => {
             check(vm, array.len().min(range.len()))?;
             for (index, given) in range.zip(array.iter(&vm.heap)) {
                 vm.poll()?;
-                let code = given.as_char().ok_or_else(|| mismatch(vm, function, "filler", "only chars", given))?;
+                let code =
+                    given.as_char().ok_or_else(|| mismatch(vm, function, "filler", "only chars", given))?;
                 this.set_bits(index, code.into());
             }
         }
-        (_, Some(other)) => check(vm, other.len()).and_then(|()| vector::copy(vm, &this, range.start, &other, 0..other.len()))?,
+        (_, Some(other)) => check(vm, other.len())
+            .and_then(|()| vector::copy(vm, &this, range.start, &other, 0..other.len()))?,
         _ if is_function(filler) => {
             let store = Library::of(vm).helpers.get(&vm.heap, known_name(vm, "storeChar"));
             vector::fill_by(vm, this.0, range, Function(filler), store.unwrap_or_default())?;
         }
-        _ => return Err(mismatch(vm, function, "filler", "a char, a function, a string, a StringBuffer or an array", filler)),
+        _ => {
+            return Err(mismatch(
+                vm,
+                function,
+                "filler",
+                "a char, a function, a string, a StringBuffer or an array",
+                filler,
+            ));
+        }
     }
     Ok(this.0)
 }

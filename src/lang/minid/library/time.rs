@@ -70,7 +70,9 @@ pub(super) fn install(shelf: &Shelf) {
         to_table(vm, today(vm, "dateTime", is_utc)?, table)
     });
     shelf.add("dateString(style, table, culture)", date_string);
-    shelf.add("culture(name)", |vm: &mut Vm, name| check_culture(vm, "culture", name).map(|()| known_name(vm, CULTURE)));
+    shelf.add("culture(name)", |vm: &mut Vm, name| {
+        check_culture(vm, "culture", name).map(|()| known_name(vm, CULTURE))
+    });
 }
 
 pub(super) fn install_private(shelf: &Shelf) {
@@ -108,13 +110,19 @@ fn sleep(vm: &mut Vm, seconds: f64) -> Result<()> {
 /// What a calendar and a clock show at a moment.
 pub fn civil(vm: &Vm, function: &str, moment: SystemTime, is_utc: bool) -> Result<DateTime> {
     let offset = if is_utc { 0 } else { vm.host().utc_offset(moment) };
-    let shown = Offset::from_seconds(offset).and_then(|offset| Ok(offset.to_datetime(Timestamp::try_from(moment)?)));
+    let shown =
+        Offset::from_seconds(offset).and_then(|offset| Ok(offset.to_datetime(Timestamp::try_from(moment)?)));
     shown.map_err(|error| vm.error(format!("{function}: {error}")))
 }
 
 fn today(vm: &Vm, function: &str, is_utc: bool) -> Result<DateTime> {
     let moment = SystemTime::UNIX_EPOCH.checked_add(now(vm));
-    civil(vm, function, moment.ok_or_else(|| vm.error(format!("{function}: the clock is out of range")))?, is_utc)
+    civil(
+        vm,
+        function,
+        moment.ok_or_else(|| vm.error(format!("{function}: the clock is out of range")))?,
+        is_utc,
+    )
 }
 
 pub fn to_table(vm: &Vm, date: DateTime, table: Option<Table>) -> Result<Table> {
@@ -129,13 +137,25 @@ pub fn to_table(vm: &Vm, date: DateTime, table: Option<Table>) -> Result<Table> 
 fn from_table(vm: &Vm, table: Table) -> Result<DateTime> {
     let numbers = KEYS.map(|key| table.get(&vm.heap, known_name(vm, key).into()).as_int());
     let (year, month, day, [hour, minute, second]) = match numbers {
-        [Some(year), Some(month), Some(day), Some(hour), Some(minute), Some(second)] => (year, month, day, [hour, minute, second]),
+        [Some(year), Some(month), Some(day), Some(hour), Some(minute), Some(second)] => {
+            (year, month, day, [hour, minute, second])
+        }
         [Some(year), Some(month), Some(day), ..] => (year, month, day, [0; 3]),
         _ => return Err(vm.error("dateString: expected ints under 'year', 'month' and 'day' in 'table'")),
     };
     let date = || {
-        let [month, day, hour, minute, second] = [month, day, hour, minute, second].map(|number| i8::try_from(number).ok());
-        DateTime::new(i16::try_from(year).ok().filter(|&year| year > 0)?, month?, day?, hour?, minute?, second?, 0).ok()
+        let [month, day, hour, minute, second] =
+            [month, day, hour, minute, second].map(|number| i8::try_from(number).ok());
+        DateTime::new(
+            i16::try_from(year).ok().filter(|&year| year > 0)?,
+            month?,
+            day?,
+            hour?,
+            minute?,
+            second?,
+            0,
+        )
+        .ok()
     };
     date().ok_or_else(|| {
         vm.error(format!("dateString: {year:04}-{month:02}-{day:02} {hour:02}:{minute:02}:{second:02} is not a real date and time"))
@@ -144,18 +164,26 @@ fn from_table(vm: &Vm, table: Table) -> Result<DateTime> {
 
 fn check_culture(vm: &Vm, function: &str, name: Option<Str>) -> Result<()> {
     match name.filter(|name| &**name != CULTURE) {
-        Some(name) => Err(vm.error(format!("{function}: the only culture is {CULTURE:?}, not {}", brief(vm, name.into())))),
+        Some(name) => Err(
+            vm.error(format!("{function}: the only culture is {CULTURE:?}, not {}", brief(vm, name.into())))
+        ),
         None => Ok(()),
     }
 }
 
-fn date_string(vm: &mut Vm, style: Option<Str>, table: OrDefault<Table>, culture: Option<Str>) -> Result<String> {
+fn date_string(
+    vm: &mut Vm,
+    style: Option<Str>,
+    table: OrDefault<Table>,
+    culture: Option<Str>,
+) -> Result<String> {
     let style = style.unwrap_or_else(|| known_name(vm, "G"));
     let (_, layout) = STYLES.iter().find(|(name, _)| *name == &*style).ok_or_else(|| {
         let (known, given) = (STYLES.map(|(name, _)| name).join(" "), brief(vm, style.into()));
         vm.error(format!("dateString: expected one of {known} for 'style', but was given {given}"))
     })?;
     check_culture(vm, "dateString", culture)?;
-    let date = table.0.map_or_else(|| today(vm, "dateString", &*style == "R"), |table| from_table(vm, table))?;
+    let date =
+        table.0.map_or_else(|| today(vm, "dateString", &*style == "R"), |table| from_table(vm, table))?;
     Ok(date.strftime(layout).to_string())
 }

@@ -9,6 +9,7 @@ use super::search::Search;
 use super::storage;
 use super::types::sort_of;
 use crate::lang::minid::library::Stock;
+use crate::lang::minid::repl;
 use crate::vm::{Action, Operation, Result, Signal, Term, Vm};
 
 /// Named cells. A class keeps its fields in one too.
@@ -135,7 +136,11 @@ impl Namespace {
         if let Some(instance) = self.instance {
             let position = instance.next_position(heap, from)?;
             let (name, value) = instance.entry(heap, position)?;
-            return if storage::is_key(name) { self.entry_from(heap, position + 1) } else { Some((position, name, value)) };
+            return if storage::is_key(name) {
+                self.entry_from(heap, position + 1)
+            } else {
+                Some((position, name, value))
+            };
         }
         let position = self.present(heap).next_position(from)?;
         let (name, cell) = self.present.entry(position)?;
@@ -194,7 +199,8 @@ pub static SET_GLOBAL: Operation = Operation::new("set global", |vm, operands| {
 /// `(environment, name, value)`. Gives the value.
 pub static DECLARE_GLOBAL: Operation = Operation::new("declare global", |vm, operands| {
     let name = name_operand(vm, operands[1])?;
-    match operands[0].as_foreign::<Namespace>().filter(|env| env.cell(&vm.heap, name).is_none()) {
+    let is_free = |&env: &Gc<Namespace>| env.cell(&vm.heap, name).is_none() || repl::is_lasting(vm, env);
+    match operands[0].as_foreign().filter(is_free) {
         Some(env) => env.set(&vm.heap, name, operands[2]).map(|()| operands[2]),
         None => Err(vm.error(format!("the global '{name}' has been declared already"))),
     }

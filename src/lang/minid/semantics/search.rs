@@ -244,7 +244,8 @@ impl Overload {
     /// The planned form of [`Overload::finish`] or [`Overload::finish_in_place`] for a call that is not
     /// reflected. It makes no call where the library knows a shorter way.
     pub fn shortest_action(self, search: &mut Search, operands: &[Value], is_in_place: bool) -> Action {
-        library::shortcut(search, &self.method, operands, 0, is_in_place).unwrap_or_else(|| self.action_giving(is_in_place))
+        library::shortcut(search, &self.method, operands, 0, is_in_place)
+            .unwrap_or_else(|| self.action_giving(is_in_place))
     }
 
     fn action_giving(self, constructs: bool) -> Action {

@@ -8,7 +8,6 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 use std::sync::mpsc::{self, RecvTimeoutError};
-use std::time::Duration;
 
 use foldhash::HashMap;
 use regex_automata::{Input, meta};
@@ -16,6 +15,7 @@ use regex_automata::{Input, meta};
 use super::syntax::{Dialect, translate};
 use crate::lang::minid::library::Library;
 use crate::lang::minid::semantics::text::push;
+use crate::vm::limits::{self, BETWEEN_POLLS};
 use crate::vm::{Result, Vm};
 
 const LONGEST_PATTERN: usize = 100_000;
@@ -24,7 +24,6 @@ const BACKTRACK_LIMIT: usize = 100_000_000;
 /// A search is short if the bytes of its automaton times those of its text stay below this.
 const LITTLE_WORK: usize = 200_000_000;
 const LARGEST_BATCH: usize = 4096;
-const BETWEEN_POLLS: Duration = Duration::from_millis(5);
 
 pub enum Automaton {
     /// It takes time linear in the text.
@@ -48,7 +47,8 @@ impl Match {
     /// Where the next search starts, which may be past the end.
     pub fn resumption(&self, text: &str) -> usize {
         let whole = self.whole();
-        whole.end + if whole.is_empty() { text[whole.end..].chars().next().map_or(1, char::len_utf8) } else { 0 }
+        whole.end
+            + if whole.is_empty() { text[whole.end..].chars().next().map_or(1, char::len_utf8) } else { 0 }
     }
 }
 
@@ -67,10 +67,15 @@ impl Automaton {
             return Err(TOO_LARGE);
         }
         let automaton = Arc::new(match translate(pattern)? {
-            (translated, Dialect::Regular) => Automaton::Regular(meta::Regex::new(&translated).map_err(|_| TOO_LARGE)?),
+            (translated, Dialect::Regular) => {
+                Automaton::Regular(meta::Regex::new(&translated).map_err(|_| TOO_LARGE)?)
+            }
             (translated, Dialect::LookAround) => {
-                let built = fancy_regex::RegexBuilder::new(&translated).backtrack_limit(BACKTRACK_LIMIT).build();
-                Automaton::Backtracking(built.map_err(|_| "it is too large, or repeats what matches no character")?)
+                let built =
+                    fancy_regex::RegexBuilder::new(&translated).backtrack_limit(BACKTRACK_LIMIT).build();
+                Automaton::Backtracking(
+                    built.map_err(|_| "it is too large, or repeats what matches no character")?,
+                )
             }
         });
         if cache.len() == MOST_CACHED {
@@ -118,11 +123,19 @@ pub struct Searcher {
 }
 
 impl Searcher {
-    pub fn find(&mut self, vm: &Vm, automaton: &Arc<Automaton>, text: &str, from: usize) -> Result<Option<Match>> {
+    pub fn find(
+        &mut self,
+        vm: &Vm,
+        automaton: &Arc<Automaton>,
+        text: &str,
+        from: usize,
+    ) -> Result<Option<Match>> {
         vm.poll()?;
         let found = match self.ahead.pop_front().filter(|(start, _)| *start == from) {
             Some((_, found)) => found,
-            None if !vm.is_interruptible || automaton.is_quick_on(text.len().saturating_sub(from)) => automaton.find(text, from),
+            None if !limits::is_interruptible() || automaton.is_quick_on(text.len().saturating_sub(from)) => {
+                automaton.find(text, from)
+            }
             None => {
                 self.search_aside(vm, automaton.clone(), text, from)?;
                 return self.find(vm, automaton, text, from);

@@ -60,7 +60,8 @@ struct Regexp {
     state: Gc<Mutable<State>>,
 }
 
-param!(Regexp, "an initialized Regexp", |vm, instance| storage::get(vm, instance).map(|state| Regexp { instance, state }));
+param!(Regexp, "an initialized Regexp", |vm, instance| storage::get(vm, instance)
+    .map(|state| Regexp { instance, state }));
 
 pub(super) fn install(shelf: &Shelf) {
     shelf.export(&["Regexp"]);
@@ -90,11 +91,16 @@ fn install_methods(shelf: &Shelf) {
         }
     });
     shelf.add("pre(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, _| Some(0..last.whole().start)));
-    shelf.add("post(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, len| Some(last.whole().end..len)));
+    shelf.add("post(this)", |vm: &mut Vm, this: Regexp| {
+        this.part(vm, |last, len| Some(last.whole().end..len))
+    });
     shelf.add("opApply(this)", |vm: &mut Vm, this: Regexp| {
-        let next = builtin::<Rules, _>("iterator(this, count)", 0, |vm: &mut Vm, this: Regexp, count: i64| {
-            Ok(this.advance(vm)?.map_or(Value::NOTHING, |_| vm.pack(&[vm.int(count.wrapping_add(1)), this.instance])))
-        });
+        let next =
+            builtin::<Rules, _>("iterator(this, count)", 0, |vm: &mut Vm, this: Regexp, count: i64| {
+                Ok(this
+                    .advance(vm)?
+                    .map_or(Value::NOTHING, |_| vm.pack(&[vm.int(count.wrapping_add(1)), this.instance])))
+            });
         Ok([closure(vm, next, &[]).into(), this.instance, Value::from(-1)])
     });
     shelf.add("find(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
@@ -107,10 +113,12 @@ fn install_methods(shelf: &Shelf) {
 
 fn construct(vm: &mut Vm, this: Value, pattern: Str, flags: OrDefault<Str>) -> Result<()> {
     let instance = classes::unconstructed(vm, classes::named(vm, "Regexp")?, this)?;
-    let automaton = Automaton::new(vm, &pattern)
-        .map_err(|flaw| vm.error(format!("Regexp: the pattern {} is malformed: {flaw}", brief(vm, pattern.into()))))?;
+    let automaton = Automaton::new(vm, &pattern).map_err(|flaw| {
+        vm.error(format!("Regexp: the pattern {} is malformed: {flaw}", brief(vm, pattern.into())))
+    })?;
     let (is_global, subject) = (flags.0.is_some_and(|flags| flags.contains('g')), known_name(vm, ""));
-    let state = State { automaton, is_global, subject, position: 0, last: None, searcher: Searcher::default() };
+    let state =
+        State { automaton, is_global, subject, position: 0, last: None, searcher: Searcher::default() };
     storage::set(vm, instance, Gc::mutable(&vm.heap, state))
 }
 

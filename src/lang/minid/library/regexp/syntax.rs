@@ -69,7 +69,10 @@ impl Translator<'_> {
                 '^' | '$' => format!("(?m:{next})"),
                 '>' | '<' => {
                     dialect = Dialect::LookAround;
-                    let first = self.0.next().ok_or("nothing follows a '<' or a '>'; write '\\<' and '\\>' for the characters")?;
+                    let first = self
+                        .0
+                        .next()
+                        .ok_or("nothing follows a '<' or a '>'; write '\\<' and '\\>' for the characters")?;
                     format!("(?{}={})", if next == '<' { "<" } else { "" }, self.single(first)?)
                 }
                 '\\' if let Some(letter) = self.0.next_if(|letter| matches!(letter, 'b' | 'B')) => {
@@ -77,7 +80,9 @@ impl Translator<'_> {
                     match dialect {
                         Dialect::Regular => format!("(?-u:\\{letter})"),
                         Dialect::LookAround => {
-                            format!("(?:(?<=[{WORD}])(?{after_word}[{WORD}])|(?<![{WORD}])(?{after_other}[{WORD}]))")
+                            format!(
+                                "(?:(?<=[{WORD}])(?{after_word}[{WORD}])|(?<![{WORD}])(?{after_other}[{WORD}]))"
+                            )
                         }
                     }
                 }
@@ -98,7 +103,9 @@ impl Translator<'_> {
         let least = self.number()?;
         let most = if self.eat(',') { self.number()? } else { least };
         match (least, most, self.eat('}')) {
-            (Some(least), Some(most), true) if least > most => Err("the counts of a repetition are in the wrong order"),
+            (Some(least), Some(most), true) if least > most => {
+                Err("the counts of a repetition are in the wrong order")
+            }
             (_, Some(most), true) => Ok(format!("{{{},{most}}}", least.unwrap_or(0))),
             (Some(least), None, true) => Ok(format!("{{{least},}}")),
             _ => Err("a '{' must start {n}, {n,}, {,m} or {n,m}"),

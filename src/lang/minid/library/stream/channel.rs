@@ -74,7 +74,8 @@ impl Channel {
     pub fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
         self.flush_or_drop()?;
         let unread = (self.ahead.len() - self.used) as i64;
-        let to = if let SeekFrom::Current(by) = to { SeekFrom::Current(by.saturating_sub(unread)) } else { to };
+        let to =
+            if let SeekFrom::Current(by) = to { SeekFrom::Current(by.saturating_sub(unread)) } else { to };
         self.file.seek(to).inspect(|_| self.used = self.ahead.len())
     }
 
@@ -83,13 +84,6 @@ impl Channel {
         let flushed = self.flush_or_drop();
         self.file = Box::new(io::empty());
         flushed
-    }
-}
-
-impl Drop for Channel {
-    /// Only a machine that is dropped after a call from Rust gets here with something to write.
-    fn drop(&mut self) {
-        _ = self.flush();
     }
 }
 
@@ -114,7 +108,8 @@ pub fn write(vm: &Vm, shared: &Shared, bytes: &[u8]) -> io::Result<()> {
 pub fn settle_files(vm: &Vm) {
     Library::of(vm).unflushed.0.borrow_mut().retain(|shared| {
         let channel = &mut *shared.borrow_mut();
-        channel.is_listed = if channel.is_pipe { !channel.unwritten.is_empty() } else { channel.flush().is_err() };
+        channel.is_listed =
+            if channel.is_pipe { !channel.unwritten.is_empty() } else { channel.flush().is_err() };
         channel.is_listed
     });
 }

@@ -58,7 +58,8 @@ enum Until {
 /// Moves what is wanted of `available` to `bytes`, and gives the count.
 fn take_from(available: &[u8], limit: usize, until: Until, bytes: &mut Vec<u8>) -> usize {
     let available = &available[..available.len().min(limit)];
-    let line_end = (until == Until::LineEnd).then(|| available.iter().position(|&byte| byte == b'\n')).flatten();
+    let line_end =
+        (until == Until::LineEnd).then(|| available.iter().position(|&byte| byte == b'\n')).flatten();
     let count = line_end.map_or(available.len(), |at| at + 1);
     bytes.extend(&available[..count]);
     count
@@ -96,7 +97,9 @@ impl Stream {
     fn failure(&self, vm: &Vm, function: &str, verb: &str, error: &io::Error) -> Signal {
         let name = match &self.device {
             Device::Input => "standard input".into(),
-            Device::Output(vm::Stream::Output) if error.kind() == io::ErrorKind::BrokenPipe => return Signal::exit(0),
+            Device::Output(vm::Stream::Output) if error.kind() == io::ErrorKind::BrokenPipe => {
+                return Signal::exit(0);
+            }
             Device::Output(vm::Stream::Output) => "standard output".into(),
             Device::Output(vm::Stream::Error) => "standard error".into(),
             Device::Vector(..) => "the Vector".into(),
@@ -108,11 +111,22 @@ impl Stream {
     /// Each use asks anew, because a `toString` may close the stream between two pieces of text.
     pub fn device(&self, vm: &Vm, function: &str) -> Result<&Device> {
         vm.poll()?;
-        if self.is_open.get() { Ok(&self.device) } else { Err(vm.error(format!("{function}: the stream is closed"))) }
+        if self.is_open.get() {
+            Ok(&self.device)
+        } else {
+            Err(vm.error(format!("{function}: the stream is closed")))
+        }
     }
 
     /// Adds what one read gives to `bytes`, and gives the count. That is 0 only at the end, or if `limit` is.
-    fn take(&self, vm: &Vm, function: &str, limit: usize, until: Until, bytes: &mut Vec<u8>) -> Result<usize> {
+    fn take(
+        &self,
+        vm: &Vm,
+        function: &str,
+        limit: usize,
+        until: Until,
+        bytes: &mut Vec<u8>,
+    ) -> Result<usize> {
         let limit = limit.min(BUFFER);
         loop {
             let count = match self.device(vm, function)? {
@@ -166,9 +180,17 @@ impl Stream {
     }
 
     /// The same for exactly `count` bytes.
-    pub fn read_exactly(&self, vm: &Vm, function: &str, count: usize, use_piece: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    pub fn read_exactly(
+        &self,
+        vm: &Vm,
+        function: &str,
+        count: usize,
+        use_piece: impl FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
         match self.read_pieces(vm, function, count, true, use_piece)? {
-            read if read < count => Err(vm.error(format!("{function}: the stream ended after {read} of {count} bytes"))),
+            read if read < count => {
+                Err(vm.error(format!("{function}: the stream ended after {read} of {count} bytes")))
+            }
             _ => Ok(()),
         }
     }
@@ -217,7 +239,9 @@ impl Stream {
 
     pub fn close(&self, vm: &Vm, function: &str) -> Result<()> {
         let closed = match self.device(vm, function)? {
-            _ if self.is_sequential() => return Err(vm.error(format!("{function}: standard streams and pipes cannot be closed"))),
+            _ if self.is_sequential() => {
+                return Err(vm.error(format!("{function}: standard streams and pipes cannot be closed")));
+            }
             Device::Channel(channel) => channel.borrow_mut().close(),
             _ => Ok(()),
         };

@@ -78,8 +78,16 @@ pub(super) fn install_private(shelf: &Shelf) {
         shelf.class(for_vectors, Some(class), constructor);
         class
     };
-    let input = pair(Access::In, &[install_methods, reading::install_methods], &[|shelf| add_constructor(shelf, Access::In)]);
-    let output = pair(Access::Out, &[install_methods, writing::install_methods], &[|shelf| add_constructor(shelf, Access::Out)]);
+    let input = pair(
+        Access::In,
+        &[install_methods, reading::install_methods],
+        &[|shelf| add_constructor(shelf, Access::In)],
+    );
+    let output = pair(
+        Access::Out,
+        &[install_methods, writing::install_methods],
+        &[|shelf| add_constructor(shelf, Access::Out)],
+    );
     pair(
         Access::Inout,
         &[install_methods, reading::install_methods, writing::install_methods],
@@ -99,12 +107,19 @@ fn add_constructor(shelf: &Shelf, access: Access) {
 
 fn install_methods(shelf: &Shelf) {
     shelf.add("constructor(this)", |vm: &mut Vm| {
-        Err::<(), _>(vm.error("a stream cannot be constructed directly; open a file with io, or use a Vector stream"))
+        Err::<(), _>(
+            vm.error("a stream cannot be constructed directly; open a file with io, or use a Vector stream"),
+        )
     });
-    shelf.add("position(this, position)", |vm: &mut Vm, this: Handle, position: Option<i64>| match position {
-        Some(position) => this.stream.seek(vm, "position", SeekFrom::Start(position as u64)).map(|_| Value::NOTHING),
-        None => Ok(vm.int(this.stream.seek(vm, "position", SeekFrom::Current(0))? as i64)),
-    });
+    shelf.add(
+        "position(this, position)",
+        |vm: &mut Vm, this: Handle, position: Option<i64>| match position {
+            Some(position) => {
+                this.stream.seek(vm, "position", SeekFrom::Start(position as u64)).map(|_| Value::NOTHING)
+            }
+            None => Ok(vm.int(this.stream.seek(vm, "position", SeekFrom::Current(0))? as i64)),
+        },
+    );
     shelf.add("seek(this, offset, from)", |vm: &mut Vm, this: Handle, offset: i64, Char(from)| {
         let to = match char::from_u32(from) {
             Some('b') => SeekFrom::Start(offset as u64),
@@ -112,7 +127,9 @@ fn install_methods(shelf: &Shelf) {
             Some('e') => SeekFrom::End(offset),
             _ => {
                 let given = brief(vm, Value::char(from));
-                return Err(vm.error(format!("seek: expected 'b', 'c' or 'e' for 'from', but was given {given}")));
+                return Err(
+                    vm.error(format!("seek: expected 'b', 'c' or 'e' for 'from', but was given {given}"))
+                );
             }
         };
         this.stream.seek(vm, "seek", to).map(|_| this)

@@ -17,7 +17,9 @@ pub(super) fn install_methods(shelf: &Shelf) {
         });
     }
     for (format, name, signature) in for_each_format!("read", "(this)": Char U8 WChar U16 DChar U32) {
-        shelf.add(signature, move |vm: &mut Vm, Readable(this)| Ok(Value::char(bits(vm, name, &this.stream, format)? as u32)));
+        shelf.add(signature, move |vm: &mut Vm, Readable(this)| {
+            Ok(Value::char(bits(vm, name, &this.stream, format)? as u32))
+        });
     }
     shelf.add("readChars(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
         text(vm, "readChars", &this.stream, size(vm, "readChars", "count", count)?)
@@ -32,15 +34,20 @@ pub(super) fn install_methods(shelf: &Shelf) {
         this.stream.device(vm, "opApply").map(|_| lines(vm, this.instance, false))
     });
     shelf.add("readVector(this, target, count)", read_vector);
-    shelf.add("rawRead(this, count, vector)", |vm: &mut Vm, Readable(this), count: i64, vector: OrDefault<Vector>| {
-        let count = size(vm, "rawRead", "count", count)?;
-        let vector = vector.0.map_or_else(|| Vector::new(vm, Format::U8, 0), Ok)?;
-        if vector.format().size() > 1 {
-            let given = type_name(vector.format());
-            return Err(vm.error(format!("rawRead: expected type i8 or u8 for 'vector', but was given {given}")));
-        }
-        read_into(vm, "rawRead", &this.stream, count, vector).map(|()| vector)
-    });
+    shelf.add(
+        "rawRead(this, count, vector)",
+        |vm: &mut Vm, Readable(this), count: i64, vector: OrDefault<Vector>| {
+            let count = size(vm, "rawRead", "count", count)?;
+            let vector = vector.0.map_or_else(|| Vector::new(vm, Format::U8, 0), Ok)?;
+            if vector.format().size() > 1 {
+                let given = type_name(vector.format());
+                return Err(
+                    vm.error(format!("rawRead: expected type i8 or u8 for 'vector', but was given {given}"))
+                );
+            }
+            read_into(vm, "rawRead", &this.stream, count, vector).map(|()| vector)
+        },
+    );
     shelf.add("skip(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
         this.stream.read_exactly(vm, "skip", size(vm, "skip", "count", count)?, |_| Ok(()))
     });
@@ -58,19 +65,22 @@ fn bits(vm: &Vm, function: &str, stream: &Stream, format: Format) -> Result<u64>
 
 fn text(vm: &Vm, function: &str, stream: &Stream, len: usize) -> Result<String> {
     let mut bytes = Vec::new();
-    stream.read_exactly(vm, function, len, |piece| make_room(&mut bytes, piece.len()).map(|()| bytes.extend(piece)))?;
+    stream.read_exactly(vm, function, len, |piece| {
+        make_room(&mut bytes, piece.len()).map(|()| bytes.extend(piece))
+    })?;
     decode(vm, function, bytes)
 }
 
 /// What `foreach` needs to go through the lines of a stream.
 pub fn lines(vm: &Vm, stream: Value, closes: bool) -> [Value; 3] {
-    let next = builtin::<Rules, _>("iterator(this, number)", 0, move |vm: &mut Vm, Readable(this), number: i64| {
-        match this.stream.line(vm, "lines")? {
-            Some(line) => Ok(vm.pack(&[vm.int(number.wrapping_add(1)), vm.string(&line)?.into()])),
-            None if closes => this.stream.close(vm, "lines").map(|()| Value::NOTHING),
-            None => Ok(Value::NOTHING),
-        }
-    });
+    let next =
+        builtin::<Rules, _>("iterator(this, number)", 0, move |vm: &mut Vm, Readable(this), number: i64| {
+            match this.stream.line(vm, "lines")? {
+                Some(line) => Ok(vm.pack(&[vm.int(number.wrapping_add(1)), vm.string(&line)?.into()])),
+                None if closes => this.stream.close(vm, "lines").map(|()| Value::NOTHING),
+                None => Ok(Value::NOTHING),
+            }
+        });
     [closure(vm, next, &[]).into(), stream, Value::from(0)]
 }
 
@@ -86,7 +96,12 @@ pub fn read_into(vm: &Vm, function: &str, stream: &Stream, limit: usize, vector:
     Ok(vector.resize(&vm.heap, count)?)
 }
 
-fn read_vector(vm: &mut Vm, Readable(this): Readable, target: Value, count: OrDefault<i64>) -> Result<Vector> {
+fn read_vector(
+    vm: &mut Vm,
+    Readable(this): Readable,
+    target: Value,
+    count: OrDefault<i64>,
+) -> Result<Vector> {
     const NAME: &str = "readVector";
     this.stream.device(vm, NAME)?;
     let count = count.0.map(|count| size(vm, NAME, "count", count)).transpose()?;

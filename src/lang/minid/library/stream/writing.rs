@@ -29,11 +29,19 @@ pub(super) fn install_methods(shelf: &Shelf) {
         shelf.add(signature, move |vm: &mut Vm, Writable(this), number: Value| {
             let expected = if format.is_float() { "a float" } else { "an int" };
             let bits = format.encode(number).filter(|_| number.is_float() == format.is_float());
-            write_bits(vm, name, this, format, bits.ok_or_else(|| mismatch(vm, name, "number", expected, number))?)
+            write_bits(
+                vm,
+                name,
+                this,
+                format,
+                bits.ok_or_else(|| mismatch(vm, name, "number", expected, number))?,
+            )
         });
     }
     for (format, name, signature) in for_each_format!("write", "(this, char)": Char U8 WChar U16 DChar U32) {
-        shelf.add(signature, move |vm: &mut Vm, Writable(this), Char(code)| write_bits(vm, name, this, format, code.into()));
+        shelf.add(signature, move |vm: &mut Vm, Writable(this), Char(code)| {
+            write_bits(vm, name, this, format, code.into())
+        });
     }
     shelf.add("writeChars(this, text)", |vm: &mut Vm, Writable(this), text: Str| {
         this.stream.write(vm, "writeChars", text.as_bytes()).map(|()| this)
@@ -59,9 +67,19 @@ pub(super) fn install_methods(shelf: &Shelf) {
         let text = to_json(vm, "writeJSON", value, is_pretty)?;
         this.stream.write(vm, "writeJSON", text.as_bytes()).map(|()| this)
     });
-    shelf.add("writeVector(this, vector, low, high)", |vm: &mut Vm, Writable(this), vector: Vector, low, high| {
-        write_items(vm, "writeVector", &this.stream, &vector, vector.range(vm, "writeVector", [low, high])?).map(|()| this)
-    });
+    shelf.add(
+        "writeVector(this, vector, low, high)",
+        |vm: &mut Vm, Writable(this), vector: Vector, low, high| {
+            write_items(
+                vm,
+                "writeVector",
+                &this.stream,
+                &vector,
+                vector.range(vm, "writeVector", [low, high])?,
+            )
+            .map(|()| this)
+        },
+    );
     shelf.add("copy(this, source)", copy);
     shelf.add("flush(this)", |vm: &mut Vm, Writable(this)| this.stream.flush(vm, "flush").map(|()| this));
     shelf.add("flushOnNL(this, on)", |vm: &mut Vm, Writable(this), is_on: bool| {
@@ -73,7 +91,13 @@ fn write_bits(vm: &Vm, function: &str, this: Handle, format: Format, bits: u64) 
     this.stream.write(vm, function, &bits.to_le_bytes()[..format.size()]).map(|()| this)
 }
 
-pub fn write_items(vm: &Vm, function: &str, stream: &Stream, run: &Packed, items: Range<usize>) -> Result<()> {
+pub fn write_items(
+    vm: &Vm,
+    function: &str,
+    stream: &Stream,
+    run: &Packed,
+    items: Range<usize>,
+) -> Result<()> {
     let (size, mut bytes) = (run.format().size(), Vec::new());
     // The stream may be over this very run, so all is read before any is written.
     room::reserve(&mut bytes, items.len() * size)?;
@@ -91,11 +115,21 @@ fn copy(vm: &mut Vm, Writable(this): Writable, Readable(source): Readable) -> Re
     target.device(vm, "copy")?;
     if target.shares_contents_with(&source) {
         let mut bytes = Vec::new();
-        source.read_pieces(vm, "copy", usize::MAX, true, |piece| room::reserve(&mut bytes, piece.len()).map(|()| bytes.extend(piece)))?;
+        source.read_pieces(vm, "copy", usize::MAX, true, |piece| {
+            room::reserve(&mut bytes, piece.len()).map(|()| bytes.extend(piece))
+        })?;
         return target.write(vm, "copy", &bytes).map(|()| this);
     }
     // The target may append to the same file, which would never end. The system's own files claim to be empty.
-    let left = || Some(source.size(vm, "copy").ok().filter(|&size| size > 0)?.saturating_sub(source.seek(vm, "copy", SeekFrom::Current(0)).ok()?));
+    let left = || {
+        Some(
+            source
+                .size(vm, "copy")
+                .ok()
+                .filter(|&size| size > 0)?
+                .saturating_sub(source.seek(vm, "copy", SeekFrom::Current(0)).ok()?),
+        )
+    };
     let limit = if source.is_sequential() { None } else { left() };
     let limit = limit.map_or(usize::MAX, |left| left as usize);
     source.read_pieces(vm, "copy", limit, true, |piece| target.write(vm, "copy", piece)).map(|_| this)

@@ -36,7 +36,9 @@ macro_rules! signatures {
 
 pub(super) fn install_methods(shelf: &Shelf) {
     let in_place = |signature, operator, side| {
-        shelf.add(signature, move |vm: &mut Vm, this: Vector, operand: Value| combine(vm, signature, operator, side, this, operand));
+        shelf.add(signature, move |vm: &mut Vm, this: Vector, operand: Value| {
+            combine(vm, signature, operator, side, this, operand)
+        });
     };
     for (operator, [assigning, plain, reflected]) in signatures!(Add Sub Mul Div Mod) {
         in_place(assigning, operator, Side::Left);
@@ -51,12 +53,14 @@ pub(super) fn install_methods(shelf: &Shelf) {
     in_place("revDiv(this, operand)", Operator::Div, Side::Right);
     in_place("revMod(this, operand)", Operator::Mod, Side::Right);
     shelf.add("sum(this)", |vm: &mut Vm, this: Vector| fold(vm, this, 0, i64::wrapping_add, |a, b| a + b));
-    shelf.add("product(this)", |vm: &mut Vm, this: Vector| fold(vm, this, 1, i64::wrapping_mul, |a, b| a * b));
+    shelf
+        .add("product(this)", |vm: &mut Vm, this: Vector| fold(vm, this, 1, i64::wrapping_mul, |a, b| a * b));
     shelf.add("min(this)", |vm: &mut Vm, this| best(vm, "min", this, is_less));
     shelf.add("max(this)", |vm: &mut Vm, this| best(vm, "max", this, |format, a, b| is_less(format, b, a)));
     shelf.add("sort(this)", |vm: &mut Vm, this: Vector| {
         let format = this.format();
-        let mut keys = room::collect(vm, this.len(), (0..this.len()).map(|index| key(format, this.bits(index))))?;
+        let mut keys =
+            room::collect(vm, this.len(), (0..this.len()).map(|index| key(format, this.bits(index))))?;
         room::sort_keys(vm, &mut keys)?;
         keys.into_iter().enumerate().for_each(|(index, key)| this.set_bits(index, from_key(format, key)));
         Ok(this)
@@ -82,8 +86,12 @@ impl Operator {
             Operator::Sub => left.wrapping_sub(right),
             Operator::Mul => left.wrapping_mul(right),
             _ if right == 0 => return None,
-            Operator::Div if format.is_signed_int() => format.int(left).wrapping_div(format.int(right)) as u64,
-            Operator::Mod if format.is_signed_int() => format.int(left).wrapping_rem(format.int(right)) as u64,
+            Operator::Div if format.is_signed_int() => {
+                format.int(left).wrapping_div(format.int(right)) as u64
+            }
+            Operator::Mod if format.is_signed_int() => {
+                format.int(left).wrapping_rem(format.int(right)) as u64
+            }
             Operator::Div => left / right,
             Operator::Mod => left % right,
         };
@@ -91,7 +99,14 @@ impl Operator {
     }
 }
 
-fn combine(vm: &Vm, signature: &str, operator: Operator, side: Side, this: Vector, operand: Value) -> Result<()> {
+fn combine(
+    vm: &Vm,
+    signature: &str,
+    operator: Operator,
+    side: Side,
+    this: Vector,
+    operand: Value,
+) -> Result<()> {
     let (function, format) = (signature.split('(').next().unwrap_or_default(), this.format());
     let operand = this.operand(vm, function, "operand", operand)?;
     if let Operand::Peer(_, len) = operand {
@@ -105,7 +120,10 @@ fn combine(vm: &Vm, signature: &str, operator: Operator, side: Side, this: Vecto
         };
         let (left, right) = if side == Side::Left { (ours, theirs) } else { (theirs, ours) };
         let result = operator.apply(format, left, right);
-        this.set_bits(index, result.ok_or_else(|| vm.error(format!("{function}: an int cannot be divided by zero")))?);
+        this.set_bits(
+            index,
+            result.ok_or_else(|| vm.error(format!("{function}: an int cannot be divided by zero")))?,
+        );
     }
     Ok(())
 }
@@ -117,7 +135,8 @@ fn fold(
     on_ints: impl Fn(i64, i64) -> i64,
     on_floats: impl Fn(f64, f64) -> f64,
 ) -> Result<Value> {
-    let (format, mut items) = (this.format(), (0..this.len()).map(|index| vm.poll().map(|()| this.bits(index))));
+    let (format, mut items) =
+        (this.format(), (0..this.len()).map(|index| vm.poll().map(|()| this.bits(index))));
     if format.is_float() {
         items.try_fold(start.into(), |sum, bits| Ok(on_floats(sum, format.float(bits?)))).map(Value::from)
     } else {
@@ -126,13 +145,18 @@ fn fold(
 }
 
 fn is_less(format: Format, left: u64, right: u64) -> bool {
-    if format.is_float() { format.float(left) < format.float(right) } else { key(format, left) < key(format, right) }
+    if format.is_float() {
+        format.float(left) < format.float(right)
+    } else {
+        key(format, left) < key(format, right)
+    }
 }
 
 fn best(vm: &Vm, function: &str, this: Vector, beats: impl Fn(Format, u64, u64) -> bool) -> Result<Value> {
     check_filled(vm, function, this)?;
     let better = |best, bits| if beats(this.format(), bits, best) { bits } else { best };
-    let best = (1..this.len()).try_fold(this.bits(0), |best, index| vm.poll().map(|()| better(best, this.bits(index))))?;
+    let best = (1..this.len())
+        .try_fold(this.bits(0), |best, index| vm.poll().map(|()| better(best, this.bits(index))))?;
     Ok(this.format().decode(&vm.heap, best))
 }
 

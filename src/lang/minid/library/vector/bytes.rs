@@ -28,7 +28,8 @@ pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("itemSize(this)", |_: &mut Vm, this: Vector| Ok(this.format().size()));
     shelf.add("type(this, type)", |vm: &mut Vm, this: Vector, name: Option<Str>| {
         let Some(name) = name else { return Ok(known_name(vm, type_name(this.format())).into()) };
-        let refuse = || vm.error(format!("type: {} bytes cannot be taken as items of type {name}", this.byte_len()));
+        let refuse =
+            || vm.error(format!("type: {} bytes cannot be taken as items of type {name}", this.byte_len()));
         this.reinterpret(format_named(vm, "type", name)?).map(|()| Value::NOTHING).ok_or_else(refuse)
     });
     for (format, name, signature) in for_each_format!("read", "(this, offset)") {
@@ -41,7 +42,8 @@ pub(super) fn install_methods(shelf: &Shelf) {
     for (format, name, signature) in for_each_format!("write", "(this, offset, number)") {
         shelf.add(signature, move |vm: &mut Vm, this: Vector, offset: i64, number: Value| {
             let bits = encode(vm, name, "number", format, number)?;
-            place(vm, name, this, format, offset).map(|at| this.write_bytes(at, &bits.to_le_bytes()[..format.size()]))
+            place(vm, name, this, format, offset)
+                .map(|at| this.write_bytes(at, &bits.to_le_bytes()[..format.size()]))
         });
     }
 }
@@ -49,6 +51,8 @@ pub(super) fn install_methods(shelf: &Shelf) {
 fn place(vm: &Vm, function: &str, this: Vector, format: Format, offset: i64) -> Result<usize> {
     let (size, len) = (format.size(), this.byte_len());
     boundary(offset, len).filter(|at| at + size <= len).ok_or_else(|| {
-        vm.error(format!("{function}: {size} bytes at offset {offset} do not lie inside a Vector of {len} bytes"))
+        vm.error(format!(
+            "{function}: {size} bytes at offset {offset} do not lie inside a Vector of {len} bytes"
+        ))
     })
 }

@@ -16,7 +16,9 @@ pub(super) fn install_methods(shelf: &Shelf) {
         fill_range(vm, "fill", this, [OrDefault(None), OrDefault(None)], filler)
     });
     for signature in ["fillRange(this, low, high, filler)", "opSliceAssign(this, low, high, filler)"] {
-        shelf.add(signature, |vm: &mut Vm, this, low, high, filler| fill_range(vm, "fillRange", this, [low, high], filler));
+        shelf.add(signature, |vm: &mut Vm, this, low, high, filler| {
+            fill_range(vm, "fillRange", this, [low, high], filler)
+        });
     }
     shelf.add("copyRange(this, low, high, source, sourceLow, sourceHigh)", copy_range);
     shelf.add("insert(this, index, items)", insert);
@@ -33,10 +35,18 @@ pub(super) fn install_methods(shelf: &Shelf) {
         remove(vm, this, index..index + 1).map(|()| item)
     });
     for signature in ["append(this, items, more)", "opCatAssign(this, items, more)"] {
-        shelf.marked(signature, Shortcut::Append(Items::Numbers), |vm: &mut Vm, this: Vector, first: Value, Rest(more)| {
-            let operands = [first].into_iter().chain(more).map(|value| this.operand(vm, "append", "items", value));
-            operands.collect::<Result<Vec<_>>>()?.into_iter().try_for_each(|operand| put(vm, this, this.len(), operand))
-        });
+        shelf.marked(
+            signature,
+            Shortcut::Append(Items::Numbers),
+            |vm: &mut Vm, this: Vector, first: Value, Rest(more)| {
+                let operands =
+                    [first].into_iter().chain(more).map(|value| this.operand(vm, "append", "items", value));
+                operands
+                    .collect::<Result<Vec<_>>>()?
+                    .into_iter()
+                    .try_for_each(|operand| put(vm, this, this.len(), operand))
+            },
+        );
     }
     shelf.add("opCat(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
         let (other, new) = (this.operand(vm, "opCat", "other", other)?, this.dup(vm)?);
@@ -47,7 +57,8 @@ pub(super) fn install_methods(shelf: &Shelf) {
         put(vm, new, 0, other).map(|()| new)
     });
     shelf.add("apply(this, function)", apply);
-    shelf.add("map(this, function)", |vm: &mut Vm, this: Vector, function| apply(vm, this.dup(vm)?, function));
+    shelf
+        .add("map(this, function)", |vm: &mut Vm, this: Vector, function| apply(vm, this.dup(vm)?, function));
     shelf.add("reverse(this)", |vm: &mut Vm, this: Vector| {
         for (low, high) in (0..this.len() / 2).zip((0..this.len()).rev()) {
             vm.poll()?;
@@ -82,7 +93,14 @@ fn fill_range(vm: &mut Vm, function: &str, this: Vector, bounds: Bounds, filler:
     Ok(this)
 }
 
-pub(super) fn fill_from_array(vm: &Vm, function: &str, param: &str, this: Vector, range: Range<usize>, array: Array) -> Result<()> {
+pub(super) fn fill_from_array(
+    vm: &Vm,
+    function: &str,
+    param: &str,
+    this: Vector,
+    range: Range<usize>,
+    array: Array,
+) -> Result<()> {
     for (index, item) in range.zip(array.iter(&vm.heap)) {
         vm.poll()?;
         this.set_bits(index, encode(vm, function, param, this.format(), item)?);
@@ -134,7 +152,8 @@ fn copy_range(
     source_low: OrDefault<i64>,
     source_high: OrDefault<i64>,
 ) -> Result<Vector> {
-    let (to, source) = (this.range(vm, "copyRange", [low, high])?, this.peer(vm, "copyRange", "source", source)?);
+    let (to, source) =
+        (this.range(vm, "copyRange", [low, high])?, this.peer(vm, "copyRange", "source", source)?);
     let source_low = source_low.or(0);
     let bounds = [source_low, source_high.or(source_low.saturating_add(to.len() as i64))];
     let from = source.range(vm, "copyRange", bounds.map(|bound| OrDefault(Some(bound))))?;
@@ -153,12 +172,15 @@ pub fn open_gap(vm: &Vm, this: Vector, at: usize, count: usize) -> Result<()> {
 fn put(vm: &Vm, this: Vector, at: usize, operand: Operand) -> Result<()> {
     match operand {
         Operand::Item(bits) => open_gap(vm, this, at, 1).map(|()| this.set_bits(at, bits)),
-        Operand::Peer(source, len) => open_gap(vm, this, at, len).and_then(|()| copy(vm, &this, at, &source, 0..len)),
+        Operand::Peer(source, len) => {
+            open_gap(vm, this, at, len).and_then(|()| copy(vm, &this, at, &source, 0..len))
+        }
     }
 }
 
 fn insert(vm: &mut Vm, this: Vector, index: i64, items: Value) -> Result<Vector> {
-    put(vm, this, this.boundary(vm, "insert", index)?, this.operand(vm, "insert", "items", items)?).map(|()| this)
+    put(vm, this, this.boundary(vm, "insert", index)?, this.operand(vm, "insert", "items", items)?)
+        .map(|()| this)
 }
 
 fn remove(vm: &Vm, this: Vector, range: Range<usize>) -> Result<()> {

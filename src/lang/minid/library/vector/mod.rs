@@ -24,7 +24,8 @@ use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::{brief, push, push_raw};
 use crate::vm::{Intrinsic, Result, Vm};
 
-pub(super) const METHODS: &[Install] = &[install_methods, edit::install_methods, arithmetic::install_methods, bytes::install_methods];
+pub(super) const METHODS: &[Install] =
+    &[install_methods, edit::install_methods, arithmetic::install_methods, bytes::install_methods];
 
 /// In the order of the formats.
 const TYPES: [(&str, Format); 10] = [
@@ -88,7 +89,8 @@ fn encode(vm: &Vm, function: &str, param: &str, format: Format, item: Value) -> 
 
 /// Copies items between runs of one format, which may be the same run.
 pub fn copy(vm: &Vm, target: &Packed, to: usize, source: &Packed, from: Range<usize>) -> Result<()> {
-    let step = |piece: Range<usize>| vm.poll().map(|()| target.copy(to + (piece.start - from.start), source, piece));
+    let step =
+        |piece: Range<usize>| vm.poll().map(|()| target.copy(to + (piece.start - from.start), source, piece));
     let mut pieces = room::pieces(from.clone());
     if to <= from.start { pieces.try_for_each(step) } else { pieces.rev().try_for_each(step) }
 }
@@ -170,7 +172,13 @@ impl Vector {
             None if value.as_object().is_some() => {
                 self.peer(vm, function, param, value).map(|peer| Operand::Peer(peer.run, peer.len()))
             }
-            None => Err(mismatch(vm, function, param, &format!("{} or a Vector", expected_item(self.format())), value)),
+            None => Err(mismatch(
+                vm,
+                function,
+                param,
+                &format!("{} or a Vector", expected_item(self.format())),
+                value,
+            )),
         }
     }
 }
@@ -184,7 +192,9 @@ enum Operand {
 
 pub fn check_length(vm: &Vm, function: &str, param: &str, wanted: usize, given: usize) -> Result<()> {
     if given != wanted {
-        return Err(vm.error(format!("{function}: expected {wanted} items in '{param}', but was given {given}")));
+        return Err(
+            vm.error(format!("{function}: expected {wanted} items in '{param}', but was given {given}"))
+        );
     }
     Ok(())
 }
@@ -210,9 +220,11 @@ fn install_methods(shelf: &Shelf) {
     shelf.add("opLengthAssign(this, length)", |vm: &mut Vm, this: Vector, len: i64| {
         Ok(this.resize(&vm.heap, size(vm, "opLengthAssign", "length", len)?)?)
     });
-    shelf.marked("opIndex(this, index)", Shortcut::Get(Items::Numbers), |vm: &mut Vm, this: Vector, index: i64| {
-        this.item(vm, "opIndex", index)
-    });
+    shelf.marked(
+        "opIndex(this, index)",
+        Shortcut::Get(Items::Numbers),
+        |vm: &mut Vm, this: Vector, index: i64| this.item(vm, "opIndex", index),
+    );
     shelf.marked(
         "opIndexAssign(this, index, item)",
         Shortcut::Set(Items::Numbers),
@@ -224,11 +236,17 @@ fn install_methods(shelf: &Shelf) {
     shelf.add("opSlice(this, low, high)", |vm: &mut Vm, this: Vector, low, high| {
         this.slice(vm, this.range(vm, "opSlice", [low, high])?)
     });
-    shelf.marked("opApply(this, mode)", Shortcut::Iterate(Items::Numbers), |vm: &mut Vm, this: Vector, mode| {
-        Ok(iterator_by(vm, this.instance, mode, len_of, |vm, this, index| {
-            Vector::of(vm, this).ok_or_else(|| mismatch(vm, "iterator", "this", "a Vector", this))?.item(vm, "iterator", index)
-        }))
-    });
+    shelf.marked(
+        "opApply(this, mode)",
+        Shortcut::Iterate(Items::Numbers),
+        |vm: &mut Vm, this: Vector, mode| {
+            Ok(iterator_by(vm, this.instance, mode, len_of, |vm, this, index| {
+                Vector::of(vm, this)
+                    .ok_or_else(|| mismatch(vm, "iterator", "this", "a Vector", this))?
+                    .item(vm, "iterator", index)
+            }))
+        },
+    );
     shelf.add("dup(this)", |vm: &mut Vm, this: Vector| this.dup(vm));
     shelf.add("toArray(this)", |vm: &mut Vm, this: Vector| {
         let array = Array::filled(&vm.heap, this.len(), this.format().decode(&vm.heap, 0))?;
@@ -264,7 +282,8 @@ fn range(vm: &mut Vm, name: Str, first: Value, second: Option<Value>, step: Opti
         let ints = int_range(vm, first.unwrap_or_default(), second, step)?;
         return Vector::from_bits(vm, format, ints.map(|int| format.int_bits(int)));
     }
-    let [low, high, step] = [second.and(Some(first)), second.or(Some(first)), step].map(|given| given?.as_number());
+    let [low, high, step] =
+        [second.and(Some(first)), second.or(Some(first)), step].map(|given| given?.as_number());
     let (mut next, high, step) = (low.unwrap_or(0.0), high.unwrap_or(0.0), step.unwrap_or(1.0));
     let (distance, signed_step) = ((high - next).abs(), if high < next { -step } else { step });
     if step <= 0.0 || step.is_nan() || !distance.is_finite() {

@@ -31,7 +31,9 @@ impl Trace for Shortcut {}
 
 /// `(run, index)`
 static POSITION: Leaf = Leaf::new("item position", 2, Types::SMALL_INT, |_, operands| {
-    Some(Value::from(position(operands[1].as_small_int()?, operands[0].as_foreign::<Packed>()?.len())? as i32))
+    Some(
+        Value::from(position(operands[1].as_small_int()?, operands[0].as_foreign::<Packed>()?.len())? as i32),
+    )
 });
 
 static EVERY_ASCII_CHAR: u128 = u128::MAX;
@@ -42,7 +44,13 @@ fn apply<const N: usize>(intrinsic: Intrinsic, operands: [Term; N]) -> Term {
 
 /// What a call of `method` comes down to, if it is marked and will succeed. Its receiver is the operand numbered
 /// `this`, and the arguments follow. `is_in_place` makes the receiver the result.
-pub fn shortcut(search: &mut Search, method: &Found, operands: &[Value], this: usize, is_in_place: bool) -> Option<Action> {
+pub fn shortcut(
+    search: &mut Search,
+    method: &Found,
+    operands: &[Value],
+    this: usize,
+    is_in_place: bool,
+) -> Option<Action> {
     let shortcut: Shortcut = mark_of(method.value).filter(|_| search.is_noting())?;
     let (vm, receiver, args) = (search.vm, Term::Operand(this), operands.get(this + 1..)?);
     let instance = operands[this].as_object().filter(|object| object.tag() == INSTANCE)?;
@@ -52,7 +60,11 @@ pub fn shortcut(search: &mut Search, method: &Found, operands: &[Value], this: u
     let is_fit = |items| items == Items::Numbers || Buffer::of(vm, operands[this]).is_some();
     let index = || {
         let index = args[0].as_small_int().filter(|&index| position(index, run.len()).is_some())?;
-        Some(if index < 0 { apply(Intrinsic::Leaf(&POSITION), [storage.term.clone(), arg(0)]) } else { arg(0) })
+        Some(if index < 0 {
+            apply(Intrinsic::Leaf(&POSITION), [storage.term.clone(), arg(0)])
+        } else {
+            arg(0)
+        })
     };
     let item = |search: &mut Search, items, at: usize| match items {
         Items::Numbers => format.encode(args[at]).map(|_| arg(at)),
@@ -67,10 +79,12 @@ pub fn shortcut(search: &mut Search, method: &Found, operands: &[Value], this: u
             search.require(&arg(0), Test::Types(Types::OBJECT | Types::ARRAY));
             return None;
         }
-        (Shortcut::Append(Items::Numbers), [_]) => item(search, Items::Numbers, 0).filter(|_| has_room(1)).map(|item| {
-            let result = if is_in_place { receiver } else { Term::Const(Value::NOTHING) };
-            apply(Intrinsic::PushItem(format), [place, item, result])
-        }),
+        (Shortcut::Append(Items::Numbers), [_]) => {
+            item(search, Items::Numbers, 0).filter(|_| has_room(1)).map(|item| {
+                let result = if is_in_place { receiver } else { Term::Const(Value::NOTHING) };
+                apply(Intrinsic::PushItem(format), [place, item, result])
+            })
+        }
         (Shortcut::Append(Items::Chars), &[value]) if is_fit(Items::Chars) => match value.as_char() {
             Some(..128) => item(search, Items::Chars, 0).filter(|_| has_room(1)).map(|item| {
                 search.pin(&apply(Intrinsic::IsAmong(&EVERY_ASCII_CHAR), [arg(0)]), Value::TRUE);
@@ -90,9 +104,9 @@ pub fn shortcut(search: &mut Search, method: &Found, operands: &[Value], this: u
             let number = apply(Intrinsic::Item(format), [place, index]);
             if items == Items::Chars { apply(Intrinsic::ToChar, [number]) } else { number }
         }),
-        (Shortcut::Set(items), [_, _]) if is_fit(items) => {
-            index().zip(item(search, items, 1)).map(|(index, item)| apply(Intrinsic::SetItem(format), [place, index, item]))
-        }
+        (Shortcut::Set(items), [_, _]) if is_fit(items) => index()
+            .zip(item(search, items, 1))
+            .map(|(index, item)| apply(Intrinsic::SetItem(format), [place, index, item])),
         _ => return None,
     };
     match term {
