@@ -16,8 +16,6 @@ use crate::lang::minid::semantics::text::brief;
 use crate::lang::minid::semantics::{Semantics, known_name};
 use crate::vm::{Result, Vm};
 
-/// A sleeping script notices this soon that it must stop.
-const NAP: Duration = Duration::from_millis(25);
 const CULTURE: &str = "en-US";
 const KEYS: [&str; 6] = ["year", "month", "day", "hour", "min", "sec"];
 const STYLES: [(&str, &str); 10] = [
@@ -98,12 +96,7 @@ fn sleep(vm: &mut Vm, seconds: f64) -> Result<()> {
     if seconds < 0.0 || seconds.is_nan() {
         return Err(vm.error(format!("sleep: 'seconds' must be zero or more, but is {seconds}")));
     }
-    let mut left = Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX);
-    while !left.is_zero() {
-        vm.poll()?;
-        vm.host().sleep(left.min(NAP));
-        left = left.saturating_sub(NAP);
-    }
+    vm.host().sleep(Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX));
     vm.poll()
 }
 
