@@ -64,7 +64,7 @@ fn one_position_serves_reading_and_writing() {
         local f = io.inoutFile("f")
         write(f.readln(), " "); f.write("TWO"); writeln(f.position(), f.readChar() == '\n', f.readln(), f.size())
         f.writeInt(-5).seek(-4, 'c'); writeln(f.readInt(), fails(\-> f.readByte()), f.position(), fails(\-> f.seek(-1, 'b')))
-        f.close(); writeln(io.readFile("f")[.. 7].splitLines())
+        f.close(); writeln(io.readFile("f", true)[.. 7].splitLines())
         local g = io.inoutFile("g", 'c').writeChars("x".repeat(50000)).writeln("é")
         g.position(0); writeln(#g.readln())
         io.outFile("g", 'a').copy(io.inFile("g")).close(); writeln(io.size("g"))"#,

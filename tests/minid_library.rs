@@ -28,17 +28,16 @@ fn check_once(source: &str, flags: &[&str], expected: &str) {
     assert_prints(&run_source("test.minid", &format!("{PRELUDE}{source}"), flags), source, expected);
 }
 
-/// Compiled code runs, and some of it is free of calls through the machine and has all of `wanted`.
+/// Compiled code runs, and `function` is compiled to code that calls no other.
 #[track_caller]
-fn check_inline(source: &str, expected: &str, wanted: &[&str]) {
+fn check_inline(source: &str, expected: &str, function: &str) {
     assert!(check(source, expected).stat("compiled code entered") > 0, "{source}");
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("test.minid"), source).unwrap();
     let listing = common::davit(folder.path(), &["dump", "--stage", "ir", "test.minid"], b"").output();
-    let is_inline = |function: &str| {
-        wanted.iter().all(|part| function.contains(part))
-            && !function.contains("Call")
-            && !function.contains("Site")
+    let is_inline = |code: &str| {
+        let calls = ["= call ", "helper Call", "helper Site", "helper call", "helper site"];
+        code.contains(&format!("function {function} ")) && !calls.iter().any(|call| code.contains(call))
     };
     assert!(listing.split("\n\n").any(is_inline), "{source}\n{listing}");
 }
@@ -70,6 +69,10 @@ fn modules_that_are_filled_late_look_as_if_they_never_were_empty() {
         "math.pi = 3; hash.remove(os, \"system\"); writeln(math.pi, math.e > 2, \"system\" in os)",
         "3truefalse",
     );
+    check(
+        "local base = Object; Object = null; writeln(Vector.super is base, os.Process.super is base)",
+        "truetrue",
+    );
     check("hash.clear(stream); io.stdout.writeln(#stream)", "0");
     check(
         "writeln(getFuncEnv(io.join) is io, getFuncEnv(Vector.dup) is _G, modules.loaded.time is time)",
@@ -91,24 +94,26 @@ fn reflection_does_not_see_native_storage() {
 
 #[test]
 fn items_of_every_type_are_inline() {
-    let sums =
-        [("i8", -3488), ("u8", 123_232), ("i16", -1500), ("u16", 32_832_036), ("i32", -1500), ("f32", -1500)];
-    for (name, sum) in sums.into_iter().chain([
-        ("u32", 2_151_778_613_796_i64),
-        ("i64", -1500),
-        ("u64", -1500),
-        ("f64", -1500),
-    ]) {
+    for name in ["i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f32", "f64"] {
+        let stored = |int: i64| match name {
+            "i8" => (int as i8).into(),
+            "u8" => (int as u8).into(),
+            "i16" => (int as i16).into(),
+            "u16" => (int as u16).into(),
+            "u32" => (int as u32).into(),
+            _ => int,
+        };
+        let sum: i64 = (0..1000).map(|index| stored((index - 500) * 333)).sum();
         let source = format!(
             r#"function work(v) {{
-                for(i: 0 .. #v) v[i] = (i - 500) * 3 + (i == 500 ? -1 : 0) + (i == 999 ? 1 : 0)
+                for(i: 0 .. #v) v[i] = (i - 500) * 333
                 local sum = 0
                 foreach(item; v) sum += toInt(item)
                 return sum
             }}
             local v = Vector("{name}", 1000); work(v); writeln(work(v), " ", toInt(v.sum()))"#
         );
-        check_inline(&source, &format!("{sum} {sum}"), &["work"]);
+        check_inline(&source, &format!("{sum} {sum}"), "work");
     }
 }
 
@@ -124,8 +129,24 @@ fn buffers_and_char_tests_are_inline() {
         for(i: 0 .. 300) work("a B,c1", b)
         writeln(#b, b[-4 ..])"#,
         "1200a*c1",
-        &["work"],
+        "work",
     );
+}
+
+#[test]
+fn inline_ordering_and_char_tests_agree_with_the_functions() {
+    let run = check(
+        r#"function ints(a: int, b: int) = [math.min(a, b), math.max(a, b), a <=> b]
+        function floats(a: float, b: float) = [math.min(a, b), math.max(a, b), a <=> b]
+        function kinds(c) = [c.isAlpha(), c.isDigit(), c.isPunct(), c.isSpace(), c.isCtrl(), c.isValid()]
+        local counts = array.new(6, 0)
+        for(i: 0 .. 1280) { ints(i, 600); floats(i * 1.0, 600.0); kinds(toChar(i % 128)).each(\k, holds { if(holds) counts[k]++ }) }
+        writeln(ints(math.intMax, math.intMin), floats(math.nan, 1.0), floats(0.0, -0.0), counts)
+        writeln(kinds('é'), kinds(toChar(0xD800)).any())"#,
+        "[-9223372036854775808, 9223372036854775807, 1][1.0, 1.0, 0][-0.0, -0.0, 0][520, 100, 320, 60, 330, 1280]|\
+         [true, false, false, false, false, true]false",
+    );
+    assert!(run.stat("compiled code entered") > 0);
 }
 
 #[test]
@@ -138,7 +159,7 @@ fn callbacks_are_inlined() {
         ("a.sort(\\x, y -> y <=> x)[0]", "3000", "Sort"),
         ("Vector(\"f64\", 3000, \\i -> i).apply(\\x -> x / 2)[-1]", "1499.5", "ApplyToItems"),
     ] {
-        check_inline(&format!("{numbers} writeln({call})"), expected, &[routine]);
+        check_inline(&format!("{numbers} writeln({call})"), expected, routine);
     }
 }
 

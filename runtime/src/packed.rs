@@ -310,7 +310,7 @@ impl Packed {
 impl Gc<Packed> {
     #[inline]
     fn capacity(self) -> usize {
-        (self.store.get().slots().len() * 8 / self.format().size()).min(Packed::MAX_LEN)
+        ((self.store.get().slots().len() * 8) >> self.format().size().trailing_zeros()).min(Packed::MAX_LEN)
     }
 
     /// Makes sure that growing to `len` will not fail.

@@ -11,7 +11,7 @@ use crate::vm::{Result, Vm};
 
 /// A class from the private namespace.
 pub fn named(vm: &Vm, name: &'static str) -> Result<Gc<Class>> {
-    let class = Library::of(vm).private.get(&vm.heap, known_name(vm, name));
+    let class = Library::of(vm).basis.private.get(&vm.heap, known_name(vm, name));
     Ok(class.and_then(Value::as_foreign).ok_or(OutOfMemory)?)
 }
 

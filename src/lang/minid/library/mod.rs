@@ -47,7 +47,7 @@ use super::semantics::namespace::Namespace;
 use super::semantics::table::Key;
 use super::semantics::types::Type;
 use crate::vm::{Native, Result, Vm};
-use shelf::{Install, Shelf};
+use shelf::{Basis, Install, Shelf};
 
 /// The purposes of what the library attaches to values.
 const ATTRIBUTES: Tag = Tag(0);
@@ -100,8 +100,7 @@ pub struct Library {
     /// In the order of [`METHODS`], each made when it is first needed.
     methods: [OnceCell<Gc<Namespace>>; METHODS.len()],
     modules: Gc<Namespace>,
-    /// See [`PRIVATE`].
-    private: Gc<Namespace>,
+    basis: Basis,
     /// The environment of the routines.
     helpers: Gc<Namespace>,
     vector: Gc<Class>,
@@ -116,8 +115,8 @@ pub struct Library {
 impl Trace for Library {
     fn trace(&self, tracer: &mut Tracer) {
         self.methods.iter().for_each(|methods| methods.get().copied().trace(tracer));
-        [self.modules, self.private, self.helpers].trace(tracer);
-        [self.vector, self.string_buffer].trace(tracer);
+        [self.modules, self.basis.private, self.helpers].trace(tracer);
+        [self.basis.object, self.vector, self.string_buffer].trace(tracer);
     }
 }
 
@@ -125,12 +124,13 @@ impl Library {
     /// Only `_G` and `modules` are filled now. The rest gets its members when a script first looks.
     pub fn install(vm: &Vm, root: Gc<Namespace>, semantics: &Semantics) -> Result<Library> {
         let [private, helpers] = [(); 2].map(|()| Namespace::new(vm, root.name, None));
+        let basis = Basis { object: Class::new(vm, vm.string("Object")?, None, 0), private };
         let (base, loaded) =
-            (Shelf::new(&vm.heap, Stock::functions(root, private, &[])), semantics.new_table(vm));
-        Stock::functions(private, private, PRIVATE).within(root).order();
-        Stock::functions(helpers, private, routine::HELPERS).order();
+            (Shelf::new(&vm.heap, Stock::functions(root, basis, &[])), semantics.new_table(vm));
+        Stock::functions(private, basis, PRIVATE).within(root).order();
+        Stock::functions(helpers, basis, routine::HELPERS).order();
         base.value("_G", root);
-        base.value("Object", Class::new(vm, vm.string("Object")?, None, 0));
+        base.value("Object", basis.object);
         BASE.iter().for_each(|install| install(&base));
         let vector = base.class("Vector", None, vector::METHODS);
         let string_buffer = base.class("StringBuffer", Some(vector), &[string_buffer::install_methods]);
@@ -138,7 +138,7 @@ impl Library {
             let namespace = Namespace::new(vm, vm.string(name)?, Some(root));
             root.set(&vm.heap, namespace.name, namespace.into())?;
             loaded.put(vm, namespace.name.into(), namespace.into(), Key::Computed)?;
-            Ok(Stock::functions(namespace, private, installs))
+            Ok(Stock::functions(namespace, basis, installs))
         };
         for &(name, installs) in MODULES {
             module(name, installs)?.order();
@@ -150,7 +150,7 @@ impl Library {
         Ok(Library {
             methods,
             modules,
-            private,
+            basis,
             helpers,
             vector,
             string_buffer,
@@ -171,7 +171,7 @@ pub fn methods_of(vm: &Vm, receiver: Type) -> Option<Gc<Namespace>> {
     let (index, library) = (METHODS.iter().position(|&(known, _)| known == receiver)?, Library::of(vm));
     Some(*library.methods[index].get_or_init(|| {
         let methods = Namespace::new(vm, MiniD::of(vm).root.name, None);
-        Stock::methods(methods, library.private, METHODS[index].1).order();
+        Stock::methods(methods, library.basis, METHODS[index].1).order();
         methods
     }))
 }

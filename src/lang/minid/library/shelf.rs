@@ -13,6 +13,14 @@ use crate::vm::{Intrinsic, Native};
 
 pub(super) type Install = fn(&Shelf);
 
+/// What builtins are built on. The library keeps it alive, whatever a script does to `_G`.
+#[derive(Clone, Copy)]
+pub(super) struct Basis {
+    pub object: Gc<Class>,
+    /// See [`super::PRIVATE`].
+    pub private: Gc<Namespace>,
+}
+
 /// The builtins that are meant for one namespace.
 #[derive(Clone, Copy)]
 pub struct Stock {
@@ -20,32 +28,24 @@ pub struct Stock {
     installs: &'static [Install],
     /// The environment of its natives.
     env: Gc<Namespace>,
-    private: Gc<Namespace>,
+    basis: Basis,
     /// 1 for functions, which ignore `this`, and 0 for methods.
     skip: usize,
 }
 
 impl Trace for Stock {
     fn trace(&self, tracer: &mut Tracer) {
-        [self.env, self.private].trace(tracer);
+        self.env.trace(tracer);
     }
 }
 
 impl Stock {
-    pub(super) fn functions(
-        namespace: Gc<Namespace>,
-        private: Gc<Namespace>,
-        installs: &'static [Install],
-    ) -> Stock {
-        Stock { namespace, installs, env: namespace, private, skip: 1 }
+    pub(super) fn functions(namespace: Gc<Namespace>, basis: Basis, installs: &'static [Install]) -> Stock {
+        Stock { namespace, installs, env: namespace, basis, skip: 1 }
     }
 
-    pub(super) fn methods(
-        namespace: Gc<Namespace>,
-        private: Gc<Namespace>,
-        installs: &'static [Install],
-    ) -> Stock {
-        Stock { skip: 0, ..Stock::functions(namespace, private, installs) }
+    pub(super) fn methods(namespace: Gc<Namespace>, basis: Basis, installs: &'static [Install]) -> Stock {
+        Stock { skip: 0, ..Stock::functions(namespace, basis, installs) }
     }
 
     pub(super) fn within(self, env: Gc<Namespace>) -> Stock {
@@ -102,16 +102,17 @@ impl Shelf<'_> {
     /// Offers members of the private namespace under the same names.
     pub fn export(&self, names: &[&str]) {
         for name in names {
-            let value = self.stock.private.get(self.heap, self.string(name));
+            let value = self.stock.basis.private.get(self.heap, self.string(name));
             self.note(value.is_some());
             self.value(name, value.unwrap_or_default());
         }
     }
 
-    /// Adds a class whose instances have native storage. One without a base derives from nothing.
+    /// Adds a class whose instances have native storage. Its base is `Object` by default.
     pub fn class(&self, name: &str, base: Option<Gc<Class>>, installs: &'static [Install]) -> Gc<Class> {
-        let class = Class::unrooted(self.heap, self.string(name), base, base.is_none().into());
-        Stock::methods(class.fields, self.stock.private, installs).within(self.stock.env).order();
+        let (added, base) = (base.is_none().into(), base.or(Some(self.stock.basis.object)));
+        let class = Class::unrooted(self.heap, self.string(name), base, added);
+        Stock::methods(class.fields, self.stock.basis, installs).within(self.stock.env).order();
         self.value(name, class);
         class
     }
