@@ -295,9 +295,13 @@ fn deep_data_is_an_error_or_works() {
         r#"local deep = []
         for(i: 0 .. 1000000) deep = [deep]
         writeln(fails(\-> toJSON(deep)), fails(\-> loadJSON("[".repeat(1000000))), #deep.flatten(), fails(\-> deep == deep))
-        writeln(fails(\-> regexp.Regexp("(".repeat(40000) ~ ")".repeat(40000))), toString(deep).startsWith("[array"))"#,
+        writeln(fails(\-> regexp.Regexp("(".repeat(40000) ~ ")".repeat(40000))), toString(deep).startsWith("[array"))
+        writeln(error(\-> dumpVal(deep)))"#,
         &[],
-        "truetrue0true|truetrue",
+        &format!(
+            "truetrue0true|truetrue|{}dumpVal: the data is nested more than 100000 deep",
+            "[".repeat(100_000)
+        ),
     );
 }
 

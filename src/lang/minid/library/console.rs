@@ -15,6 +15,9 @@ use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::text::{push, quote_for, text_of};
 use crate::vm::{Result, Vm};
 
+/// With a fixed limit, every mode has printed the same when it gives up.
+const DEEPEST: usize = 100_000;
+
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
     shelf.add("writeln(values)", |vm: &mut Vm, Rest(values)| {
@@ -81,6 +84,9 @@ impl Dumper {
         contents: impl FnOnce(&mut Dumper, &mut Vm) -> Result<()>,
     ) -> Result<()> {
         vm.check_stack()?;
+        if self.open.len() == DEEPEST {
+            return Err(vm.error(format!("dumpVal: the data is nested more than {DEEPEST} deep")));
+        }
         vm.print(open)?;
         if self.open.insert(container) {
             vm.scope(|vm| {
