@@ -48,6 +48,9 @@ pub enum Unary {
     IntToChar,
     /// A pair of the operand.
     Twice,
+    /// These two go between a float and an int that holds the bits of a 32-bit one.
+    FloatToSingleBits,
+    SingleBitsToFloat,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -76,6 +79,7 @@ pub enum Binary {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Width {
     Byte,
+    Quarter,
     Half,
     Word,
 }
@@ -319,6 +323,7 @@ impl Width {
     pub fn bytes(self) -> i32 {
         match self {
             Width::Byte => 1,
+            Width::Quarter => 2,
             Width::Half => 4,
             Width::Word => 8,
         }
@@ -372,9 +377,9 @@ impl Helper {
         ];
         match self {
             Helper::Intrinsic(Intrinsic::Leaf(leaf)) if leaf.effects == Effects::Contained => Writes::Nothing,
-            Helper::Intrinsic(Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push) => {
-                Writes::Regions(ARRAYS_AND_VARIABLES)
-            }
+            Helper::Intrinsic(
+                Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push | Intrinsic::PushItem(_),
+            ) => Writes::Regions(ARRAYS_AND_VARIABLES),
             Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),
             Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),
             Helper::SetGlobal(_) | Helper::Cached(_, Form::SetGlobal) => Writes::Regions(&[Region::Global]),

@@ -20,10 +20,9 @@ impl Lowering<'_> {
     fn address(&mut self, address: Address) -> Value {
         let base = self.value(address.base);
         let Some(index) = address.index.map(|index| self.value(index)) else { return base };
-        let bytes = match address.width {
-            Width::Byte => index,
-            Width::Half => self.b.ins().ishl_imm_u(index, 2),
-            Width::Word => self.b.ins().ishl_imm_u(index, 3),
+        let bytes = match address.width.bytes().trailing_zeros() {
+            0 => index,
+            shift => self.b.ins().ishl_imm_u(index, i64::from(shift)),
         };
         self.b.ins().iadd(base, bytes)
     }
@@ -32,6 +31,7 @@ impl Lowering<'_> {
         let place = self.address(address);
         match address.width {
             Width::Byte => self.b.ins().uload8(I64, TRUSTED, place, address.offset),
+            Width::Quarter => self.b.ins().uload16(I64, TRUSTED, place, address.offset),
             Width::Half => self.b.ins().uload32(TRUSTED, place, address.offset),
             Width::Word => self.b.ins().load(machine_type(repr), flags_for(repr), place, address.offset),
         }
@@ -42,6 +42,7 @@ impl Lowering<'_> {
             (flags_for(self.graph[value].repr), self.address(address), self.value(value));
         match address.width {
             Width::Byte => self.b.ins().istore8(TRUSTED, value, place, address.offset),
+            Width::Quarter => self.b.ins().istore16(TRUSTED, value, place, address.offset),
             Width::Half => self.b.ins().istore32(TRUSTED, value, place, address.offset),
             Width::Word => self.b.ins().store(flags, value, place, address.offset),
         };

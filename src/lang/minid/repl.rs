@@ -11,7 +11,7 @@ use super::semantics::class::Class;
 use super::semantics::namespace::Namespace;
 use super::semantics::table::{Key, Table};
 use super::semantics::types::{Type, sort_of};
-use super::semantics::{Semantics, known_name};
+use super::semantics::{Semantics, known_name, storage};
 use super::syntax::ast::{Program, Stmt, Storage};
 use super::syntax::{self, Form};
 use super::{MiniD, TOP_LEVEL, library, lower};
@@ -72,11 +72,13 @@ impl Embedding for Embedded {
     }
 
     fn run(&self, vm: &mut Vm, entry: Closure) -> Result<Value> {
-        vm.call(entry.into(), &[lasting(vm)?.into()])
+        let outcome = vm.call(entry.into(), &[lasting(vm)?.into()]);
+        library::complete_files(vm, outcome)
     }
 
     fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
-        vm.call(callee, &[&[Value::NULL], args].concat())
+        let outcome = vm.call(callee, &[&[Value::NULL], args].concat());
+        library::complete_files(vm, outcome)
     }
 
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
@@ -91,7 +93,7 @@ impl Embedding for Embedded {
     fn members(&self, vm: &Vm, value: Value) -> Vec<String> {
         let classes = Class::of(vm, value).or(value.as_foreign()).into_iter().flat_map(Class::lineage);
         let holders = classes.map(|class| class.fields).chain(value.as_foreign());
-        let fields = value.as_object().into_iter().flat_map(|object| object.iter(&vm.heap));
+        let fields = value.as_object().into_iter().flat_map(|object| storage::fields(&vm.heap, object));
         let mut names = names_in(vm, holders.chain(library::methods_of(vm, Type::of(value))));
         names.extend(names_among(fields.map(|(key, _)| key)));
         names

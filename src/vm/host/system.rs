@@ -4,8 +4,12 @@ use std::ffi::OsString;
 use std::fs;
 use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Write};
 use std::os::unix::fs::MetadataExt;
+use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{self, Command, ExitStatus, Stdio};
+use std::time::SystemTime;
+
+use jiff::tz::TimeZone;
 
 use super::waiting::{Stoppable, wait_for};
 use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
@@ -109,7 +113,10 @@ impl Host for SystemHost {
 
     fn spawn(&mut self, launch: &Launch) -> io::Result<Box<dyn Child>> {
         self.flush()?;
-        let mut command = Command::new(&launch.program);
+        // With an environment of its own, the child's `PATH` would be searched instead of ours.
+        let found = launch.environment.as_ref().and_then(|_| find_program(&launch.program));
+        let mut command = Command::new(found.unwrap_or_else(|| launch.program.clone().into()));
+        command.arg0(&launch.program);
         command.args(&launch.arguments).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         if let Some(environment) = &launch.environment {
             command.env_clear().envs(environment.iter().cloned());
@@ -120,10 +127,21 @@ impl Host for SystemHost {
         Ok(Box::new(SystemChild::new(command.spawn()?, self.alarm.clone())))
     }
 
+    fn utc_offset(&mut self, moment: SystemTime) -> i32 {
+        jiff::Timestamp::try_from(moment).map_or(0, |moment| TimeZone::system().to_offset(moment).seconds())
+    }
+
     fn run_shell(&mut self, command: &str) -> io::Result<ExitStatus> {
         self.flush()?;
         wait_for(&mut Command::new("/bin/sh").args(["-c", command]).spawn()?, &self.alarm)
     }
+}
+
+fn find_program(name: &str) -> Option<PathBuf> {
+    let folders = std::env::var_os("PATH").filter(|_| !name.contains('/'))?;
+    let is_program =
+        |path: &PathBuf| fs::metadata(path).is_ok_and(|file| file.is_file() && file.mode() & 0o111 != 0);
+    std::env::split_paths(&folders).map(|folder| folder.join(name)).find(is_program)
 }
 
 fn is_same_file(a: &Path, b: &Path) -> bool {
