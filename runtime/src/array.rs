@@ -162,7 +162,13 @@ impl Array {
 
     /// Appends the elements of `other`, which may be this array.
     pub fn extend(self, heap: &Heap, other: Array) -> Result<(), OutOfMemory> {
-        other.iter(heap).take(other.len()).try_for_each(|value| self.push(heap, value))
+        let (mut values, mut pushed) = (other.iter(heap), Ok(()));
+        heap.in_steps(other.len(), 8, |range| {
+            pushed = pushed.and_then(|()| {
+                values.by_ref().take(range.len()).try_for_each(|value| self.push(heap, value))
+            });
+        })?;
+        pushed
     }
 
     #[inline]

@@ -243,6 +243,7 @@ impl Heap {
         self.overflow.set(Hole::default());
         self.allocated.set(0);
         self.wants_collection.set(self.stress == Some(Stress::Always));
+        self.schedule.old += self.grown.take();
         self.schedule.plan_next(collection, marked, is_stressed);
         self.schedule.stats.time += start.elapsed();
     }

@@ -55,7 +55,7 @@ impl<T: Trace> Gc<T> {
         const { assert!(align_of::<T>() <= 8, "heap objects are aligned to eight bytes") };
         let external = data.external_size();
         if external > 0 {
-            heap.note_external(external);
+            heap.charge(external);
         }
         let header = Header::new(Kind::Foreign, Gc::<T>::shape(heap));
         let memory = heap.allocate(Self::SIZE);

@@ -51,6 +51,9 @@ pub struct Heap {
     pub(crate) overflow: Cell<Hole>,
     /// Bytes handed out since the last collection; under stress, objects.
     pub(crate) allocated: Cell<usize>,
+    /// The part of that by which foreign objects have grown. They may be old, and those a young collection
+    /// does not measure.
+    pub(crate) grown: Cell<usize>,
     pub(crate) stress: Option<Stress>,
     pub(crate) schedule: Schedule,
     pub(crate) overseer: Option<Rc<dyn Overseer>>,
@@ -82,12 +85,13 @@ impl Heap {
         self.wants_collection.get()
     }
 
-    /// Counts memory that a foreign object has taken from outside the heap.
+    /// Counts memory that an existing foreign object has taken from outside the heap.
     pub fn note_external(&self, bytes: usize) {
+        self.grown.update(|grown| grown.saturating_add(bytes));
         self.charge(bytes);
     }
 
-    fn charge(&self, bytes: usize) {
+    pub(crate) fn charge(&self, bytes: usize) {
         let cost = if self.stress.is_some() { 1 + bytes / 1024 } else { bytes };
         let before = self.allocated.replace(self.allocated.get().saturating_add(cost));
         let due = self.schedule.nursery.min(self.between_collections.unwrap_or(usize::MAX));

@@ -78,7 +78,7 @@ impl Shape {
     /// `owner` is for the language: a class, say.
     pub fn family(heap: &Heap, tag: Tag, owner: Value, capacity: usize) -> Shape {
         let family = Family { tag, owner, capacity: capacity.min(MAX_FIELDS) as u8 };
-        heap.note_external(size_of::<Data>());
+        heap.charge(size_of::<Data>());
         heap.shapes.borrow_mut().add(Data { family: Some(family), ..Data::default() })
     }
 
@@ -158,7 +158,7 @@ impl Shape {
         let fields: Vec<_> = data.fields.iter().copied().chain([(name, rep)]).collect();
         let boxed = data.boxed | u64::from(rep == Rep::Boxed) << data.fields.len();
         let child = Data { family: data.family, parent: Some(self), fields, boxed, ..Data::default() };
-        heap.note_external(child.size());
+        heap.charge(child.size());
         if let Some((narrow, _)) = known {
             shapes.all[self.0 as usize].children.retain(|&child| child != narrow);
             shapes.deprecate(narrow);

@@ -96,6 +96,11 @@ impl Source {
         &self.text
     }
 
+    /// The size of the text, divided among all that hold it.
+    pub fn share_of_size(self: &Rc<Source>) -> usize {
+        self.text.len() / Rc::strong_count(self)
+    }
+
     fn line_starts(&self) -> &[u32] {
         self.line_starts.get_or_init(|| {
             let breaks = self.text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU8, Ordering};
 
-use super::{Result, Signal, Vm};
+use super::{Result, Vm};
 
 /// Why a script was stopped.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +61,6 @@ impl Vm {
     /// Fails, with a signal that no script can catch, if the alarm is ringing. Long library loops call it.
     #[inline(always)]
     pub fn poll(&self) -> Result<()> {
-        if self.alarm.is_ringing() { Err(Signal::INTERRUPT) } else { Ok(()) }
+        if self.alarm.is_ringing() { Err(self.interruption()) } else { Ok(()) }
     }
 }

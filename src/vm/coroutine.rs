@@ -157,7 +157,12 @@ impl Vm {
                     break (CoroutineState::Suspended, Ok(self.link.yielded));
                 }
                 (Err(Signal::SUSPEND), _) => {
+                    let room = body.frames.capacity();
                     body.frames.extend(self.coroutines.unwound.drain(..).rev());
+                    // A small first frame was charged for when the coroutine was made.
+                    if body.frames.capacity() > room && body.external_size() > 1024 {
+                        self.heap.note_external(body.external_size());
+                    }
                     break (CoroutineState::Suspended, Ok(self.link.yielded));
                 }
                 (Err(Signal::HALT), None) => break (CoroutineState::Dead, Ok(Value::NOTHING)),

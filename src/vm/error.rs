@@ -194,6 +194,14 @@ impl Vm {
         if self.alarm.is_ringing() { Signal::INTERRUPT } else { Signal(thrown) }
     }
 
+    /// Starts the trace of a stop.
+    #[cold]
+    #[inline(never)]
+    pub(super) fn interruption(&self) -> Signal {
+        _ = self.throw(Value::NULL);
+        Signal::INTERRUPT
+    }
+
     #[cold]
     pub fn error(&self, message: impl Into<String>) -> Signal {
         self.fault(Fault::Message(message.into()))

@@ -134,6 +134,7 @@ impl Vm {
                     }
                 }
                 None if signal == Signal::SUSPEND => self.save_frame(frame),
+                None if signal == Signal::INTERRUPT => self.note_unwinding(frame.location()),
                 None => {}
             }
             self.pop();

@@ -17,6 +17,8 @@ use super::{Alarm, Frame, Host, Interruption, NativeStack, Vm};
 
 /// How long a machine that can be interrupted waits for anything before it looks at the alarm.
 pub const BETWEEN_POLLS: Duration = Duration::from_millis(20);
+/// Each function's code starts a page of its own.
+const PAGE: usize = 4 << 10;
 /// Smaller buffers are not worth a check.
 const SMALL_BUFFER: usize = 64 << 10;
 /// A heap or an object below this size is not measured against the computer.
@@ -84,7 +86,7 @@ impl Limits {
     }
 
     pub fn note_code(&self, bytes: usize) {
-        self.code_bytes.update(|total| total + bytes);
+        self.code_bytes.update(|total| total + bytes.next_multiple_of(PAGE));
     }
 
     fn is_over_cap(&self, bytes: usize) -> bool {

@@ -141,6 +141,7 @@ impl Vm {
 
     /// Writes to standard output. If the reader has gone away, the program ends quietly.
     pub fn print(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.poll()?;
         let written = self.host().write(Stream::Output, bytes.as_ref());
         written.map_err(|error| match error.kind() {
             io::ErrorKind::BrokenPipe => Signal::exit(0),

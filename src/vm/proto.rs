@@ -220,6 +220,6 @@ impl Trace for Proto {
     }
 
     fn external_size(&self) -> usize {
-        2 * size_of_val(&*self.code) + size_of_val(&*self.sites)
+        2 * size_of_val(&*self.code) + size_of_val(&*self.sites) + self.source().share_of_size()
     }
 }

@@ -17,14 +17,18 @@ const GREEDY: &[(&str, &str)] = &[
     ("minid", r#"try "ab".repeat(100_000_000); catch(e) {}"#),
     ("minid", "try array.new(100_000_000); catch(e) {}"),
     ("minid", "{ local f; while(true) { local g = f; f = \\-> g } }"),
-    ("minid", "function down(n) = 1 + down(n + 1); down(0)"),
+    ("minid", "function down(n) = 1 + down(n + 1)\ndown(0)"),
     (
         "minid",
         "function sink(n) { if(n == 0) yield(); else sink(n - 1) }
          { local all = array.new(300); for(i: 0 .. #all) { all[i] = coroutine sink; all[i](1000) } }",
     ),
+    ("minid", r#"{ local all = []; for(i: 0 .. 99) all ~= loadString("//" ~ "x".repeat(100_000)) }"#),
     ("anilang", "{ let a = [] loop { a = [a] } }"),
-    ("anilang", "{ let a = [] let i = 0 while i < 60 { a = [a, a] i += 1 } print(a) }"),
+    (
+        "anilang",
+        "{ let s = 'a' while s.len < 100000 { s += s } let a = [s] while a.len < 1000 { a += a } print(a) }",
+    ),
     ("menter", "if (true) { a = []; while (true) a = [a] }"),
     ("menter", "range(1, 100000000).size()"),
     ("menter", "if (true) { a = []; x = 1 << 800000; while (true) a.push(x + a.size()) }"),
@@ -67,7 +71,7 @@ fn a_variable_that_holds_too_much_can_be_cleared() {
 
 #[test]
 fn machine_code_counts() {
-    let code = r#"for(i: 0 .. 1500) loadString("local s = 0; for(i: 0 .. 9) s += i * 3; return s")()"#;
+    let code = r#"for(i: 0 .. 400) loadString("local s = 0; for(i: 0 .. 9) s += i * 3; return s")()"#;
     let kind = |mode| {
         let mut engine = Engine::builder("minid").mode(mode).max_memory(1 << 20).build().unwrap();
         engine.eval::<()>(code).err().map(|error| error.kind())

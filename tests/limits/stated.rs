@@ -156,7 +156,11 @@ fn functions_have_many_parameters_and_locals_and_then_get_a_diagnostic() {
         dialect.gives(dialect.call_wide(5_000, 5_000), "7");
         // A language that keeps some of these off the registers has no limit to reach.
         for run in [dialect.call_wide(40_000, 0), dialect.call_wide(1, 40_000)] {
-            if run.status == Some(0) { dialect.gives(run, "7") } else { dialect.refuses(run, "too many") }
+            if run.status == Some(0) {
+                dialect.gives(run, "7")
+            } else {
+                dialect.refuses(run, "more than 32,766")
+            }
         }
     }
 }

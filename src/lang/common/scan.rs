@@ -73,9 +73,13 @@ impl<'a> Scanner<'a> {
         matching.max_by_key(|symbol| symbol.len()).copied().inspect(|symbol| self.at += symbol.len())
     }
 
-    /// Moves past the next `end`, and gives what came before it. Without one, stays put.
+    /// Moves past the next `end`, and gives what came before it. Without one, moves to the end of the text,
+    /// so that an error about the token shows a REPL that more lines could mend it.
     pub fn eat_through(&mut self, end: &str) -> Option<&'a str> {
-        let (before, _) = self.rest().split_once(end)?;
+        let Some((before, _)) = self.rest().split_once(end) else {
+            self.at = self.source.text().len();
+            return None;
+        };
         self.at += before.len() + end.len();
         Some(before)
     }

@@ -46,8 +46,10 @@ impl Embedding for Embedded {
 
     fn run(&self, vm: &mut Vm, entry: Closure) -> Result<Value> {
         at_top_level(vm, |vm| vm.call(entry.into(), &[]))?;
-        let result = lasting(vm)?.delete(vm, state::of(vm).name(vm, syntax::RESULT)?.into())?;
-        Ok(vm.root(result.unwrap_or_default()))
+        // Deleting the variable would cost the entry its compiled code.
+        let (scope, key) = (lasting(vm)?, state::of(vm).name(vm, syntax::RESULT)?.into());
+        let Some(result) = scope.own(vm, key).map(|result| vm.root(result)) else { return Ok(Value::NULL) };
+        scope.declare(vm, key, Value::NULL).map(|()| result)
     }
 
     fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {

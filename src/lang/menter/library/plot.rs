@@ -8,7 +8,7 @@ use super::Arguments;
 use crate::lang::menter::number::Number;
 use crate::lang::menter::object::Container;
 use crate::lang::menter::operators::{divide, from_double};
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
 
 const COLOURS: [u8; 7] = [36, 32, 33, 31, 35, 34, 37];
 const SIZES: std::ops::RangeInclusive<i64> = 3..=10_000;
@@ -118,7 +118,9 @@ pub fn plot(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let axes = Axis::over(xs.iter(), width)?.zip(Axis::over(all.iter().flatten().flatten(), height)?);
     let (across, up) = axes.ok_or_else(|| args.error(vm, "there are no points to draw"))?;
 
-    let mut grid = Grid(vec![vec![Mark { symbol: ' ', colour: None }; width as usize]; height as usize]);
+    limits::admit((width * height) as usize * size_of::<Mark>())?;
+    let blank_row = |_| vm.poll().map(|()| vec![Mark { symbol: ' ', colour: None }; width as usize]);
+    let mut grid = Grid((0..height).map(blank_row).collect::<Result<_>>()?);
     let (axis_column, axis_row) = (across.origin(), up.origin());
     grid.write(0, axis_row, &("-".repeat(width as usize - 1) + ">"));
     (0..height).for_each(|row| grid.put(axis_column, row, if row + 1 == height { '^' } else { '|' }, None));

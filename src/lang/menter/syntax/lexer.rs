@@ -74,9 +74,7 @@ impl Lexer<'_> {
             if self.scanner.eat("\n") {
                 self.line_break();
             } else if self.scanner.eat("##") {
-                if self.scanner.eat_through("##").is_none() {
-                    self.scanner.eat_while(|_| true);
-                }
+                self.scanner.eat_through("##");
             } else if next == '#' {
                 self.scanner.eat_while(|next| next != '\n');
             } else if self.scanner.eat("\"") {

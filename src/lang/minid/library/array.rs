@@ -66,6 +66,7 @@ fn range(vm: &mut Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Res
     let (array, step) =
         (Array::filled(&vm.heap, len, Value::from(0))?, if high < low { -step } else { step });
     for index in 0..len {
+        vm.poll()?;
         array.set(&vm.heap, index, vm.heap.int(low.wrapping_add(step.wrapping_mul(index as i64))));
     }
     Ok(array)
@@ -83,6 +84,7 @@ fn flatten(vm: &mut Vm, this: Array) -> Result<Array> {
     let (flat, mut path, mut open) =
         (Array::new(&vm.heap), vec![(this, 0..)], HashSet::from_iter([Value::from(this)]));
     while let Some((array, indices)) = path.last_mut() {
+        vm.poll()?;
         match indices.next().and_then(|index| array.get(&vm.heap, index)) {
             Some(element) => match element.as_array() {
                 Some(inner) if open.insert(element) => path.push((inner, 0..)),

@@ -135,6 +135,7 @@ pub fn constant_order(vm: &Vm, symbol: &str, operands: &[Value]) -> Result<i64> 
 /// The sign of `left <=> right`. Both stay alive meanwhile.
 #[inline]
 pub fn compare(vm: &mut Vm, left: Value, right: Value) -> Result<Ordering> {
+    vm.poll()?;
     if let Some(order) = primitive_order(left, right) {
         return Ok(order);
     }
