@@ -25,6 +25,8 @@ pub struct Bridge {
     anchor: Cell<Raw>,
     /// The error of a function that compiled code called directly, until the general call raises it.
     pub failure: Cell<Option<Error>>,
+    /// Whether the language's floats are the engine's own.
+    has_plain_floats: bool,
 }
 
 impl Trace for Bridge {
@@ -37,10 +39,18 @@ impl Trace for Bridge {
 impl Bridge {
     /// Nothing may be running, so that the anchor is rooted for good.
     pub fn new(vm: &Vm) -> Rc<Bridge> {
-        let bridge = Rc::<Bridge>::default();
+        let sample = vm.language.embedding.make(vm, Data::Float(0.5)).ok().flatten();
+        let has_plain_floats = sample.is_some_and(|sample| sample.as_float().is_some());
+        let bridge = Rc::new(Bridge { has_plain_floats, ..Bridge::default() });
         let anchor: Gc<Rc<Bridge>> = vm.foreign(bridge.clone());
         bridge.anchor.set(anchor.into());
         bridge
+    }
+
+    #[cold]
+    #[inline(never)]
+    pub fn hold(&self, failure: Error) {
+        self.failure.set(Some(failure));
     }
 }
 
@@ -145,6 +155,11 @@ impl<'a> Crossing<'a> {
         self.copied.update(|copied| copied + size);
         limits::admit(self.copied.get()).map_err(no_memory)?;
         Ok(data)
+    }
+
+    #[inline(always)]
+    pub(super) fn make_float(&self, float: f64) -> Result<Raw, Error> {
+        if self.bridge.has_plain_floats { Ok(float.into()) } else { self.make(Data::Float(float)) }
     }
 
     pub(super) fn make(&self, data: Data) -> Result<Raw, Error> {

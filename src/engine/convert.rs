@@ -173,7 +173,7 @@ exported! {
     (), |(), _| Value::Null, Ok(Raw::NULL);
     bool, |truth, _| Value::Bool(truth), Ok(truth.into());
     i64, |int, crossing| Value::Int(int), Ok(crossing.vm.heap.int(int));
-    f64, |float, crossing| Value::Float(float), crossing.make(Data::Float(float));
+    f64, |float, crossing| Value::Float(float), crossing.make_float(float);
     f32, |float, crossing| Value::Float(float.into()), f64::from(float).export(crossing);
     &str, |text, crossing| Value::String(text.into()), crossing.make(Data::Text(text.into()));
     String, |text, crossing| Value::String(text), text.as_str().export(crossing);

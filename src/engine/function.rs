@@ -102,10 +102,20 @@ impl<F: 'static, P: 'static> Trace for Registered<F, P> {}
 
 impl<F: HostFunction<P>, P: 'static> Registered<F, P> {
     /// `(registered, arguments...)`
-    const LEAF: Leaf = Leaf::new("host function", 1 + F::ARITY, Types::SINGLE, |vm, operands| {
+    const LEAF: Leaf = Leaf {
+        direct: if F::ARITY < Leaf::DIRECT_OPERANDS { Some(Self::direct) } else { None },
+        ..Leaf::new("host function", 1 + F::ARITY, Types::SINGLE, Self::run)
+    };
+
+    #[inline(always)]
+    fn run(vm: &Vm, operands: &[Raw]) -> Option<Raw> {
         let (registered, args) = (operands[0].as_foreign::<Self>()?, operands.get(1..=F::ARITY)?);
-        registered.call(vm, args).map_err(|error| registered.bridge.failure.set(Some(error))).ok()
-    });
+        registered.call(vm, args).map_err(|error| registered.bridge.hold(error)).ok()
+    }
+
+    extern "C" fn direct(vm: &Vm, registered: Raw, a: Raw, b: Raw, c: Raw, d: Raw) -> Raw {
+        vm.unrooted(|| Self::run(vm, &[registered, a, b, c, d])).unwrap_or(Raw::FAILED)
+    }
 
     #[inline(always)]
     fn call(&self, vm: &Vm, args: &[Raw]) -> Result<Raw, Error> {

@@ -17,7 +17,7 @@ use cranelift_module::{FuncId, Module, ModuleError};
 use davit_runtime::{Value, layout};
 
 use super::services;
-use crate::vm::{Entrance, Proto, Vm};
+use crate::vm::{Direct, Entrance, Leaf, Proto, Vm};
 
 pub const REGISTER_ARGS: usize = Entrance::WORDS;
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -107,6 +107,21 @@ pub fn call_rust(
     let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, entry as usize as u64));
     let signature = builder.import_signature(signature(host, 3));
     let call = builder.ins().call_indirect(signature, target, &[vm, args[0], args[1]]);
+    builder.inst_results(call)[0]
+}
+
+/// Calls a leaf that takes its operands in registers.
+pub fn call_direct(
+    builder: &mut FunctionBuilder,
+    host: CallConv,
+    leaf: Direct,
+    operands: &[ir::Value],
+) -> ir::Value {
+    let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, leaf as usize as u64));
+    let mut args = [&[vm], operands].concat();
+    args.resize_with(1 + Leaf::DIRECT_OPERANDS, || constant(builder, Value::NULL.bits()));
+    let signature = builder.import_signature(signature(host, args.len()));
+    let call = builder.ins().call_indirect(signature, target, &args);
     builder.inst_results(call)[0]
 }
 

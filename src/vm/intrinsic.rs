@@ -62,9 +62,16 @@ pub struct Leaf {
     /// Every kind that it can give.
     pub returns: Types,
     pub run: fn(&Vm, &[Value]) -> Option<Value>,
+    /// The same as `run`, for compiled code to call with the operands in registers.
+    pub direct: Option<Direct>,
 }
 
+/// Takes [`Leaf::DIRECT_OPERANDS`] operands, padded with null, and declines with [`Value::FAILED`].
+pub type Direct = extern "C" fn(&Vm, Value, Value, Value, Value, Value) -> Value;
+
 impl Leaf {
+    pub const DIRECT_OPERANDS: usize = 5;
+
     /// A leaf whose effects are [`Effects::Contained`], as most are.
     pub const fn new(
         name: &'static str,
@@ -72,7 +79,7 @@ impl Leaf {
         returns: Types,
         run: fn(&Vm, &[Value]) -> Option<Value>,
     ) -> Leaf {
-        Leaf { name, arity, effects: Effects::Contained, returns, run }
+        Leaf { name, arity, effects: Effects::Contained, returns, run, direct: None }
     }
 
     #[inline]

@@ -43,7 +43,7 @@ pub use embedding::{Author, Command, Data, Embedding, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
-pub use intrinsic::{Effects, Intrinsic, Leaf};
+pub use intrinsic::{Direct, Effects, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
 pub use plan::{Action, Args, Plan, Term, Test};

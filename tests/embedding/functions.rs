@@ -22,6 +22,31 @@ fn a_hot_loop_calls_a_closure_once_in_each_turn() {
 }
 
 #[test]
+fn equal_calls_are_all_made_and_every_argument_arrives() {
+    everywhere(true, |engine, dialect| {
+        let total = Rc::new(Cell::new(0));
+        let (four, five) = (total.clone(), total.clone());
+        engine.register("four", move |a: i64, b: i64, c: i64, d: i64| four.update(|n| n + a * b - c * d))?;
+        engine
+            .register("five", move |_: (), _: (), a: i64, b: i64, c: i64| five.update(|n| n + a * b - c))?;
+        engine.register("wide", |a: u8, b: u8, c: u8, d: u8, e: u8| a + 2 * b + 3 * c + 4 * d + 5 * e)?;
+        let call = dialect.call;
+        let (four, wide) = (call("four", &["7", "5", "3", "2"]), call("wide", &["5", "4", "3", "2", "1"]));
+        engine.eval::<()>(&(dialect.repeat)(&call("five", &[&four, &four, &wide, "2", "28"])))?;
+        assert_eq!(total.get(), 2000 * 100);
+        Ok(())
+    });
+}
+
+#[test]
+fn a_float_from_rust_cannot_pass_for_a_reference() -> Result<(), Error> {
+    let mut engine = minid();
+    engine.register("odd", |n: u64| f64::from_bits(!n))?;
+    assert!(engine.eval::<bool>("for(i: 0 .. 2000) if(!math.isNan(odd(i << 8))) return false; return true")?);
+    Ok(())
+}
+
+#[test]
 fn compiled_code_calls_a_plain_closure_directly() -> Result<(), Error> {
     let mut engine = minid();
     engine.register("next", |n: i64| n + 1)?;

@@ -17,7 +17,10 @@ const GREEDY: &[(&str, &str)] = &[
     ("minid", r#"try "ab".repeat(100_000_000); catch(e) {}"#),
     ("minid", "try array.new(100_000_000); catch(e) {}"),
     ("minid", "{ local f; while(true) { local g = f; f = \\-> g } }"),
-    ("minid", "function down(n) = 1 + down(n + 1)\ndown(0)"),
+    (
+        "minid",
+        "function down(a, b, c, d, e, f) = down(b, c, d, e, f, a + 1) + a * b * c * d * e * f\ndown(0, 0, 0, 0, 0, 0)",
+    ),
     (
         "minid",
         "function sink(n) { if(n == 0) yield(); else sink(n - 1) }

@@ -150,6 +150,11 @@ impl Lowering<'_> {
 
     pub fn helper(&mut self, val: Val, helper: Helper, operands: &[Val], at: Option<StateId>) -> Value {
         let (operands, locations) = (self.all(operands), self.locations(at));
+        if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper
+            && let Some(direct) = leaf.direct
+        {
+            return stubs::call_direct(&mut self.b, self.host, direct, &operands);
+        }
         self.pass_above_top(0, &operands);
         if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper {
             let leaf = self.int(std::ptr::from_ref(leaf).expose_provenance() as i64);

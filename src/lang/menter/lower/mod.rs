@@ -204,8 +204,8 @@ impl Lowerer<'_> {
             Kind::Assign { target, operator, value } => self.assignment(target, *operator, value, span),
             Kind::Lambda(lambda) => self.function("a function", lambda, span),
             Kind::If { arms, otherwise } => self.conditional(arms, otherwise.as_deref(), usage),
-            Kind::While { condition, body } => self.while_loop(condition, body, span, usage),
-            Kind::For { names, subject, body } => self.for_loop(names, subject, body, usage),
+            Kind::While { condition, body } => Expr { span, ..self.while_loop(condition, body, span, usage) },
+            Kind::For { names, subject, body } => Expr { span, ..self.for_loop(names, subject, body, usage) },
             Kind::Return(value) => {
                 Node::Return(value.as_ref().map_or_else(Expr::null, |value| self.value(value)).into())
                     .at(span)

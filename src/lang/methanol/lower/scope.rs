@@ -179,11 +179,12 @@ impl Lowerer<'_> {
             steps.push(self.push_frame(made, below));
             frame.table = Some(Table { frame: made, below });
         }
+        let params: foldhash::HashMap<_, _> = params.iter().rev().map(|(name, var)| (name, *var)).collect();
         for name in names {
             frame.slots.entry(name.clone()).or_insert_with(|| match frame.table {
                 Some(table) if is_shown(name) => Holder::Search(Some(table.frame), Reach::Own),
-                _ => Holder::Var(match params.iter().find(|(param, _)| param == name) {
-                    Some(&(_, var)) => var,
+                _ => Holder::Var(match params.get(name) {
+                    Some(&var) => var,
                     None => {
                         let var = self.names.var(name);
                         steps.push(Expr::declare(var, Value::UNSET));

@@ -105,7 +105,7 @@ impl Lowerer<'_> {
         let mut pass = vec![Expr::when(Expr::negation(self.evaluate(condition)), self.leave_frame())];
         self.statements(&mut pass, body);
         pass.extend(step.map(|step| self.execute(step)));
-        Expr::repeat(Expr::block(pass))
+        Expr { span: condition.span, ..Expr::repeat(Expr::block(pass)) }
     }
 
     fn repeat_for_each(

@@ -8,6 +8,7 @@ use crate::lang::minid::semantics::arithmetic::SUB;
 use crate::lang::minid::semantics::comparison::{GREATER, LESS};
 use crate::lang::minid::semantics::iteration;
 use crate::lang::minid::syntax::ast::{self, Condition, LoopHeader, Name, Stmt};
+use crate::source::Span;
 use crate::tree::{Expr, Label, Node};
 
 /// Lowers the body of a loop, once its indices are visible.
@@ -26,14 +27,18 @@ impl Lowerer<'_> {
     }
 
     /// A loop whose steps `lower` appends, given the label that ends it.
-    fn repeat(&mut self, lower: impl FnOnce(&mut Self, Label, &mut Vec<Expr>) -> Lowered<()>) -> Lowered {
+    fn repeat(
+        &mut self,
+        span: Span,
+        lower: impl FnOnce(&mut Self, Label, &mut Vec<Expr>) -> Lowered<()>,
+    ) -> Lowered {
         let (exit, mut steps) = (self.names.label(), Vec::new());
         self.scoped(|this| lower(this, exit, &mut steps))?;
-        Ok(Expr::labelled(exit, Expr::repeat(Expr::block(steps))))
+        Ok(Expr::labelled(exit, Expr { span, ..Expr::repeat(Expr::block(steps)) }))
     }
 
     pub fn while_loop(&mut self, condition: &Condition, body: &Stmt) -> Lowered {
-        self.repeat(|this, exit, steps| {
+        self.repeat(condition.value.span, |this, exit, steps| {
             let test = this.condition(condition, steps)?;
             steps.extend([leave_if(Expr::negation(test), exit), this.turn(exit, |this| this.body(body))?]);
             Ok(())
@@ -43,7 +48,7 @@ impl Lowerer<'_> {
     pub fn do_while(&mut self, body: &Stmt, condition: &ast::Expr) -> Lowered {
         let statements =
             if let Stmt::Block(statements) = body { statements } else { std::slice::from_ref(body) };
-        self.repeat(|this, exit, steps| {
+        self.repeat(condition.span, |this, exit, steps| {
             let mark = this.frame.mark();
             let turn = this.turn(exit, |this| this.statements(statements).map(Expr::block))?;
             this.with_epilogue(turn, mark, steps, |this| {
@@ -70,7 +75,8 @@ impl Lowerer<'_> {
             return Ok(Expr::labelled(exit, self.renewing(start, increment, steps)));
         }
         steps.push(increment);
-        start.push(Expr::labelled(exit, Expr::repeat(Expr::block(steps))));
+        let span = condition.map(|condition| condition.span).unwrap_or_default();
+        start.push(Expr::labelled(exit, Expr { span, ..Expr::repeat(Expr::block(steps)) }));
         Ok(Expr::block(start))
     }
 

@@ -237,11 +237,12 @@ impl Lowerer<'_> {
 
     fn within_virtual(&mut self, opening: Opening, body: impl FnOnce(&mut Self) -> Expr) -> Expr {
         let Opening { bounds, construct, blocks, given, state, .. } = opening;
-        let mut variables: Vec<Variable> = Vec::new();
-        for (name, var) in given {
-            variables.retain(|earlier| earlier.name != name);
-            variables.push(Variable { name, var, is_certain: true });
-        }
+        // Of two with one name, the later stands.
+        let mut seen = std::collections::HashSet::new();
+        let latest = given.into_iter().rev().filter(|(name, _)| seen.insert(name.clone()));
+        let mut variables: Vec<_> =
+            latest.map(|(name, var)| Variable { name, var, is_certain: true }).collect();
+        variables.reverse();
         let level = Level { construct, block: blocks[0].clone(), statement: 0, hole: None };
         self.this.region.get_or_insert(Region { bounds, exit: None });
         self.this.virtuals.push(Virtual { level, variables, state });
