@@ -4,11 +4,8 @@
 macro_rules! leaf {
     ($name:expr, $arity:expr, $effects:ident, $returns:expr, $run:expr) => {{
         static LEAF: $crate::vm::Leaf = $crate::vm::Leaf {
-            name: $name,
-            arity: $arity,
             effects: $crate::vm::Effects::$effects,
-            returns: $returns,
-            run: $run,
+            ..$crate::vm::Leaf::new($name, $arity, $returns, $run)
         };
         $crate::vm::Plan::intrinsic($crate::vm::Intrinsic::Leaf(&LEAF))
     }};

@@ -93,13 +93,7 @@ pub(super) use tag_test;
 /// The plan that hands all the operands to a leaf, which is written in place.
 macro_rules! leaf_plan {
     ($name:expr, $arity:expr, $returns:expr, $run:expr) => {{
-        static LEAF: $crate::vm::Leaf = $crate::vm::Leaf {
-            name: $name,
-            arity: $arity,
-            effects: $crate::vm::Effects::Contained,
-            returns: $returns,
-            run: $run,
-        };
+        static LEAF: $crate::vm::Leaf = $crate::vm::Leaf::new($name, $arity, $returns, $run);
         $crate::vm::Plan::intrinsic($crate::vm::Intrinsic::Leaf(&LEAF))
     }};
 }

@@ -28,7 +28,7 @@ use super::module::{Module, Origin};
 use super::number::Number;
 use super::state;
 use super::types::Type;
-use crate::vm::{Args, Effects, Intrinsic, Leaf, Native, Plan, Result, Term, Vm};
+use crate::vm::{Args, Intrinsic, Leaf, Native, Plan, Result, Term, Vm};
 
 static LIBRARIES: [&Library; 6] =
     [&system::LIBRARY, &math::LIBRARY, &io::LIBRARY, &reflect::LIBRARY, &cmdplot::LIBRARY, &debug::LIBRARY];
@@ -105,7 +105,7 @@ const fn pure_call(arguments: usize) -> Leaf {
         let Body::Pure(run) = function.builtin.body else { return None };
         run(vm, Arguments::new(function.builtin, function.role, &operands[1..])).ok()
     };
-    Leaf { name: "library", arity: 1 + arguments, effects: Effects::Contained, returns: Types::SINGLE, run }
+    Leaf::new("library", 1 + arguments, Types::SINGLE, run)
 }
 
 impl Builtin {

@@ -13,7 +13,7 @@ use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
 
 use crate::lang::odotdot::model::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
+use crate::vm::{Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 pub static FUNCTIONS: &[Builtin] = &[
     does("print", 1, |vm, args| print_result(vm, args[0], Lookup::Classic, "to_string")),
@@ -182,26 +182,11 @@ fn is_equal(vm: &mut Vm, left: Value, right: Value) -> Result<bool> {
     }
 }
 
-static SAME: Leaf = Leaf {
-    name: "same_object",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::BOOL,
-    run: |_, operands| Some(operands[0].same(operands[1]).into()),
-};
+static SAME: Leaf =
+    Leaf::new("same_object", 2, Types::BOOL, |_, operands| Some(operands[0].same(operands[1]).into()));
 
-static CHARACTER: Leaf = Leaf {
-    name: "chr",
-    arity: 1,
-    effects: Effects::Contained,
-    returns: Types::CHAR,
-    run: |_, operands| character(operands[0].as_int()?),
-};
+static CHARACTER: Leaf = Leaf::new("chr", 1, Types::CHAR, |_, operands| character(operands[0].as_int()?));
 
-static TO_DECIMAL: Leaf = Leaf {
-    name: "to_string",
-    arity: 1,
-    effects: Effects::Contained,
-    returns: Types::STRING.or(Types::CHAR),
-    run: |vm, operands| text::string(vm, &operands[0].as_int()?.to_string()).ok(),
-};
+static TO_DECIMAL: Leaf = Leaf::new("to_string", 1, Types::STRING.or(Types::CHAR), |vm, operands| {
+    text::string(vm, &operands[0].as_int()?.to_string()).ok()
+});

@@ -12,7 +12,7 @@ use crate::lang::odotdot::model::record::{Key, visible_fields};
 use crate::lang::odotdot::model::text;
 use crate::lang::odotdot::model::variable::{plan_declare, plan_named};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Vm};
+use crate::vm::{Intrinsic, Leaf, Plan, Result, Vm};
 
 pub static MAPPING: &[Builtin] = &[
     does("setup", 1, setup).up_to(2).any_options(),
@@ -116,43 +116,19 @@ pub fn plan_plain_get(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     plan_read(vm, if args.len() == 2 { &GET } else { &GET_OR }, args)
 }
 
-static LENGTH: Leaf = Leaf {
-    name: "map_length",
-    arity: 1,
-    effects: Effects::Contained,
-    returns: Types::SMALL_INT,
-    run: |_, operands| Some((operands[0].as_map()?.len() as i32).into()),
-};
+static LENGTH: Leaf = Leaf::new("map_length", 1, Types::SMALL_INT, |_, operands| {
+    Some((operands[0].as_map()?.len() as i32).into())
+});
 
 /// A key that is not plain is simply not found, which leaves it to the general code.
-static GET: Leaf = Leaf {
-    name: "map_get",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::SINGLE,
-    run: |_, operands| operands[0].as_map()?.get(operands[1]),
-};
+static GET: Leaf =
+    Leaf::new("map_get", 2, Types::SINGLE, |_, operands| operands[0].as_map()?.get(operands[1]));
 
-static GET_OR: Leaf = Leaf {
-    name: "map_get_or",
-    arity: 3,
-    effects: Effects::Contained,
-    returns: Types::SINGLE,
-    run: |vm, operands| {
-        operands[0]
-            .as_map()?
-            .get(operands[1])
-            .or_else(|| is_plain_key(vm, operands[1]).then_some(operands[2]))
-    },
-};
+static GET_OR: Leaf = Leaf::new("map_get_or", 3, Types::SINGLE, |vm, operands| {
+    operands[0].as_map()?.get(operands[1]).or_else(|| is_plain_key(vm, operands[1]).then_some(operands[2]))
+});
 
-static SET: Leaf = Leaf {
-    name: "map_set",
-    arity: 3,
-    effects: Effects::Contained,
-    returns: Types::NULL,
-    run: |vm, operands| {
-        let map = operands[0].as_map().filter(|_| is_plain_key(vm, operands[1]))?;
-        map.set(&vm.heap, operands[1], operands[2]).ok().map(|()| Value::NULL)
-    },
-};
+static SET: Leaf = Leaf::new("map_set", 3, Types::NULL, |vm, operands| {
+    let map = operands[0].as_map().filter(|_| is_plain_key(vm, operands[1]))?;
+    map.set(&vm.heap, operands[1], operands[2]).ok().map(|()| Value::NULL)
+});

@@ -142,30 +142,19 @@ fn write_list(vm: &mut Vm, array: Array, lookup: Lookup, codes: &mut Vec<u32>) -
 }
 
 static POP: Leaf = Leaf {
-    name: "pop",
-    arity: 1,
     effects: Effects::Writes,
-    returns: Types::SINGLE,
-    run: |vm, operands| operands[0].as_array()?.pop(&vm.heap),
+    ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
 };
 
-static GET_FROM_END: Leaf = Leaf {
-    name: "get_from_end",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::SINGLE,
-    run: |vm, operands| {
-        let array = Sequence::Array(operands[0].as_array()?);
-        array.get(vm, position(operands[1].as_int()?, array, Lookup::Classic) as usize)
-    },
-};
+static GET_FROM_END: Leaf = Leaf::new("get_from_end", 2, Types::SINGLE, |vm, operands| {
+    let array = Sequence::Array(operands[0].as_array()?);
+    array.get(vm, position(operands[1].as_int()?, array, Lookup::Classic) as usize)
+});
 
 const SEQUENCES: Types = Types::ARRAY.or(Types::STRING).or(Types::CHAR).or(Types::FOREIGN);
 
-static SLICE: Leaf =
-    Leaf { name: "slice", arity: 3, effects: Effects::Contained, returns: SEQUENCES, run: quick_slice };
-static SLICE_FROM: Leaf =
-    Leaf { name: "slice_from", arity: 2, effects: Effects::Contained, returns: SEQUENCES, run: quick_slice };
+static SLICE: Leaf = Leaf::new("slice", 3, SEQUENCES, quick_slice);
+static SLICE_FROM: Leaf = Leaf::new("slice_from", 2, SEQUENCES, quick_slice);
 
 fn quick_slice(vm: &Vm, operands: &[Value]) -> Option<Value> {
     let bounds = [operands[1].as_int()?, operands.get(2).map_or(Some(i64::MAX), |to| to.as_int())?];

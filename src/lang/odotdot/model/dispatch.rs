@@ -14,9 +14,7 @@ use super::record::Key;
 use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::lang::odotdot::{lower, state};
-use crate::vm::{
-    Action, Args, Dispatch, Effects, Intrinsic, Leaf, Native, Operation, Plan, Result, Term, Test, Vm,
-};
+use crate::vm::{Action, Args, Dispatch, Intrinsic, Leaf, Native, Operation, Plan, Result, Term, Test, Vm};
 
 /// A plain call in an expression. Closures never get here.
 pub static CALL: Dispatch = Dispatch { name: "call", resolve: plain::<false> };
@@ -146,15 +144,8 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
 }
 
 /// Part 0 of a bound method or a partial is its function, and the rest are its leading arguments.
-static PART: Leaf = Leaf {
-    name: "part",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::SINGLE,
-    run: |vm, operands| match (
-        &operands[0].as_foreign::<Function>()?.behaviour,
-        operands[1].as_small_int()? as usize,
-    ) {
+static PART: Leaf = Leaf::new("part", 2, Types::SINGLE, |vm, operands| {
+    match (&operands[0].as_foreign::<Function>()?.behaviour, operands[1].as_small_int()? as usize) {
         (Behaviour::Bound(method, receiver), index) => {
             Some([method.function.get(&vm.heap), *receiver].get(index).map_or(Value::UNSET, |&part| part))
         }
@@ -163,8 +154,8 @@ static PART: Leaf = Leaf {
             Some(args.get(index - 1).map_or(Value::UNSET, |&part| part))
         }
         _ => None,
-    },
-};
+    }
+});
 
 /// The parts of a bound method or a partial. They are often new each time, so this does not guard identity.
 fn unwrap(vm: &Vm, checks: &mut Checks, callee: &Operand) -> Option<Vec<Operand>> {

@@ -14,7 +14,7 @@ use super::sequence::Bytes;
 use super::text::{self, Text, Units};
 use crate::lang::odotdot::state;
 use crate::tree::{Comparison, FloatOp, IntOp, Operator, Relation, Unordered};
-use crate::vm::{Effects, Leaf, Operation, Plan, Result, Term, Vm};
+use crate::vm::{Leaf, Operation, Plan, Result, Term, Vm};
 
 /// The operators that have an array of functions.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -166,21 +166,14 @@ pub fn compare_containers(
     Ok(Some(true))
 }
 
-static CONCAT: Leaf = Leaf {
-    name: "concat",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::STRING.or(Types::CHAR).or(Types::FOREIGN),
-    run: |vm, operands| concat(vm, operands[0], operands[1]).ok()?,
-};
+static CONCAT: Leaf =
+    Leaf::new("concat", 2, Types::STRING.or(Types::CHAR).or(Types::FOREIGN), |vm, operands| {
+        concat(vm, operands[0], operands[1]).ok()?
+    });
 
-static GLANCE: Leaf = Leaf {
-    name: "equal",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::BOOL,
-    run: |vm, operands| equal_at_a_glance(vm, operands[0], operands[1]).map(Value::from),
-};
+static GLANCE: Leaf = Leaf::new("equal", 2, Types::BOOL, |vm, operands| {
+    equal_at_a_glance(vm, operands[0], operands[1]).map(Value::from)
+});
 
 fn plan_equal(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     let (both, mut checks) = (Operand::all(operands), Checks::default());

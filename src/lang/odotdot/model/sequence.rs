@@ -6,7 +6,7 @@ use davit_runtime::{Array, Gc, Types, Value};
 
 use super::plan::{Checks, Operand, intrinsic, pure_leaf};
 use super::text::{self, Text, Units};
-use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Vm};
+use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Term, Vm};
 
 pub type Bytes = Units<u8>;
 
@@ -53,21 +53,13 @@ impl Sequence {
     }
 }
 
-static ANY_LENGTH: Leaf = Leaf {
-    name: "length",
-    arity: 1,
-    effects: Effects::Contained,
-    returns: Types::SMALL_INT,
-    run: |_, operands| Some((Sequence::of(operands[0])?.len() as i32).into()),
-};
+static ANY_LENGTH: Leaf = Leaf::new("length", 1, Types::SMALL_INT, |_, operands| {
+    Some((Sequence::of(operands[0])?.len() as i32).into())
+});
 
-static ANY_ELEMENT: Leaf = Leaf {
-    name: "element",
-    arity: 2,
-    effects: Effects::Contained,
-    returns: Types::SINGLE,
-    run: |vm, operands| Sequence::of(operands[0])?.get(vm, operands[1].as_small_int()? as usize),
-};
+static ANY_ELEMENT: Leaf = Leaf::new("element", 2, Types::SINGLE, |vm, operands| {
+    Sequence::of(operands[0])?.get(vm, operands[1].as_small_int()? as usize)
+});
 
 pub fn plan_length(vm: &Vm, operands: &[Operand]) -> Option<Plan> {
     let mut checks = Checks::default();
