@@ -79,6 +79,15 @@ fn strings_and_comments_continue_too() {
 }
 
 #[test]
+fn minid_takes_braces_for_a_table_if_it_can() {
+    assert_eq!(
+        piped("minid", &[], "{a = 1}.a\n{ local b = 2; writeln(b) }\n#{a = 1}\n").output(),
+        "1\n2\n1\n"
+    );
+    assert!(piped("minid", &[], "{a = 7}").output().contains('7'));
+}
+
+#[test]
 fn a_syntax_error_ends_the_entry_at_once_or_at_the_end_of_the_input() {
     let run = piped("minid", &[], "1 + )\n2\nfunction f() {\n");
     assert_eq!((run.status, run.output().as_str()), (Some(0), "2\n"));
@@ -194,7 +203,8 @@ fn a_terminal_gets_editing_completion_continuation_and_history() {
     terminal.wait_for("444\r\n");
     terminal.type_at("> ", "[1,\r");
     terminal.type_at(". ", "\x03");
-    terminal.type_at("> ", "5 * 111\r");
+    // A line that is typed ahead is not lost.
+    terminal.type_at("> ", "local five = 5\r5 * 111\r");
     terminal.wait_for("555\r\n");
     terminal.leave("> ");
 

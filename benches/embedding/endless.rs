@@ -25,6 +25,8 @@ pub const LONG_CALLS: &[(&str, &str)] = &[
     ("minid", "local a = []; for(i: 0 .. 60) a = [a, a]; a.flatten()"),
     ("minid", r#"local s = "x".repeat(1000000); while(true) array.new(1000000, s ~ "a").find(s ~ "b")"#),
     ("minid", "local a = array.range(3_000_000); while(true) a.reverse().sort()"),
+    ("minid", r#"local s = "ab".repeat(20_000_000); while(true) regexp.test(`(\w{1,90}){1,20}\bc`, s)"#),
+    ("minid", r#"local s = "a".repeat(40); while(true) regexp.test(`(a*)*\1b`, s)"#),
     ("anilang", "let a = [] let b = [] let i = 0 while i < 60 { a = [a, a] b = [b, b] i += 1 } a == b"),
     ("menter", "while (true) x = 3000000!"),
     ("menter", "x = 3; while (true) x = x * x"),
