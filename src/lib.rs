@@ -33,6 +33,10 @@
 
 #![deny(unsafe_code, missing_docs)]
 
+#[cfg(doctest)]
+#[doc = include_str!("../docs/embedding.md")]
+mod manual {}
+
 mod bytecode;
 mod engine;
 mod ir;

@@ -55,7 +55,7 @@ pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
 pub use instr::{Instr, Step};
-pub use intrinsic::{Effects, Intrinsic, Leaf};
+pub use intrinsic::{Direct, Effects, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
 pub use plan::{Action, Args, Plan, Term, Test};
@@ -153,6 +153,7 @@ impl Vm {
 
     /// Writes to standard output. If the reader has gone away, the program ends quietly.
     pub fn print(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.poll()?;
         let written = self.host().write(Stream::Output, bytes.as_ref());
         written.map_err(|error| match error.kind() {
             io::ErrorKind::BrokenPipe => Signal::exit(0),

@@ -211,6 +211,9 @@ impl Trace for Proto {
     }
 
     fn external_size(&self) -> usize {
-        size_of_val(&*self.code) + size_of_val(&*self.chunk.ops) + size_of_val(&*self.sites)
+        size_of_val(&*self.code)
+            + size_of_val(&*self.chunk.ops)
+            + size_of_val(&*self.sites)
+            + self.source().share_of_size()
     }
 }

@@ -180,6 +180,11 @@ impl Lowering<'_> {
         operands: &[Value],
         locations: Vec<Location>,
     ) -> Value {
+        if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper
+            && let Some(direct) = leaf.direct
+        {
+            return stubs::call_direct(&mut self.b, self.host, direct, operands);
+        }
         self.pass_above_top(0, operands);
         if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper {
             let leaf = self.int(std::ptr::from_ref(leaf).expose_provenance() as i64);

@@ -39,10 +39,13 @@ fn lasting(vm: &Vm) -> Result<Gc<Namespace>> {
 
 /// An entry is statements, or else one expression. If it is neither, the reading that got further is blamed.
 fn parse(vm: &Vm, source: &Rc<Source>) -> Result<Program, Diagnostic> {
-    let mut program = syntax::parse(vm, source, Form::Module).or_else(|as_statements| {
-        syntax::parse(vm, source, Form::Expression).map_err(|as_expression| {
-            if as_expression.span.start > as_statements.span.start { as_expression } else { as_statements }
-        })
+    // `{a = 1}` could be either, and is more likely meant as a table.
+    let is_braced = source.text().trim_start().starts_with('{');
+    let (first, second) =
+        if is_braced { (Form::Expression, Form::Module) } else { (Form::Module, Form::Expression) };
+    let mut program = syntax::parse(vm, source, first).or_else(|flaw| {
+        syntax::parse(vm, source, second)
+            .map_err(|other| if other.span.start > flaw.span.start { other } else { flaw })
     })?;
     for statement in &mut program.body {
         if let Stmt::Variables(storage, ..) | Stmt::Declaration { storage: Some(storage), .. } = statement {
