@@ -4,7 +4,7 @@ use std::mem::offset_of;
 
 use crate::foreign::Foreign;
 use crate::raw::{
-    Age, ArrayBody, ClosureBody, Header, ObjectBody, PackBody, StoreBody, VariableBody, WideInt,
+    Age, ArrayBody, ClosureBody, Header, MapBody, ObjectBody, PackBody, StoreBody, VariableBody, WideInt,
 };
 use crate::store::Store;
 use crate::string::StrBody;
@@ -14,6 +14,11 @@ pub const FIRST_ADDRESS: u64 = 4096;
 pub const CHAR_BASE: u64 = (1 << 48) + (1 << 32);
 pub const FLOAT_OFFSET: u64 = 1 << 49;
 pub const INT_OFFSET: i64 = 1 << 48;
+
+/// A key that is hashed by its bits is multiplied by this, folded, and multiplied again.
+pub const HASH_FACTOR: u64 = 0xd6e8_feb8_6659_fd93;
+/// The key of a map's removed entry. Its index slot stays, so that probes go past it.
+pub const REMOVED_KEY: Value = Value::FAILED;
 
 /// The largest object that compiled code may bump-allocate by itself.
 pub const LARGEST_INLINE: usize = crate::space::LARGEST_SMALL;
@@ -48,6 +53,10 @@ offsets! {
     CLOSURE_CODE = offset_of!(ClosureBody, code);
     CLOSURE_ENV = offset_of!(ClosureBody, env);
     CLOSURE_CAPTURES = size_of::<ClosureBody>();
+    MAP_ENTRIES = offset_of!(MapBody, entries);
+    MAP_INDEX = offset_of!(MapBody, index);
+    MAP_USED = offset_of!(MapBody, used);
+    STRING_HASH = offset_of!(StrBody, hash);
     STRING_BYTES = offset_of!(StrBody, bytes);
     STRING_LEN = offset_of!(StrBody, len);
     PACKED_STORE = offset_of!(Foreign<Packed>, data.store);

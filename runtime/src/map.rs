@@ -1,12 +1,11 @@
 //! A hash map that keeps its keys in order of insertion, so that no order depends on an address.
 
+use crate::layout::REMOVED_KEY;
 use crate::raw::{Header, MapBody, Ptr};
 use crate::store::Store;
 use crate::value::handle;
 use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
 
-/// The key of a removed entry. Its index slot stays, so that probes go past it.
-const REMOVED: Value = Value::FAILED;
 const LARGEST: usize = 1 << 30;
 
 handle! {
@@ -127,7 +126,7 @@ impl Map {
             Store::new(heap, Rep::Boxed, 2 * capacity)?,
             Store::new(heap, Rep::Int, 2 * capacity)?,
         );
-        for entry in (0..used).filter(|&entry| old.value(2 * entry) != REMOVED) {
+        for entry in (0..used).filter(|&entry| old.value(2 * entry) != REMOVED_KEY) {
             let key = old.value(2 * entry);
             let moved = self.add_key(heap, key, key.key_hash());
             self.0.entries.get().set_value(heap, 2 * moved + 1, old.value(2 * entry + 1));
@@ -149,7 +148,7 @@ impl Map {
     pub fn remove(self, heap: &Heap, key: Value) -> Option<Value> {
         let (entries, entry) = (self.0.entries.get(), self.find(key).1?);
         let value = entries.value(2 * entry + 1);
-        entries.set_value(heap, 2 * entry, REMOVED);
+        entries.set_value(heap, 2 * entry, REMOVED_KEY);
         entries.set_value(heap, 2 * entry + 1, Value::NULL);
         self.0.live.set(self.0.live.get() - 1);
         if entry == self.0.first.get() as usize {
@@ -163,7 +162,7 @@ impl Map {
     pub fn next_position(self, from: usize) -> Option<usize> {
         let entries = self.0.entries.get();
         let candidates = from.max(self.0.first.get() as usize)..self.0.used.get() as usize;
-        candidates.into_iter().find(|&entry| entries.value(2 * entry) != REMOVED)
+        candidates.into_iter().find(|&entry| entries.value(2 * entry) != REMOVED_KEY)
     }
 
     /// The key and value at a position.
@@ -171,7 +170,7 @@ impl Map {
     pub fn entry(self, position: usize) -> Option<(Value, Value)> {
         let entries = self.0.entries.get();
         let key = (position < self.0.used.get() as usize).then(|| entries.value(2 * position))?;
-        (key != REMOVED).then(|| (key, entries.value(2 * position + 1)))
+        (key != REMOVED_KEY).then(|| (key, entries.value(2 * position + 1)))
     }
 
     pub fn iter(self) -> impl Iterator<Item = (Value, Value)> {

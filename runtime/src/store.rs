@@ -69,6 +69,7 @@ handle! {
 }
 
 impl Pack {
+    #[inline]
     pub fn count(self) -> usize {
         self.0.len
     }

@@ -27,7 +27,7 @@ pub(crate) struct StrBody {
     pub bytes: NonNull<u8>,
     pub len: u32,
     /// Zero until it is needed.
-    hash: Cell<u32>,
+    pub hash: Cell<u32>,
 }
 
 /// The last place looked up, from which the next lookup starts. It makes scans linear.

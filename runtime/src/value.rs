@@ -10,9 +10,8 @@
 //! | top 15 bits set | an int of 49 bits, as its value minus 2^48 |
 
 use std::fmt;
-use std::hash::BuildHasher;
 
-use crate::layout::{CHAR_BASE, FIRST_ADDRESS, FLOAT_OFFSET, INT_OFFSET};
+use crate::layout::{CHAR_BASE, FIRST_ADDRESS, FLOAT_OFFSET, HASH_FACTOR, INT_OFFSET};
 use crate::raw::{Ref, WideInt};
 use crate::{Array, Closure, Kind, Map, Object, Pack, Shape, Str, Tag, Types, Variable, foreign};
 
@@ -277,13 +276,14 @@ impl Value {
             Kind::Foreign => foreign::key_hash(self).unwrap_or(self.0),
             _ => self.0,
         };
-        (foldhash::quality::FixedState::default().hash_one(bits) >> 32) as u32
+        let product = bits.wrapping_mul(HASH_FACTOR);
+        ((product ^ product >> 32).wrapping_mul(HASH_FACTOR) >> 32) as u32
     }
 
     /// How many values this stands for: none, one, or those of a pack.
-    #[inline]
+    #[inline(always)]
     pub fn count(self) -> usize {
-        self.as_pack().map_or(usize::from(self != Value::NOTHING), Pack::count)
+        if let Some(pack) = self.as_pack() { pack.count() } else { usize::from(self != Value::NOTHING) }
     }
 
     /// One of the values this stands for, or null past the last.

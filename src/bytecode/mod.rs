@@ -68,8 +68,12 @@ impl SiteKind {
         }
     }
 
+    pub fn is(self, wanted: &Operation) -> bool {
+        self.operation().is_some_and(|operation| std::ptr::eq(operation, wanted))
+    }
+
     pub fn is_yield(self) -> bool {
-        self.operation().is_some_and(|operation| std::ptr::eq(operation, &lists::YIELD))
+        self.is(&lists::YIELD)
     }
 
     pub fn results(self) -> Results {

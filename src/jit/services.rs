@@ -6,7 +6,7 @@ use davit_runtime::{Array, Gc, Value};
 
 use super::deopt::ExitPlan;
 use super::stubs::{CallInfo, JUMP, REGISTER_ARGS};
-use crate::bytecode::{Pc, SwitchTable};
+use crate::bytecode::{Pc, SiteKind, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
 use crate::vm::{Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, Vm, Window};
@@ -144,6 +144,31 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
     // SAFETY: as in `contained`. An exit's code has no frame any more, so its plan is only used before
     // anything can collect.
     let (vm, service) = unsafe { (&mut *vm, service.as_ref()) };
+    if let Some(&Service::Helper {
+        helper: Helper::Site { proto, pc, open: false, first, .. }, count, ..
+    }) = service
+        && !vm.heap.wants_collection()
+        && let Some(result) = site_by_short_cut(vm, proto, pc, count)
+    {
+        return if first { result.first() } else { result }.bits();
+    }
+    run_in_full(vm, service, info)
+}
+
+/// Runs a site that turns out to need no call after all.
+#[inline(always)]
+fn site_by_short_cut(vm: &Vm, proto: Gc<Proto>, pc: Pc, count: usize) -> Option<Value> {
+    let (instr, site, at) = (&proto.code[pc.index()], proto.site(pc), vm.stack.top);
+    let result = match site.kind {
+        // A compiler that is still listening must hear of the callee.
+        SiteKind::Call(..) if vm.tiering.is_ahead_of_time => vm.call_by_short_cut(instr, at, count - 1),
+        _ => vm.short_cut(instr, site, at.values(count)),
+    };
+    result.inspect(|&result| site.note_result(result))
+}
+
+#[inline(never)]
+fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
     let at = vm.stack.top;
     vm.depth = info.depth();
     // A panic cannot unwind through compiled frames, but it can travel as a signal.
@@ -213,7 +238,9 @@ fn run_site(
 ) -> Result<Value> {
     let (instr, site) = (&proto.code[pc.index()], proto.site(pc));
     vm.claim(at, count)?;
-    let next = match vm.short_cut(instr, site, at.values(count)) {
+    // Unless a collection is due, the short cut has been tried.
+    let next = match vm.heap.wants_collection().then(|| vm.short_cut(instr, site, at.values(count))).flatten()
+    {
         Some(result) => Next::Done(result),
         None => {
             let count = if open { vm.spread_last(at, count)? } else { count };

@@ -15,6 +15,8 @@ use crate::tree::{Comparison, FloatOp, IntOp, Operator, Relation, Results};
 pub enum Step {
     General,
     Move, Capture, Env, Variable, SetVariable, CapturedVariable, SetCapturedVariable, Nth,
+    // These also run the move that follows, as the start of a call has.
+    TwoMoves, CaptureAndMove, CapturedVariableAndMove,
     AddInts, SubInts, MulInts, DivInts, RemInts, AndInts, OrInts, XorInts, ShlInts, ShrInts, UnsignedShrInts,
     AddFloats, SubFloats, MulFloats, DivFloats,
     // These are for a float with either a float or an int.
@@ -91,7 +93,7 @@ impl Instr {
         let distance = op.target().map_or(0, |target| i64::from(target.0) - i64::from(pc.0));
         let distance = i32::try_from(distance * size_of::<Instr>() as i64);
         Instr {
-            step: Cell::new(if distance.is_ok() { first_step(chunk, op) } else { Step::General }),
+            step: Cell::new(if distance.is_ok() { first_step(chunk, pc) } else { Step::General }),
             cache: Cache::default(),
             seen: Cell::default(),
             has_caught: Cell::new(false),
@@ -190,10 +192,15 @@ impl Instr {
     }
 }
 
-fn first_step(chunk: &Chunk, op: Op) -> Step {
+fn first_step(chunk: &Chunk, pc: Pc) -> Step {
+    let (op, precedes_move) =
+        (chunk.ops[pc.index()], matches!(chunk.ops.get(pc.index() + 1), Some(Op::Move { .. })));
     let is_plain_constant = |src: Src| matches!(src.operand(), Operand::Constant(index) if !chunk.constants[index].types().meets(Types::BY_CONTENT));
     let either = |when, [yes, no]: [Step; 2]| if when { yes } else { no };
     match op {
+        Op::Move { .. } if precedes_move => Step::TwoMoves,
+        Op::LoadCapture { .. } if precedes_move => Step::CaptureAndMove,
+        Op::LoadVariable { from: Holder::Capture(_), .. } if precedes_move => Step::CapturedVariableAndMove,
         Op::Move { .. } => Step::Move,
         Op::LoadCapture { .. } => Step::Capture,
         Op::LoadEnv { .. } => Step::Env,

@@ -79,6 +79,24 @@ pub struct Leaf {
     pub run: fn(&Vm, &[Value]) -> Option<Value>,
     /// The same as `run`, for compiled code to call with the operands in registers.
     pub direct: Option<Direct>,
+    /// See [`Leaf::on_dictionaries`].
+    pub entry: Option<(Tag, EntryOp)>,
+}
+
+/// What a leaf does to a dictionary, which is its first operand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum EntryOp {
+    /// `(key)`: gives the value of a key that is there.
+    Find,
+    /// Likewise, and null for a key that is not.
+    FindOrNull,
+    /// `(key, value)`: replaces the value of a key that is there by one that is not null, and gives null.
+    Replace,
+    /// `(position)`: gives the next position that holds an entry, or -1.
+    Next,
+    /// `(position)`: these give the parts of an entry.
+    Key,
+    Value,
 }
 
 /// Takes [`Leaf::DIRECT_OPERANDS`] operands, padded with null, and declines with [`Value::FAILED`].
@@ -94,7 +112,12 @@ impl Leaf {
         returns: Types,
         run: fn(&Vm, &[Value]) -> Option<Value>,
     ) -> Leaf {
-        Leaf { name, arity, effects: Effects::Contained, returns, run, direct: None }
+        Leaf { name, arity, effects: Effects::Contained, returns, run, direct: None, entry: None }
+    }
+
+    /// Promises that for a dictionary with this tag the leaf does just `op`, which can then be done inline.
+    pub const fn on_dictionaries(self, tag: Tag, op: EntryOp) -> Leaf {
+        Leaf { entry: Some((tag, op)), ..self }
     }
 
     #[inline]
@@ -133,6 +156,7 @@ impl Intrinsic {
     /// Floats below this magnitude have a whole part that fits in an int.
     pub const INT_RANGE: f64 = 9_223_372_036_854_775_808.0;
 
+    #[inline]
     pub fn arity(self) -> usize {
         match self {
             Intrinsic::Leaf(leaf) => leaf.arity,
@@ -155,12 +179,6 @@ impl Intrinsic {
             | Intrinsic::HasType(_)
             | Intrinsic::HasTag(_) => 1,
         }
-    }
-
-    /// [`Intrinsic::apply`], for callers that do not know which intrinsic they have.
-    #[inline(never)]
-    pub(crate) fn run(self, vm: &Vm, operands: &[Value]) -> Option<Value> {
-        self.apply(vm, operands)
     }
 
     /// `operands` has [`Intrinsic::arity`] values.

@@ -55,7 +55,7 @@ pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
 pub use instr::{Instr, Step};
-pub use intrinsic::{Direct, Effects, Intrinsic, Leaf};
+pub use intrinsic::{Direct, Effects, EntryOp, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
 pub use plan::{Action, Args, Plan, Term, Test};

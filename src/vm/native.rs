@@ -30,7 +30,8 @@ impl Operation {
     }
 
     /// Lets a compiler that has no feedback ask for plans: once for each of these kinds, with a sample of it
-    /// for every operand that is no constant. There are samples of null, ints, floats, strings and arrays.
+    /// for each operand, unless that is a constant other than an int. There are samples of null, ints, floats, strings and arrays.
+    /// An array has one element, and comes with zero for the other operands.
     pub const fn usually(self, usual: Types) -> Operation {
         Operation { usual, ..self }
     }
@@ -98,10 +99,9 @@ impl Native {
     }
 
     /// The result of a call, if the intrinsic gives it.
-    #[inline]
     pub(crate) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
         let (intrinsic, skip) = self.intrinsic.filter(|_| self.subject.is_none())?;
-        intrinsic.run(vm, args.get(skip..).filter(|operands| operands.len() == intrinsic.arity())?)
+        intrinsic.apply(vm, args.get(skip..).filter(|operands| operands.len() == intrinsic.arity())?)
     }
 
     /// The same for a leaf that takes `subject` first, which the function keeps alive.

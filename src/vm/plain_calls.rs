@@ -2,10 +2,10 @@
 
 use std::hint::cold_path;
 
-use davit_runtime::Value;
+use davit_runtime::{Object, Shape, Value};
 
 use super::cursor::Cursor;
-use super::{Form, Frame, MAX_DEPTH, Native, Proto, Step, Vm};
+use super::{Frame, Instr, MAX_DEPTH, Native, Proto, Step, Vm, Window};
 use crate::bytecode::Pc;
 use crate::tree::Results;
 
@@ -17,21 +17,19 @@ impl Vm {
         if at.is_open && call.at(count).count() != 1 {
             return None;
         }
-        let mut answer = None;
-        let closure = match call.at(0).as_closure().filter(|_| at.is_plain) {
-            Some(closure) => closure,
-            None => {
-                answer = self.answer_call(&at, call, count);
-                let callee = answer.map(|answer| answer.callee).or(at.is_plain.then(|| call.at(0)))?;
-                let Some(closure) = callee.as_closure() else {
-                    let result =
-                        callee.as_foreign::<Native>()?.short_cut(self, call.plus(1).values(count))?;
+        let (closure, context, root) = match call.at(0).as_closure() {
+            Some(closure) if at.is_plain => (closure, Value::NULL, Shape::NONE),
+            _ => match self.answer_call(&at, call, count) {
+                Some(answer) if let Some(closure) = answer.callee.as_closure() => {
+                    (closure, answer.context, answer.next)
+                }
+                _ => {
+                    let result = self.call_by_short_cut(&at, call, count)?;
                     at.regs.set(at.dst, if at.results == Results::First { result.first() } else { result });
                     at.advance();
                     return Some(at);
-                };
-                closure
-            }
+                }
+            },
         };
         let proto = Proto::of(closure);
         let mut frame = Frame { closure, proto, base: call.plus(1), pc: Pc(0), constructed: Value::NULL };
@@ -41,23 +39,35 @@ impl Vm {
             cold_path();
             return None;
         }
-        let constructs = answer.filter(|answer| answer.form == Form::Construct);
-        if at.results == Results::Tail && constructs.is_none() {
+        if at.results == Results::Tail && root == Shape::NONE {
             frame.base = at.regs;
             (0..count).for_each(|index| at.regs.put(index, call.at(1 + index)));
             *self.frame() = frame;
         } else {
-            let constructed = constructs.map_or(Value::NULL, |answer| answer.construct(&self.heap));
-            constructs.into_iter().for_each(|_| call.put(1, constructed));
+            let mut constructed = Value::NULL;
+            if root != Shape::NONE {
+                constructed = Object::new(&self.heap, root).into();
+                call.put(1, constructed);
+            }
             let caller = self.frame();
             (caller.pc, caller.constructed) = (at.pc, constructed);
             self.frames.push(frame);
             self.depth += 1;
         }
         if let Some(reg) = proto.chunk.context {
-            frame.base.set(reg, answer.map_or(Value::NULL, |answer| answer.context));
+            frame.base.set(reg, context);
         }
         Some(Cursor::at(&frame, Pc(0)))
+    }
+
+    /// The results of the call at `at`, if it is of a native whose intrinsic gives them.
+    #[inline(never)]
+    pub(crate) fn call_by_short_cut(&self, instr: &Instr, at: Window, count: usize) -> Option<Value> {
+        let native = match at.at(0).as_foreign::<Native>() {
+            Some(native) if instr.is_plain => native,
+            _ => self.answer_call(instr, at, count)?.callee.as_foreign()?,
+        };
+        native.short_cut(self, at.plus(1).values(count))
     }
 
     /// Returns to a frame above `floor` that is waiting in a call, or changes nothing.

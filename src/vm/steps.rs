@@ -43,6 +43,12 @@ impl Vm {
                         go_on!(at.regs.set(at.dst, $value))
                     };
                 }
+                macro_rules! and_move {
+                    ($first:expr) => {{
+                        $first;
+                        give!(at.operand(0))
+                    }};
+                }
                 macro_rules! load {
                     ($value:expr) => {{
                         let value: Value = $value;
@@ -150,6 +156,11 @@ impl Vm {
                     Step::Global => load!(global().get(heap)),
                     Step::SetGlobal => go_on!(global().set(heap, at.operand(0))),
                     Step::Nth => load!(at.operand(0).nth(at.number.into())),
+                    Step::TwoMoves => and_move!(give!(at.operand(0))),
+                    Step::CaptureAndMove => and_move!(load!(capture())),
+                    Step::CapturedVariableAndMove => {
+                        and_move!(load!(or_general!(capture().as_variable()).get()))
+                    }
 
                     Step::AddInts => ints!(AddExact),
                     Step::SubInts => ints!(SubExact),

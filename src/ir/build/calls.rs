@@ -140,6 +140,9 @@ impl Builder<'_> {
     /// Finishes the current site with a call whose callee is known to have this code, or not known at all.
     pub fn call_as_known(&mut self, site: &Site, proto: Option<Gc<Proto>>, call: &Call) -> Option<()> {
         let is_tail = site.kind.results() == Results::Tail && call.constructed.is_none();
+        if is_tail {
+            self.restart(call)?;
+        }
         self.top_mut().constructed = call.constructed;
         match proto {
             Some(proto) if self.should_inline(proto, call) => self.inline(proto, call, is_tail),

@@ -2,10 +2,12 @@
 
 use davit_runtime::{Types, Value};
 
-use super::{Builder, Request, Slot};
+use super::calls::Call;
+use super::{Builder, Edge, Request, Slot};
 use crate::bytecode::{Pc, Reg, RegSet};
 use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
-use crate::vm::{EntryPoint, Link};
+use crate::tree::Results;
+use crate::vm::{Callees, EntryPoint, Link, Site};
 
 impl Builder<'_> {
     fn input(&mut self, input: Input, types: Types) -> Slot {
@@ -35,7 +37,37 @@ impl Builder<'_> {
                 self.take_frame(pc, &live, registers, Some(result)).and_then(|()| self.finish_site(result))
             }
         };
-        self.body();
+        let calls_itself_last = |site: &Site| {
+            site.kind.results() == Results::Tail
+                && self.as_constant(closure).map(Callees::One) == Some(site.callees.get())
+        };
+        let is_plain =
+            request.point == EntryPoint::Call && proto.chunk.rest.is_none() && !proto.takes_context();
+        if !is_plain || self.block.is_none() || !proto.sites.iter().any(calls_itself_last) {
+            return self.body();
+        }
+        // The loop's name is that of no instruction.
+        self.restarts = Some(Vec::new());
+        self.repeat(Pc(u32::MAX), &Vec::from_iter(Reg(0).run(proto.chunk.params)), |this| {
+            this.body();
+            this.restarts.take().unwrap_or_default()
+        });
+    }
+
+    /// Goes round again, if the outermost function is a loop and this tail call is of itself.
+    pub fn restart(&mut self, call: &Call) -> Option<()> {
+        let (proto, closure) = (self.frames[0].proto, self.frames[0].closure);
+        let is_outermost = self.top().parent.is_none();
+        if self.restarts.is_some()
+            && is_outermost
+            && call.callee == closure
+            && call.args.len() == proto.param_count()
+        {
+            self.listen()?;
+            let edge = Edge { block: self.block.take()?, registers: call.args.clone() };
+            self.restarts.as_mut()?.push(edge);
+        }
+        self.block.map(drop)
     }
 
     fn take_arguments(&mut self) -> Option<()> {

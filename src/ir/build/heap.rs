@@ -4,7 +4,7 @@ use davit_runtime::{Field, Gc, Global, GlobalState, Kind, Place, Rep, Shape, Typ
 
 use super::{Builder, Made, Slot};
 use crate::ir::{Address, Allocation, Constant, ExitReason, Helper, Inst, Region, Repr, Val};
-use crate::vm::Proto;
+use crate::vm::{Intrinsic, Proto};
 
 /// What a place of this representation can hold.
 pub fn types_of(rep: Rep) -> Types {
@@ -115,7 +115,31 @@ impl Builder<'_> {
             self.emit(Inst::New(allocation, words), Repr::Boxed, Types::HEAP)
         };
         let window = self.int(layout::array_window(elements.len() as u32) as i64);
-        self.allocate(Kind::Array, Shape::array(rep), [0; 2], 0, vec![store, window])
+        let array = self.allocate(Kind::Array, Shape::array(rep), [0; 2], 0, vec![store, window]);
+        self.made.insert(array.val, Made::Array { len: elements.len(), rep });
+        array
+    }
+
+    /// The elements of a new array as a list, after checking that it has kept its length and its shape.
+    pub fn spread(&mut self, array: Slot, len: usize, rep: Rep) -> Option<Slot> {
+        let shape = Shape::array(rep);
+        let array = self.check_shape(array, shape, ExitReason::Shape)?;
+        let found = self.intrinsic(Intrinsic::Length, &[array], Some(shape))?;
+        self.check_bits(found, Value::from(len as i32), ExitReason::Range)?;
+        let mut element = |index| {
+            let index = self.constant(Value::from(index));
+            self.intrinsic(Intrinsic::Element, &[array, index], Some(shape))
+        };
+        let elements: Vec<_> = (0..len as i32).map(&mut element).collect::<Option<_>>()?;
+        Some(self.new_list(elements))
+    }
+
+    pub fn new_list(&mut self, values: Vec<Slot>) -> Slot {
+        match values[..] {
+            [] => self.constant(Value::NOTHING),
+            [only] => only,
+            _ => self.new_pack(values),
+        }
     }
 
     pub fn new_pack(&mut self, values: Vec<Slot>) -> Slot {

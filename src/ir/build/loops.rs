@@ -129,6 +129,34 @@ impl Builder<'_> {
         self.go_to(head)
     }
 
+    /// Makes a loop of `turn`, which gives the paths that go round again.
+    pub fn repeat(&mut self, name: Pc, assigned: &[Reg], turn: impl FnOnce(&mut Self) -> Vec<Edge>) {
+        let (path, header, entering) =
+            (self.top().path, self.graph.add_block(), self.top().registers.clone());
+        for &reg in assigned {
+            let carried = self.hints.carried.get(&(path, name, reg)).copied().unwrap_or_default();
+            let types =
+                if self.hints.assume_nothing { Types::ANY } else { entering[reg.index()].types | carried };
+            let param = self.add_param(header, types);
+            self.set(reg, param);
+        }
+        let assumed = self.top().registers.clone();
+        self.block
+            .into_iter()
+            .for_each(|block| self.connect(Edge { block, registers: entering.clone() }, header, assigned));
+        self.block = Some(header);
+        for edge in turn(self) {
+            for &reg in assigned {
+                let carried = edge.registers[reg.index()].types;
+                if !carried.within(assumed[reg.index()].types) {
+                    *self.hints.carried.entry((path, name, reg)).or_default() |= carried;
+                    self.hints.have_changed = true;
+                }
+            }
+            self.connect(edge, header, assigned);
+        }
+    }
+
     pub fn build_loop(&mut self, found: &Loop) {
         let Loop { head, end, ref assigned } = *found;
         let path = self.top().path;
@@ -143,31 +171,11 @@ impl Builder<'_> {
         }
 
         let (size, loops, calls) = (self.graph.size(), self.loops_built, self.calls_built);
-        let (header, entering) = (self.graph.add_block(), self.top().registers.clone());
-        for &reg in assigned {
-            let carried = self.hints.carried.get(&(path, head, reg)).copied().unwrap_or_default();
-            let types =
-                if self.hints.assume_nothing { Types::ANY } else { entering[reg.index()].types | carried };
-            let param = self.add_param(header, types);
-            self.set(reg, param);
-        }
-        let (assumed, block) = (self.top().registers.clone(), self.block.replace(header));
-        self.go_to(head);
-        block
-            .into_iter()
-            .for_each(|block| self.connect(Edge { block, registers: entering.clone() }, header, assigned));
-        self.walk(head, end, Some(head));
-
-        for edge in self.top_mut().pending.remove(&head).unwrap_or_default() {
-            for &reg in assigned {
-                let carried = edge.registers[reg.index()].types;
-                if !carried.within(assumed[reg.index()].types) {
-                    *self.hints.carried.entry((path, head, reg)).or_default() |= carried;
-                    self.hints.have_changed = true;
-                }
-            }
-            self.connect(edge, header, assigned);
-        }
+        self.repeat(head, assigned, |this| {
+            this.go_to(head);
+            this.walk(head, end, Some(head));
+            this.top_mut().pending.remove(&head).unwrap_or_default()
+        });
         // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
         let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built)
             && self.graph.size() - size <= LARGEST_PEELED;

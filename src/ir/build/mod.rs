@@ -21,7 +21,7 @@ mod values;
 use std::collections::BTreeMap;
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Types, Value};
+use davit_runtime::{Gc, Rep, Types, Value};
 use foldhash::HashMap;
 
 use self::checks::OnFailure;
@@ -65,6 +65,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             disabled: request.disabled,
             hints: &mut hints,
             made: HashMap::default(),
+            restarts: None,
             loops_open: 0,
             loops_built: 0,
             calls_built: 0,
@@ -118,11 +119,12 @@ struct Activation {
     before: Option<StateId>,
 }
 
-/// What an immutable object that this code makes was made from.
+/// What an object that this code makes was made from. Only an array can change since.
 #[derive(Clone)]
 enum Made {
     Closure { proto: Gc<Proto>, env: Slot, captures: Vec<Slot> },
     Pack(Vec<Slot>),
+    Array { len: usize, rep: Rep },
 }
 
 struct Builder<'a> {
@@ -139,6 +141,8 @@ struct Builder<'a> {
     disabled: &'a [Pass],
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,
+    /// If the function is built as a loop, the paths on which it calls itself last, with their arguments.
+    restarts: Option<Vec<Edge>>,
     loops_open: usize,
     loops_built: usize,
     calls_built: usize,

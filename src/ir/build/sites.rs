@@ -8,7 +8,7 @@ use super::{Builder, Made, Slot};
 use crate::bytecode::{Op, Reg, SiteKind};
 use crate::ir::{Binary, ExitReason, Helper, Inst, Repr};
 use crate::tree::Results;
-use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, Vm};
+use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, Vm, lists};
 
 /// The terms that a plan has worked out so far, with what its guards showed of them.
 struct Terms {
@@ -66,6 +66,9 @@ impl Builder<'_> {
         if self.is_resumed && self.frames.len() == 1 && site.kind.is_yield() {
             return self.suspend_in_place(operands[0]);
         }
+        if self.speculate && !site.has_exited() && self.on_known_lists(site, &mut operands) {
+            return None;
+        }
         let profile = |side: usize| {
             operands.get(side).map_or(Types::NONE, |operand| self.profile(seen[side], operand.types))
         };
@@ -117,6 +120,21 @@ impl Builder<'_> {
         }
         self.block?;
         if is_general { self.unforeseen(site, &operands, has_ways) } else { self.fail(ExitReason::Unreached) }
+    }
+
+    /// Does one of the engine's own operations, if the lengths are known. Says whether that ended the path.
+    fn on_known_lists(&mut self, site: &Site, operands: &mut Vec<Slot>) -> bool {
+        if site.kind.is(&lists::SPREAD)
+            && let Some(&Made::Array { len, rep }) = self.made.get(&operands[0].val)
+        {
+            self.attempt(true, |this| {
+                this.spread(operands[0], len, rep).and_then(|list| this.finish_site(list))
+            });
+        } else if site.kind.is(&lists::JOIN) && self.spread_last(operands) {
+            let list = self.new_list(operands.clone());
+            self.finish_site(list);
+        }
+        self.block.is_none()
     }
 
     /// Replaces the last operand by the values that it stands for, if their number is known.

@@ -17,23 +17,31 @@ impl Builder<'_> {
 
     /// The plans that an operation gives for samples of its usual operands.
     pub fn usual_plans(&self, site: &Site, operands: &[Slot]) -> Vec<Plan> {
-        let Some(operation) = site.kind.operation() else { return Vec::new() };
-        let heap = &self.vm.heap;
-        let sample = |kind| match kind {
-            Types::SMALL_INT => Some(Value::from(1)),
-            Types::FLOAT => Some(Value::from(1.0)),
-            Types::STRING => Str::new(heap, "").ok().map(Value::from),
-            Types::ARRAY => Some(Array::new(heap).into()),
-            _ => Some(Value::NULL),
+        let usual = site.kind.operation().filter(|operation| !operation.usual.is_empty());
+        let Some(operation) = usual.filter(|operation| !self.runs_once() || operation.usual != Types::ARRAY)
+        else {
+            return Vec::new();
         };
-        let kinds = [Types::NULL, Types::SMALL_INT, Types::FLOAT, Types::STRING, Types::ARRAY];
-        let plans = kinds.into_iter().filter(|kind| kind.within(operation.usual)).filter_map(|kind| {
-            let sample = sample(kind)?;
-            let samples: Vec<_> =
-                operands.iter().map(|&operand| self.as_constant(operand).unwrap_or(sample)).collect();
-            self.vm.unrooted(|| (operation.plan?)(self.vm, &samples))
-        });
-        plans.filter(|plan| plan.reusable && plan.watches.is_empty()).collect()
+        let heap = &self.vm.heap;
+        let arrays = [Value::NULL, 0.5.into(), 1.into()]
+            .map(|element| Some(Array::filled(heap, 1, element).ok()?.into()));
+        let text = operation.usual.meets(Types::STRING).then(|| Str::new(heap, "").ok().map(Value::from));
+        let samples =
+            [Value::NULL, 1.into(), 0.5.into()].into_iter().chain(text.into_iter().chain(arrays).flatten());
+        let mut plans = Vec::new();
+        for sample in samples.filter(|sample| sample.types().within(operation.usual)) {
+            let fill = |index| if index > 0 && sample.as_array().is_some() { 0.into() } else { sample };
+            let known = operands.iter().map(|&operand| self.as_constant(operand));
+            let given: Vec<_> = known
+                .enumerate()
+                .map(|(index, known)| known.filter(|known| !known.is_int()).unwrap_or(fill(index)))
+                .collect();
+            let plan = self.vm.unrooted(|| (operation.plan?)(self.vm, &given));
+            plans.extend(
+                plan.filter(|plan| plan.reusable && plan.watches.is_empty() && !plans.contains(plan)),
+            );
+        }
+        plans
     }
 
     /// Finishes a site for any operands.
@@ -64,14 +72,24 @@ impl Builder<'_> {
                 }
                 true
             }
-            SiteKind::Apply(operation, _) if operation.plan.is_some() && operation.usual.is_empty() => {
-                let Some(form) = self.likely_form(operands) else { return false };
+            SiteKind::Apply(operation, _) if operation.plan.is_some() => {
+                let Some(mut form) = self.likely_form(operands) else { return false };
+                match (form, self.speculate || operation.usual.is_empty()) {
+                    (_, true) => {}
+                    // Arrays have been dealt with, but not strings.
+                    (Form::Element, _) if operation.usual == Types::ARRAY => form = Form::Char,
+                    _ => return false,
+                }
                 self.attempt(false, |this| {
                     let mut operands = operands.to_vec();
-                    if let Form::Element | Form::SetElement = form {
+                    if let Form::Element | Form::SetElement | Form::Char = form {
                         operands[1] = this.narrow(operands[1], Types::SMALL_INT, ExitReason::Type)?;
                     }
-                    let types = if form == Form::Length { Types::SMALL_INT } else { Types::SINGLE };
+                    let types = match form {
+                        Form::Length => Types::SMALL_INT,
+                        Form::Char => Types::CHAR,
+                        _ => Types::SINGLE,
+                    };
                     let result = this.cached(place, form, &operands, types)?;
                     this.finish_site(result)
                 });

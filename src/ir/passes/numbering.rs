@@ -2,12 +2,17 @@
 //!
 //! A peeled loop's first turn dominates the others, so this is also what takes invariant work out of loops.
 
-use davit_runtime::{Kind, layout};
+use davit_runtime::{Kind, Rep, layout};
 use foldhash::HashMap;
 
 use super::Renames;
 use super::memory::Memory;
-use crate::ir::{Address, Block, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val};
+use crate::ir::{
+    Address, Binary, Block, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val, Width,
+};
+
+/// So many elements of a new array are followed one by one.
+const MOST_FOLLOWED: i64 = 8;
 
 pub fn run(graph: &mut Graph) {
     let cfg = Cfg::new(graph);
@@ -121,6 +126,9 @@ impl Numbering<'_> {
     fn keep(&mut self, val: Val) -> bool {
         let mut inst = std::mem::replace(&mut self.graph[val].inst, Inst::Phi);
         inst.each_operand_mut(|operand| *operand = self.renames.get(*operand));
+        if let Inst::Load(address) | Inst::Store(address, _) = &mut inst {
+            *address = self.plainest(*address);
+        }
         let (known, is_redundant) = match inst {
             Inst::Guard { condition, expected, .. } => (None, self.outcome(condition) == Some(expected)),
             Inst::Barrier { value, .. } => (None, !self.graph[value].types.meets(davit_runtime::Types::HEAP)),
@@ -135,6 +143,32 @@ impl Numbering<'_> {
             self.learn(val);
         }
         is_kept
+    }
+
+    /// Gives a fixed element of a new array the form that a part of any new object has.
+    fn plainest(&self, address: Address) -> Address {
+        match (&self.graph[address.base].inst, address.index.and_then(|index| self.graph.as_int(index))) {
+            (&Inst::Binary(Binary::Offset, store, start), Some(index @ 0..MOST_FOLLOWED))
+                if self.graph.as_int(start) == Some(0) =>
+            {
+                Address::word(store, address.offset + 8 * index as i32, address.region)
+            }
+            _ => address,
+        }
+    }
+
+    fn learn_array(&mut self, array: Val, rep: Rep, store: Val) {
+        // The length, and then the elements.
+        let Inst::New(_, content) = self.graph[store].inst.clone() else { return };
+        let part = |offset, width| Address { width, ..Address::word(array, offset, Region::ArrayWindow) };
+        self.memory.note_content(part(layout::ARRAY_STORE, Width::Word), store);
+        self.memory
+            .note_content(part(layout::ARRAY_START, Width::Half), self.graph.constant(Constant::Int(0)));
+        self.memory.note_content(part(layout::ARRAY_LEN, Width::Half), content[0]);
+        for (index, &element) in (0..MOST_FOLLOWED as i32).zip(&content[1..]) {
+            let address = Address::word(store, layout::STORE_SLOTS + 8 * index, Region::Element(rep));
+            self.memory.note_content(address, element);
+        }
     }
 
     fn known_value(&mut self, inst: &Inst, repr: Repr) -> Option<Val> {
@@ -169,7 +203,10 @@ impl Numbering<'_> {
             Inst::SetShape(object, shape) => self.memory.note_shape(object, shape, Region::ObjectShape),
             Inst::New(allocation, ref words) => match allocation.kind {
                 Kind::Object => self.memory.note_shape(val, allocation.shape, Region::ObjectShape),
-                Kind::Array => self.memory.note_shape(val, allocation.shape, Region::ArrayShape),
+                Kind::Array => {
+                    self.memory.note_shape(val, allocation.shape, Region::ArrayShape);
+                    self.learn_array(val, allocation.shape.array_rep().unwrap_or(Rep::Boxed), words[0]);
+                }
                 Kind::Variable => self
                     .memory
                     .note_content(Address::word(val, layout::VARIABLE_VALUE, Region::Variable), words[0]),

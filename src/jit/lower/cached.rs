@@ -53,11 +53,11 @@ impl Lowering<'_> {
         self.b.ins().uload32(TRUSTED, base, offset)
     }
 
-    fn byte(&mut self, base: Value, offset: i32) -> Value {
+    pub fn byte(&mut self, base: Value, offset: i32) -> Value {
         self.b.ins().uload8(I64, TRUSTED, base, offset)
     }
 
-    fn require(&mut self, condition: Condition, missed: Block) {
+    pub fn require(&mut self, condition: Condition, missed: Block) {
         self.leave_if(condition.not(), missed, &[]);
     }
 
@@ -87,7 +87,7 @@ impl Lowering<'_> {
         let answer = self.b.ins().iadd(table, bytes);
         let expected = self.half(answer, field!(Answer, shape));
         self.require(Condition::Ints(IntCC::Equal, shape, expected), missed);
-        if form != Form::Element {
+        if !matches!(form, Form::Element | Form::Char) {
             self.require_form(answer, form, missed);
         }
         if let Form::Global | Form::SetGlobal | Form::Closure | Form::Construct = form {
@@ -124,6 +124,7 @@ impl Lowering<'_> {
                 };
                 return self.or_else(element, |this| this.char_of(subject, answer, operands[1], missed));
             }
+            Form::Char => return self.char_of(subject, answer, operands[1], missed),
             Form::Length => {
                 let shape = self.half(subject, layout::SHAPE);
                 let is_string = self.evaluate(Condition::is(shape, Shape::ASCII_STRING.number().into()));
@@ -140,7 +141,7 @@ impl Lowering<'_> {
                 stubs::store_vm(&mut self.b, at::CONTEXT, context);
                 return self.b.ins().select(callee, callee, subject);
             }
-            Form::FarField | Form::SetFarField | Form::Char | Form::Native => {
+            Form::FarField | Form::SetFarField | Form::Native => {
                 unreachable!("the builder asks for none of these")
             }
         };
@@ -153,7 +154,7 @@ impl Lowering<'_> {
         self.int(0)
     }
 
-    fn indexed(&mut self, base: Value, index: Value) -> Value {
+    pub fn indexed(&mut self, base: Value, index: Value) -> Value {
         let bytes = self.b.ins().ishl_imm_u(index, 3);
         self.b.ins().iadd(base, bytes)
     }

@@ -12,7 +12,7 @@ use crate::ir::{Helper, HelperStyle, Input, StateId, Val};
 use crate::jit::code::Safepoint;
 use crate::jit::services::{self, Service};
 use crate::jit::stubs::{self, CallInfo, REGISTER_ARGS, TRUSTED, at};
-use crate::vm::{EntryPoint, Intrinsic, Location, Tiering};
+use crate::vm::{EntryPoint, Intrinsic, Leaf, Location, Tiering};
 
 /// A function with no more instructions than this has a frame so small that the limit on depth is enough.
 const MOST_UNCHECKED_VALUES: usize = 160;
@@ -167,6 +167,10 @@ impl Lowering<'_> {
             Helper::Resume => self.resume(val, values[0], values[1], locations),
             Helper::GetGlobal(global) | Helper::SetGlobal(global) => self.or_else(
                 |this, missed| this.access_global(global, operands.first().copied(), missed),
+                |this| this.call_helper(val, helper, &values, locations),
+            ),
+            Helper::Intrinsic(Intrinsic::Leaf(&Leaf { entry: Some((tag, op)), .. })) => self.or_else(
+                |this, missed| this.entry_op(tag, op, operands, missed),
                 |this| this.call_helper(val, helper, &values, locations),
             ),
             _ => self.call_helper(val, helper, &values, locations),

@@ -5,6 +5,7 @@ mod boxing;
 mod cached;
 mod calls;
 mod condition;
+mod entries;
 mod exits;
 mod memory;
 mod resume;

@@ -3,7 +3,7 @@
 use davit_runtime::{Rep, Types};
 
 use super::{Counted, Names, Unroller};
-use crate::ir::{Address, Binary, Graph, Inst, Region, Repr, Unary, Val};
+use crate::ir::{Address, Binary, Graph, Inst, Region, Repr, Unary, Val, Width};
 
 /// The operands that become pairs, if the instruction can work on pairs.
 fn paired_operands(graph: &Graph, val: Val) -> Option<Vec<Val>> {
@@ -28,6 +28,7 @@ pub fn can_pair(graph: &Graph, found: &Counted) -> bool {
     let is_independent = |&(address, stores): &(Address, bool)| {
         let sharing: Vec<_> = accesses.iter().filter(|(other, _)| other.region == address.region).collect();
         let is_elementwise = matches!(address.region, Region::Element(_))
+            && address.width == Width::Word
             && found.is_invariant(address.base)
             && address.index.is_some_and(|index| found.rising.contains(&index));
         let is_alone = match address.region {

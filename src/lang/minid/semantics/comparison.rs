@@ -65,7 +65,8 @@ pub static ORDER: Operation = Operation::new("<=>", |vm, operands| {
     }
     Some(_) => Some(Plan::intrinsic(Intrinsic::Leaf(&PRIMITIVE_ORDER))),
     None => plan_judged(vm, operands, Verdict::Order),
-});
+})
+.usually(Types::INT);
 
 #[inline]
 pub fn primitive_order(left: Value, right: Value) -> Option<Ordering> {

@@ -11,11 +11,13 @@ use super::types::sort_of;
 use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 /// `(container, key)`
-pub static GET: Operation =
-    Operation::new("index", get).planned(|vm, operands| plan_get(vm, operands, Key::Computed));
+pub static GET: Operation = Operation::new("index", get)
+    .planned(|vm, operands| plan_get(vm, operands, Key::Computed))
+    .usually(Types::ARRAY);
 /// `(container, key, value)`
 pub static SET: Operation = Operation::new("set index", |vm, operands| set(vm, operands, Key::Computed))
-    .planned(|vm, operands| plan_set(vm, operands, Key::Computed));
+    .planned(|vm, operands| plan_set(vm, operands, Key::Computed))
+    .usually(Types::ARRAY);
 /// These two take a constant string for their key.
 pub static GET_NAMED: Operation =
     Operation::new("named index", get).planned(|vm, operands| plan_get(vm, operands, Key::Named));

@@ -4,9 +4,9 @@ use davit_runtime::{Types, Value};
 
 use super::search::Search;
 use super::table::Table;
-use super::types::{Thread, Type, sort_of};
+use super::types::{TABLE, Thread, Type, sort_of};
 use crate::lang::minid::library;
-use crate::vm::{Action, CoroutineState, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, CoroutineState, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 /// `(limit)`: fails unless it is an int.
 pub static CHECK_LIMIT: Operation = Operation::new("check limit", |vm, operands| {
@@ -43,8 +43,8 @@ pub static STEP_SIZE: Operation = intrinsic_operation!(
 
 /// An operation that is a leaf, which covers all the operands that it is given.
 macro_rules! total {
-    ($name:literal, $arity:literal, $returns:expr, $run:expr) => {{
-        static LEAF: Leaf = Leaf::new($name, $arity, $returns, $run);
+    ($name:literal, $arity:literal, $returns:expr, $run:expr $(, $op:ident)?) => {{
+        static LEAF: Leaf = Leaf::new($name, $arity, $returns, $run)$(.on_dictionaries(TABLE, EntryOp::$op))?;
         intrinsic_operation!($name, Intrinsic::Leaf(&LEAF), |_, _| Ok(Value::NULL))
     }};
 }
@@ -140,10 +140,17 @@ pub static IS_DEAD: Operation = total!("is dead", 1, Types::BOOL, |vm, operands|
 ));
 
 /// `(table, position)`: the position of the next pair after that one, or -1.
-pub static NEXT_PAIR: Operation = total!("next pair", 2, Types::SMALL_INT, |vm, operands| {
-    let next = Table::of(operands[0])?.next_position(&vm.heap, (operands[1].as_small_int()? + 1) as usize);
-    Some(Value::from(next.map_or(-1, |position| position as i32)))
-});
+pub static NEXT_PAIR: Operation = total!(
+    "next pair",
+    2,
+    Types::SMALL_INT,
+    |vm, operands| {
+        let next =
+            Table::of(operands[0])?.next_position(&vm.heap, (operands[1].as_small_int()? + 1) as usize);
+        Some(Value::from(next.map_or(-1, |position| position as i32)))
+    },
+    Next
+);
 
 #[inline]
 fn pair(vm: &Vm, operands: &[Value]) -> Option<(Value, Value)> {
@@ -152,6 +159,6 @@ fn pair(vm: &Vm, operands: &[Value]) -> Option<(Value, Value)> {
 
 /// These two take `(table, position)`.
 pub static PAIR_KEY: Operation =
-    total!("pair key", 2, Types::SINGLE, |vm, operands| Some(pair(vm, operands)?.0));
+    total!("pair key", 2, Types::SINGLE, |vm, operands| Some(pair(vm, operands)?.0), Key);
 pub static PAIR_VALUE: Operation =
-    total!("pair value", 2, Types::SINGLE, |vm, operands| Some(pair(vm, operands)?.1));
+    total!("pair value", 2, Types::SINGLE, |vm, operands| Some(pair(vm, operands)?.1), Value);

@@ -8,7 +8,7 @@ use super::known_name;
 use super::namespace::Namespace;
 use super::types::{TABLE, Type, is_function};
 use crate::lang::minid::library;
-use crate::vm::{Action, Args, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Args, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 pub struct Search<'a> {
     pub vm: &'a Vm,
@@ -29,7 +29,8 @@ pub struct Found {
 /// `(dictionary, key)`: gives no result for a missing key.
 static ENTRY: Leaf = Leaf::new("entry", 2, Types::SINGLE, |_, operands| {
     operands[0].as_object()?.dictionary()?.get(operands[1])
-});
+})
+.on_dictionaries(TABLE, EntryOp::Find);
 
 /// `(dictionary, key)`
 static HAS_ENTRY: Leaf =

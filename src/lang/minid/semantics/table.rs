@@ -7,7 +7,7 @@ use super::field::{for_this_key, store_own};
 use super::search::Search;
 use super::types::TABLE;
 use super::{Semantics, known_name};
-use crate::vm::{Action, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 /// Room for the keys that a small table is given later.
 const LEAST_CAPACITY: usize = 4;
@@ -190,7 +190,8 @@ static LOOK_UP: Leaf =
     Leaf::new("look up", 2, Types::SINGLE, |vm, operands| match Table::of(operands[0])?.0.dictionary() {
         Some(map) => Some(map.get(operands[1]).unwrap_or_default()),
         None => (LOOK_UP_PRESENT.run)(vm, operands),
-    });
+    })
+    .on_dictionaries(TABLE, EntryOp::FindOrNull);
 
 /// `(table, key)`: gives no result where `opIndex` may have a say.
 static LOOK_UP_PRESENT: Leaf = Leaf::new("look up with care", 2, Types::SINGLE, |vm, operands| {
@@ -211,7 +212,8 @@ static STORE: Leaf = Leaf::new("store", 3, Types::NULL, |vm, operands| {
         map.set(&vm.heap, key, value).ok()?
     }
     Some(Value::NULL)
-});
+})
+.on_dictionaries(TABLE, EntryOp::Replace);
 
 /// `(dictionary, key, value)`: gives no result where `opIndexAssign` may have a say.
 static REPLACE: Leaf = Leaf::new("store with care", 3, Types::NULL, |vm, operands| {
