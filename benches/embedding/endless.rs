@@ -25,23 +25,32 @@ pub const LONG_CALLS: &[(&str, &str)] = &[
     ("minid", "local a = []; for(i: 0 .. 60) a = [a, a]; a.flatten()"),
     ("minid", r#"local s = "x".repeat(1000000); while(true) array.new(1000000, s ~ "a").find(s ~ "b")"#),
     ("minid", "local a = array.range(3_000_000); while(true) a.reverse().sort()"),
-    ("minid", r#"local s = "ab".repeat(20_000_000); while(true) regexp.test(`(\w{1,90}){1,20}\bc`, s)"#),
-    ("minid", r#"local s = "a".repeat(40); while(true) regexp.test(`(a*)*\1b`, s)"#),
     ("anilang", "let a = [] let b = [] let i = 0 while i < 60 { a = [a, a] b = [b, b] i += 1 } a == b"),
     ("menter", "while (true) x = 3000000!"),
     ("menter", "x = 3; while (true) x = x * x"),
     ("menter", "while (true) x = (1 << 60000000) / 7 + \"\""),
     ("menter", "while (true) x = root(2, 1000000)"),
     ("menter", r#"while (true) x = "ab" * 1000000000"#),
-    ("menter", r#"while (true) ("a" * 24).matches("(a|aa?)+\\1b")"#),
     ("menter", "import cmdplot; while (true) cmdplot.plot(10000, 10000, range(1, 9), x -> x)"),
     ("menter", "sleep(1000000)"),
     ("methanol", r#"do $(true) -> { x = repeat("ab", 1000000000) }"#),
     ("methanol", "do $(true) -> { x = range(200000000) }"),
+    ("minid", r#"while(true) Vector.range("i64", 200_000_000)"#),
+    ("minid", r#"while(true) os.system("exec sleep 1000")"#),
+    ("minid", r#"while(true) os.Process(["sleep", "1000"]).wait()"#),
+    // These come last, since each leaves a thread to finish its search.
+    ("minid", r#"local r = regexp.Regexp(`(\w{1,40}){1,9}\bc`); while(true) r.test("ab".repeat(50_000))"#),
+    ("minid", r#"while(true) regexp.Regexp(`(a|aa)+>b`).test("a".repeat(30))"#),
+    ("menter", r#"while (true) ("a" * 22).matches("(a|aa?)+\\1b")"#),
 ];
 
-/// A host that drops what they print.
-pub struct Deaf;
+/// An engine for one of them. What it plots is dropped.
+pub fn builder(language: &str, code: &str) -> davit::Builder {
+    let builder = davit::Engine::builder(language).allow_processes();
+    if code.contains("plot") { builder.host(Deaf) } else { builder }
+}
+
+struct Deaf;
 
 impl davit::Host for Deaf {
     fn write(&mut self, _: davit::Stream, _: &[u8]) -> std::io::Result<()> {

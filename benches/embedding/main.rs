@@ -66,8 +66,7 @@ fn stops() -> Result<(), Error> {
     let mut worst = Duration::ZERO;
     for (language, code) in endless::LOOPS.iter().chain(endless::LONG_CALLS) {
         for mode in [Mode::Interp, Mode::Jit, Mode::Aot] {
-            let mut engine =
-                Engine::builder(language).host(endless::Deaf).mode(mode).timeout(LIMIT).build()?;
+            let mut engine = endless::builder(language, code).mode(mode).timeout(LIMIT).build()?;
             let start = Instant::now();
             let ending = engine.eval::<()>(code).map_err(|error| error.kind());
             let late = start.elapsed().saturating_sub(LIMIT);

@@ -124,6 +124,10 @@ pub fn is_interruptible() -> bool {
     CURRENT.with_borrow(|current| current.as_ref().is_some_and(|limits| limits.is_interruptible()))
 }
 
+pub fn cap() -> Option<usize> {
+    CURRENT.with_borrow(|current| current.as_ref()?.cap.get())
+}
+
 /// Fails if a buffer outside the heap may not grow to this size, or if it is large and the script must stop.
 #[inline]
 pub fn admit(bytes: usize) -> Result<(), OutOfMemory> {

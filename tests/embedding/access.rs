@@ -28,6 +28,14 @@ fn files_and_the_environment_are_refused_until_allowed() -> Result<(), Error> {
 }
 
 #[test]
+fn processes_are_refused_until_allowed() -> Result<(), Error> {
+    let (builder, code) = (|| Engine::builder("minid"), r#"os.system("exit 3")"#);
+    assert!(builder().allow_files().allow_environment().build()?.eval::<i64>(code).is_err());
+    assert_eq!(builder().allow_processes().build()?.eval::<i64>(code)?, 3 << 8);
+    Ok(())
+}
+
+#[test]
 fn imports_are_refused_until_allowed() -> Result<(), Error> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("sail.mtr"), "area = 42\nexport [area] as sail").unwrap();

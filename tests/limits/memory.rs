@@ -27,6 +27,8 @@ const GREEDY: &[(&str, &str)] = &[
          { local all = array.new(300); for(i: 0 .. #all) { all[i] = coroutine sink; all[i](1000) } }",
     ),
     ("minid", r#"{ local all = []; for(i: 0 .. 99) all ~= loadString("//" ~ "x".repeat(100_000)) }"#),
+    ("minid", r#"{ local v = Vector("i64", 9); while(true) v ~= v }"#),
+    ("minid", r#"{ local all = []; for(i: 0 .. 99) all ~= regexp.Regexp(`\w{2000}` ~ toString(i)) }"#),
     ("anilang", "{ let a = [] loop { a = [a] } }"),
     (
         "anilang",

@@ -61,6 +61,10 @@ fn menter_finds_modules_beside_the_script_but_not_in_the_working_folder() {
 #[test]
 fn files_and_the_environment_are_refused_even_beside_the_script() {
     let scripts = [
+        ("a.minid", r#"writeln(io.readFile("data"))"#),
+        ("b.minid", r#"writeln(os.getEnv("DAVIT_TEST"))"#),
+        ("c.minid", r#"os.system("cat data; echo")"#),
+        ("d.minid", r#"writeln(os.Process(["cat", "data"]).stdout().readln())"#),
         ("a.mtr", r#"import io; print(io.read("data")[0])"#),
         ("b.mtr", r#"print(getEnv("DAVIT_TEST"))"#),
         ("a.ö", r#"print ((import "<std>/io").open "data" reading:true).(read_all);"#),

@@ -7,13 +7,13 @@ use std::time::Duration;
 use davit::{Engine, ErrorKind, Mode, Script, Stage};
 
 use crate::common::davit;
-use crate::endless::{Deaf, LONG_CALLS, LOOPS};
+use crate::endless::{LONG_CALLS, LOOPS, builder};
 use crate::{MODES, answer};
 
 /// A busy machine may use up a short limit before the script gets anywhere, so longer ones are tried.
 fn times_out(language: &str, code: &str, mode: Mode, must_compile: bool) {
     let is_shown = |millis: u64| {
-        let builder = Engine::builder(language).host(Deaf).mode(mode).timeout(Duration::from_millis(millis));
+        let builder = builder(language, code).mode(mode).timeout(Duration::from_millis(millis));
         let mut engine = builder.build().unwrap();
         let error = engine.eval::<()>(code).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Timeout, "{mode:?}: {code}: {error}");

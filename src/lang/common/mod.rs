@@ -3,6 +3,7 @@
 pub mod buffer;
 pub mod builtin;
 pub mod precedence;
+pub mod regex_size;
 pub mod scan;
 pub mod sort;
 pub mod tokens;

@@ -14,6 +14,7 @@ use self::search::Automaton;
 pub use self::search::Search;
 use self::translate::{Translation, translate};
 use super::Arguments;
+use crate::lang::common::regex_size;
 use crate::lang::menter::object::Container;
 use crate::lang::menter::{state, text};
 use crate::vm::{Operation, Result, Vm, limits};
@@ -39,9 +40,14 @@ struct Compiled {
     translation: Translation,
     anywhere: Automaton,
     anchored: OnceCell<Automaton>,
+    size: usize,
 }
 
-impl Trace for Pattern {}
+impl Trace for Pattern {
+    fn external_size(&self) -> usize {
+        self.0.size / Rc::strong_count(&self.0)
+    }
+}
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Times {
@@ -90,9 +96,13 @@ impl Pattern {
         if cache.len() == MOST_CACHED {
             cache.clear();
         }
-        let compiled =
-            Compiled { source: source.to_owned(), translation, anywhere, anchored: OnceCell::new() };
-        Ok(cache.entry(key).or_insert(Pattern(Rc::new(compiled))).clone())
+        let (source, size) = (source.to_owned(), regex_size::estimate(&translation.pattern));
+        let pattern =
+            Pattern(Rc::new(Compiled { source, translation, anywhere, anchored: OnceCell::new(), size }));
+        if regex_size::may_cache(size, MOST_CACHED) {
+            cache.insert(key, pattern.clone());
+        }
+        Ok(pattern)
     }
 
     /// An argument that is a regex, or a string to compile as one.

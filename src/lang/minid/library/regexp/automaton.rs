@@ -13,6 +13,7 @@ use foldhash::HashMap;
 use regex_automata::{Input, meta};
 
 use super::syntax::{Dialect, translate};
+use crate::lang::common::regex_size;
 use crate::lang::minid::library::Library;
 use crate::lang::minid::semantics::text::push;
 use crate::vm::limits::{self, BETWEEN_POLLS};
@@ -28,7 +29,8 @@ const LARGEST_BATCH: usize = 4096;
 pub enum Automaton {
     /// It takes time linear in the text.
     Regular(meta::Regex),
-    Backtracking(fancy_regex::Regex),
+    /// With an estimate of its size.
+    Backtracking(fancy_regex::Regex, usize),
 }
 
 /// The latest patterns, since scripts often construct the same one in a loop.
@@ -75,14 +77,24 @@ impl Automaton {
                     fancy_regex::RegexBuilder::new(&translated).backtrack_limit(BACKTRACK_LIMIT).build();
                 Automaton::Backtracking(
                     built.map_err(|_| "it is too large, or repeats what matches no character")?,
+                    regex_size::estimate(&translated),
                 )
             }
         });
         if cache.len() == MOST_CACHED {
             cache.clear();
         }
-        cache.insert(pattern.to_owned(), automaton.clone());
+        if regex_size::may_cache(automaton.size(), MOST_CACHED) {
+            cache.insert(pattern.to_owned(), automaton.clone());
+        }
         Ok(automaton)
+    }
+
+    pub fn size(&self) -> usize {
+        match self {
+            Automaton::Regular(regex) => regex.memory_usage(),
+            Automaton::Backtracking(_, size) => *size,
+        }
     }
 
     fn find(&self, text: &str, from: usize) -> Found {
@@ -98,7 +110,7 @@ impl Automaton {
                 regex.search_captures(&Input::new(text).range(from..), &mut groups);
                 groups.is_match().then(|| groups.iter().map(|group| Some(group?.range())).collect())
             }
-            Automaton::Backtracking(regex) => {
+            Automaton::Backtracking(regex, _) => {
                 let groups = regex.captures_from_pos(text, from).map_err(|error| error.to_string())?;
                 groups.map(|groups| groups.iter().map(|group| Some(group?.range())).collect())
             }

@@ -52,6 +52,10 @@ impl Trace for State {
     fn trace(&self, tracer: &mut Tracer) {
         self.subject.trace(tracer);
     }
+
+    fn external_size(&self) -> usize {
+        self.automaton.size() / Arc::strong_count(&self.automaton)
+    }
 }
 
 #[derive(Clone, Copy)]
