@@ -21,7 +21,7 @@ const EXAMPLES: &str = "\
 
 Examples:
   davit game.minid 20                      Run a script with an argument
-  davit --lang menter -e 'print(2 ^ 100)'  Run a line of code
+  davit --lang menter -e 'print(25!)'      Run a line of code
   davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
   davit compare game.minid                 Check that compiling changes nothing
   davit repl --lang anilang                Try a language at a prompt";

@@ -28,6 +28,19 @@ fn files_and_the_environment_are_refused_until_allowed() -> Result<(), Error> {
 }
 
 #[test]
+fn what_an_entry_writes_is_in_the_file_when_it_ends() -> Result<(), Error> {
+    let (file, mut engine) =
+        (tempfile::NamedTempFile::new().unwrap(), Engine::builder("minid").allow_files().build()?);
+    engine.set("path", file.path().to_str())?;
+    engine
+        .eval::<()>(r#"local log = io.outFile(path); log.write("a"); function note(x) { log.write(x) }"#)?;
+    assert_eq!(std::fs::read(&file).unwrap(), b"a");
+    engine.call::<()>("note", ("b",))?;
+    assert_eq!(std::fs::read(&file).unwrap(), b"ab");
+    Ok(())
+}
+
+#[test]
 fn processes_are_refused_until_allowed() -> Result<(), Error> {
     let (builder, code) = (|| Engine::builder("minid"), r#"os.system("exit 3")"#);
     assert!(builder().allow_files().allow_environment().build()?.eval::<i64>(code).is_err());

@@ -1,0 +1,113 @@
+//! The manual: the README's commands print what it shows, and every link leads somewhere.
+//!
+//! With `DAVIT_README=PATH`, the first test instead rewrites what the README shows, from that `davit`.
+
+mod common;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+
+const ROOT: &str = env!("CARGO_MANIFEST_DIR");
+
+/// Standard output and standard error together, as a terminal shows them.
+fn run(davit: &Path, command: &str) -> String {
+    let command = command.replace("cargo run --release --", "davit");
+    let script = format!("davit() {{ \"$0\" \"$@\"; }}; exec 2>&1; {command}");
+    let output = Command::new("/bin/sh").args(["-c", &script]).arg(davit).current_dir(ROOT).output().unwrap();
+    String::from_utf8(output.stdout).unwrap()
+}
+
+/// What stays of a report from one run to the next: its words, without its figures and units of time.
+fn words(report: &str) -> Vec<&str> {
+    let is_steady =
+        |word: &&str| !word.contains(|c: char| c.is_ascii_digit()) && !["ms", "s", "µs"].contains(word);
+    report
+        .split(|c: char| c.is_whitespace() || "(),".contains(c))
+        .filter(is_steady)
+        .filter(|word| !word.is_empty())
+        .collect()
+}
+
+/// Each command of the `console` blocks, with the lines under it.
+fn sessions(readme: &str) -> Vec<(&str, &str)> {
+    let blocks = readme.split("```console").skip(1).map(|rest| rest.split("\n```").next().unwrap());
+    let entries = blocks.flat_map(|block| block.split("\n$ ").skip(1));
+    entries.map(|entry| entry.split_once('\n').expect("every command shows its output")).collect()
+}
+
+#[test]
+fn the_readmes_commands_print_what_it_shows() {
+    let path = Path::new(ROOT).join("README.md");
+    let readme = fs::read_to_string(&path).unwrap();
+    if let Some(davit) = std::env::var_os("DAVIT_README") {
+        let renew = |text: String, (command, shown): (&str, &str)| {
+            let printed = run(davit.as_ref(), command);
+            text.replace(&format!("$ {command}\n{shown}"), &format!("$ {command}\n{}", printed.trim_end()))
+        };
+        return fs::write(path, sessions(&readme).into_iter().fold(readme.clone(), renew)).unwrap();
+    }
+    assert!(sessions(&readme).len() >= 3);
+    for (command, shown) in sessions(&readme) {
+        let printed = run(env!("CARGO_BIN_EXE_davit").as_ref(), command);
+        if ["davit bench", "davit compare"].iter().any(|timed| command.starts_with(timed)) {
+            assert_eq!(words(&printed), words(shown), "{command}:\n{printed}");
+        } else {
+            assert_eq!(printed.trim_end(), shown.trim_end(), "{command}");
+        }
+    }
+}
+
+fn pages(folder: &Path) -> Vec<PathBuf> {
+    let entries = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    entries.flat_map(|path| if path.is_dir() { pages(&path) } else { vec![path] }).collect()
+}
+
+fn has_heading(page: &Path, anchor: &str) -> bool {
+    let slug = |heading: &str| {
+        let kept = heading
+            .trim_start_matches(['#', ' '])
+            .replace(|c: char| !c.is_alphanumeric() && !" -_".contains(c), "");
+        kept.to_lowercase().replace(' ', "-")
+    };
+    fs::read_to_string(page).unwrap().lines().any(|line| line.starts_with('#') && slug(line) == anchor)
+}
+
+#[test]
+fn links_lead_somewhere_and_the_readme_lists_every_page() {
+    let (root, mut listed) = (Path::new(ROOT), Vec::new());
+    let pages = pages(&root.join("docs"));
+    for page in pages.iter().chain([&root.join("README.md")]) {
+        let text = fs::read_to_string(page).unwrap();
+        // Brackets in code are no links.
+        let prose: String = text.split('`').step_by(2).collect();
+        for link in prose
+            .split("](")
+            .skip(1)
+            .filter_map(|rest| rest.split(')').next())
+            .filter(|link| !link.contains(':'))
+        {
+            let (file, anchor) = link.split_once('#').unwrap_or((link, ""));
+            let target = if file.is_empty() { page.clone() } else { page.with_file_name(file) };
+            assert!(
+                target.exists() && (anchor.is_empty() || has_heading(&target, anchor)),
+                "{page:?}: {link}"
+            );
+            listed.extend(page.ends_with("README.md").then_some(target));
+        }
+    }
+    pages.iter().for_each(|page| assert!(listed.contains(page), "{page:?} is not in the README"));
+}
+
+#[test]
+fn there_are_a_version_examples_and_completions() {
+    let davit = |args: &[&str]| common::davit(Path::new("/"), args, b"");
+    assert_eq!(davit(&["--version"]).output(), concat!("davit ", env!("CARGO_PKG_VERSION"), "\n"));
+    assert!(davit(&["--help"]).output().contains("Examples:\n  davit "));
+    for shell in ["bash", "zsh", "fish"] {
+        let script = davit(&["completions", shell]).output();
+        assert!(script.contains("max-memory") && script.contains("anilang"), "{shell}");
+    }
+    // With no terminal to prompt on, the bare command explains itself.
+    assert_eq!((davit(&[]).status, davit(&["completions", "nosh"]).status), (Some(2), Some(2)));
+}
