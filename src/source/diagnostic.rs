@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use annotate_snippets::{AnnotationKind, Level, Renderer, Snippet};
 
-use super::{Source, Span};
+use super::{Source, Span, likeness};
 
 /// Characters shown on either side of the place, so that a generated one-line file stays readable.
 const CONTEXT: usize = 200;
@@ -16,21 +16,67 @@ pub struct Diagnostic {
     pub source: Rc<Source>,
     pub span: Span,
     pub message: String,
+    kind: Kind,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Kind {
+    Plain,
+    /// The cause may lie earlier, in how the text was typed.
+    Syntax,
+    /// It has no place, and displays as one line.
+    WholeFile,
 }
 
 impl Diagnostic {
     pub fn new(source: &Rc<Source>, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { source: source.clone(), span, message: message.into() }
+        Diagnostic { source: source.clone(), span, message: message.into(), kind: Kind::Plain }
+    }
+
+    /// An error of a lexer or a parser.
+    pub fn syntax(source: &Rc<Source>, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { kind: Kind::Syntax, ..Diagnostic::new(source, span, message) }
+    }
+
+    /// `predicate` follows the file's name.
+    pub(super) fn of_file(source: &Rc<Source>, predicate: &str) -> Diagnostic {
+        let message = format!("{} {predicate}", source.name());
+        Diagnostic { kind: Kind::WholeFile, ..Diagnostic::new(source, Span::default(), message) }
+    }
+
+    /// Replaces a compile error by its cause, if the file is a document and no script at all.
+    pub fn or_markdown(self) -> Diagnostic {
+        if !likeness::is_markdown(self.source.text()) {
+            return self;
+        }
+        Diagnostic::of_file(&self.source, "looks like a Markdown document, not a script")
+    }
+
+    /// A string that ends in a curly quote runs on, so the error shows up somewhere after it.
+    fn note(&self) -> Option<String> {
+        let text = Some(self.source.text()).filter(|_| self.kind == Kind::Syntax)?;
+        let start = text.floor_char_boundary(self.span.start as usize);
+        let line_end = text[start..].find('\n').map_or(text.len(), |newline| start + newline);
+        let offset = likeness::stray_closing_quote(&text[..line_end])?;
+        let place = self.source.place(Span::new(offset, offset));
+        Some(format!("the curly quote at {place} does not end a string; use a straight quote"))
     }
 
     /// One line: `FILE:LINE:COLUMN: message`.
     pub fn summary(&self) -> String {
-        format!("{}: {}", self.source.place(self.span), self.message)
+        if self.kind == Kind::WholeFile {
+            return self.message.clone();
+        }
+        let note = self.note().map(|note| format!(" ({note})")).unwrap_or_default();
+        format!("{}: {}{note}", self.source.place(self.span), self.message)
     }
 }
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.kind == Kind::WholeFile {
+            return write!(f, "error: {}", self.message);
+        }
         let text = self.source.text();
         let start = text.floor_char_boundary(self.span.start as usize);
         let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
@@ -45,6 +91,7 @@ impl fmt::Display for Diagnostic {
             .annotation(AnnotationKind::Primary.span(start - from..end - from));
         let excerpt = Renderer::plain().render(&[Level::ERROR.primary_title("").element(snippet)]);
         write!(f, "error: {}\n --> {}", self.message, self.source.place(self.span))?;
-        excerpt.lines().skip(1).try_for_each(|line| write!(f, "\n{}", line.trim_end()))
+        excerpt.lines().skip(1).try_for_each(|line| write!(f, "\n{}", line.trim_end()))?;
+        self.note().iter().try_for_each(|note| write!(f, "\nnote: {note}"))
     }
 }

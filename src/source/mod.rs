@@ -1,6 +1,9 @@
 //! Source text, places in it, and messages about those places. Knows no language.
 
 mod diagnostic;
+mod encoding;
+mod likeness;
+pub mod paths;
 
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
@@ -55,29 +58,24 @@ impl Source {
         Rc::new(Source::tidy(name, None, text))
     }
 
-    /// The contents of the file at `path`, which must be UTF-8.
+    /// The contents of the file at `path`.
     pub fn from_file(path: &Path, bytes: &[u8]) -> Result<Rc<Source>, Diagnostic> {
         Source::decode(&path.to_string_lossy(), Some(path), bytes)
     }
 
     pub fn decode(name: &str, path: Option<&Path>, bytes: &[u8]) -> Result<Rc<Source>, Diagnostic> {
         if bytes.len() > LONGEST {
-            return Err(Diagnostic::new(
-                &Source::new(name, ""),
-                Span::default(),
-                "the file is larger than 1 GiB",
-            ));
+            return Err(Diagnostic::of_file(&Source::new(name, ""), "is larger than 1 GiB"));
         }
-        let source = Rc::new(Source::tidy(name, path, &String::from_utf8_lossy(bytes)));
-        let Err(error) = str::from_utf8(bytes) else { return Ok(source) };
-        let before = Source::tidy(name, path, &String::from_utf8_lossy(&bytes[..error.valid_up_to()]));
-        let span = Span::new(before.text.len(), before.text.len());
-        Err(Diagnostic::new(&source, span, "this is not UTF-8 text; save the file as UTF-8"))
+        let (text, flaw) = encoding::decode(bytes);
+        let source = Rc::new(Source::tidy(name, path, &text));
+        let Some(flaw) = flaw else { return Ok(source) };
+        let offset = Source::tidy(name, path, &text[..flaw.offset]).text.len();
+        Err(Diagnostic::new(&source, Span::new(offset, offset), flaw.message))
     }
 
     fn tidy(name: &str, path: Option<&Path>, text: &str) -> Source {
-        let mut text =
-            text.strip_prefix('\u{feff}').unwrap_or(text).replace("\r\n", "\n").replace('\r', "\n");
+        let mut text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
         if text.starts_with("#!") {
             text.drain(..text.find('\n').unwrap_or(text.len()));
         }

@@ -86,20 +86,22 @@ impl<'a> Scanner<'a> {
 
     /// An error about the token so far.
     pub fn error(&self, message: impl Into<String>) -> Diagnostic {
-        Diagnostic::new(self.source, self.span(), message)
+        Diagnostic::syntax(self.source, self.span(), message)
     }
 
     /// An error about what has been read since `offset`.
     pub fn error_from(&self, offset: usize, message: impl Into<String>) -> Diagnostic {
-        Diagnostic::new(self.source, Span::new(offset, self.at), message)
+        Diagnostic::syntax(self.source, Span::new(offset, self.at), message)
     }
 
     /// The error for a next character that starts no token.
     pub fn stray(&mut self) -> Diagnostic {
         self.begin();
         let message = match self.bump().unwrap_or_default() {
-            '\u{a0}' => "unexpected no-break space (U+00A0); use an ordinary space".to_owned(),
-            quote @ ('‘' | '’' | '“' | '”') => {
+            space @ ('\u{a0}' | '\u{2007}' | '\u{202f}') => {
+                format!("unexpected no-break space (U+{:04X}); use an ordinary space", u32::from(space))
+            }
+            quote @ ('‘' | '’' | '‚' | '“' | '”' | '„') => {
                 format!("unexpected curly quote {quote}; use a straight quote")
             }
             plain if plain.is_ascii_graphic() => format!("unexpected character '{plain}'"),

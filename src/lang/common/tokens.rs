@@ -97,7 +97,7 @@ impl<K: TokenKind> Tokens<K> {
     }
 
     pub fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic::new(&self.source, span, message)
+        Diagnostic::syntax(&self.source, span, message)
     }
 
     /// Counts a step of a loop that makes the tree deeper, such as a suffix or a left-grouping operator.

@@ -9,7 +9,7 @@ use super::module::{File, Imported, Module, Origin};
 use super::syntax::ast::{Import, Name, Program};
 use super::syntax::{exported_modules, parse};
 use super::{lower, state};
-use crate::source::{Diagnostic, Source};
+use crate::source::{Diagnostic, Source, paths};
 use crate::tree::Unit;
 use crate::vm::Vm;
 
@@ -85,7 +85,7 @@ impl Loader<'_> {
                  in the working directory or in MENTER_HOME"
             ))
         };
-        let (path, source) = self.find(name).ok_or_else(not_found)?;
+        let (path, source) = self.find(name).ok_or_else(not_found)??;
         let program = parse(&source)?;
         let file = new_file(vm, &path, &program);
         let unit = self.file(&source, &program, file)?;
@@ -94,18 +94,33 @@ impl Loader<'_> {
         loaded().ok_or_else(not_found)
     }
 
-    /// The first file that exports a module of this name.
-    fn find(&self, name: &Name) -> Option<(PathBuf, Rc<Source>)> {
-        let paths = self
-            .folders
-            .iter()
-            .flat_map(|folder| self.vm.importing(|host| host.list_dir(folder)).unwrap_or_default());
-        paths.filter(|path| path.extension().is_some_and(|extension| extension == "mtr")).find_map(|path| {
+    /// The first file that exports a module of this name. Failing that, the error of a file that seems meant to.
+    fn find(&self, name: &Name) -> Option<Result<(PathBuf, Rc<Source>), Diagnostic>> {
+        let list = |folder: &PathBuf| self.vm.importing(|host| host.list_dir(folder)).unwrap_or_default();
+        let mut flaw = None;
+        for path in self.folders.iter().flat_map(list).filter(|path| paths::extension(path) == "mtr") {
             let path = path.strip_prefix(".").unwrap_or(&path).to_owned();
-            let source =
-                Source::from_file(&path, &self.vm.importing(|host| host.read_file(&path)).ok()?).ok()?;
-            let exports = source.text().contains(&**name) && exported_modules(&source).contains(name);
-            exports.then_some((path, source))
-        })
+            let Ok(bytes) = self.vm.importing(|host| host.read_file(&path)) else { continue };
+            let source = Source::from_file(&path, &bytes);
+            let text = source.as_ref().unwrap_or_else(|error| &error.source).text();
+            let is_meant = |line: &str| {
+                line.split([' ', ';', ']', '\u{a0}'])
+                    .collect::<Vec<_>>()
+                    .windows(2)
+                    .any(|pair| pair == ["as", &**name])
+            };
+            if !text.contains(&**name) {
+                continue;
+            }
+            let seems_meant = text.contains("export") && text.lines().any(is_meant);
+            match source {
+                Ok(source) if exported_modules(&source).contains(name) => return Some(Ok((path, source))),
+                source if seems_meant => {
+                    flaw = flaw.or_else(|| source.and_then(|source| parse(&source)).err())
+                }
+                _ => {}
+            }
+        }
+        flaw.map(Err)
     }
 }

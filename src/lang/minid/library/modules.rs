@@ -8,6 +8,7 @@ use super::function::{caller_environment, load as load_source, set_environment};
 use super::params::{Function, OrDefault, Rules};
 use super::{Library, Shelf};
 use crate::lang::common::builtin::{Param, Rest, builtin};
+use crate::lang::common::imports::find_file;
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
@@ -148,9 +149,7 @@ fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
         let stem = Path::new(if folder == "." { "" } else { folder }).join(&file);
         MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension))
     });
-    let Some(path) =
-        { candidates }.find(|path| vm.importing(|host| host.file_info(path)).is_ok_and(|info| !info.is_dir))
-    else {
+    let Some(path) = find_file(vm, candidates) else {
         return Ok(Value::NOTHING);
     };
     let bytes = vm.importing(|host| host.read_file(&path));
