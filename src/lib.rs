@@ -46,6 +46,8 @@ mod source;
 mod tree;
 mod vm;
 
+#[doc(hidden)]
+pub use engine::measure;
 pub use engine::{Builder, ErrorKind, InterruptHandle, Place, Program, Repl};
 pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, language_for, languages, passes};
 pub use engine::{

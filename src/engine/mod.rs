@@ -8,6 +8,8 @@ mod error;
 mod function;
 mod gate;
 mod languages;
+#[doc(hidden)]
+pub mod measure;
 mod options;
 mod repl;
 mod serde;
@@ -38,7 +40,7 @@ pub use watchdog::InterruptHandle;
 pub use self::serde::Serde;
 use crate::bytecode;
 use crate::jit::{Listing, Record};
-use crate::source::Source;
+use crate::source::{Source, paths};
 use crate::tree::Unit;
 use crate::vm::{NativeStack, Stop, Vm};
 
@@ -59,8 +61,12 @@ impl Script {
     /// Reads a script from a file.
     pub fn read(path: impl AsRef<Path>) -> Result<Script, Error> {
         let path = path.as_ref();
-        let bytes = std::fs::read(path)
-            .map_err(|error| Error::setup(format!("cannot read {}: {error}", path.display())))?;
+        let path = &paths::on_disk(path);
+        let bytes = std::fs::read(path).map_err(|error| {
+            let reason =
+                if path.is_dir() { "it is a folder, not a script".into() } else { error.to_string() };
+            Error::setup(format!("cannot read {}: {reason}", path.display()))
+        })?;
         Ok(Script { name: path.to_string_lossy().into_owned(), path: Some(path.to_owned()), bytes })
     }
 
@@ -69,6 +75,7 @@ impl Script {
     }
 
     fn compile(&self, vm: &Vm) -> Result<Unit, Error> {
+        let _parsing = vm.parsing();
         Ok((vm.language.compile)(vm, &self.source()?)?)
     }
 }

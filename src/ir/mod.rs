@@ -25,7 +25,7 @@ pub use passes::{Pass, optimise};
 pub use state::{Exit, ExitReason, FrameState, StateId, Virtual, Word};
 pub use verify::verify;
 
-use crate::vm::Proto;
+use crate::vm::{Location, Proto};
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Val(u32);
@@ -85,6 +85,13 @@ pub enum Terminator {
     Exit(Box<Exit>),
 }
 
+/// The bytecode that an instruction came from.
+pub struct Origin {
+    pub location: Location,
+    /// The frame that waits for its function, if that is inlined.
+    pub parent: Option<StateId>,
+}
+
 pub struct Graph {
     pub name: String,
     nodes: Vec<Node>,
@@ -93,6 +100,8 @@ pub struct Graph {
     /// The code is good only until one of these fires.
     pub watches: Vec<Watch>,
     pub inlined: Vec<Gc<Proto>>,
+    /// Filled only for the profiler.
+    pub origins: HashMap<Val, Origin>,
     constants: HashMap<Constant, Val>,
 }
 
@@ -159,8 +168,17 @@ impl Terminator {
 
 impl Graph {
     fn new(name: String) -> Graph {
-        let (nodes, states, watches, inlined, constants) = Default::default();
-        Graph { name, nodes, blocks: vec![BlockData::default()], states, watches, inlined, constants }
+        let (nodes, states, watches, inlined, origins, constants) = Default::default();
+        Graph {
+            name,
+            nodes,
+            blocks: vec![BlockData::default()],
+            states,
+            watches,
+            inlined,
+            origins,
+            constants,
+        }
     }
 
     /// The number of values ever made, removed ones included.

@@ -5,7 +5,7 @@ use std::mem::ManuallyDrop;
 use std::ops::Range;
 
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{FuncRef, Function, StackSlot};
+use cranelift_codegen::ir::{FuncRef, Function, SourceLoc, StackSlot};
 use cranelift_codegen::isa::{OwnedTargetIsa, TargetFrontendConfig};
 use cranelift_codegen::settings::{self, Configurable};
 use cranelift_codegen::{CompiledCode, Context};
@@ -15,6 +15,7 @@ use davit_runtime::Value;
 
 use super::native_frames;
 use super::stubs::{self, CallInfo, Stubs};
+use crate::vm::profile::Place;
 use crate::vm::{Entrance, Vm};
 
 /// All of one engine's code must fit in this.
@@ -28,10 +29,39 @@ pub struct Assembler {
     enter: usize,
 }
 
+/// What a source location of Cranelift's stands for.
+#[derive(Clone, Copy)]
+pub enum Label {
+    Safepoint(usize),
+    Place(Place),
+}
+
+impl Label {
+    const FIRST_PLACE: u32 = 1 << 31;
+
+    fn of(location: SourceLoc) -> Option<Label> {
+        let place =
+            location.bits().checked_sub(Label::FIRST_PLACE).map(|number| Label::Place(Place(number / 2)));
+        (!location.is_default()).then(|| place.unwrap_or(Label::Safepoint(location.bits() as usize)))
+    }
+}
+
+impl From<Label> for SourceLoc {
+    fn from(label: Label) -> SourceLoc {
+        SourceLoc::new(match label {
+            Label::Safepoint(number) => number as u32,
+            // Cranelift loses a location that is just below the function's first, so places are two apart.
+            Label::Place(place) => Label::FIRST_PLACE + 2 * place.0,
+        })
+    }
+}
+
 pub struct MachineCode {
     pub range: Range<usize>,
-    /// The return address of each call that was given a source location, with that number.
+    /// The return address of each call that is a safepoint, with its number.
     pub calls: Vec<(usize, usize)>,
+    /// Where each labelled stretch of code starts.
+    pub labels: Vec<(usize, Label)>,
     /// From the frame pointer to the function's first stack slot.
     pub roots_offset: isize,
     pub listing: Option<String>,
@@ -76,6 +106,11 @@ impl Assembler {
         self.isa.frontend_config()
     }
 
+    /// Memory is handed out upwards, and the stubs come first.
+    pub fn first_address(&self) -> usize {
+        self.enter
+    }
+
     pub fn import(&self, stub: FuncId, function: &mut Function) -> FuncRef {
         self.module.borrow_mut().declare_func_in_func(stub, function)
     }
@@ -94,13 +129,16 @@ impl Assembler {
         let places = buffer.get_srclocs_sorted();
         let numbered = buffer.call_sites().filter_map(|call| {
             let place = places.get(places.partition_point(|place| place.end < call.ret_addr))?;
-            (place.start < call.ret_addr && !place.loc.is_default())
-                .then(|| (start + call.ret_addr as usize, place.loc.bits() as usize))
+            let Label::Safepoint(number) = Label::of(place.loc)? else { return None };
+            (place.start < call.ret_addr).then(|| (start + call.ret_addr as usize, number))
         });
+        let labels =
+            places.iter().filter_map(|place| Some((start + place.start as usize, Label::of(place.loc)?)));
         let frame = buffer.frame_layout().ok_or("Cranelift gave no frame layout")?;
         Ok(MachineCode {
             range: start..start + buffer.data().len(),
             calls: numbered.collect(),
+            labels: labels.collect(),
             roots_offset: frame.stackslots[StackSlot::from_u32(0)].offset as isize
                 - frame.frame_to_fp_offset as isize,
             listing: compiled.vcode.clone(),

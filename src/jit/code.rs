@@ -11,6 +11,7 @@ use super::Record;
 use super::assembler::MachineCode;
 use super::services::Service;
 use crate::ir::{Constant, Exit, ExitReason, Graph, Helper, Inst, Terminator};
+use crate::vm::profile::{Cause, Log, Place};
 use crate::vm::{EntryPoint, Location, Proto, Vm};
 
 /// It lives while its entry uses it or a frame of it is on the stack. The machine code itself stays until
@@ -34,6 +35,8 @@ pub struct Safepoint {
     pub roots: Vec<u32>,
     /// Innermost first.
     pub locations: Vec<Location>,
+    /// For the profiler.
+    pub place: Option<Place>,
 }
 
 pub struct Status {
@@ -44,12 +47,21 @@ pub struct Status {
     address: Cell<usize>,
     threshold: u32,
     record: Rc<RefCell<Record>>,
+    log: Option<Rc<Log>>,
 }
 
 impl Status {
     pub fn new(vm: &Vm, proto: Gc<Proto>, point: EntryPoint, record: &Rc<RefCell<Record>>) -> Rc<Status> {
-        let (threshold, record) = (vm.tiering.threshold, record.clone());
-        Rc::new(Status { is_valid: Cell::new(true), proto, point, address: Cell::new(0), threshold, record })
+        let (threshold, record, log) = (vm.tiering.threshold, record.clone(), vm.probe.log.clone());
+        Rc::new(Status {
+            is_valid: Cell::new(true),
+            proto,
+            point,
+            address: Cell::new(0),
+            threshold,
+            record,
+            log,
+        })
     }
 
     /// Stops new runs of the code, and says whether that is news. Those in progress may go on.
@@ -59,6 +71,14 @@ impl Status {
         if let Some(entry) = entry {
             entry.discard(self.threshold);
             *self.record.borrow_mut().deoptimisations.entry(reason).or_default() += 1;
+            let cause = match reason {
+                ExitReason::Invalidated => Cause::Watch,
+                ExitReason::Unreached => Cause::Unreached,
+                _ => Cause::Guard,
+            };
+            self.log
+                .iter()
+                .for_each(|log| log.note_deoptimisation(self.proto, self.point, cause, reason.description()));
         }
         entry.is_some()
     }

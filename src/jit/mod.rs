@@ -9,6 +9,7 @@ mod deopt;
 mod lower;
 #[allow(unsafe_code)]
 mod native_frames;
+mod observers;
 mod roots;
 #[allow(unsafe_code)]
 mod services;
@@ -25,8 +26,10 @@ use davit_runtime::{Gc, Tracer, Value};
 
 use self::assembler::Assembler;
 use self::code::{Code, Registry, Status};
+pub use self::observers::PerfMap;
 pub use self::switches::Switches;
 use crate::ir::{self, ExitReason, Graph};
+use crate::vm::profile::Phase;
 use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Sample, Stream, Vm};
 
 pub const DEFAULT_THRESHOLD: u32 = 500;
@@ -48,6 +51,7 @@ pub struct Record {
     pub left_interpreted: Vec<String>,
     pub time: Duration,
     pub listing: Option<(Listing, String)>,
+    pub perf_map: Option<PerfMap>,
 }
 
 #[derive(Default)]
@@ -111,6 +115,7 @@ impl Jit {
             _ => format!("; {}\n", graph.name),
         };
         let machine_code = assembler.assemble(lowered.function, wanted == Some(Listing::Asm))?;
+        observers::tell_profiler(vm, assembler, proto, &machine_code, &lowered.safepoints);
         text += machine_code.listing.as_deref().unwrap_or_default();
         let code =
             Gc::new(&vm.heap, Code::new(&graph, status, lowered.services, lowered.safepoints, &machine_code));
@@ -121,6 +126,7 @@ impl Jit {
 
         let mut record = self.record.borrow_mut();
         record.compilations += 1;
+        record.perf_map.iter_mut().for_each(|map| map.add(assembler, &machine_code.range, &proto, point));
         record.listing.iter_mut().for_each(|(_, all)| *all += &format!("{text}\n"));
         Ok(())
     }
@@ -132,12 +138,16 @@ fn describe(proto: &Proto) -> String {
 
 impl Backend for Jit {
     fn compile(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
-        let start = Instant::now();
+        let (start, _compiling) = (Instant::now(), vm.probe.begin(Phase::Compile));
         // The interpreter can still run the function, so a fault in the compiler need not end the script.
         let outcome = catch_unwind(AssertUnwindSafe(|| self.try_compile(vm, proto, point, sample)))
             .unwrap_or_else(|_| Err("the compiler failed".into()));
         let mut record = self.record.borrow_mut();
         record.time += start.elapsed();
+        vm.probe
+            .log
+            .iter()
+            .for_each(|log| log.note_compilation(proto, start.elapsed(), outcome.as_ref().err()));
         if let Err(reason) = outcome {
             record.left_interpreted.push(format!("{}: {reason}", describe(&proto)));
         }

@@ -110,6 +110,7 @@ impl Vm {
         self.coroutines.barriers += 1;
         let result = begin(self, at).and_then(|next| self.finish(at, next));
         self.coroutines.barriers -= 1;
+        self.probe.set_in_library(true);
         self.stack.set_top(at);
         result.map(|result| self.root(result))
     }
@@ -262,7 +263,10 @@ impl Vm {
     fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
         self.poll()?;
         self.safepoint();
-        match self.scope(run) {
+        self.probe.set_in_library(true);
+        let outcome = self.scope(run);
+        self.probe.set_in_library(false);
+        match outcome {
             Err(Signal::REQUEST) => self.lay_out_request(at).map(Acted::LaidOut),
             other => other.map(Acted::Gave),
         }

@@ -63,6 +63,10 @@ pub trait Embedding: Sync {
     /// Prints an entry's value, which is not null, as the REPL shows it.
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()>;
 
+    /// Top-level code for `davit bench --function`, to follow a whole script. It prints the result of a call of
+    /// `name`. Then, for ever, it calls `name` as often as `davit_batch()` says, which has just been set.
+    fn timing_loop(&self, vm: &Vm, name: &str) -> String;
+
     /// What an entry could name, in any order.
     fn names(&self, vm: &Vm) -> Vec<String>;
 

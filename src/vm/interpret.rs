@@ -52,9 +52,14 @@ impl Vm {
     /// Like `interpret`, but stops at any signal.
     fn execute(&mut self, floor: usize) -> Result<Value> {
         self.link.interpreted_count += 1;
+        self.probe.set_in_library(false);
         loop {
             let mut frame = *self.frame();
-            let pause = self.run_frame(&mut frame);
+            let pause = if self.probe.is_profiling() {
+                self.run_frame::<true>(&mut frame)
+            } else {
+                self.run_frame::<false>(&mut frame)
+            };
             self.frame().pc = frame.pc;
             let result = match pause {
                 Pause::Return(result) => {
@@ -175,7 +180,7 @@ impl Vm {
 
     /// Runs instructions that need nothing but the frame, and leaves its `pc` at the first that does.
     #[inline(always)]
-    fn run_frame(&self, frame: &mut Frame) -> Pause {
+    fn run_frame<const PROFILING: bool>(&self, frame: &mut Frame) -> Pause {
         let Frame { closure, proto, base: regs, .. } = *frame;
         let (code, constants, heap) = (&*proto.code, &proto.chunk.constants[..], &self.heap);
         let get = |src: Src| read(regs, constants, src);
@@ -187,6 +192,9 @@ impl Vm {
         let mut pc = frame.pc;
         let pause = loop {
             let instr = &code[pc.index()];
+            if PROFILING {
+                self.probe.reach(instr);
+            }
             let site = || &proto.sites[instr.slot as usize];
             let load = |dst, value: Value| {
                 instr.note(value.types(), Types::NONE);

@@ -22,6 +22,7 @@ pub mod limits;
 pub mod lists;
 mod native;
 mod plan;
+pub mod profile;
 mod proto;
 mod site;
 #[allow(unsafe_code)]
@@ -70,6 +71,7 @@ pub struct Vm {
     pub(crate) caller_env: Value,
     pub(crate) tiering: Tiering,
     pub(crate) link: Link,
+    pub(crate) probe: profile::Probe,
     pub(crate) temporaries: RefCell<Vec<Value>>,
     pub(crate) observed_collector: Cell<bool>,
     pub(crate) limits: Rc<limits::Limits>,
@@ -105,6 +107,7 @@ impl Vm {
             caller_env: Value::NULL,
             tiering,
             link: Link::new(),
+            probe: profile::Probe::default(),
             temporaries: RefCell::default(),
             observed_collector: Cell::new(false),
             alarm: limits.alarm().clone(),
@@ -151,7 +154,9 @@ impl Vm {
 
     /// Compiles a unit into a closure whose environment is `env`.
     pub fn load(&self, unit: &Unit, env: Value) -> Result<Closure, Diagnostic> {
+        let _parsing = self.parsing();
         let proto = Proto::load(self, bytecode::compile(&self.heap, unit)?);
+        self.probe.log.iter().for_each(|log| log.note_loaded(self, proto));
         proto.note_closure();
         if self.tiering.is_ahead_of_time {
             self.compile_all(proto);
@@ -249,6 +254,7 @@ impl Vm {
 
     #[cold]
     pub fn collect(&mut self, collection: Collection) {
+        let collecting = self.probe.begin(profile::Phase::Collect);
         self.heap.collect(collection, |tracer| {
             self.stack.trace_and_tidy(tracer);
             self.frames.trace(tracer);
@@ -263,6 +269,7 @@ impl Vm {
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });
+        drop(collecting);
         self.check_memory(collection);
     }
 }

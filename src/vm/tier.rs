@@ -136,6 +136,10 @@ impl Link {
         }
     }
 
+    pub(super) fn reserve_entries(&mut self, count: usize) {
+        self.entries.reserve(count);
+    }
+
     /// Each stretch of compiled frames, innermost first: its stub frame, and the number of the
     /// interpreter's frames under it.
     pub fn stretches(&self) -> impl Iterator<Item = (usize, usize)> {

@@ -8,7 +8,7 @@ use super::{Builder, Made, OnFailure, Slot};
 use crate::bytecode::{Pc, Reg, SiteKind};
 use crate::ir::{Address, ExitReason, Helper, Inst, Pass, Region, Terminator, VmField};
 use crate::tree::Results;
-use crate::vm::{Callees, Native, Proto, Site, Tiering};
+use crate::vm::{Callees, Location, Native, Proto, Site, Tiering};
 
 /// Functions with no more instructions than these are inlined: whatever the graph's size so far, while
 /// the graph is small, and into themselves.
@@ -146,7 +146,13 @@ impl Builder<'_> {
         let surplus = call.args.len().saturating_sub(chunk.params.into());
         let takes_arguments = proto.accepts(call.args.len()) && surplus <= 64;
         let is_allowed = self.speculate && !self.disabled.contains(&Pass::Inlining);
-        is_allowed && fits && takes_arguments && self.frames.len() < Tiering::DEEPEST_INLINING as usize
+        let is_timed =
+            self.vm.probe.is_timed(Location { proto: self.frames[0].proto, pc: self.frames[0].pc }, &proto);
+        is_allowed
+            && !is_timed
+            && fits
+            && takes_arguments
+            && self.frames.len() < Tiering::DEEPEST_INLINING as usize
     }
 
     fn inline(&mut self, proto: Gc<Proto>, call: &Call, is_tail: bool) -> Option<()> {

@@ -4,14 +4,19 @@ use davit_runtime::{Types, Value, Watch};
 
 use super::{Builder, Slot};
 use crate::bytecode::{Operand, Reg, Src};
-use crate::ir::{Binary, Constant, Helper, HelperStyle, Inst, Repr, Terminator, Unary, Val};
+use crate::ir::{Binary, Constant, Helper, HelperStyle, Inst, Origin, Repr, Terminator, Unary, Val};
 use crate::tree::{IntOp, Relation};
+use crate::vm::Location;
 
 impl Builder<'_> {
     pub fn emit(&mut self, inst: Inst, repr: Repr, types: Types) -> Val {
         self.graph.fold(&inst, repr).unwrap_or_else(|| {
             let val = self.graph.add(inst, repr, types);
             self.graph[self.block.expect("the path has not ended")].insts.push(val);
+            if let Some(frame) = self.frames.last().filter(|_| self.vm.probe.log.is_some()) {
+                let location = Location { proto: frame.proto, pc: frame.pc };
+                self.graph.origins.insert(val, Origin { location, parent: frame.parent });
+            }
             val
         })
     }

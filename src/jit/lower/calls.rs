@@ -9,6 +9,7 @@ use cranelift_codegen::ir::{self as clif, InstBuilder, SourceLoc, Value};
 use super::condition::Condition;
 use super::{Lowering, RootSlot};
 use crate::ir::{Helper, HelperStyle, Input, StateId, Val};
+use crate::jit::assembler::Label;
 use crate::jit::code::Safepoint;
 use crate::jit::services::{self, Service};
 use crate::jit::stubs::{self, CallInfo, REGISTER_ARGS, TRUSTED, at};
@@ -126,8 +127,8 @@ impl Lowering<'_> {
             }
             roots.push(number);
         }
-        self.b.set_srcloc(SourceLoc::new(self.safepoints.len() as u32));
-        self.safepoints.push(Safepoint { roots, locations });
+        self.b.set_srcloc(Label::Safepoint(self.safepoints.len()).into());
+        self.safepoints.push(Safepoint { roots, locations, place: None });
         let call = emit(self);
         self.b.set_srcloc(SourceLoc::default());
         call

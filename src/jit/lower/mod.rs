@@ -6,6 +6,7 @@ mod calls;
 mod condition;
 mod exits;
 mod memory;
+mod places;
 
 use std::num::NonZeroU64;
 use std::rc::Rc;
@@ -152,7 +153,7 @@ impl Lowering<'_> {
             self.block = block;
             self.b.switch_to_block(self.blocks[&block]);
             for &val in &self.graph[block].insts {
-                self.values[val.index()] = self.instruction(val);
+                self.values[val.index()] = self.labelled_instruction(val);
             }
             self.terminator(&self.graph[block].end);
         }

@@ -71,6 +71,15 @@ impl Embedding for Embedded {
         vm.print(quoted(vm, value)? + "\n")
     }
 
+    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+        format!(
+            "print({name}())\n\
+             while true {{ let davit_left = davit_batch()\n\
+             while davit_left > 0 {{ {name}()\n\
+             davit_left -= 1 }} }}"
+        )
+    }
+
     fn names(&self, vm: &Vm) -> Vec<String> {
         let cells = Lasting::of(vm).cells.borrow();
         let declared = cells.iter().filter(|(_, cell)| cell.is_present()).map(|(name, _)| name.to_string());

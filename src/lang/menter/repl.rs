@@ -39,6 +39,13 @@ impl Embedding for Embedded {
         vm.print(text::of(vm, value)? + "\n")
     }
 
+    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+        format!(
+            "print({name}())\n\
+             while (true) {{ davit_left = davit_batch(); while (davit_left > 0) {{ {name}(); davit_left -= 1 }} }}"
+        )
+    }
+
     fn names(&self, vm: &Vm) -> Vec<String> {
         loader::lasting_scope(vm).names(vm)
     }

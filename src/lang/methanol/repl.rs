@@ -39,6 +39,18 @@ impl Embedding for Embedded {
         Ok(())
     }
 
+    fn timing_loop(&self, vm: &Vm, name: &str) -> String {
+        // The script is compiled as if nothing had been set, or it would be slower than when it is run. So
+        // it must be seen to assign `davit_batch`.
+        state(vm).world.set(World::Closed);
+        format!(
+            "{name} == nil ? die(\"there is no such function\")\n\
+             #davit_batch = #davit_batch\n\
+             <% {name}()\n\
+             do $(true) -> {{ do $(davit_left = #davit_batch(), davit_left > 0, --davit_left) -> {{ {name}() }} }}"
+        )
+    }
+
     fn names(&self, vm: &Vm) -> Vec<String> {
         let symbols = state(vm).symbols.borrow();
         let known = symbols.values().filter(|symbol| symbol.global.is_present() || symbol.class.is_present());

@@ -45,7 +45,10 @@ impl Trace for MiniD {
 
 /// Turns a text into a function called `name`.
 fn compile(vm: &Vm, source: &Rc<Source>, form: Form, name: &str) -> Result<Unit, Diagnostic> {
-    lower::lower(vm, source, &syntax::parse(vm, source, form)?, name)
+    let _parsing = vm.parsing();
+    // `.md` is Markdown's extension too.
+    let explain = |error: Diagnostic| if source.path().is_some() { error.or_markdown() } else { error };
+    lower::lower(vm, source, &syntax::parse(vm, source, form).map_err(explain)?, name).map_err(explain)
 }
 
 impl Language for MiniD {

@@ -89,6 +89,13 @@ impl Embedding for Embedded {
         self.call(vm, dump, &[value]).map(drop)
     }
 
+    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+        format!(
+            "writeln({name}())\n\
+             while(true) for(davit_turn: 0 .. davit_batch()) {name}()"
+        )
+    }
+
     fn names(&self, vm: &Vm) -> Vec<String> {
         names_in(vm, lasting(vm).into_iter().flat_map(Namespace::lineage))
     }

@@ -61,6 +61,14 @@ impl Embedding for Embedded {
         vm.print(text.lossy() + "\n")
     }
 
+    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+        format!(
+            "print ({name}).(to_debug_string);\n\
+             while {{ true }} {{ var davit_left = (davit_batch);\n\
+             while {{ (davit_left > 0) }} {{ {name}; davit_left = (davit_left - 1); }}; }};"
+        )
+    }
+
     fn names(&self, vm: &Vm) -> Vec<String> {
         let scopes = std::iter::successors(lasting(vm).ok(), |scope| scope.parent(vm));
         texts(scopes.flat_map(|scope| scope.variables(vm).unwrap_or_default()).map(|(name, _)| name))

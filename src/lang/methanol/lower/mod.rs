@@ -34,6 +34,7 @@ pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagn
 
 /// Lowers code that gives a file as a Unit.
 pub fn module(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+    let _parsing = vm.parsing();
     let (program, body) = prepare(vm, source, World::Open)?;
     lower(vm, program, |lowerer| lowerer.unit_literal(&body))
 }

@@ -7,6 +7,7 @@ use std::rc::Rc;
 use davit_runtime::{Array, Gc, Heap, Map, Trace, Tracer, Value};
 
 use super::{files, function, utf8};
+use crate::lang::common::imports::find_file;
 use crate::lang::odotdot::model::attribute::write_slot;
 use crate::lang::odotdot::model::block::{Block, load};
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
@@ -132,11 +133,10 @@ fn remembered(
 }
 
 fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
-    let path = frame.source.path().and_then(Path::parent).unwrap_or(Path::new("")).join(format!("{name}.ö"));
-    remembered(vm, &absolute(vm, &path).to_string_lossy(), |vm, library| {
-        if !vm.importing(|host| host.file_info(&path)).is_ok_and(|info| !info.is_dir) {
-            return Ok(false);
-        }
+    let folder = frame.source.path().and_then(Path::parent).unwrap_or(Path::new(""));
+    let candidates = ["ö", "odotdot"].map(|extension| folder.join(format!("{name}.{extension}")));
+    remembered(vm, &absolute(vm, &candidates[0]).to_string_lossy(), |vm, library| {
+        let Some(path) = find_file(vm, candidates) else { return Ok(false) };
         let bytes = vm.importing(|host| host.read_file(&path));
         let bytes = bytes
             .map_err(|error| raise(vm, Known::IoError, format!("cannot read {}: {error}", path.display())))?;
@@ -158,7 +158,9 @@ fn run_module(
     if depth == DEEPEST_IMPORT {
         return Err(vm.fault(Fault::StackOverflow));
     }
+    let parsing = vm.parsing();
     let (file, block) = syntax::parse(source, is_library).map_err(|flaw| vm.abort(flaw))?;
+    drop(parsing);
     supply(vm, scope, &EXPORT, library)?;
     let main = load(vm, &lower::file(vm, &file, &block, scope)?)?;
     modules(vm).depth.set(depth + 1);

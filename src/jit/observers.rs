@@ -1,0 +1,68 @@
+//! Tells profilers what each piece of machine code is: davit's own, and Linux perf.
+
+use std::fs::File;
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
+
+use davit_runtime::Gc;
+
+use super::assembler::{Assembler, Label, MachineCode};
+use super::code::Safepoint;
+use crate::bytecode::Pc;
+use crate::vm::{EntryPoint, Location, Proto, Vm};
+
+/// A list of addresses and names, in the form that perf reads from `/tmp/perf-PID.map`.
+pub struct PerfMap {
+    file: File,
+    length: u64,
+}
+
+impl PerfMap {
+    pub fn new(file: File) -> PerfMap {
+        PerfMap { file, length: 0 }
+    }
+
+    pub(super) fn add(
+        &mut self,
+        assembler: &Assembler,
+        range: &Range<usize>,
+        proto: &Proto,
+        point: EntryPoint,
+    ) {
+        let line = |range: &Range<usize>, name: &str| {
+            format!("{:x} {:x} {}\n", range.start, range.len(), name.replace(char::is_control, " "))
+        };
+        let place = |span| format!("{}:{}", proto.source().name(), proto.source().line(span));
+        let at = |pc: Pc| place(proto.chunk.spans[pc.index()]);
+        let name = match point {
+            EntryPoint::Call => format!("{} at {}", proto.name(), place(proto.span())),
+            EntryPoint::Loop(end) => format!("{}, from the loop at {}", proto.name(), at(end)),
+            EntryPoint::Resume(pc) => format!("{}, resumed at {}", proto.name(), at(pc)),
+        };
+        let stubs =
+            (self.length == 0).then(|| line(&(assembler.first_address()..range.start), "davit call stubs"));
+        let text = stubs.unwrap_or_default() + &line(range, &name);
+        // Under `perf record`, Cranelift appends a meaningless name of its own, which this writes over. The
+        // script matters more than the map, so a failure is let pass.
+        if self.file.write_all_at(text.as_bytes(), self.length).is_ok() {
+            self.length += text.len() as u64;
+        }
+        _ = self.file.set_len(self.length);
+    }
+}
+
+pub fn tell_profiler(
+    vm: &Vm,
+    assembler: &Assembler,
+    proto: Gc<Proto>,
+    code: &MachineCode,
+    safepoints: &[Safepoint],
+) {
+    let Some(log) = &vm.probe.log else { return };
+    let prologue = (code.range.start, log.place(vec![Location { proto, pc: Pc(0) }]));
+    let places = code.labels.iter().filter_map(|&(address, label)| match label {
+        Label::Place(place) => Some((address, place)),
+        Label::Safepoint(number) => Some((address, safepoints.get(number)?.place?)),
+    });
+    log.note_code(assembler.first_address(), code.range.clone(), [prologue].into_iter().chain(places));
+}
