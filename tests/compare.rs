@@ -46,7 +46,7 @@ fn agreement_shows_a_table_and_not_the_output() {
     assert_says(
         &run,
         0,
-        &["all modes agree", "interp", "jit, threshold 1", "speed-up", "functions compiled"],
+        &["all modes agree", "interp", "jit, threshold 1", "aot", "speed-up", "functions compiled"],
     );
     assert!(!run.output().contains("start") && !run.output().contains("Nothing was compiled"));
 }

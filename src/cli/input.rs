@@ -12,6 +12,11 @@ use davit::{Engine, Error, Mode, Options, Script, Tape};
 
 use super::limits::Limits;
 
+/// Whether a file that nobody has called a script is one. `.md` is far more likely to be Markdown.
+pub fn is_surely_script(path: &Path) -> bool {
+    davit::language_for(path).is_ok() && !path.extension().is_some_and(|it| it.eq_ignore_ascii_case("md"))
+}
+
 #[derive(Args)]
 pub struct Language {
     /// The language, if the file's extension does not tell
@@ -119,5 +124,14 @@ impl Input {
             None => (self.language.open(&self.words[0], options)?, &self.words[1..]),
         };
         Ok((engine, script, args.iter().map(|arg| arg.to_string_lossy().into_owned()).collect()))
+    }
+
+    /// The script, for the heading of a report.
+    pub fn name(&self) -> String {
+        match &self.code {
+            Some(_) => "<code>".into(),
+            None if self.words[0] == "-" => "<stdin>".into(),
+            None => self.words[0].to_string_lossy().into_owned(),
+        }
     }
 }

@@ -32,7 +32,7 @@ fn quantity(text: &str) -> Option<(f64, String)> {
     Some((amount, text[number.len()..].to_lowercase()))
 }
 
-fn seconds(text: &str) -> Result<Duration, &'static str> {
+pub fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = quantity(text).and_then(|(amount, unit)| match &*unit {
         "" | "s" => Some(amount),
         "ms" => Some(amount / 1e3),

@@ -1,13 +1,17 @@
 //! The command line, written against the public API.
 
+mod bench;
 mod check;
 mod colour;
 mod compare;
 mod dump;
 mod input;
 mod limits;
+mod present;
+mod profile;
 mod repl;
 mod run;
+mod trial;
 
 use std::fmt::Display;
 use std::io::{IsTerminal, Write};
@@ -45,6 +49,10 @@ enum Command {
     Check(check::Check),
     /// Run a script interpreted and compiled, and explain any difference
     Compare(compare::Compare),
+    /// Time scripts in each mode, with statistics
+    Bench(bench::Bench),
+    /// Run a script, and say where its time went and why
+    Profile(profile::Profile),
     /// Show a script at one stage of compilation
     Dump(dump::Dump),
     /// Print the script that lets a shell complete davit's commands and options
@@ -70,6 +78,8 @@ pub fn main() -> ExitCode {
         Command::Repl(repl) => repl.execute(),
         Command::Check(check) => check.execute(),
         Command::Compare(compare) => compare.execute(),
+        Command::Bench(bench) => bench.execute(),
+        Command::Profile(profile) => profile.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
     })

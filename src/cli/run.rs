@@ -1,9 +1,12 @@
 //! `davit run`
 
+use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use davit::measure::{self, Calls, Phases};
 use davit::{Stats, Tape};
+use serde::{Deserialize, Serialize};
 
 use super::input::Input;
 use super::{report, tell};
@@ -13,13 +16,18 @@ pub struct Run {
     /// Report on the compiler and the collector, to standard error
     #[arg(long)]
     stats: bool,
-    // These three are for the runs that `davit compare` starts.
+    /// Name compiled code for Linux perf, in /tmp/perf-PID.map
+    #[arg(long)]
+    perf_map: bool,
+    // These are for the runs that `davit compare` and `davit bench` start.
     #[arg(long, hide = true)]
     record: Option<PathBuf>,
     #[arg(long, hide = true)]
     replay: Option<PathBuf>,
     #[arg(long, hide = true)]
     summary: Option<PathBuf>,
+    #[arg(long, hide = true, requires = "summary", conflicts_with = "sandbox")]
+    time_function: Option<String>,
     #[command(flatten)]
     input: Input,
 }
@@ -31,33 +39,107 @@ impl Run {
             Ok(opened) => opened,
             Err(error) => return report(error),
         };
-        let status = engine.run(&script, &args).unwrap_or_else(report);
+        if self.perf_map {
+            let path = format!("/tmp/perf-{}.map", std::process::id());
+            // An earlier process may have left one. Making it anew follows no link that is in its place.
+            _ = fs::remove_file(&path);
+            match File::create_new(&path) {
+                Ok(file) => measure::write_perf_map(&mut engine, file),
+                Err(error) => {
+                    tell(format!("error: cannot write {path}: {error}"));
+                    return 2;
+                }
+            }
+        }
+        let ending = match (&self.summary, &self.time_function) {
+            (None, _) => engine.run(&script, &args),
+            (Some(path), Some(name)) => {
+                measure::time_calls(&mut engine, &script, &args, name).map(|(calls, phases)| {
+                    Summary::new(&engine.stats(), &phases).per_call(calls).write(path);
+                    0
+                })
+            }
+            (Some(path), None) => {
+                let (ending, phases) = measure::time(&mut engine, &script, &args);
+                Summary::new(&engine.stats(), &phases).write(path);
+                ending
+            }
+        };
+        let status = ending.unwrap_or_else(report);
         if self.stats {
             tell(engine.stats());
         }
-        self.summary.iter().for_each(|path| Summary::write(path, &engine.stats()));
         status
     }
 }
 
 /// What a run tells the command that started it, apart from the script's own output.
+#[derive(Default, Serialize, Deserialize)]
 pub struct Summary {
     pub functions_compiled: u64,
     pub observed_collector: bool,
+    pub measurement: Measurement,
+    /// For a script: seconds into the run, and compilations so far. For a function: calls so far, and seconds
+    /// a call.
+    pub warm_up_curve: Vec<(f64, f64)>,
+}
+
+/// The figures of one run. Times are in seconds. `davit bench --json` stores it.
+#[derive(Clone, Copy, Default, Serialize, Deserialize)]
+pub struct Measurement {
+    /// The sum of the next four. For a function it is one call, and the sum of just the last two.
+    pub seconds: f64,
+    pub parse: f64,
+    pub compile: f64,
+    pub execution: f64,
+    pub collector: f64,
+    /// In bytes, where the system tells.
+    pub peak_memory: Option<u64>,
+}
+
+/// `getrusage` would count the memory of the process that started this one.
+fn peak_memory() -> Option<u64> {
+    let status = fs::read_to_string("/proc/self/status").ok()?;
+    let kibibytes: u64 = status.split_once("VmHWM:")?.1.split_whitespace().next()?.parse().ok()?;
+    Some(kibibytes << 10)
 }
 
 impl Summary {
-    fn write(path: &Path, stats: &Stats) {
-        _ = std::fs::write(
-            path,
-            serde_json::json!([stats.functions_compiled, stats.observed_collector]).to_string(),
-        );
+    fn new(stats: &Stats, phases: &Phases) -> Summary {
+        let [parse, compile, execution, collector] =
+            [phases.parse, phases.compile, phases.execution, phases.collector].map(|time| time.as_secs_f64());
+        let seconds = parse + compile + execution + collector;
+        let compilations =
+            phases.compilations.iter().zip(1..).map(|(at, count)| (at.as_secs_f64(), f64::from(count)));
+        Summary {
+            functions_compiled: stats.functions_compiled,
+            observed_collector: stats.observed_collector,
+            measurement: Measurement {
+                seconds,
+                parse,
+                compile,
+                execution,
+                collector,
+                peak_memory: peak_memory(),
+            },
+            warm_up_curve: compilations.chain([(seconds, phases.compilations.len() as f64)]).collect(),
+        }
+    }
+
+    fn per_call(self, calls: Calls) -> Summary {
+        let [execution, collector] =
+            [calls.execution, calls.collector].map(|time| time.as_secs_f64() / calls.count as f64);
+        let measurement =
+            Measurement { seconds: execution + collector, execution, collector, ..self.measurement };
+        Summary { measurement, warm_up_curve: calls.curve, ..self }
+    }
+
+    fn write(&self, path: &Path) {
+        _ = fs::write(path, serde_json::to_vec(self).unwrap_or_default());
     }
 
     /// A run that crashed has left nothing.
     pub fn read(path: &Path) -> Summary {
-        let (functions_compiled, observed_collector) =
-            serde_json::from_slice(&std::fs::read(path).unwrap_or_default()).unwrap_or_default();
-        Summary { functions_compiled, observed_collector }
+        serde_json::from_slice(&fs::read(path).unwrap_or_default()).unwrap_or_default()
     }
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use super::trial::{Mode, Outcome, Trial};
+use crate::cli::trial::{Mode, Outcome, Trial};
 
 pub struct Culprit {
     /// Compilations count from 1.

@@ -2,18 +2,20 @@
 
 mod bisect;
 mod report;
-mod trial;
 
 use std::ffi::OsString;
 use std::io;
 use std::path::{Path, PathBuf};
+use std::process::Stdio;
 use std::time::Duration;
 
 use clap::Args;
 
 use self::bisect::Culprit;
-use self::trial::{Mode, Outcome, Trial};
-use super::input::Language;
+pub use self::report::differences;
+use super::input::{Language, is_surely_script};
+use super::limits::seconds;
+use super::trial::{Mode, Outcome, Trial};
 use super::{report as report_error, show, tell};
 
 #[derive(Args)]
@@ -29,11 +31,6 @@ pub struct Compare {
     /// A script and then its arguments, or a folder of scripts
     #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
     words: Vec<OsString>,
-}
-
-fn seconds(text: &str) -> Result<Duration, &'static str> {
-    let seconds = text.parse().ok().filter(|&seconds| seconds > 0.0 && seconds < 1e9);
-    seconds.map(Duration::from_secs_f64).ok_or("expected a positive number of seconds")
 }
 
 /// What came of one script.
@@ -112,7 +109,9 @@ impl Compare {
     /// A script in a folder of them runs where it lies, and without input.
     fn script(&self, script: &Path, in_folder: bool) -> io::Result<Comparison> {
         let mut trial = Trial::new(script, self.language.name(), &self.words[1..], in_folder, self.timeout)?;
-        let mut outcomes = vec![trial.record()?];
+        let input = if in_folder { Stdio::null() } else { Stdio::inherit() };
+        let mut outcomes = vec![trial.record(Mode::INTERPRETED, input)?];
+        trial.allow(outcomes[0].time * 10 + Duration::from_secs(10));
         let verdict = if outcomes[0].timed_out() {
             Verdict::Unfinished
         } else {
@@ -130,7 +129,7 @@ fn judge(trial: &Trial, outcomes: &[Outcome]) -> io::Result<Verdict> {
         return Ok(Verdict::Agree);
     };
     let (reference, outcome) = (&outcomes[0], &outcomes[index]);
-    let cause = if reference.observed_collector && outcome.has_exited() {
+    let cause = if reference.summary.observed_collector && outcome.has_exited() {
         Cause::Collector
     } else {
         bisect::find(trial, reference, outcome.mode)?.map_or(Cause::Unknown, Cause::Compiled)
@@ -148,10 +147,7 @@ fn find_scripts(folder: &Path, scripts: &mut Vec<PathBuf>) -> io::Result<()> {
         let path = entry.path();
         if entry.file_type()?.is_dir() {
             find_scripts(&path, scripts)?;
-        // In a folder, `.md` is far more likely to be Markdown than a script.
-        } else if davit::language_for(&path).is_ok()
-            && path.extension().is_none_or(|extension| extension != "md")
-        {
+        } else if is_surely_script(&path) {
             scripts.push(path);
         }
     }

@@ -3,8 +3,8 @@
 use serde_json::json;
 use similar::TextDiff;
 
-use super::trial::Outcome;
 use super::{Cause, Comparison, Verdict};
+use crate::cli::trial::{Mode, Outcome};
 
 /// The lines shown before and after the first one that differs.
 const CONTEXT: usize = 3;
@@ -13,8 +13,13 @@ fn speed_up(outcome: &Outcome, reference: &Outcome) -> f64 {
     reference.time.as_secs_f64() / outcome.time.as_secs_f64()
 }
 
+/// Ahead-of-time mode is left aside, since it compiles even what never runs.
 fn compiled_nothing(comparison: &Comparison) -> bool {
-    comparison.outcomes.iter().all(|outcome| outcome.functions_compiled == 0)
+    comparison
+        .outcomes
+        .iter()
+        .filter(|outcome| outcome.mode != Mode::AOT)
+        .all(|outcome| outcome.summary.functions_compiled == 0)
 }
 
 pub fn full(comparison: &Comparison) -> String {
@@ -28,10 +33,10 @@ pub fn full(comparison: &Comparison) -> String {
             let mut text = format!("{script}: all modes agree ({})\n\n{}", reference.ending, table(outcomes));
             if compiled_nothing(comparison) {
                 text += "\nNothing was compiled, so this says nothing about the JIT.\n";
-            } else if outcomes[1].functions_compiled == 0 {
+            } else if outcomes[1].summary.functions_compiled == 0 {
                 text += "\nNothing was compiled at the normal threshold: the script never got hot.\n";
             }
-            if reference.observed_collector {
+            if reference.summary.observed_collector {
                 text +=
                     "\nThe script observes the garbage collector, so its results may vary with the mode.\n";
             }
@@ -72,12 +77,12 @@ fn table(outcomes: &[Outcome]) -> String {
     let rows = outcomes.iter().map(|outcome| {
         let time = format!("{:.1} ms", outcome.time.as_secs_f64() * 1e3);
         let speed_up = format!("{:.2}x", speed_up(outcome, &outcomes[0]));
-        row([outcome.mode.name, &time, &speed_up, &outcome.functions_compiled.to_string()])
+        row([outcome.mode.name, &time, &speed_up, &outcome.summary.functions_compiled.to_string()])
     });
     row(["mode", "time", "speed-up", "functions compiled"]) + &rows.collect::<String>()
 }
 
-fn differences(reference: &Outcome, outcome: &Outcome) -> String {
+pub fn differences(reference: &Outcome, outcome: &Outcome) -> String {
     let (ours, theirs) = (reference.mode.name, outcome.mode.name);
     let mut text = String::new();
     if reference.ending != outcome.ending || !outcome.has_exited() {
@@ -146,7 +151,7 @@ fn script_json(Comparison { script, outcomes, verdict }: &Comparison) -> serde_j
             "ending": outcome.ending.to_string(),
             "seconds": outcome.time.as_secs_f64(),
             "speed_up": speed_up(outcome, &outcomes[0]),
-            "functions_compiled": outcome.functions_compiled,
+            "functions_compiled": outcome.summary.functions_compiled,
         })
     });
     let (name, difference) = match verdict {
@@ -168,7 +173,7 @@ fn script_json(Comparison { script, outcomes, verdict }: &Comparison) -> serde_j
     json!({
         "script": script.to_string_lossy(),
         "verdict": name,
-        "observes_collector": outcomes[0].observed_collector,
+        "observes_collector": outcomes[0].summary.observed_collector,
         "modes": modes.collect::<Vec<_>>(),
         "difference": difference,
     })

@@ -10,20 +10,23 @@ use std::{fmt, io};
 use tempfile::TempDir;
 use wait_timeout::ChildExt;
 
-use crate::cli::run::Summary;
+use super::run::Summary;
 
-#[derive(Clone, Copy)]
+/// A longer one could overflow the clock.
+const LONGEST_WAIT: Duration = Duration::from_secs(1 << 30);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Mode {
     pub name: &'static str,
     flags: &'static [&'static str],
 }
 
 impl Mode {
-    const INTERPRETED: Mode = Mode { name: "interp", flags: &["--mode", "interp"] };
-    pub const COMPILED: [Mode; 2] = [
-        Mode { name: "jit", flags: &[] },
-        Mode { name: "jit, threshold 1", flags: &["--jit-threshold", "1"] },
-    ];
+    pub const INTERPRETED: Mode = Mode { name: "interp", flags: &["--mode", "interp"] };
+    pub const JIT: Mode = Mode { name: "jit", flags: &[] };
+    pub const AOT: Mode = Mode { name: "aot", flags: &["--mode", "aot"] };
+    pub const COMPILED: [Mode; 3] =
+        [Mode::JIT, Mode { name: "jit, threshold 1", flags: &["--jit-threshold", "1"] }, Mode::AOT];
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -50,8 +53,7 @@ pub struct Outcome {
     /// Any error with its trace, and any departure from the recording, such as a different write to a file.
     pub stderr: Vec<u8>,
     pub time: Duration,
-    pub functions_compiled: u64,
-    pub observed_collector: bool,
+    pub summary: Summary,
 }
 
 impl Outcome {
@@ -101,12 +103,20 @@ impl Trial {
         Ok(Trial { words, folder, timeout, scratch: tempfile::tempdir()? })
     }
 
-    /// Runs the interpreter. This is the one run that reads real input and has real effects.
-    pub fn record(&mut self) -> io::Result<Outcome> {
-        let input = if self.folder.is_some() { Stdio::null() } else { Stdio::inherit() };
-        let outcome = self.run(Mode::INTERPRETED, &[], "--record", input)?;
-        self.timeout.get_or_insert(outcome.time * 10 + Duration::from_secs(10));
-        Ok(outcome)
+    /// Has the runs time calls of a function, if one is given.
+    pub fn timing(mut self, function: Option<&str>) -> Trial {
+        self.words.splice(..0, function.map(|name| format!("--time-function={name}").into()));
+        self
+    }
+
+    /// Sets the time limit, unless one was given.
+    pub fn allow(&mut self, time: Duration) {
+        self.timeout.get_or_insert(time);
+    }
+
+    /// The one run that reads real input and has real effects.
+    pub fn record(&self, mode: Mode, input: Stdio) -> io::Result<Outcome> {
+        self.run(mode, &[], "--record", input)
     }
 
     pub fn replay(&self, mode: Mode, switches: &[String]) -> io::Result<Outcome> {
@@ -146,7 +156,7 @@ impl Trial {
 
         let (start, mut child) = (Instant::now(), command.spawn()?);
         let status = match self.timeout {
-            Some(limit) => child.wait_timeout(limit)?,
+            Some(limit) => child.wait_timeout(limit.min(LONGEST_WAIT))?,
             None => Some(child.wait()?),
         };
         let time = start.elapsed();
@@ -156,15 +166,13 @@ impl Trial {
         }
         let ending = status
             .map_or(Ending::TimedOut, |status| status.code().map_or(Ending::Crash(status), Ending::Status));
-        let Summary { functions_compiled, observed_collector } = Summary::read(&summary);
         Ok(Outcome {
             mode,
             ending,
             stdout: fs::read(stdout)?,
             stderr: fs::read(stderr)?,
             time,
-            functions_compiled,
-            observed_collector,
+            summary: Summary::read(&summary),
         })
     }
 }

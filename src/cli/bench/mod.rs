@@ -1,0 +1,208 @@
+//! `davit bench`: times scripts in each mode, and says how far the figures can be trusted.
+
+mod baseline;
+mod charts;
+mod page;
+mod report;
+mod results;
+mod session;
+mod shared_input;
+mod statistics;
+
+use std::ffi::OsString;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use clap::builder::RangedU64ValueParser;
+use clap::{Args, Command, ValueEnum};
+
+use self::baseline::Baseline;
+use self::report::Report;
+use self::results::{Results, ScriptResults, Series};
+use self::session::{Failure, Session};
+use super::input::Language;
+use super::present::Destination;
+use super::trial::{Mode, Trial};
+use super::{report as report_error, show, tell};
+
+const MOST_RUNS: u64 = 100_000;
+/// How often all the rounds are repeated while a regression is suspected.
+const RETRIALS: usize = 2;
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+enum ModeName {
+    Interp,
+    Jit,
+    Aot,
+}
+
+#[derive(Args)]
+pub struct Bench {
+    #[command(flatten)]
+    language: Language,
+    /// The modes to measure; the others are compared with the first
+    #[arg(long, alias = "mode", value_enum, value_delimiter = ',', default_value = "interp,jit,aot")]
+    modes: Vec<ModeName>,
+    /// Timed runs of each mode [default: 6 to 100, by how long they take]
+    #[arg(long, short, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MOST_RUNS))]
+    runs: Option<usize>,
+    /// Runs of each mode before the timed ones
+    #[arg(long, short, value_name = "N", default_value = "1")]
+    #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(..=MOST_RUNS))]
+    warmup: usize,
+    /// Time calls of this top-level function, which takes no arguments
+    #[arg(long, value_name = "NAME", value_parser = function_name)]
+    function: Option<String>,
+    /// Give up if any run takes longer than this
+    #[arg(long, value_name = "SECONDS", value_parser = super::limits::seconds)]
+    timeout: Option<Duration>,
+    /// Save every run, for --baseline or for other programs
+    #[arg(long, value_name = "FILE", value_parser = Destination::parse)]
+    json: Option<Destination>,
+    /// Save the report as Markdown
+    #[arg(long, value_name = "FILE", value_parser = Destination::parse)]
+    markdown: Option<Destination>,
+    /// Save the report as a web page, with charts
+    #[arg(long, value_name = "FILE", value_parser = Destination::parse)]
+    html: Option<Destination>,
+    /// Compare with what --json saved earlier, and exit with 1 on a significant slow-down
+    #[arg(long, value_name = "FILE.json")]
+    baseline: Option<PathBuf>,
+    /// The slow-down that --baseline lets pass
+    #[arg(long, value_name = "PERCENT", default_value = "10", value_parser = percent, requires = "baseline")]
+    max_regression: f64,
+    /// One or more scripts, and then the arguments that each gets; `--` may divide them
+    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
+    words: Vec<OsString>,
+}
+
+fn percent(text: &str) -> Result<f64, &'static str> {
+    let number = text.trim_end_matches('%').trim().parse().ok();
+    number.filter(|number| (0.0..1e9).contains(number)).ok_or("expected a percentage, such as 5")
+}
+
+fn function_name(text: &str) -> Result<String, &'static str> {
+    let is_name = |part: &str| {
+        part.starts_with(|first: char| !first.is_numeric())
+            && part.chars().all(|c| c.is_alphanumeric() || "_$".contains(c))
+    };
+    text.split('.')
+        .all(is_name)
+        .then(|| text.into())
+        .ok_or("expected the name of a function, without brackets")
+}
+
+impl Bench {
+    pub fn execute(self) -> u8 {
+        let (scripts, args) = self.scripts_and_arguments();
+        for script in scripts.iter().map(Path::new) {
+            if let Err(error) = self.language.of_file(script) {
+                return report_error(error);
+            }
+            if [&self.json, &self.markdown, &self.html].into_iter().flatten().any(|file| file.is(script)) {
+                tell(format!("error: a report would replace the script {}", script.display()));
+                return 2;
+            }
+        }
+        warn_of_late_options(args);
+        let planned = self.plan(scripts, args);
+        let baseline = self.baseline.as_ref().map(|path| {
+            Baseline::read(path, self.max_regression, &planned).map_err(|reason| {
+                tell(format!("error: cannot use the baseline {}: {reason}", path.display()))
+            })
+        });
+        let Ok(baseline) = baseline.transpose() else { return 2 };
+        match self.measure(planned, baseline.as_ref()) {
+            Ok(session) => {
+                self.publish(&Report::new(&session.results, session.scripts_agree(), baseline.as_ref()))
+            }
+            Err(Failure::Script(message)) => {
+                tell(message);
+                1
+            }
+            Err(Failure::System(error)) => {
+                tell(format!("error: cannot run the benchmark: {error}"));
+                2
+            }
+        }
+    }
+
+    /// The scripts go on for as long as the words have the extension of one. `.md` is more likely to be data.
+    fn scripts_and_arguments(&self) -> (&[OsString], &[OsString]) {
+        let further = self.words[1..].iter().take_while(|word| super::input::is_surely_script(word.as_ref()));
+        let (scripts, args) = self.words.split_at(1 + further.count());
+        (scripts, args.strip_prefix(&["--".into()]).unwrap_or(args))
+    }
+
+    fn modes(&self) -> Vec<Mode> {
+        let firsts =
+            self.modes.iter().enumerate().filter(|(index, mode)| !self.modes[..*index].contains(mode));
+        let mode = |(_, name): (usize, &ModeName)| match name {
+            ModeName::Interp => Mode::INTERPRETED,
+            ModeName::Jit => Mode::JIT,
+            ModeName::Aot => Mode::AOT,
+        };
+        firsts.map(mode).collect()
+    }
+
+    fn plan(&self, scripts: &[OsString], args: &[OsString]) -> Results {
+        let text = |word: &OsString| word.to_string_lossy().into_owned();
+        let series = |mode: Mode| Series { mode: mode.name.into(), ..Series::default() };
+        let script = |script| ScriptResults {
+            script: text(script),
+            args: args.iter().map(text).collect(),
+            modes: self.modes().into_iter().map(series).collect(),
+        };
+        Results {
+            davit: env!("CARGO_PKG_VERSION").into(),
+            machine: results::this_machine(),
+            function: self.function.clone(),
+            scripts: scripts.iter().map(script).collect(),
+        }
+    }
+
+    fn measure(&self, planned: Results, baseline: Option<&Baseline>) -> Result<Session, Failure> {
+        let (scripts, args) = self.scripts_and_arguments();
+        let trial = |script: &OsString| {
+            let trial = Trial::new(script.as_ref(), self.language.name(), args, false, self.timeout)?;
+            Ok(trial.timing(self.function.as_deref()))
+        };
+        let trials = scripts.iter().map(trial).collect::<std::io::Result<_>>()?;
+        let mut session = Session::record(planned, trials, self.modes())?;
+        let rounds = session.measure(self.warmup, self.runs)?;
+        // An alarm stops someone's work, so it must outlast whatever else the machine was doing just then.
+        for _ in 0..if self.runs.is_none() { RETRIALS } else { 0 } {
+            if baseline.is_some_and(|baseline| baseline.suspects_regression(&session.results)) {
+                session.measure(0, Some(rounds))?;
+            }
+        }
+        Ok(session)
+    }
+
+    fn publish(&self, report: &Report) -> u8 {
+        let save = |file: &Option<Destination>, text: &dyn Fn() -> String| {
+            file.as_ref().map_or(0, |file| file.write(&text()))
+        };
+        let statuses = [
+            show(&report.text()),
+            save(&self.json, &|| report.results.json()),
+            save(&self.markdown, &|| report.markdown()),
+            save(&self.html, &|| page::html(report)),
+            u8::from(report.has_regression),
+        ];
+        statuses.into_iter().max().unwrap_or(0)
+    }
+}
+
+/// Other benchmarking tools take options anywhere, so this slip is common, and would pass in silence.
+fn warn_of_late_options(args: &[OsString]) {
+    let command = Bench::augment_args(Command::new("bench"));
+    let mut names = args.iter().filter_map(|arg| arg.to_str()?.strip_prefix("--")?.split('=').next());
+    if let Some(name) =
+        names.find(|&name| command.get_arguments().any(|option| option.get_long() == Some(name)))
+    {
+        tell(format!(
+            "warning: --{name} comes after the script, so the script gets it; options go before the script"
+        ));
+    }
+}

@@ -1,0 +1,152 @@
+//! Makes the runs: one that records for each script, and then rounds in which every script and mode has a turn.
+
+use std::io;
+use std::process::Stdio;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+
+use super::results::{Results, ScriptResults};
+use super::shared_input::SharedInput;
+use super::statistics::FEWEST_FOR_CONFIDENCE;
+use crate::cli::present::printable;
+use crate::cli::trial::{Ending, Mode, Outcome, Trial};
+
+/// Left to itself, it measures each script and mode for about this long, on average.
+const TIME_EACH: Duration = Duration::from_secs(1);
+const USUAL_ROUNDS: std::ops::RangeInclusive<usize> = 10..=100;
+/// If a round takes longer than this, there are as few as will give an interval.
+const LONG_ROUND: Duration = Duration::from_secs(5);
+
+pub enum Failure {
+    /// A script failed, or its modes differ.
+    Script(String),
+    System(io::Error),
+}
+
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Failure {
+        Failure::System(error)
+    }
+}
+
+pub struct Session {
+    pub results: Results,
+    /// For each script, with the recorded run that all others must agree with.
+    trials: Vec<(Trial, Outcome)>,
+    modes: Vec<Mode>,
+    /// It draws nothing unless standard error is a terminal.
+    progress: ProgressBar,
+}
+
+impl Session {
+    /// `results` has no runs yet, and a script for each of `trials`.
+    pub fn record(results: Results, trials: Vec<Trial>, modes: Vec<Mode>) -> Result<Session, Failure> {
+        let (shared, is_alone) = (Arc::<SharedInput>::default(), trials.len() == 1);
+        // This run is not timed, so it may as well be quick.
+        let mode = modes.iter().copied().find(|&mode| mode == Mode::JIT).unwrap_or(modes[0]);
+        let record = |(trial, script): (Trial, &ScriptResults)| {
+            let outcome = trial.record(mode, if is_alone { Stdio::inherit() } else { shared.open()? })?;
+            if outcome.ending != Ending::Status(0) {
+                let (errors, script) = (String::from_utf8_lossy(&outcome.stderr), &script.script);
+                return Err(Failure::Script(format!(
+                    "{errors}error: {script} was not measured: {}",
+                    outcome.ending
+                )));
+            }
+            Ok((trial, outcome))
+        };
+        let trials = trials.into_iter().zip(&results.scripts).map(record).collect::<Result<_, _>>()?;
+        // Only now, since a script may have been asking for input at the terminal.
+        let style = ProgressStyle::with_template("{bar:30} {pos}/{len} runs, {eta} left  {wide_msg}");
+        let progress = ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
+        Ok(Session {
+            results,
+            trials,
+            modes,
+            progress: progress.with_finish(indicatif::ProgressFinish::AndClear),
+        })
+    }
+
+    /// Whether the scripts all printed the same as each other.
+    pub fn scripts_agree(&self) -> bool {
+        self.trials.iter().all(|(_, outcome)| outcome.stdout == self.trials[0].1.stdout)
+    }
+
+    /// Adds rounds to the results, and gives their number. Without `rounds`, it goes by how long they take.
+    pub fn measure(&mut self, warm_up: usize, rounds: Option<usize>) -> Result<usize, Failure> {
+        let (turns, start) = (self.trials.len() * self.modes.len(), Instant::now());
+        let (mut wanted, mut done) = (rounds.unwrap_or(*USUAL_ROUNDS.start()), 0);
+        self.progress.reset();
+        while done < warm_up + wanted {
+            self.progress.set_length(((warm_up + wanted) * turns) as u64);
+            // Each round starts one further on, so that no mode always follows the same one.
+            for turn in (0..turns).map(|turn| (turn + done) % turns) {
+                self.run(turn / self.modes.len(), turn % self.modes.len(), done < warm_up)?;
+            }
+            done += 1;
+            if rounds.is_none() && done == warm_up + 1 {
+                wanted = rounds_for(start.elapsed() / done as u32, turns);
+            }
+        }
+        self.progress.finish_and_clear();
+        Ok(wanted)
+    }
+
+    fn run(&mut self, script: usize, mode: usize, is_warm_up: bool) -> Result<(), Failure> {
+        let ((trial, recorded), results) = (&self.trials[script], &mut self.results.scripts[script]);
+        let stage = if is_warm_up { " (warming up)" } else { "" };
+        self.progress.set_message(format!(
+            "{}, {}{stage}",
+            printable(&results.script),
+            self.modes[mode].name
+        ));
+        let outcome = trial.replay(self.modes[mode], &[])?;
+        if !outcome.agrees_with(recorded) {
+            return Err(Failure::Script(disagreement(&results.script, recorded, &outcome)));
+        }
+        let (series, summary) = (&mut results.modes[mode], outcome.summary);
+        if is_warm_up { &mut series.warm_up_runs } else { &mut series.runs }.push(summary.measurement);
+        (series.functions_compiled, series.warm_up_curve) =
+            (summary.functions_compiled, summary.warm_up_curve);
+        self.progress.inc(1);
+        Ok(())
+    }
+}
+
+fn rounds_for(round: Duration, turns: usize) -> usize {
+    let affordable = (TIME_EACH * turns as u32).div_duration_f64(round) as usize;
+    if round > LONG_ROUND {
+        FEWEST_FOR_CONFIDENCE
+    } else {
+        affordable.clamp(*USUAL_ROUNDS.start(), *USUAL_ROUNDS.end())
+    }
+}
+
+fn disagreement(script: &str, recorded: &Outcome, outcome: &Outcome) -> String {
+    let (ours, theirs) = (outcome.mode.name, recorded.mode.name);
+    if outcome.timed_out() {
+        return format!("error: {script} was not measured: {ours} did not finish in time");
+    }
+    let advice = if recorded.summary.observed_collector {
+        "The script observes the garbage collector, whose timing and byte counts vary with the mode."
+    } else {
+        "`davit compare` can look for the cause."
+    };
+    let differences = crate::cli::compare::differences(recorded, outcome);
+    format!("error: {script} was not measured: {ours} differs from {theirs}\n\n{differences}\n{advice}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quick_scripts_get_more_rounds() {
+        assert_eq!(
+            [1, 100, 1000, 9000].map(|millis| rounds_for(Duration::from_millis(millis), 3)),
+            [100, 30, 10, 6]
+        );
+    }
+}
