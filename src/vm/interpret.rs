@@ -40,9 +40,13 @@ impl Vm {
     /// Like `interpret`, but stops at any signal.
     fn execute(&mut self, floor: usize) -> Result<Value> {
         self.link.interpreted_count += 1;
+        self.probe.set_in_library(false);
         loop {
-            let records = self.tiering.backend.is_some();
-            let pause = if records { self.run_steps::<true>(floor) } else { self.run_steps::<false>(floor) };
+            let pause = match (self.tiering.backend.is_some(), self.probe.is_profiling()) {
+                (true, _) => self.run_steps::<true, true>(floor),
+                (false, true) => self.run_steps::<false, true>(floor),
+                (false, false) => self.run_steps::<false, false>(floor),
+            };
             let frame = *self.top();
             self.stack.set_top(frame.end());
             let result = match pause {

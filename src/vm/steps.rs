@@ -15,9 +15,12 @@ impl Vm {
     /// `RECORDS` feedback for a compiler, it also makes plain calls and returns to frames above `floor`.
     /// It neither collects nor keeps the top of the stack up to date.
     #[inline(never)]
-    pub(super) fn run_steps<const RECORDS: bool>(&mut self, floor: usize) -> Pause {
+    pub(super) fn run_steps<const RECORDS: bool, const SHOWS_PLACE: bool>(&mut self, floor: usize) -> Pause {
         let mut at = Cursor::at(self.top(), self.top().pc);
         let pause = 'run: loop {
+            if SHOWS_PLACE {
+                self.probe.reach(&at);
+            }
             let heap = &self.heap;
             'step: {
                 // A step that cannot go on leaves for the general way.

@@ -4,15 +4,21 @@ use davit_runtime::{Types, Value, Watch};
 
 use super::{Builder, Slot};
 use crate::bytecode::{Operand, Reg, Src};
-use crate::ir::{Binary, Constant, Helper, HelperStyle, Inst, Repr, Terminator, Unary, Val};
+use crate::ir::{Binary, Constant, Helper, HelperStyle, Inst, Origin, Repr, Terminator, Unary, Val};
 use crate::tree::{IntOp, Relation};
+use crate::vm::Location;
 
 impl Builder<'_> {
     pub fn emit(&mut self, inst: Inst, repr: Repr, types: Types) -> Val {
-        match self.block {
-            Some(block) => self.graph.append(block, inst, repr, types),
-            None => self.graph.fold(&inst, repr).expect("the path has not ended"),
+        let Some(block) = self.block else {
+            return self.graph.fold(&inst, repr).expect("the path has not ended");
+        };
+        let val = self.graph.append(block, inst, repr, types);
+        if let Some(frame) = self.frames.last().filter(|_| self.vm.probe.log.is_some()) {
+            let location = Location { proto: frame.proto, pc: frame.pc };
+            self.graph.origins.entry(val).or_insert(Origin { location, parent: frame.parent });
         }
+        val
     }
 
     pub fn effect(&mut self, inst: Inst) {

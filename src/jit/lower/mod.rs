@@ -8,6 +8,7 @@ mod condition;
 mod entries;
 mod exits;
 mod memory;
+mod places;
 mod resume;
 
 use std::num::NonZeroU64;
@@ -156,7 +157,7 @@ impl Lowering<'_> {
             self.block = block;
             self.b.switch_to_block(self.blocks[&block]);
             for &val in &self.graph[block].insts {
-                self.values[val.index()] = self.instruction(val);
+                self.values[val.index()] = self.labelled_instruction(val);
             }
             self.terminator(&self.graph[block].end);
         }

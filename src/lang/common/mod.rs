@@ -2,7 +2,9 @@
 
 pub mod buffer;
 pub mod builtin;
+pub mod imports;
 pub mod precedence;
+pub mod regex_size;
 pub mod scan;
 pub mod sort;
 pub mod tokens;

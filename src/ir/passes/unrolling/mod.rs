@@ -71,6 +71,8 @@ impl Unroller<'_> {
                     None => self.emit_like(val, inst),
                 };
                 names.insert(val, copied);
+                let origin = self.graph.origins.get(&val).copied();
+                self.graph.origins.extend(origin.map(|origin| (copied, origin)));
             }
             carried = self.found.carried.iter().map(|&val| name(&names, val)).collect();
             first_turn.get_or_insert(names);
