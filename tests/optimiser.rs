@@ -1,18 +1,48 @@
 //! Each optimisation changes the IR as it should, and the code still gives the interpreter's results.
+//!
+//! `tests/snapshots` has the optimised IR of each case. `DAVIT_SNAPSHOTS=write` rewrites those files.
 
 mod common;
+
+use std::path::Path;
 
 use common::{davit, run_everywhere};
 
 /// The IR of `f`, which the script must make hot, with `flags`.
 fn ir_of_f(source: &str, flags: &[&str]) -> String {
     let args = [&["dump", "--stage", "ir", "--jit-threshold", "50"], flags, &["-e", source]].concat();
-    let listing = davit(std::path::Path::new("."), &args, b"").output();
+    let listing = davit(Path::new("."), &args, b"").output();
     let last = listing
         .rsplit_once("function f (call)\n")
         .unwrap_or_else(|| panic!("f was not compiled:\n{listing}"))
         .1;
     last.split("\n\n").next().unwrap().to_owned()
+}
+
+/// Numbers values, blocks and shapes in order of appearance, so that a snapshot depends on nothing else.
+fn renumbered(ir: &str) -> String {
+    let mut seen: Vec<&str> = Vec::new();
+    let words = ir.split_inclusive(|c: char| !c.is_ascii_alphanumeric()).map(|piece| {
+        let word = piece.trim_end_matches(|c: char| !c.is_ascii_alphanumeric());
+        let sort = word.trim_end_matches(|c: char| c.is_ascii_digit());
+        if sort == word || !["v", "b", "shape"].contains(&sort) {
+            return piece.to_owned();
+        }
+        seen.extend((!seen.contains(&word)).then_some(word));
+        let number = seen.iter().filter(|known| known.starts_with(sort)).position(|&known| known == word);
+        format!("{sort}{}{}", number.unwrap(), &piece[word.len()..])
+    });
+    words.chain(["\n".into()]).collect()
+}
+
+/// The snapshot is named after the running test.
+fn check_snapshot(ir: &str) {
+    let name = format!("tests/snapshots/{}.ir", std::thread::current().name().unwrap());
+    let (path, ir) = (Path::new(env!("CARGO_MANIFEST_DIR")).join(name), renumbered(ir));
+    if std::env::var("DAVIT_SNAPSHOTS").as_deref() == Ok("write") {
+        std::fs::write(&path, &ir).unwrap();
+    }
+    assert!(std::fs::read_to_string(&path).unwrap() == ir, "{path:?} differs from:\n{ir}");
 }
 
 /// Checks how often `text` occurs in the IR of `f` without `pass`, and with it.
@@ -24,6 +54,7 @@ fn check(pass: &str, definitions: &str, call: &str, text: &str, expected: (usize
     let (without, with) =
         (ir_of_f(&source, &["--switch", &format!("disable={pass}")]), ir_of_f(&source, &[]));
     assert_eq!((without.matches(text).count(), with.matches(text).count()), expected, "{without}\n\n{with}");
+    check_snapshot(&with);
 }
 
 #[test]
@@ -37,7 +68,7 @@ fn inlining_removes_calls_of_functions_closures_and_methods() {
 #[test]
 fn peeling_takes_checks_out_of_a_loop() {
     // With the first turn peeled there are two loads of an element, and still one check of the shape.
-    let source = "local a = [1, 2, 3]; function f(a) { local s = 0; for(i: 0 .. 3) s += a[i]; return s }";
+    let source = "local a = [1, 2, 3]; function f(a) { local s = 0; for(i: 0 .. 3) { s += a[i]; if(s < 0) break } return s }";
     check("peeling", source, "f(a)", "Element(Int)", (1, 2));
     check("numbering", source, "f(a)", "has IntArray", (2, 1));
 }
@@ -65,4 +96,43 @@ fn escape_analysis_removes_short_lived_objects() {
         function pair(n) { return n, n + 1 }
         function f(n) { local a, b = pair(n); return V(a, 0.5).plus(V(b, 1.5)).x }";
     check("escape", source, "f(i)", "new Object", (3, 0));
+}
+
+#[test]
+fn numbering_sees_through_small_arrays_and_extra_arguments() {
+    let source = "function add(a, b) = a + b
+        function relay(vararg) = add(vararg)
+        function f(n) { local both = [n, n + 1]; return relay(both[0], both[1]) + #both }";
+    check("numbering", source, "f(i)", "new Array", (2, 0));
+}
+
+#[test]
+fn choosing_removes_a_short_branch() {
+    check("choosing", "function f(n) { local odd = 0; if(n % 2 == 1) odd += n; return odd }", "f(i)", "select", (0, 1));
+}
+
+#[test]
+fn unrolling_does_four_turns_without_checks() {
+    let source = "local a = array.range(23); function f(a) { local s = 0; for(i: 0 .. #a) s += a[i]; return s }";
+    check("unrolling", source, "f(a)", "Element(Int)", (2, 6));
+}
+
+#[test]
+fn unrolling_works_on_pairs_of_floats() {
+    let source = "local a, b = array.new(23, 0.5), array.new(23, 1.5)
+        function f(a, b, k) { for(i: 0 .. #a) a[i] += k * b[i]; return a[22] + a[3] }";
+    check("unrolling", source, "f(a, b, 0.25)", ": pair = load", (0, 4));
+}
+
+#[test]
+fn one_test_serves_the_shapes_that_inherit_a_field() {
+    let source = "class A { this() { :x = 1; :y = 2 } } class B : A {} class C : A {}
+        local all = [A(), B(), C()]; function f(o) = o.x + o.y";
+    check("numbering", source, "f(all[i % 3])", "has any of", (2, 1));
+}
+
+#[test]
+fn a_function_that_calls_itself_last_is_a_loop() {
+    let source = "function f(n, sum) { if(n == 0) return sum; return f(n - 1, sum + n) }";
+    check("inlining", source, "f(i % 9, 0)", "call", (0, 0));
 }

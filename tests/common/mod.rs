@@ -14,12 +14,14 @@ pub struct Configuration {
     pub compiles: bool,
 }
 
-pub const CONFIGURATIONS: [Configuration; 5] = [
+pub const CONFIGURATIONS: [Configuration; 7] = [
     Configuration { name: "interp", flags: &["--mode", "interp"], compiles: false },
     Configuration { name: "jit", flags: &[], compiles: true },
     Configuration { name: "jit-eager", flags: &["--jit-threshold", "1"], compiles: true },
     Configuration { name: "interp-gc-stress", flags: &["--mode", "interp", "--gc-stress"], compiles: false },
     Configuration { name: "jit-gc-stress", flags: &["--jit-threshold", "2", "--gc-stress"], compiles: true },
+    Configuration { name: "aot", flags: &["--mode", "aot"], compiles: true },
+    Configuration { name: "aot-gc-stress", flags: &["--mode", "aot", "--gc-stress"], compiles: true },
 ];
 
 pub struct Run {

@@ -55,7 +55,7 @@ fn main() {
     .exit();
 }
 
-/// A threshold, and for every other seed a switch as well.
+/// A threshold or else compilation ahead of time, and for every other seed a switch as well.
 fn jit_flags(seed: u64) -> Vec<String> {
     let mut random = fastrand::Rng::with_seed(!seed);
     let threshold = random.choice([1, 3, 6, 10, 10, 15, 15, 20, 20]).unwrap();
@@ -68,7 +68,8 @@ fn jit_flags(seed: u64) -> Vec<String> {
         5 => Some("--gc-stress".into()),
         _ => None,
     };
-    [format!("--jit-threshold={threshold}")].into_iter().chain(switch).collect()
+    let mode = if seed % 5 == 4 { "--mode=aot".into() } else { format!("--jit-threshold={threshold}") };
+    [mode].into_iter().chain(switch).collect()
 }
 
 struct Runner {
