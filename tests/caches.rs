@@ -59,7 +59,8 @@ fn functions_are_compiled_before_the_first_statement() {
 #[test]
 fn a_constraint_makes_a_parameter_raw_ahead_of_time() {
     let tests = |source| {
-        let listing = davit(Path::new("."), &["dump", "--stage", "ir", "--mode", "aot", "-e", source], b"").output();
+        let listing =
+            davit(Path::new("."), &["dump", "--stage", "ir", "--mode", "aot", "-e", source], b"").output();
         listing.split_once("function f (call)").unwrap().1.matches("= is ").count()
     };
     assert_eq!(tests("function f(x: float) = x * x + x / 3.0"), 1);

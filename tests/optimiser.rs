@@ -108,12 +108,19 @@ fn numbering_sees_through_small_arrays_and_extra_arguments() {
 
 #[test]
 fn choosing_removes_a_short_branch() {
-    check("choosing", "function f(n) { local odd = 0; if(n % 2 == 1) odd += n; return odd }", "f(i)", "select", (0, 1));
+    check(
+        "choosing",
+        "function f(n) { local odd = 0; if(n % 2 == 1) odd += n; return odd }",
+        "f(i)",
+        "select",
+        (0, 1),
+    );
 }
 
 #[test]
 fn unrolling_does_four_turns_without_checks() {
-    let source = "local a = array.range(23); function f(a) { local s = 0; for(i: 0 .. #a) s += a[i]; return s }";
+    let source =
+        "local a = array.range(23); function f(a) { local s = 0; for(i: 0 .. #a) s += a[i]; return s }";
     check("unrolling", source, "f(a)", "Element(Int)", (2, 6));
 }
 

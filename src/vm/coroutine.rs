@@ -247,11 +247,17 @@ impl Vm {
                 (ended, None) => break (CoroutineState::Dead, ended),
                 (delivered, Some(saved)) => {
                     self.depth = depth.saturating_add(waiting as u32 - 1);
-                    let compiled =
-                        delivered.as_ref().ok().and_then(|&result| self.code_to_resume(saved, result));
+                    let result = match delivered {
+                        Ok(result) => Some(result),
+                        Err(_) => self.tiering.is_ahead_of_time.then_some(Value::FAILED),
+                    };
+                    let compiled = result.and_then(|result| self.code_to_resume(saved, result));
                     drop(body);
                     outcome = match compiled {
-                        Some((address, entrance)) => self.enter(address, at, entrance),
+                        Some((address, entrance)) => {
+                            self.link.signal = delivered.err().map(|signal| self.as_throw(signal));
+                            self.enter(address, at, entrance)
+                        }
                         None => self.interpret_saved(coroutine, at, delivered),
                     };
                     if compiled.is_some() && !matches!(outcome, Ok(Link::YIELDED)) {
@@ -306,7 +312,7 @@ impl Vm {
         let address =
             entry.tick().then(|| self.code_for(saved.closure, entry, point, &saved.registers))??;
         let constructed = std::mem::take(&mut saved.constructed);
-        let result = if constructed.is_null() { result } else { constructed };
+        let result = if constructed.is_null() || result == Value::FAILED { result } else { constructed };
         Some((address, Entrance::frame(saved.closure, saved.registers.as_mut_ptr(), result)))
     }
 

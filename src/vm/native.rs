@@ -29,9 +29,14 @@ impl Operation {
         Operation { plan: Some(plan), ..self }
     }
 
+    /// [`Operation::planned`], for a planner that looks at no operand but the constants.
+    pub const fn always(self, plan: Planner) -> Operation {
+        self.planned(plan).usually(Types::NULL)
+    }
+
     /// Lets a compiler that has no feedback ask for plans: once for each of these kinds, with a sample of it
-    /// for each operand, unless that is a constant other than an int. There are samples of null, ints, floats, strings and arrays.
-    /// An array has one element, and comes with zero for the other operands.
+    /// for each operand that is no constant. There are samples of null, ints, floats, strings and arrays. An
+    /// array has one element, and comes with zero for every other operand that may be an index.
     pub const fn usually(self, usual: Types) -> Operation {
         Operation { usual, ..self }
     }

@@ -250,7 +250,7 @@ impl Builder<'_> {
     }
 
     /// Deals with what any call may do besides returning: raise a signal, or invalidate this code.
-    fn check_outcome(&mut self, result: Slot) -> Option<Slot> {
+    pub fn check_outcome(&mut self, result: Slot) -> Option<Slot> {
         self.calls_built += 1;
         if self.speculate {
             let (is_valid, exit) =

@@ -34,7 +34,11 @@ impl Builder<'_> {
             EntryPoint::Resume(pc) => {
                 let result = self.input(Input::Argument(1), Types::ANY);
                 let live = proto.liveness().during(&proto.chunk, pc);
-                self.take_frame(pc, &live, registers, Some(result)).and_then(|()| self.finish_site(result))
+                self.take_frame(pc, &live, registers, Some(result)).and_then(|()| {
+                    // Only code that is compiled ahead of time is handed errors.
+                    let result = if self.speculate { result } else { self.check_outcome(result)? };
+                    self.finish_site(result)
+                })
             }
         };
         let calls_itself_last = |site: &Site| {

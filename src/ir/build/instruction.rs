@@ -136,9 +136,8 @@ impl Builder<'_> {
             .filter(|class| class.meets(profile))
             .collect();
         // Without feedback, the rarer tests are not worth their code.
-        classes.retain(|&class| {
-            self.speculate || profile.within(class) || !class.within(Types::FLOAT | Types::CHAR)
-        });
+        let rare = if self.runs_once() { Types::ANY - Types::BOOL } else { Types::FLOAT | Types::CHAR };
+        classes.retain(|&class| self.speculate || profile.within(class) || !class.within(rare));
         let needs_slow_path = !profile.within(classes.iter().fold(Types::NONE, |all, &class| all | class));
         classes.extend(needs_slow_path.then_some(Types::ANY));
         for (index, &class) in classes.iter().enumerate() {

@@ -30,12 +30,12 @@ impl Builder<'_> {
             [Value::NULL, 1.into(), 0.5.into()].into_iter().chain(text.into_iter().chain(arrays).flatten());
         let mut plans = Vec::new();
         for sample in samples.filter(|sample| sample.types().within(operation.usual)) {
-            let fill = |index| if index > 0 && sample.as_array().is_some() { 0.into() } else { sample };
-            let known = operands.iter().map(|&operand| self.as_constant(operand));
-            let given: Vec<_> = known
-                .enumerate()
-                .map(|(index, known)| known.filter(|known| !known.is_int()).unwrap_or(fill(index)))
-                .collect();
+            let is_array = sample.as_array().is_some();
+            let fill = |(index, &operand)| match self.as_constant(operand) {
+                known if is_array && index > 0 => known.filter(|known| !known.is_int()).unwrap_or(0.into()),
+                known => known.unwrap_or(sample),
+            };
+            let given: Vec<_> = operands.iter().enumerate().map(fill).collect();
             let plan = self.vm.unrooted(|| (operation.plan?)(self.vm, &given));
             plans.extend(
                 plan.filter(|plan| plan.reusable && plan.watches.is_empty() && !plans.contains(plan)),

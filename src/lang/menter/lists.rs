@@ -51,7 +51,7 @@ pub static APPEND: Operation =
 
 /// Takes the last item of a list, or gives null. The caller counts the removal.
 pub static TAKE_LAST: Operation = Operation::new("take_last", |vm, v| Ok(take_last(vm, v[0])))
-    .planned(|_, _| Some(leaf!("take_last", 1, Writes, Types::SINGLE, |vm, v| Some(take_last(vm, v[0])))));
+    .always(|_, _| Some(leaf!("take_last", 1, Writes, Types::SINGLE, |vm, v| Some(take_last(vm, v[0])))));
 
 fn object(value: Value) -> Container {
     Container::of(value).expect("lowered code has checked for a list")

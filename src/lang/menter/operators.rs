@@ -97,7 +97,7 @@ pub static REQUIRE_BOOLEAN: Operation = Operation::new("require_boolean", |vm, v
     Some(_) => Ok(v[0]),
     None => Err(vm.error(format!("the condition of 'while' must be a boolean, but is {}", described(v[0])))),
 })
-.planned(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::BOOL))));
+.always(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::BOOL))));
 
 /// Raises its operand as an error.
 pub static FAIL: Operation = Operation::new("fail", |vm, v| Err(vm.throw(v[0])));

@@ -18,7 +18,7 @@ macro_rules! direct {
         use davit_runtime::Value;
         use $crate::vm::{Operation, Result, Vm};
         const RUN: fn(&Vm, &[Value]) -> Result<Value> = $run;
-        Operation::new($name, |vm, operands| RUN(vm, operands)).planned(|_, _| {
+        Operation::new($name, |vm, operands| RUN(vm, operands)).always(|_, _| {
             Some($crate::lang::menter::plans::leaf!($name, $arity, Contained, $returns, |vm, operands| {
                 RUN(vm, operands).ok()
             }))
@@ -31,7 +31,7 @@ pub(super) use direct;
 macro_rules! type_test {
     ($name:literal, $types:expr) => {
         $crate::vm::Operation::new($name, |_, operands| Ok(operands[0].types().within($types).into()))
-            .planned(|_, _| Some($crate::vm::Plan::intrinsic($crate::vm::Intrinsic::HasType($types))))
+            .always(|_, _| Some($crate::vm::Plan::intrinsic($crate::vm::Intrinsic::HasType($types))))
     };
 }
 pub(super) use type_test;

@@ -115,14 +115,12 @@ fn share(vm: &Vm, anchored: Value) -> Value {
 }
 
 /// `(held)`: what a variable must hold so that it can be referred to.
-pub static ANCHOR: Operation =
-    Operation::new("anchor", |vm, operands| anchor(vm, operands[0])).planned(|_, _| {
-        Some(leaf_plan!("anchor", 1, Types::OBJECT, |vm, operands| anchor(vm, operands[0]).ok()))
-    });
+pub static ANCHOR: Operation = Operation::new("anchor", |vm, operands| anchor(vm, operands[0]))
+    .always(|_, _| Some(leaf_plan!("anchor", 1, Types::OBJECT, |vm, operands| anchor(vm, operands[0]).ok())));
 
 /// `(anchor or alias)`: an alias with the same target.
 pub static SHARE: Operation = Operation::new("share", |vm, operands| Ok(share(vm, operands[0])))
-    .planned(|_, _| Some(leaf_plan!("share", 1, Types::OBJECT, |vm, operands| Some(share(vm, operands[0])))));
+    .always(|_, _| Some(leaf_plan!("share", 1, Types::OBJECT, |vm, operands| Some(share(vm, operands[0])))));
 
 /// `(held)`: whether `reset` applies.
 pub static CAN_RESET: Operation = Operation::new("can_reset", |vm, operands| {

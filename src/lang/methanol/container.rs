@@ -215,10 +215,9 @@ pub static COPY: Operation = Operation::new("copy", |vm, operands| copy(vm, oper
 
 pub static IS_LIST: Operation =
     Operation::new("is_list", |_, operands| Ok(operands[0].as_array().is_some().into()))
-        .planned(|_, _| Some(Plan::intrinsic(Intrinsic::HasType(Types::ARRAY))));
+        .always(|_, _| Some(Plan::intrinsic(Intrinsic::HasType(Types::ARRAY))));
 
 /// Gives its operand, or fails.
-pub static EXPECT_LIST: Operation = Operation::new("expect_list", |vm, operands| {
-    Ok(as_list(vm, operands[0])?.into())
-})
-.planned(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::ARRAY))));
+pub static EXPECT_LIST: Operation =
+    Operation::new("expect_list", |vm, operands| Ok(as_list(vm, operands[0])?.into()))
+        .always(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::ARRAY))));

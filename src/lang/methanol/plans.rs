@@ -85,7 +85,7 @@ pub fn store(vm: &Vm, object: Object, term: Term, name: Str, value: Value) -> Op
 macro_rules! tag_test {
     ($name:literal, $tag:expr) => {
         $crate::vm::Operation::new($name, |_, operands| Ok((operands[0].tag() == Some($tag)).into()))
-            .planned(|_, _| Some($crate::vm::Plan::intrinsic($crate::vm::Intrinsic::HasTag($tag))))
+            .always(|_, _| Some($crate::vm::Plan::intrinsic($crate::vm::Intrinsic::HasTag($tag))))
     };
 }
 pub(super) use tag_test;

@@ -44,12 +44,12 @@ pub static POWER: Operation = Operation::new("^", |vm, pair| {
         _ => mismatch(vm, "^", NUMBERS, pair),
     })
 })
-.planned(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&RAISE))));
+.always(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&RAISE))));
 
 pub static RANGE: Operation = Operation::new("..", |vm, pair| {
     new_range(vm, pair[0], pair[1]).ok_or_else(|| mismatch(vm, "..", "two ints", pair))
 })
-.planned(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&NEW_RANGE))));
+.always(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&NEW_RANGE))));
 
 pub static NEGATE: Operation = Operation::new("negate", |vm, operand| {
     Intrinsic::Negate.apply(vm, operand).ok_or_else(|| mismatch(vm, "-", "a number", operand))

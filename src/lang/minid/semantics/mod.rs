@@ -7,8 +7,7 @@ macro_rules! intrinsic_operation {
             let otherwise: fn(&mut Vm, &[Value]) -> Result<Value> = $otherwise;
             $intrinsic.apply(vm, operands).map_or_else(|| otherwise(vm, operands), Ok)
         })
-        .planned(|_, _| Some(Plan::intrinsic($intrinsic)))
-        .usually(davit_runtime::Types::NULL)
+        .always(|_, _| Some(Plan::intrinsic($intrinsic)))
     };
 }
 

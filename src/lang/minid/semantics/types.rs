@@ -150,7 +150,8 @@ pub static HAS_TYPE: Operation = Operation::new("has type", |_, operands| {
         test => return Some(Plan::intrinsic(test)),
     };
     Some(Plan::load(Term::constant(answer)).guard(Term::Operand(0), guard))
-});
+})
+.usually(Types::NULL);
 
 /// `(value, message)`: raises the message, followed by the type of the value.
 pub static WRONG_TYPE: Operation = Operation::new("wrong type", |vm, operands| {
