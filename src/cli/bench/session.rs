@@ -78,9 +78,9 @@ impl Session {
     pub fn measure(&mut self, warm_up: usize, rounds: Option<usize>) -> Result<usize, Failure> {
         let (turns, start) = (self.trials.len() * self.modes.len(), Instant::now());
         let (mut wanted, mut done) = (rounds.unwrap_or(*USUAL_ROUNDS.start()), 0);
+        self.progress.set_length(((warm_up + wanted) * turns) as u64);
         self.progress.reset();
         while done < warm_up + wanted {
-            self.progress.set_length(((warm_up + wanted) * turns) as u64);
             // Each round starts one further on, so that no mode always follows the same one.
             for turn in (0..turns).map(|turn| (turn + done) % turns) {
                 self.run(turn / self.modes.len(), turn % self.modes.len(), done < warm_up)?;
@@ -88,6 +88,7 @@ impl Session {
             done += 1;
             if rounds.is_none() && done == warm_up + 1 {
                 wanted = rounds_for(start.elapsed() / done as u32, turns);
+                self.progress.set_length(((warm_up + wanted) * turns) as u64);
             }
         }
         self.progress.finish_and_clear();

@@ -1,6 +1,7 @@
 //! A profile as text.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
+use std::hash::Hash;
 
 use davit::measure::{Call, Profile};
 
@@ -18,6 +19,8 @@ struct Tally {
     own: [f64; ACTIVITIES.len()],
     /// While it was anywhere on the stack.
     total: f64,
+    /// The sample that added to that last, so that a recursive call counts once.
+    last_stack: Option<usize>,
     was_inlined: bool,
 }
 
@@ -28,21 +31,24 @@ impl Tally {
 }
 
 /// The costliest first.
-fn tally<K: Ord + Copy>(profile: &Profile, key: impl Fn(&Call) -> K) -> Vec<(K, Tally)> {
-    let mut tallies: BTreeMap<K, Tally> = BTreeMap::new();
-    for stack in &profile.stacks {
-        let (time, mut counted) = (stack.time.as_secs_f64(), BTreeSet::new());
-        for (depth, call) in stack.calls.iter().enumerate() {
+fn tally<K: Ord + Hash>(profile: &Profile, key: impl Fn(&Call) -> K) -> Vec<(K, Tally)> {
+    let mut tallies: foldhash::HashMap<K, Tally> = Default::default();
+    for (index, stack) in profile.stacks.iter().enumerate() {
+        let time = stack.time.as_secs_f64();
+        for call in &stack.calls {
             let tally = tallies.entry(key(call)).or_default();
             tally.was_inlined |= call.is_inlined;
-            tally.total += if counted.insert(key(call)) { time } else { 0.0 };
-            for (own, (activity, _)) in tally.own.iter_mut().zip(ACTIVITIES) {
-                *own += if depth == 0 && activity == stack.activity { time } else { 0.0 };
-            }
+            tally.total += if tally.last_stack.replace(index) == Some(index) { 0.0 } else { time };
+        }
+        let column = ACTIVITIES.iter().position(|&(activity, _)| activity == stack.activity);
+        if let Some((innermost, column)) = stack.calls.first().zip(column) {
+            tallies.entry(key(innermost)).or_default().own[column] += time;
         }
     }
     let mut tallies: Vec<_> = tallies.into_iter().collect();
-    tallies.sort_by(|(_, a), (_, b)| b.own().total_cmp(&a.own()).then(b.total.total_cmp(&a.total)));
+    tallies.sort_by(|(first, a), (second, b)| {
+        b.own().total_cmp(&a.own()).then(b.total.total_cmp(&a.total)).then(first.cmp(second))
+    });
     tallies
 }
 

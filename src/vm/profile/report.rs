@@ -165,11 +165,18 @@ impl Profile {
         let (functions, by_proto, by_place) = Default::default();
         let (mut resolver, mut marks) =
             (Resolver { notes, functions, by_proto, by_place }, &samples.marks[..]);
+        // Deep stacks repeat a few marks very often, and this time is a part of what profiling costs.
+        let mut known: HashMap<&[Mark], Vec<Call>> = HashMap::default();
         let stacks = samples.ticks.iter().map(|tick| {
-            let locations = resolver.locations(marks.split_off(..tick.marks).unwrap_or_default());
-            let calls =
-                locations.into_iter().map(|(location, is_inlined)| resolver.call(location, is_inlined));
-            Stack { calls: calls.collect(), is_cut: tick.is_cut, activity: tick.activity, time: tick.time }
+            let (own, mut calls) =
+                (marks.split_off(..tick.marks).unwrap_or_default(), Vec::with_capacity(tick.marks));
+            for frame in own.chunk_by(|mark, _| matches!(mark, Mark::Instruction(_))) {
+                calls.extend_from_slice(known.entry(frame).or_insert_with(|| {
+                    let locations = resolver.locations(frame).into_iter();
+                    locations.map(|(location, is_inlined)| resolver.call(location, is_inlined)).collect()
+                }));
+            }
+            Stack { calls, is_cut: tick.is_cut, activity: tick.activity, time: tick.time }
         });
         let stacks: Vec<_> = stacks.collect();
         let findings = findings::find(&mut resolver, &stacks, time);
