@@ -22,6 +22,8 @@ pub enum Service {
     Allocate(usize),
     /// `(owner, value)`
     Barrier,
+    /// `(object)`
+    Touch,
     /// `(closure, arguments...)`: gives an array of the arguments from this one on.
     Rest(usize),
     Exit(ExitPlan),
@@ -63,6 +65,10 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
             vm.heap.barrier(at.at(0), at.at(1));
             None
         }
+        Service::Touch => {
+            vm.heap.touch(at.at(0));
+            None
+        }
         Service::Rest(first) => {
             let rest = at.plus(1 + first);
             let array = Array::from_values(&vm.heap, rest.values(info.count().saturating_sub(first)));
@@ -96,6 +102,9 @@ fn contained_helper(
         }
         Helper::GetGlobal(global) => return Some(global.get(&vm.heap)),
         Helper::SetGlobal(global) => global.set(&vm.heap, first),
+        Helper::Construct(site) => {
+            return Some(site.proto.code[site.pc.index()].cache.find(first)?.construct(&vm.heap));
+        }
         Helper::Throw => raise(vm, vm.throw(first)),
         Helper::Rethrow => raise(vm, vm.rethrow(first)),
         Helper::Catch { frames, keeps_trace } => {
@@ -114,7 +123,13 @@ fn contained_helper(
                 _ => {}
             }
         }
-        Helper::Site { .. } | Helper::Call { .. } | Helper::CallLaidOut | Helper::BadCondition => {
+        Helper::Site { .. }
+        | Helper::Call { .. }
+        | Helper::CallLaidOut
+        | Helper::Cached(..)
+        | Helper::Resume
+        | Helper::FinishResume
+        | Helper::BadCondition => {
             return None;
         }
     }
@@ -129,6 +144,31 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
     // SAFETY: as in `contained`. An exit's code has no frame any more, so its plan is only used before
     // anything can collect.
     let (vm, service) = unsafe { (&mut *vm, service.as_ref()) };
+    if let Some(&Service::Helper {
+        helper: Helper::Site { proto, pc, open: false, first, .. }, count, ..
+    }) = service
+        && !vm.heap.wants_collection()
+        && let Some(result) = site_by_short_cut(vm, proto, pc, count)
+    {
+        return if first { result.first() } else { result }.bits();
+    }
+    run_in_full(vm, service, info)
+}
+
+/// Runs a site that turns out to need no call after all.
+#[inline(always)]
+fn site_by_short_cut(vm: &Vm, proto: Gc<Proto>, pc: Pc, count: usize) -> Option<Value> {
+    let (instr, site, at) = (&proto.code[pc.index()], proto.site(pc), vm.stack.top);
+    let result = match site.kind {
+        // A compiler that is still listening must hear of the callee.
+        SiteKind::Call(..) if vm.tiering.is_ahead_of_time => vm.call_by_short_cut(instr, at, count - 1),
+        _ => vm.short_cut(instr, site, at.values(count)),
+    };
+    result.inspect(|&result| site.note_result(result))
+}
+
+#[inline(never)]
+fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
     let at = vm.stack.top;
     vm.depth = info.depth();
     // A panic cannot unwind through compiled frames, but it can travel as a signal.
@@ -143,7 +183,7 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
             vm.interpret(floor, start)
         }
         Some(&Service::Helper { helper, count, .. }) => full_helper(vm, helper, at, count),
-        Some(Service::Allocate(_) | Service::Barrier | Service::Rest(_)) => Ok(Value::NULL),
+        Some(Service::Allocate(_) | Service::Barrier | Service::Touch | Service::Rest(_)) => Ok(Value::NULL),
     }));
     vm.stack.set_top(at);
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
@@ -165,7 +205,13 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
 #[inline(always)]
 fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<Value> {
     match helper {
-        Helper::Site { proto, pc, open, tail } => run_site(vm, proto, pc, at, count, open, tail),
+        Helper::Site { proto, pc, open, tail, first } => {
+            run_site(vm, proto, pc, at, count, open, tail).map(|list| if first { list.first() } else { list })
+        }
+        Helper::FinishResume => {
+            let outcome = vm.outcome(at.at(0));
+            vm.finish_resuming(outcome)
+        }
         Helper::Call { tail } => {
             let pending =
                 Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
@@ -190,17 +236,11 @@ fn run_site(
     open: bool,
     tail: bool,
 ) -> Result<Value> {
-    let (site, left, right) = (proto.site(pc), at.at(0), at.at(1));
-    if let SiteKind::Arith(_) | SiteKind::Compare(_) = site.kind {
-        proto.code[pc.index()].note(left.types(), right.types());
-    }
-    let direct = match site.kind {
-        SiteKind::Arith(operator) => operator.on_numbers(&vm.heap, left, right),
-        SiteKind::Compare(comparison) => comparison.on_primitives(left, right).map(Value::from),
-        SiteKind::Apply(..) | SiteKind::Call(..) => None,
-    };
+    let (instr, site) = (&proto.code[pc.index()], proto.site(pc));
     vm.claim(at, count)?;
-    let next = match direct {
+    // Unless a collection is due, the short cut has been tried.
+    let next = match vm.heap.wants_collection().then(|| vm.short_cut(instr, site, at.values(count))).flatten()
+    {
         Some(result) => Next::Done(result),
         None => {
             let count = if open { vm.spread_last(at, count)? } else { count };

@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use davit_runtime::{Trace, Tracer, Value};
+use davit_runtime::{Trace, Tracer, Types, Value};
 
 use super::{Intrinsic, Leaf, Plan, Result, Vm};
 
@@ -16,15 +16,24 @@ pub struct Operation {
     /// A short cut for operands like these, asked for just before `run` and changing nothing that a script
     /// could notice. It may rely on an operand that the front end always makes a constant.
     pub plan: Option<Planner>,
+    /// See [`Operation::usually`].
+    pub usual: Types,
 }
 
 impl Operation {
     pub const fn new(name: &'static str, run: fn(&mut Vm, &[Value]) -> Result<Value>) -> Operation {
-        Operation { name, run, plan: None }
+        Operation { name, run, plan: None, usual: Types::NONE }
     }
 
     pub const fn planned(self, plan: Planner) -> Operation {
         Operation { plan: Some(plan), ..self }
+    }
+
+    /// Lets a compiler that has no feedback ask for plans: once for each of these kinds, with a sample of it
+    /// for each operand, unless that is a constant other than an int. There are samples of null, ints, floats, strings and arrays.
+    /// An array has one element, and comes with zero for the other operands.
+    pub const fn usually(self, usual: Types) -> Operation {
+        Operation { usual, ..self }
     }
 }
 
@@ -47,6 +56,8 @@ pub struct Native {
     /// Comes before those arguments, as the intrinsic's first operand.
     pub(crate) subject: Option<Value>,
     kept: Vec<Value>,
+    /// See [`Native::resuming`].
+    pub(crate) resumes: Option<usize>,
 }
 
 impl Native {
@@ -54,7 +65,14 @@ impl Native {
         name: impl Into<Cow<'static, str>>,
         run: impl Fn(&mut Vm, &[Value]) -> Result<Value> + 'static,
     ) -> Native {
-        Native { name: name.into(), run: Box::new(run), intrinsic: None, subject: None, kept: Vec::new() }
+        Native {
+            name: name.into(),
+            run: Box::new(run),
+            intrinsic: None,
+            subject: None,
+            kept: Vec::new(),
+            resumes: None,
+        }
     }
 
     /// Keeps values alive as long as the function. List every one that its closure captures.
@@ -72,6 +90,18 @@ impl Native {
     pub fn inlined_as(mut self, intrinsic: Intrinsic, skip: usize) -> Native {
         self.intrinsic = Some((intrinsic, skip));
         self
+    }
+
+    /// Promises that if its first argument is a suspended coroutine, all that it does is to resume that with
+    /// the arguments after the first `skip`.
+    pub fn resuming(self, skip: usize) -> Native {
+        Native { resumes: Some(skip), ..self }
+    }
+
+    /// The result of a call, if the intrinsic gives it.
+    pub(crate) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
+        let (intrinsic, skip) = self.intrinsic.filter(|_| self.subject.is_none())?;
+        intrinsic.apply(vm, args.get(skip..).filter(|operands| operands.len() == intrinsic.arity())?)
     }
 
     /// The same for a leaf that takes `subject` first, which the function keeps alive.

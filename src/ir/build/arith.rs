@@ -12,6 +12,9 @@ use crate::tree::{Comparison, FloatOp, IntOp, Relation, Unordered};
 pub struct Primitive {
     class: Types,
     operands: [Types; 2],
+    /// Whether it declines a result that would have to be allocated.
+    stays_small: bool,
+    pub is_rare: bool,
 }
 
 impl Primitive {
@@ -42,9 +45,36 @@ pub fn primitives(kind: SiteKind, [left, right]: [Types; 2]) -> Vec<Primitive> {
         // A raw int that may be wide is tested for being small, where that matters.
         let operands = [left & admitted, right & admitted];
         let applies = operands.iter().all(|types| !types.is_empty()) && (left | right).meets(class);
-        applies.then_some(Primitive { class, operands })
+        applies.then_some(Primitive { class, operands, stays_small: false, is_rare: false })
     });
     cases.collect()
+}
+
+/// Without feedback: the cases that the operands are sure to fall under, or else those for small numbers.
+pub fn usual_primitives(cases: Vec<Primitive>, operands: &[Slot], runs_once: bool) -> Vec<Primitive> {
+    let fits = |wanted: [Types; 2]| (0..2).all(|side| operands[side].types.within(wanted[side]));
+    let is_named = |class| operands.iter().any(|operand| operand.types == class);
+    let is_int = |side: usize| operands[side].types.within(Types::INT);
+    let mut usual = Vec::new();
+    for case in cases {
+        let narrowed = |rare: Types| {
+            let operands =
+                [0, 1].map(|side| case.operands[side] - if is_int(side) { Types::NONE } else { rare });
+            Primitive { operands, stays_small: true, ..case }
+        };
+        match case.class {
+            _ if fits(case.operands) => usual.push(case),
+            _ if runs_once => {}
+            Types::FLOAT if is_int(0) || is_int(1) => usual.push(narrowed(Types::INT)),
+            Types::FLOAT => {
+                usual.extend([narrowed(Types::INT), Primitive { is_rare: true, ..narrowed(Types::WIDE_INT) }])
+            }
+            class if class == Types::INT || is_named(class) => usual.push(narrowed(Types::WIDE_INT)),
+            _ => {}
+        }
+    }
+    usual.retain(|case| !case.operands.contains(&Types::NONE));
+    usual
 }
 
 impl Builder<'_> {
@@ -60,7 +90,12 @@ impl Builder<'_> {
         }
         match kind {
             SiteKind::Arith(operator) if case.class == Types::INT => {
-                self.int_arith(operator.int?, left, right)
+                let result = self.int_arith(operator.int?, left, right)?;
+                self.narrow(
+                    result,
+                    if case.stays_small { Types::SMALL_INT } else { Types::INT },
+                    ExitReason::Overflow,
+                )
             }
             SiteKind::Arith(operator) => self.float_arith(operator.float?, left, right),
             SiteKind::Compare(comparison) => {

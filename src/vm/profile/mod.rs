@@ -64,7 +64,7 @@ impl Probe {
     }
 
     #[inline(always)]
-    pub(super) fn reach<I>(&self, instruction: &I) {
+    pub(super) fn reach(&self, instruction: &super::Instr) {
         self.instruction.store(std::ptr::from_ref(instruction).addr(), Relaxed);
     }
 
