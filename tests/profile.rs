@@ -124,7 +124,7 @@ fn the_hot_line_and_the_type_change_are_named_in_every_language() {
 
 #[test]
 fn the_hot_line_is_found_in_the_other_modes() {
-    for (mode, turns, column) in [("interp", "300", "interpreted"), ("aot", "8000", "native")] {
+    for (mode, turns, column) in [("interp", "1000", "interpreted"), ("aot", "8000", "native")] {
         let (run, _) = profile("a.minid", &PLANTED[0].1.replace("TURNS", turns), &["--mode", mode]);
         assert!(share(&run, "line", "a.minid:3 ", column) > 40.0, "{}", run.stderr);
         assert!(share(&run, "line", "a.minid:8 ", "total") > 50.0, "{}", run.stderr);
@@ -150,14 +150,14 @@ fn inlined_calls_keep_their_place_on_the_stack() {
 
 #[test]
 fn the_library_and_the_collector_are_charged_to_the_line_that_called_them() {
-    let source = "local text, kept = \"ab\".repeat(20000), array.range(60000).map(\\n -> [n])
+    let source = "local text, kept = \"äö\".repeat(20000), array.range(60000).map(\\n -> [n])
         function shout() { text.toUpper() }
         function sweep() { gc.collect() }
         function during(work) { for(i: 0 .. 2) [1].each(work) }
         for(i: 0 .. TURNS) during(WORK)";
     for flags in [&["--mode", "interp"], &["--jit-threshold", "1"]] {
         for (work, turns, line, column) in
-            [("shout", "600", ":2 ", "library"), ("sweep", "40", ":3 ", "collector")]
+            [("shout", "150", ":2 ", "library"), ("sweep", "60", ":3 ", "collector")]
         {
             let (run, _) = profile("a.minid", &source.replace("WORK", work).replace("TURNS", turns), flags);
             let own = share(&run, "line", line, column);
@@ -171,7 +171,7 @@ fn the_library_and_the_collector_are_charged_to_the_line_that_called_them() {
 fn a_site_that_sees_too_many_types_is_named() {
     let shapes: Vec<_> = (0..12).map(|n| format!("{{ field{n} = 0, size = 1 }}")).collect();
     let source = format!(
-        "local all, sum = [{}], 0\nfor(i: 0 .. 50000) foreach(each; all)\nsum += each.size",
+        "local all, sum = [{}], 0\nfor(i: 0 .. 2000000) foreach(each; all)\nsum += each.size\nwriteln(sum)",
         shapes.join(", ")
     );
     assert_hurt(&profile("a.minid", &source, &[]).0, &["a.minid:3, in <top-level>: sees too many types"]);
@@ -191,7 +191,7 @@ fn a_function_left_interpreted_and_a_changed_global_are_named() {
 #[test]
 fn time_in_the_library_and_in_code_that_stays_cold_is_named() {
     let (run, _) =
-        profile("a.minid", "local text = \"ab\".repeat(20000)\nfor(i: 0 .. 2000) text.toUpper()", &[]);
+        profile("a.minid", "local text = \"äö\".repeat(20000)\nfor(i: 0 .. 300) text.toUpper()", &[]);
     assert_hurt(&run, &["a.minid:2, in <top-level>: spends its time in the library"]);
     let (run, _) =
         profile("a.minid", &PLANTED[0].1.replace("TURNS", "300"), &["--jit-threshold", "4000000000"]);
@@ -225,7 +225,8 @@ fn a_script_that_is_stopped_still_has_a_profile() {
 fn deep_stacks_and_coroutines_are_sampled_safely() {
     let source =
         "function down(n) { if(n == 0) { for(i: 0 .. 3000) yield(i); return 0 } return down(n - 1) + 1 }
-        function deep(n) = n == 0 ? 0 : [n - 1].map(deep)[0] + 1
+        function spin() { local x = 1; for(i: 0 .. 3000000) x = x * 3 % 1009; return x / 1009 }
+        function deep(n) = n == 0 ? spin() : [n - 1].map(deep)[0] + 1
         function endless(n) = endless(n + 1) + 1
         local c = coroutine \\-> down(5000)
         while(!c.isDead()) c()

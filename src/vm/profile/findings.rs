@@ -157,9 +157,9 @@ fn left_interpreted(resolver: &mut Resolver, times: &Times) -> Vec<Finding> {
 fn variety(proto: &Proto, site: &Site) -> Option<String> {
     let plans = site.plans().len();
     match site.kind {
-        _ if plans >= MANY_PLANS && site.is_unpredictable() => Some(format!(
-            "sees too many types: more than {plans} kinds of value, so some are looked up each time"
-        )),
+        _ if site.is_crowded() || plans >= MANY_PLANS && site.is_unpredictable() => {
+            Some(format!("sees too many types: {plans} or more kinds of value, which have to be looked up"))
+        }
         _ if plans >= MANY_PLANS => {
             Some(format!("sees many types: {plans} kinds of value, which it tries in turn"))
         }

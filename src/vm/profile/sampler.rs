@@ -22,6 +22,9 @@ use crate::vm::{MAX_DEPTH, NativeStack, Vm};
 
 /// Of a deeper stack, only this many of the innermost frames are kept.
 const DEEPEST: usize = 200;
+/// A thread that is waiting uses less processor time than this from one signal to the next, all of it in being
+/// woken by them.
+const IDLE: Duration = Duration::from_micros(125);
 const MOST_TICKS: usize = 1 << 17;
 const MOST_MARKS: usize = 1 << 21;
 
@@ -54,10 +57,29 @@ pub struct Samples {
     /// One signal in this many is a tick.
     stride: u64,
     signals: u64,
+    /// The processor clock at the last tick, moved on by any idle time since.
     last: Duration,
+    last_signal: Duration,
+    idle: Duration,
 }
 
 impl Samples {
+    fn new(now: Duration) -> Samples {
+        let (ticks, marks) = (Vec::with_capacity(MOST_TICKS), Vec::with_capacity(MOST_MARKS));
+        Samples { ticks, marks, stride: 1, signals: 0, last: now, last_signal: now, idle: Duration::ZERO }
+    }
+
+    /// Counts a signal.
+    fn wants_tick(&mut self, now: Duration) -> bool {
+        let used = now.saturating_sub(std::mem::replace(&mut self.last_signal, now));
+        if used < IDLE {
+            (self.last, self.idle) = (self.last + used, self.idle + used);
+            return false;
+        }
+        self.signals += 1;
+        self.signals.is_multiple_of(self.stride)
+    }
+
     /// Makes room by joining neighbouring ticks and halving the rate, so that a run may be of any length.
     fn thin(&mut self) {
         let (mut from, mut to, kept) = (0, 0, self.ticks.len() / 2);
@@ -204,16 +226,15 @@ impl Shared {
     fn sample(&self, registers: Registers) {
         // SAFETY: see the field. The signal is blocked while its handler runs.
         let samples = unsafe { &mut *self.samples.get() };
-        samples.signals += 1;
-        if !samples.signals.is_multiple_of(samples.stride) {
+        let now = self.clock.read();
+        if !samples.wants_tick(now) {
             return;
         }
         if samples.ticks.len() == MOST_TICKS || samples.marks.len() + DEEPEST > MOST_MARKS {
             samples.thin();
         }
         let running = self.log.is_code(registers.pc).then_some(registers);
-        let (activity, before, now) =
-            (self.activity(running.is_some()), samples.marks.len(), self.clock.read());
+        let (activity, before) = (self.activity(running.is_some()), samples.marks.len());
         let mut trail = Trail { room: DEEPEST.min(MOST_MARKS - before), marks: &mut samples.marks };
         let is_cut = self.walk(running, activity == Activity::Interpreted, &mut trail).is_none();
         let time = now.saturating_sub(std::mem::replace(&mut samples.last, now));
@@ -259,7 +280,7 @@ impl Sampler {
         let Sampler { shared, start: (began, first_reading), .. } = &sampler;
         // SAFETY: the handler can no longer reach the samples.
         let samples = unsafe { &*shared.samples.get() };
-        let time = shared.clock.read().saturating_sub(*first_reading);
+        let time = shared.clock.read().saturating_sub(*first_reading + samples.idle);
         let waiting = began.elapsed().saturating_sub(time);
         Ok((result, Profile::new(&shared.log.notes.borrow(), samples, time, waiting)))
     }
@@ -270,9 +291,8 @@ impl Sampler {
         // The handler reads these two lists, so they must never move.
         vm.frames.reserve(2 * MAX_DEPTH as usize);
         vm.link.reserve_entries(4 * MAX_DEPTH as usize);
-        let (ticks, marks) = (Vec::with_capacity(MOST_TICKS), Vec::with_capacity(MOST_MARKS));
         let start = (Instant::now(), clock.read());
-        let samples = Samples { ticks, marks, stride: 1, signals: 0, last: start.1 }.into();
+        let samples = Samples::new(start.1).into();
         let shared =
             Rc::new(Shared { vm, log, stack: stack.limit().get()..stack.base().get(), clock, samples });
         let mut sampler = Sampler { shared, timer: None, start };
@@ -318,10 +338,20 @@ mod tests {
         let second = Duration::from_secs(1);
         let tick = |marks| Tick { time: second, activity: Activity::Native, marks, is_cut: false };
         let (ticks, marks) = ([1, 2, 3, 1, 2].map(tick).into(), (0..9).map(Mark::Address).collect());
-        let mut samples = Samples { ticks, marks, stride: 1, signals: 5, last: 5 * second };
+        let mut samples = Samples { ticks, marks, ..Samples::new(5 * second) };
         samples.thin();
         assert!(samples.marks == [0, 3, 4, 5].map(Mark::Address));
         let ticks: Vec<_> = samples.ticks.iter().map(|tick| (tick.marks, tick.time.as_secs())).collect();
         assert_eq!((ticks, samples.last.as_secs(), samples.stride), (vec![(1, 2), (3, 2)], 4, 2));
+    }
+
+    #[test]
+    fn being_woken_while_waiting_is_no_work() {
+        let mut samples = Samples::new(Duration::ZERO);
+        assert_eq!(
+            [30, 60, 1000].map(|now| samples.wants_tick(Duration::from_micros(now))),
+            [false, false, true]
+        );
+        assert_eq!((samples.last.as_micros(), samples.idle.as_micros()), (60, 60));
     }
 }
