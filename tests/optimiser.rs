@@ -143,3 +143,10 @@ fn a_function_that_calls_itself_last_is_a_loop() {
     let source = "function f(n, sum) { if(n == 0) return sum; return f(n - 1, sum + n) }";
     check("inlining", source, "f(i % 9, 0)", "call", (0, 0));
 }
+
+#[test]
+fn results_of_different_lengths_are_never_made() {
+    let source = "function halves(n) { if(n % 2 == 0) return n / 2, 0; if(n % 3 == 0) return n / 2, 1, 2 }
+        function f(n) { local half, rest = halves(n); return rest is null ? 0 : half + rest }";
+    check("escape", source, "f(i)", "new Pack", (0, 0));
+}

@@ -55,6 +55,7 @@ offsets! {
     CLOSURE_CAPTURES = size_of::<ClosureBody>();
     MAP_ENTRIES = offset_of!(MapBody, entries);
     MAP_INDEX = offset_of!(MapBody, index);
+    MAP_ORIGIN = offset_of!(MapBody, origin);
     MAP_USED = offset_of!(MapBody, used);
     STRING_HASH = offset_of!(StrBody, hash);
     STRING_BYTES = offset_of!(StrBody, bytes);

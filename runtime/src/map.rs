@@ -1,4 +1,6 @@
 //! A hash map that keeps its keys in order of insertion, so that no order depends on an address.
+//!
+//! While its keys are consecutive ints it has no index: a key's distance from the first is its position.
 
 use crate::layout::REMOVED_KEY;
 use crate::raw::{Header, MapBody, Ptr};
@@ -21,8 +23,8 @@ fn index_slot(hash: u32, entry: usize) -> u64 {
 impl Map {
     pub fn new(heap: &Heap) -> Map {
         let (header, empty) = (Header::new(Kind::Map, Shape::MAP), Store::empty(heap));
-        let (used, live, first) = Default::default();
-        let body = MapBody { header, entries: empty.into(), index: empty.into(), used, live, first };
+        let (used, live, first, origin) = Default::default();
+        let body = MapBody { header, entries: empty.into(), index: empty.into(), used, live, first, origin };
         Map(Ptr::new(heap, body, |_| 0))
     }
 
@@ -34,22 +36,24 @@ impl Map {
         self.len() == 0
     }
 
-    /// The key's hash, and the number of its entry.
     #[inline(always)]
-    fn find(self, key: Value) -> (u32, Option<usize>) {
+    fn is_dense(self) -> bool {
+        self.0.index.get().slots().is_empty()
+    }
+
+    #[inline(always)]
+    fn dense_position(self, key: Value) -> usize {
+        key.bits().wrapping_sub(self.0.origin.get()) as usize
+    }
+
+    /// The number of the key's entry.
+    #[inline(always)]
+    fn find(self, key: Value) -> Option<usize> {
         match key.as_str() {
-            Some(text) => {
-                (text.hash_code(), self.probe(text.hash_code(), |found| found.as_str() == Some(text)))
-            }
-            None => {
-                let hash = key.key_hash();
-                (
-                    hash,
-                    self.probe(hash, |found| {
-                        found == key || found.same(key) || (found.is_nan() && key.is_nan())
-                    }),
-                )
-            }
+            _ if self.is_dense() => Some(self.dense_position(key)).filter(|&at| self.entry(at).is_some()),
+            Some(text) => self.probe(text.hash_code(), |found| found.as_str() == Some(text)),
+            None if key.is_small_int() => self.probe(key.key_hash(), |found| found == key),
+            None => self.probe(key.key_hash(), |found| found.same(key) || (found.is_nan() && key.is_nan())),
         }
     }
 
@@ -71,64 +75,75 @@ impl Map {
 
     #[inline]
     pub fn get(self, key: Value) -> Option<Value> {
-        self.find(key).1.map(|entry| self.0.entries.get().value(2 * entry + 1))
+        self.find(key).map(|entry| self.0.entries.get().value(2 * entry + 1))
     }
 
     /// Replaces the value of a key that exists, and says whether it did.
     #[inline]
     pub fn replace(self, heap: &Heap, key: Value, value: Value) -> bool {
-        let entry = self.find(key).1;
+        let entry = self.find(key);
         entry.map(|entry| self.0.entries.get().set_value(heap, 2 * entry + 1, value)).is_some()
     }
 
     /// A key that exists keeps its place.
     #[inline]
     pub fn set(self, heap: &Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
-        let (hash, found) = self.find(key);
-        let entry = match found {
+        let entry = match self.find(key) {
             Some(entry) => entry,
             None => {
-                if 2 * self.0.used.get() as usize == self.0.entries.get().slots().len() {
-                    self.rebuild(heap)?;
+                let used = self.0.used.get() as usize;
+                let has_place = !self.is_dense() || (key.is_small_int() && self.dense_position(key) == used);
+                if !has_place || 2 * used == self.0.entries.get().slots().len() {
+                    self.rebuild(heap, key)?;
                 }
-                self.add_key(heap, key, hash)
+                self.add_key(heap, key)
             }
         };
         self.0.entries.get().set_value(heap, 2 * entry + 1, value);
         Ok(())
     }
 
-    #[inline]
-    fn add_key(self, heap: &Heap, key: Value, hash: u32) -> usize {
-        let (index, entry) = (self.0.index.get(), self.0.used.get() as usize);
-        let slots = index.slots();
-        let mut at = hash as usize & (slots.len() - 1);
-        while slots[at].get() != 0 {
-            at = (at + 1) & (slots.len() - 1);
+    #[inline(always)]
+    fn add_key(self, heap: &Heap, key: Value) -> usize {
+        let entry = self.0.used.get() as usize;
+        if !self.is_dense() {
+            self.add_slot(index_slot(key.key_hash(), entry));
         }
-        slots[at].set(index_slot(hash, entry));
         self.0.entries.get().set_value(heap, 2 * entry, key);
         self.0.used.set(entry as u32 + 1);
         self.0.live.set(self.0.live.get() + 1);
         entry
     }
 
-    /// Drops removed entries and makes room for at least half as many again.
+    #[inline(always)]
+    fn add_slot(self, slot: u64) {
+        let index = self.0.index.get();
+        let slots = index.slots();
+        let mut at = (slot >> 32) as usize & (slots.len() - 1);
+        while slots[at].get() != 0 {
+            at = (at + 1) & (slots.len() - 1);
+        }
+        slots[at].set(slot);
+    }
+
+    /// Drops removed entries and makes room for at least half as many again, of which `next` is the first.
     #[cold]
-    fn rebuild(self, heap: &Heap) -> Result<(), OutOfMemory> {
+    fn rebuild(self, heap: &Heap, next: Value) -> Result<(), OutOfMemory> {
         let capacity = (self.len() + self.len() / 2 + 1).next_power_of_two().max(4);
         if capacity > LARGEST {
             return Err(OutOfMemory);
         }
         let (old, used) = (self.0.entries.get(), self.0.used.get() as usize);
-        self.reset(
-            heap,
-            Store::new(heap, Rep::Boxed, 2 * capacity)?,
-            Store::new(heap, Rep::Int, 2 * capacity)?,
-        );
-        for entry in (0..used).filter(|&entry| old.value(2 * entry) != REMOVED_KEY) {
-            let key = old.value(2 * entry);
-            let moved = self.add_key(heap, key, key.key_hash());
+        let live = || (0..used).filter(|&entry| old.value(2 * entry) != REMOVED_KEY);
+        let origin = next.bits().wrapping_sub(self.len() as u64);
+        let is_next =
+            |(key, position): (Value, u64)| key.is_small_int() && key.bits().wrapping_sub(origin) == position;
+        let is_dense = live().map(|entry| old.value(2 * entry)).chain([next]).zip(0..).all(is_next);
+        let index = Store::new(heap, Rep::Int, if is_dense { 0 } else { 2 * capacity })?;
+        self.reset(heap, Store::new(heap, Rep::Boxed, 2 * capacity)?, index);
+        self.0.origin.set(origin);
+        for entry in live() {
+            let moved = self.add_key(heap, old.value(2 * entry));
             self.0.entries.get().set_value(heap, 2 * moved + 1, old.value(2 * entry + 1));
         }
         Ok(())
@@ -146,11 +161,15 @@ impl Map {
     }
 
     pub fn remove(self, heap: &Heap, key: Value) -> Option<Value> {
-        let (entries, entry) = (self.0.entries.get(), self.find(key).1?);
+        let (entries, entry) = (self.0.entries.get(), self.find(key)?);
         let value = entries.value(2 * entry + 1);
         entries.set_value(heap, 2 * entry, REMOVED_KEY);
         entries.set_value(heap, 2 * entry + 1, Value::NULL);
         self.0.live.set(self.0.live.get() - 1);
+        // This keeps a map that serves as a stack dense.
+        if self.is_dense() && entry + 1 == self.0.used.get() as usize {
+            self.0.used.set(entry as u32);
+        }
         if entry == self.0.first.get() as usize {
             self.0.first.set(self.next_position(entry).map_or(self.0.used.get(), |next| next as u32));
         }

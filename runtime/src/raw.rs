@@ -104,7 +104,10 @@ body!(
 body!(MapBody: Kind::Map, |_this| 0, {
     /// Keys and values in turn, in order of insertion.
     entries: Cell<Store>,
+    /// Empty while the keys are consecutive.
     index: Cell<Store>,
+    /// In that case, the bits of the key for position zero.
+    origin: Cell<u64>,
     /// Entries written, counting removed ones.
     used: Cell<u32>,
     live: Cell<u32>,

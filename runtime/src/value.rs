@@ -267,17 +267,24 @@ impl Value {
     }
 
     /// A hash that agrees with [`Value::same`].
-    #[inline]
+    #[inline(always)]
     pub fn key_hash(self) -> u32 {
-        let bits = match self.kind() {
-            Kind::String => return self.as_str().map_or(0, Str::hash_code),
+        let bits = match self.as_str() {
+            Some(text) => return text.hash_code(),
+            None if self.is_small_int() => self.0,
+            None => self.hashed_bits(),
+        };
+        let product = bits.wrapping_mul(HASH_FACTOR);
+        ((product ^ product >> 32).wrapping_mul(HASH_FACTOR) >> 32) as u32
+    }
+
+    fn hashed_bits(self) -> u64 {
+        match self.kind() {
             Kind::WideInt => self.as_int().unwrap_or(0) as u64,
             Kind::Float if self.as_float() == Some(0.0) || self.is_nan() => 0,
             Kind::Foreign => foreign::key_hash(self).unwrap_or(self.0),
             _ => self.0,
-        };
-        let product = bits.wrapping_mul(HASH_FACTOR);
-        ((product ^ product >> 32).wrapping_mul(HASH_FACTOR) >> 32) as u32
+        }
     }
 
     /// How many values this stands for: none, one, or those of a pack.

@@ -80,11 +80,23 @@ impl FloatOp {
             FloatOp::Sub => Some(left - right),
             FloatOp::Mul => Some(left * right),
             FloatOp::Div => Some(left / right),
-            FloatOp::Rem => Some(left % right),
+            FloatOp::Rem => Some(remainder(left, right)),
             FloatOp::DivNonZero => (right != 0.0).then(|| left / right),
-            FloatOp::RemNonZero => (right != 0.0).then(|| left % right),
+            FloatOp::RemNonZero => (right != 0.0).then(|| remainder(left, right)),
         }
     }
+}
+
+/// `left % right`, several times sooner where the quotient is modest.
+fn remainder(left: f64, right: f64) -> f64 {
+    let (dividend, divisor) = (left.abs(), right.abs());
+    let quotient = dividend / divisor;
+    if quotient < (1u64 << 52) as f64 && divisor.is_finite() {
+        // Rounding can make the quotient one too large. Either way, what is left is exact.
+        let rest = (-(quotient as i64) as f64).mul_add(divisor, dividend);
+        return if rest < 0.0 { rest + divisor } else { rest }.copysign(left);
+    }
+    left % right
 }
 
 /// A binary operator.
@@ -207,5 +219,26 @@ impl Truth {
     #[inline]
     pub fn of(&self, vm: &Vm, value: Value) -> Option<bool> {
         self.of_primitive(value).or_else(|| (self.slow)(vm, value))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn remainders_are_exact() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..200_000 {
+            let right = f64::from_bits(random.u64(..));
+            let quotient = random.i64(..) >> random.u32(8..64);
+            let near =
+                f64::from_bits((right * quotient as f64).to_bits().wrapping_add_signed(random.i64(-2..=2)));
+            for left in [near, right * random.f64() * 1e6, f64::from_bits(random.u64(..)), -0.0] {
+                let (ours, exact) = (super::remainder(left, right), left % right);
+                assert!(
+                    ours.to_bits() == exact.to_bits() || (ours.is_nan() && exact.is_nan()),
+                    "{left} % {right}"
+                );
+            }
+        }
     }
 }

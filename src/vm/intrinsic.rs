@@ -90,6 +90,8 @@ pub enum EntryOp {
     Find,
     /// Likewise, and null for a key that is not.
     FindOrNull,
+    /// `(key)`: gives whether it is there.
+    Has,
     /// `(key, value)`: replaces the value of a key that is there by one that is not null, and gives null.
     Replace,
     /// `(position)`: gives the next position that holds an entry, or -1.

@@ -214,6 +214,13 @@ impl Builder<'_> {
         if returns.is_empty() {
             return None;
         }
+        if call.constructed.is_none() && self.bring_different_lists(&returns, Reg(0).run(1)) {
+            for edge in returns {
+                self.block = Some(edge.block);
+                self.attempt(true, |this| this.finish_site(edge.registers[0]));
+            }
+            return None;
+        }
         let results = self.join(returns, Reg(0).run(call.constructed.is_none().into()));
         self.finish_site(call.constructed.unwrap_or(results[0]))
     }

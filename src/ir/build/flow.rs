@@ -2,9 +2,12 @@
 
 use davit_runtime::{Types, Value};
 
-use super::{Builder, Edge, MOST_VALUES, OnFailure, Slot};
+use super::{Builder, Edge, MOST_VALUES, Made, OnFailure, Slot};
 use crate::bytecode::{Handler, Op, Pc, Reg};
 use crate::ir::{Block, Constant, ExitReason, Helper, Inst, Repr, Terminator, Val};
+
+/// More paths than this are joined whatever they bring.
+const MOST_APART: usize = 4;
 
 impl Builder<'_> {
     /// Builds the rest of the innermost function, from its current instruction.
@@ -26,11 +29,13 @@ impl Builder<'_> {
                     self.loops_open -= 1;
                     pc = found.end;
                 }
-                None if self.arrive(pc) => {
-                    self.instruction();
-                    debug_assert!(self.block.is_none(), "each instruction says where its paths go");
+                None => {
+                    for edges in self.arrivals(pc) {
+                        self.arrive(pc, edges);
+                        self.instruction();
+                        debug_assert!(self.block.is_none(), "each instruction says where its paths go");
+                    }
                 }
-                None => {}
             }
             pc = pc.next();
         }
@@ -47,14 +52,36 @@ impl Builder<'_> {
         self.go_to(self.top().pc.next())
     }
 
-    /// Joins the paths that lead to `pc`, and says whether there are any.
-    pub fn arrive(&mut self, pc: Pc) -> bool {
-        let Some(edges) = self.top_mut().pending.remove(&pc) else { return false };
+    /// The paths that lead to `pc`, in groups to be joined. Those that bring different lists stay apart while
+    /// the lists are taken to pieces, so that none need be made.
+    fn arrivals(&mut self, pc: Pc) -> Vec<Vec<Edge>> {
+        let Some(edges) = self.top_mut().pending.remove(&pc) else { return Vec::new() };
+        let proto = self.top().proto;
+        let is_brief = matches!(
+            proto.code[pc.index()].op,
+            Op::Nth { .. } | Op::Move { .. } | Op::Same { .. } | Op::Jump { .. }
+        );
+        if is_brief && self.bring_different_lists(&edges, proto.liveness().before(pc).iter()) {
+            return edges.into_iter().map(|edge| vec![edge]).collect();
+        }
+        vec![edges]
+    }
+
+    pub fn bring_different_lists(&self, edges: &[Edge], mut live: impl Iterator<Item = Reg>) -> bool {
+        (2..=MOST_APART).contains(&edges.len())
+            && live.any(|reg| {
+                let vals = || edges.iter().map(|edge| edge.registers[reg.index()].val);
+                vals().any(|val| Some(val) != vals().next())
+                    && vals().any(|val| matches!(self.made.get(&val), Some(Made::Pack(_))))
+            })
+    }
+
+    /// Joins paths that lead to `pc`.
+    pub fn arrive(&mut self, pc: Pc, edges: Vec<Edge>) {
         let proto = self.top().proto;
         let registers = self.join(edges, proto.liveness().before(pc).iter());
         let frame = self.top_mut();
         (frame.registers, frame.pc, frame.before) = (registers, pc, None);
-        true
     }
 
     /// Makes one path of several, and gives its registers, of which only the `live` ones mean anything.

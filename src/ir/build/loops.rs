@@ -166,9 +166,8 @@ impl Builder<'_> {
         if starts_inside || self.hints.peeled.get(&(path, head)) == Some(&true) {
             self.walk(head, end, Some(head));
         }
-        if !self.arrive(head) {
-            return;
-        }
+        let Some(edges) = self.top_mut().pending.remove(&head) else { return };
+        self.arrive(head, edges);
 
         let (size, loops, calls) = (self.graph.size(), self.loops_built, self.calls_built);
         self.repeat(head, assigned, |this| {

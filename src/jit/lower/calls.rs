@@ -164,16 +164,23 @@ impl Lowering<'_> {
             return self.cached(site, form, operands);
         }
         let (values, locations) = (self.all(operands), self.locations(at));
+        let usual = |this: &mut Self, missed| match helper {
+            Helper::GetGlobal(global) | Helper::SetGlobal(global) => {
+                this.access_global(global, operands.first().copied(), missed)
+            }
+            Helper::Intrinsic(Intrinsic::Leaf(&Leaf { entry: Some((tag, op)), .. })) => {
+                this.entry_op(tag, op, operands, missed)
+            }
+            Helper::Case(cases) => this.case_of(cases, operands[0], missed),
+            _ => this.same([operands[0], operands[1]], missed),
+        };
         match helper {
             Helper::Resume => self.resume(val, values[0], values[1], locations),
-            Helper::GetGlobal(global) | Helper::SetGlobal(global) => self.or_else(
-                |this, missed| this.access_global(global, operands.first().copied(), missed),
-                |this| this.call_helper(val, helper, &values, locations),
-            ),
-            Helper::Intrinsic(Intrinsic::Leaf(&Leaf { entry: Some((tag, op)), .. })) => self.or_else(
-                |this, missed| this.entry_op(tag, op, operands, missed),
-                |this| this.call_helper(val, helper, &values, locations),
-            ),
+            Helper::GetGlobal(_)
+            | Helper::SetGlobal(_)
+            | Helper::Intrinsic(Intrinsic::Leaf(Leaf { entry: Some(_), .. }))
+            | Helper::Case(_)
+            | Helper::Same => self.or_else(usual, |this| this.call_helper(val, helper, &values, locations)),
             _ => self.call_helper(val, helper, &values, locations),
         }
     }

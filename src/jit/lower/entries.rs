@@ -3,7 +3,7 @@
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
-use davit_runtime::{Kind, Shape, Tag, Types, layout};
+use davit_runtime::{Kind, Map, Shape, Tag, Types, layout};
 
 use super::Lowering;
 use super::condition::Condition;
@@ -13,6 +13,8 @@ use crate::vm::EntryOp;
 
 const KEY: i32 = layout::STORE_SLOTS;
 const VALUE: i32 = KEY + 8;
+/// -1, boxed.
+const NO_POSITION: i64 = -1 - layout::INT_OFFSET;
 
 impl Lowering<'_> {
     /// Leaves for `missed`, having changed nothing, in any other case.
@@ -25,6 +27,12 @@ impl Lowering<'_> {
                 let absent = (op == EntryOp::FindOrNull).then_some((done, null));
                 let entry = self.find_entry(map, entries, operands[1], absent, missed);
                 self.word(entry, VALUE)
+            }
+            EntryOp::Has => {
+                let [no, yes] =
+                    [false, true].map(|truth| self.int(davit_runtime::Value::from(truth).bits() as i64));
+                self.find_entry(map, entries, operands[1], Some((done, no)), missed);
+                yes
             }
             EntryOp::Replace => {
                 let (stored, known) = (self.value(operands[2]), self.graph[operands[2]].types);
@@ -42,7 +50,7 @@ impl Lowering<'_> {
                 // Anything but a small int comes out far too large.
                 let position = self.b.ins().iadd_imm_s(boxed, layout::INT_OFFSET);
                 if op == EntryOp::Next {
-                    let none = self.int(davit_runtime::Value::from(-1).bits() as i64);
+                    let none = self.int(NO_POSITION);
                     self.leave_if(Condition::Ints(IntCC::Equal, position, used), done, &[none.into()]);
                 }
                 self.require(Condition::Ints(IntCC::UnsignedLessThan, position, used), missed);
@@ -116,9 +124,27 @@ impl Lowering<'_> {
         missed: Block,
     ) -> Value {
         let (known, key) = (self.graph[key].types, self.value(key));
-        let (hash, index) = (self.key_hash(key, known, missed), self.word(map, layout::MAP_INDEX));
-        let len = self.word(index, layout::STORE_LEN);
-        self.require(Condition::flag(len), missed);
+        let (index, hashed, done) =
+            (self.word(map, layout::MAP_INDEX), self.continuation(), self.continuation());
+        let (result, len) = (self.b.append_block_param(done, I64), self.word(index, layout::STORE_LEN));
+        let unless_absent = |this: &mut Self, is_absent| match absent {
+            Some((block, result)) => this.leave_if(is_absent, block, &[result.into()]),
+            None => this.leave_if(is_absent, missed, &[]),
+        };
+        let finish = |this: &mut Self, position| {
+            let entry = this.entry_at(entries, position);
+            let candidate = this.word(entry, KEY);
+            this.require(Condition::Ints(IntCC::Equal, candidate, key), missed);
+            this.b.ins().jump(done, &[entry.into()]);
+        };
+        self.leave_if(Condition::flag(len), hashed, &[]);
+        let (origin, used) = (self.word(map, layout::MAP_ORIGIN), self.half(map, layout::MAP_USED));
+        let position = self.b.ins().isub(key, origin);
+        unless_absent(self, Condition::Ints(IntCC::UnsignedGreaterThanOrEqual, position, used));
+        finish(self, position);
+
+        self.b.switch_to_block(hashed);
+        let hash = self.key_hash(key, known, missed);
         let (mask, probe, collided) =
             (self.b.ins().iadd_imm_s(len, -1), self.continuation(), self.continuation());
         let unmasked = self.b.append_block_param(probe, I64);
@@ -132,15 +158,23 @@ impl Lowering<'_> {
         let slot = self.indexed(index, place);
         let (number, found) =
             (self.half(slot, layout::STORE_SLOTS), self.half(slot, layout::STORE_SLOTS + 4));
-        match absent {
-            Some((block, result)) => self.leave_if(Condition::is(number, 0), block, &[result.into()]),
-            None => self.require(Condition::flag(number), missed),
-        }
+        unless_absent(self, Condition::is(number, 0));
         self.require(Condition::Ints(IntCC::Equal, found, hash), collided);
         let position = self.b.ins().iadd_imm_s(number, -1);
-        let entry = self.entry_at(entries, position);
-        let candidate = self.word(entry, KEY);
-        self.require(Condition::Ints(IntCC::Equal, candidate, key), missed);
-        entry
+        finish(self, position);
+        self.b.switch_to_block(done);
+        result
+    }
+
+    /// The usual cases of [`crate::bytecode::SwitchTable::case_of`], as a boxed int.
+    pub fn case_of(&mut self, cases: Map, value: Val, missed: Block) -> Value {
+        let (map, done) = (self.int(davit_runtime::Value::from(cases).bits() as i64), self.continuation());
+        let (result, none) = (self.b.append_block_param(done, I64), self.int(NO_POSITION));
+        let entries = self.word(map, layout::MAP_ENTRIES);
+        let entry = self.find_entry(map, entries, value, Some((done, none)), missed);
+        let case = self.word(entry, VALUE);
+        self.b.ins().jump(done, &[case.into()]);
+        self.b.switch_to_block(done);
+        result
     }
 }

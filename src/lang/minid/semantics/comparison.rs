@@ -9,11 +9,11 @@ use super::namespace::Namespace;
 use super::search::{Overload, Search};
 use super::table::Table;
 use super::text::brief;
-use super::types::{INSTANCE, sort_of};
+use super::types::{INSTANCE, TABLE, sort_of};
 use super::verdict::Verdict;
 use crate::lang::minid::library::Routine;
 use crate::tree::{Comparison, Relation, Unordered};
-use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const PRIMITIVES: Types = Types::FLOAT.or(Types::CHAR).or(Types::STRING).or(Types::BOOL).or(Types::NULL);
 
@@ -166,6 +166,12 @@ static CONTAINS: Leaf = Leaf::new("contains", 2, Types::BOOL, |vm, operands| {
     contains(vm, operands[0], operands[1]).map(Value::from)
 });
 
+/// `(table, key)`
+static HAS_KEY: Leaf = Leaf::new("has key", 2, Types::BOOL, |vm, operands| {
+    Table::of(operands[0]).and_then(|_| contains(vm, operands[1], operands[0])).map(Value::from)
+})
+.on_dictionaries(TABLE, EntryOp::Has);
+
 /// `(item, container)`. Only the truth of its result counts.
 pub static IN: Operation = Operation::new("in", |vm, operands| {
     if let Some(found) = contains(vm, operands[0], operands[1]) {
@@ -178,6 +184,10 @@ pub static IN: Operation = Operation::new("in", |vm, operands| {
 })
 .planned(|vm, operands| match operands[1].tag() {
     Some(INSTANCE) => Search::plan(vm, |search| search.reflected(operands, "opIn").map(Overload::action)),
+    Some(TABLE) => {
+        let terms = vec![Term::Operand(1), Term::Operand(0)];
+        Some(Plan::load(Term::Intrinsic(Intrinsic::Leaf(&HAS_KEY), terms)))
+    }
     _ => Some(Plan::intrinsic(Intrinsic::Leaf(&CONTAINS))),
 });
 
