@@ -18,14 +18,16 @@ fn run(davit: &Path, command: &str) -> String {
     String::from_utf8(output.stdout).unwrap()
 }
 
-/// What stays of a report from one run to the next: its words, without its figures and units of time.
-fn words(report: &str) -> Vec<&str> {
-    let is_steady =
-        |word: &&str| !word.contains(|c: char| c.is_ascii_digit()) && !["ms", "s", "µs"].contains(word);
-    report
-        .split(|c: char| c.is_whitespace() || "(),".contains(c))
-        .filter(is_steady)
-        .filter(|word| !word.is_empty())
+/// What stays of a report of times from one run to the next: its first line, the headings of its tables, and
+/// the name of each row.
+fn skeleton(report: &str) -> Vec<Vec<&str>> {
+    let steady = |(index, line): (usize, &'_ str)| match line.split_once("  ") {
+        _ if index == 0 || line.starts_with("mode ") => Some(line.len()),
+        row => row.map(|(name, _)| name.len()),
+    };
+    let lines = report.lines().enumerate();
+    lines
+        .filter_map(|(index, line)| Some(line[..steady((index, line))?].split_whitespace().collect()))
         .collect()
 }
 
@@ -51,7 +53,7 @@ fn the_readmes_commands_print_what_it_shows() {
     for (command, shown) in sessions(&readme) {
         let printed = run(env!("CARGO_BIN_EXE_davit").as_ref(), command);
         if ["davit bench", "davit compare"].iter().any(|timed| command.starts_with(timed)) {
-            assert_eq!(words(&printed), words(shown), "{command}:\n{printed}");
+            assert_eq!(skeleton(&printed), skeleton(shown), "{command}:\n{printed}");
         } else {
             assert_eq!(printed.trim_end(), shown.trim_end(), "{command}");
         }

@@ -27,6 +27,7 @@ Examples:
   davit game.minid 20                      Run a script with an argument
   davit --lang menter -e 'print(25!)'      Run a line of code
   davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
+  davit bench game.minid 20                Time it interpreted, with the JIT and compiled ahead
   davit compare game.minid                 Check that compiling changes nothing
   davit repl --lang anilang                Try a language at a prompt";
 
