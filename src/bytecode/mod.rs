@@ -16,7 +16,7 @@ use davit_runtime::{Gc, Global, Map, Shape, Trace, Tracer, Value};
 
 pub use compile::compile;
 pub use liveness::{Liveness, RegSet};
-pub use op::{Binary, Holder, Op, Operand, Orders, Pc, Reg, Src};
+pub use op::{Binary, Holder, Op, Operand, Pc, Reg, Src};
 
 use crate::source::{Source, Span};
 use crate::tree::{Comparison, Operator, Results};
@@ -68,8 +68,12 @@ impl SiteKind {
         }
     }
 
+    pub fn is(self, wanted: &Operation) -> bool {
+        self.operation().is_some_and(|operation| std::ptr::eq(operation, wanted))
+    }
+
     pub fn is_yield(self) -> bool {
-        self.operation().is_some_and(|operation| std::ptr::eq(operation, &lists::YIELD))
+        self.is(&lists::YIELD)
     }
 
     pub fn results(self) -> Results {

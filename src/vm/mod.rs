@@ -9,24 +9,33 @@
 //! element that the callee might remove from its array.
 
 mod alarm;
+mod answer;
+#[allow(unsafe_code)]
+mod cache;
 mod call;
 mod coroutine;
+#[allow(unsafe_code)]
+mod cursor;
 mod embedding;
 mod error;
 mod frame;
+mod general;
 mod host;
+mod instr;
 mod interpret;
 mod intrinsic;
 mod language;
 pub mod limits;
 pub mod lists;
 mod native;
+mod plain_calls;
 mod plan;
 pub mod profile;
 mod proto;
 mod site;
 #[allow(unsafe_code)]
 mod stack;
+mod steps;
 mod tape;
 mod tier;
 
@@ -38,13 +47,16 @@ use std::rc::Rc;
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
 
 pub use alarm::{Alarm, Interruption};
+pub use answer::{Answer, Form};
+pub use cache::Cache;
 pub use call::{Next, Pending};
-pub use coroutine::{Coroutine, CoroutineState};
+pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use embedding::{Author, Command, Data, Embedding, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
-pub use intrinsic::{Direct, Effects, Intrinsic, Leaf};
+pub use instr::{Instr, Step};
+pub use intrinsic::{Direct, Effects, EntryOp, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
 pub use plan::{Action, Args, Plan, Term, Test};
@@ -81,7 +93,7 @@ pub struct Vm {
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
     trail: RefCell<error::Trail>,
-    coroutines: coroutine::Running,
+    pub(crate) coroutines: coroutine::Running,
     pub(crate) language: &'static LanguageInfo,
     state: OnceCell<Box<dyn language::State>>,
     host: RefCell<Box<dyn Host>>,
@@ -158,6 +170,7 @@ impl Vm {
         let proto = Proto::load(self, bytecode::compile(&self.heap, unit)?);
         self.probe.log.iter().for_each(|log| log.note_loaded(self, proto));
         proto.note_closure();
+        proto.is_main.set(true);
         if self.tiering.is_ahead_of_time {
             self.compile_all(proto);
         }
@@ -254,6 +267,7 @@ impl Vm {
 
     #[cold]
     pub fn collect(&mut self, collection: Collection) {
+        let coroutines: Vec<_> = self.active_coroutines().collect();
         let collecting = self.probe.begin(profile::Phase::Collect);
         self.heap.collect(collection, |tracer| {
             self.stack.trace_and_tidy(tracer);
@@ -265,7 +279,7 @@ impl Vm {
             if let Some(signal) = &self.link.signal {
                 signal.thrown().or((*signal == Signal::SUSPEND).then_some(self.link.yielded)).trace(tracer);
             }
-            self.coroutines.trace(tracer);
+            coroutines.trace(tracer);
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });

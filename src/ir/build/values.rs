@@ -10,15 +10,15 @@ use crate::vm::Location;
 
 impl Builder<'_> {
     pub fn emit(&mut self, inst: Inst, repr: Repr, types: Types) -> Val {
-        self.graph.fold(&inst, repr).unwrap_or_else(|| {
-            let val = self.graph.add(inst, repr, types);
-            self.graph[self.block.expect("the path has not ended")].insts.push(val);
-            if let Some(frame) = self.frames.last().filter(|_| self.vm.probe.log.is_some()) {
-                let location = Location { proto: frame.proto, pc: frame.pc };
-                self.graph.origins.insert(val, Origin { location, parent: frame.parent });
-            }
-            val
-        })
+        let Some(block) = self.block else {
+            return self.graph.fold(&inst, repr).expect("the path has not ended");
+        };
+        let val = self.graph.append(block, inst, repr, types);
+        if let Some(frame) = self.frames.last().filter(|_| self.vm.probe.log.is_some()) {
+            let location = Location { proto: frame.proto, pc: frame.pc };
+            self.graph.origins.entry(val).or_insert(Origin { location, parent: frame.parent });
+        }
+        val
     }
 
     pub fn effect(&mut self, inst: Inst) {

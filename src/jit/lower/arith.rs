@@ -1,13 +1,13 @@
 //! Arithmetic and comparisons.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F32, F64, I32, I64};
+use cranelift_codegen::ir::types::{F32, F64, F64X2, I32, I64};
 use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use davit_runtime::layout;
 
 use super::condition::Condition;
 use super::{Held, Lowering};
-use crate::ir::{Binary, Unary, Val};
+use crate::ir::{Binary, Repr, Unary, Val};
 use crate::tree::{FloatOp, IntOp, Relation};
 
 impl Lowering<'_> {
@@ -29,6 +29,11 @@ impl Lowering<'_> {
             Unary::Sqrt => self.b.ins().sqrt(x),
             Unary::Floor => self.b.ins().floor(x),
             Unary::Ceil => self.b.ins().ceil(x),
+            Unary::Twice if self.graph[operand].repr == Repr::Float => self.b.ins().splat(F64X2, x),
+            Unary::Twice => {
+                let word = self.b.ins().bitcast(F64, MemFlagsData::new(), x);
+                self.b.ins().splat(F64X2, word)
+            }
             Unary::FloatToSingleBits => {
                 let single = self.b.ins().fdemote(F32, x);
                 let bits = self.b.ins().bitcast(I32, MemFlagsData::new(), single);
