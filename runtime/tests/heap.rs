@@ -136,3 +136,30 @@ fn strings_that_share_a_buffer_stay_apart() {
         [Some('𝄞'), Some('a'), Some('b'), None]
     );
 }
+
+#[test]
+fn a_map_of_consecutive_ints_is_like_any_other() {
+    let (heap, mut state) = (Heap::default(), 1_u32);
+    for rarity in [3, 40, 1000] {
+        let (map, mut model) = (Map::new(&heap), Vec::<i32>::new());
+        for _ in 0..3000 {
+            state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+            let (choice, last) = (state >> 8, model.last().copied().unwrap_or(-3));
+            let key = match choice % 5 {
+                _ if (choice / 5).is_multiple_of(rarity) => (choice % 200) as i32,
+                0 => last,
+                1 => model.first().copied().unwrap_or(0),
+                _ => last + 1,
+            };
+            match model.iter().position(|&known| known == key) {
+                Some(at) => assert_eq!(map.remove(&heap, key.into()), Some((!model.remove(at)).into())),
+                None => {
+                    assert_eq!(map.get(key.into()), None);
+                    map.set(&heap, key.into(), (!key).into()).unwrap();
+                    model.push(key);
+                }
+            }
+        }
+        assert!(map.iter().eq(model.iter().map(|&key| (key.into(), (!key).into()))));
+    }
+}

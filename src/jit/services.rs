@@ -216,8 +216,7 @@ fn full_helper(vm: &mut Vm, helper: Helper, at: Window, count: usize) -> Result<
             let pending =
                 Pending { count: count - 3, context: at.at(count - 2), constructed: at.at(count - 1) };
             vm.claim(at, count - 2)?;
-            let next = vm.settle_value(at, pending)?;
-            conclude(vm, at, next, tail)
+            vm.settle_then(at, pending, |result| result, |vm, next| conclude(vm, at, next, tail))
         }
         Helper::CallLaidOut => {
             let pending = vm.link.laid_out;

@@ -280,15 +280,21 @@ impl Vm {
         done.then_some(Ok(Acted::Gave(Value::NULL)))
     }
 
-    /// Runs a language's code, whose operands are claimed, and lays out any call that it asks for.
+    /// Runs a language's code, whose operands are claimed. It may end in [`Signal::REQUEST`].
     #[inline(always)]
-    fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
+    fn run_bare(&mut self, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
         self.poll()?;
         self.safepoint();
         self.probe.set_in_library(true);
         let outcome = self.scope(run);
         self.probe.set_in_library(false);
-        match outcome {
+        outcome
+    }
+
+    /// Likewise, and lays out any call that it asks for.
+    #[inline(always)]
+    fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
+        match self.run_bare(run) {
             Err(Signal::REQUEST) => self.lay_out_request(at).map(Acted::LaidOut),
             other => other.map(Acted::Gave),
         }
@@ -322,14 +328,27 @@ impl Vm {
 
     /// [`Vm::settle`], for a callee that is most likely a native.
     #[inline(always)]
-    pub(crate) fn settle_value(&mut self, at: Window, pending: Pending) -> Result<Next> {
-        let Some(native) = at.at(0).as_foreign::<Native>().filter(|_| pending.constructed.is_null()) else {
-            return self.settle_other(at, pending);
-        };
-        match self.run_rust(at, |vm| (native.run)(vm, at.plus(1).values(pending.count)))? {
-            Acted::Gave(value) => Ok(Next::Done(value)),
-            Acted::LaidOut(requested) => self.settle_other(at, requested),
+    fn settle_value(&mut self, at: Window, pending: Pending) -> Result<Next> {
+        self.settle_then(at, pending, Next::Done, |_, next| Ok(next))
+    }
+
+    /// Likewise, and goes on with `done` where a native simply gives its result, which is then never in memory.
+    #[inline(always)]
+    pub(crate) fn settle_then<R>(
+        &mut self,
+        at: Window,
+        mut pending: Pending,
+        done: impl FnOnce(Value) -> R,
+        otherwise: impl FnOnce(&mut Vm, Next) -> Result<R>,
+    ) -> Result<R> {
+        if let Some(native) = at.at(0).as_foreign::<Native>().filter(|_| pending.constructed.is_null()) {
+            pending = match self.run_bare(|vm| (native.run)(vm, at.plus(1).values(pending.count))) {
+                Err(Signal::REQUEST) => self.lay_out_request(at)?,
+                other => return other.map(done),
+            };
         }
+        let next = self.settle_other(at, pending)?;
+        otherwise(self, next)
     }
 
     #[inline(never)]
