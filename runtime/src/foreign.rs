@@ -90,6 +90,15 @@ impl<T: Trace> Gc<T> {
 }
 
 impl Value {
+    /// # Safety
+    /// The value was made by `Gc::<T>::new`.
+    #[inline(always)]
+    pub unsafe fn assume_foreign<T: Trace>(self) -> Gc<T> {
+        debug_assert!(self.as_foreign::<T>().is_some());
+        // SAFETY: the caller's promise, which also makes it a heap object.
+        unsafe { Gc::assume(Ref::of(self).unwrap_unchecked()) }
+    }
+
     #[inline]
     pub fn as_foreign<T: Trace>(self) -> Option<Gc<T>> {
         let object = Ref::of(self)?;

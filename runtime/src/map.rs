@@ -4,7 +4,7 @@
 
 use crate::layout::REMOVED_KEY;
 use crate::raw::{Header, MapBody, Ptr};
-use crate::store::Store;
+use crate::store::{Store, copy_slots};
 use crate::value::handle;
 use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
 
@@ -138,6 +138,13 @@ impl Map {
         let origin = next.bits().wrapping_sub(self.len() as u64);
         let is_next =
             |(key, position): (Value, u64)| key.is_small_int() && key.bits().wrapping_sub(origin) == position;
+        if self.is_dense() && used == self.len() && origin == self.0.origin.get() && next.is_small_int() {
+            let entries = Store::new(heap, Rep::Boxed, 2 * capacity)?;
+            copy_slots(entries.slots(), &old.slots()[..2 * used]);
+            self.0.entries.set(entries);
+            heap.touch(self);
+            return Ok(());
+        }
         let is_dense = live().map(|entry| old.value(2 * entry)).chain([next]).zip(0..).all(is_next);
         let index = Store::new(heap, Rep::Int, if is_dense { 0 } else { 2 * capacity })?;
         self.reset(heap, Store::new(heap, Rep::Boxed, 2 * capacity)?, index);

@@ -192,11 +192,15 @@ impl Compiler<'_> {
         }
     }
 
+    pub fn interned(&mut self, value: Value) -> Value {
+        value.as_str().map_or(value, |text| *self.strings.entry(text).or_insert(value))
+    }
+
     pub fn constant(&mut self, value: Value, dest: Dest) -> Src {
         if dest == Dest::Discard {
             return Reg(0).into();
         }
-        let value = value.as_str().map_or(value, |text| *self.strings.entry(text).or_insert(value));
+        let value = self.interned(value);
         let constants = &mut self.this.chunk.constants;
         let index = *self.this.constants.entry(value).or_insert_with(|| {
             constants.push(value);

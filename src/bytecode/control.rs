@@ -191,7 +191,7 @@ impl Compiler<'_> {
         let src = self.expr(value, Dest::Any);
         let mut table = SwitchTable { cases: Map::new(self.heap), targets: Vec::new() };
         for &(case, label) in cases {
-            let index = Value::from(table.targets.len() as i32);
+            let (case, index) = (self.interned(case), Value::from(table.targets.len() as i32));
             match self.find(label) {
                 _ if table.cases.get(case).is_some() => {}
                 Some((_, target, _)) if table.cases.set(self.heap, case, index).is_ok() => {

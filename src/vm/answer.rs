@@ -23,6 +23,8 @@ pub enum Form {
     Native,
     /// Calls a closure on a new object in place of the first argument, and gives that object.
     Construct,
+    /// Calls `callee` with all the operands, the first included.
+    Prefixed,
 }
 
 /// What a site does when one operand, its subject, has a certain shape. The site's plans keep alive all
@@ -63,15 +65,18 @@ impl Answer {
     };
 
     /// The flat form of a plan, if it has one, and the number of its subject. May add a watch to the plan.
-    pub(super) fn of(heap: &Heap, plan: &mut Plan, is_call: bool) -> Option<(Answer, u8)> {
+    pub(super) fn of(heap: &Heap, plan: &mut Plan, call_operands: Option<usize>) -> Option<(Answer, u8)> {
         let &[(Term::Operand(subject @ (0 | 1)), test)] = &plan.guards[..] else { return None };
         let blank = match test {
             Test::Shape(shape) => Answer { shape, ..Answer::NONE },
             Test::Is(only) => Answer { shape: only.shape()?, only, ..Answer::NONE },
             Test::Types(_) => return None,
         };
-        let answer = if is_call { blank.calling(heap, plan) } else { blank.accessing(&plan.action) };
-        answer.filter(|_| is_call || subject == 0).map(|answer| (answer, subject as u8))
+        let answer = match call_operands {
+            Some(count) => blank.calling(heap, plan, count),
+            None => blank.accessing(&plan.action).filter(|_| subject == 0),
+        };
+        answer.map(|answer| (answer, subject as u8))
     }
 
     fn accessing(self, action: &Action) -> Option<Answer> {
@@ -116,7 +121,7 @@ impl Answer {
         }
     }
 
-    fn calling(self, heap: &Heap, plan: &mut Plan) -> Option<Answer> {
+    fn calling(self, heap: &Heap, plan: &mut Plan, count: usize) -> Option<Answer> {
         let Action::Call { ref callee, ref args, context: Term::Const(context), constructs } = plan.action
         else {
             return None;
@@ -141,6 +146,9 @@ impl Answer {
                 callee.as_foreign::<Native>().map(|_| (Form::Native, Shape::NONE))?
             }
             (&Args::First(Term::New(root)), Some(_), true) => (Form::Construct, root),
+            (Args::List(terms), _, false) if terms.iter().cloned().eq((0..count).map(Term::Operand)) => {
+                (Form::Prefixed, Shape::NONE)
+            }
             _ => return None,
         };
         let watch = watch.filter(|watch| !plan.watches.contains(watch));
@@ -179,7 +187,7 @@ impl Answer {
             Form::SetElement => Intrinsic::SetElement.apply(vm, &[subject, key, value]),
             Form::Length => Intrinsic::Length.apply(vm, &[subject]),
             Form::Char => Intrinsic::CharAt.apply(vm, &[subject, key]),
-            Form::Closure | Form::Native | Form::Construct => None,
+            Form::Closure | Form::Native | Form::Construct | Form::Prefixed => None,
         }
     }
 

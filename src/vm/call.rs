@@ -6,8 +6,8 @@
 use davit_runtime::{Closure, Gc, Value};
 
 use super::{
-    Action, Answer, Args, Dispatch, Entrance, EntryPoint, Fault, Instr, Native, NativeStack, Operation, Plan,
-    Proto,
+    Action, Answer, Args, Dispatch, Entrance, EntryPoint, Fault, Form, Instr, Native, NativeStack, Operation,
+    Plan, Proto,
 };
 use super::{Result, Signal, Site, Vm, Window};
 use crate::bytecode::SiteKind;
@@ -147,7 +147,7 @@ impl Vm {
     }
 
     /// Runs a site on the `count` operands at `at`, which are claimed.
-    #[inline]
+    #[inline(always)]
     pub(crate) fn start(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Next> {
         let (callee, instr) = (at.at(0), &proto.code[site.pc.index()]);
         let acted =
@@ -189,7 +189,7 @@ impl Vm {
         Some(Answer { callee: if answer.callee.is_null() { subject } else { answer.callee }, ..answer })
     }
 
-    #[inline]
+    #[inline(never)]
     fn try_plans(&mut self, instr: &Instr, site: &Site, at: Window, count: usize) -> Option<Result<Acted>> {
         site.plans().iter().enumerate().find_map(|(index, cached)| {
             let fits =
@@ -199,6 +199,7 @@ impl Vm {
         })
     }
 
+    #[inline(never)]
     fn miss(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Acted> {
         // No plan is kept for a deprecated shape, so this is where its objects move on.
         at.values(count)

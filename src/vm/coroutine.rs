@@ -122,6 +122,7 @@ impl Coroutine {
         }
     }
 
+    #[inline]
     fn prepare(&mut self, vm: &Vm) {
         let depth = self.frames.len().saturating_sub(1) as u32;
         let Some(saved) = self.frames.last_mut() else { return };
@@ -251,7 +252,8 @@ impl Vm {
                         Ok(result) => Some(result),
                         Err(_) => self.tiering.is_ahead_of_time.then_some(Value::FAILED),
                     };
-                    let compiled = result.and_then(|result| self.code_to_resume(saved, result));
+                    let compiled =
+                        if let Some(result) = result { self.code_to_resume(saved, result) } else { None };
                     drop(body);
                     outcome = match compiled {
                         Some((address, entrance)) => {
@@ -307,6 +309,7 @@ impl Vm {
     /// Counts a resumption, and gives the way into compiled code for it, if there is one.
     #[inline(always)]
     fn code_to_resume(&self, saved: &mut Saved, result: Value) -> Option<(usize, Entrance)> {
+        self.tiering.backend.as_ref()?;
         let point = EntryPoint::Resume(saved.pc);
         let entry = saved.proto.entry_at(self, point);
         let address =

@@ -3,9 +3,9 @@
 use std::ops::Deref;
 use std::ptr::NonNull;
 
-use davit_runtime::Value;
+use davit_runtime::{Closure, Gc, Value};
 
-use super::{Frame, Instr, Window};
+use super::{Frame, Instr, Proto, Window};
 use crate::bytecode::{Chunk, Operand, Pc, Reg, Src};
 
 /// Whether no path leads out of the code, and every constant that it names exists. Loading insists on it.
@@ -18,11 +18,20 @@ pub fn is_closed(chunk: &Chunk) -> bool {
         && chunk.ops.iter().all(|op| stays_inside(op) && op.sources().all(exists))
 }
 
+impl Proto {
+    #[inline(always)]
+    pub fn of(closure: Closure) -> Gc<Proto> {
+        // SAFETY: only the machine and its compiled code make closures, and always of a `Proto`.
+        unsafe { closure.code().assume_foreign() }
+    }
+}
+
 /// An instruction of a frame that is on the stack, with what its operands refer to.
 #[derive(Clone, Copy)]
 pub struct Cursor {
     instr: NonNull<Instr>,
     pub regs: Window,
+    pub closure: Closure,
     /// Lies [`Reg::LIMIT`] slots before the constants, so that an operand's number serves for both.
     constants: *const Value,
 }
@@ -34,7 +43,12 @@ impl Cursor {
         assert!(pc.index() < code.len());
         // SAFETY: just checked.
         let instr = unsafe { NonNull::from_ref(code).cast::<Instr>().add(pc.index()) };
-        Cursor { instr, regs: frame.base, constants: constants.wrapping_sub(Reg::LIMIT.into()) }
+        Cursor {
+            instr,
+            regs: frame.base,
+            closure: frame.closure,
+            constants: constants.wrapping_sub(Reg::LIMIT.into()),
+        }
     }
 
     /// Only for an instruction that falls through.

@@ -30,7 +30,7 @@ pub enum Step {
     LoadByPlan, StoreByPlan,
     Jump, IfTrue, IfFalse, IfSameBits, IfOtherBits,
     IfIntLess, IfIntAtMost, IfIntGreater, IfIntAtLeast, IfIntEqual, IfIntUnequal, IfFloats, IfChars,
-    Loop, CountNext, Call, Return,
+    Loop, CountNext, Call, Yield, Return,
 }
 
 /// The outcomes of a comparison on which it jumps.
@@ -93,7 +93,11 @@ impl Instr {
         let distance = op.target().map_or(0, |target| i64::from(target.0) - i64::from(pc.0));
         let distance = i32::try_from(distance * size_of::<Instr>() as i64);
         Instr {
-            step: Cell::new(if distance.is_ok() { first_step(chunk, pc) } else { Step::General }),
+            step: Cell::new(match distance {
+                Ok(_) if site.is_some_and(SiteKind::is_yield) => Step::Yield,
+                Ok(_) => first_step(chunk, pc),
+                Err(_) => Step::General,
+            }),
             cache: Cache::default(),
             seen: Cell::default(),
             has_caught: Cell::new(false),

@@ -12,6 +12,7 @@ use crate::tree::Results;
 pub(super) enum Pause {
     Call,
     Return(Value),
+    Yield(Value),
     /// The instruction needs its site's plans or its language.
     Site,
     /// The instruction ends a loop that has compiled code or needs some, or a collection is due.
@@ -55,6 +56,10 @@ impl Vm {
                     Some(result)
                 }
                 Pause::Call => self.run_call(floor, &frame)?,
+                Pause::Yield(values) => {
+                    frame.proto.site(frame.pc).note_miss();
+                    return Err(self.suspend(values));
+                }
                 Pause::Site => self.run_site(&frame)?,
                 Pause::Turn => {
                     self.poll()?;

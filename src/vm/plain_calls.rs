@@ -5,7 +5,7 @@ use std::hint::cold_path;
 use davit_runtime::{Object, Shape, Value};
 
 use super::cursor::Cursor;
-use super::{Frame, Instr, MAX_DEPTH, Native, Proto, Step, Vm, Window};
+use super::{Form, Frame, Instr, MAX_DEPTH, Native, Proto, Step, Vm, Window};
 use crate::bytecode::Pc;
 use crate::tree::Results;
 
@@ -20,7 +20,10 @@ impl Vm {
         let (closure, context, root) = match call.at(0).as_closure() {
             Some(closure) if at.is_plain => (closure, Value::NULL, Shape::NONE),
             _ => match self.answer_call(&at, call, count) {
-                Some(answer) if let Some(closure) = answer.callee.as_closure() => {
+                Some(answer)
+                    if answer.form != Form::Prefixed
+                        && let Some(closure) = answer.callee.as_closure() =>
+                {
                     (closure, answer.context, answer.next)
                 }
                 _ => {
@@ -65,7 +68,11 @@ impl Vm {
     pub(crate) fn call_by_short_cut(&self, instr: &Instr, at: Window, count: usize) -> Option<Value> {
         let native = match at.at(0).as_foreign::<Native>() {
             Some(native) if instr.is_plain => native,
-            _ => self.answer_call(instr, at, count)?.callee.as_foreign()?,
+            _ => self
+                .answer_call(instr, at, count)
+                .filter(|answer| answer.form == Form::Native)?
+                .callee
+                .as_foreign()?,
         };
         native.short_cut(self, at.plus(1).values(count))
     }

@@ -3,7 +3,7 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Collection, Gc, Trace, Tracer, Types, Value, Watch};
+use davit_runtime::{Collection, Gc, Trace, Tracer, Types, Value, Watch};
 use foldhash::HashMap;
 
 use super::{Entry, EntryPoint, Instr, Site, Vm, cursor};
@@ -63,11 +63,6 @@ impl Proto {
             chunk,
         };
         Gc::new(&vm.heap, proto)
-    }
-
-    #[inline(always)]
-    pub fn of(closure: Closure) -> Gc<Proto> {
-        closure.code().as_foreign().expect("the machine makes every closure")
     }
 
     pub fn name(&self) -> &str {

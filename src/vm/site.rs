@@ -148,9 +148,9 @@ impl Site {
         plan.watches.extend(shapes.iter().map(|shape| shape.watch(heap)));
         let instr = &proto.code[self.pc.index()];
         let answer = match self.kind {
-            SiteKind::Apply(..) => Answer::of(heap, &mut plan, false),
+            SiteKind::Apply(..) => Answer::of(heap, &mut plan, None),
             SiteKind::Call(..) if count == 1 + usize::from(instr.number) && count > 1 => {
-                Answer::of(heap, &mut plan, true)
+                Answer::of(heap, &mut plan, Some(count))
             }
             _ => None,
         };

@@ -6,7 +6,7 @@ use davit_runtime::{Field, Object, Place, Rep, Shape, Types, Value};
 
 use super::cursor::Cursor;
 use super::interpret::Pause;
-use super::{Intrinsic, Step, Vm};
+use super::{Intrinsic, Proto, Step, Vm};
 use crate::bytecode::Pc;
 use crate::tree::{FloatOp, IntOp, Results};
 
@@ -65,7 +65,7 @@ impl Vm {
                     ($value:expr) => {{
                         let value = or_general!($value);
                         if RECORDS {
-                            self.top().proto.site(at.pc).note_result(value);
+                            Proto::of(at.closure).site(at.pc).note_result(value);
                         }
                         give!(value)
                     }};
@@ -132,7 +132,7 @@ impl Vm {
                 }
                 macro_rules! turn {
                     () => {{
-                        let is_hot = RECORDS && self.top().proto.loops[at.slot as usize].tick();
+                        let is_hot = RECORDS && Proto::of(at.closure).loops[at.slot as usize].tick();
                         if is_hot || heap.wants_collection() || self.alarm.is_ringing() {
                             cold_path();
                             return self.pause(at.pc, Pause::Turn);
@@ -140,14 +140,14 @@ impl Vm {
                         at.jump()
                     }};
                 }
-                let capture = || self.top().closure.capture(at.number.into());
-                let global = || self.top().proto.chunk.globals[at.slot as usize];
+                let capture = || at.closure.capture(at.number.into());
+                let global = || Proto::of(at.closure).chunk.globals[at.slot as usize];
 
                 match at.step.get() {
                     Step::General => break 'step,
                     Step::Move => give!(at.operand(0)),
                     Step::Capture => load!(capture()),
-                    Step::Env => give!(self.top().closure.env()),
+                    Step::Env => give!(at.closure.env()),
                     Step::Variable => load!(or_general!(at.subject().as_variable()).get()),
                     Step::CapturedVariable => load!(or_general!(capture().as_variable()).get()),
                     Step::SetVariable => {
@@ -239,6 +239,7 @@ impl Vm {
                         Some(next) => at = next,
                         None => return self.pause(at.pc, Pause::Call),
                     },
+                    Step::Yield => return self.pause(at.pc, Pause::Yield(at.operand(0))),
                     Step::Return => {
                         let result = at.operand(0);
                         match (!RECORDS).then(|| self.plain_return(floor, result)).flatten() {
@@ -294,9 +295,9 @@ impl Vm {
 
     #[inline(always)]
     fn load_by_plan(&self, at: Cursor) -> Option<Value> {
-        let (site, operands) =
-            (&self.top().proto.sites[at.slot as usize], [0, 1, 2].map(|index| at.operand(index)));
-        site.load_as_before(self, &operands)
+        let (proto, operands) = (Proto::of(at.closure), [0, 1, 2].map(|index| at.operand(index)));
+        proto.sites[at.slot as usize]
+            .load_as_before(self, &operands)
             .map(|list| if at.results == Results::First { list.first() } else { list })
     }
 

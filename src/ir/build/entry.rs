@@ -4,7 +4,7 @@ use davit_runtime::{Types, Value};
 
 use super::calls::Call;
 use super::{Builder, Edge, Request, Slot};
-use crate::bytecode::{Pc, Reg, RegSet};
+use crate::bytecode::{Op, Pc, Reg, RegSet};
 use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
 use crate::tree::Results;
 use crate::vm::{Callees, EntryPoint, Link, Site};
@@ -127,6 +127,20 @@ impl Builder<'_> {
                 this.guard(condition, true, exit.clone())
             })?;
             self.set(reg, slot);
+        }
+        // A loop that is entered in the middle most likely always counts in ones. If not, it is compiled again.
+        let is_new = proto.known_entry(self.point).is_some_and(|entry| entry.compilations() < 3);
+        let steps = proto.chunk.ops[pc.index()..].iter().filter_map(|op| match *op {
+            Op::CountNext { index, target } if target <= pc => Some(index.plus(2)),
+            _ => None,
+        });
+        for step in
+            steps.filter(|&step| is_new && live.contains(step) && values[step.index()] == Value::from(1))
+        {
+            let (is_one, one) =
+                (self.has_bits(self.top().registers[step.index()], 1.into()), self.constant(1.into()));
+            self.guard(is_one, true, exit.clone())?;
+            self.set(step, one);
         }
         Some(())
     }

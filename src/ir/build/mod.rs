@@ -61,7 +61,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             frames: Vec::new(),
             on_failure: OnFailure::Exit,
             speculate: request.sample.is_some(),
-            is_resumed: matches!(request.point, EntryPoint::Resume(_)),
+            point: request.point,
             disabled: request.disabled,
             hints: &mut hints,
             made: HashMap::default(),
@@ -136,8 +136,7 @@ struct Builder<'a> {
     frames: Vec<Activation>,
     on_failure: OnFailure,
     speculate: bool,
-    /// Whether the outermost frame is a coroutine's saved one.
-    is_resumed: bool,
+    point: EntryPoint,
     disabled: &'a [Pass],
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,

@@ -8,7 +8,7 @@ use super::{Builder, Made, Slot};
 use crate::bytecode::{Op, Reg, SiteKind};
 use crate::ir::{Binary, ExitReason, Helper, Inst, Repr};
 use crate::tree::Results;
-use crate::vm::{Action, Args, Callees, Plan, Site, Term, Test, Vm, lists};
+use crate::vm::{Action, Args, Callees, EntryPoint, Plan, Site, Term, Test, Vm, lists};
 
 /// The terms that a plan has worked out so far, with what its guards showed of them.
 struct Terms {
@@ -63,7 +63,7 @@ impl Builder<'_> {
             let last = operands.last_mut()?;
             *last = self.typed(last.val, last.types - Types::MULTIPLE);
         }
-        if self.is_resumed && self.frames.len() == 1 && site.kind.is_yield() {
+        if matches!(self.point, EntryPoint::Resume(_)) && self.frames.len() == 1 && site.kind.is_yield() {
             return self.suspend_in_place(operands[0]);
         }
         if self.speculate && !site.has_exited() && self.on_known_lists(site, &mut operands) {

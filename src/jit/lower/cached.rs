@@ -141,7 +141,7 @@ impl Lowering<'_> {
                 stubs::store_vm(&mut self.b, at::CONTEXT, context);
                 return self.b.ins().select(callee, callee, subject);
             }
-            Form::FarField | Form::SetFarField | Form::Native => {
+            Form::FarField | Form::SetFarField | Form::Native | Form::Prefixed => {
                 unreachable!("the builder asks for none of these")
             }
         };
