@@ -36,7 +36,8 @@ pub static SLICE: Operation =
                 Some(Plan::intrinsic(Intrinsic::Leaf(&SUBARRAY)).guard(FIRST, Test::Types(Types::ARRAY)))
             }
             _ => plan_overloaded(vm, operands, "opSlice"),
-        });
+        })
+        .usually(Types::STRING);
 
 /// `(container, low, high, source)`
 pub static SET_SLICE: Operation = Operation::new("set slice", |vm, operands| {
