@@ -19,7 +19,9 @@ fn check(program: &Path, args: &[&str], expected: &Path) {
 
 #[test]
 fn the_suite_is_right_in_every_mode_at_its_small_size() {
-    for entry in fs::read_dir(benches().join("minid")).unwrap() {
+    for entry in
+        ["minid", "habits"].into_iter().flat_map(|suite| fs::read_dir(benches().join(suite)).unwrap())
+    {
         let folder = entry.unwrap().path();
         let sizes: serde_json::Value =
             serde_json::from_slice(&fs::read(folder.join("bench.json")).unwrap()).unwrap();
@@ -38,4 +40,19 @@ fn the_other_programs_print_their_expected_output() {
     let programs = cases(&benches());
     assert!(programs.len() >= 12 + 3 * 5);
     programs.iter().for_each(|program| check(program, &[], &program.with_extension("out")));
+}
+
+#[test]
+fn the_scaling_programs_do_their_work() {
+    let totals = [
+        ("append", 6288),
+        ("scan", 1000),
+        ("table", 4000),
+        ("heap", 319_920_000),
+        ("coroutines", 820_000_000),
+    ];
+    for (name, total) in totals {
+        let run = davit(&benches(), &["run", &format!("scaling/{name}.minid"), "4000"], b"");
+        assert_eq!(run.output(), format!("{total}\n"), "{name}: {}", run.stderr);
+    }
 }
