@@ -57,7 +57,9 @@ pub struct Native {
     pub name: Cow<'static, str>,
     pub(crate) run: Box<Run>,
     /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
-    pub(crate) intrinsic: Option<(Intrinsic, usize)>,
+    intrinsic: Option<(Intrinsic, usize)>,
+    /// See [`Native::also_inlined_as`].
+    overloads: &'static [Intrinsic],
     /// Comes before those arguments, as the intrinsic's first operand.
     pub(crate) subject: Option<Value>,
     kept: Vec<Value>,
@@ -74,6 +76,7 @@ impl Native {
             name: name.into(),
             run: Box::new(run),
             intrinsic: None,
+            overloads: &[],
             subject: None,
             kept: Vec::new(),
             resumes: None,
@@ -97,6 +100,19 @@ impl Native {
         self
     }
 
+    /// Extends the promise of [`Native::inlined_as`] to intrinsics that take other numbers of operands.
+    pub fn also_inlined_as(self, overloads: &'static [Intrinsic]) -> Native {
+        Native { overloads, ..self }
+    }
+
+    /// The intrinsic for a call with `count` arguments, and how many of them it skips.
+    #[inline]
+    pub(crate) fn intrinsic_for(&self, count: usize) -> Option<(Intrinsic, usize)> {
+        let (first, skip) = self.intrinsic?;
+        let fits = |it: &Intrinsic| skip + it.arity() == count + usize::from(self.subject.is_some());
+        Some(first).filter(fits).or_else(|| self.overloads.iter().copied().find(fits)).map(|it| (it, skip))
+    }
+
     /// Promises that if its first argument is a suspended coroutine, all that it does is to resume that with
     /// the arguments after the first `skip`.
     pub fn resuming(self, skip: usize) -> Native {
@@ -105,8 +121,8 @@ impl Native {
 
     /// The result of a call, if the intrinsic gives it.
     pub(crate) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
-        let (intrinsic, skip) = self.intrinsic.filter(|_| self.subject.is_none())?;
-        intrinsic.apply(vm, args.get(skip..).filter(|operands| operands.len() == intrinsic.arity())?)
+        let (intrinsic, skip) = self.intrinsic_for(args.len()).filter(|_| self.subject.is_none())?;
+        intrinsic.apply(vm, args.get(skip..)?)
     }
 
     /// The same for a leaf that takes `subject` first, which the function keeps alive.

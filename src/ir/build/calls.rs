@@ -97,8 +97,7 @@ impl Builder<'_> {
             }
         }
         if let Some(native) = self.as_constant(call.callee).and_then(Value::as_foreign::<Native>)
-            && let Some((intrinsic, skip)) = native.intrinsic
-            && call.args.len() + usize::from(native.subject.is_some()) == skip + intrinsic.arity()
+            && let Some((intrinsic, skip)) = native.intrinsic_for(call.args.len())
             && call.constructed.is_none()
         {
             // Only an exit shows that the intrinsic declines.
