@@ -6,8 +6,8 @@ use super::{Fault, Location, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::{Op, Pc};
 use crate::tree::Results;
 
-/// The most script calls that can be running at once.
-pub const MAX_DEPTH: u32 = 200_000;
+/// The most script calls that can be running at once. Each call that a library makes may take two.
+pub const MAX_DEPTH: u32 = 250_000;
 
 #[derive(Clone, Copy)]
 pub struct Frame {
