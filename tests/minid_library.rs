@@ -229,6 +229,72 @@ fn callbacks_may_change_what_they_are_called_from() {
 }
 
 #[test]
+fn a_native_callback_sees_the_globals_of_the_script() {
+    check(
+        r#"global x = 5
+        namespace Other { x = 6; function get() = ["x"].map(eval)[0] }
+        writeln(["x", "Other.get()", "x"].map(eval), ["x"].all(isSet), ["x"].map(findGlobal)[0] is this)
+        writeln(["x"].apply(bindContext(eval, null)), ["return x"].map(loadString)[0]())"#,
+        "[5, 6, 5]truetrue|[5]5",
+    );
+}
+
+#[test]
+fn calls_nest_deeply_through_callbacks() {
+    let source = "function f(n) = n == 0 ? 0 : 1 + (n % 40 == 0 ? [n - 1].map(f)[0] : f(n - 1))";
+    check_once(&format!("{source}\nwriteln(f(199000))"), &[], "199000");
+}
+
+#[test]
+fn expand_gives_any_number_of_values() {
+    check("writeln([[].expand()], [[1].expand()], [[1 << 62, 2].expand()])", "[][1][4611686018427387904, 2]");
+    check_once("local a, b = array.new(17000000, 7).expand(); writeln(a, b)", &[], "77");
+}
+
+#[test]
+fn random_numbers_and_appending_are_inline_for_each_number_of_arguments() {
+    check_inline(
+        r#"function work(a) {
+            a.append(math.rand(-3, 0), math.frand(2.0, 3.0)); a.append(math.rand(), math.frand(0.5), "s"); a.append(1, 2, 3, 4)
+        }
+        local a = []
+        for(i: 0 .. 1000) work(a)
+        local function column(k) = [a[i] for i in k .. #a, 9]
+        local function kinds(k) = {[x] = true for x in column(k)}.keys().sort()
+        writeln(#a, kinds(0), column(1).all(\x -> x >= 2 && x <= 3), #kinds(2), column(3).max() <= 0.5, a[-5 ..])
+        writeln(math.isInf(math.frand(-math.floatMax, math.floatMax)))"#,
+        r#"9000[-3, -2, -1]true1000true["s", 1, 2, 3, 4]|false"#,
+        "work",
+    );
+    check("for(i: 0 .. 600) if(fails(\\-> math.rand(i, 598))) write(i)", "598599");
+}
+
+/// Each loop would take minutes if a call looked at the whole string.
+#[test]
+fn searches_cost_only_as_much_as_they_pass() {
+    check_once(
+        r#"local s, counts = "éß,".repeat(60000) ~ "x".repeat(3000000), [0, 0, 0, 0]
+        for(local i = s.find(','); i < #s; i = s.find(',', i + 1)) counts[0]++
+        for(local i = s.ifind("SS"); i < #s; i = s.ifind("SS", i + 1)) counts[1]++
+        for(local i = s.rfind('é'); i < #s; i = s.rfind('é', i)) counts[2]++
+        for(local i = s.irfind("S,"); i < #s; i = s.irfind("S,", i)) if(s.istartsWith("ÉS") && s.iendsWith("X")) counts[3]++
+        writeln(counts, s.icompare("É"), toFloat("0x" ~ "f".repeat(3000000)))"#,
+        &[],
+        "[60000, 60000, 60000, 60000]1inf",
+    );
+    check(
+        r#"for(gap: 55 .. 70) {
+            local s = "é".repeat(gap / 2) ~ "-".repeat(gap % 2) ~ "aß\u212a" ~ "é".repeat(gap / 2) ~ "-".repeat(gap % 2)
+            local at = gap / 2 + gap % 2
+            assert(s.ifind("ASSk") == at && s.irfind("ASSk") == at && s.irfind("ASSk", at + 1) == at && s.rfind("aß") == at)
+            assert(s.irfind("sk") == at + 1 && s.irfind("ASSk", at) == #s)
+        }
+        writeln(error(\-> "a".irfind('a', 2)))"#,
+        "irfind: 'start' is 2, which is out of range for a string of length 1",
+    );
+}
+
+#[test]
 fn sorting() {
     check(
         r#"class P { this(k, n) :k, :n = k, n; function opCmp(o) = :k - o.k }
@@ -269,6 +335,10 @@ fn patterns() {
         writeln(Regexp("x").find("ééx"), Regexp(`\p\A\z`).test("pAz"), Regexp("[a&&b~~ #]+").match("&~ #"))"#,
         r#"["a", "b_"]["]-a"]["", "é", ""]|["cd"]|é|é| a|b[""]|2true["&~ #"]"#,
     );
+    check(
+        r#"foreach(p; [">a?b", "(?>a)*a", ">a+.", "^*<ab", "(?)*<a(b)+", "(a|>b){2}b"]) write(regexp.Regexp(p).match("ab"))"#,
+        r#"["b"]["a"]["a"]["b"]["b"]["ab"]"#,
+    );
     // With a time limit, long searches take another way.
     check_once(
         r#"local text = "ab ".repeat(100000)
@@ -296,12 +366,10 @@ fn deep_data_is_an_error_or_works() {
         for(i: 0 .. 1000000) deep = [deep]
         writeln(fails(\-> toJSON(deep)), fails(\-> loadJSON("[".repeat(1000000))), #deep.flatten(), fails(\-> deep == deep))
         writeln(fails(\-> regexp.Regexp("(".repeat(40000) ~ ")".repeat(40000))), toString(deep).startsWith("[array"))
-        writeln(error(\-> dumpVal(deep)))"#,
+        for(i: 0 .. 850000) deep = deep[0]
+        dumpVal(deep)"#,
         &[],
-        &format!(
-            "truetrue0true|truetrue|{}dumpVal: the data is nested more than 100000 deep",
-            "[".repeat(100_000)
-        ),
+        &format!("truetrue0true|truetrue|{}{}", "[".repeat(150_001), "]".repeat(150_001)),
     );
 }
 

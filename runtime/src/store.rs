@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use crate::raw::{Header, PackBody, Ptr, Ref, StoreBody};
 use crate::value::handle;
-use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
+use crate::{Array, Heap, Kind, OutOfMemory, Rep, Shape, Value};
 
 handle! {
     /// Slots that start as zero, which is null where they are boxed.
@@ -92,5 +92,18 @@ impl Heap {
                 Pack(Ptr::new(self, body, |index| values[index].bits())).into()
             }
         }
+    }
+
+    /// The same for the elements of an array, which may be too many.
+    pub fn pack_elements(&self, array: Array) -> Result<Value, OutOfMemory> {
+        if array.len() < 2 {
+            return Ok(array.get(self, 0).unwrap_or(Value::NOTHING));
+        }
+        let body = PackBody { header: Header::new(Kind::Pack, Shape::PACK), len: array.len() };
+        let (pack, mut values) = (Ptr::zeroed(self, body)?, array.iter(self));
+        self.in_steps(array.len(), 8, |range| {
+            pack.tail()[range].iter().zip(&mut values).for_each(|(slot, value)| slot.set(value.bits()));
+        })?;
+        Ok(Pack(pack).into())
     }
 }

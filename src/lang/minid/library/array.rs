@@ -10,9 +10,6 @@ use crate::lang::minid::semantics::index::{element, position, sequence_len};
 use crate::lang::minid::semantics::text::text_of;
 use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
 
-/// A list of values is allocated without a way to fail.
-const MOST_EXPANDED: usize = 1 << 24;
-
 static FILLED: Leaf = Leaf::new("array.new", 2, Types::ARRAY, |vm, operands| {
     Array::filled(&vm.heap, usize::try_from(operands[0].as_int()?).ok()?, operands[1]).ok().map(Value::from)
 });
@@ -20,6 +17,21 @@ static FILLED: Leaf = Leaf::new("array.new", 2, Types::ARRAY, |vm, operands| {
 static POP: Leaf = Leaf {
     effects: Effects::Writes,
     ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
+};
+
+static APPEND: [Intrinsic; 4] = {
+    const fn appending(count: usize) -> Leaf {
+        let leaf = Leaf::new("append", 1 + count, Types::NOTHING, |vm, operands| {
+            let array = operands[0].as_array()?;
+            let len = array.len();
+            let pushed = operands[1..].iter().try_for_each(|&value| array.push(&vm.heap, value));
+            // A leaf that declines must leave no trace.
+            pushed.inspect_err(|_| array.truncate(len)).ok().map(|()| Value::NOTHING)
+        });
+        Leaf { effects: Effects::Writes, ..leaf }
+    }
+    static LEAVES: [Leaf; 3] = [appending(2), appending(3), appending(4)];
+    [Intrinsic::Push, Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1]), Intrinsic::Leaf(&LEAVES[2])]
 };
 
 pub(super) fn install(shelf: &Shelf) {
@@ -35,11 +47,8 @@ pub(super) fn install(shelf: &Shelf) {
 
 pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("dup(this)", |vm: &mut Vm, this: Array| Ok(this.copy(&vm.heap, 0..this.len())?));
-    shelf.add("expand(this)", |vm: &mut Vm, this: Array| match this.len() {
-        ..=MOST_EXPANDED => Ok(vm.pack(&this.to_vec(&vm.heap))),
-        len => Err(vm.error(format!("expand: {len} values are too many"))),
-    });
-    shelf.inline("append(this, values)", Intrinsic::Push, |vm: &mut Vm, this: Array, Rest(values)| {
+    shelf.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.heap.pack_elements(this)?));
+    shelf.overloaded("append(this, values)", &APPEND, |vm: &mut Vm, this: Array, Rest(values)| {
         Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
     });
     shelf.add("set(this, values)", |vm: &mut Vm, this: Array, Rest(values)| {

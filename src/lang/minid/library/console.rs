@@ -15,9 +15,6 @@ use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::text::{push, quote_for, text_of};
 use crate::vm::{Result, Vm};
 
-/// With a fixed limit, every mode has printed the same when it gives up.
-const DEEPEST: usize = 100_000;
-
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
     shelf.add("writeln(values)", |vm: &mut Vm, Rest(values)| {
@@ -63,8 +60,10 @@ impl Dumper {
             self.dump(vm, vm.root(weak.target()))?;
             vm.print(")")
         } else {
+            // A `toString` may drop the last reference to the value, so that is looked at first.
+            let (quote, namespace) = (quote_for(value), value.as_foreign());
             let text = text_of(vm, value)?;
-            vm.print(match (quote_for(value), value.as_foreign()) {
+            vm.print(match (quote, namespace) {
                 (Some(quote), _) => {
                     let inside =
                         convert_text(vm, text_pieces(&text), |piece| piece.chars().map(escaped).collect())?;
@@ -84,9 +83,6 @@ impl Dumper {
         contents: impl FnOnce(&mut Dumper, &mut Vm) -> Result<()>,
     ) -> Result<()> {
         vm.check_stack()?;
-        if self.open.len() == DEEPEST {
-            return Err(vm.error(format!("dumpVal: the data is nested more than {DEEPEST} deep")));
-        }
         vm.print(open)?;
         if self.open.insert(container) {
             vm.scope(|vm| {

@@ -140,11 +140,18 @@ pub fn parse_int(vm: &mut Vm, text: Str, radix: Option<i64>) -> Result<i64> {
     }
 }
 
+fn nearest_float(digits: &str, radix: u32) -> Option<f64> {
+    // Converting takes more than linear time, and so many digits are too large in any radix.
+    if digits.trim_start_matches('0').len() > f64::MAX_EXP as usize {
+        return Some(f64::INFINITY);
+    }
+    BigUint::parse_bytes(digits.as_bytes(), radix)?.to_string().parse().ok()
+}
+
 pub fn parse_float(vm: &mut Vm, text: Str) -> Result<f64> {
     let (is_negative, rest) = split_sign(&text);
     let magnitude = match split_prefix(rest) {
-        Some((radix, digits)) => wrapping_int(digits, radix)
-            .and_then(|_| BigUint::parse_bytes(digits.as_bytes(), radix)?.to_string().parse().ok()),
+        Some((radix, digits)) => wrapping_int(digits, radix).and_then(|_| nearest_float(digits, radix)),
         None if matches!(rest, "inf" | "nan") || !rest.starts_with(char::is_alphabetic) => {
             rest.parse::<f64>().ok()
         }

@@ -77,9 +77,10 @@ pub fn set_environment(vm: &Vm, Function(function): Function, env: Gc<Namespace>
     Ok(())
 }
 
-/// Where the caller is a routine, it is `_G`, as for any other library function.
+/// A routine does not count as a caller: a native callback sees the script that handed it over.
 pub fn caller_environment(vm: &Vm) -> Gc<Namespace> {
-    vm.caller_env().as_foreign().filter(|&env| env != Library::of(vm).helpers).unwrap_or(MiniD::of(vm).root)
+    let (library, env) = (Library::of(vm), vm.caller_env().as_foreign().unwrap_or(MiniD::of(vm).root));
+    if env == library.helpers { library.client.get() } else { env }
 }
 
 fn owner_of_global(vm: &Vm, name: Str) -> Option<Gc<Namespace>> {

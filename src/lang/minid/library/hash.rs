@@ -76,6 +76,7 @@ pub(super) fn install(shelf: &Shelf) {
         }
     });
     shelf.add("set(hash, key, value)", |vm: &mut Vm, hash: Hash, key: Value, value: Value| match hash {
+        Hash::Table(_) if key.is_null() => Err(mismatch(vm, "set", "key", "anything but null", key)),
         Hash::Table(table) => table.put(vm, key, value, Key::Computed),
         Hash::Namespace(namespace) => namespace.set(&vm.heap, field_name(vm, "set", key)?, value),
     });

@@ -2,6 +2,7 @@
 
 use std::cmp::Ordering;
 use std::f64::consts;
+use std::ops::Range;
 
 use davit_runtime::{Types, Value};
 
@@ -34,11 +35,26 @@ static ROUND: Leaf =
     Leaf::new("round", 1, Types::INT, |vm, operands| whole(operands[0], f64::round).map(|int| vm.int(int)));
 static TRUNC: Leaf =
     Leaf::new("trunc", 1, Types::INT, |vm, operands| whole(operands[0], f64::trunc).map(|int| vm.int(int)));
-static RAND_BELOW: Leaf = Leaf::new("rand", 1, Types::INT, |vm, operands| {
-    let high = operands[0].as_int().filter(|&high| high > 0)?;
-    Some(vm.int(random(vm, |random| random.i64(0..high))))
-});
-static FRAND: Leaf = Leaf::new("frand", 0, Types::FLOAT, |vm, _| Some(random(vm, fastrand::Rng::f64).into()));
+static RAND: [Intrinsic; 3] = {
+    const fn taking(arity: usize) -> Leaf {
+        Leaf::new("rand", arity, Types::INT, |vm, operands| {
+            let [first, second] = bounds(operands, Value::as_int)?;
+            random_int(vm, first, second).ok().map(|int| vm.int(int))
+        })
+    }
+    static LEAVES: [Leaf; 3] = [taking(1), taking(2), taking(0)];
+    [Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1]), Intrinsic::Leaf(&LEAVES[2])]
+};
+static FRAND: [Intrinsic; 3] = {
+    const fn taking(arity: usize) -> Leaf {
+        Leaf::new("frand", arity, Types::FLOAT, |vm, operands| {
+            let [first, second] = bounds(operands, |bound| bound.as_float().map(Float))?;
+            Some(random_float(vm, first, second).into())
+        })
+    }
+    static LEAVES: [Leaf; 3] = [taking(0), taking(1), taking(2)];
+    [Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1]), Intrinsic::Leaf(&LEAVES[2])]
+};
 
 pub(super) fn install(shelf: &Shelf) {
     let floats = [
@@ -98,8 +114,14 @@ pub(super) fn install(shelf: &Shelf) {
             best(vm, x, &others, wanted)
         });
     }
-    shelf.inline("rand(low, high)", Intrinsic::Leaf(&RAND_BELOW), rand);
-    shelf.inline("frand(low, high)", Intrinsic::Leaf(&FRAND), frand);
+    shelf.overloaded("rand(low, high)", &RAND, |vm: &mut Vm, first, second| {
+        random_int(vm, first, second).map_err(|Range { start, end }| {
+            vm.error(format!("rand: there is no int from {start} up to but excluding {end}"))
+        })
+    });
+    shelf.overloaded("frand(low, high)", &FRAND, |vm: &mut Vm, first, second| {
+        Ok(random_float(vm, first, second))
+    });
 }
 
 fn whole(number: Value, rounding: fn(f64) -> f64) -> Option<i64> {
@@ -125,17 +147,26 @@ fn random<T>(vm: &Vm, draw: impl FnOnce(&mut fastrand::Rng) -> T) -> T {
     draw(Library::of(vm).random.borrow_mut().get_or_insert_with(seeded))
 }
 
-fn rand(vm: &mut Vm, first: Option<i64>, second: Option<i64>) -> Result<i64> {
-    let Some(high) = second.or(first) else { return Ok(random(vm, |random| random.i64(..))) };
-    let low = second.and(first).unwrap_or(0);
-    if low >= high {
-        return Err(vm.error(format!("rand: there is no int from {low} up to but excluding {high}")));
-    }
-    Ok(random(vm, |random| random.i64(low..high)))
+/// Up to two operands, if each that is there can be converted.
+#[inline]
+fn bounds<T>(operands: &[Value], convert: impl Fn(Value) -> Option<T>) -> Option<[Option<T>; 2]> {
+    let bound = |index: usize| operands.get(index).map_or(Some(None), |&given| convert(given).map(Some));
+    Some([bound(0)?, bound(1)?])
 }
 
-fn frand(vm: &mut Vm, first: Option<Float>, second: Option<Float>) -> Result<f64> {
+/// The error is the range, which is empty.
+#[inline]
+fn random_int(vm: &Vm, first: Option<i64>, second: Option<i64>) -> Result<i64, Range<i64>> {
+    let Some(high) = second.or(first) else { return Ok(random(vm, |random| random.i64(..))) };
+    let range = second.and(first).unwrap_or(0)..high;
+    if range.is_empty() { Err(range) } else { Ok(random(vm, |random| random.i64(range))) }
+}
+
+#[inline]
+fn random_float(vm: &Vm, first: Option<Float>, second: Option<Float>) -> f64 {
     let (Float(low), Float(high)) =
         (second.and(first).unwrap_or(Float(0.0)), second.or(first).unwrap_or(Float(1.0)));
-    Ok(low + (high - low) * random(vm, fastrand::Rng::f64))
+    let (width, share) = (high - low, random(vm, fastrand::Rng::f64));
+    // The width may overflow although both limits are finite.
+    if width.is_finite() { low + width * share } else { low * (1.0 - share) + high * share }
 }

@@ -30,7 +30,7 @@ mod thread;
 mod time;
 mod vector;
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 
 use davit_runtime::{Gc, Tag, Trace, Tracer, Value};
 
@@ -103,6 +103,8 @@ pub struct Library {
     basis: Basis,
     /// The environment of the routines.
     helpers: Gc<Namespace>,
+    /// The environment of the script that the innermost routine works for. That routine's call roots it.
+    client: Cell<Gc<Namespace>>,
     vector: Gc<Class>,
     string_buffer: Gc<Class>,
     /// The modules that are being loaded, outermost first.
@@ -152,6 +154,7 @@ impl Library {
             modules,
             basis,
             helpers,
+            client: Cell::new(root),
             vector,
             string_buffer,
             loading,

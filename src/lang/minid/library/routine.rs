@@ -5,7 +5,7 @@
 
 use davit_runtime::{Str, Tag, Value};
 
-use super::function::load;
+use super::function::{caller_environment, load};
 use super::params::{Function, bad_result};
 use super::shelf::Install;
 use super::{FIRST_ROUTINE, Library, Shelf, hash, string_buffer, vector};
@@ -84,8 +84,12 @@ impl Routine {
         callback: Function,
         args: &[Value],
     ) -> Result<Value> {
+        let client = vm.root(caller_environment(vm));
         let copy = self.copy_for(vm, callback.0)?;
-        call(vm, copy, &[this.into(), callback.0], args)
+        let outer = Library::of(vm).client.replace(client);
+        let results = call(vm, copy, &[this.into(), callback.0], args);
+        Library::of(vm).client.set(outer);
+        results
     }
 }
 

@@ -150,6 +150,17 @@ impl Shelf<'_> {
         );
     }
 
+    /// The same with an intrinsic for each of several numbers of arguments.
+    pub fn overloaded<P>(
+        &self,
+        signature: &'static str,
+        intrinsics: &'static [Intrinsic],
+        function: impl Builtin<Rules, P>,
+    ) {
+        let native = builtin(signature, self.stock.skip, function).inlined_as(intrinsics[0], self.stock.skip);
+        self.native(native.also_inlined_as(&intrinsics[1..]), &[]);
+    }
+
     /// Adds a function that plans can recognise by [`mark_of`].
     pub fn marked<P>(&self, signature: &'static str, mark: impl Trace, function: impl Builtin<Rules, P>) {
         self.native(builtin(signature, self.stock.skip, function), &[Gc::new(self.heap, mark).into()]);

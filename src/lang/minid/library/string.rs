@@ -14,6 +14,11 @@ use crate::lang::minid::semantics::concat::{self, is_text};
 use crate::lang::minid::semantics::text::{push, valid_char};
 use crate::vm::{Result, Vm};
 
+/// In bytes.
+const LONGEST_CHAR: usize = 4;
+/// How many bytes a search looks at first.
+const NEAR: usize = 64;
+
 /// A string or a char.
 struct Text(Value);
 
@@ -33,27 +38,35 @@ pub(super) fn install(shelf: &Shelf) {
 }
 
 pub(super) fn install_methods(shelf: &Shelf) {
-    for (signature, case) in
-        [("find(this, pattern, start)", Case::Exact), ("ifind(this, pattern, start)", Case::Folded)]
-    {
-        shelf.add(signature, move |vm: &mut Vm, this, pattern, start| find(vm, case, this, pattern, start));
-    }
-    for (signature, case) in
-        [("rfind(this, pattern, start)", Case::Exact), ("irfind(this, pattern, start)", Case::Folded)]
-    {
-        shelf.add(signature, move |vm: &mut Vm, this, pattern, start| rfind(vm, case, this, pattern, start));
-    }
-    let relate = |exact: &'static str, folded: &'static str, relation: fn(&str, &str) -> Value| {
-        shelf.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
-        shelf.add(folded, move |vm: &mut Vm, this: Str, other: Str| {
-            Ok(relation(&fold(vm, &this)?, &fold(vm, &other)?))
+    let search = |signature: &'static str, case, search: fn(&Vm, Query) -> Result<Option<usize>>| {
+        let name = signature.split('(').next().unwrap_or_default();
+        shelf.add(signature, move |vm: &mut Vm, this: Str, Text(pattern), start: OrDefault<i64>| {
+            let pattern = as_string(vm, pattern)?;
+            let query = Query { name, case, this, pattern: &case.apply(vm, &pattern)?, start: start.0 };
+            Ok(search(vm, query)?.unwrap_or(this.char_count()))
         });
     };
-    relate("startsWith(this, prefix)", "istartsWith(this, prefix)", |this, prefix| {
+    search("find(this, pattern, start)", Case::Exact, find);
+    search("ifind(this, pattern, start)", Case::Folded, find);
+    search("rfind(this, pattern, start)", Case::Exact, rfind);
+    search("irfind(this, pattern, start)", Case::Folded, rfind);
+    let relate =
+        |exact: &'static str, folded: &'static str, part: Part, relation: fn(&str, &str) -> Value| {
+            shelf.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
+            shelf.add(folded, move |vm: &mut Vm, this: Str, other: Str| {
+                let other = fold(vm, &other)?;
+                Ok(relation(&fold(vm, part(&this, other.len() + 1))?, &other))
+            });
+        };
+    relate("startsWith(this, prefix)", "istartsWith(this, prefix)", head, |this, prefix| {
         this.starts_with(prefix).into()
     });
-    relate("endsWith(this, suffix)", "iendsWith(this, suffix)", |this, suffix| this.ends_with(suffix).into());
-    relate("compare(this, other)", "icompare(this, other)", |this, other| (this.cmp(other) as i32).into());
+    relate("endsWith(this, suffix)", "iendsWith(this, suffix)", tail, |this, suffix| {
+        this.ends_with(suffix).into()
+    });
+    relate("compare(this, other)", "icompare(this, other)", head, |this, other| {
+        (this.cmp(other) as i32).into()
+    });
 
     // One character at a time, since the standard conversion of a whole string gives a final sigma.
     shelf.add("toLower(this)", |vm: &mut Vm, this: Str| {
@@ -124,25 +137,60 @@ fn start_position(vm: &Vm, function: &str, start: i64, len: usize, largest: usiz
     })
 }
 
-fn find(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i64>) -> Result<usize> {
-    let (len, pattern) = (this.char_count(), as_string(vm, pattern)?);
-    let start = start_position(vm, "find", start.0.unwrap_or(0), len, usize::MAX)?;
-    let Some(rest) = this.chars_in(start..len).filter(|_| !pattern.is_empty()) else { return Ok(len) };
-    let found = case.apply(vm, rest)?.find(&*case.apply(vm, &pattern)?);
-    Ok(found.map_or(len, |offset| start + case.chars_before(rest, offset)))
+/// Enough of a text to fold to at least so many bytes.
+type Part = fn(&str, usize) -> &str;
+
+fn head(text: &str, bytes: usize) -> &str {
+    &text[..text.floor_char_boundary(bytes * LONGEST_CHAR)]
 }
 
-fn rfind(vm: &Vm, case: Case, this: Str, Text(pattern): Text, start: OrDefault<i64>) -> Result<usize> {
-    let (len, pattern) = (this.char_count(), as_string(vm, pattern)?);
-    let start = start_position(vm, "rfind", start.0.unwrap_or(len as i64), len, len)?;
-    if pattern.is_empty() {
-        return Ok(len);
+fn tail(text: &str, bytes: usize) -> &str {
+    &text[text.ceil_char_boundary(text.len().saturating_sub(bytes * LONGEST_CHAR))..]
+}
+
+/// Growing sizes up to `total`. Searching in windows of these keeps a loop over all matches linear.
+fn widths(first: usize, total: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(first.min(total)), move |&width| (width < total).then(|| total.min(width * 4)))
+}
+
+struct Query<'a> {
+    /// That of the method.
+    name: &'static str,
+    case: Case,
+    this: Str,
+    /// With the case applied.
+    pattern: &'a str,
+    start: Option<i64>,
+}
+
+fn find(vm: &Vm, Query { name, case, this, pattern, start }: Query) -> Result<Option<usize>> {
+    let start = start_position(vm, name, start.unwrap_or(0), this.char_count(), usize::MAX)?;
+    let Some(at) = this.byte_offset(start).filter(|_| !pattern.is_empty()) else { return Ok(None) };
+    let rest = &this[at..];
+    for width in widths(if matches!(case, Case::Exact) { rest.len() } else { NEAR }, rest.len()) {
+        let window = &rest[..rest.floor_char_boundary(width)];
+        if let Some(offset) = case.apply(vm, window)?.find(pattern) {
+            return Ok(Some(start + case.chars_before(window, offset)));
+        }
     }
-    let (text, pattern) = (case.apply(vm, &this)?, case.apply(vm, &pattern)?);
+    Ok(None)
+}
+
+fn rfind(vm: &Vm, Query { name, case, this, pattern, start }: Query) -> Result<Option<usize>> {
+    let len = this.char_count();
+    let start = start_position(vm, name, start.unwrap_or(len as i64), len, len)?;
+    let Some(at) = this.byte_offset(start).filter(|_| !pattern.is_empty()) else { return Ok(None) };
     // A match has to begin before `start`, but may end after it.
-    let reach = case.apply(vm, this.chars_in(0..start).unwrap_or_default())?.len() + pattern.len() - 1;
-    let found = text[..text.floor_char_boundary(reach)].rfind(&*pattern);
-    Ok(found.map_or(len, |offset| case.chars_before(&this, offset)))
+    let end = at + head(&this[at..], pattern.len()).len();
+    for width in widths(NEAR, at) {
+        let from = this.floor_char_boundary(at - width);
+        let (before, window) = (&this[from..at], case.apply(vm, &this[from..end])?);
+        let reach = case.apply(vm, before)?.len() + pattern.len() - 1;
+        if let Some(offset) = window[..window.floor_char_boundary(reach)].rfind(pattern) {
+            return Ok(Some(start - before.chars().count() + case.chars_before(before, offset)));
+        }
+    }
+    Ok(None)
 }
 
 fn as_string(vm: &Vm, text: Value) -> Result<Str> {

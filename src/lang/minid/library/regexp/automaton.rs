@@ -75,10 +75,7 @@ impl Automaton {
             (translated, Dialect::LookAround) => {
                 let built =
                     fancy_regex::RegexBuilder::new(&translated).backtrack_limit(BACKTRACK_LIMIT).build();
-                Automaton::Backtracking(
-                    built.map_err(|_| "it is too large, or repeats what matches no character")?,
-                    regex_size::estimate(&translated),
-                )
+                Automaton::Backtracking(built.map_err(|_| TOO_LARGE)?, regex_size::estimate(&translated))
             }
         });
         if cache.len() == MOST_CACHED {

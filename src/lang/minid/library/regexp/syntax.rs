@@ -4,6 +4,8 @@ use std::iter::Peekable;
 use std::str::Chars;
 
 const WORD: &str = "0-9A-Za-z_";
+/// Matches the empty string. The backtracking crate refuses to repeat a test that stands alone.
+const FILLER: &str = "x{0}";
 
 /// What is wrong with a pattern.
 pub type Flaw = &'static str;
@@ -51,7 +53,7 @@ impl Translator<'_> {
     fn pattern(mut self, mut dialect: Dialect) -> Result<(String, Dialect), Flaw> {
         let (mut out, mut depth, mut can_repeat) = (String::new(), 0_usize, false);
         while let Some(next) = self.0.next() {
-            out += &match next {
+            let piece: String = match next {
                 '(' => {
                     depth += 1;
                     if self.eat('?') { "(?:" } else { "(" }.into()
@@ -87,6 +89,13 @@ impl Translator<'_> {
                     }
                 }
                 _ => self.single(next)?.to_string(),
+            };
+            let is_repeated = matches!(self.0.peek(), Some('?' | '*' | '+' | '{'));
+            out += &match next {
+                _ if !is_repeated || dialect == Dialect::Regular => piece,
+                ')' => format!("{FILLER})"),
+                '^' | '$' | '>' | '<' => format!("(?:{piece}{FILLER})"),
+                _ => piece,
             };
             can_repeat = !matches!(next, '(' | '|' | '?' | '*' | '+' | '{');
         }
