@@ -269,6 +269,29 @@ fn random_numbers_and_appending_are_inline_for_each_number_of_arguments() {
     check("for(i: 0 .. 600) if(fails(\\-> math.rand(i, 598))) write(i)", "598599");
 }
 
+#[test]
+fn making_copying_and_popping_arrays_is_inline() {
+    check_inline(
+        r#"function work(i) {
+            local a = array.new(4)
+            a[0], a[1], a[2] = i, 1, 2
+            local copy = a.dup()
+            a[1] = 100
+            return copy.pop(0) + copy[0] + a.pop(-2) + #a + #copy
+        }
+        local sum = 0
+        for(i: 0 .. 1000) sum += work(i)
+        writeln(sum)"#,
+        "508500",
+        "work",
+    );
+    check(
+        r#"local a = array.range(600)
+        writeln(error(\{ while(true) a.pop(1) }), a, format("{}{1}{}{}{}{}|{}", 1, 'c', 0.5, [2], "s"))"#,
+        "pop: index 1 is out of range for an array of length 1[0]1cc0.5[2]s|{invalid index}",
+    );
+}
+
 /// Each loop would take minutes if a call looked at the whole string.
 #[test]
 fn searches_cost_only_as_much_as_they_pass() {

@@ -10,13 +10,35 @@ use crate::lang::minid::semantics::index::{element, position, sequence_len};
 use crate::lang::minid::semantics::text::text_of;
 use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
 
-static FILLED: Leaf = Leaf::new("array.new", 2, Types::ARRAY, |vm, operands| {
-    Array::filled(&vm.heap, usize::try_from(operands[0].as_int()?).ok()?, operands[1]).ok().map(Value::from)
+static NEW: [Intrinsic; 2] = {
+    const fn taking(arity: usize) -> Leaf {
+        Leaf::new("array.new", arity, Types::ARRAY, |vm, operands| {
+            let (len, value) = (usize::try_from(operands[0].as_int()?).ok()?, operands.get(1).copied());
+            Array::filled(&vm.heap, len, value.unwrap_or_default()).ok().map(Value::from)
+        })
+    }
+    static LEAVES: [Leaf; 2] = [taking(2), taking(1)];
+    [Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1])]
+};
+
+static DUP: Leaf = Leaf::new("dup", 1, Types::ARRAY, |vm, operands| {
+    let array = operands[0].as_array()?;
+    array.copy(&vm.heap, 0..array.len()).ok().map(Value::from)
 });
 
-static POP: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
+static POP: [Intrinsic; 2] = {
+    static LAST: Leaf = Leaf {
+        effects: Effects::Writes,
+        ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
+    };
+    static AT: Leaf = Leaf {
+        effects: Effects::Writes,
+        ..Leaf::new("pop at", 2, Types::SINGLE, |vm, operands| {
+            let array = operands[0].as_array()?;
+            array.remove(&vm.heap, position(operands[1].as_int()?, array.len())?)
+        })
+    };
+    [Intrinsic::Leaf(&LAST), Intrinsic::Leaf(&AT)]
 };
 
 static APPEND: [Intrinsic; 4] = {
@@ -35,18 +57,16 @@ static APPEND: [Intrinsic; 4] = {
 };
 
 pub(super) fn install(shelf: &Shelf) {
-    shelf.inline(
-        "new(length, value)",
-        Intrinsic::Leaf(&FILLED),
-        |vm: &mut Vm, len: i64, value: Option<Value>| {
-            Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
-        },
-    );
+    shelf.overloaded("new(length, value)", &NEW, |vm: &mut Vm, len: i64, value: Option<Value>| {
+        Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
+    });
     shelf.add("range(low, high, step)", range);
 }
 
 pub(super) fn install_methods(shelf: &Shelf) {
-    shelf.add("dup(this)", |vm: &mut Vm, this: Array| Ok(this.copy(&vm.heap, 0..this.len())?));
+    shelf.inline("dup(this)", Intrinsic::Leaf(&DUP), |vm: &mut Vm, this: Array| {
+        Ok(this.copy(&vm.heap, 0..this.len())?)
+    });
     shelf.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.heap.pack_elements(this)?));
     shelf.overloaded("append(this, values)", &APPEND, |vm: &mut Vm, this: Array, Rest(values)| {
         Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
@@ -59,7 +79,7 @@ pub(super) fn install_methods(shelf: &Shelf) {
     shelf.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
         (0..this.len()).try_for_each(|index| vm.poll().map(|()| _ = this.set(&vm.heap, index, value)))
     });
-    shelf.inline("pop(this, index)", Intrinsic::Leaf(&POP), pop);
+    shelf.overloaded("pop(this, index)", &POP, pop);
     shelf.add("reverse(this)", |_: &mut Vm, this: Array| {
         this.reverse();
         Ok(this)

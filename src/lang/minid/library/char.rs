@@ -9,9 +9,10 @@ use crate::vm::{Intrinsic, Leaf, Vm};
 
 /// Adds methods that compiled code calls directly. They leave a code that is no char as it is.
 macro_rules! conversions {
-    ($shelf:ident; $($name:literal $method:ident;)*) => {$({
+    ($shelf:ident; $($name:literal $ascii:ident $method:ident;)*) => {$({
         fn run(code: u32) -> Value {
-            char::from_u32(code).and_then(|c| c.$method().next()).map_or(Value::char(code), Value::from)
+            let convert = |c: char| if c.is_ascii() { Some(c.$ascii()) } else { c.$method().next() };
+            char::from_u32(code).and_then(convert).map_or(Value::char(code), Value::from)
         }
         static LEAF: Leaf = Leaf::new($name, 1, Types::CHAR, |_, operands| operands[0].as_char().map(run));
         $shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&LEAF), |_: &mut Vm, Char(code)| Ok(run(code)));
@@ -38,8 +39,8 @@ macro_rules! tests {
 
 pub(super) fn install_methods(shelf: &Shelf) {
     conversions! { shelf;
-        "toLower" to_lowercase;
-        "toUpper" to_uppercase;
+        "toLower" to_ascii_lowercase to_lowercase;
+        "toUpper" to_ascii_uppercase to_uppercase;
     }
     tests! { shelf;
         "isAlpha" 'a'..='z' | 'A'..='Z', is_letter;

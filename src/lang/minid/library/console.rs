@@ -15,6 +15,9 @@ use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::text::{push, quote_for, text_of};
 use crate::vm::{Result, Vm};
 
+/// Room for this many bytes saves most formatted texts from growing.
+const LIKELY_TEXT: usize = 128;
+
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
     shelf.add("writeln(values)", |vm: &mut Vm, Rest(values)| {
@@ -27,7 +30,7 @@ pub(super) fn install(shelf: &Shelf) {
         vm.print("\n")
     });
     shelf.add("format(values)", |vm: &mut Vm, Rest(values)| {
-        let mut text = String::new();
+        let mut text = String::with_capacity(LIKELY_TEXT);
         format(vm, &values, &mut |_, piece| push(&mut text, piece)).map(|()| text)
     });
     shelf.add("readln()", |vm: &mut Vm| Ok(Stream::standard_input().line(vm, "readln")?.unwrap_or_default()));

@@ -6,7 +6,7 @@ use num_bigint::BigUint;
 use super::params::{Char, mismatch};
 use super::{Shelf, format};
 use crate::lang::minid::semantics::known_name;
-use crate::lang::minid::semantics::text::{brief, push_raw, text_of};
+use crate::lang::minid::semantics::text::{brief, push_raw, text_of, with_simple_text};
 use crate::lang::minid::semantics::types::Type;
 use crate::vm::{Intrinsic, Leaf, Result, Vm};
 
@@ -35,13 +35,8 @@ static TYPE_OF: Leaf =
 
 /// Covers what needs no metamethod and cannot fail.
 static TO_STRING: Leaf = Leaf::new("toString", 1, Types::STRING, |vm, operands| {
-    let text = match operands[0].unpack() {
-        Unpacked::Str(text) => Ok(text),
-        Unpacked::Int(int) => Str::new(&vm.heap, itoa::Buffer::new().format(int)),
-        Unpacked::Char(code) => Str::new(&vm.heap, char::from_u32(code)?.encode_utf8(&mut [0; 4])),
-        _ => return None,
-    };
-    text.ok().map(Value::from)
+    let made = || with_simple_text(operands[0], |text| Str::new(&vm.heap, text).ok())?;
+    operands[0].as_str().or_else(made).map(Value::from)
 });
 
 pub(super) fn install(shelf: &Shelf) {

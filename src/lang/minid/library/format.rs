@@ -3,7 +3,7 @@
 use davit_runtime::{Unpacked, Value};
 
 use crate::lang::minid::semantics::float_text;
-use crate::lang::minid::semantics::text::{push_raw, text_of};
+use crate::lang::minid::semantics::text::{push_raw, text_of, with_simple_text};
 use crate::vm::{Result, Vm};
 
 /// Widths and digit counts stop here, so that a short format cannot ask for a vast text.
@@ -14,10 +14,15 @@ pub type Sink<'a> = &'a mut dyn FnMut(&Vm, &str) -> Result<()>;
 
 /// Gives the text of each value in turn.
 pub fn each_text(vm: &mut Vm, values: &[Value], sink: Sink) -> Result<()> {
-    values.iter().try_for_each(|&value| match value.as_str() {
-        Some(text) => sink(vm, &text),
+    values.iter().try_for_each(|&value| give_text(vm, value, sink))
+}
+
+#[inline]
+fn give_text(vm: &mut Vm, value: Value, sink: Sink) -> Result<()> {
+    match with_simple_text(value, |text| sink(vm, text)) {
+        Some(given) => given,
         None => text_of(vm, value).and_then(|text| sink(vm, &text)),
-    })
+    }
 }
 
 /// `values` is the format string and then its arguments.
@@ -31,6 +36,13 @@ pub fn format(vm: &mut Vm, values: &[Value], sink: Sink) -> Result<()> {
         sink(vm, before)?;
         if let Some(after) = after.strip_prefix('{') {
             sink(vm, "{")?;
+            rest = after;
+        } else if let Some(after) = after.strip_prefix('}')
+            && let Some(&value) = values.get(1 + counter.start)
+        {
+            // The usual placeholder has nothing to parse or fit.
+            counter.next();
+            give_text(vm, value, sink)?;
             rest = after;
         } else if let Some((inside, after)) = after.split_once('}') {
             let text = placeholder(vm, inside, &values[1..], &mut counter)?;
@@ -102,6 +114,7 @@ impl Fit {
     fn apply(&self, text: String) -> String {
         let padding = || " ".repeat(self.width.min(WIDEST).saturating_sub(text.len()));
         match (self.cuts, self.is_flipped) {
+            (false, _) if text.len() >= self.width => text,
             (false, false) => padding() + &text,
             (false, true) => format!("{text}{}", padding()),
             (true, _) if text.len() <= self.width => text,

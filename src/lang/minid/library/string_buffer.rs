@@ -11,7 +11,7 @@ use super::vector::{self, Bounds, Items, Shortcut, Vector, check_length, open_ga
 use super::{Library, Shelf, classes, room};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::class::is_instance_of;
-use crate::lang::minid::semantics::text::{push, text_of, valid_char};
+use crate::lang::minid::semantics::text::{push, text_of, valid_char, with_simple_text};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{known_name, storage};
 use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
@@ -30,18 +30,6 @@ impl Deref for Buffer {
 
     fn deref(&self) -> &Vector {
         &self.0
-    }
-}
-
-/// The types whose text [`with_simple_text`] knows.
-pub const SIMPLE: Types = Types::STRING.or(Types::CHAR).or(Types::INT);
-
-pub fn with_simple_text<R>(value: Value, use_text: impl FnOnce(&str) -> R) -> Option<R> {
-    match value.unpack() {
-        Unpacked::Str(text) => Some(use_text(&text)),
-        Unpacked::Char(code) => Some(use_text(char::from_u32(code)?.encode_utf8(&mut [0; 4]))),
-        Unpacked::Int(int) => Some(use_text(itoa::Buffer::new().format(int))),
-        _ => None,
     }
 }
 

@@ -65,28 +65,27 @@ fn splice(vm: &Vm, array: Array, value: Value) -> Result<()> {
 }
 
 /// Gives no result unless all are strings and valid chars, and the result fits.
-fn join_short(vm: &Vm, operands: &[Value]) -> Option<Value> {
-    let strings: [Option<Str>; SHORT_CHAIN] = std::array::from_fn(|index| operands.get(index)?.as_str());
-    let (mut buffers, mut parts) = ([[0; 4]; SHORT_CHAIN], [""; SHORT_CHAIN]);
+fn join_short<const N: usize>(vm: &Vm, operands: &[Value]) -> Option<Value> {
+    let operands = operands.first_chunk::<N>()?;
+    let (strings, mut buffers, mut parts) = (operands.map(Value::as_str), [[0; 4]; N], [""; N]);
     for (index, (operand, buffer)) in operands.iter().zip(&mut buffers).enumerate() {
         parts[index] = match &strings[index] {
             Some(text) => text,
             None => char::from_u32(operand.as_char()?)?.encode_utf8(buffer),
         };
     }
-    let parts = &parts[..operands.len()];
     let joined =
-        strings[0].map_or_else(|| Str::concat(&vm.heap, parts), |first| first.append(&vm.heap, &parts[1..]));
+        strings[0].map_or_else(|| Str::concat(&vm.heap, &parts), |first| first.append(&vm.heap, &parts[1..]));
     joined.ok().map(Value::from)
 }
 
 /// By the number of operands, from two.
 static JOINS: [Leaf; SHORT_CHAIN - 1] = [
-    Leaf::new("join 2", 2, Types::STRING, join_short),
-    Leaf::new("join 3", 3, Types::STRING, join_short),
-    Leaf::new("join 4", 4, Types::STRING, join_short),
-    Leaf::new("join 5", 5, Types::STRING, join_short),
-    Leaf::new("join 6", 6, Types::STRING, join_short),
+    Leaf::new("join 2", 2, Types::STRING, join_short::<2>),
+    Leaf::new("join 3", 3, Types::STRING, join_short::<3>),
+    Leaf::new("join 4", 4, Types::STRING, join_short::<4>),
+    Leaf::new("join 5", 5, Types::STRING, join_short::<5>),
+    Leaf::new("join 6", 6, Types::STRING, join_short::<6>),
 ];
 
 fn plan_join(operands: &[Value]) -> Option<Plan> {

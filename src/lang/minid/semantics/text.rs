@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use davit_runtime::{Array, Closure, Unpacked, Value};
+use davit_runtime::{Array, Closure, Types, Unpacked, Value};
 
 use super::class::Class;
 use super::float_text;
@@ -28,6 +28,20 @@ pub fn valid_char(vm: &Vm, code: u32) -> Result<char> {
 /// Appends to a text that is to become a string, and so must not outgrow one.
 pub fn push(text: &mut String, part: &str) -> Result<()> {
     Ok(crate::lang::common::buffer::push(text, part)?)
+}
+
+/// The types whose text [`with_simple_text`] knows.
+pub const SIMPLE: Types = Types::STRING.or(Types::CHAR).or(Types::INT);
+
+/// Lends the text of a value that needs no allocation and no metamethod, and cannot fail.
+#[inline]
+pub fn with_simple_text<R>(value: Value, use_text: impl FnOnce(&str) -> R) -> Option<R> {
+    match value.unpack() {
+        Unpacked::Str(text) => Some(use_text(&text)),
+        Unpacked::Char(code) => Some(use_text(char::from_u32(code)?.encode_utf8(&mut [0; 4]))),
+        Unpacked::Int(int) => Some(use_text(itoa::Buffer::new().format(int))),
+        _ => None,
+    }
 }
 
 /// What `toString` gives.

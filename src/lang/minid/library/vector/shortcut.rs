@@ -7,6 +7,7 @@ use crate::lang::minid::library::string_buffer::{self, Buffer};
 use crate::lang::minid::semantics::index::position;
 use crate::lang::minid::semantics::search::{Found, Search};
 use crate::lang::minid::semantics::storage;
+use crate::lang::minid::semantics::text::{SIMPLE, with_simple_text};
 use crate::lang::minid::semantics::types::INSTANCE;
 use crate::vm::{Action, Intrinsic, Leaf, Term, Test};
 
@@ -90,11 +91,11 @@ pub fn shortcut(
                 search.pin(&apply(Intrinsic::IsAmong(&EVERY_ASCII_CHAR), [arg(0)]), Value::TRUE);
                 apply(Intrinsic::PushItem(Format::U32), [place, item, receiver])
             }),
-            _ if !value.types().within(string_buffer::SIMPLE) => {
-                search.require(&arg(0), Test::Types(Types::ANY - string_buffer::SIMPLE));
+            _ if !value.types().within(SIMPLE) => {
+                search.require(&arg(0), Test::Types(Types::ANY - SIMPLE));
                 return None;
             }
-            _ => string_buffer::with_simple_text(value, |text| has_room(text.len()))
+            _ => with_simple_text(value, |text| has_room(text.len()))
                 .filter(|&has_room| has_room)
                 .map(|_| apply(Intrinsic::Leaf(&string_buffer::APPEND), [place, arg(0), receiver])),
         },
