@@ -95,9 +95,9 @@ impl Builder<'_> {
         let [first, bound, step] = self.counters(index)?.map(|slot| slot.val);
         let mut last = bound;
         if self.graph.as_int(step).is_none_or(|step| step.unsigned_abs() != 1) {
-            let (zero, up, down) =
-                (self.int(0), self.int_op(IntOp::Sub, bound, first), self.int_op(IntOp::Sub, first, bound));
-            let descends = self.compare(Relation::Less, step, zero);
+            let (up, down) = (self.int_op(IntOp::Sub, bound, first), self.int_op(IntOp::Sub, first, bound));
+            // The step's sign says nothing if it is the smallest int, which goes either way.
+            let descends = self.compare(Relation::Less, bound, first);
             let distance = self.compute(Inst::Select([descends, down, up]), Types::INT).val;
             let stride = self.compute(Inst::Unary(Unary::IntAbs, step), Types::INT).val;
             let turns = self.compute(Inst::Binary(Binary::UnsignedDiv, distance, stride), Types::INT).val;
