@@ -20,6 +20,7 @@ struct State {
 }
 
 impl Watch {
+    #[inline]
     pub fn has_fired(&self) -> bool {
         self.0.fired.get()
     }

@@ -6,6 +6,7 @@
 mod build;
 mod cfg;
 mod fold;
+mod helper;
 mod inst;
 mod passes;
 mod print;
@@ -17,10 +18,8 @@ use foldhash::HashMap;
 
 pub use build::{Request, build};
 pub use cfg::Cfg;
-pub use inst::{
-    Address, Allocation, Binary, Constant, Helper, HelperStyle, Input, Inst, Region, Unary, VmField, Width,
-    Writes,
-};
+pub use helper::{Helper, HelperStyle};
+pub use inst::{Address, Allocation, Binary, Constant, Input, Inst, Region, Unary, VmField, Width, Writes};
 pub use passes::{Pass, optimise};
 pub use state::{Exit, ExitReason, FrameState, StateId, Virtual, Word};
 pub use verify::verify;

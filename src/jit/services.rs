@@ -103,7 +103,9 @@ fn contained_helper(
         Helper::GetGlobal(global) => return Some(global.get(&vm.heap)),
         Helper::SetGlobal(global) => global.set(&vm.heap, first),
         Helper::Construct(site) => {
-            return Some(site.proto.code[site.pc.index()].cache.find(first)?.construct(&vm.heap));
+            // A collection may empty the cache.
+            let object = site.proto.code[site.pc.index()].cache.find(first)?.construct(&vm.heap);
+            return Some(vm.safepoint_keeping(object));
         }
         Helper::Throw => raise(vm, vm.throw(first)),
         Helper::Rethrow => raise(vm, vm.rethrow(first)),
@@ -261,11 +263,7 @@ fn conclude(vm: &mut Vm, at: Window, next: Next, tail: bool) -> Result<Value> {
             Ok(Helper::LAID_OUT)
         }
         // Neither a plan nor a primitive collects, though either may allocate.
-        Next::Done(result) if vm.heap.wants_collection() => Ok(vm.scope(|vm| {
-            vm.root(result);
-            vm.safepoint();
-            result
-        })),
+        Next::Done(result) => Ok(vm.safepoint_keeping(result)),
         next => vm.finish(at, next),
     }
 }

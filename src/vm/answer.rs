@@ -1,11 +1,13 @@
 //! The commonest plans, in a flat form that the interpreter and compiled code both run without a search.
 
-use davit_runtime::{Coding, Field, Gc, Global, GlobalState, Heap, Object, Place, Rep, Shape, Value};
+use davit_runtime::{
+    Coding, Field, Gc, Global, GlobalState, Heap, Kind, Object, Place, Rep, Shape, Value, layout,
+};
 
 use super::{Action, Args, Intrinsic, Native, Plan, Proto, Term, Test, Vm};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[repr(u8)]
+#[repr(u32)]
 pub enum Form {
     /// These two are for inline fields, and the next two for the others.
     Field,
@@ -25,6 +27,8 @@ pub enum Form {
     Construct,
     /// Calls `callee` with all the operands, the first included.
     Prefixed,
+    /// Likewise, for a native that resumes the first operand with the last `slot` operands.
+    Resume,
 }
 
 /// What a site does when one operand, its subject, has a certain shape. The site's plans keep alive all
@@ -32,13 +36,16 @@ pub enum Form {
 #[derive(Clone, Copy)]
 #[repr(C)]
 pub struct Answer {
+    /// Compiled code compares this and the form as one word.
     pub shape: Shape,
     pub form: Form,
-    pub field: Field,
     /// The shape that a store leaves its object with, or that a new object starts with.
     pub next: Shape,
-    /// The number of an inline field.
+    pub field: Field,
+    /// The number of an inline field, or how many a new object has room for.
     pub slot: u8,
+    /// The first word of a new object.
+    pub header: u64,
     /// Of the field or the elements.
     pub coding: &'static Coding,
     /// The one subject that the answer is for, or null if any with the shape will do.
@@ -57,6 +64,7 @@ impl Answer {
         field: Field { place: Place::Inline(0), rep: Rep::Boxed },
         next: Shape::NONE,
         slot: 0,
+        header: 0,
         coding: Rep::Boxed.coding(),
         only: Value::NULL,
         global: None,
@@ -140,27 +148,29 @@ impl Answer {
             }
             _ => return None,
         };
-        let (form, next) = match (args, callee.as_closure(), constructs) {
-            (Args::Same, Some(_), false) => (Form::Closure, Shape::NONE),
-            (Args::Same, None, false) => {
-                callee.as_foreign::<Native>().map(|_| (Form::Native, Shape::NONE))?
+        let (native, is_own) = (callee.as_foreign::<Native>(), plan.guards[0].0 == Term::Operand(0));
+        let answer = match (args, callee.as_closure(), constructs) {
+            (Args::Same, Some(_), false) => Answer { form: Form::Closure, ..self },
+            (Args::Same, None, false) => native.map(|_| Answer { form: Form::Native, ..self })?,
+            (&Args::First(Term::New(root)), Some(_), true) => {
+                let (tag, slot) = (root.tag(heap)?.0, root.capacity(heap) as u8);
+                let header = layout::header(Kind::Object, root, [tag, slot]);
+                Answer { form: Form::Construct, next: root, slot, header, ..self }
             }
-            (&Args::First(Term::New(root)), Some(_), true) => (Form::Construct, root),
             (Args::List(terms), _, false) if terms.iter().cloned().eq((0..count).map(Term::Operand)) => {
-                (Form::Prefixed, Shape::NONE)
+                match native.and_then(|native| count.checked_sub(native.resumes?)) {
+                    Some(passed @ 0..=1) if is_own => {
+                        Answer { form: Form::Resume, slot: passed as u8, ..self }
+                    }
+                    _ => Answer { form: Form::Prefixed, ..self },
+                }
             }
             _ => return None,
         };
         let watch = watch.filter(|watch| !plan.watches.contains(watch));
         plan.watches.extend(watch);
         let takes_context = callee.as_closure().is_some_and(|closure| Proto::of(closure).takes_context());
-        Some(Answer {
-            form,
-            next,
-            callee,
-            context: if takes_context { context } else { Value::NULL },
-            ..self
-        })
+        Some(Answer { callee, context: if takes_context { context } else { Value::NULL }, ..answer })
     }
 
     #[inline(always)]
@@ -187,7 +197,7 @@ impl Answer {
             Form::SetElement => Intrinsic::SetElement.apply(vm, &[subject, key, value]),
             Form::Length => Intrinsic::Length.apply(vm, &[subject]),
             Form::Char => Intrinsic::CharAt.apply(vm, &[subject, key]),
-            Form::Closure | Form::Native | Form::Construct | Form::Prefixed => None,
+            Form::Closure | Form::Native | Form::Construct | Form::Prefixed | Form::Resume => None,
         }
     }
 

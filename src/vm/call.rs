@@ -150,32 +150,32 @@ impl Vm {
     #[inline(always)]
     pub(crate) fn start(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Next> {
         let (callee, instr) = (at.at(0), &proto.code[site.pc.index()]);
-        let acted = if instr.is_plain
-            && (callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some())
-        {
-            Acted::LaidOut(Pending::plain(count - 1))
-        } else if let SiteKind::Call(..) = site.kind
-            && let Some(answer) = self.answer_call(instr, at, count - 1)
-        {
-            let (constructed, is_prefixed) = (answer.construct(&self.heap), answer.form == Form::Prefixed);
-            if is_prefixed {
-                self.claim(at, count + 1)?;
-                (0..count).rev().for_each(|index| at.put(index + 1, at.at(index)));
-            } else if !constructed.is_null() {
-                at.put(1, constructed);
-            }
-            at.put(0, answer.callee);
-            Acted::LaidOut(Pending {
-                count: count - usize::from(!is_prefixed),
-                context: answer.context,
-                constructed,
-            })
-        } else {
-            match self.try_plans(instr, site, at, count) {
-                Some(acted) => acted?,
-                None => self.miss(proto, site, at, count)?,
-            }
-        };
+        let acted =
+            if instr.is_plain && (callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some()) {
+                Acted::LaidOut(Pending::plain(count - 1))
+            } else if let SiteKind::Call(..) = site.kind
+                && let Some(answer) = self.answer_call(instr, at, count - 1)
+            {
+                let (constructed, is_prefixed) =
+                    (answer.construct(&self.heap), matches!(answer.form, Form::Prefixed | Form::Resume));
+                if is_prefixed {
+                    self.claim(at, count + 1)?;
+                    (0..count).rev().for_each(|index| at.put(index + 1, at.at(index)));
+                } else if !constructed.is_null() {
+                    at.put(1, constructed);
+                }
+                at.put(0, answer.callee);
+                Acted::LaidOut(Pending {
+                    count: count - usize::from(!is_prefixed),
+                    context: answer.context,
+                    constructed,
+                })
+            } else {
+                match self.try_plans(instr, site, at, count) {
+                    Some(acted) => acted?,
+                    None => self.miss(proto, site, at, count)?,
+                }
+            };
         if let Acted::LaidOut(pending) = acted {
             site.note_callee(&self.heap, proto, at.at(0));
             let native = at.at(0).as_foreign::<Native>();

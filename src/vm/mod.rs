@@ -171,10 +171,15 @@ impl Vm {
         self.probe.log.iter().for_each(|log| log.note_loaded(self, proto));
         proto.note_closure();
         proto.is_main.set(true);
+        let closure = self.root(Closure::new(&self.heap, proto.into(), env, 0, |_| Value::NULL));
         if self.tiering.is_ahead_of_time {
+            // Calls get the code to resume a coroutine only once there has been one.
+            if proto.may_yield() {
+                Coroutine::new(self, closure);
+            }
             self.compile_all(proto);
         }
-        Ok(self.root(Closure::new(&self.heap, proto.into(), env, 0, |_| Value::NULL)))
+        Ok(closure)
     }
 
     /// Changes the environment of a closure, which compiled code otherwise takes for a constant.
@@ -263,6 +268,17 @@ impl Vm {
         if self.heap.wants_collection() {
             self.collect(self.heap.next_collection());
         }
+    }
+
+    #[inline(always)]
+    pub(crate) fn safepoint_keeping(&mut self, value: Value) -> Value {
+        if self.heap.wants_collection() {
+            self.scope(|vm| {
+                vm.root(value);
+                vm.safepoint();
+            });
+        }
+        value
     }
 
     #[cold]

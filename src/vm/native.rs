@@ -18,11 +18,13 @@ pub struct Operation {
     pub plan: Option<Planner>,
     /// See [`Operation::usually`].
     pub usual: Types,
+    /// See [`Operation::on_records`].
+    pub record_leaf: Option<&'static Leaf>,
 }
 
 impl Operation {
     pub const fn new(name: &'static str, run: fn(&mut Vm, &[Value]) -> Result<Value>) -> Operation {
-        Operation { name, run, plan: None, usual: Types::NONE }
+        Operation { name, run, plan: None, usual: Types::NONE, record_leaf: None }
     }
 
     pub const fn planned(self, plan: Planner) -> Operation {
@@ -39,6 +41,12 @@ impl Operation {
     /// array has one element, and comes with zero for every other operand that may be an index.
     pub const fn usually(self, usual: Types) -> Operation {
         Operation { usual, ..self }
+    }
+
+    /// Gives such a compiler a leaf to try as well, where the first operand is an object. Any result that it gives
+    /// must be the operation's.
+    pub const fn on_records(self, leaf: &'static Leaf) -> Operation {
+        Operation { record_leaf: Some(leaf), ..self }
     }
 }
 

@@ -90,6 +90,12 @@ impl Proto {
         self.chunk.rest.is_some()
     }
 
+    /// Whether it, or a function inside it, has a yield.
+    pub(super) fn may_yield(&self) -> bool {
+        self.sites.iter().any(|site| site.kind.is_yield())
+            || self.children.iter().any(|child| child.may_yield())
+    }
+
     pub(crate) fn accepts(&self, count: usize) -> bool {
         !self.chunk.exact_arity || count == self.param_count()
     }

@@ -27,11 +27,11 @@ const GRAMMARS: [(&str, &str); 5] = [
 ];
 /// The miscompilations in `src/ir/passes/planted.rs`, each with the seed to search from.
 const PLANTED: [(&str, u64); 5] = [
-    ("stale-load", 0),
+    ("stale-load", 30),
     ("narrow-box", 0),
-    ("nan-order", 1600),
-    ("no-invalidation", 0),
-    ("wrong-recipe", 490),
+    ("nan-order", 2000),
+    ("no-invalidation", 70),
+    ("wrong-recipe", 1300),
 ];
 
 fn main() {

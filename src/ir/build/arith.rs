@@ -10,7 +10,7 @@ use crate::tree::{Comparison, FloatOp, IntOp, Relation, Unordered};
 /// A pair of operand types that compiled code handles by itself.
 #[derive(Clone, Copy)]
 pub struct Primitive {
-    class: Types,
+    pub class: Types,
     operands: [Types; 2],
     /// Whether it declines a result that would have to be allocated.
     stays_small: bool,

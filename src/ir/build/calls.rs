@@ -128,8 +128,12 @@ impl Builder<'_> {
             (Some(&[only]), None) => only,
             _ => return self.fail(ExitReason::Declined),
         };
+        self.resume_with(call.args[0], passed)
+    }
+
+    pub fn resume_with(&mut self, coroutine: Slot, passed: Slot) -> Option<()> {
         let Some(layout) = self.vm.coroutine_layout() else { return self.fail(ExitReason::Declined) };
-        let coroutine = self.check_shape(call.args[0], layout.shape, ExitReason::Shape)?;
+        let coroutine = self.check_shape(coroutine, layout.shape, ExitReason::Shape)?;
         let result = self.helper(Helper::Resume, &[coroutine, passed], Types::ANY);
         let is_declined = self.has_bits(result, Helper::DECLINED);
         self.check(is_declined, false, ExitReason::Declined)?;

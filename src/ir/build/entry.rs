@@ -68,7 +68,7 @@ impl Builder<'_> {
             && call.args.len() == proto.param_count()
         {
             self.listen()?;
-            let edge = Edge { block: self.block.take()?, registers: call.args.clone() };
+            let edge = Edge::new(self.block.take()?, call.args.clone());
             self.restarts.as_mut()?.push(edge);
         }
         self.block.map(drop)

@@ -2,7 +2,7 @@
 
 use davit_runtime::{Types, Value};
 
-use super::{Builder, Edge, MOST_VALUES, Made, OnFailure, Slot};
+use super::{Builder, Edge, Lane, MOST_VALUES, Made, OnFailure, Slot};
 use crate::bytecode::{Handler, Op, Pc, Reg};
 use crate::ir::{Block, Constant, ExitReason, Helper, Inst, Repr, Terminator, Val};
 
@@ -30,20 +30,30 @@ impl Builder<'_> {
                     pc = found.end;
                 }
                 None => {
-                    for edges in self.arrivals(pc) {
-                        self.arrive(pc, edges);
-                        self.instruction();
-                        debug_assert!(self.block.is_none(), "each instruction says where its paths go");
+                    for lane in Lane::ALL {
+                        self.take_lane(pc, lane)
+                            .into_iter()
+                            .for_each(|edges| self.run(pc, edges, Some(lane)));
                     }
+                    self.arrivals(pc).into_iter().for_each(|edges| self.run(pc, edges, None));
                 }
             }
             pc = pc.next();
         }
     }
 
+    fn run(&mut self, pc: Pc, edges: Vec<Edge>, lane: Option<Lane>) {
+        self.arrive(pc, edges);
+        self.lane = lane;
+        self.instruction();
+        self.lane = None;
+        debug_assert!(self.block.is_none(), "each instruction says where its paths go");
+    }
+
     /// Ends the current path by sending it to an instruction.
     pub fn go_to(&mut self, pc: Pc) -> Option<()> {
-        let edge = Edge { block: self.block.take()?, registers: self.top().registers.clone() };
+        let edge =
+            Edge { block: self.block.take()?, registers: self.top().registers.clone(), lane: self.lane };
         self.top_mut().pending.entry(pc).or_default().push(edge);
         Some(())
     }
@@ -211,7 +221,7 @@ impl Builder<'_> {
             let result = self.boxed(result);
             self.end(Terminator::Return(result));
         } else {
-            let edge = Edge { block: self.block.take()?, registers: vec![result] };
+            let edge = Edge::new(self.block.take()?, vec![result]);
             self.top_mut().returns.push(edge);
         }
         Some(())
@@ -247,7 +257,7 @@ impl Builder<'_> {
         let (block, frame) = (self.block.take()?, &mut self.frames[frame]);
         let mut registers = frame.registers.clone();
         registers[handler.dst.index()] = caught;
-        frame.pending.entry(handler.target).or_default().push(Edge { block, registers });
+        frame.pending.entry(handler.target).or_default().push(Edge::new(block, registers));
         None
     }
 }

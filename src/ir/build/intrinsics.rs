@@ -190,11 +190,11 @@ impl Builder<'_> {
                 this.int(tag.0.into()),
             );
             let matches = this.compare(Relation::Equal, found.val, wanted);
-            outcomes.push(Edge { block: this.block.take()?, registers: vec![this.slot(matches)] });
+            outcomes.push(Edge::new(this.block.take()?, vec![this.slot(matches)]));
             None
         });
         let no = self.constant(Value::FALSE);
-        outcomes.extend(self.block.map(|block| Edge { block, registers: vec![no] }));
+        outcomes.extend(self.block.map(|block| Edge::new(block, vec![no])));
         Some(self.join(outcomes, Reg(0).run(1))[0])
     }
 

@@ -143,7 +143,7 @@ impl Builder<'_> {
         let assumed = self.top().registers.clone();
         self.block
             .into_iter()
-            .for_each(|block| self.connect(Edge { block, registers: entering.clone() }, header, assigned));
+            .for_each(|block| self.connect(Edge::new(block, entering.clone()), header, assigned));
         self.block = Some(header);
         for edge in turn(self) {
             for &reg in assigned {

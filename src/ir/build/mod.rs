@@ -13,7 +13,9 @@ mod heap;
 mod instruction;
 mod intrinsics;
 mod items;
+mod lanes;
 mod loops;
+mod plans;
 mod sites;
 mod unforeseen;
 mod values;
@@ -25,6 +27,7 @@ use davit_runtime::{Gc, Rep, Types, Value};
 use foldhash::HashMap;
 
 use self::checks::OnFailure;
+use self::lanes::Lane;
 use self::loops::{Hints, Loops};
 use super::{Block, Graph, Pass, StateId, Val, verify};
 use crate::bytecode::Pc;
@@ -65,6 +68,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             disabled: request.disabled,
             hints: &mut hints,
             made: HashMap::default(),
+            lane: None,
             restarts: None,
             loops_open: 0,
             loops_built: 0,
@@ -94,6 +98,13 @@ struct Slot {
 struct Edge {
     block: Block,
     registers: Vec<Slot>,
+    lane: Option<Lane>,
+}
+
+impl Edge {
+    fn new(block: Block, registers: Vec<Slot>) -> Edge {
+        Edge { block, registers, lane: None }
+    }
 }
 
 /// The function being compiled, or one that is being inlined into it.
@@ -140,6 +151,7 @@ struct Builder<'a> {
     disabled: &'a [Pass],
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,
+    lane: Option<Lane>,
     /// If the function is built as a loop, the paths on which it calls itself last, with their arguments.
     restarts: Option<Vec<Edge>>,
     loops_open: usize,

@@ -7,7 +7,7 @@ use super::calls::Call;
 use super::{Builder, Slot};
 use crate::bytecode::SiteKind;
 use crate::ir::{Address, ExitReason, Helper, Inst, Region};
-use crate::vm::{Form, Location, Plan, Site};
+use crate::vm::{Form, Intrinsic, Location, Plan, Site, Term, Test};
 
 impl Builder<'_> {
     /// Whether the current instruction runs at most once, so that only the size of its code matters.
@@ -41,6 +41,9 @@ impl Builder<'_> {
                 plan.filter(|plan| plan.reusable && plan.watches.is_empty() && !plans.contains(plan)),
             );
         }
+        let on_records =
+            |leaf| Plan::intrinsic(Intrinsic::Leaf(leaf)).guard(Term::Operand(0), Test::Types(Types::OBJECT));
+        plans.extend(operation.record_leaf.map(on_records));
         plans
     }
 
@@ -54,7 +57,7 @@ impl Builder<'_> {
     }
 
     /// Says whether there are any.
-    fn cached_ways(&mut self, site: &Site, operands: &[Slot]) -> bool {
+    pub fn cached_ways(&mut self, site: &Site, operands: &[Slot]) -> bool {
         let place = Location { proto: self.top().proto, pc: site.pc };
         match site.kind {
             SiteKind::Call(dispatch, _) => {
@@ -69,6 +72,13 @@ impl Builder<'_> {
                     && operands.len() == place.proto.code[site.pc.index()].op.sources().count()
                 {
                     self.attempt(false, |this| this.cached_call(site, place, form, operands));
+                    if self.vm.coroutine_layout().is_some() && self.as_constant(operands[0]).is_none() {
+                        self.attempt(false, |this| {
+                            let ends = [operands[0], *operands.last()?];
+                            let passed = this.cached(place, Form::Resume, &ends, Types::ANY)?;
+                            this.resume_with(operands[0], passed)
+                        });
+                    }
                 }
                 true
             }
@@ -124,7 +134,6 @@ impl Builder<'_> {
             (self.cached(place, form, subjects, Types::CLOSURE)?, operands[1..].to_vec());
         let constructed = (form == Form::Construct).then(|| {
             args[0] = self.helper(Helper::Construct(place), subjects, Types::OBJECT);
-            self.poll();
             args[0]
         });
         self.call_unknown(site, callee, args, constructed)

@@ -8,11 +8,14 @@ use cranelift_codegen::ir::types::{I32, I64};
 use cranelift_codegen::ir::{Block, InstBuilder, Value};
 use davit_runtime::{Coding, Gc, Global, Shape, Types, layout};
 
-use super::Lowering;
 use super::condition::Condition;
-use crate::ir::Val;
+use super::{Held, Lowering};
+use crate::ir::{Binary, Constant, Inst, Terminator, Val};
 use crate::jit::stubs::{self, TRUSTED, at};
+use crate::tree::Relation;
 use crate::vm::{Answer, Cache, Form, Location};
+
+const FAILED: davit_runtime::Value = davit_runtime::Value::FAILED;
 
 macro_rules! field {
     ($type:ty, $name:ident) => {
@@ -61,18 +64,60 @@ impl Lowering<'_> {
         self.leave_if(condition.not(), missed, &[]);
     }
 
-    pub fn cached(&mut self, site: Location, form: Form, operands: &[Val]) -> Value {
+    /// The builder ends the block with a branch on whether this missed, so a miss goes straight there.
+    pub fn cached(&mut self, val: Val, site: Location, form: Form, operands: &[Val]) -> Value {
         let usual = |this: &mut Self, missed| {
             let (subject, answer) = this.answer(site, form, operands, missed);
             this.act(form, subject, answer, operands, missed)
         };
-        self.or_else(usual, |this| this.int(davit_runtime::Value::FAILED.bits() as i64))
+        let block = &self.graph[self.block];
+        if let Terminator::Branch { condition, then, .. } = block.end
+            && block.insts.ends_with(&[val, condition])
+            && let Inst::Binary(Binary::Compare(Relation::Equal), tested, failed) = self.graph[condition].inst
+            && (tested, self.graph.as_constant(failed)) == (val, Some(Constant::Boxed(FAILED)))
+        {
+            self.values[condition.index()] = Some(Held::Condition(Condition::Known(false)));
+            let missed = self.blocks[&then];
+            return usual(self, missed);
+        }
+        self.or_else(usual, |this| this.int(FAILED.bits() as i64))
+    }
+
+    fn cache_of(&mut self, site: Location) -> Value {
+        self.int(std::ptr::from_ref(&site.proto.code[site.pc.index()].cache).expose_provenance() as i64)
+    }
+
+    /// The subject's shape, and the one answer that may be for it.
+    fn candidate(&mut self, cache: Value, subject: Value) -> (Value, Value) {
+        const { assert!(size_of::<Answer>().is_power_of_two()) };
+        let (shape, mask) = (self.half(subject, layout::SHAPE), self.half(cache, field!(Cache, mask)));
+        let (place, table) = (self.b.ins().band(shape, mask), self.word(cache, field!(Cache, table)));
+        let bytes = self.b.ins().ishl_imm_u(place, i64::from(size_of::<Answer>().ilog2()));
+        (shape, self.b.ins().iadd(table, bytes))
+    }
+
+    /// Makes the object, if there is room at the cursor.
+    pub fn construct(&mut self, site: Location, subject: Value, missed: Block) -> Value {
+        let cache = self.cache_of(site);
+        let (_, answer) = self.candidate(cache, subject);
+        let (object, capacity) =
+            (stubs::load_vm(&mut self.b, at::CURSOR), self.byte(answer, field!(Answer, slot)));
+        let slots = self.indexed(object, capacity);
+        let (end, limit) = (
+            self.b.ins().iadd_imm_u(slots, i64::from(layout::OBJECT_SLOTS)),
+            stubs::load_vm(&mut self.b, at::LIMIT),
+        );
+        self.require(Condition::Ints(IntCC::UnsignedLessThanOrEqual, end, limit), missed);
+        stubs::store_vm(&mut self.b, at::CURSOR, end);
+        let (header, null) = (self.word(answer, field!(Answer, header)), self.int(0));
+        self.b.ins().store(TRUSTED, header, object, 0);
+        self.b.ins().store(TRUSTED, null, object, layout::OBJECT_EXTRA);
+        object
     }
 
     /// Finds the subject, and the answer for it. An element may turn out to be a char.
     fn answer(&mut self, site: Location, form: Form, operands: &[Val], missed: Block) -> (Value, Value) {
-        let cache = std::ptr::from_ref(&site.proto.code[site.pc.index()].cache);
-        let cache = self.int(cache.expose_provenance() as i64);
+        let cache = self.cache_of(site);
         let (mut subject, mut known) = (self.value(operands[0]), self.graph[operands[0]].types);
         if let Form::Closure | Form::Construct = form {
             let is_second = self.byte(cache, field!(Cache, subject));
@@ -81,16 +126,16 @@ impl Lowering<'_> {
         }
         let is_object = self.has_type(subject, known | Types::HEAP, Types::HEAP);
         self.require(is_object, missed);
-        let (shape, mask) = (self.half(subject, layout::SHAPE), self.half(cache, field!(Cache, mask)));
-        let (place, table) = (self.b.ins().band(shape, mask), self.word(cache, field!(Cache, table)));
-        let bytes = self.b.ins().imul_imm_u(place, size_of::<Answer>() as i64);
-        let answer = self.b.ins().iadd(table, bytes);
-        let expected = self.half(answer, field!(Answer, shape));
-        self.require(Condition::Ints(IntCC::Equal, shape, expected), missed);
-        if !matches!(form, Form::Element | Form::Char) {
-            self.require_form(answer, form, missed);
-        }
-        if let Form::Global | Form::SetGlobal | Form::Closure | Form::Construct = form {
+        let (shape, answer) = self.candidate(cache, subject);
+        let (wanted, found) = match form {
+            Form::Element | Form::Char => (shape, self.half(answer, field!(Answer, shape))),
+            Form::Field => (shape, self.word(answer, field!(Answer, shape))),
+            _ => {
+                (self.b.ins().bor_imm_u(shape, (form as i64) << 32), self.word(answer, field!(Answer, shape)))
+            }
+        };
+        self.require(Condition::Ints(IntCC::Equal, wanted, found), missed);
+        if let Form::Global | Form::SetGlobal | Form::Closure | Form::Construct | Form::Resume = form {
             let only = self.word(answer, field!(Answer, only));
             let only = self.b.ins().select(only, only, subject);
             self.require(Condition::Ints(IntCC::Equal, only, subject), missed);
@@ -99,7 +144,7 @@ impl Lowering<'_> {
     }
 
     fn require_form(&mut self, answer: Value, form: Form, missed: Block) {
-        let found = self.byte(answer, field!(Answer, form));
+        let found = self.half(answer, field!(Answer, form));
         self.require(Condition::is(found, form as u64), missed);
     }
 
@@ -140,6 +185,11 @@ impl Lowering<'_> {
                     (self.word(answer, field!(Answer, callee)), self.word(answer, field!(Answer, context)));
                 stubs::store_vm(&mut self.b, at::CONTEXT, context);
                 return self.b.ins().select(callee, callee, subject);
+            }
+            Form::Resume => {
+                let (passes, last) = (self.byte(answer, field!(Answer, slot)), self.value(operands[1]));
+                let nothing = self.int(davit_runtime::Value::NOTHING.bits() as i64);
+                return self.b.ins().select(passes, last, nothing);
             }
             Form::FarField | Form::SetFarField | Form::Native | Form::Prefixed => {
                 unreachable!("the builder asks for none of these")

@@ -161,7 +161,7 @@ impl Lowering<'_> {
 
     pub fn helper(&mut self, val: Val, helper: Helper, operands: &[Val], at: Option<StateId>) -> Value {
         if let Helper::Cached(site, form) = helper {
-            return self.cached(site, form, operands);
+            return self.cached(val, site, form, operands);
         }
         let (values, locations) = (self.all(operands), self.locations(at));
         let usual = |this: &mut Self, missed| match helper {
@@ -171,6 +171,7 @@ impl Lowering<'_> {
             Helper::Intrinsic(Intrinsic::Leaf(&Leaf { entry: Some((tag, op)), .. })) => {
                 this.entry_op(tag, op, operands, missed)
             }
+            Helper::Construct(site) => this.construct(site, values[0], missed),
             Helper::Case(cases) => this.case_of(cases, operands[0], missed),
             _ => this.same([operands[0], operands[1]], missed),
         };
@@ -179,6 +180,7 @@ impl Lowering<'_> {
             Helper::GetGlobal(_)
             | Helper::SetGlobal(_)
             | Helper::Intrinsic(Intrinsic::Leaf(Leaf { entry: Some(_), .. }))
+            | Helper::Construct(_)
             | Helper::Case(_)
             | Helper::Same => self.or_else(usual, |this| this.call_helper(val, helper, &values, locations)),
             _ => self.call_helper(val, helper, &values, locations),

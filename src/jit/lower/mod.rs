@@ -229,6 +229,7 @@ impl Lowering<'_> {
     fn instruction(&mut self, val: Val) -> Option<Held> {
         let repr = self.graph[val].repr;
         let value = match self.graph[val].inst {
+            _ if self.values[val.index()].is_some() => return self.values[val.index()],
             Inst::Const(_) | Inst::Phi => return self.values[val.index()],
             Inst::Input(input) => self.input(input),
             Inst::Unary(op, operand) => return Some(self.unary(op, operand)),
@@ -300,6 +301,11 @@ impl Lowering<'_> {
             Terminator::Jump(target, args) => {
                 let args: Vec<BlockArg> = self.all(args).into_iter().map(BlockArg::from).collect();
                 self.b.ins().jump(self.blocks[target], &args);
+            }
+            Terminator::Branch { condition, then, otherwise }
+                if let Condition::Known(truth) = self.condition(*condition) =>
+            {
+                self.b.ins().jump(self.blocks[if truth { then } else { otherwise }], &[]);
             }
             Terminator::Branch { condition, then, otherwise } => {
                 let (then, otherwise) = (self.blocks[then], self.blocks[otherwise]);

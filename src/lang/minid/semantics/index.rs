@@ -13,11 +13,13 @@ use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Signa
 /// `(container, key)`
 pub static GET: Operation = Operation::new("index", get)
     .planned(|vm, operands| plan_get(vm, operands, Key::Computed))
-    .usually(Types::ARRAY);
+    .usually(Types::ARRAY)
+    .on_records(&table::LOOK_UP_IF_PLAIN);
 /// `(container, key, value)`
 pub static SET: Operation = Operation::new("set index", |vm, operands| set(vm, operands, Key::Computed))
     .planned(|vm, operands| plan_set(vm, operands, Key::Computed))
-    .usually(Types::ARRAY);
+    .usually(Types::ARRAY)
+    .on_records(&table::STORE_IF_PLAIN);
 /// These two take a constant string for their key.
 pub static GET_NAMED: Operation =
     Operation::new("named index", get).planned(|vm, operands| plan_get(vm, operands, Key::Named));

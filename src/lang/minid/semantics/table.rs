@@ -222,6 +222,17 @@ static REPLACE: Leaf = Leaf::new("store with care", 3, Types::NULL, |vm, operand
     (!has(known_name(vm, "opIndexAssign").into()) || has(operands[1])).then(|| (STORE.run)(vm, operands))?
 });
 
+/// These two ask each time whether any dictionary has a hook, for code that can rely on no watch.
+pub static LOOK_UP_IF_PLAIN: Leaf =
+    Leaf::new("look up if plain", 2, Types::SINGLE, |vm, operands| if_plain(vm, &LOOK_UP, operands));
+pub static STORE_IF_PLAIN: Leaf =
+    Leaf::new("store if plain", 3, Types::NULL, |vm, operands| if_plain(vm, &STORE, operands));
+
+#[inline]
+fn if_plain(vm: &Vm, leaf: &Leaf, operands: &[Value]) -> Option<Value> {
+    (!Semantics::of(vm).dictionaries_are_plain.has_fired()).then(|| (leaf.run)(vm, operands))?
+}
+
 /// `(table)`
 pub static COUNT: Leaf = Leaf::new("count keys", 1, Types::SMALL_INT, |vm, operands| {
     Some(vm.int(Table::of(operands[0])?.len(&vm.heap) as i64))
