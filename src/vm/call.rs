@@ -1,16 +1,12 @@
-//! Calls: running a site through its plans, finding what to call, and calling from Rust.
+//! Calls: from Rust, of natives, and into the interpreter or compiled code.
 //!
 //! A call is laid out on the value stack as the callee followed by its arguments. The callee's frame
 //! starts at its first argument.
 
-use davit_runtime::{Closure, Gc, Value};
+use davit_runtime::{Closure, Value};
 
-use super::{
-    Action, Answer, Args, Dispatch, Entrance, EntryPoint, Fault, Form, Instr, Native, NativeStack, Operation,
-    Plan, Proto,
-};
-use super::{Result, Signal, Site, Vm, Window};
-use crate::bytecode::SiteKind;
+use super::{Dispatch, Entrance, EntryPoint, Fault, Native, NativeStack, Operation, Proto};
+use super::{Result, Signal, Vm, Window};
 
 /// A dispatch whose answers lead to no function after this many steps never will.
 const LONGEST_DISPATCH: usize = 10_000;
@@ -37,13 +33,13 @@ impl Pending {
         Pending { count, context: Value::NULL, constructed: Value::NULL }
     }
 
-    fn result(self, returned: Value) -> Value {
+    pub(super) fn result(self, returned: Value) -> Value {
         if self.constructed.is_null() { returned } else { self.constructed }
     }
 }
 
 /// What a plan's action came to.
-enum Acted {
+pub(super) enum Acted {
     Gave(Value),
     LaidOut(Pending),
 }
@@ -146,149 +142,6 @@ impl Vm {
         Ok(spread)
     }
 
-    /// Runs a site on the `count` operands at `at`, which are claimed.
-    #[inline(always)]
-    pub(crate) fn start(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Next> {
-        let (callee, instr) = (at.at(0), &proto.code[site.pc.index()]);
-        let acted =
-            if instr.is_plain && (callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some()) {
-                Acted::LaidOut(Pending::plain(count - 1))
-            } else if let SiteKind::Call(..) = site.kind
-                && let Some(answer) = self.answer_call(instr, at, count - 1)
-            {
-                let (constructed, is_prefixed) =
-                    (answer.construct(&self.heap), matches!(answer.form, Form::Prefixed | Form::Resume));
-                if is_prefixed {
-                    self.claim(at, count + 1)?;
-                    (0..count).rev().for_each(|index| at.put(index + 1, at.at(index)));
-                } else if !constructed.is_null() {
-                    at.put(1, constructed);
-                }
-                at.put(0, answer.callee);
-                Acted::LaidOut(Pending {
-                    count: count - usize::from(!is_prefixed),
-                    context: answer.context,
-                    constructed,
-                })
-            } else {
-                match self.try_plans(instr, site, at, count) {
-                    Some(acted) => acted?,
-                    None => self.miss(proto, site, at, count)?,
-                }
-            };
-        if let Acted::LaidOut(pending) = acted {
-            site.note_callee(&self.heap, proto, at.at(0));
-            let native = at.at(0).as_foreign::<Native>();
-            if let Some(result) =
-                native.and_then(|native| native.short_cut(self, at.plus(1).values(pending.count)))
-            {
-                return Ok(Next::Done(pending.result(result)));
-            }
-        }
-        self.proceed(at, acted)
-    }
-
-    /// The cached answer for the call at `at`, which has `count` arguments.
-    #[inline(always)]
-    pub(super) fn answer_call(&self, instr: &Instr, at: Window, count: usize) -> Option<Answer> {
-        let subject =
-            (count == usize::from(instr.number)).then(|| at.at(instr.cache.subject.get().into()))?;
-        let answer = instr.cache.find(subject)?;
-        Some(Answer { callee: if answer.callee.is_null() { subject } else { answer.callee }, ..answer })
-    }
-
-    #[inline(never)]
-    fn try_plans(&mut self, instr: &Instr, site: &Site, at: Window, count: usize) -> Option<Result<Acted>> {
-        site.plans().iter().enumerate().find_map(|(index, cached)| {
-            let fits =
-                cached.count == count && cached.plan.admits(self, at.values(count)) && cached.is_current();
-            fits.then(|| site.prefer(instr, index, cached))?;
-            self.act(&cached.plan, at, count)
-        })
-    }
-
-    #[inline(never)]
-    fn miss(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Acted> {
-        // No plan is kept for a deprecated shape, so this is where its objects move on.
-        at.values(count)
-            .iter()
-            .filter_map(|operand| operand.as_object())
-            .for_each(|object| object.migrate(&self.heap));
-        let learn = |vm: &Vm, plan| site.learn(&vm.heap, proto, plan, count);
-        let Some(operation) = site.kind.operation() else {
-            let own = if let SiteKind::Call(dispatch, _) = site.kind { dispatch } else { None };
-            let dispatch = own.unwrap_or(self.language.dispatch);
-            return self
-                .resolve(dispatch, at, count, |vm, plan| learn(vm, Some(plan)))
-                .inspect_err(|_| site.note_miss());
-        };
-        self.run_rust(at, |vm| {
-            let operands = at.values(count);
-            match operation.plan.filter(|_| site.wants_plans()) {
-                Some(plan) => learn(vm, plan(vm, operands)),
-                None => site.note_miss(),
-            }
-            (operation.run)(vm, operands)
-        })
-    }
-
-    fn resolve(
-        &mut self,
-        dispatch: &Dispatch,
-        at: Window,
-        count: usize,
-        keep: impl FnOnce(&Vm, Plan),
-    ) -> Result<Acted> {
-        let plan = self.scope(|vm| (dispatch.resolve)(vm, at.values(count)))?;
-        let acted = self.act(&plan, at, count);
-        keep(self, plan);
-        acted.unwrap_or_else(|| Err(self.error("this cannot be called")))
-    }
-
-    /// Gives `None`, having changed nothing, if the action does not apply after all.
-    #[inline]
-    fn act(&mut self, plan: &Plan, at: Window, count: usize) -> Option<Result<Acted>> {
-        let (heap, operands) = (&self.heap, at.values(count));
-        let eval = |term: &super::Term| term.eval(self, operands);
-        let done = match &plan.action {
-            Action::Load(term) => return eval(term).map(|value| Ok(Acted::Gave(value))),
-            Action::SetField { object, field, value } => {
-                eval(object)?.as_object()?.store(heap, *field, eval(value)?)
-            }
-            Action::AddField { object, shape, field, value } => {
-                eval(object)?.as_object()?.extend(heap, *shape, *field, eval(value)?)
-            }
-            Action::SetGlobal(global, value) => eval(value).map(|value| global.set(heap, value)).is_some(),
-            Action::Call { callee, args, context, constructs } => {
-                let (callee, context) = (eval(callee)?, eval(context)?);
-                let count = match args {
-                    Args::Same => count - 1,
-                    Args::First(first) => {
-                        at.put(1, eval(first)?);
-                        (count - 1).max(1)
-                    }
-                    Args::List(terms) => {
-                        // The new arguments are worked out above the operands, which they may need.
-                        let spare = at.plus(count);
-                        if let Err(signal) = self.claim(spare, terms.len() + 1) {
-                            return Some(Err(signal));
-                        }
-                        for (index, term) in terms.iter().enumerate() {
-                            spare.put(index, term.eval(self, at.values(count))?);
-                        }
-                        at.plus(1).fill((0..terms.len()).map(|index| spare.at(index)));
-                        terms.len()
-                    }
-                };
-                at.put(0, callee);
-                self.stack.set_top(at.plus(1 + count));
-                let constructed = if *constructs { at.at(1) } else { Value::NULL };
-                return Some(Ok(Acted::LaidOut(Pending { count, context, constructed })));
-            }
-        };
-        done.then_some(Ok(Acted::Gave(Value::NULL)))
-    }
-
     /// Runs a language's code, whose operands are claimed. It may end in [`Signal::REQUEST`].
     #[inline(always)]
     fn run_bare(&mut self, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
@@ -302,7 +155,11 @@ impl Vm {
 
     /// Likewise, and lays out any call that it asks for.
     #[inline(always)]
-    fn run_rust(&mut self, at: Window, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Acted> {
+    pub(super) fn run_rust(
+        &mut self,
+        at: Window,
+        run: impl FnOnce(&mut Vm) -> Result<Value>,
+    ) -> Result<Acted> {
         match self.run_bare(run) {
             Err(Signal::REQUEST) => self.lay_out_request(at).map(Acted::LaidOut),
             other => other.map(Acted::Gave),
@@ -319,7 +176,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    fn proceed(&mut self, at: Window, acted: Acted) -> Result<Next> {
+    pub(super) fn proceed(&mut self, at: Window, acted: Acted) -> Result<Next> {
         match acted {
             Acted::Gave(value) => Ok(Next::Done(value)),
             Acted::LaidOut(pending) => self.settle(at, pending),

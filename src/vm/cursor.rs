@@ -6,14 +6,13 @@ use std::ptr::NonNull;
 use davit_runtime::{Closure, Gc, Value};
 
 use super::{Frame, Instr, Proto, Window};
-use crate::bytecode::{Chunk, Operand, Pc, Reg, Src};
+use crate::bytecode::{Chunk, Op, Operand, Pc, Reg, Src};
 
 /// Whether no path leads out of the code, and every constant that it names exists. Loading insists on it.
 pub fn is_closed(chunk: &Chunk) -> bool {
     let exists =
         |src: Src| !matches!(src.operand(), Operand::Constant(index) if index >= chunk.constants.len());
-    let stays_inside =
-        |op: &crate::bytecode::Op| op.target().is_none_or(|target| target.index() < chunk.ops.len());
+    let stays_inside = |op: &Op| op.target().is_none_or(|target| target.index() < chunk.ops.len());
     chunk.ops.last().is_some_and(|last| !last.falls_through())
         && chunk.ops.iter().all(|op| stays_inside(op) && op.sources().all(exists))
 }

@@ -5,7 +5,7 @@ use davit_runtime::{Array, Closure, Object, Types, Value, Variable};
 use super::cursor::Cursor;
 use super::interpret::Pause;
 use super::{Frame, Instr, Site, Vm};
-use crate::bytecode::{Holder, Op, Pc, SiteKind, SwitchTable};
+use crate::bytecode::{Holder, Op, Pc, Reg, SiteKind, SwitchTable};
 use crate::tree::Results;
 
 /// One step past the last value that a counting loop's index takes. It may wrap around.
@@ -42,8 +42,7 @@ impl Vm {
             proto.loops[at.slot as usize].tick();
             Err(Pause::Turn)
         };
-        let counters =
-            |index: crate::bytecode::Reg| [0, 1, 2].map(|n| regs.get(index.plus(n)).as_int().unwrap_or(0));
+        let counters = |index: Reg| [0, 1, 2].map(|n| regs.get(index.plus(n)).as_int().unwrap_or(0));
         match at.op {
             Op::Move { dst, src } => regs.set(dst, at.read(src)),
             Op::LoadConstant { dst, index } => regs.set(dst, proto.chunk.constants[index as usize]),

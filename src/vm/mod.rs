@@ -27,6 +27,7 @@ mod intrinsic;
 mod language;
 pub mod limits;
 pub mod lists;
+mod lookup;
 mod native;
 mod plain_calls;
 mod plan;
