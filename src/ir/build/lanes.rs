@@ -80,8 +80,10 @@ impl Builder<'_> {
             let is_raw = |edge: &Edge| self.graph[edge.registers[reg.index()].val].repr != Repr::Boxed;
             edges.iter().filter(|edge| is_inside(edge)).all(is_raw) && !edges.iter().all(is_raw)
         };
-        let is_worthwhile =
-            is_brief && edges.iter().any(is_inside) && proto.liveness().before(pc).iter().any(is_ahead);
+        // Storing a field boxes the value anyway.
+        let stores_field = matches!(proto.code[pc.index()].op, Op::Set { key, .. } if key.reg().is_none());
+        let needed = proto.liveness().before(if stores_field { pc.next() } else { pc });
+        let is_worthwhile = is_brief && edges.iter().any(is_inside) && needed.iter().any(is_ahead);
         let edges = self.top_mut().pending.get_mut(&pc).filter(|_| is_worthwhile)?;
         Some(edges.extract_if(.., |edge| is_inside(edge)).collect())
     }
