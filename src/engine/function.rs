@@ -107,23 +107,34 @@ impl<F: HostFunction<P>, P: 'static> Registered<F, P> {
         ..Leaf::new("host function", 1 + F::ARITY, Types::SINGLE, Self::run)
     };
 
-    #[inline(always)]
     fn run(vm: &Vm, operands: &[Raw]) -> Option<Raw> {
         let (registered, args) = (operands[0].as_foreign::<Self>()?, operands.get(1..=F::ARITY)?);
-        registered.call(vm, args).map_err(|error| registered.bridge.hold(error)).ok()
+        registered.held(registered.call(vm, args))
     }
 
     extern "C" fn direct(vm: &Vm, registered: Raw, a: Raw, b: Raw, c: Raw, d: Raw) -> Raw {
-        vm.unrooted(|| Self::run(vm, &[registered, a, b, c, d])).unwrap_or(Raw::FAILED)
+        let Some(registered) = registered.as_foreign::<Self>() else { return Raw::FAILED };
+        // With a closure of its own to contain, all of this becomes one function and stays in registers.
+        let call = || contain(move || registered.held(registered.invoke(vm, &[a, b, c, d])));
+        registered.held(vm.unrooted(call)).flatten().unwrap_or(Raw::FAILED)
     }
 
     #[inline(always)]
+    fn held<T>(&self, outcome: Result<T, Error>) -> Option<T> {
+        outcome.map_err(|error| self.bridge.hold(error)).ok()
+    }
+
     fn call(&self, vm: &Vm, args: &[Raw]) -> Result<Raw, Error> {
+        contain(|| self.invoke(vm, args))?
+    }
+
+    #[inline(always)]
+    fn invoke(&self, vm: &Vm, args: &[Raw]) -> Result<Raw, Error> {
         // A closure is not given its engine, so it cannot come to be called while it runs.
-        contain(|| match &mut self.function.borrow_mut().0 {
+        match &mut self.function.borrow_mut().0 {
             Some(function) => function.invoke(&Crossing::new(vm, &self.bridge), args),
             None => Ok(Raw::NULL),
-        })?
+        }
     }
 }
 
