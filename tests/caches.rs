@@ -138,3 +138,15 @@ fn dictionaries_agree_after_removals_and_with_any_key() {
         writeln(sum)";
     check(source, "218857");
 }
+
+#[test]
+fn short_strings_are_compared_by_all_their_bytes_and_no_others() {
+    let source = "local text, t, equal = \"abcdefghijklmnopqrstuvwxyz\", {}, 0
+        for(round: 0 .. 30) for(len: 0 .. 20) for(at: 0 .. len + 1) {
+            local a, b = text[0 .. len], (text[0 .. at] ~ \"?\" ~ text[at + 1 ..])[0 .. len]
+            if(a == b) equal++
+            t[b] = (t[b] || 0) + 1
+        }
+        writeln(equal, ' ', #t, ' ', t.abcdefghi)";
+    check(source, "600 210 30");
+}

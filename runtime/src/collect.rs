@@ -13,7 +13,7 @@ use crate::space::{self, Hole, LARGEST_SMALL};
 use crate::{Heap, Kind, Object, Shape, Stress, Value, foreign};
 
 const SMALLEST_NURSERY: usize = 2 << 20;
-const LARGEST_NURSERY: usize = 32 << 20;
+const LARGEST_NURSERY: usize = 16 << 20;
 const SMALLEST_OLD_LIMIT: usize = 8 << 20;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -117,6 +117,10 @@ impl Leaf {
         Leaf { name, arity, effects: Effects::Contained, returns, run, direct: None, entry: None }
     }
 
+    pub const fn directly(self, direct: Direct) -> Leaf {
+        Leaf { direct: Some(direct), ..self }
+    }
+
     /// Promises that for a dictionary with this tag the leaf does just `op`, which can then be done inline.
     pub const fn on_dictionaries(self, tag: Tag, op: EntryOp) -> Leaf {
         Leaf { entry: Some((tag, op)), ..self }

@@ -128,13 +128,10 @@ impl Lowering<'_> {
         self.require(Condition::is(kind, Kind::String as u64), missed);
         let [len, other] = [left, right].map(|string| self.half(string, layout::STRING_LEN));
         self.leave_if(Condition::Ints(IntCC::NotEqual, len, other), done, &[no.into()]);
-        self.leave_if(Condition::is(len, 0), done, &[yes.into()]);
-        let [first, other] = [left, right].map(|string| {
-            let bytes = self.word(string, layout::STRING_BYTES);
-            self.byte(bytes, 0)
-        });
-        self.require(Condition::Ints(IntCC::NotEqual, first, other), missed);
-        self.b.ins().jump(done, &[no.into()]);
+        let is_same = self.same_short_text([left, right], missed);
+        let is_same = self.evaluate(is_same);
+        let answer = self.b.ins().select(is_same, yes, no);
+        self.b.ins().jump(done, &[answer.into()]);
         self.b.switch_to_block(done);
         result
     }

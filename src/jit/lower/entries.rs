@@ -89,6 +89,33 @@ impl Lowering<'_> {
         self.b.ins().iadd(entries, bytes)
     }
 
+    fn require_string(&mut self, value: Value, missed: Block) {
+        let is_heap = self.has_type(value, Types::ANY, Types::HEAP);
+        self.require(is_heap, missed);
+        let kind = self.byte(value, layout::KIND);
+        self.require(Condition::is(kind, Kind::String as u64), missed);
+    }
+
+    /// Compares two strings of one length from 1 to 16 bytes, and leaves for `missed` with any others.
+    pub fn same_short_text(&mut self, strings: [Value; 2], missed: Block) -> Condition {
+        let [len, other] = strings.map(|string| self.half(string, layout::STRING_LEN));
+        self.require(Condition::Ints(IntCC::Equal, len, other), missed);
+        let last = self.b.ins().iadd_imm_s(len, -1);
+        self.require(Condition::WithConstant(IntCC::UnsignedLessThan, last, 16), missed);
+        // Text starts at a word and has room up to the next. The shift, taken modulo 64, drops that room's bytes.
+        let (bytes, offset) =
+            (strings.map(|string| self.word(string, layout::STRING_BYTES)), self.b.ins().band_imm_u(last, 8));
+        let [first, other] = bytes.map(|bytes| self.word(bytes, 0));
+        let [end, other_end] = bytes.map(|bytes| {
+            let address = self.b.ins().iadd(bytes, offset);
+            self.word(address, 0)
+        });
+        let (spare, at_end) = (self.b.ins().imul_imm_s(len, -8), self.b.ins().bxor(end, other_end));
+        let (at_end, at_start) = (self.b.ins().ishl(at_end, spare), self.b.ins().bxor(first, other));
+        let at_start = self.b.ins().select(offset, at_start, offset);
+        Condition::is(self.b.ins().bor(at_start, at_end), 0)
+    }
+
     /// The hash of a small int, a char, or a string that has been hashed before.
     fn key_hash(&mut self, key: Value, known: Types, missed: Block) -> Value {
         let (by_bits, done) = (self.continuation(), self.continuation());
@@ -114,7 +141,7 @@ impl Lowering<'_> {
         hash
     }
 
-    /// The address of the entry with the very bits of `key`. If there is surely none, leaves for `absent`.
+    /// The address of the entry with the very bits of `key`, or the same short text. If there is surely none, leaves for `absent`.
     fn find_entry(
         &mut self,
         map: Value,
@@ -131,17 +158,24 @@ impl Lowering<'_> {
             Some((block, result)) => this.leave_if(is_absent, block, &[result.into()]),
             None => this.leave_if(is_absent, missed, &[]),
         };
-        let finish = |this: &mut Self, position| {
+        let finish = |this: &mut Self, position, may_be_text| {
             let entry = this.entry_at(entries, position);
             let candidate = this.word(entry, KEY);
-            this.require(Condition::Ints(IntCC::Equal, candidate, key), missed);
+            if may_be_text {
+                this.leave_if(Condition::Ints(IntCC::Equal, candidate, key), done, &[entry.into()]);
+                [candidate, key].into_iter().for_each(|text| this.require_string(text, missed));
+                let is_same = this.same_short_text([candidate, key], missed);
+                this.require(is_same, missed);
+            } else {
+                this.require(Condition::Ints(IntCC::Equal, candidate, key), missed);
+            }
             this.b.ins().jump(done, &[entry.into()]);
         };
         self.leave_if(Condition::flag(len), hashed, &[]);
         let (origin, used) = (self.word(map, layout::MAP_ORIGIN), self.half(map, layout::MAP_USED));
         let position = self.b.ins().isub(key, origin);
         unless_absent(self, Condition::Ints(IntCC::UnsignedGreaterThanOrEqual, position, used));
-        finish(self, position);
+        finish(self, position, false);
 
         self.b.switch_to_block(hashed);
         let hash = self.key_hash(key, known, missed);
@@ -161,7 +195,7 @@ impl Lowering<'_> {
         unless_absent(self, Condition::is(number, 0));
         self.require(Condition::Ints(IntCC::Equal, found, hash), collided);
         let position = self.b.ins().iadd_imm_s(number, -1);
-        finish(self, position);
+        finish(self, position, known.meets(Types::STRING));
         self.b.switch_to_block(done);
         result
     }

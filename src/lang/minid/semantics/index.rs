@@ -173,7 +173,7 @@ fn plan_set(vm: &Vm, operands: &[Value], origin: Key) -> Option<Plan> {
 }
 
 /// The range that `(sequence, low, high)` stands for.
-#[inline]
+#[inline(always)]
 fn range(operands: &[Value]) -> Option<Range<usize>> {
     let len = sequence_len(operands[0])?;
     let bound =
@@ -197,7 +197,8 @@ fn bad_range(vm: &Vm, operands: &[Value]) -> Signal {
 
 static SUBSTRING: Leaf = Leaf::new("substring", 3, Types::STRING, |vm, operands| {
     Some(operands[0].as_str()?.slice(&vm.heap, range(operands)?)?.ok()?.into())
-});
+})
+.directly(direct!(SUBSTRING));
 
 static SUBARRAY: Leaf = Leaf {
     effects: Effects::Writes,

@@ -11,6 +11,16 @@ macro_rules! intrinsic_operation {
     };
 }
 
+/// The [`crate::vm::Leaf::direct`] form of a leaf that roots nothing, for those that tight loops call.
+macro_rules! direct {
+    ($leaf:ident) => {{
+        extern "C" fn direct(vm: &Vm, a: Value, b: Value, c: Value, d: Value, e: Value) -> Value {
+            ($leaf.run)(vm, &[a, b, c, d, e][..$leaf.arity]).unwrap_or(Value::FAILED)
+        }
+        direct
+    }};
+}
+
 pub mod arithmetic;
 pub mod call;
 pub mod class;

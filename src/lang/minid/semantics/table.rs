@@ -191,7 +191,8 @@ static LOOK_UP: Leaf =
         Some(map) => Some(map.get(operands[1]).unwrap_or_default()),
         None => (LOOK_UP_PRESENT.run)(vm, operands),
     })
-    .on_dictionaries(TABLE, EntryOp::FindOrNull);
+    .on_dictionaries(TABLE, EntryOp::FindOrNull)
+    .directly(direct!(LOOK_UP));
 
 /// `(table, key)`: gives no result where `opIndex` may have a say.
 static LOOK_UP_PRESENT: Leaf = Leaf::new("look up with care", 2, Types::SINGLE, |vm, operands| {
@@ -213,7 +214,8 @@ static STORE: Leaf = Leaf::new("store", 3, Types::NULL, |vm, operands| {
     }
     Some(Value::NULL)
 })
-.on_dictionaries(TABLE, EntryOp::Replace);
+.on_dictionaries(TABLE, EntryOp::Replace)
+.directly(direct!(STORE));
 
 /// `(dictionary, key, value)`: gives no result where `opIndexAssign` may have a say.
 static REPLACE: Leaf = Leaf::new("store with care", 3, Types::NULL, |vm, operands| {
