@@ -306,3 +306,22 @@ print(total)";
     assert_eq!(run.output(), "13259898\n");
     assert!(run.stat("functions compiled") > 0, "{}", run.stderr);
 }
+
+#[test]
+fn compiled_sums_with_a_constant_overflow_at_the_ends() {
+    let source = "wrap(x) { if (x >= 5) x - 5 else x - 7 }
+        edges = [9223372036854775807, 9223372036854775805, -9223372036854775802, -9223372036854775806]
+        for (i in range(0, 2999)) {
+          x = if (i < 2996) i else edges[i - 2996]
+          y = [x + 2, x + -3, wrap(x)]
+          if (i >= 2996) print(y)
+        }";
+    let run = run_everywhere("test.mtr", source);
+    let expected = "[9223372036854775809, 9223372036854775804, 9223372036854775802]
+[9223372036854775807, 9223372036854775802, 9223372036854775800]
+[-9223372036854775800, -9223372036854775805, -9223372036854775809]
+[-9223372036854775804, -9223372036854775809, -9223372036854775813]
+";
+    assert_eq!(run.output(), expected, "{}", run.stderr);
+    assert!(run.stat("compiled code entered") > 0);
+}

@@ -10,6 +10,7 @@ use super::memory::Memory;
 use crate::ir::{
     Address, Binary, Block, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val, Width,
 };
+use crate::tree::{IntOp, Relation};
 
 /// So many elements of a new array are followed one by one.
 const MOST_FOLLOWED: i64 = 8;
@@ -181,6 +182,11 @@ impl Numbering<'_> {
             return Some(self.graph.constant(Constant::Bool(known)));
         }
         match *inst {
+            Inst::Binary(Binary::Overflows(IntOp::SubExact), whole, part)
+                if self.graph.as_int(part) >= Some(0) && self.is_at_least(whole, part) =>
+            {
+                Some(self.graph.constant(Constant::Bool(false)))
+            }
             _ if inst.is_pure() => self
                 .graph
                 .fold(inst, repr)
@@ -188,6 +194,18 @@ impl Numbering<'_> {
             Inst::Load(address) => self.memory.content(address),
             _ => None,
         }
+    }
+
+    /// Whether a test on the way here has shown that `left >= right`.
+    fn is_at_least(&self, left: Val, right: Val) -> bool {
+        use Relation::{Greater, GreaterOrEqual, Less, LessOrEqual};
+        [(GreaterOrEqual, true), (Greater, true), (Less, false), (LessOrEqual, false)].into_iter().any(
+            |(relation, truth)| {
+                let tests =
+                    self.computed.get(&(Inst::Binary(Binary::Compare(relation), left, right), Repr::Bool));
+                self.available(tests).and_then(|test| self.outcome(test)) == Some(truth)
+            },
+        )
     }
 
     fn learn(&mut self, val: Val) {

@@ -77,7 +77,7 @@ impl Lowering<'_> {
                     }
                 });
             }
-            Binary::Overflows(op) => self.overflows(op, x, y),
+            Binary::Overflows(op) => self.overflows(op, x, y, self.graph.as_int(right)),
             Binary::Compare(relation) => match self.graph.as_constant(right) {
                 Some(constant) => Condition::WithConstant(int_code(relation), x, constant.bits() as i64),
                 None => Condition::Ints(int_code(relation), x, y),
@@ -91,7 +91,20 @@ impl Lowering<'_> {
         })
     }
 
-    fn overflows(&mut self, op: IntOp, x: Value, y: Value) -> Condition {
+    fn overflows(&mut self, op: IntOp, x: Value, y: Value, constant: Option<i64>) -> Condition {
+        // Cranelift branches on a comparison directly, but on an overflow only through a register.
+        let added = match op {
+            IntOp::AddExact => constant,
+            IntOp::SubExact => constant.and_then(i64::checked_neg),
+            _ => None,
+        };
+        match added {
+            Some(added @ 0..) => {
+                return Condition::WithConstant(IntCC::SignedGreaterThan, x, i64::MAX - added);
+            }
+            Some(added) => return Condition::WithConstant(IntCC::SignedLessThan, x, i64::MIN - added),
+            None => {}
+        }
         Condition::flag(match op {
             IntOp::AddExact => self.b.ins().sadd_overflow(x, y).1,
             IntOp::SubExact => self.b.ins().ssub_overflow(x, y).1,
