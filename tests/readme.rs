@@ -78,7 +78,8 @@ fn has_heading(page: &Path, anchor: &str) -> bool {
 #[test]
 fn links_lead_somewhere_and_the_readme_lists_every_page() {
     let (root, mut listed) = (Path::new(ROOT), Vec::new());
-    let pages = pages(&root.join("docs"));
+    let mut pages = pages(&root.join("docs"));
+    pages.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
     for page in pages.iter().chain([&root.join("README.md")]) {
         let text = fs::read_to_string(page).unwrap();
         // Brackets in code are no links.
