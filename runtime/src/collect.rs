@@ -20,8 +20,7 @@ const SMALLEST_OLD_LIMIT: usize = 8 << 20;
 pub enum Collection {
     Young,
     Full,
-    /// A full one in which caches let go of what they hold, and which lists the live records for
-    /// [`Heap::take_census`].
+    /// A full one in which caches let go of what they hold.
     Thorough,
 }
 
@@ -39,6 +38,8 @@ pub(crate) struct Schedule {
     /// Bytes that old objects hold, on the heap and off it.
     old: usize,
     old_limit: usize,
+    /// Bytes allocated since the last full collection.
+    since_full: usize,
     colour: Age,
     stats: HeapStats,
 }
@@ -50,6 +51,7 @@ impl Default for Schedule {
             nursery: SMALLEST_NURSERY,
             old: 0,
             old_limit: SMALLEST_OLD_LIMIT,
+            since_full: 0,
             colour: Age::OldEven,
             stats,
         }
@@ -69,7 +71,7 @@ impl Schedule {
             }
             Collection::Full | Collection::Thorough => {
                 self.stats.full_collections += 1;
-                self.old = marked.bytes;
+                (self.old, self.since_full) = (marked.bytes, 0);
                 self.old_limit = SMALLEST_OLD_LIMIT.max(2 * marked.bytes);
             }
         }
@@ -98,7 +100,8 @@ struct Marked {
 pub struct Tracer<'a> {
     shapes: &'a Shapes,
     pending: Vec<Ref>,
-    census: Vec<Object>,
+    /// The records that it has met, if they are to be listed.
+    census: Option<Vec<Object>>,
     colour: Age,
     collection: Collection,
     in_blocks: bool,
@@ -197,8 +200,8 @@ impl Tracer<'_> {
     #[inline(always)]
     fn scan_object(&mut self, body: Ptr<ObjectBody>) {
         let shape = body.header.shape.get();
-        if self.collection == Collection::Thorough {
-            self.census.push(Object(body));
+        if let Some(census) = &mut self.census {
+            census.push(Object(body));
         }
         self.visit_shape(shape);
         self.visit(body.extra.get());
@@ -214,13 +217,15 @@ impl Tracer<'_> {
 impl Heap {
     /// The kind of collection that is due.
     pub fn next_collection(&self) -> Collection {
-        let Schedule { old, old_limit, stats, .. } = self.schedule;
+        let Schedule { old, old_limit, since_full, stats, .. } = self.schedule;
         let stress_turn = match self.stress {
             Some(Stress::Often) => stats.young_collections >= 8 * (stats.full_collections + 1),
             Some(Stress::Always) => true,
             None => false,
         };
-        if old > old_limit || stress_turn { Collection::Full } else { Collection::Young }
+        // Weak references to old objects must die even if nothing else grows old. The work is kept in proportion.
+        let weak_turn = since_full > 4 * old && self.weak.borrow().awaits_full_collection();
+        if old > old_limit || stress_turn || weak_turn { Collection::Full } else { Collection::Young }
     }
 
     /// Frees every object that `roots` does not reach; a young collection spares the old ones.
@@ -235,13 +240,13 @@ impl Heap {
 
         let colour = self.schedule.colour;
         let is_live = |object: Ref| object.age.get() == colour;
-        self.weak.get_mut().sweep(|value| Ref::of(value).is_none_or(is_live));
+        self.weak.get_mut().sweep(collection, |value| Ref::of(value).is_none_or(is_live));
         self.finalisers.get_mut().run(collection, is_live);
         self.space.get_mut().reclaim(is_stressed, is_live);
         self.cursor.set(0);
         self.limit.set(0);
         self.overflow.set(Hole::default());
-        self.allocated.set(0);
+        self.schedule.since_full = self.schedule.since_full.saturating_add(self.allocated.take());
         self.wants_collection.set(self.stress == Some(Stress::Always));
         self.schedule.old += self.grown.take();
         self.schedule.plan_next(collection, marked, is_stressed);
@@ -249,6 +254,7 @@ impl Heap {
     }
 
     fn mark(&mut self, collection: Collection, verify: bool, roots: &mut dyn FnMut(&mut Tracer)) -> Marked {
+        let census = (collection != Collection::Young && self.has_weak_references()).then(Vec::new);
         let mut remembered = std::mem::take(self.remembered.get_mut());
         let shapes = self.shapes.get_mut();
         if collection != Collection::Young {
@@ -260,16 +266,8 @@ impl Heap {
         }
         let colour = self.schedule.colour;
         let (in_blocks, marked) = (self.stress.is_none(), Marked::default());
-        let mut tracer = Tracer {
-            shapes,
-            pending: Vec::new(),
-            census: Vec::new(),
-            colour,
-            collection,
-            in_blocks,
-            verify,
-            marked,
-        };
+        let mut tracer =
+            Tracer { shapes, pending: Vec::new(), census, colour, collection, in_blocks, verify, marked };
         if collection == Collection::Young {
             tracer.shapes.mark_offspring(&mut |value| tracer.visit(value));
         }
@@ -288,7 +286,7 @@ impl Heap {
         roots(&mut tracer);
         tracer.drain();
         self.weak.get_mut().mark_attachments(&mut tracer);
-        self.census = std::mem::take(&mut tracer.census);
+        self.census = tracer.census.take().unwrap_or_default();
         let marked = tracer.marked;
         Marked { bytes: marked.bytes + shapes.sweep(collection), ..marked }
     }
@@ -298,7 +296,7 @@ impl Heap {
         self.schedule.old + self.allocated.get() - (self.limit.get() - self.cursor.get())
     }
 
-    /// The records that the last collection found alive, if it was a thorough one.
+    /// The records that the last collection found alive, if it was a full one and there are weak references.
     pub fn take_census(&mut self) -> Vec<Object> {
         std::mem::take(&mut self.census)
     }

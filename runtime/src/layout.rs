@@ -17,7 +17,7 @@ pub const INT_OFFSET: i64 = 1 << 48;
 
 /// A key that is hashed by its bits is multiplied by this, folded, and multiplied again.
 pub const HASH_FACTOR: u64 = 0xd6e8_feb8_6659_fd93;
-/// The key of a map's removed entry. Its index slot stays, so that probes go past it.
+/// The key of a map's removed entry.
 pub const REMOVED_KEY: Value = Value::FAILED;
 
 /// The largest object that compiled code may bump-allocate by itself.

@@ -126,6 +126,24 @@ impl Map {
         slots[at].set(slot);
     }
 
+    /// Takes a slot out of the index. A probe stops at the first free slot, so each later slot of the run moves back
+    /// into the gap if its own probe passes that way. No trace is left to lengthen the next probe.
+    fn remove_slot(self, slot: u64) {
+        let index = self.0.index.get();
+        let (slots, mask) = (index.slots(), index.slots().len() - 1);
+        let home = |slot: u64| (slot >> 32) as usize & mask;
+        let run_from = |start: usize| (start..).map(|at| at & mask).take_while(|&at| slots[at].get() != 0);
+        let Some(mut gap) = run_from(home(slot)).find(|&at| slots[at].get() == slot) else { return };
+        for at in run_from(gap + 1) {
+            let distance_from = |start: usize| at.wrapping_sub(start) & mask;
+            if distance_from(home(slots[at].get())) >= distance_from(gap) {
+                slots[gap].set(slots[at].get());
+                gap = at;
+            }
+        }
+        slots[gap].set(0);
+    }
+
     /// Drops removed entries and makes room for at least half as many again, of which `next` is the first.
     #[cold]
     fn rebuild(self, heap: &Heap, next: Value) -> Result<(), OutOfMemory> {
@@ -170,6 +188,9 @@ impl Map {
     pub fn remove(self, heap: &Heap, key: Value) -> Option<Value> {
         let (entries, entry) = (self.0.entries.get(), self.find(key)?);
         let value = entries.value(2 * entry + 1);
+        if !self.is_dense() {
+            self.remove_slot(index_slot(key.key_hash(), entry));
+        }
         entries.set_value(heap, 2 * entry, REMOVED_KEY);
         entries.set_value(heap, 2 * entry + 1, Value::NULL);
         self.0.live.set(self.0.live.get() - 1);

@@ -5,7 +5,7 @@ use std::hash::{Hash, Hasher};
 
 use foldhash::HashMap;
 
-use crate::{Gc, Heap, Tag, Trace, Tracer, Value};
+use crate::{Collection, Gc, Heap, Tag, Trace, Tracer, Value};
 
 pub struct WeakRef(Cell<Value>);
 
@@ -53,6 +53,10 @@ pub(crate) struct WeakTables {
     identities: HashMap<Value, u64>,
     last_identity: u64,
     has_cleared: bool,
+    /// Whether an ordinary collection has cleared a reference: since the last thorough one, and since the last
+    /// of the whole heap.
+    has_cleared_by_chance: bool,
+    has_cleared_lately: bool,
 }
 
 impl WeakTables {
@@ -75,16 +79,26 @@ impl WeakTables {
         }
     }
 
-    pub fn sweep(&mut self, is_live: impl Fn(Value) -> bool) {
+    /// Whether a script may be waiting for a full collection to clear a reference, or to drop a dead one.
+    pub fn awaits_full_collection(&self) -> bool {
+        self.has_cleared_lately || !self.references.is_empty()
+    }
+
+    pub fn sweep(&mut self, collection: Collection, is_live: impl Fn(Value) -> bool) {
+        let mut has_cleared = false;
         self.attachments.retain(|&(owner, _), _| is_live(owner));
         self.identities.retain(|&value, _| is_live(value));
         self.references.retain(|target, reference| {
             if !is_live(target.0) {
                 reference.0.set(Value::NULL);
-                self.has_cleared = true;
+                has_cleared = true;
             }
             is_live(target.0) && is_live((*reference).into())
         });
+        self.has_cleared |= has_cleared;
+        self.has_cleared_by_chance =
+            collection != Collection::Thorough && (self.has_cleared_by_chance || has_cleared);
+        self.has_cleared_lately = collection == Collection::Young && (self.has_cleared_lately || has_cleared);
     }
 }
 
@@ -93,6 +107,11 @@ impl Heap {
     pub fn has_weak_references(&self) -> bool {
         let weak = self.weak.borrow();
         weak.has_cleared || !weak.references.is_empty()
+    }
+
+    /// Whether a reference that is dead now might be alive, had collections come at other moments.
+    pub fn has_cleared_by_chance(&self) -> bool {
+        self.weak.borrow().has_cleared_by_chance
     }
 
     /// Keeps `value` for as long as `owner` lives, even if it refers to its owner. `purpose` is for the

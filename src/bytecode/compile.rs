@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::captures::{self, Usage};
 use super::control::Scope;
-use super::{Chunk, Holder, Op, Pc, Reg, SiteKind, Src};
+use super::{Chunk, Holder, Local, Op, Pc, Reg, SiteKind, Src};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Function, Surplus, Unit, Var};
 
@@ -59,6 +59,8 @@ pub(super) struct Builder {
     pub top: Reg,
     pub scopes: Vec<Scope>,
     pub holders: HashMap<Var, Holder>,
+    /// The registers of the variables that are in scope, with the instruction at which each began.
+    in_scope: Vec<(Reg, Pc)>,
     constants: HashMap<Value, usize>,
     /// Until `finish`, jumps hold indices into this in place of their targets.
     targets: Vec<Pc>,
@@ -85,13 +87,25 @@ impl Builder {
             globals: Vec::new(),
             switches: Vec::new(),
             handlers: Vec::new(),
+            innermost_handlers: Vec::new(),
+            locals: Vec::new(),
             children: Vec::new(),
         };
-        let (scopes, holders, constants, targets) = Default::default();
-        Builder { chunk, top: Reg(0), scopes, holders, constants, targets }
+        let (scopes, holders, in_scope, constants, targets) = Default::default();
+        Builder { chunk, top: Reg(0), scopes, holders, in_scope, constants, targets }
+    }
+
+    /// Ends the scope of the variables in the registers from `mark` up.
+    pub fn close_locals(&mut self, mark: Reg) {
+        let end = Pc(self.chunk.ops.len() as u32);
+        while let Some((reg, start)) = self.in_scope.pop_if(|(reg, _)| *reg >= mark) {
+            self.chunk.locals.push(Local { reg, start, end });
+        }
     }
 
     fn finish(mut self) -> Chunk {
+        self.close_locals(Reg(0));
+        self.chunk.index_handlers();
         let jumps = self.chunk.ops.iter_mut().filter_map(Op::target_mut);
         let cases = self.chunk.switches.iter_mut().flat_map(|table| &mut table.targets);
         jumps.chain(cases).for_each(|target| *target = self.targets[target.index()]);
@@ -220,6 +234,7 @@ impl Compiler<'_> {
             self.emit(Op::NewVariable { dst: reg, src: reg.into() });
         }
         self.this.holders.insert(var, Holder::Reg(reg));
+        self.this.in_scope.push((reg, self.here()));
     }
 
     /// Where this function finds `var`. Each function on the way to its declaration captures it.

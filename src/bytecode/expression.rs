@@ -16,6 +16,7 @@ impl Compiler<'_> {
     pub fn expr(&mut self, expr: &Expr, dest: Dest) -> Src {
         let mark = self.this.top;
         let src = self.at(expr.span, |this| this.node(expr, dest));
+        self.this.close_locals(mark);
         let fresh = src.reg().filter(|&reg| dest == Dest::Any && reg >= mark);
         self.this.top = fresh.map_or(mark, |reg| reg.plus(1));
         src

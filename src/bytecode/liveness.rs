@@ -29,15 +29,48 @@ impl RegSet {
     }
 }
 
+/// How long a variable's register is taken to matter.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Retention {
+    /// Up to its last use.
+    Needed,
+    /// To the end of its scope, for a program that could tell when its object dies.
+    InScope,
+}
+
 pub struct Liveness {
     before: Vec<RegSet>,
+    /// The variables that are in scope at each instruction. Empty unless those are retained.
+    in_scope: Vec<RegSet>,
 }
 
 impl Liveness {
+    /// Whether the analysis of a function takes no more than a few megabytes and milliseconds.
+    pub fn is_affordable(chunk: &Chunk) -> bool {
+        const MOST_WORDS: usize = 1 << 21;
+        const MOST_STEPS: usize = 1 << 24;
+        // Each level of loops may need a sweep of its own. Going backward, a loop is open until its head.
+        let (mut heads, mut deepest) = (Vec::new(), 0);
+        for (index, op) in chunk.ops.iter().enumerate().rev() {
+            while heads.pop_if(|head: &mut Pc| head.index() > index).is_some() {}
+            heads.extend(op.target().filter(|target| target.index() <= index));
+            deepest = deepest.max(heads.len());
+        }
+        let words = chunk.ops.len() * (4 + usize::from(chunk.registers) / 64);
+        words <= MOST_WORDS && words * (deepest + 2) <= MOST_STEPS
+    }
+
     /// `captures` gives the captures of a child.
-    pub fn new<'a>(chunk: &Chunk, captures: impl Fn(u32) -> &'a [Holder]) -> Liveness {
+    pub fn new<'a>(chunk: &Chunk, retention: Retention, captures: impl Fn(u32) -> &'a [Holder]) -> Liveness {
         let empty = RegSet(vec![0; usize::from(chunk.registers).div_ceil(64)]);
-        let mut liveness = Liveness { before: vec![empty; chunk.ops.len()] };
+        let mut liveness = Liveness { before: vec![empty; chunk.ops.len()], in_scope: Vec::new() };
+        if retention == Retention::InScope {
+            liveness.in_scope = liveness.before.clone();
+            for local in &chunk.locals {
+                let scope = &mut liveness.in_scope[local.start.index()..local.end.index()];
+                scope.iter_mut().for_each(|set| set.set(local.reg, true));
+            }
+        }
         loop {
             let mut changed = false;
             for (index, op) in chunk.ops.iter().enumerate().rev() {
@@ -74,6 +107,9 @@ impl Liveness {
             let needed = live.contains(handler.dst);
             live.add(self.before(handler.target));
             live.set(handler.dst, needed);
+        }
+        if let Some(variables) = self.in_scope.get(pc.index()) {
+            live.add(variables);
         }
         live
     }

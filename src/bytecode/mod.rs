@@ -15,7 +15,7 @@ use std::rc::Rc;
 use davit_runtime::{Gc, Global, Map, Shape, Trace, Tracer, Value};
 
 pub use compile::compile;
-pub use liveness::{Liveness, RegSet};
+pub use liveness::{Liveness, RegSet, Retention};
 pub use op::{Binary, Holder, Op, Operand, Pc, Reg, Src};
 
 use crate::source::{Source, Span};
@@ -45,8 +45,11 @@ pub struct Chunk {
     pub constants: Vec<Value>,
     pub globals: Vec<Gc<Global>>,
     pub switches: Vec<SwitchTable>,
-    /// Inner handlers come before outer ones.
+    /// In the order of their targets, so inner handlers come before outer ones.
     pub handlers: Vec<Handler>,
+    /// Each handler, or none, is the innermost from its instruction up to the next in this list.
+    innermost_handlers: Vec<(Pc, Option<Handler>)>,
+    pub locals: Vec<Local>,
     pub children: Vec<Chunk>,
 }
 
@@ -97,6 +100,14 @@ impl SwitchTable {
     }
 }
 
+/// A variable's register, and the instructions for which it is in scope.
+#[derive(Clone, Copy)]
+pub struct Local {
+    pub reg: Reg,
+    pub start: Pc,
+    pub end: Pc,
+}
+
 /// Where control goes when an instruction in `start..end` throws.
 #[derive(Clone, Copy, Debug)]
 pub struct Handler {
@@ -110,7 +121,24 @@ pub struct Handler {
 
 impl Chunk {
     pub fn handler_at(&self, pc: Pc) -> Option<Handler> {
-        self.handlers.iter().find(|handler| (handler.start..handler.end).contains(&pc)).copied()
+        let begun = self.innermost_handlers.partition_point(|&(start, _)| start <= pc);
+        self.innermost_handlers[..begun].last()?.1
+    }
+
+    /// Ranges nest, so one sweep with a stack of those that are open finds the innermost everywhere.
+    fn index_handlers(&mut self) {
+        let mut outer_first = self.handlers.clone();
+        outer_first.sort_by_key(|handler| (handler.start, std::cmp::Reverse(handler.target)));
+        let mut open: Vec<Handler> = Vec::new();
+        for next in
+            outer_first.into_iter().filter(|handler| handler.start < handler.end).map(Some).chain([None])
+        {
+            while let Some(closed) = open.pop_if(|last| next.is_none_or(|next| last.end <= next.start)) {
+                self.innermost_handlers.push((closed.end, open.last().copied()));
+            }
+            open.extend(next);
+            self.innermost_handlers.extend(next.map(|handler| (handler.start, next)));
+        }
     }
 
     /// The instructions that may run after the one at `pc`, handlers aside.

@@ -159,7 +159,7 @@ impl Builder {
     pub fn build(self) -> Result<Engine, Error> {
         let (language, options) = (languages::named(&self.language)?, self.options);
         let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
-        let stack = NativeStack::new().map_err(no_room)?;
+        let mut stack = NativeStack::new().map_err(no_room)?;
         let (switches, stress) = switches::parse(&options)?;
         let (heap, jit) = (stress.map_or_else(Heap::default, Heap::stressed), Jit::new(switches));
         let (record, threshold) =
@@ -188,7 +188,10 @@ impl Builder {
         let host = taped(Box::new(gate), options.tape.as_ref())?;
         let watchdog = options.timeout.map(|limit| Watchdog::start(limits.alarm().clone(), limit));
 
-        let mut vm = Vm::new(language, heap, host, tiering, stack.call_limit(), limits).map_err(no_room)?;
+        // The thread's own stack may be too small even to start a language on.
+        let bounds = stack.bounds();
+        let start = || Vm::new(language, heap, host, tiering, bounds, limits).map(Box::new);
+        let mut vm = stack.run(start).map_err(no_room)?;
         vm.restrict(options.max_memory, is_interruptible);
         Ok(Engine {
             bridge: Bridge::new(&vm),

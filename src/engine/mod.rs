@@ -173,7 +173,7 @@ impl Engine {
             young_collections: heap.young_collections,
             full_collections: heap.full_collections,
             collection_time: heap.time,
-            observed_collector: self.vm.observed_collector.get(),
+            observed_collector: self.vm.insights.observed_collector.get(),
         }
     }
 }

@@ -24,8 +24,8 @@ pub enum Condition {
 pub struct Machine(Option<Box<Vm>>);
 
 impl Machine {
-    pub fn new(vm: Vm) -> Machine {
-        Machine(Some(Box::new(vm)))
+    pub fn new(vm: Box<Vm>) -> Machine {
+        Machine(Some(vm))
     }
 }
 

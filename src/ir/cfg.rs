@@ -11,6 +11,8 @@ pub struct Cfg {
     predecessors: Vec<Vec<Block>>,
     /// The nearest block that every path to this one goes through.
     dominator: Vec<Block>,
+    /// A dominator further up. The distances form a skew binary number, so a search takes logarithmic time.
+    shortcut: Vec<Block>,
 }
 
 impl Cfg {
@@ -21,6 +23,7 @@ impl Cfg {
             place: vec![UNREACHED; count],
             predecessors: vec![Vec::new(); count],
             dominator: vec![Block::ENTRY; count],
+            shortcut: vec![Block::ENTRY; count],
         };
         for (place, &block) in cfg.order.iter().enumerate() {
             cfg.place[block.index()] = place;
@@ -31,10 +34,17 @@ impl Cfg {
                 .for_each(|next| cfg.predecessors[next.index()].push(block));
         }
         // Loops have one entry each, so their back edges can be ignored and one pass is enough.
+        let mut depths = vec![0; count];
         for place in 1..cfg.order.len() {
             let block = cfg.order[place];
             let common = cfg.forward_predecessors(block).reduce(|a, b| cfg.common_dominator(a, b));
-            cfg.dominator[block.index()] = common.unwrap_or(Block::ENTRY);
+            let parent = common.unwrap_or(Block::ENTRY);
+            let (first, second) =
+                (cfg.shortcut[parent.index()], cfg.shortcut[cfg.shortcut[parent.index()].index()]);
+            let [near, middle, far] = [parent, first, second].map(|block| depths[block.index()]);
+            cfg.dominator[block.index()] = parent;
+            cfg.shortcut[block.index()] = if near - middle == middle - far { second } else { parent };
+            depths[block.index()] = near + 1;
         }
         cfg
     }
@@ -55,24 +65,27 @@ impl Cfg {
         self.predecessors(block).iter().copied().filter(move |&from| !self.is_back_edge(from, block))
     }
 
-    fn common_dominator(&self, mut a: Block, mut b: Block) -> Block {
-        while a != b {
-            let later = if self.is_back_edge(a, b) { &mut a } else { &mut b };
-            *later = self.dominator[later.index()];
+    /// The nearest of a block's dominators that passes a test, which all those above it must pass too.
+    fn nearest_dominator(&self, mut block: Block, passes: impl Fn(Block) -> bool) -> Block {
+        while !passes(block) {
+            let far = self.shortcut[block.index()];
+            block = if passes(far) { self.dominator[block.index()] } else { far };
         }
-        a
+        block
+    }
+
+    fn common_dominator(&self, a: Block, b: Block) -> Block {
+        self.nearest_dominator(a, |candidate| self.dominates(candidate, b))
     }
 
     /// A block dominates itself.
-    pub fn dominates(&self, above: Block, mut below: Block) -> bool {
-        while self.place[below.index()] > self.place[above.index()] {
-            below = self.dominator[below.index()];
-        }
-        above == below
+    pub fn dominates(&self, above: Block, below: Block) -> bool {
+        let place = self.place[above.index()];
+        self.nearest_dominator(below, |candidate| self.place[candidate.index()] <= place) == above
     }
 
-    /// The blocks of the loop that `head` starts, or none if it starts no loop.
-    pub fn loop_body(&self, head: Block) -> Vec<Block> {
+    /// The blocks of the loop that `head` starts, which are none if it starts no loop. Gives up beyond `most`.
+    pub fn loop_body(&self, head: Block, most: usize) -> Option<Vec<Block>> {
         let mut pending: Vec<_> =
             self.predecessors(head).iter().copied().filter(|&from| self.is_back_edge(from, head)).collect();
         let mut body = foldhash::HashSet::default();
@@ -80,8 +93,11 @@ impl Cfg {
             if body.insert(block) && block != head {
                 pending.extend(self.predecessors(block));
             }
+            if body.len() > most {
+                return None;
+            }
         }
-        body.into_iter().collect()
+        Some(body.into_iter().collect())
     }
 }
 

@@ -3,6 +3,7 @@
 //! Every instruction defines at most one value, and has that value's number. Instructions never move:
 //! loops are peeled instead, which turns hoisting into the removal of repeats.
 
+mod budget;
 mod build;
 mod cfg;
 mod fold;
@@ -16,6 +17,7 @@ mod verify;
 use davit_runtime::{Gc, Types, Watch};
 use foldhash::HashMap;
 
+pub use budget::{Budget, Refusal};
 pub use build::{Request, build};
 pub use cfg::Cfg;
 pub use helper::{Helper, HelperStyle};
@@ -96,6 +98,8 @@ pub struct Origin {
 
 pub struct Graph {
     pub name: String,
+    /// Whether it has guards and watches, or else is good for anything that the function may meet.
+    pub speculates: bool,
     nodes: Vec<Node>,
     pub blocks: Vec<BlockData>,
     pub states: Vec<FrameState>,
@@ -169,10 +173,11 @@ impl Terminator {
 }
 
 impl Graph {
-    fn new(name: String) -> Graph {
+    fn new(name: String, speculates: bool) -> Graph {
         let (nodes, states, watches, inlined, origins, constants) = Default::default();
         Graph {
             name,
+            speculates,
             nodes,
             blocks: vec![BlockData::default()],
             states,
@@ -229,6 +234,16 @@ impl Graph {
 
     pub fn nodes(&self) -> &[Node] {
         &self.nodes
+    }
+
+    /// Whether it may run another script function, by any way but an exit.
+    pub fn makes_calls(&self) -> bool {
+        let calls = |&val: &Val| match self[val].inst {
+            Inst::Helper { helper, .. } => helper.style() == HelperStyle::Full,
+            ref other => matches!(other, Inst::Call { .. }),
+        };
+        let ends_in_call = |block: &BlockData| matches!(block.end, Terminator::TailCall(_));
+        self.blocks.iter().any(|block| ends_in_call(block) || block.insts.iter().any(calls))
     }
 
     /// Visits all that an instruction reads, including what its exit needs.

@@ -114,6 +114,9 @@ impl Graph {
 }
 
 impl Exit {
+    /// What each of an exit's values comes to cost, in its state and in the plan for rebuilding its frames.
+    pub const BYTES_PER_VALUE: usize = 40;
+
     /// Every value that the frames hold, virtual or not.
     pub fn roots(&self, graph: &Graph) -> impl Iterator<Item = Val> {
         graph.frames(self.state).flat_map(FrameState::values).chain(self.result)
@@ -122,10 +125,9 @@ impl Exit {
     /// Visits the values that must exist for the exit's sake.
     pub fn each_use(&self, graph: &Graph, visit: impl FnMut(Val)) {
         let words = self.virtuals.iter().flat_map(|object| &object.words).map(|word| word.val);
-        self.roots(graph)
-            .chain(words)
-            .filter(|&val| self.virtuals.iter().all(|object| object.val != val))
-            .for_each(visit);
+        let mut removed: Vec<_> = self.virtuals.iter().map(|object| object.val).collect();
+        removed.sort_unstable();
+        self.roots(graph).chain(words).filter(|val| removed.binary_search(val).is_err()).for_each(visit);
     }
 
     /// Visits the values that the exit does not share with others through its state.

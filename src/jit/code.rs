@@ -2,30 +2,43 @@
 
 use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
-use std::ops::Range;
 use std::rc::Rc;
 
-use davit_runtime::{Dependent, Gc, Shape, Trace, Tracer, Value, Watch};
+use davit_runtime::{Dependent, Gc, Shape, Trace, Tracer, Value};
+use foldhash::HashSet;
 
 use super::Record;
-use super::assembler::MachineCode;
+use super::code_space::Extent;
+use super::lower::Lowered;
+use super::machine_code::MachineCode;
 use super::services::Service;
 use crate::ir::{Constant, Exit, ExitReason, Graph, Helper, Inst, Terminator};
 use crate::vm::profile::{Cause, Log, Place};
 use crate::vm::{EntryPoint, Location, Proto, Vm};
 
-/// It lives while its entry uses it or a frame of it is on the stack. The machine code itself stays until
-/// the engine is dropped.
+/// It lives while its entry uses it or a frame of it is on the stack, and its machine code goes with it.
 pub struct Code {
-    status: Rc<Status>,
-    values: Vec<Value>,
-    shapes: Vec<Shape>,
+    pub status: Rc<Status>,
+    /// Whether it rests on guards and watches.
+    pub speculates: bool,
+    extent: Extent,
+    registry: Rc<Registry>,
+    /// Its function, and those that are inlined into it.
+    protos: Vec<Gc<Proto>>,
+    constants: RefCell<Constants>,
     /// The machine code holds their addresses.
-    _services: Vec<Rc<Service>>,
+    services: Vec<Rc<Service>>,
     /// By return address.
     safepoints: Vec<(usize, Safepoint)>,
     /// From the frame pointer to the first root slot.
     pub roots_offset: isize,
+}
+
+/// The objects and shapes that machine code names directly.
+#[derive(Default)]
+pub struct Constants {
+    pub values: Vec<Value>,
+    pub shapes: Vec<Shape>,
 }
 
 /// A call during which the collector may run, or a script may ask where it is.
@@ -65,11 +78,16 @@ impl Status {
     }
 
     /// Stops new runs of the code, and says whether that is news. Those in progress may go on.
-    pub fn retire(&self, reason: ExitReason) -> bool {
+    pub fn discard(&self) -> bool {
         let entry =
             self.proto.known_entry(self.point).filter(|entry| entry.address.get() == self.address.get());
-        if let Some(entry) = entry {
-            entry.discard(self.threshold);
+        entry.inspect(|entry| entry.discard(self.threshold)).is_some()
+    }
+
+    /// Discards the code as a deoptimisation.
+    pub fn retire(&self, reason: ExitReason) -> bool {
+        let is_news = self.discard();
+        if is_news {
             *self.record.borrow_mut().deoptimisations.entry(reason).or_default() += 1;
             let cause = match reason {
                 ExitReason::Invalidated => Cause::Watch,
@@ -80,7 +98,7 @@ impl Status {
                 .iter()
                 .for_each(|log| log.note_deoptimisation(self.proto, self.point, cause, reason.description()));
         }
-        entry.is_some()
+        is_news
     }
 }
 
@@ -91,25 +109,11 @@ impl Dependent for Status {
     }
 }
 
-impl Code {
-    pub fn new(
-        graph: &Graph,
-        status: Rc<Status>,
-        services: Vec<Rc<Service>>,
-        mut safepoints: Vec<Safepoint>,
-        machine: &MachineCode,
-    ) -> Code {
-        let safepoints = machine
-            .calls
-            .iter()
-            .map(|&(address, number)| (address, std::mem::take(&mut safepoints[number])))
-            .collect();
-        let mut values: Vec<Value> =
-            graph.states.iter().map(|state| state.proto.into()).chain([status.proto.into()]).collect();
-        values.dedup();
+impl Constants {
+    fn of(graph: &Graph) -> Constants {
+        let (mut values, mut shapes) = (Vec::new(), Vec::new());
         let virtuals =
             |exit: &Exit| exit.virtuals.iter().map(|object| object.allocation.shape).collect::<Vec<_>>();
-        let mut shapes = Vec::new();
         for node in graph.nodes() {
             match node.inst {
                 Inst::Const(Constant::Boxed(value)) => values.push(value),
@@ -128,19 +132,57 @@ impl Code {
                 shapes.extend(virtuals(exit));
             }
         }
-        values.extend(graph.inlined.iter().map(|&proto| Value::from(proto)));
-        Code { status, values, shapes, _services: services, safepoints, roots_offset: machine.roots_offset }
+        Constants { values, shapes }
+    }
+}
+
+impl Code {
+    /// Makes the machine code in `extent` the one that its entry runs.
+    pub fn install(
+        vm: &Vm,
+        graph: &Graph,
+        lowered: Lowered,
+        machine: &MachineCode,
+        extent: Extent,
+        registry: &Rc<Registry>,
+    ) {
+        let Lowered { status, services, mut safepoints } = lowered;
+        let address = extent.range.start;
+        let safepoint =
+            |&(offset, number): &(usize, usize)| (address + offset, std::mem::take(&mut safepoints[number]));
+        let code = Code {
+            speculates: graph.speculates,
+            extent,
+            registry: registry.clone(),
+            protos: graph.inlined.iter().copied().chain([status.proto]).collect(),
+            constants: Constants::of(graph).into(),
+            services,
+            safepoints: machine.calls.iter().map(safepoint).collect(),
+            roots_offset: machine.roots_offset,
+            status: status.clone(),
+        };
+        let code = Gc::new(&vm.heap, code);
+        registry.0.borrow_mut().insert(address, code);
+        status.address.set(address);
+        graph.watches.iter().for_each(|watch| watch.subscribe(Rc::<Status>::downgrade(&status)));
+        status.proto.entry_at(vm, status.point).install(address, code.into());
+        vm.heap.touch(status.proto);
     }
 
-    /// `handle` is this code's own.
-    pub fn install(&self, watches: &[Watch], address: usize, handle: Value) {
-        self.status.address.set(address);
-        watches.iter().for_each(|watch| watch.subscribe(Rc::<Status>::downgrade(&self.status)));
-        self.status
-            .proto
-            .known_entry(self.status.point)
-            .into_iter()
-            .for_each(|entry| entry.install(address, handle));
+    /// Lets go of all constants but those that its frames need to leave by. The code must be invalid, with every
+    /// frame of it waiting in one of these calls, since it then does nothing more than leave.
+    pub fn keep_only_exits(&self, return_addresses: &HashSet<usize>) {
+        let mut kept = Constants::default();
+        for call in return_addresses.iter().map(|&address| &self.safepoint(address).locations) {
+            for service in &self.services {
+                if let Service::Exit(plan) = &**service
+                    && plan.follows(call)
+                {
+                    plan.add_constants(&mut kept);
+                }
+            }
+        }
+        self.constants.replace(kept);
     }
 
     pub fn safepoint(&self, return_address: usize) -> &Safepoint {
@@ -151,27 +193,34 @@ impl Code {
 
 impl Trace for Code {
     fn trace(&self, tracer: &mut Tracer) {
-        self.values.trace(tracer);
-        self.shapes.trace(tracer);
+        let constants = self.constants.borrow();
+        constants.values.trace(tracer);
+        constants.shapes.trace(tracer);
+        self.protos.trace(tracer);
     }
 
     fn external_size(&self) -> usize {
-        256 * (self._services.len() + self.safepoints.len())
+        self.extent.range.len() + 256 * (self.services.len() + self.safepoints.len())
     }
 }
 
-/// Finds code by an address inside it. It does not keep code alive: addresses are never reused, and only
-/// those on the stack are looked up.
+impl Drop for Code {
+    fn drop(&mut self) {
+        self.registry.0.borrow_mut().remove(&self.extent.range.start);
+    }
+}
+
+/// All the code that has not been collected, by its address. This keeps none of it alive.
 #[derive(Default)]
-pub struct Registry(BTreeMap<usize, (usize, Gc<Code>)>);
+pub struct Registry(RefCell<BTreeMap<usize, Gc<Code>>>);
 
 impl Registry {
-    pub fn add(&mut self, range: Range<usize>, code: Gc<Code>) {
-        self.0.insert(range.start, (range.end, code));
+    pub fn find(&self, return_address: usize) -> Option<Gc<Code>> {
+        let code = *self.0.borrow().range(..return_address).next_back()?.1;
+        (return_address <= code.extent.range.end).then_some(code)
     }
 
-    pub fn find(&self, return_address: usize) -> Option<Gc<Code>> {
-        let (_, &(end, code)) = self.0.range(..return_address).next_back()?;
-        (return_address <= end).then_some(code)
+    pub fn all(&self) -> Vec<Gc<Code>> {
+        self.0.borrow().values().copied().collect()
     }
 }

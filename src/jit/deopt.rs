@@ -5,10 +5,10 @@ use std::rc::Rc;
 
 use davit_runtime::{Gc, Heap, Value, layout};
 
-use super::code::Status;
+use super::code::{Constants, Status};
 use crate::bytecode::{Pc, Reg};
 use crate::ir::{Allocation, Constant, Exit, ExitReason, Graph, Repr, Val};
-use crate::vm::{EntryPoint, Fault, Frame, Proto, Result, Vm};
+use crate::vm::{EntryPoint, Frame, Location, Proto, Result, Vm};
 
 /// Where an exit finds a value.
 #[derive(Clone, Copy)]
@@ -40,12 +40,11 @@ impl ExitPlan {
     /// `saved` lists the values that the code saves, in order.
     pub fn new(graph: &Graph, exit: &Exit, saved: &[Val], status: &Rc<Status>) -> ExitPlan {
         let places: foldhash::HashMap<Val, u32> = saved.iter().copied().zip(0..).collect();
-        let spot = |val: Val| match (
-            graph.as_constant(val),
-            exit.virtuals.iter().position(|object| object.val == val),
-        ) {
+        let removed: foldhash::HashMap<Val, u32> =
+            exit.virtuals.iter().map(|object| object.val).zip(0..).collect();
+        let spot = |val: Val| match (graph.as_constant(val), removed.get(&val)) {
             (Some(constant), _) => Spot::Const(constant),
-            (_, Some(index)) => Spot::Virtual(index as u32),
+            (_, Some(&index)) => Spot::Virtual(index),
             _ => Spot::Saved(places[&val], graph[val].repr),
         };
         let frames = graph.frames(exit.state).map(|frame| FramePlan {
@@ -69,6 +68,26 @@ impl ExitPlan {
         }
     }
 
+    /// Whether code may leave by this exit when a call returns to frames at these places, innermost first.
+    pub fn follows(&self, call: &[Location]) -> bool {
+        let places = self.frames.iter().rev().map(|frame| Location { proto: frame.proto, pc: frame.pc });
+        self.result.is_some() && places.eq(call.iter().copied())
+    }
+
+    /// Adds all that the exit takes from the code, rather than from the frame.
+    pub fn add_constants(&self, constants: &mut Constants) {
+        let of_frames = self.frames.iter().flat_map(|frame| {
+            frame.registers.iter().map(|&(_, spot)| spot).chain([frame.closure]).chain(frame.constructed)
+        });
+        let of_objects = self.virtuals.iter().flat_map(|(_, words)| words).map(|&(spot, _)| spot);
+        for spot in of_frames.chain(of_objects).chain(self.result) {
+            if let Spot::Const(Constant::Boxed(value)) = spot {
+                constants.values.push(value);
+            }
+        }
+        constants.shapes.extend(self.virtuals.iter().map(|(allocation, _)| allocation.shape));
+    }
+
     /// Pushes the frames, and gives what the innermost is to start with.
     pub fn rebuild_frames(&self, vm: &mut Vm) -> Result<()> {
         let mut objects = Vec::new();
@@ -82,11 +101,9 @@ impl ExitPlan {
         let signal = vm.link.signal.take();
         for &FramePlan { proto, pc, closure, constructed, ref registers } in &self.frames {
             let (base, size) = (vm.stack.top.plus(1), proto.chunk.registers.into());
-            if !vm.stack.has_room(base, size) {
-                return Err(vm.fault(Fault::StackOverflow));
-            }
+            vm.check_room(base, size)?;
             let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
-            base.fill(std::iter::repeat_n(Value::NULL, size));
+            base.previous().fill(std::iter::repeat_n(Value::NULL, 1 + size));
             registers.iter().for_each(|&(reg, spot)| base.set(reg, reader.value(spot)));
             let closure = reader.value(closure).as_closure().expect("a frame's closure is one");
             let constructed = constructed.map_or(Value::NULL, |spot| reader.value(spot));

@@ -5,8 +5,11 @@
 mod assembler;
 mod code;
 #[allow(unsafe_code)]
+mod code_space;
+#[allow(unsafe_code)]
 mod deopt;
 mod lower;
+mod machine_code;
 #[allow(unsafe_code)]
 mod native_frames;
 mod observers;
@@ -22,19 +25,23 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
-use davit_runtime::{Gc, Tracer, Value};
+use davit_runtime::{Dependent, Gc, Tracer, Value};
+use foldhash::{HashMap, HashSet};
 
 use self::assembler::Assembler;
 use self::code::{Code, Registry, Status};
+use self::machine_code::MachineCode;
 pub use self::observers::PerfMap;
 pub use self::switches::Switches;
-use crate::ir::{self, ExitReason, Graph};
+use crate::ir::{self, Budget, ExitReason, Graph, Refusal};
 use crate::vm::profile::Phase;
 use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Sample, Stream, Vm};
 
 pub const DEFAULT_THRESHOLD: u32 = 500;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
 const MOST_SPECULATIONS: u32 = 32;
+/// An engine that lives long lists only so many of the functions that it has refused.
+const MOST_LISTED: usize = 1000;
 
 /// The form in which to list each function as it is compiled.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -58,7 +65,8 @@ pub struct Record {
 pub struct Jit {
     /// Made when first needed, so that short scripts do not pay for it.
     assembler: OnceCell<Result<Assembler, String>>,
-    registry: RefCell<Registry>,
+    registry: Rc<Registry>,
+    has_warned: Cell<bool>,
     switches: Switches,
     attempts: Cell<u64>,
     pub record: Rc<RefCell<Record>>,
@@ -69,12 +77,12 @@ impl Jit {
         Jit { switches, ..Jit::default() }
     }
 
-    fn build(&self, vm: &Vm, request: &ir::Request) -> Result<Graph, &'static str> {
+    fn build(&self, vm: &Vm, request: &ir::Request) -> Result<Graph, Refusal> {
         loop {
             let mut graph = ir::build(vm, request)?;
             // Building can itself fire a watch, though only once for each.
             if !graph.watches.iter().any(|watch| watch.has_fired()) {
-                ir::optimise(&mut graph, request.disabled);
+                ir::optimise(&mut graph, request.disabled, request.budget)?;
                 return Ok(graph);
             }
         }
@@ -91,6 +99,15 @@ impl Jit {
         if self.switches.allow_compilation(self.attempts.get()) { Ok(()) } else { Err("a switch says so") }
     }
 
+    /// Says, once, that the system leaves the engine without its compiler. Gives the reason back.
+    fn warn(&self, vm: &Vm, reason: &str) -> String {
+        if self.switches.code_limit.is_none() && !self.has_warned.replace(true) {
+            let warning = format!("warning: davit is interpreting what it would have compiled: {reason}\n");
+            _ = vm.host().write(Stream::Error, warning.as_bytes());
+        }
+        reason.to_owned()
+    }
+
     fn try_compile(
         &self,
         vm: &Vm,
@@ -99,34 +116,36 @@ impl Jit {
         sample: Option<Sample>,
     ) -> Result<(), String> {
         self.apply_switches(vm, &proto)?;
-        let assembler = self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit)).as_ref()?;
+        let assembler = self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit));
+        let assembler = assembler.as_ref().map_err(|reason| self.warn(vm, reason))?;
         let entry = proto.entry_at(vm, point);
         let sample =
             sample.filter(|_| entry.compilations() < MOST_SPECULATIONS && !vm.tiering.is_ahead_of_time);
-        let graph =
-            self.build(vm, &ir::Request { proto, point, sample, disabled: &self.switches.disabled })?;
+        let (budget, disabled) = (&Budget::new(vm), &self.switches.disabled);
+        let graph = self.build(vm, &ir::Request { proto, point, sample, disabled, budget });
+        let graph = graph.map_err(|refusal| refusal.to_string())?;
         let status = Status::new(vm, proto, point, &self.record);
-        let lowered = lower::lower(vm, &graph, assembler, &status, self.switches.failing_guard)?;
+        let (function, lowered) =
+            lower::lower(vm, &graph, assembler, status, budget, self.switches.failing_guard)
+                .map_err(|refusal| refusal.to_string())?;
 
         let wanted = self.record.borrow().listing.as_ref().map(|(listing, _)| *listing);
         let mut text = match wanted {
             Some(Listing::Ir) => graph.to_string(),
-            Some(Listing::Clif) => format!("; {}\n{}", graph.name, lowered.function),
+            Some(Listing::Clif) => format!("; {}\n{}", graph.name, function),
             _ => format!("; {}\n", graph.name),
         };
-        let machine_code = assembler.assemble(lowered.function, wanted == Some(Listing::Asm))?;
-        observers::tell_profiler(vm, assembler, proto, &machine_code, &lowered.safepoints);
+        let mut machine_code = MachineCode::compile(&*assembler.isa, function, wanted == Some(Listing::Asm))?;
+        let extent =
+            assembler.install(&mut machine_code).map_err(|error| self.warn(vm, &error.to_string()))?;
+        let range = extent.range.clone();
+        observers::tell_profiler(vm, assembler, proto, &machine_code, &range, &lowered.safepoints);
         text += machine_code.listing.as_deref().unwrap_or_default();
-        let code =
-            Gc::new(&vm.heap, Code::new(&graph, status, lowered.services, lowered.safepoints, &machine_code));
-        vm.limits.note_code(machine_code.range.len());
-        self.registry.borrow_mut().add(machine_code.range.clone(), code);
-        code.install(&graph.watches, machine_code.range.start, code.into());
-        vm.heap.touch(proto);
+        Code::install(vm, &graph, lowered, &machine_code, extent, &self.registry);
 
         let mut record = self.record.borrow_mut();
         record.compilations += 1;
-        record.perf_map.iter_mut().for_each(|map| map.add(assembler, &machine_code.range, &proto, point));
+        record.perf_map.iter_mut().for_each(|map| map.add(assembler, &range, &proto, point));
         record.listing.iter_mut().for_each(|(_, all)| *all += &format!("{text}\n"));
         Ok(())
     }
@@ -148,7 +167,9 @@ impl Backend for Jit {
             .log
             .iter()
             .for_each(|log| log.note_compilation(proto, start.elapsed(), outcome.as_ref().err()));
-        if let Err(reason) = outcome {
+        if let Err(reason) = outcome
+            && record.left_interpreted.len() < MOST_LISTED
+        {
             record.left_interpreted.push(format!("{}: {reason}", describe(&proto)));
         }
     }
@@ -159,12 +180,29 @@ impl Backend for Jit {
     }
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {
-        native_frames::walk(link, &self.registry.borrow(), |frame| frame.trace(tracer));
+        native_frames::walk(link, &self.registry, |frame| frame.trace(tracer));
+    }
+
+    fn discard_all(&self) {
+        for code in self.registry.all() {
+            if code.speculates { code.status.invalidate() } else { _ = code.status.discard() }
+        }
+    }
+
+    fn drop_assumptions(&self, link: &Link) {
+        let mut waiting: HashMap<Gc<Code>, HashSet<usize>> = HashMap::default();
+        native_frames::walk(link, &self.registry, |frame| {
+            waiting.entry(frame.code).or_default().insert(frame.return_address);
+        });
+        for code in self.registry.all().into_iter().filter(|code| code.speculates) {
+            code.status.invalidate();
+            code.keep_only_exits(&waiting.remove(&code).unwrap_or_default());
+        }
     }
 
     fn locations(&self, link: &Link) -> Vec<(usize, Location)> {
         let mut all = Vec::new();
-        native_frames::walk(link, &self.registry.borrow(), |frame| {
+        native_frames::walk(link, &self.registry, |frame| {
             all.extend(frame.safepoint.locations.iter().map(|&location| (frame.interpreted_below, location)));
         });
         all

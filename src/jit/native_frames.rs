@@ -9,7 +9,8 @@ use crate::vm::Link;
 pub const IS_SUPPORTED: bool = cfg!(any(target_arch = "x86_64", target_arch = "aarch64"));
 
 pub struct NativeFrame<'a> {
-    code: Gc<Code>,
+    pub code: Gc<Code>,
+    pub return_address: usize,
     pointer: *const usize,
     pub safepoint: &'a Safepoint,
     /// How many of the interpreter's frames are older than this one.
@@ -41,6 +42,7 @@ pub fn walk(link: &Link, registry: &Registry, mut visit: impl FnMut(NativeFrame)
             pointer = std::ptr::with_exposed_provenance(caller);
             visit(NativeFrame {
                 code,
+                return_address,
                 pointer,
                 safepoint: code.safepoint(return_address),
                 interpreted_below,

@@ -6,8 +6,9 @@ use std::os::unix::fs::FileExt;
 
 use davit_runtime::Gc;
 
-use super::assembler::{Assembler, Label, MachineCode};
+use super::assembler::Assembler;
 use super::code::Safepoint;
+use super::machine_code::{Label, MachineCode};
 use crate::bytecode::Pc;
 use crate::vm::{EntryPoint, Location, Proto, Vm};
 
@@ -29,6 +30,7 @@ impl PerfMap {
         proto: &Proto,
         point: EntryPoint,
     ) {
+        assembler.space.stop_reusing();
         let line = |range: &Range<usize>, name: &str| {
             format!("{:x} {:x} {}\n", range.start, range.len(), name.replace(char::is_control, " "))
         };
@@ -42,12 +44,10 @@ impl PerfMap {
         let stubs =
             (self.length == 0).then(|| line(&(assembler.first_address()..range.start), "davit call stubs"));
         let text = stubs.unwrap_or_default() + &line(range, &name);
-        // Under `perf record`, Cranelift appends a meaningless name of its own, which this writes over. The
-        // script matters more than the map, so a failure is let pass.
+        // The script matters more than the map, so a failure is let pass.
         if self.file.write_all_at(text.as_bytes(), self.length).is_ok() {
             self.length += text.len() as u64;
         }
-        _ = self.file.set_len(self.length);
     }
 }
 
@@ -56,13 +56,15 @@ pub fn tell_profiler(
     assembler: &Assembler,
     proto: Gc<Proto>,
     code: &MachineCode,
+    range: &Range<usize>,
     safepoints: &[Safepoint],
 ) {
     let Some(log) = &vm.probe.log else { return };
-    let prologue = (code.range.start, log.place(vec![Location { proto, pc: Pc(0) }]));
-    let places = code.labels.iter().filter_map(|&(address, label)| match label {
-        Label::Place(place) => Some((address, place)),
-        Label::Safepoint(number) => Some((address, safepoints.get(number)?.place?)),
+    assembler.space.stop_reusing();
+    let prologue = (range.start, log.place(vec![Location { proto, pc: Pc(0) }]));
+    let places = code.labels.iter().filter_map(|&(offset, label)| match label {
+        Label::Place(place) => Some((range.start + offset, place)),
+        Label::Safepoint(number) => Some((range.start + offset, safepoints.get(number)?.place?)),
     });
-    log.note_code(assembler.first_address(), code.range.clone(), [prologue].into_iter().chain(places));
+    log.note_code(assembler.first_address(), range.clone(), [prologue].into_iter().chain(places));
 }

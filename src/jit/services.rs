@@ -5,11 +5,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use davit_runtime::{Array, Gc, Value};
 
 use super::deopt::ExitPlan;
-use super::stubs::{CallInfo, JUMP, REGISTER_ARGS};
+use super::stubs::{CallInfo, JUMP};
 use crate::bytecode::{Pc, SiteKind, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
-use crate::vm::{Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, Vm, Window};
+use crate::vm::{Entrance, Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, Vm, Window};
 
 /// What a call from compiled code asks for.
 pub enum Service {
@@ -190,10 +190,8 @@ fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
     vm.stack.set_top(at);
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
         Ok(result) => result,
-        Err(signal) if let Some(count) = signal.as_jump() => {
-            (count..REGISTER_ARGS).for_each(|missing| at.put(1 + missing, Value::NULL));
-            vm.link.words[0] = Vm::jump_address(at) as u64;
-            vm.link.words[1] = CallInfo::new(count, info.depth()).0;
+        Err(Signal::JUMP) => {
+            vm.link.words[0] = CallInfo::new(vm.link.jump.entrance.count, info.depth()).0;
             JUMP
         }
         Err(signal) => {
@@ -275,8 +273,10 @@ fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
     vm.check_stack()?;
     vm.poll()?;
     // Compiled code leaves a wrong number of arguments for the interpreter to report.
-    if Proto::of(closure).accepts(pending.count) && vm.code_for_call(closure, at, pending).is_some() {
-        return Err(Signal::jump(pending.count));
+    if Proto::of(closure).accepts(pending.count)
+        && let Some(address) = vm.code_for_call(closure, at, pending)
+    {
+        return Err(vm.jump(address, Entrance::call(at, pending.count)));
     }
     vm.interpret_call(closure, at, pending)
 }

@@ -9,11 +9,10 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self, AbiParam, InstBuilder, MemFlagsData, Signature};
-use cranelift_codegen::isa::CallConv;
+use cranelift_codegen::ir::{self, AbiParam, ExtFuncData, ExternalName, FuncRef, Function, InstBuilder};
+use cranelift_codegen::ir::{MemFlagsData, Signature, UserExternalName, UserFuncName};
+use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
-use cranelift_jit::JITModule;
-use cranelift_module::{FuncId, Module, ModuleError};
 use davit_runtime::{Value, layout};
 
 use super::services;
@@ -21,7 +20,7 @@ use crate::vm::{Direct, Entrance, Leaf, Proto, Vm};
 
 pub const REGISTER_ARGS: usize = Entrance::WORDS;
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
-/// A service gives this to have its stub make the tail call that it has laid out.
+/// A service gives this to have its stub go on with the link's [`crate::vm::Jump`].
 pub const JUMP: Value = Value::marker(255);
 
 /// Offsets from the machine's address.
@@ -33,7 +32,10 @@ pub mod at {
     pub const LIMIT: i32 = HEAP + layout::HEAP_LIMIT;
     pub const WANTS_COLLECTION: i32 = HEAP + layout::HEAP_WANTS_COLLECTION;
     pub const TOP: i32 = offset_of!(Vm, stack.top) as i32;
-    pub const NATIVE_LIMIT: i32 = offset_of!(Vm, native_limit) as i32;
+    pub const STACK_LIMIT: i32 = offset_of!(Vm, native_stack.compiled_limit) as i32;
+    pub const JUMP_ADDRESS: i32 = offset_of!(Vm, link.jump.address) as i32;
+    pub const JUMP_CLOSURE: i32 = offset_of!(Vm, link.jump.entrance.closure) as i32;
+    pub const JUMP_WORDS: i32 = offset_of!(Vm, link.jump.entrance.words) as i32;
     pub const CONTEXT: i32 = offset_of!(Vm, context) as i32;
     pub const CALLER_ENV: i32 = offset_of!(Vm, caller_env) as i32;
     pub const STUB_FRAME: i32 = offset_of!(Vm, link.stub_frame) as i32;
@@ -73,15 +75,15 @@ impl CallInfo {
 }
 
 #[derive(Clone, Copy)]
-pub struct Stubs {
+pub enum Stub {
     /// `(machine, code, closure, info, arguments...)`, called from Rust.
-    pub enter: FuncId,
+    Enter,
     /// `(service, info)`: runs a service that may do anything.
-    pub full: FuncId,
+    Full,
     /// `(service)`: keeps every register, and leaves the result in the first of the link's words.
-    pub rare: FuncId,
+    Rare,
     /// Stands in for the code of a function that has none.
-    pub interpret: FuncId,
+    Interpret,
 }
 
 fn signature(convention: CallConv, params: usize) -> Signature {
@@ -150,26 +152,6 @@ pub fn store_vm(builder: &mut FunctionBuilder, offset: i32, value: ir::Value) {
     builder.ins().store(TRUSTED, value, vm, offset);
 }
 
-fn define_one(
-    module: &mut JITModule,
-    signature: Signature,
-    body: impl FnOnce(&mut FunctionBuilder, &mut JITModule, &[ir::Value]),
-) -> Result<FuncId, Box<ModuleError>> {
-    let (id, mut context) = (module.declare_anonymous_function(&signature)?, module.make_context());
-    context.func.signature = signature;
-    let mut scratch = FunctionBuilderContext::new();
-    let mut builder = FunctionBuilder::new(&mut context.func, &mut scratch);
-    let entry = builder.create_block();
-    builder.append_block_params_for_function_params(entry);
-    builder.switch_to_block(entry);
-    let params = builder.block_params(entry).to_vec();
-    body(&mut builder, module, &params);
-    builder.seal_all_blocks();
-    builder.finalize(module.target_config());
-    module.define_function(id, &mut context)?;
-    Ok(id)
-}
-
 /// Marks where the compiled frames end, for whoever walks them during the call.
 fn call_marking_frame(
     builder: &mut FunctionBuilder,
@@ -184,43 +166,85 @@ fn call_marking_frame(
     result
 }
 
-pub fn define(module: &mut JITModule) -> Result<Stubs, Box<ModuleError>> {
-    let host = module.isa().default_call_conv();
-    let enter = define_one(module, signature(host, 4 + REGISTER_ARGS), |builder, _, params| {
-        // Cranelift does not save the pinned register, and Rust expects it back.
-        let outer = builder.ins().get_pinned_reg(I64);
-        builder.ins().set_pinned_reg(params[0]);
-        let signature = builder.import_signature(function_signature());
-        let call = builder.ins().call_indirect(signature, params[1], &params[2..]);
-        let result = builder.inst_results(call)[0];
-        builder.ins().set_pinned_reg(outer);
-        builder.ins().return_(&[result]);
-    })?;
-    let full = define_one(module, signature(CallConv::Tail, 2), |builder, _, params| {
-        let result = call_marking_frame(builder, host, services::full, [params[0], params[1]]);
-        let (jump, done) = (builder.create_block(), builder.create_block());
-        let is_jump = builder.ins().icmp_imm_u(IntCC::Equal, result, JUMP.bits() as i64);
-        builder.ins().brif(is_jump, jump, &[], done, &[]);
-        builder.switch_to_block(done);
-        builder.ins().return_(&[result]);
-        builder.switch_to_block(jump);
-        let [top, target, info] = [at::TOP, at::WORDS, at::WORDS + 8].map(|offset| load_vm(builder, offset));
-        let mut args: Vec<_> =
-            (0..=REGISTER_ARGS).map(|n| builder.ins().load(I64, TRUSTED, top, 8 * n as i32)).collect();
-        args.insert(1, info);
-        let signature = builder.import_signature(function_signature());
-        builder.ins().return_call_indirect(signature, target, &args);
-    })?;
-    let rare = define_one(module, signature(CallConv::PreserveAll, 1), |builder, _, params| {
-        let result = call_marking_frame(builder, host, services::contained, [params[0], params[0]]);
-        store_vm(builder, at::WORDS, result);
-        builder.ins().return_(&[]);
-    })?;
-    let interpret = define_one(module, function_signature(), |builder, module, params| {
-        lay_out(builder, 0, &[&params[..1], &params[2..]].concat());
-        let (full, no_service) = (module.declare_func_in_func(full, builder.func), constant(builder, 0));
-        builder.ins().return_call(full, &[no_service, params[1]]);
-    })?;
-    module.finalize_definitions()?;
-    Ok(Stubs { enter, full, rare, interpret })
+impl Stub {
+    /// Each calls only those before it.
+    pub const ALL: [Stub; 4] = [Stub::Enter, Stub::Full, Stub::Rare, Stub::Interpret];
+
+    fn signature(self, host: CallConv) -> Signature {
+        match self {
+            Stub::Enter => signature(host, 4 + REGISTER_ARGS),
+            Stub::Full => signature(CallConv::Tail, 2),
+            Stub::Rare => signature(CallConv::PreserveAll, 1),
+            Stub::Interpret => function_signature(),
+        }
+    }
+
+    /// Lets a function call the stub directly.
+    pub fn import(self, function: &mut Function, host: CallConv) -> FuncRef {
+        let name = function.declare_imported_user_function(UserExternalName::new(0, self as u32));
+        let (name, signature) = (ExternalName::User(name), function.import_signature(self.signature(host)));
+        function.import_function(ExtFuncData { name, signature, colocated: true, patchable: false })
+    }
+
+    pub fn define(self, config: TargetFrontendConfig) -> Function {
+        let (host, mut scratch) = (config.default_call_conv, FunctionBuilderContext::new());
+        let mut function = Function::with_name_signature(UserFuncName::default(), self.signature(host));
+        let mut builder = FunctionBuilder::new(&mut function, &mut scratch);
+        let entry = builder.create_block();
+        builder.append_block_params_for_function_params(entry);
+        builder.switch_to_block(entry);
+        let params = builder.block_params(entry).to_vec();
+        let body = match self {
+            Stub::Enter => enter,
+            Stub::Full => full,
+            Stub::Rare => rare,
+            Stub::Interpret => interpret,
+        };
+        body(&mut builder, host, &params);
+        builder.seal_all_blocks();
+        builder.finalize(config);
+        function
+    }
+}
+
+fn enter(builder: &mut FunctionBuilder, _: CallConv, params: &[ir::Value]) {
+    // Cranelift does not save the pinned register, and Rust expects it back.
+    let outer = builder.ins().get_pinned_reg(I64);
+    builder.ins().set_pinned_reg(params[0]);
+    let signature = builder.import_signature(function_signature());
+    let call = builder.ins().call_indirect(signature, params[1], &params[2..]);
+    let result = builder.inst_results(call)[0];
+    builder.ins().set_pinned_reg(outer);
+    builder.ins().return_(&[result]);
+}
+
+fn full(builder: &mut FunctionBuilder, host: CallConv, params: &[ir::Value]) {
+    let result = call_marking_frame(builder, host, services::full, [params[0], params[1]]);
+    let (jump, done) = (builder.create_block(), builder.create_block());
+    let is_jump = builder.ins().icmp_imm_u(IntCC::Equal, result, JUMP.bits() as i64);
+    builder.ins().brif(is_jump, jump, &[], done, &[]);
+    builder.switch_to_block(done);
+    builder.ins().return_(&[result]);
+    builder.switch_to_block(jump);
+    let words = (at::JUMP_WORDS..).step_by(8).take(REGISTER_ARGS);
+    let args: Vec<_> = [at::JUMP_CLOSURE, at::WORDS]
+        .into_iter()
+        .chain(words)
+        .map(|offset| load_vm(builder, offset))
+        .collect();
+    let (target, signature) =
+        (load_vm(builder, at::JUMP_ADDRESS), builder.import_signature(function_signature()));
+    builder.ins().return_call_indirect(signature, target, &args);
+}
+
+fn rare(builder: &mut FunctionBuilder, host: CallConv, params: &[ir::Value]) {
+    let result = call_marking_frame(builder, host, services::contained, [params[0], params[0]]);
+    store_vm(builder, at::WORDS, result);
+    builder.ins().return_(&[]);
+}
+
+fn interpret(builder: &mut FunctionBuilder, host: CallConv, params: &[ir::Value]) {
+    lay_out(builder, 0, &[&params[..1], &params[2..]].concat());
+    let (full, no_service) = (Stub::Full.import(builder.func, host), constant(builder, 0));
+    builder.ins().return_call(full, &[no_service, params[1]]);
 }

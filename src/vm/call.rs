@@ -5,7 +5,7 @@
 
 use davit_runtime::{Closure, Value};
 
-use super::{Dispatch, Entrance, EntryPoint, Fault, Native, NativeStack, Operation, Proto};
+use super::{Dispatch, Entrance, EntryPoint, Fault, Native, Operation, Proto};
 use super::{Result, Signal, Vm, Window};
 
 /// A dispatch whose answers lead to no function after this many steps never will.
@@ -96,7 +96,13 @@ impl Vm {
     #[inline]
     pub fn check_stack(&self) -> Result<()> {
         self.poll()?;
-        if NativeStack::here() < self.native_limit { Err(self.fault(Fault::StackOverflow)) } else { Ok(()) }
+        if self.native_stack.has_room() { Ok(()) } else { self.grow_native_stack() }
+    }
+
+    /// Fails unless the value stack has room for `count` slots from `at`.
+    #[inline(always)]
+    pub(crate) fn check_room(&self, at: Window, count: usize) -> Result<()> {
+        if self.stack.has_room(at, count) { Ok(()) } else { self.grow_value_stack(at, count) }
     }
 
     #[inline(always)]
@@ -114,9 +120,7 @@ impl Vm {
     /// Makes sure of room for `count` slots from `at`, and counts them as in use.
     #[inline(always)]
     pub(crate) fn claim(&mut self, at: Window, count: usize) -> Result<()> {
-        if !self.stack.has_room(at, count) {
-            return Err(self.fault(Fault::StackOverflow));
-        }
+        self.check_room(at, count)?;
         self.stack.set_top(at.plus(count));
         Ok(())
     }
@@ -273,16 +277,13 @@ impl Vm {
         self.interpret(floor, Ok(()))
     }
 
-    /// Makes the tail call, if that is what `result` is.
+    /// Enters the compiled code that the interpreter has handed over to, if that is what `result` says.
     #[inline]
     pub(super) fn follow_jump(&mut self, at: Window, result: Result<Value>) -> Result<Value> {
-        let Some(count) = result.as_ref().err().and_then(Signal::as_jump) else { return result };
-        self.enter(Vm::jump_address(at), at, Entrance::call(at, count))
-    }
-
-    /// Where the tail call that is laid out at `at` goes.
-    pub(crate) fn jump_address(at: Window) -> usize {
-        at.at(0).as_closure().map_or(0, |closure| Proto::of(closure).entry.address.get())
+        match result {
+            Err(Signal::JUMP) => self.enter(self.link.jump.address, at, self.link.jump.entrance),
+            other => other,
+        }
     }
 
     /// Counts a call. If it is to run compiled code, hands over its context and gives the address.

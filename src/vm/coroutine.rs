@@ -7,7 +7,7 @@ use davit_runtime::{Closure, Gc, Mutable, Shape, Trace, Tracer, Value};
 
 use super::call::Pending;
 use super::{Entrance, EntryPoint, Fault, Frame, Link, MAX_DEPTH, Next, Proto, Result, Signal, Vm, Window};
-use crate::bytecode::Pc;
+use crate::bytecode::{Op, Pc};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
@@ -41,7 +41,7 @@ pub struct Ready {
     pub pc: Cell<Pc>,
     pub closure: Value,
     pub registers: usize,
-    /// The number of frames under it.
+    /// The depth of the frames under it.
     pub depth: u32,
 }
 
@@ -65,6 +65,8 @@ struct Saved {
     pc: Pc,
     constructed: Value,
     registers: Vec<Value>,
+    /// Of the coroutine's frames under it.
+    depth: u32,
 }
 
 /// The machine's view of the coroutines that are running or waiting.
@@ -124,13 +126,18 @@ impl Coroutine {
 
     #[inline]
     fn prepare(&mut self, vm: &Vm) {
-        let depth = self.frames.len().saturating_sub(1) as u32;
         let Some(saved) = self.frames.last_mut() else { return };
         let is_direct = saved.constructed.is_null() && vm.tiering.backend.is_some();
         let entry =
             if is_direct { saved.proto.entry_at(vm, EntryPoint::Resume(saved.pc)).place() } else { 0 };
         let (closure, registers) = (saved.closure.into(), saved.registers.as_mut_ptr().expose_provenance());
-        self.ready = Ready { entry: entry.into(), pc: saved.pc.into(), closure, registers, depth };
+        self.ready =
+            Ready { entry: entry.into(), pc: saved.pc.into(), closure, registers, depth: saved.depth };
+    }
+
+    fn push(&mut self, frame: Saved) {
+        let depth = self.frames.last().map_or(0, |under| under.depth + under.proto.weight);
+        self.frames.push(Saved { depth, ..frame });
     }
 
     fn can_resume(&self) -> bool {
@@ -227,7 +234,6 @@ impl Vm {
     ) -> Result<Value> {
         let (state, result) = loop {
             let mut body = coroutine.write(&self.heap);
-            let waiting = body.frames.len();
             match (outcome, body.frames.last_mut()) {
                 (Ok(Link::YIELDED), Some(saved)) => {
                     saved.pc = Pc(self.link.yielded_at.as_small_int().unwrap_or(0) as u32);
@@ -236,7 +242,7 @@ impl Vm {
                 }
                 (Err(Signal::SUSPEND), _) => {
                     let room = body.frames.capacity();
-                    body.frames.extend(self.coroutines.unwound.drain(..).rev());
+                    self.coroutines.unwound.drain(..).rev().for_each(|frame| body.push(frame));
                     body.prepare(self);
                     // A small first frame was charged for when the coroutine was made.
                     if body.frames.capacity() > room && body.external_size() > 1024 {
@@ -247,7 +253,7 @@ impl Vm {
                 (Err(Signal::HALT), None) => break (CoroutineState::Dead, Ok(Value::NOTHING)),
                 (ended, None) => break (CoroutineState::Dead, ended),
                 (delivered, Some(saved)) => {
-                    self.depth = depth.saturating_add(waiting as u32 - 1);
+                    self.depth = depth.saturating_add(saved.depth);
                     let result = match delivered {
                         Ok(result) => Some(result),
                         Err(_) => self.tiering.is_ahead_of_time.then_some(Value::FAILED),
@@ -325,10 +331,11 @@ impl Vm {
         let saved = coroutine.write(&self.heap).frames.pop().expect("the caller has looked at it");
         let (Saved { closure, proto, pc, constructed, .. }, base, floor) =
             (&saved, at.plus(1), self.frames.len());
-        let has_room = self.depth < MAX_DEPTH && self.stack.has_room(base, saved.registers.len());
-        if !has_room {
+        if self.depth >= MAX_DEPTH {
             return outcome.and_then(|_| Err(self.fault(Fault::StackOverflow)));
         }
+        self.check_room(base, saved.registers.len())?;
+        at.put(0, Value::NULL);
         base.fill(saved.registers.iter().copied());
         self.push(Frame { closure: *closure, proto: *proto, base, pc: *pc, constructed: *constructed });
         self.coroutines.recycle(Some(saved));
@@ -353,9 +360,14 @@ impl Vm {
     }
 
     pub(super) fn save_frame(&mut self, frame: Frame) {
+        self.clear_dead_registers(&frame);
         let mut registers = self.coroutines.spare.pop().unwrap_or_default();
         registers.clear();
-        registers.extend_from_slice(frame.base.values(frame.proto.chunk.registers.into()));
+        let chunk = &frame.proto.chunk;
+        registers.extend_from_slice(frame.base.values(chunk.registers.into()));
+        if let Op::Call { callee, .. } = chunk.ops[frame.pc.index()] {
+            registers[callee.index()..].fill(Value::NULL);
+        }
         let noted = std::mem::take(&mut self.coroutines.constructed);
         let constructed = if noted.is_null() { frame.constructed } else { noted };
         self.coroutines.unwound.push(Saved {
@@ -364,6 +376,7 @@ impl Vm {
             pc: frame.pc,
             constructed,
             registers,
+            depth: 0,
         });
     }
 }

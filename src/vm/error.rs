@@ -33,8 +33,9 @@ impl Signal {
     const ABORT: Signal = Signal(Value::token(4));
     /// The alarm is ringing.
     pub(super) const INTERRUPT: Signal = Signal(Value::token(5));
+    /// The link says where to.
+    pub(crate) const JUMP: Signal = Signal(Value::token(6));
     const FIRST_EXIT: u64 = 1 << 8;
-    const FIRST_JUMP: u64 = 2 << 8;
 
     /// Ends the program. No handler or clean-up runs.
     pub fn exit(status: u8) -> Signal {
@@ -44,16 +45,6 @@ impl Signal {
     /// Ends the running coroutine, or else the program. No handler or clean-up runs.
     pub fn halt() -> Signal {
         Signal::HALT
-    }
-
-    /// The interpreter's bottom frame makes a tail call to compiled code, with this many arguments.
-    pub(crate) fn jump(count: usize) -> Signal {
-        Signal(Value::token(Signal::FIRST_JUMP + count as u64))
-    }
-
-    #[inline(always)]
-    pub(crate) fn as_jump(&self) -> Option<usize> {
-        self.0.as_token()?.checked_sub(Signal::FIRST_JUMP).map(|count| count as usize)
     }
 
     fn as_exit(&self) -> Option<u8> {
@@ -112,6 +103,17 @@ impl Location {
     pub fn span(self) -> Span {
         self.proto.chunk.spans[self.pc.index()]
     }
+
+    /// What frames at these places add to the depth of calls.
+    pub(crate) fn depth_of(frames: &[Location]) -> u32 {
+        frames.iter().map(|frame| frame.proto.weight).sum()
+    }
+}
+
+impl fmt::Display for Location {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "in {} at {}", self.proto.name(), self.proto.source().place(self.span()))
+    }
 }
 
 impl Trace for Location {
@@ -120,35 +122,65 @@ impl Trace for Location {
     }
 }
 
-/// The frames that the current error has left, innermost first.
+/// The frames that the latest error has left.
 #[derive(Default)]
 pub(super) struct Trail {
-    locations: Vec<Location>,
+    latest: Stretch,
     /// Set by a rethrow, whose frame is in the list already.
     skip_next: bool,
     abort: Option<Stop>,
 }
 
+/// A part of a trail. Each clean-up on the error's way closes one, so that none has to copy those before it.
+#[derive(Default)]
+struct Stretch {
+    earlier: Option<Gc<Stretch>>,
+    /// Innermost first.
+    locations: Vec<Location>,
+}
+
+impl Trail {
+    fn restart(&mut self, earlier: Option<Gc<Stretch>>) {
+        self.latest.earlier = earlier;
+        self.latest.locations.clear();
+        self.skip_next = earlier.is_some();
+    }
+
+    /// Innermost first.
+    fn locations(&self) -> Vec<Location> {
+        let closed: Vec<_> = std::iter::successors(self.latest.earlier, |stretch| stretch.earlier).collect();
+        let earlier = closed.iter().rev().flat_map(|stretch| &stretch.locations);
+        earlier.chain(&self.latest.locations).copied().collect()
+    }
+}
+
 impl Trace for Trail {
     fn trace(&self, tracer: &mut Tracer) {
+        self.latest.trace(tracer);
+    }
+}
+
+impl Trace for Stretch {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.earlier.trace(tracer);
         self.locations.trace(tracer);
+    }
+
+    fn external_size(&self) -> usize {
+        size_of_val(self.locations.as_slice())
     }
 }
 
 /// An error that waits while a clean-up runs.
 struct Caught {
     thrown: Value,
-    locations: Vec<Location>,
+    trail: Gc<Stretch>,
 }
 
 impl Trace for Caught {
     fn trace(&self, tracer: &mut Tracer) {
         self.thrown.trace(tracer);
-        self.locations.trace(tracer);
-    }
-
-    fn external_size(&self) -> usize {
-        size_of_val(self.locations.as_slice())
+        self.trail.trace(tracer);
     }
 }
 
@@ -188,9 +220,7 @@ impl fmt::Display for Uncaught {
 impl Vm {
     /// While the alarm rings, the error is most likely its doing, and no script may catch it.
     pub fn throw(&self, thrown: Value) -> Signal {
-        let mut trail = self.trail.borrow_mut();
-        trail.locations.clear();
-        trail.skip_next = false;
+        self.trail.borrow_mut().restart(None);
         if self.alarm.is_ringing() { Signal::INTERRUPT } else { Signal(thrown) }
     }
 
@@ -209,9 +239,6 @@ impl Vm {
 
     #[cold]
     pub fn fault(&self, fault: Fault) -> Signal {
-        if let Fault::StackOverflow = fault {
-            self.note_overflow();
-        }
         self.throw(self.unrooted(|| (self.language.error_value)(self, &fault)).unwrap_or(Value::NULL))
     }
 
@@ -243,26 +270,30 @@ impl Vm {
     pub(crate) fn note_unwinding(&mut self, location: Location) {
         let trail = self.trail.get_mut();
         if !std::mem::take(&mut trail.skip_next) && !location.proto.chunk.hidden {
-            trail.locations.push(location);
+            trail.latest.locations.push(location);
         }
     }
 
     /// What a handler's register receives.
     pub(crate) fn caught(&mut self, thrown: Value, keeps_trace: bool) -> Value {
-        let locations = &mut self.trail.get_mut().locations;
-        if keeps_trace {
-            return Gc::new(&self.heap, Caught { thrown, locations: std::mem::take(locations) }).into();
+        if !keeps_trace {
+            return thrown;
         }
-        locations.clear();
-        thrown
+        let latest = &mut self.trail.get_mut().latest;
+        let trail = Gc::new(&self.heap, std::mem::take(latest));
+        latest.earlier = Some(trail);
+        Gc::new(&self.heap, Caught { thrown, trail }).into()
     }
 
     pub(crate) fn rethrow(&self, caught: Value) -> Signal {
         let caught = caught.as_foreign::<Caught>().expect("only what a handler kept is thrown again");
-        let mut trail = self.trail.borrow_mut();
-        trail.locations.clone_from(&caught.locations);
-        trail.skip_next = true;
+        self.trail.borrow_mut().restart(Some(caught.trail));
         Signal(caught.thrown)
+    }
+
+    /// The calls that the latest error has left, innermost first. It needs [`super::Insight::Traces`].
+    pub fn latest_trace(&self) -> Vec<Location> {
+        self.trail.borrow().locations()
     }
 
     /// Says how a signal that reached the top ends the program.
@@ -285,9 +316,8 @@ impl Vm {
     }
 
     fn take_trail(&mut self) -> Uncaught {
-        let locations = std::mem::take(&mut self.trail.get_mut().locations);
-        let describe =
-            |at: &Location| format!("in {} at {}", at.proto.name(), at.proto.source().place(at.span()));
+        let (locations, describe) = (self.latest_trace(), Location::to_string);
+        self.trail.get_mut().restart(None);
         let frames = match locations.len().checked_sub(2 * SHOWN_FRAMES) {
             Some(hidden @ 2..) => {
                 let (inner, outer) = (&locations[..SHOWN_FRAMES], &locations[SHOWN_FRAMES + hidden..]);

@@ -6,7 +6,8 @@ use super::{Fault, Location, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::{Op, Pc};
 use crate::tree::Results;
 
-/// The most script calls that can be running at once. Each call that a library makes may take two.
+/// The most script calls that can be running at once, each counted by its [`Proto::weight`]. Each call that a
+/// library makes may take two.
 pub const MAX_DEPTH: u32 = 250_000;
 
 #[derive(Clone, Copy)]
@@ -52,14 +53,13 @@ impl Vm {
     #[inline(always)]
     pub(crate) fn push(&mut self, frame: Frame) {
         self.stack.set_top(frame.end());
+        self.depth += frame.proto.weight;
         self.frames.push(frame);
-        self.depth += 1;
     }
 
     #[inline(always)]
     pub(super) fn pop(&mut self) {
-        self.frames.pop();
-        self.depth -= 1;
+        self.depth -= self.frames.pop().map_or(0, |frame| frame.proto.weight);
     }
 
     /// Starts to interpret a closure whose `count` arguments follow `at`.
@@ -74,9 +74,10 @@ impl Vm {
         let (proto, base) = (Proto::of(closure), at.plus(1));
         let chunk = &proto.chunk;
         let params = usize::from(chunk.params);
-        if self.depth >= MAX_DEPTH || !self.stack.has_room(base, chunk.registers.into()) {
+        if self.depth >= MAX_DEPTH {
             return Err(self.fault(Fault::StackOverflow));
         }
+        self.check_room(base, chunk.registers.into())?;
         self.poll()?;
         if count != params {
             if chunk.exact_arity {

@@ -30,6 +30,7 @@ impl Vm {
         loop {
             if let Err(signal) = status {
                 self.unwind(floor, signal)?;
+                self.safepoint();
             }
             match self.execute(floor) {
                 Ok(result) => return Ok(result),
@@ -65,27 +66,35 @@ impl Vm {
                     self.poll()?;
                     self.frame().pc = frame.proto.code[frame.pc.index()].op.target().unwrap_or(frame.pc);
                     self.safepoint();
-                    self.enter_loop(frame.pc).transpose()?
+                    self.enter_loop(floor, frame.pc).transpose()?
                 }
                 Pause::NoTruth(value) => return Err(self.fault(Fault::Condition(value))),
                 Pause::Fail(signal) => return Err(signal),
             };
             match result {
                 Some(result) if self.frames.len() == floor => return Ok(result),
-                Some(result) => self.deliver(result),
+                Some(result) => {
+                    self.deliver(result);
+                    // A long run of returns meets no call and no loop, yet each may make garbage.
+                    self.safepoint();
+                }
                 None => {}
             }
         }
     }
 
     /// Hands the top frame over to compiled code, if that is due, and gives the frame's result.
-    fn enter_loop(&mut self, end: Pc) -> Option<Result<Value>> {
+    fn enter_loop(&mut self, floor: usize, end: Pc) -> Option<Result<Value>> {
         let (Frame { closure, proto, base, .. }, point) = (*self.frame(), EntryPoint::Loop(end));
         let (entry, registers) = (proto.entry_at(self, point), base.values(proto.chunk.registers.into()));
         let address = entry.is_due().then(|| self.code_for(closure, entry, point, registers))??;
         self.pop();
         self.link.loop_entry_count += 1;
-        Some(self.enter(address, base.previous(), Entrance::frame(closure, base.address(), Value::NULL)))
+        let entrance = Entrance::frame(closure, base.address(), Value::NULL);
+        Some(match self.frames.len() == floor {
+            true => Err(self.jump(address, entrance)),
+            false => self.enter(address, base.previous(), entrance),
+        })
     }
 
     /// Gives a result for the frame that is then on top, or `None` if a new frame has been pushed.
@@ -144,8 +153,7 @@ impl Vm {
         may_jump: bool,
     ) -> Result<Option<Value>> {
         match self.code_for_call(closure, at, pending) {
-            // Leaving the call to whoever started this interpreter keeps tail calls in constant space.
-            Some(_) if may_jump => Err(Signal::jump(pending.count)),
+            Some(address) if may_jump => Err(self.jump(address, Entrance::call(at, pending.count))),
             Some(address) => self.enter(address, at, Entrance::call(at, pending.count)).map(Some),
             None => self.push_call(closure, at, pending.count, pending.context).map(|()| None),
         }

@@ -3,7 +3,7 @@
 use std::any::Any;
 use std::rc::Rc;
 
-use davit_runtime::{Trace, Value};
+use davit_runtime::{Collection, Object, Trace, Value};
 
 use super::{Dispatch, Embedding, Fault, Result, Vm};
 use crate::source::{Diagnostic, Source};
@@ -36,6 +36,10 @@ pub trait Language: Trace + Sized {
 
     /// The message for an uncaught error.
     fn describe(vm: &mut Vm, thrown: Value) -> Result<String>;
+
+    /// Follows each full collection of a heap that has weak references, with the records that are alive.
+    /// Compiled code may be running, so it must change no shape.
+    fn drop_dead_references(_vm: &Vm, _records: &[Object], _collection: Collection) {}
 }
 
 pub trait State: Trace + Any {}
@@ -54,6 +58,7 @@ pub struct LanguageInfo {
     pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
     pub error_value: fn(&Vm, &Fault) -> Result<Value>,
     pub describe: fn(&mut Vm, Value) -> Result<String>,
+    pub drop_dead_references: fn(&Vm, &[Object], Collection),
 }
 
 impl LanguageInfo {
@@ -69,6 +74,7 @@ impl LanguageInfo {
             run: L::run,
             error_value: L::error_value,
             describe: L::describe,
+            drop_dead_references: L::drop_dead_references,
         }
     }
 }

@@ -13,12 +13,12 @@ use std::time::Duration;
 
 use davit_runtime::{Collection, OutOfMemory, Overseer};
 
-use super::{Alarm, Frame, Host, Interruption, NativeStack, Vm};
+use super::{Alarm, Fault, Frame, Host, Interruption, Signal, Vm, Window};
 
 /// How long a machine that can be interrupted waits for anything before it looks at the alarm.
 pub const BETWEEN_POLLS: Duration = Duration::from_millis(20);
-/// Each function's code starts a page of its own.
-const PAGE: usize = 4 << 10;
+/// The stacks are counted each time that one has grown by this much.
+const STACK_STEP: usize = 128 << 10;
 /// Smaller buffers are not worth a check.
 const SMALL_BUFFER: usize = 64 << 10;
 /// A heap or an object below this size is not measured against the computer.
@@ -31,10 +31,6 @@ pub struct Limits {
     alarm: Alarm,
     pub cap: Cell<Option<usize>>,
     is_interruptible: Cell<bool>,
-    /// Machine code is kept for as long as the machine.
-    code_bytes: Cell<usize>,
-    /// Where the native stack and the stack of values start.
-    bases: Cell<(usize, usize)>,
     is_importing: Cell<bool>,
 }
 
@@ -83,10 +79,6 @@ impl Limits {
     /// Whether the host is being asked for a module, rather than for a script's data.
     pub fn is_importing(&self) -> bool {
         self.is_importing.get()
-    }
-
-    pub fn note_code(&self, bytes: usize) {
-        self.code_bytes.update(|total| total + bytes.next_multiple_of(PAGE));
     }
 
     fn is_over_cap(&self, bytes: usize) -> bool {
@@ -158,37 +150,35 @@ impl Vm {
     pub fn restrict(&mut self, cap: Option<usize>, is_interruptible: bool) {
         self.limits.cap.set(cap);
         self.heap.oversee(self.limits.clone(), cap.map(|cap| cap / 4));
-        cap.into_iter().for_each(|cap| self.stack.restrict(cap));
+        if let Some(cap) = cap {
+            self.native_stack.restrict_code(cap / 4);
+        }
         if is_interruptible {
             self.limits.is_interruptible.set(true);
             self.make_interruptible();
         }
     }
 
-    /// Starts a visit to the machine, from the base of its native stack.
+    /// Starts a visit to the machine.
     pub fn govern(&mut self) -> Governing {
-        let here = NativeStack::here();
-        self.limits.bases.set((here, self.stack.top.address().addr()));
-        if let Some(cap) = self.limits.cap.get() {
-            self.native_limit = self.native_limit.max(here.saturating_sub(cap));
-        }
         Governing(CURRENT.try_with(|current| current.replace(Some(self.limits.clone()))).ok().flatten())
     }
 
-    /// The heap, with all that its objects hold outside it, and the machine code.
+    /// The heap, with all that its objects hold outside it, machine code included.
     pub fn memory_in_use(&self) -> usize {
-        self.heap.bytes_in_use() + self.limits.code_bytes.get()
+        self.heap.bytes_in_use()
     }
 
     fn stacks_in_use(&self) -> usize {
-        let (native, values) = self.limits.bases.get();
-        native.saturating_sub(NativeStack::here())
-            + self.stack.top.address().addr().saturating_sub(values)
-            + self.frames.len() * size_of::<Frame>()
+        self.native_stack.bytes_in_use() + self.stack.bytes_in_use() + self.frames.len() * size_of::<Frame>()
     }
 
     /// Stops the script if what a collection has left is too much.
     pub(super) fn check_memory(&mut self, collection: Collection) {
+        if self.limits.cap.get().is_some() && collection != Collection::Young {
+            self.stack.release_unused();
+            self.native_stack.release_unused();
+        }
         let in_use = self.memory_in_use() + self.stacks_in_use();
         if self.limits.is_over_cap(in_use) || !system_has_room(in_use, 0) {
             match collection {
@@ -198,11 +188,27 @@ impl Vm {
         }
     }
 
-    /// Under a cap the stacks are only that large, so running out of them may be reaching it.
-    pub(super) fn note_overflow(&self) {
-        if self.limits.is_over_cap(self.stacks_in_use() + SMALL_BUFFER) {
+    #[cold]
+    pub(super) fn grow_value_stack(&self, at: Window, count: usize) -> Result<(), Signal> {
+        self.admit_stacks(self.stack.grant(at, count, STACK_STEP))
+    }
+
+    #[cold]
+    pub(super) fn grow_native_stack(&self) -> Result<(), Signal> {
+        self.admit_stacks(self.native_stack.grant(STACK_STEP))
+    }
+
+    /// Recursion need not allocate, so no collection may come to check what it takes.
+    fn admit_stacks(&self, fits: bool) -> Result<(), Signal> {
+        let stacks = self.stacks_in_use();
+        let with_garbage = stacks + self.memory_in_use();
+        if self.limits.is_over_cap(stacks.max(with_garbage / 2))
+            || (stacks > MODEST && with_garbage > *CEILING)
+        {
             self.alarm.ring(Interruption::Memory);
         }
+        self.poll()?;
+        if fits { Ok(()) } else { Err(self.fault(Fault::StackOverflow)) }
     }
 
     /// Asks the host for a module. A sandbox may allow that where it allows no other file.

@@ -8,6 +8,7 @@
 //! the native began, and everything that those still refer to. [`Vm::root`] covers the rest, such as an
 //! element that the callee might remove from its array.
 
+mod address_space;
 mod alarm;
 mod answer;
 #[allow(unsafe_code)]
@@ -21,6 +22,7 @@ mod error;
 mod frame;
 mod general;
 mod host;
+mod insight;
 mod instr;
 mod interpret;
 mod intrinsic;
@@ -29,6 +31,8 @@ pub mod limits;
 pub mod lists;
 mod lookup;
 mod native;
+#[allow(unsafe_code)]
+mod native_stack;
 mod plain_calls;
 mod plan;
 pub mod profile;
@@ -41,12 +45,13 @@ mod tape;
 mod tier;
 
 use std::any::Any;
-use std::cell::{Cell, OnceCell, RefCell};
+use std::cell::{OnceCell, RefCell};
 use std::io;
 use std::rc::Rc;
 
 use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
 
+pub use address_space::Area;
 pub use alarm::{Alarm, Interruption};
 pub use answer::{Answer, Form};
 pub use cache::Cache;
@@ -56,14 +61,16 @@ pub use embedding::{Author, Command, Data, Embedding, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
+pub use insight::Insight;
 pub use instr::{Instr, Step};
 pub use intrinsic::{Direct, Effects, EntryOp, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
 pub use native::{Dispatch, Native, Operation};
+pub use native_stack::{NativeStack, StackBounds};
 pub use plan::{Action, Args, Plan, Term, Test};
 pub use proto::Proto;
 pub use site::{Callees, Site};
-pub use stack::{NativeStack, ValueStack, Window};
+pub use stack::{ValueStack, Window};
 pub use tape::TapeHost;
 pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Sample, Tiering};
 
@@ -77,8 +84,7 @@ pub struct Vm {
     pub(crate) frames: Vec<Frame>,
     /// Script frames of all tiers, inlined ones too, so that every mode overflows at the same call.
     pub(crate) depth: u32,
-    /// The native stack pointer below which no call may start.
-    pub(crate) native_limit: usize,
+    pub(crate) native_stack: StackBounds,
     /// A call's context on its way to compiled code, which sets this back to null.
     pub(crate) context: Value,
     pub(crate) caller_env: Value,
@@ -86,7 +92,7 @@ pub struct Vm {
     pub(crate) link: Link,
     pub(crate) probe: profile::Probe,
     pub(crate) temporaries: RefCell<Vec<Value>>,
-    pub(crate) observed_collector: Cell<bool>,
+    pub(crate) insights: insight::Insights,
     pub(crate) limits: Rc<limits::Limits>,
     pub(crate) alarm: Alarm,
     pub(crate) is_interruptible: bool,
@@ -107,7 +113,7 @@ impl Vm {
         heap: Heap,
         host: Box<dyn Host>,
         tiering: Tiering,
-        native_limit: usize,
+        native_stack: StackBounds,
         limits: Rc<limits::Limits>,
     ) -> io::Result<Vm> {
         let vm = Vm {
@@ -115,14 +121,14 @@ impl Vm {
             stack: ValueStack::new()?,
             frames: Vec::new(),
             depth: 0,
-            native_limit,
+            native_stack,
             context: Value::NULL,
             caller_env: Value::NULL,
             tiering,
             link: Link::new(),
             probe: profile::Probe::default(),
             temporaries: RefCell::default(),
-            observed_collector: Cell::new(false),
+            insights: insight::Insights::default(),
             alarm: limits.alarm().clone(),
             limits,
             is_interruptible: false,
@@ -258,11 +264,6 @@ impl Vm {
         self.root(self.heap.pack(values))
     }
 
-    /// A library calls this when it tells a script something that depends on the collector.
-    pub fn note_collector_observed(&self) {
-        self.observed_collector.set(true);
-    }
-
     /// Collects if it is time to.
     #[inline(always)]
     pub(crate) fn safepoint(&mut self) {
@@ -285,6 +286,9 @@ impl Vm {
     #[cold]
     pub fn collect(&mut self, collection: Collection) {
         let coroutines: Vec<_> = self.active_coroutines().collect();
+        if collection == Collection::Thorough {
+            self.drop_hidden_references();
+        }
         let collecting = self.probe.begin(profile::Phase::Collect);
         self.heap.collect(collection, |tracer| {
             self.stack.trace_and_tidy(tracer);
@@ -300,6 +304,10 @@ impl Vm {
             self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         });
+        let records = self.heap.take_census();
+        if !records.is_empty() {
+            (self.language.drop_dead_references)(self, &records, collection);
+        }
         drop(collecting);
         self.check_memory(collection);
     }

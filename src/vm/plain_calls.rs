@@ -45,7 +45,7 @@ impl Vm {
         if at.results == Results::Tail && root == Shape::NONE {
             frame.base = at.regs;
             (0..count).for_each(|index| at.regs.put(index, call.at(1 + index)));
-            *self.frame() = frame;
+            self.depth -= std::mem::replace(self.frame(), frame).proto.weight;
         } else {
             let mut constructed = Value::NULL;
             if root != Shape::NONE {
@@ -55,8 +55,8 @@ impl Vm {
             let caller = self.frame();
             (caller.pc, caller.constructed) = (at.pc, constructed);
             self.frames.push(frame);
-            self.depth += 1;
         }
+        self.depth += proto.weight;
         if let Some(reg) = proto.chunk.context {
             frame.base.set(reg, context);
         }
@@ -82,7 +82,7 @@ impl Vm {
     pub(super) fn plain_return(&mut self, floor: usize, result: Value) -> Option<Cursor> {
         let [.., caller, _] = self.frames.get_mut(floor..)? else { return None };
         let mut at = Cursor::at(caller, caller.pc);
-        if at.step.get() != Step::Call {
+        if at.step.get() != Step::Call || self.heap.wants_collection() {
             return None;
         }
         let result = match std::mem::take(&mut caller.constructed) {

@@ -7,7 +7,7 @@ use davit_runtime::{Collection, Gc, Trace, Tracer, Types, Value, Watch};
 use foldhash::HashMap;
 
 use super::{Entry, EntryPoint, Instr, Site, Vm, cursor};
-use crate::bytecode::{Chunk, Liveness, Op, Pc, Reg};
+use crate::bytecode::{Chunk, Liveness, Op, Pc, Reg, Retention};
 use crate::source::{Source, Span};
 
 pub struct Proto {
@@ -16,6 +16,9 @@ pub struct Proto {
     pub(crate) code: Box<[Instr]>,
     /// The number of arguments that need no padding, dropping or collecting.
     pub(super) plain_count: usize,
+    /// How many calls its frame counts for: one for each thousand registers, or part of that. So the limit on depth
+    /// also keeps the interpreter within its stack, and every mode overflows at the same call.
+    pub(crate) weight: u32,
     pub(crate) sites: Box<[Site]>,
     pub(super) loops: Box<[Entry]>,
     pub(crate) children: Box<[Gc<Proto>]>,
@@ -28,10 +31,14 @@ pub struct Proto {
     only_closure: OnceCell<Watch>,
     /// What each register has held when compiled code took over a frame at some instruction.
     entering: RefCell<HashMap<(Pc, Reg), Types>>,
-    liveness: OnceCell<Liveness>,
+    /// For each kind of [`Retention`].
+    liveness: [OnceCell<Box<Liveness>>; 2],
 }
 
 impl Proto {
+    const REGISTERS_PER_CALL: u32 = 1000;
+    pub(super) const HEAVIEST: u32 = (Reg::LIMIT as u32).div_ceil(Proto::REGISTERS_PER_CALL);
+
     pub(super) fn load(vm: &Vm, mut chunk: Chunk) -> Gc<Proto> {
         let children =
             std::mem::take(&mut chunk.children).into_iter().map(|child| Proto::load(vm, child)).collect();
@@ -50,6 +57,7 @@ impl Proto {
             entry: vm.tiering.new_entry(),
             code,
             plain_count: if chunk.rest.is_none() { chunk.params.into() } else { usize::MAX },
+            weight: u32::from(chunk.registers).div_ceil(Proto::REGISTERS_PER_CALL).max(1),
             sites: chunk.sites.iter().map(|&(pc, kind)| Site::new(pc, kind)).collect(),
             loops: loops.into(),
             children,
@@ -59,7 +67,7 @@ impl Proto {
             closures: Cell::new(0),
             only_closure: OnceCell::new(),
             entering: RefCell::default(),
-            liveness: OnceCell::new(),
+            liveness: Default::default(),
             chunk,
         };
         Gc::new(&vm.heap, proto)
@@ -132,9 +140,15 @@ impl Proto {
         }
     }
 
-    pub(crate) fn liveness(&self) -> &Liveness {
-        self.liveness
-            .get_or_init(|| Liveness::new(&self.chunk, |child| &self.children[child as usize].chunk.captures))
+    /// Ask [`Proto::has_affordable_liveness`] first, unless the function is small.
+    pub(crate) fn liveness(&self, retention: Retention) -> &Liveness {
+        let captures = |child: u32| &self.children[child as usize].chunk.captures[..];
+        self.liveness[retention as usize]
+            .get_or_init(|| Box::new(Liveness::new(&self.chunk, retention, captures)))
+    }
+
+    pub(crate) fn has_affordable_liveness(&self) -> bool {
+        self.liveness.iter().any(|known| known.get().is_some()) || Liveness::is_affordable(&self.chunk)
     }
 
     /// Notes what a register holds at a hand-over, and gives all that it has held there.

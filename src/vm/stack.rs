@@ -1,22 +1,18 @@
-//! The two stacks: one of values for registers and arguments, and a large native one to run on.
-//! Both are reserved whole and never move; only the pages in use take memory.
+//! The stack of values, for registers and arguments.
 
+use std::cell::Cell;
 use std::io;
-use std::num::NonZeroUsize;
 
 use davit_runtime::{Tracer, Value};
-use memmap2::{MmapMut, MmapOptions};
+use memmap2::{MmapMut, UncheckedAdvice};
 
+use super::address_space::Area;
 use crate::bytecode::Reg;
 
-const VALUE_SLOTS: usize = 1 << 26;
+/// In full, it holds the most calls that there can be, whatever their size: see [`super::Proto::weight`].
+const AREA: Area = Area { full: 2 << 30, least: 8 << 20, share: 4 };
 /// A window reaches this far, so none may start nearer than this to the end.
 const REACH: usize = 1 << 17;
-const NATIVE_BYTES: usize = 1 << 30;
-
-fn reserve(bytes: usize) -> io::Result<MmapMut> {
-    MmapOptions::new().len(bytes).no_reserve_swap().map_anon()
-}
 
 /// A place on the value stack, from which registers count. It is good for as long as its machine.
 ///
@@ -82,23 +78,54 @@ pub struct ValueStack {
     pub(crate) top: Window,
     /// Nothing has been written above this, plus `overhang`, since the last collection.
     highest: Window,
-    overhang: std::cell::Cell<usize>,
+    overhang: Cell<usize>,
     bottom: Window,
+    /// How far the stack may grow before the machine next counts its memory, and how far in all.
+    granted: Cell<Window>,
     limit: Window,
-    _memory: MmapMut,
+    memory: MmapMut,
 }
 
 impl ValueStack {
     pub fn new() -> io::Result<ValueStack> {
-        let mut memory = reserve(VALUE_SLOTS * size_of::<Value>())?;
+        let mut memory = AREA.reserve()?;
         let bottom = Window(memory.as_mut_ptr().cast());
-        let limit = bottom.plus(VALUE_SLOTS - REACH);
-        Ok(ValueStack { top: bottom, highest: bottom, overhang: 8.into(), bottom, limit, _memory: memory })
+        let limit = bottom.plus(memory.len() / size_of::<Value>() - REACH);
+        let (overhang, granted) = (Cell::new(8), Cell::new(bottom));
+        Ok(ValueStack { top: bottom, highest: bottom, overhang, bottom, granted, limit, memory })
     }
 
     #[inline(always)]
     pub fn has_room(&self, at: Window, count: usize) -> bool {
-        at.plus(count) <= self.limit
+        at.plus(count) <= self.granted.get()
+    }
+
+    /// Makes room for `count` slots from `at` and for `step` more bytes, unless the stack is used up.
+    pub fn grant(&self, at: Window, count: usize, step: usize) -> bool {
+        self.granted.set(at.plus(count + step / size_of::<Value>()).min(self.limit));
+        self.has_room(at, count)
+    }
+
+    fn bytes_below(&self, window: Window) -> usize {
+        window.0.addr() - self.bottom.0.addr()
+    }
+
+    fn bytes_granted(&self) -> usize {
+        self.bytes_below(self.granted.get())
+    }
+
+    pub fn bytes_in_use(&self) -> usize {
+        self.bytes_below(self.top)
+    }
+
+    /// Gives back to the system the pages that deeper calls have used and left. Follows a collection.
+    pub fn release_unused(&mut self) {
+        let from = self.bytes_in_use().next_multiple_of(rustix::param::page_size());
+        if let Some(unused) = self.bytes_granted().checked_sub(from) {
+            // SAFETY: the collection has made these slots null, which is also how they read afterwards.
+            _ = unsafe { self.memory.unchecked_advise_range(UncheckedAdvice::DontNeed, from, unused) };
+            self.granted.set(self.top);
+        }
     }
 
     /// Whether the slots below `end` may be written without [`ValueStack::set_top`].
@@ -113,58 +140,16 @@ impl ValueStack {
         self.highest = self.highest.max(top);
     }
 
-    pub fn restrict(&mut self, bytes: usize) {
-        self.limit = self.limit.min(self.bottom.plus((bytes / size_of::<Value>()).min(VALUE_SLOTS)));
-    }
-
     /// Declares that compiled code may write this many slots above the top.
     pub fn allow_overhang(&self, slots: usize) {
         self.overhang.set(self.overhang.get().max(slots));
     }
 
     pub(super) fn trace_and_tidy(&mut self, tracer: &mut Tracer) {
-        let slots_below = |window: Window| (window.0.addr() - self.bottom.0.addr()) / size_of::<Value>();
+        let slots_below = |window| self.bytes_below(window) / size_of::<Value>();
         let (live, written) = (slots_below(self.top), slots_below(self.highest) + self.overhang.get());
         self.bottom.values(live).iter().for_each(|&value| tracer.visit(value));
         self.top.fill((live..written).map(|_| Value::NULL));
         self.highest = self.top;
-    }
-}
-
-/// The stack that scripts, parsers and compilers run on, so that none depends on the host thread's.
-pub struct NativeStack(MmapMut);
-
-impl NativeStack {
-    pub fn new() -> io::Result<NativeStack> {
-        reserve(NATIVE_BYTES).map(NativeStack)
-    }
-
-    /// No call starts below this address. Compiled functions with small frames do not check it, so the
-    /// room below is enough for the deepest nest of those, and then for any library function.
-    pub fn call_limit(&self) -> usize {
-        self.0.as_ptr().addr() + NATIVE_BYTES / 8 * 5
-    }
-
-    pub fn run<R>(&mut self, body: impl FnOnce() -> R) -> R {
-        corosensei::on_stack(self, body)
-    }
-
-    /// Roughly the stack pointer.
-    #[inline(always)]
-    pub fn here() -> usize {
-        let marker = 0u8;
-        (&raw const marker).addr()
-    }
-}
-
-// SAFETY: both ends are page-aligned and belong to a live mapping. Instead of a guard page, everything
-// that recurses on this stack checks `call_limit` or has a stated depth limit.
-unsafe impl corosensei::stack::Stack for NativeStack {
-    fn base(&self) -> NonZeroUsize {
-        self.limit().saturating_add(NATIVE_BYTES)
-    }
-
-    fn limit(&self) -> NonZeroUsize {
-        NonZeroUsize::new(self.0.as_ptr().expose_provenance()).expect("nothing is mapped at address zero")
     }
 }

@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fmt;
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Collection, Gc, Trace, Tracer, Value};
+use davit_runtime::{Closure, Gc, Trace, Tracer, Value};
 
 use super::{Location, MAX_DEPTH, Pending, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
@@ -41,7 +41,7 @@ pub struct Entry {
 }
 
 /// What compiled code is given.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct Entrance {
     pub closure: Value,
     pub count: usize,
@@ -53,7 +53,7 @@ impl Entrance {
 
     /// For the call that is laid out at `at`. The code finds further arguments there.
     #[inline(always)]
-    pub(super) fn call(at: Window, count: usize) -> Entrance {
+    pub(crate) fn call(at: Window, count: usize) -> Entrance {
         let words =
             std::array::from_fn(|index| if index < count { at.at(1 + index) } else { Value::NULL }.bits());
         Entrance { closure: at.at(0), count, words }
@@ -68,6 +68,16 @@ impl Entrance {
             words: [registers.expose_provenance() as u64, result.bits(), 0, 0],
         }
     }
+}
+
+/// Compiled code that is to take the place of the interpreter's bottom frame.
+///
+/// The interpreter does not call it, but returns [`Signal::JUMP`] to whoever started it. Otherwise a chain of tail
+/// calls that kept changing tier would nest one interpreter inside another without end.
+#[derive(Clone, Copy, Default)]
+pub struct Jump {
+    pub address: usize,
+    pub entrance: Entrance,
 }
 
 /// A run of the function that is to be compiled.
@@ -87,6 +97,13 @@ pub trait Backend {
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer);
 
+    /// Has every function compiled again before it next runs.
+    fn discard_all(&self);
+
+    /// Discards the code that takes objects for constants, so that it no longer keeps them alive. Every compiled
+    /// frame must be waiting in a call.
+    fn drop_assumptions(&self, link: &Link);
+
     /// Each compiled frame, innermost first, with the number of the interpreter's frames under it.
     fn locations(&self, link: &Link) -> Vec<(usize, Location)>;
 }
@@ -101,6 +118,7 @@ pub struct Link {
     /// Why a call failed.
     pub signal: Option<Signal>,
     pub laid_out: Pending,
+    pub jump: Jump,
     /// What a coroutine is yielding, and with [`Link::YIELDED`], the place of the instruction and the
     /// [`Entry::place`] for coming back to it, as ints.
     pub yielded: Value,
@@ -128,6 +146,7 @@ impl Link {
             entries: Vec::new(),
             signal: None,
             laid_out: Pending::plain(0),
+            jump: Jump::default(),
             yielded: Value::NULL,
             yielded_at: Value::NULL,
             next_entry: Value::NULL,
@@ -163,7 +182,7 @@ impl Tiering {
     /// Compiled code counts the depth only on entry, so it may inline no deeper than this.
     pub const DEEPEST_INLINING: u32 = 32;
     /// From this depth on everything is interpreted, which finds the exact call that overflows.
-    pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - 1;
+    pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - Proto::HEAVIEST;
 
     pub fn interpreter() -> Tiering {
         Tiering { backend: None, threshold: u32::MAX, is_ahead_of_time: false }
@@ -184,8 +203,6 @@ impl Tiering {
 }
 
 impl Entry {
-    const REFILL: u32 = 100;
-
     /// Counts a call or a turn, and says whether there is code or should be.
     #[inline(always)]
     pub(super) fn tick(&self) -> bool {
@@ -226,10 +243,6 @@ impl Entry {
 
 impl Trace for Entry {
     fn trace(&self, tracer: &mut Tracer) {
-        if tracer.collection() == Collection::Thorough && self.address.get() != 0 {
-            // The caches have been emptied too, and need some runs to fill again.
-            self.discard(Entry::REFILL);
-        }
         tracer.visit(self.code.get());
     }
 }
@@ -244,7 +257,7 @@ impl Vm {
         point: EntryPoint,
         frame: &[Value],
     ) -> Option<usize> {
-        if self.depth >= Tiering::DEEPEST_ENTRY {
+        if self.depth >= Tiering::DEEPEST_ENTRY || !self.native_stack.has_room_for_code() {
             return None;
         }
         if entry.address.get() == 0 {
@@ -255,9 +268,12 @@ impl Vm {
 
     #[cold]
     fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
-        // This stands unless the backend installs code.
-        proto.entry_at(self, point).countdown.set(u32::MAX);
-        self.tiering.backend.iter().for_each(|backend| backend.compile(self, proto, point, sample));
+        let (Some(backend), entry) = (&self.tiering.backend, proto.entry_at(self, point)) else { return };
+        backend.compile(self, proto, point, sample);
+        if entry.address.get() == 0 {
+            // A function that the compiler refuses stays interpreted, but one that was cut short gets another turn.
+            entry.countdown.set(if self.alarm.is_ringing() { self.tiering.threshold } else { u32::MAX });
+        }
     }
 
     /// Compiles a function and those inside it, for calls and for coming back from each yield.
@@ -280,6 +296,12 @@ impl Vm {
         self.link.entries.pop();
         (self.link.stub_frame, self.depth) = (stub_frame, depth);
         self.outcome(result)
+    }
+
+    /// Ends the interpreter's bottom frame with a [`Jump`].
+    pub(crate) fn jump(&mut self, address: usize, entrance: Entrance) -> Signal {
+        self.link.jump = Jump { address, entrance };
+        Signal::JUMP
     }
 
     /// What the result of compiled code stands for.

@@ -4,8 +4,12 @@
 mod common;
 #[path = "../../benches/embedding/endless.rs"]
 mod endless;
+mod collector;
+mod compiler;
 mod memory;
+mod programs;
 mod sandbox;
+mod stack;
 mod stated;
 mod time;
 

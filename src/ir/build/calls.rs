@@ -185,6 +185,7 @@ impl Builder<'_> {
         is_allowed
             && !is_timed
             && fits
+            && proto.weight == 1
             && takes_arguments
             && self.frames.len() < Tiering::DEEPEST_INLINING as usize
     }

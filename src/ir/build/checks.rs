@@ -129,16 +129,23 @@ impl Builder<'_> {
     pub fn exit_before(&mut self, reason: ExitReason) -> Box<Exit> {
         let state = self.top().before.unwrap_or_else(|| {
             let (proto, pc) = (self.top().proto, self.top().pc);
-            self.state(proto.liveness().before(pc), None)
+            self.state(proto.liveness(self.retention).before(pc), None)
         });
         self.top_mut().before = Some(state);
-        Box::new(Exit { state, reason, result: None, virtuals: Vec::new() })
+        self.exit(state, reason, None)
+    }
+
+    fn exit(&self, state: StateId, reason: ExitReason, result: Option<Val>) -> Box<Exit> {
+        // Every pass visits these values again, as uses of the exit.
+        let values: usize = self.graph.frames(state).map(|frame| frame.registers.len()).sum();
+        self.budget.spend(32 * values);
+        Box::new(Exit { state, reason, result, virtuals: Vec::new() })
     }
 
     /// An exit that hands the interpreter the outcome of the current instruction.
     pub fn exit_after(&mut self, result: Val, reason: ExitReason) -> Box<Exit> {
         let state = self.waiting_state().expect("the outermost frame's tail calls do not come back");
-        Box::new(Exit { state, reason, result: Some(result), virtuals: Vec::new() })
+        self.exit(state, reason, Some(result))
     }
 
     /// The frames as they are while the current instruction waits for a result.
@@ -147,13 +154,14 @@ impl Builder<'_> {
         if frame.is_replaced {
             return frame.parent;
         }
-        let live = frame.proto.liveness().during(&frame.proto.chunk, frame.pc);
+        let live = frame.proto.liveness(self.retention).during(&frame.proto.chunk, frame.pc);
         Some(self.state(&live, frame.constructed.map(|object| object.val)))
     }
 
     fn state(&mut self, live: &RegSet, constructed: Option<Val>) -> StateId {
         let frame = self.top();
-        let registers = live.iter().map(|reg| (reg, frame.registers[reg.index()].val)).collect();
+        let registers: Vec<_> = live.iter().map(|reg| (reg, frame.registers[reg.index()].val)).collect();
+        self.budget.hold(size_of_val(&registers[..]));
         let (parent, proto, pc, closure) = (frame.parent, frame.proto, frame.pc, frame.closure.val);
         self.graph.add_state(FrameState { parent, proto, pc, closure, constructed, registers })
     }

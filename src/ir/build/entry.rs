@@ -4,7 +4,7 @@ use davit_runtime::{Types, Value};
 
 use super::calls::Call;
 use super::{Builder, Edge, Request, Slot};
-use crate::bytecode::{Op, Pc, Reg, RegSet};
+use crate::bytecode::{Op, Pc, Reg, RegSet, Retention};
 use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
 use crate::tree::Results;
 use crate::vm::{Callees, EntryPoint, Link, Site};
@@ -29,11 +29,11 @@ impl Builder<'_> {
             EntryPoint::Call => self.take_arguments(),
             EntryPoint::Loop(end) => {
                 let head = proto.code[end.index()].op.target().unwrap_or(end);
-                self.take_frame(head, proto.liveness().before(head), registers, None)
+                self.take_frame(head, proto.liveness(self.retention).before(head), registers, None)
             }
             EntryPoint::Resume(pc) => {
                 let result = self.input(Input::Argument(1), Types::ANY);
-                let live = proto.liveness().during(&proto.chunk, pc);
+                let live = proto.liveness(self.retention).during(&proto.chunk, pc);
                 self.take_frame(pc, &live, registers, Some(result)).and_then(|()| {
                     // Only code that is compiled ahead of time is handed errors.
                     let result = if self.speculate { result } else { self.check_outcome(result)? };
@@ -93,8 +93,8 @@ impl Builder<'_> {
     /// Guards that the arguments are like those seen before.
     pub fn expect_parameters(&mut self) -> Option<()> {
         let proto = self.top().proto;
-        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| proto.liveness().before(Pc(0)).contains(reg))
-        {
+        let live = proto.liveness(self.retention).before(Pc(0));
+        for reg in Reg(0).run(proto.chunk.params).filter(|&reg| live.contains(reg)) {
             let param = self.top().registers[reg.index()];
             let expected = self.expectation(proto.param_types[reg.index()].get(), param.types);
             self.narrow(param, expected, ExitReason::Type)?;
@@ -149,9 +149,15 @@ impl Builder<'_> {
     pub fn suspend_in_place(&mut self, yielded: Slot) -> Option<()> {
         let (proto, pc, closure) = (self.top().proto, self.top().pc, self.top().closure.val);
         // Boxing may collect, and the collector hears of these stores only once the code has returned.
-        let live = proto.liveness().during(&proto.chunk, pc);
-        let boxed: Vec<_> =
+        let live = proto.liveness(self.retention).during(&proto.chunk, pc);
+        let mut boxed: Vec<_> =
             live.iter().map(|reg| (reg, self.boxed(self.top().registers[reg.index()]))).collect();
+        if let (EntryPoint::Resume(start), Retention::InScope) = (self.point, self.retention) {
+            // What has gone out of scope since the frame was saved must not stay in it.
+            let (saved, null) =
+                (proto.liveness(self.retention).during(&proto.chunk, start), self.constant(Value::NULL));
+            boxed.extend(saved.iter().filter(|&reg| !live.contains(reg)).map(|reg| (reg, null.val)));
+        }
         let (yielded, place) = (self.boxed(yielded), self.constant(Value::from(pc.0 as i32)));
         let (base, place) = (self.compute(Inst::Input(Input::Frame), Types::INT).val, self.boxed(place));
         for (reg, value) in boxed {

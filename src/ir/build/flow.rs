@@ -20,7 +20,8 @@ impl Builder<'_> {
 
     /// Builds the instructions from `pc` to `last`. `inside` is the head of the loop that they make up.
     pub fn walk(&mut self, mut pc: Pc, last: Pc, inside: Option<Pc>) {
-        while pc <= last && self.graph.size() <= MOST_VALUES {
+        while pc <= last && self.graph.size() <= MOST_VALUES && self.budget.check().is_ok() {
+            self.budget.spend(16);
             let loops = self.top().loops.clone();
             match loops.starting_at(pc).filter(|_| inside != Some(pc)) {
                 Some(found) => {
@@ -44,6 +45,8 @@ impl Builder<'_> {
 
     fn run(&mut self, pc: Pc, edges: Vec<Edge>, lane: Option<Lane>) {
         self.arrive(pc, edges);
+        // Each way of doing an instruction copies and searches the registers.
+        self.budget.spend(200 + 4 * self.top().registers.len());
         self.lane = lane;
         self.instruction();
         self.lane = None;
@@ -54,6 +57,7 @@ impl Builder<'_> {
     pub fn go_to(&mut self, pc: Pc) -> Option<()> {
         let edge =
             Edge { block: self.block.take()?, registers: self.top().registers.clone(), lane: self.lane };
+        self.budget.hold(size_of_val(&edge.registers[..]));
         self.top_mut().pending.entry(pc).or_default().push(edge);
         Some(())
     }
@@ -71,7 +75,7 @@ impl Builder<'_> {
             proto.code[pc.index()].op,
             Op::Nth { .. } | Op::Move { .. } | Op::Same { .. } | Op::Jump { .. }
         );
-        if is_brief && self.bring_different_lists(&edges, proto.liveness().before(pc).iter()) {
+        if is_brief && self.bring_different_lists(&edges, proto.liveness(self.retention).before(pc).iter()) {
             return edges.into_iter().map(|edge| vec![edge]).collect();
         }
         vec![edges]
@@ -89,7 +93,8 @@ impl Builder<'_> {
     /// Joins paths that lead to `pc`.
     pub fn arrive(&mut self, pc: Pc, edges: Vec<Edge>) {
         let proto = self.top().proto;
-        let registers = self.join(edges, proto.liveness().before(pc).iter());
+        edges.iter().for_each(|edge| self.budget.release(size_of_val(&edge.registers[..])));
+        let registers = self.join(edges, proto.liveness(self.retention).before(pc).iter());
         let frame = self.top_mut();
         (frame.registers, frame.pc, frame.before) = (registers, pc, None);
     }
@@ -126,6 +131,7 @@ impl Builder<'_> {
     /// Ends an edge with a jump that passes these registers.
     pub fn connect(&mut self, edge: Edge, target: Block, passed: &[Reg]) {
         self.block = Some(edge.block);
+        self.budget.hold(size_of::<Val>() * passed.len());
         let reprs: Vec<_> = self.graph[target].params.iter().map(|&param| self.graph[param].repr).collect();
         let args = passed
             .iter()
@@ -257,6 +263,7 @@ impl Builder<'_> {
         let (block, frame) = (self.block.take()?, &mut self.frames[frame]);
         let mut registers = frame.registers.clone();
         registers[handler.dst.index()] = caught;
+        self.budget.hold(size_of_val(&registers[..]));
         frame.pending.entry(handler.target).or_default().push(Edge::new(block, registers));
         None
     }

@@ -109,7 +109,9 @@ impl Builder<'_> {
     fn throw(&mut self, value: Slot, is_rethrow: bool) -> Option<()> {
         match self.handler() {
             // Nobody will see the trace, so this is just a jump.
-            Some((frame, handler)) if !is_rethrow && !handler.keeps_trace => {
+            Some((frame, handler))
+                if !is_rethrow && !handler.keeps_trace && !self.vm.insights.keeps_traces() =>
+            {
                 self.enter_handler(frame, handler, value)
             }
             _ => {
@@ -259,6 +261,13 @@ impl Builder<'_> {
             return self.go_to(cases.iter().find(|case| case.0 == known).map_or(next, |case| case.1));
         }
         let source = self.block?;
+        // Each case gets a copy of the registers, so see first that there is room for all of them.
+        let bytes = cases.len() * size_of_val(&self.top().registers[..]);
+        self.budget.hold(bytes);
+        self.budget.release(bytes);
+        if self.budget.check().is_err() {
+            return self.go_to(next);
+        }
         let mut lead_to = |target| {
             let block = self.graph.add_block();
             self.block = Some(block);

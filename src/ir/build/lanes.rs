@@ -82,7 +82,7 @@ impl Builder<'_> {
         };
         // Storing a field boxes the value anyway.
         let stores_field = matches!(proto.code[pc.index()].op, Op::Set { key, .. } if key.reg().is_none());
-        let needed = proto.liveness().before(if stores_field { pc.next() } else { pc });
+        let needed = proto.liveness(self.retention).before(if stores_field { pc.next() } else { pc });
         let is_worthwhile = is_brief && edges.iter().any(is_inside) && needed.iter().any(is_ahead);
         let edges = self.top_mut().pending.get_mut(&pc).filter(|_| is_worthwhile)?;
         Some(edges.extract_if(.., |edge| is_inside(edge)).collect())

@@ -6,7 +6,7 @@ use davit_runtime::{Gc, Types};
 use foldhash::{HashMap, HashSet};
 
 use super::{Builder, Edge, Slot};
-use crate::bytecode::{Op, Pc, Reg};
+use crate::bytecode::{Op, Pc, Reg, Retention};
 use crate::ir::{Binary, ExitReason, Inst, Pass, Unary};
 use crate::tree::{IntOp, Relation};
 use crate::vm::Proto;
@@ -26,7 +26,7 @@ pub struct Loop {
 pub struct Loops(HashMap<Pc, Loop>);
 
 impl Loops {
-    fn new(proto: &Proto) -> Loops {
+    fn new(proto: &Proto, retention: Retention) -> Loops {
         let chunk = &proto.chunk;
         let ends = chunk
             .ops
@@ -35,10 +35,12 @@ impl Loops {
             .filter(|(_, op)| matches!(op, Op::Loop { .. } | Op::CountNext { .. }));
         let loops = ends.filter_map(|(end, op)| {
             let (head, end) = (op.target()?, Pc(end as u32));
-            let handlers = chunk.handlers.iter().filter(|handler| (head..=end).contains(&handler.target));
+            let later = &chunk.handlers[chunk.handlers.partition_point(|handler| handler.target < head)..];
+            let handlers = later.iter().take_while(|handler| handler.target <= end);
             let written = chunk.ops[head.index()..=end.index()].iter().filter_map(|op| op.dst());
             let written: HashSet<_> = written.chain(handlers.map(|handler| handler.dst)).collect();
-            let assigned = proto.liveness().before(head).iter().filter(|reg| written.contains(reg)).collect();
+            let assigned =
+                proto.liveness(retention).before(head).iter().filter(|reg| written.contains(reg)).collect();
             Some((head, Loop { head, end, assigned }))
         });
         Loops(loops.collect())
@@ -70,8 +72,8 @@ impl Hints {
         self.have_changed
     }
 
-    pub fn loops_of(&mut self, proto: Gc<Proto>) -> Rc<Loops> {
-        self.loops.entry(proto).or_insert_with(|| Rc::new(Loops::new(&proto))).clone()
+    pub fn loops_of(&mut self, proto: Gc<Proto>, retention: Retention) -> Rc<Loops> {
+        self.loops.entry(proto).or_insert_with(|| Rc::new(Loops::new(&proto, retention))).clone()
     }
 }
 

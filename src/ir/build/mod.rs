@@ -29,13 +29,12 @@ use foldhash::HashMap;
 use self::checks::OnFailure;
 use self::lanes::Lane;
 use self::loops::{Hints, Loops};
-use super::{Block, Graph, Pass, StateId, Val, verify};
-use crate::bytecode::Pc;
+use super::{Block, Budget, Graph, Pass, Refusal, StateId, Val, verify};
+use crate::bytecode::{Pc, Retention};
 use crate::vm::{EntryPoint, Proto, Sample, Vm};
 
-/// The size budget: larger functions stay interpreted.
+/// Larger functions stay interpreted.
 const MOST_VALUES: usize = 60_000;
-const MOST_LIVENESS_BITS: usize = 1 << 28;
 /// After this many fresh starts, loop variables are taken to be anything.
 const MOST_ATTEMPTS: usize = 12;
 
@@ -46,26 +45,29 @@ pub struct Request<'a> {
     /// compiling again.
     pub sample: Option<Sample<'a>>,
     pub disabled: &'a [Pass],
+    pub budget: &'a Budget,
 }
 
 /// Gives the graph, or the reason why the function stays interpreted.
-pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
+pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
     let proto = request.proto;
-    if proto.code.len() * usize::from(proto.chunk.registers).max(512) > MOST_LIVENESS_BITS {
-        return Err("it has too many instructions and variables");
+    if !proto.has_affordable_liveness() {
+        return Err(Refusal::TooManyVariables);
     }
     let mut hints = Hints::default();
     for attempt in 1.. {
         hints.begin(attempt >= MOST_ATTEMPTS);
         let mut builder = Builder {
             vm,
-            graph: Graph::new(format!("{} ({})", proto.name(), request.point)),
+            graph: Graph::new(format!("{} ({})", proto.name(), request.point), request.sample.is_some()),
             block: Some(Block::ENTRY),
             frames: Vec::new(),
             on_failure: OnFailure::Exit,
             speculate: request.sample.is_some(),
             point: request.point,
             disabled: request.disabled,
+            budget: request.budget,
+            retention: vm.insights.retention(),
             hints: &mut hints,
             made: HashMap::default(),
             lane: None,
@@ -76,6 +78,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
         };
         builder.function(request);
         let graph = builder.graph;
+        request.budget.check()?;
         if graph.size() > MOST_VALUES {
             break;
         }
@@ -83,8 +86,9 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, &'static str> {
             debug_assert_eq!(verify(&graph), Ok(()), "as built:\n{graph}");
             return Ok(graph);
         }
+        request.budget.release(usize::MAX);
     }
-    Err("its compiled form would be too large")
+    Err(Refusal::TooLarge)
 }
 
 /// A value, with what is known of it on the current path. Ints, floats and bools are always raw.
@@ -149,6 +153,8 @@ struct Builder<'a> {
     speculate: bool,
     point: EntryPoint,
     disabled: &'a [Pass],
+    budget: &'a Budget,
+    retention: Retention,
     hints: &'a mut Hints,
     made: HashMap<Val, Made>,
     lane: Option<Lane>,
@@ -172,7 +178,7 @@ impl Builder<'_> {
         let registers = vec![self.constant(Value::NULL); proto.chunk.registers.into()];
         self.frames.push(Activation {
             proto,
-            loops: self.hints.loops_of(proto),
+            loops: self.hints.loops_of(proto, self.retention),
             closure,
             registers,
             pc: Pc(0),

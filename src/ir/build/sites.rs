@@ -161,7 +161,7 @@ impl Builder<'_> {
     pub fn expected_result(&self, known: Types) -> Types {
         let frame = self.top();
         let (op, pc) = (frame.proto.code[frame.pc.index()].op, frame.pc);
-        let is_live = |dst: Reg| frame.proto.liveness().before(pc.next()).contains(dst);
+        let is_live = |dst: Reg| frame.proto.liveness(self.retention).before(pc.next()).contains(dst);
         if op.dst().is_some_and(is_live) {
             self.expectation(frame.proto.site(pc).results.get(), known)
         } else {

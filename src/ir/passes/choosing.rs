@@ -5,17 +5,17 @@
 
 use davit_runtime::Types;
 
-use crate::ir::{Binary, Block, Cfg, Graph, Inst, Repr, Terminator, Val};
+use crate::ir::{Binary, Block, Budget, Cfg, Graph, Inst, Repr, Terminator, Val};
 use crate::tree::IntOp;
 
 const LONGEST_ARM: usize = 3;
 const MOST_CHOICES: usize = 2;
 
-pub fn run(graph: &mut Graph) {
+pub fn run(graph: &mut Graph, budget: &Budget) {
     let cfg = Cfg::new(graph);
     let converted = cfg.order.iter().filter(|&&block| convert(graph, &cfg, block).is_some()).count();
     if converted > 0 {
-        super::simplify::run(graph);
+        super::simplify::run(graph, budget);
     }
 }
 

@@ -5,24 +5,33 @@
 
 use std::collections::BTreeMap;
 
+use foldhash::HashSet;
+
 use crate::ir::{
-    Address, Allocation, Block, Cfg, Exit, Graph, Inst, Repr, Terminator, Val, Virtual, Width, Word,
+    Address, Allocation, Block, Budget, Cfg, Exit, Graph, Inst, Repr, Terminator, Val, Virtual, Width, Word,
 };
 
-pub fn run(graph: &mut Graph) {
+/// Each exit has a recipe of its own for every object that it needs, so a long chain of objects that are put off
+/// would cost its square. When an exit needs more than this many, the block's objects are made instead.
+const MOST_RECIPES: usize = 32;
+
+pub fn run(graph: &mut Graph, budget: &Budget) {
     let cfg = Cfg::new(graph);
     let needed_later = needed_in_other_blocks(graph, &cfg);
-    let mut pass = Escape { graph, waiting: BTreeMap::new(), fresh: Vec::new(), insts: Vec::new() };
-    for &block in &cfg.order {
+    let mut pass = Escape { graph, budget, waiting: BTreeMap::new(), fresh: Vec::new(), insts: Vec::new() };
+    for &block in cfg.order.iter().take_while(|_| budget.check().is_ok()) {
         std::mem::take(&mut pass.graph[block].insts).into_iter().for_each(|val| pass.visit(val));
         let mut end = std::mem::take(&mut pass.graph[block].end);
         end.operands().iter().for_each(|&operand| pass.allocate(operand));
         if let Terminator::Exit(exit) = &mut end {
             pass.describe(exit);
         }
+        // Later blocks can make no object of this one, however many their exits need.
+        let is_crowded =
+            pass.fresh.iter().filter(|val| pass.waiting.contains_key(val)).count() > 8 * MOST_RECIPES;
         std::mem::take(&mut pass.fresh)
             .into_iter()
-            .filter(|val| needed_later[val.index()])
+            .filter(|val| is_crowded || needed_later[val.index()])
             .for_each(|val| pass.allocate(val));
         pass.graph[block].insts = std::mem::take(&mut pass.insts);
         pass.graph[block].end = end;
@@ -46,6 +55,7 @@ fn needed_in_other_blocks(graph: &Graph, cfg: &Cfg) -> Vec<bool> {
 
 struct Escape<'a> {
     graph: &'a mut Graph,
+    budget: &'a Budget,
     /// The objects that have not been made, with what they would hold now. Each holds only older ones.
     waiting: BTreeMap<Val, (Allocation, Vec<Val>)>,
     /// The objects of the current block.
@@ -75,7 +85,7 @@ impl Escape<'_> {
         };
         if !is_absorbed {
             if inst.hides_values() {
-                std::mem::take(&mut self.fresh).into_iter().for_each(|object| self.allocate(object));
+                self.allocate_fresh();
             }
             inst.each_operand(|operand| self.allocate(operand));
             self.insts.push(val);
@@ -105,19 +115,32 @@ impl Escape<'_> {
         }
     }
 
-    fn describe(&self, exit: &mut Exit) {
-        let mut virtuals = Vec::new();
-        exit.roots(self.graph).for_each(|val| self.add_recipe(val, &mut virtuals));
-        exit.virtuals = virtuals;
+    fn allocate_fresh(&mut self) {
+        std::mem::take(&mut self.fresh).into_iter().for_each(|object| self.allocate(object));
     }
 
-    fn add_recipe(&self, val: Val, virtuals: &mut Vec<Virtual>) {
-        let Some((allocation, words)) =
-            self.waiting.get(&val).filter(|_| virtuals.iter().all(|known| known.val != val))
-        else {
+    fn describe(&mut self, exit: &mut Exit) {
+        if self.budget.check().is_err() {
             return;
-        };
-        words.iter().for_each(|&word| self.add_recipe(word, virtuals));
+        }
+        exit.virtuals = self.recipes(exit);
+        if exit.virtuals.len() > MOST_RECIPES {
+            self.allocate_fresh();
+            exit.virtuals = self.recipes(exit);
+        }
+        let words: usize = exit.virtuals.iter().map(|object| 1 + object.words.len()).sum();
+        self.budget.hold(words * Exit::BYTES_PER_VALUE);
+    }
+
+    fn recipes(&self, exit: &Exit) -> Vec<Virtual> {
+        let (mut virtuals, mut seen) = (Vec::new(), HashSet::default());
+        exit.roots(self.graph).for_each(|val| self.add_recipe(val, &mut virtuals, &mut seen));
+        virtuals
+    }
+
+    fn add_recipe(&self, val: Val, virtuals: &mut Vec<Virtual>, seen: &mut HashSet<Val>) {
+        let Some((allocation, words)) = self.waiting.get(&val).filter(|_| seen.insert(val)) else { return };
+        words.iter().for_each(|&word| self.add_recipe(word, virtuals, seen));
         // The exit can box a value itself, so that the box need not be made either.
         let word = |&val: &Val| match self.graph[val].inst {
             Inst::Box(raw, _) => Word { val: raw, boxed: true },

@@ -26,6 +26,14 @@ impl Memory {
         self.0.push(fact);
     }
 
+    pub fn len(&self) -> usize {
+        self.0.len()
+    }
+
+    pub fn bytes(&self) -> usize {
+        size_of_val(&self.0[..])
+    }
+
     pub fn note_content(&mut self, address: Address, content: Val) {
         self.add(Fact::Holds(address, content));
     }

@@ -10,7 +10,7 @@ mod planted;
 mod simplify;
 mod unrolling;
 
-use super::{Graph, Val, verify};
+use super::{Budget, Graph, Refusal, Val, verify};
 
 /// An optimisation that can be turned off by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,24 +52,26 @@ impl Pass {
     }
 }
 
-pub fn optimise(graph: &mut Graph, disabled: &[Pass]) {
+pub fn optimise(graph: &mut Graph, disabled: &[Pass], budget: &Budget) -> Result<(), Refusal> {
     use Pass::{Choosing, Dead, Escape, Numbering, Simplify, Unrolling};
     // Numbering runs twice because the branches that it decides leave blocks to merge, with more to learn.
     let order = [Simplify, Numbering, Simplify, Numbering, Simplify, Dead, Escape, Dead, Choosing, Unrolling];
     for pass in order.into_iter().filter(|pass| !disabled.contains(pass)) {
         match pass {
             Pass::Inlining | Pass::Peeling => {}
-            Simplify => simplify::run(graph),
-            Numbering => numbering::run(graph),
+            Simplify => simplify::run(graph, budget),
+            Numbering => numbering::run(graph, budget),
             Dead => dead::run(graph),
-            Escape => escape::run(graph),
-            Choosing => choosing::run(graph),
+            Escape => escape::run(graph, budget),
+            Choosing => choosing::run(graph, budget),
             Unrolling => unrolling::run(graph),
         }
+        budget.check()?;
         #[cfg(feature = "planted-faults")]
         planted::corrupt(graph, pass);
         debug_assert_eq!(verify(graph), Ok(()), "after {pass:?}:\n{graph}");
     }
+    Ok(())
 }
 
 /// The values that a pass has replaced by others.

@@ -8,32 +8,38 @@ use foldhash::HashMap;
 use super::Renames;
 use super::memory::Memory;
 use crate::ir::{
-    Address, Binary, Block, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val, Width,
+    Address, Binary, Block, Budget, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val, Width,
+    Writes,
 };
 use crate::tree::{IntOp, Relation};
 
 /// So many elements of a new array are followed one by one.
 const MOST_FOLLOWED: i64 = 8;
+/// A loop of more blocks than this is taken to change all memory, so that nested loops cost no more than others.
+const LARGEST_SEARCHED: usize = 600;
 
-pub fn run(graph: &mut Graph) {
+pub fn run(graph: &mut Graph, budget: &Budget) {
     let cfg = Cfg::new(graph);
     let mut pass = Numbering {
         renames: Renames::new(graph),
         at_end: vec![None; graph.blocks.len()],
         graph,
         cfg: &cfg,
+        budget,
         computed: HashMap::default(),
         decided: HashMap::default(),
         memory: Memory::default(),
         block: Block::ENTRY,
     };
-    cfg.order.iter().for_each(|&block| pass.visit(block));
+    cfg.order.iter().take_while(|_| budget.check().is_ok()).for_each(|&block| pass.visit(block));
+    pass.at_end.iter().flatten().for_each(|memory| budget.release(memory.bytes()));
     pass.renames.apply(pass.graph);
 }
 
 struct Numbering<'a> {
     graph: &'a mut Graph,
     cfg: &'a Cfg,
+    budget: &'a Budget,
     renames: Renames,
     /// Each pure instruction, and where it has been computed.
     computed: HashMap<(Inst, Repr), Vec<(Block, Val)>>,
@@ -64,6 +70,7 @@ impl Numbering<'_> {
         {
             self.graph[block].end = Terminator::Jump(if truth { then } else { otherwise }, Vec::new());
         }
+        self.budget.hold(self.memory.bytes());
         self.at_end[block.index()] = Some(std::mem::take(&mut self.memory));
     }
 
@@ -71,28 +78,41 @@ impl Numbering<'_> {
     fn enter(&mut self) -> bool {
         let block = self.block;
         let leads_here = |from: &Block| {
-            self.at_end[from.index()].is_some() && self.graph[*from].end.successors().contains(&block)
+            let turns_away = matches!(self.graph[*from].end, Terminator::Jump(target, _) if target != block);
+            self.at_end[from.index()].is_some() && !turns_away
         };
         let sources: Vec<_> = self.cfg.forward_predecessors(block).filter(leads_here).collect();
         let mut memories = sources.iter().filter_map(|from| self.at_end[from.index()].as_ref());
         let Some(first) = memories.next() else { return block == Block::ENTRY };
         self.memory = first.clone();
-        memories.for_each(|other| self.memory.meet(other));
+        for other in memories {
+            self.budget.spend(self.memory.len() * other.len());
+            self.memory.meet(other);
+        }
         if let [only] = *self.cfg.predecessors(block)
             && let Terminator::Branch { condition, then, .. } = self.graph[only].end
         {
             self.decide(condition, then == block);
         }
-        for member in self.cfg.loop_body(block) {
+        self.forget_loop_writes();
+        true
+    }
+
+    /// What the loop that starts here may change does not hold at its head.
+    fn forget_loop_writes(&mut self) {
+        let Some(body) = self.cfg.loop_body(self.block, LARGEST_SEARCHED) else {
+            return self.memory.forget(self.graph, &Writes::Everything);
+        };
+        for member in body {
+            self.budget.spend(self.graph[member].insts.len() * (4 + self.memory.len()));
             for &val in &self.graph[member].insts {
-                let mut inst = self.graph[val].inst.writes();
-                if let crate::ir::Writes::Within(_, owner) = &mut inst {
+                let mut writes = self.graph[val].inst.writes();
+                if let Writes::Within(_, owner) = &mut writes {
                     *owner = self.renames.get(*owner);
                 }
-                self.memory.forget(self.graph, &inst);
+                self.memory.forget(self.graph, &writes);
             }
         }
-        true
     }
 
     fn outcome(&self, condition: Val) -> Option<bool> {

@@ -6,17 +6,14 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, InstBuilder, SourceLoc, Value};
 
+use super::Lowering;
 use super::condition::Condition;
-use super::{Lowering, RootSlot};
 use crate::ir::{Helper, HelperStyle, Input, StateId, Val};
-use crate::jit::assembler::Label;
 use crate::jit::code::Safepoint;
+use crate::jit::machine_code::Label;
 use crate::jit::services::{self, Service};
 use crate::jit::stubs::{self, CallInfo, REGISTER_ARGS, TRUSTED, at};
 use crate::vm::{EntryPoint, Intrinsic, Leaf, Location, Tiering};
-
-/// A function with no more instructions than this has a frame so small that the limit on depth is enough.
-const MOST_UNCHECKED_VALUES: usize = 160;
 
 impl Lowering<'_> {
     /// Leaves to the interpreter the calls that are about to fail, so that they fail in the same way.
@@ -31,14 +28,13 @@ impl Lowering<'_> {
             Tiering::DEEPEST_ENTRY.into(),
         );
         self.leave_if(too_deep, refuse, &[]);
-        if self.graph.blocks.iter().map(|block| block.insts.len() + block.params.len()).sum::<usize>()
-            > MOST_UNCHECKED_VALUES
-        {
+        // A function that calls nothing cannot recurse, and the stack has room to spare for any one frame.
+        if self.graph.makes_calls() {
             self.check_native_stack(refuse);
-        }
-        if self.vm.is_interruptible {
-            let alarm = self.alarm();
-            self.leave_if(Condition::flag(alarm), refuse, &[]);
+            if self.vm.is_interruptible {
+                let alarm = self.alarm();
+                self.leave_if(Condition::flag(alarm), refuse, &[]);
+            }
         }
         let chunk = &self.status.proto.chunk;
         if chunk.exact_arity {
@@ -52,9 +48,10 @@ impl Lowering<'_> {
         self.b.switch_to_block(body);
     }
 
+    /// The frame has been made by now, so this counts its real size.
     pub fn check_native_stack(&mut self, too_low: clif::Block) {
         let (pointer, limit) =
-            (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::NATIVE_LIMIT));
+            (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::STACK_LIMIT));
         self.leave_if(Condition::Ints(IntCC::UnsignedLessThan, pointer, limit), too_low, &[]);
     }
 
@@ -111,14 +108,10 @@ impl Lowering<'_> {
     /// only stored, and where `is_certain` that this is on the block's main path, just once.
     pub fn store_roots(&mut self, val: Val, is_certain: bool) -> Vec<u32> {
         let mut roots = Vec::new();
-        for root in self.roots[&val].clone() {
-            let next = self.root_slots.len() as u32;
-            let slot =
-                self.root_slots.entry(root).or_insert(RootSlot { number: next, stored_in: Vec::new() });
-            let is_stored =
-                slot.stored_in.iter().rev().take(8).any(|&home| self.cfg.dominates(home, self.block));
-            let number = slot.number;
-            slot.stored_in.extend((is_certain && !is_stored).then_some(self.block));
+        for &root in &self.roots.live[&val] {
+            let (number, homes) = (self.roots.slots[&root], self.stored_in.entry(root).or_default());
+            let is_stored = homes.iter().rev().take(8).any(|&home| self.cfg.dominates(home, self.block));
+            homes.extend((is_certain && !is_stored).then_some(self.block));
             if !is_stored {
                 let value = self.value(root);
                 self.b.ins().stack_store(I64, value, self.root_area, 8 * number as i32);
@@ -155,8 +148,8 @@ impl Lowering<'_> {
         stubs::lay_out(&mut self.b, first, values);
     }
 
-    pub fn call_info(&mut self, count: usize, frames: usize) -> Value {
-        self.b.ins().iadd_imm_u(self.depth, CallInfo::new(count, frames as u32).0 as i64)
+    pub fn call_info(&mut self, count: usize, frames: &[Location]) -> Value {
+        self.b.ins().iadd_imm_u(self.depth, CallInfo::new(count, Location::depth_of(frames)).0 as i64)
     }
 
     pub fn helper(&mut self, val: Val, helper: Helper, operands: &[Val], at: Option<StateId>) -> Value {
@@ -212,7 +205,7 @@ impl Lowering<'_> {
                 stubs::call_rust(&mut self.b, self.host, services::contained, [service, service])
             }
             HelperStyle::Full => {
-                let args = [self.service(service), self.call_info(0, locations.len())];
+                let args = [self.service(service), self.call_info(0, &locations)];
                 let call =
                     self.safepoint(val, true, locations, |this| this.b.ins().call(this.stubs.full, &args));
                 self.b.inst_results(call)[0]
@@ -221,12 +214,12 @@ impl Lowering<'_> {
     }
 
     /// The address to call for a closure, and the arguments that go in registers.
-    fn prepare_call(&mut self, operands: &[Val], frames: usize) -> (clif::SigRef, Value, Vec<Value>) {
+    fn prepare_call(&mut self, operands: &[Val], frames: &[Location]) -> (clif::SigRef, Value, Vec<Value>) {
         let operands = self.all(operands);
         let (closure, code, args) = (operands[0], operands[1], &operands[2..]);
         self.pass_above_top(1 + REGISTER_ARGS, args.get(REGISTER_ARGS..).unwrap_or_default());
         let compiled = self.b.ins().load(I64, TRUSTED, code, stubs::ENTRY_ADDRESS);
-        let interpret = self.b.ins().func_addr(I64, self.stubs.interpret);
+        let interpret = self.int(self.stubs.interpret_address as i64);
         let target = self.b.ins().select(compiled, compiled, interpret);
         let mut passed = vec![closure, self.call_info(args.len(), frames)];
         passed
@@ -236,14 +229,14 @@ impl Lowering<'_> {
 
     pub fn call(&mut self, val: Val, operands: &[Val], at: StateId) -> Value {
         let locations = self.locations(Some(at));
-        let (signature, target, args) = self.prepare_call(operands, locations.len());
+        let (signature, target, args) = self.prepare_call(operands, &locations);
         let call =
             self.safepoint(val, true, locations, |this| this.b.ins().call_indirect(signature, target, &args));
         self.b.inst_results(call)[0]
     }
 
     pub fn tail_call(&mut self, operands: &[Val]) {
-        let (signature, target, args) = self.prepare_call(operands, 0);
+        let (signature, target, args) = self.prepare_call(operands, &[]);
         self.b.ins().return_call_indirect(signature, target, &args);
     }
 

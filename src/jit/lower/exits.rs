@@ -7,11 +7,14 @@ use foldhash::HashMap;
 
 use super::Lowering;
 use super::condition::Condition;
-use crate::ir::{Exit, ExitReason, Repr, Val};
+use crate::ir::{Exit, ExitReason, Refusal, Repr, Val};
 use crate::jit::deopt::ExitPlan;
 use crate::jit::services::Service;
 use crate::jit::stubs::{self, at};
 use crate::vm::Link;
+
+/// What the register allocator needs for each value that an exit saves.
+const CRANELIFT_BYTES_PER_ARGUMENT: usize = 200;
 
 #[derive(Default)]
 pub struct Exits {
@@ -48,7 +51,7 @@ impl Lowering<'_> {
         })
     }
 
-    pub fn fill_exits(&mut self) -> Result<(), &'static str> {
+    pub fn fill_exits(&mut self) -> Result<(), Refusal> {
         let mut shared: Vec<((usize, usize), Block)> = Vec::new();
         for (block, exit) in std::mem::take(&mut self.exits.unfilled) {
             let mut saved = Vec::new();
@@ -58,8 +61,11 @@ impl Lowering<'_> {
             saved.sort_unstable_by_key(|&val| (self.graph[val].repr == Repr::Float, val));
             saved.dedup();
             if saved.len() > Link::WORDS {
-                return Err("it has too many live variables at once");
+                return Err(Refusal::TooManyLive);
             }
+            self.budget.hold(exit.roots(self.graph).count() * Exit::BYTES_PER_VALUE);
+            self.budget.hold(saved.len() * CRANELIFT_BYTES_PER_ARGUMENT);
+            self.budget.check()?;
             self.b.switch_to_block(block);
             let mut args =
                 vec![self.service(Service::Exit(ExitPlan::new(self.graph, &exit, &saved, self.status)))];

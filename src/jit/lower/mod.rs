@@ -27,14 +27,17 @@ use self::condition::Condition;
 use self::exits::Exits;
 use super::assembler::Assembler;
 use super::code::{Safepoint, Status};
-use super::roots;
+use super::roots::Roots;
 use super::services::Service;
-use super::stubs::{self, at};
-use crate::ir::{Block, Cfg, Constant, Graph, Inst, Repr, Terminator, Val, VmField};
+use super::stubs::{self, Stub, at};
+use crate::ir::{Block, Budget, Cfg, Constant, Graph, Inst, Refusal, Repr, Terminator, Val, VmField};
 use crate::vm::Vm;
 
+const CRANELIFT_BYTES_PER_INSTRUCTION: usize = 900;
+
+/// What the machine code will need beside it.
 pub struct Lowered {
-    pub function: Function,
+    pub status: Rc<Status>,
     pub services: Vec<Rc<Service>>,
     /// By the source location of their calls.
     pub safepoints: Vec<Safepoint>,
@@ -44,14 +47,18 @@ pub fn lower(
     vm: &Vm,
     graph: &Graph,
     assembler: &Assembler,
-    status: &Rc<Status>,
+    status: Rc<Status>,
+    budget: &Budget,
     failing_guard: Option<NonZeroU64>,
-) -> Result<Lowered, &'static str> {
+) -> Result<(Function, Lowered), Refusal> {
     let mut function = Function::with_name_signature(UserFuncName::default(), stubs::function_signature());
-    let imported = [assembler.stubs.full, assembler.stubs.rare, assembler.stubs.interpret];
-    let [full, rare, interpret] = imported.map(|stub| assembler.import(stub, &mut function));
-    let root_area = function.create_sized_stack_slot(StackSlotData::new(StackSlotKind::ExplicitSlot, 0, 3));
+    let host = assembler.config().default_call_conv;
+    let [full, rare, interpret] =
+        [Stub::Full, Stub::Rare, Stub::Interpret].map(|stub| stub.import(&mut function, host));
     let (cfg, mut scratch) = (Cfg::new(graph), FunctionBuilderContext::new());
+    let roots = Roots::find(graph, &cfg, budget)?;
+    let root_area = StackSlotData::new(StackSlotKind::ExplicitSlot, 8 * roots.slot_count, 3);
+    let root_area = function.create_sized_stack_slot(root_area);
     let mut b = FunctionBuilder::new(&mut function, &mut scratch);
     let entry = b.create_block();
     b.append_block_params_for_function_params(entry);
@@ -61,35 +68,39 @@ pub fn lower(
         vm,
         graph,
         cfg: &cfg,
-        status,
+        status: &status,
+        budget,
         failing_guard,
-        host: assembler.config().default_call_conv,
-        stubs: Imports { full, rare, interpret },
+        host,
+        stubs: Imports { full, rare, interpret, interpret_address: assembler.address_of(Stub::Interpret) },
         depth: b.ins().band_imm_u(params[1], stubs::CallInfo::DEPTH_MASK as i64),
         params,
         b,
         blocks: HashMap::default(),
         block: Block::ENTRY,
         values: vec![None; graph.size()],
-        roots: roots::live_across(graph, &cfg),
+        roots: &roots,
         root_area,
-        root_slots: HashMap::default(),
+        stored_in: HashMap::default(),
         exits: Exits::default(),
         services: Vec::new(),
         safepoints: Vec::new(),
     };
     lowering.function()?;
-    let Lowering { mut b, services, safepoints, root_slots, .. } = lowering;
+    let Lowering { mut b, services, safepoints, .. } = lowering;
     b.seal_all_blocks();
     b.finalize(assembler.config());
-    function.sized_stack_slots[root_area].size = 8 * root_slots.len() as u32;
-    Ok(Lowered { function, services, safepoints })
+    // Cranelift cannot be stopped once it has begun, so it is given only what it will finish soon.
+    budget.hold(CRANELIFT_BYTES_PER_INSTRUCTION * function.dfg.num_insts());
+    budget.check()?;
+    Ok((function, Lowered { status, services, safepoints }))
 }
 
 struct Imports {
     full: FuncRef,
     rare: FuncRef,
     interpret: FuncRef,
+    interpret_address: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -99,17 +110,12 @@ enum Held {
     Condition(Condition),
 }
 
-/// A reference's place in the frame, and the blocks from which on it is known to be there.
-struct RootSlot {
-    number: u32,
-    stored_in: Vec<Block>,
-}
-
 struct Lowering<'a> {
     vm: &'a Vm,
     graph: &'a Graph,
     cfg: &'a Cfg,
     status: &'a Rc<Status>,
+    budget: &'a Budget,
     failing_guard: Option<NonZeroU64>,
     host: CallConv,
     stubs: Imports,
@@ -120,9 +126,10 @@ struct Lowering<'a> {
     blocks: HashMap<Block, clif::Block>,
     block: Block,
     values: Vec<Option<Held>>,
-    roots: HashMap<Val, Vec<Val>>,
+    roots: &'a Roots,
     root_area: StackSlot,
-    root_slots: HashMap<Val, RootSlot>,
+    /// The blocks from which on each reference is known to be in its slot.
+    stored_in: HashMap<Val, Vec<Block>>,
     exits: Exits,
     services: Vec<Rc<Service>>,
     safepoints: Vec<Safepoint>,
@@ -138,7 +145,7 @@ fn machine_type(repr: Repr) -> clif::Type {
 }
 
 impl Lowering<'_> {
-    fn function(&mut self) -> Result<(), &'static str> {
+    fn function(&mut self) -> Result<(), Refusal> {
         for &block in &self.cfg.order {
             let (lowered, data) = (self.b.create_block(), &self.graph[block]);
             for &param in &data.params {
@@ -158,6 +165,7 @@ impl Lowering<'_> {
             self.b.switch_to_block(self.blocks[&block]);
             for &val in &self.graph[block].insts {
                 self.values[val.index()] = self.labelled_instruction(val);
+                self.budget.check()?;
             }
             self.terminator(&self.graph[block].end);
         }

@@ -10,7 +10,7 @@ use cranelift_codegen::ir::{InstBuilder, SourceLoc};
 
 use super::{Held, Lowering};
 use crate::ir::{Helper, HelperStyle, Inst, Val};
-use crate::jit::assembler::Label;
+use crate::jit::machine_code::Label;
 use crate::jit::stubs;
 use crate::vm::Vm;
 

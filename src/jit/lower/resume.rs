@@ -27,8 +27,7 @@ impl Lowering<'_> {
             this.leave_if(Condition::is(entry, 0), declined, &[]);
             let code = this.word(entry, 0);
             this.leave_if(Condition::is(code, 0), declined, &[]);
-            let (own, below) =
-                (this.call_info(0, locations.len()), this.half(coroutine, field!(ready.depth)));
+            let (own, below) = (this.call_info(0, &locations), this.half(coroutine, field!(ready.depth)));
             let depth = this.b.ins().iadd(own, below);
             let (count, barriers) = (this.half(vm, at::COROUTINES), this.half(vm, at::BARRIERS));
             let nesting = this.b.ins().iadd(count, barriers);

@@ -9,7 +9,7 @@ mod syntax;
 
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Trace, Tracer, Types, Value};
+use davit_runtime::{Collection, Gc, Object, Trace, Tracer, Types, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
@@ -92,5 +92,9 @@ impl Language for MiniD {
     fn describe(vm: &mut Vm, thrown: Value) -> Result<String> {
         let text = semantics::text::text_of(vm, thrown);
         library::complete_files(vm, text)
+    }
+
+    fn drop_dead_references(vm: &Vm, records: &[Object], collection: Collection) {
+        library::gc::drop_dead_entries(vm, records, collection);
     }
 }

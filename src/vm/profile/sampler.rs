@@ -12,7 +12,6 @@ use std::sync::atomic::Ordering::{Relaxed, SeqCst};
 use std::sync::atomic::compiler_fence;
 use std::time::{Duration, Instant};
 
-use corosensei::stack::Stack;
 use davit_runtime::Value;
 
 use super::stopwatch::Clock;
@@ -293,8 +292,7 @@ impl Sampler {
         vm.link.reserve_entries(4 * MAX_DEPTH as usize);
         let start = (Instant::now(), clock.read());
         let samples = Samples::new(start.1).into();
-        let shared =
-            Rc::new(Shared { vm, log, stack: stack.limit().get()..stack.base().get(), clock, samples });
+        let shared = Rc::new(Shared { vm, log, stack: stack.range(), clock, samples });
         let mut sampler = Sampler { shared, timer: None, start };
         CURRENT.set(Rc::as_ptr(&sampler.shared));
         compiler_fence(SeqCst);

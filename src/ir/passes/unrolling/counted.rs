@@ -36,7 +36,7 @@ impl Counted {
         {
             return None;
         }
-        let (body, mut block) = (cfg.loop_body(head), head);
+        let (body, mut block) = (cfg.loop_body(head, 4 * MOST_KEPT)?, head);
         let (mut insts, mut stays) = (graph[head].insts.clone(), Vec::new());
         while block != last {
             let Terminator::Branch { condition, then, otherwise } = graph[block].end else { return None };
@@ -52,6 +52,9 @@ impl Counted {
             insts.extend(&graph[block].insts);
         }
         let (params, carried) = (&graph[head].params, graph[last].end.operands());
+        if params.len() + insts.len() > 8 * MOST_KEPT {
+            return None;
+        }
         params.iter().zip(carried).find_map(|(&counter, &next)| {
             let Inst::Binary(Binary::Int(IntOp::Add), from, step) = graph[next].inst else { return None };
             let own = params.iter().chain(&insts).copied().collect();

@@ -60,7 +60,7 @@ impl Dumper {
         } else if let Some(weak) = value.as_foreign::<WeakRef>() {
             vm.check_stack()?;
             vm.print("weakref(")?;
-            self.dump(vm, vm.root(weak.target()))?;
+            self.dump(vm, vm.root(super::gc::target_of(vm, weak)))?;
             vm.print(")")
         } else {
             // A `toString` may drop the last reference to the value, so that is looked at first.

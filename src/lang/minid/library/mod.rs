@@ -8,7 +8,7 @@ mod console;
 mod convert;
 mod format;
 mod function;
-mod gc;
+pub mod gc;
 mod hash;
 mod io;
 mod json;

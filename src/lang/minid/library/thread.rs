@@ -6,13 +6,23 @@ use super::Shelf;
 use super::params::{Coroutine, OrDefault};
 use crate::lang::minid::semantics::iteration::state_of;
 use crate::lang::minid::semantics::known_name;
-use crate::vm::{CoroutineState, Intrinsic, Leaf, Result, Signal, Vm};
+use crate::vm::{CoroutineState, Insight, Intrinsic, Leaf, Location, Result, Signal, Vm};
 
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("current()", |vm: &mut Vm| Ok(vm.current_coroutine().map_or(Value::NULL, Value::from)));
     shelf.add("halt(thread)", halt);
-    // Keeping a trace for every caught exception would slow down every `throw`.
-    shelf.add("traceback()", |_: &mut Vm| Ok(String::new()));
+    shelf.add("traceback()", traceback);
+}
+
+/// A line for each call that the latest exception left, innermost first. Recursion at one place gets one line.
+fn traceback(vm: &mut Vm) -> Result<String> {
+    vm.allow_insight(Insight::Traces);
+    let trace = vm.latest_trace();
+    let lines = trace.chunk_by(Location::eq).map(|run| match run.len() {
+        1 => run[0].to_string(),
+        times => format!("{} ({times} times)", run[0]),
+    });
+    Ok(lines.collect::<Vec<_>>().join("\n"))
 }
 
 pub(super) fn install_methods(shelf: &Shelf) {

@@ -18,6 +18,8 @@ use crate::vm::Operation;
 struct Iteration {
     span: Span,
     exit: Label,
+    /// Leads to the next turn.
+    skip: Label,
     mode: Var,
     /// The container, or else the iterator.
     subject: Var,
@@ -41,15 +43,15 @@ impl Lowerer<'_> {
         let slots: Vec<Var> = names.iter().map(|_| self.temporary("next", Value::NULL, &mut steps)).collect();
         let key = (names.len() > 1).then(|| slots[0]);
         let values = slots[usize::from(key.is_some())..].to_vec();
-        let (span, exit) = (containers[0].span, self.names.label());
+        let (span, exit, skip) = (containers[0].span, self.names.label(), self.names.label());
         let iteration =
-            Iteration { span, exit, mode, subject, state, control, position, results, key, values };
+            Iteration { span, exit, skip, mode, subject, state, control, position, results, key, values };
         out.extend(iteration.start(known_name(self.vm, "opApply").into()));
         steps.push(iteration.step());
         let vars = self.declare_all(names)?;
         steps.extend(vars.into_iter().zip(slots).map(|(var, slot)| Expr::declare(var, slot)));
         steps.push(self.turn(exit, |this| body(this))?);
-        out.push(Expr::labelled(exit, Expr::repeat(Expr::block(steps))));
+        out.push(Expr::labelled(exit, Expr::repeat(Expr::labelled(skip, Expr::block(steps)))));
         Ok(Expr::block(out))
     }
 }
@@ -95,8 +97,11 @@ impl Iteration {
         let forward = self.advance(Expr::arith(span, &ADD.binary, position, one()), past_end, element());
         let backward =
             self.advance(Expr::arith(span, &SUB.binary, position, one()), before_start(), element());
-        let pairs =
-            self.advance(self.apply(&iteration::NEXT_PAIR, [subject, position]), before_start(), pair);
+        let pairs = Expr::block([
+            self.advance(self.apply(&iteration::NEXT_PAIR, [subject, position]), before_start(), pair),
+            // A collection may have dropped the pair since it was found, if it held a weak reference.
+            leave_if(is_null(self.values[0]), self.skip),
+        ]);
         let direct = [(Mode::Backward, backward), (Mode::Pairs, pairs), (Mode::Forward, forward)];
         direct.into_iter().fold(self.call_iterator(), |otherwise, (mode, step)| {
             Expr::choose(self.is(mode), step, otherwise)

@@ -7,6 +7,7 @@ mod call;
 mod definition;
 mod expression;
 mod foreach;
+mod insight;
 mod loops;
 mod scope;
 mod statement;
@@ -26,6 +27,9 @@ use scope::Frame;
 type Lowered<T = Expr> = Result<T, Diagnostic>;
 
 pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Program, name: &str) -> Lowered<Unit> {
+    if !program.is_hidden {
+        insight::announce(vm, source.text());
+    }
     let mut names = Names::default();
     let frame = Frame::new(&mut names, program.has_vararg, &program.assigned_inside);
     let this = frame.this;

@@ -87,6 +87,20 @@ impl Table {
         Ok(())
     }
 
+    /// Removes the pairs that pass a test, and says whether there were any. Keeps the shape and all positions.
+    pub fn remove_where(self, heap: &Heap, test: impl Fn(Value, Value) -> bool) -> bool {
+        let mut has_removed = false;
+        for (key, _) in self.iter(heap).filter(|&(key, value)| test(key, value)) {
+            has_removed = true;
+            if let Some(map) = self.0.dictionary() {
+                map.remove(heap, key);
+            } else if let Some(field) = key.as_str().and_then(|name| self.0.shape().field(heap, name)) {
+                self.0.store(heap, field, Value::NULL);
+            }
+        }
+        has_removed
+    }
+
     pub fn len(self, heap: &Heap) -> usize {
         self.0.dictionary().map_or_else(|| self.iter(heap).count(), |map| map.len())
     }

@@ -1,0 +1,148 @@
+//! What Cranelift makes of a function, before it has an address.
+
+use cranelift_codegen::binemit::Reloc;
+use cranelift_codegen::control::ControlPlane;
+use cranelift_codegen::ir::{ExternalName, Function, LibCall, SourceLoc, StackSlot};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_codegen::{Context, FinalizedMachReloc, FinalizedRelocTarget};
+
+use super::stubs::Stub;
+use crate::ir::Refusal;
+use crate::vm::StackBounds;
+use crate::vm::profile::Place;
+
+/// What a source location of Cranelift's stands for.
+#[derive(Clone, Copy)]
+pub enum Label {
+    Safepoint(usize),
+    Place(Place),
+}
+
+impl Label {
+    const FIRST_PLACE: u32 = 1 << 31;
+
+    fn of(location: SourceLoc) -> Option<Label> {
+        let place =
+            location.bits().checked_sub(Label::FIRST_PLACE).map(|number| Label::Place(Place(number / 2)));
+        (!location.is_default()).then(|| place.unwrap_or(Label::Safepoint(location.bits() as usize)))
+    }
+}
+
+impl From<Label> for SourceLoc {
+    fn from(label: Label) -> SourceLoc {
+        SourceLoc::new(match label {
+            Label::Safepoint(number) => number as u32,
+            // Cranelift loses a location that is just below the function's first, so places are two apart.
+            Label::Place(place) => Label::FIRST_PLACE + 2 * place.0,
+        })
+    }
+}
+
+/// Offsets count from the start of the code.
+pub struct MachineCode {
+    bytes: Vec<u8>,
+    stub_calls: Vec<StubCall>,
+    /// The offset to which each call that is a safepoint returns, with its number.
+    pub calls: Vec<(usize, usize)>,
+    /// Where each labelled stretch of code starts.
+    pub labels: Vec<(usize, Label)>,
+    /// From the frame pointer to the function's first stack slot.
+    pub roots_offset: isize,
+    pub listing: Option<String>,
+}
+
+/// A call or a jump that waits for its distance to a stub.
+struct StubCall {
+    offset: usize,
+    stub: Stub,
+    addend: isize,
+}
+
+impl MachineCode {
+    pub fn compile(isa: &dyn TargetIsa, function: Function, list: bool) -> Result<MachineCode, String> {
+        let mut context = Context::for_function(function);
+        context.set_disasm(list);
+        context.compile(isa, &mut ControlPlane::default()).map_err(|error| {
+            debug_assert!(false, "{:?}\n{}", error.inner, error.func);
+            error.inner.to_string()
+        })?;
+        let compiled = context.compiled_code().ok_or("Cranelift gave no code")?;
+        let (buffer, places) = (&compiled.buffer, compiled.buffer.get_srclocs_sorted());
+        let frame = buffer.frame_layout().ok_or("Cranelift gave no frame layout")?;
+        if frame.frame_to_fp_offset as usize > StackBounds::LARGEST_FRAME / 2 {
+            return Err(Refusal::TooManyLive.to_string());
+        }
+        let calls = buffer.call_sites().filter_map(|call| {
+            let place = places.get(places.partition_point(|place| place.end < call.ret_addr))?;
+            let Label::Safepoint(number) = Label::of(place.loc)? else { return None };
+            (place.start < call.ret_addr).then_some((call.ret_addr as usize, number))
+        });
+        let labels = places.iter().filter_map(|place| Some((place.start as usize, Label::of(place.loc)?)));
+        let mut code = MachineCode {
+            bytes: buffer.data().to_vec(),
+            stub_calls: Vec::new(),
+            calls: calls.collect(),
+            labels: labels.collect(),
+            roots_offset: frame.stackslots[StackSlot::from_u32(0)].offset as isize
+                - frame.frame_to_fp_offset as isize,
+            listing: compiled.vcode.clone(),
+        };
+        for relocation in buffer.relocs() {
+            code.note_relocation(&context.func, relocation).ok_or("Cranelift gave an unknown relocation")?;
+        }
+        Ok(code)
+    }
+
+    fn note_relocation(&mut self, function: &Function, relocation: &FinalizedMachReloc) -> Option<()> {
+        let FinalizedRelocTarget::ExternalName(name) = &relocation.target else { return None };
+        let (offset, addend) = (relocation.offset as usize, relocation.addend as isize);
+        match (relocation.kind, name) {
+            (Reloc::X86CallPCRel4 | Reloc::Arm64Call, &ExternalName::User(name)) => {
+                let stub = *Stub::ALL.get(function.params.user_named_funcs()[name].index as usize)?;
+                self.stub_calls.push(StubCall { offset, stub, addend });
+            }
+            (Reloc::Abs8, &ExternalName::LibCall(call)) => {
+                let address = library_function(call)? as usize;
+                self.bytes[offset..offset + 8]
+                    .copy_from_slice(&address.wrapping_add_signed(addend).to_le_bytes());
+            }
+            _ => return None,
+        }
+        Some(())
+    }
+
+    pub fn len(&self) -> usize {
+        self.bytes.len()
+    }
+
+    /// The bytes, as they must be to run at `start`.
+    pub fn link(&mut self, start: usize, address_of: impl Fn(Stub) -> usize) -> &[u8] {
+        for StubCall { offset, stub, addend } in self.stub_calls.drain(..) {
+            let distance = address_of(stub).wrapping_add_signed(addend).wrapping_sub(start + offset) as u32;
+            let field = self.bytes[offset..].first_chunk_mut().expect("a relocation lies inside its code");
+            // AArch64 counts instructions, in the low 26 bits of one. x86-64 has a field of its own for bytes.
+            let bits = if cfg!(target_arch = "aarch64") {
+                u32::from_le_bytes(*field) | (distance >> 2 & 0x03ff_ffff)
+            } else {
+                distance
+            };
+            *field = bits.to_le_bytes();
+        }
+        &self.bytes
+    }
+}
+
+/// Cranelift calls these on a processor that is too old to have instructions for them.
+fn library_function(call: LibCall) -> Option<extern "C" fn(f64) -> f64> {
+    extern "C" fn floor(float: f64) -> f64 {
+        float.floor()
+    }
+    extern "C" fn ceil(float: f64) -> f64 {
+        float.ceil()
+    }
+    match call {
+        LibCall::FloorF64 => Some(floor),
+        LibCall::CeilF64 => Some(ceil),
+        _ => None,
+    }
+}
