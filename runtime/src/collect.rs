@@ -223,8 +223,7 @@ impl Heap {
             Some(Stress::Always) => true,
             None => false,
         };
-        // Weak references to old objects must die even if nothing else grows old. The work is kept in proportion.
-        let weak_turn = since_full > 4 * old && self.weak.borrow().awaits_full_collection();
+        let weak_turn = self.weak.borrow().wants_full_collection(old, since_full);
         if old > old_limit || stress_turn || weak_turn { Collection::Full } else { Collection::Young }
     }
 

@@ -225,3 +225,27 @@ impl Map {
         positions.filter_map(move |position| self.entry(position))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_index_holds_just_the_keys_that_are_present() {
+        let heap = Heap::default();
+        let (map, mut present) = (Map::new(&heap), [false; 300]);
+        let mut state = 1u32;
+        for _ in 0..20_000 {
+            state = state.wrapping_mul(1_664_525).wrapping_add(1_013_904_223);
+            let number = (state >> 16) as usize % present.len();
+            let key = Value::from(3 * number as i32);
+            assert_eq!(map.remove(&heap, key).is_some(), present[number]);
+            present[number] = state >> 8 & 1 == 1;
+            if present[number] {
+                map.set(&heap, key, key).unwrap();
+            }
+            let slots = map.0.index.get().slots().iter().filter(|slot| slot.get() != 0).count();
+            assert!(slots == map.len() || map.is_dense());
+        }
+    }
+}

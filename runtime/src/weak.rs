@@ -53,10 +53,10 @@ pub(crate) struct WeakTables {
     identities: HashMap<Value, u64>,
     last_identity: u64,
     has_cleared: bool,
-    /// Whether an ordinary collection has cleared a reference: since the last thorough one, and since the last
-    /// of the whole heap.
+    /// Whether an ordinary collection has cleared a reference since the last thorough one.
     has_cleared_by_chance: bool,
-    has_cleared_lately: bool,
+    /// How many have been cleared since the last collection of the whole heap.
+    cleared_lately: usize,
 }
 
 impl WeakTables {
@@ -79,26 +79,29 @@ impl WeakTables {
         }
     }
 
-    /// Whether a script may be waiting for a full collection to clear a reference, or to drop a dead one.
-    pub fn awaits_full_collection(&self) -> bool {
-        self.has_cleared_lately || !self.references.is_empty()
+    /// Only a full collection clears a reference to an old object, or lets the language drop dead ones from its
+    /// tables, and one may never come by itself. So ask for one whenever its work on `old` bytes is in proportion
+    /// to the references that have died, or to the bytes allocated since the last.
+    pub fn wants_full_collection(&self, old: usize, allocated: usize) -> bool {
+        let is_waiting = self.cleared_lately > 0 || !self.references.is_empty();
+        is_waiting && (self.cleared_lately * 1024 > old || allocated > 4 * old)
     }
 
     pub fn sweep(&mut self, collection: Collection, is_live: impl Fn(Value) -> bool) {
-        let mut has_cleared = false;
+        let mut cleared = 0;
         self.attachments.retain(|&(owner, _), _| is_live(owner));
         self.identities.retain(|&value, _| is_live(value));
         self.references.retain(|target, reference| {
             if !is_live(target.0) {
                 reference.0.set(Value::NULL);
-                has_cleared = true;
+                cleared += 1;
             }
             is_live(target.0) && is_live((*reference).into())
         });
-        self.has_cleared |= has_cleared;
+        self.has_cleared |= cleared > 0;
         self.has_cleared_by_chance =
-            collection != Collection::Thorough && (self.has_cleared_by_chance || has_cleared);
-        self.has_cleared_lately = collection == Collection::Young && (self.has_cleared_lately || has_cleared);
+            collection != Collection::Thorough && (self.has_cleared_by_chance || cleared > 0);
+        self.cleared_lately = if collection == Collection::Young { self.cleared_lately + cleared } else { 0 };
     }
 }
 

@@ -20,7 +20,11 @@ fn check_with(source: &str, flags: &[&str], expected: &str) {
 
 /// Makes `probe(ask)` hot with false, and then prints what it gives for true.
 fn check_probe(definitions: &str, expected: &str) {
-    check_with(&format!("{PRELUDE}{definitions}\nfor(i: 0 .. 700) probe(false)\nwriteln(probe(true))"), &[], expected);
+    check_with(
+        &format!("{PRELUDE}{definitions}\nfor(i: 0 .. 700) probe(false)\nwriteln(probe(true))"),
+        &[],
+        expected,
+    );
 }
 
 #[test]
@@ -62,7 +66,8 @@ fn a_module_may_bring_the_weak_references() {
     let module = "module watch\nlocal w\nglobal function note(x) { w = weakref(x) }
         global function gone() { gc.collect(); return deref(w) is null }";
     std::fs::write(folder.path().join("watch.minid"), module).unwrap();
-    let main = "import watch\nlocal x = {}\nwatch.note(x)\nfor(i: 0 .. 2000) toString(i)\nwriteln(watch.gone())";
+    let main =
+        "import watch\nlocal x = {}\nwatch.note(x)\nfor(i: 0 .. 2000) toString(i)\nwriteln(watch.gone())";
     std::fs::write(folder.path().join("a.minid"), main).unwrap();
     for way in WAYS {
         let run = davit(folder.path(), &[&["run"], way, &["a.minid"]].concat(), b"");
@@ -73,7 +78,9 @@ fn a_module_may_bring_the_weak_references() {
 #[test]
 fn a_program_without_weak_references_keeps_nothing_for_them() {
     let listing = |prefix: &str| {
-        let source = format!("{prefix} function f(n) {{ local a = [toString(n)]; toString(n); return n }} for(i: 0 .. 600) f(i)");
+        let source = format!(
+            "{prefix} function f(n) {{ local a = [toString(n)]; toString(n); return n }} for(i: 0 .. 600) f(i)"
+        );
         davit(".".as_ref(), &["dump", "--stage", "clif", "-e", &source], b"").output()
     };
     let (plain, watched) = (listing(""), listing("local w = weakref;"));
@@ -116,7 +123,9 @@ fn only_what_depends_on_the_moments_of_collection_counts_as_observing_them() {
         engine.stats().observed_collector
     };
     assert!(!observes("local w = weakref({}); gc.collect(); assert(deref(w) is null)"));
-    assert!(!observes("local x = {}; local w = weakref(x); for(i: 0 .. 300000) toString(i); assert(deref(w) is x)"));
+    assert!(!observes(
+        "local x = {}; local w = weakref(x); for(i: 0 .. 300000) toString(i); assert(deref(w) is x)"
+    ));
     assert!(observes("local w = weakref({}); while(deref(w) !is null) toString(1000000)"));
     assert!(observes("local t = {[weakref({})] = 1}; while(#t > 0) toString(1000000)"));
     assert!(observes("local freed = gc.collect(); assert(freed >= 0)"));
@@ -125,7 +134,9 @@ fn only_what_depends_on_the_moments_of_collection_counts_as_observing_them() {
 
 #[test]
 fn an_error_passes_through_many_handlers_in_little_space() {
-    for handler in ["finally open--", "catch(e) { open--; throw e }", "catch(e) { open--; \"*\".repeat(2000); throw e }"] {
+    for handler in
+        ["finally open--", "catch(e) { open--; throw e }", "catch(e) { open--; \"*\".repeat(2000); throw e }"]
+    {
         let source = format!(
             "global open = 0
             function descend(n) {{ open++; try {{ if(n == 0) throw \"bottom\"; descend(n - 1) }} {handler} }}
@@ -166,7 +177,9 @@ fn an_engine_reloads_a_script_for_ever() {
         options.jit_threshold = std::num::NonZeroU32::new(2);
         let mut engine = Engine::builder("minid").options(options).max_memory(1 << 20).build().unwrap();
         for _ in 0..1200 {
-            engine.eval::<()>("function work() { local s; for(i: 0 .. 5) s = toString(i); return s }").unwrap();
+            engine
+                .eval::<()>("function work() { local s; for(i: 0 .. 5) s = toString(i); return s }")
+                .unwrap();
             assert_eq!(engine.call::<String>("work", ()).unwrap(), "4");
         }
         let stats = engine.stats();

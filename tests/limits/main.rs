@@ -1,11 +1,11 @@
 //! Limits on time, memory and access, and the stated limits on scripts and data.
 
+mod collector;
 #[path = "../common/mod.rs"]
 mod common;
+mod compiler;
 #[path = "../../benches/embedding/endless.rs"]
 mod endless;
-mod collector;
-mod compiler;
 mod memory;
 mod programs;
 mod sandbox;

@@ -14,7 +14,12 @@ fn check_folder(name: &str, flags: &[&str]) {
         let expected = std::fs::read_to_string(program.with_extension("out")).unwrap();
         for mode in ["interp", "jit", "aot"] {
             let run = davit(&folder, &[&["run", "--mode", mode], flags, &[file]].concat(), b"");
-            assert_eq!((run.status, run.output()), (Some(0), expected.clone()), "{file}, {mode}: {}", run.stderr);
+            assert_eq!(
+                (run.status, run.output()),
+                (Some(0), expected.clone()),
+                "{file}, {mode}: {}",
+                run.stderr
+            );
         }
     }
 }

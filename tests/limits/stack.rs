@@ -65,14 +65,16 @@ fn references_share_the_slots_of_a_frame() {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("a.minid"), source).unwrap();
     let listing = crate::common::davit(folder.path(), &["dump", "--stage", "clif", "a.minid"], b"").output();
-    let sizes = listing.split("explicit_slot ").skip(1).map(|rest| rest.split([',', '\n']).next().unwrap().parse());
+    let sizes =
+        listing.split("explicit_slot ").skip(1).map(|rest| rest.split([',', '\n']).next().unwrap().parse());
     let largest: u32 = sizes.map(Result::unwrap).max().unwrap();
     assert!((8..=64).contains(&largest), "{largest} bytes of roots");
 }
 
 #[test]
 fn tail_calls_take_no_stack_while_the_tier_keeps_changing() {
-    let source = "function ping(n, sum) { for(i: 0 .. 3) sum += i; if(n == 0) return sum; return pong(n - 1, sum) }
+    let source =
+        "function ping(n, sum) { for(i: 0 .. 3) sum += i; if(n == 0) return sum; return pong(n - 1, sum) }
         function pong(n, sum) { for(i: 0 .. 2) sum += i; return ping(n, sum) }
         writeln(ping(300000, 0))";
     // Loops get hot before calls do, so a limit on compilations leaves each function half compiled.
@@ -97,16 +99,20 @@ fn recursion_through_the_library_ends_alike_in_every_mode() {
 fn deep_stacks_count_towards_the_cap() {
     for mode in MODES {
         let mut engine = Engine::builder("minid").mode(mode).max_memory(4 << 20).build().unwrap();
-        let stop = engine.eval::<i64>("function f(n) = 1 + f(n + 1)\ntry return f(0); catch(e) return 0").unwrap_err();
+        let stop = engine
+            .eval::<i64>("function f(n) = 1 + f(n + 1)\ntry return f(0); catch(e) return 0")
+            .unwrap_err();
         assert_eq!(stop.kind(), ErrorKind::Memory, "{stop}");
     }
 }
 
 #[test]
 fn it_starts_compiles_and_recurses_in_a_gibibyte_of_address_space() {
-    let script = "function f(n) = n == 0 ? 0 : 1 + f(n - 1); writeln(f(240000), ' ', #array.new(20000000, 0))";
+    let script =
+        "function f(n) = n == 0 ? 0 : 1 + f(n - 1); writeln(f(240000), ' ', #array.new(20000000, 0))";
     let shell = "ulimit -v 1048576 && exec \"$0\" run --stats --timeout 100 -e \"$1\"";
-    let output = Command::new("sh").args(["-c", shell, env!("CARGO_BIN_EXE_davit"), script]).output().unwrap();
+    let output =
+        Command::new("sh").args(["-c", shell, env!("CARGO_BIN_EXE_davit"), script]).output().unwrap();
     let errors = String::from_utf8_lossy(&output.stderr);
     assert_eq!(String::from_utf8_lossy(&output.stdout), "240000 20000000\n", "{errors}");
     assert!(errors.starts_with("functions compiled: ") && !errors.contains("compiled: 0"), "{errors}");
@@ -129,8 +135,10 @@ fn the_native_stack_ends_in_a_guard_page() {
     engine.register("here", here).unwrap();
     let address = engine.eval::<i64>("here()").unwrap() as u64;
     let maps = std::fs::read_to_string("/proc/self/maps").unwrap();
-    let bound = |line: &str, index| u64::from_str_radix(line.split(['-', ' ']).nth(index).unwrap(), 16).unwrap();
+    let bound =
+        |line: &str, index| u64::from_str_radix(line.split(['-', ' ']).nth(index).unwrap(), 16).unwrap();
     let lines: Vec<_> = maps.lines().collect();
-    let pair = lines.windows(2).find(|pair| (bound(pair[1], 0)..bound(pair[1], 1)).contains(&address)).unwrap();
+    let pair =
+        lines.windows(2).find(|pair| (bound(pair[1], 0)..bound(pair[1], 1)).contains(&address)).unwrap();
     assert!(pair[0].contains(" ---p ") && bound(pair[0], 1) == bound(pair[1], 0), "{pair:?}");
 }

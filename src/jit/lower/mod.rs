@@ -90,9 +90,6 @@ pub fn lower(
     let Lowering { mut b, services, safepoints, .. } = lowering;
     b.seal_all_blocks();
     b.finalize(assembler.config());
-    // Cranelift cannot be stopped once it has begun, so it is given only what it will finish soon.
-    budget.hold(CRANELIFT_BYTES_PER_INSTRUCTION * function.dfg.num_insts());
-    budget.check()?;
     Ok((function, Lowered { status, services, safepoints }))
 }
 
@@ -164,7 +161,11 @@ impl Lowering<'_> {
             self.block = block;
             self.b.switch_to_block(self.blocks[&block]);
             for &val in &self.graph[block].insts {
+                let before = self.b.func.dfg.num_insts();
                 self.values[val.index()] = self.labelled_instruction(val);
+                // Cranelift cannot be stopped once it has begun, so it is given only what it will finish soon.
+                self.budget
+                    .hold(CRANELIFT_BYTES_PER_INSTRUCTION * (1 + self.b.func.dfg.num_insts() - before));
                 self.budget.check()?;
             }
             self.terminator(&self.graph[block].end);
