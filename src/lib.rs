@@ -48,6 +48,9 @@ mod vm;
 
 #[doc(hidden)]
 pub use engine::measure;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub use engine::signals;
 pub use engine::{Builder, ErrorKind, InterruptHandle, Place, Program, Repl};
 pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, language_for, languages, passes};
 pub use engine::{

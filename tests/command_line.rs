@@ -4,7 +4,6 @@ mod common;
 
 use std::io::Read;
 use std::path::Path;
-use std::process::{Command, Stdio};
 
 use common::{Run, davit, run_everywhere, run_source};
 
@@ -101,13 +100,8 @@ fn every_example_runs_compiled_code() {
 
 #[test]
 fn a_closed_pipe_ends_the_run_quietly() {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
-    command
-        .args(["-e", "while(true) try writeln(1); catch(e) {}"])
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
+    let mut child = common::start(common::command().args(["-e", "while(true) try writeln(1); catch(e) {}"]));
     child.stdout.take().unwrap().read_exact(&mut [0; 4]).unwrap();
-    let output = child.wait_with_output().unwrap();
+    let output = child.finish();
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
 }

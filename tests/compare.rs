@@ -57,13 +57,55 @@ fn it_says_when_nothing_was_compiled() {
 }
 
 #[test]
-fn failing_alike_is_agreement() {
-    assert_says(
-        &compare("a.minid", "for(i: 0 .. 900) writeln(1 / (800 - i))", ""),
-        0,
-        &["agree (exit status 1)"],
-    );
-    assert_says(&compare("a.minid", "local local", ""), 0, &["agree (exit status 1)"]);
+fn failing_alike_is_agreement_and_shows_the_error() {
+    let run = compare("a.minid", "for(i: 0 .. 900) writeln(1 / (800 - i))", "");
+    assert_says(&run, 0, &["agree (exit status 1)", "fails in every mode"]);
+    assert!(run.stderr.starts_with("error: ") && run.stderr.contains("a.minid:1:"), "{}", run.stderr);
+}
+
+#[test]
+fn a_script_that_does_not_compile_shows_the_error_and_fails() {
+    for name in ["a.minid", "a.ani", "a.mtr", "a.ö", "a.mt0"] {
+        let folder = folder(&[(name, "\nf(1, ]")]);
+        let run = davit(folder.path(), &["compare", name], b"");
+        assert_says(&run, 1, &["does not compile"]);
+        assert!(
+            !run.output().contains("agree") && run.stderr.contains(&format!("{name}:2:")),
+            "{}",
+            run.stderr
+        );
+        assert_eq!(run.stderr, davit(folder.path(), &["check", name], b"").stderr);
+    }
+}
+
+#[test]
+fn a_folder_counts_failed_scripts_apart() {
+    let folder = folder(&[("a.minid", "writeln(1)"), ("b.minid", "throw \"no wind\""), ("c.minid", "f(1")]);
+    let run = davit(folder.path(), &["compare", "."], b"");
+    let tally =
+        "1 of 3 scripts agree in all modes\n1 failed in the same way in every mode\n1 did not compile\n";
+    assert_says(&run, 1, &["b.minid: fails in every mode: no wind", "c.minid: does not compile", tally]);
+    assert!(run.stderr.contains("c.minid:1:"), "{}", run.stderr);
+
+    let run = davit(folder.path(), &["compare", "--json", "."], b"");
+    let report: serde_json::Value = serde_json::from_slice(&run.stdout).unwrap();
+    assert_eq!((run.status, &report["agree"]), (Some(1), &false.into()));
+    for (index, (verdict, failed)) in
+        [("agree", false), ("agree", true), ("rejected", true)].into_iter().enumerate()
+    {
+        let script = &report["scripts"][index];
+        assert!(script["verdict"] == verdict && script["failed"] == failed, "{script}");
+        assert_eq!(script["error"].is_string(), failed);
+    }
+    fs::remove_file(folder.path().join("c.minid")).unwrap();
+    assert_says(&davit(folder.path(), &["compare", "."], b""), 0, &["1 of 2 scripts agree"]);
+}
+
+#[test]
+fn a_crash_of_the_interpreter_is_called_that() {
+    let run = compare("a.minid", "writeln(1); os.system(\"kill -KILL $PPID\")", "");
+    assert_says(&run, 1, &["a.minid: interp crashed", "the other modes were not tried"]);
+    assert!(!run.output().contains("differs"), "{}", run.output());
 }
 
 #[test]
@@ -125,12 +167,21 @@ fn a_miscompilation_is_traced_to_its_function_and_pass() {
 }
 
 #[test]
-fn a_crash_or_a_hang_is_a_difference() {
-    let folder = folder(&[("a.minid", "function f(n) = n\nfor(i: 0 .. 99) f(i)")]);
+fn a_crash_or_a_hang_is_called_that() {
+    let folder = folder(&[("a.minid", "function f(n) = n\nfor(i: 0 .. 99) writeln(f(i))")]);
     let crash = planted(folder.path(), "crash", &["compare", "a.minid"]);
     assert_says(&crash, 1, &["threshold 1: crashed", "a.minid:1:", "'escape'"]);
     let hang = planted(folder.path(), "hang", &["compare", "--timeout", "2", "a.minid"]);
     assert_says(&hang, 1, &["threshold 1: did not finish in time", "'escape'"]);
+    for (run, heading) in
+        [(crash, "jit, threshold 1 crashed"), (hang, "jit, threshold 1 did not finish in time")]
+    {
+        let output = run.output();
+        assert!(
+            output.starts_with(&format!("a.minid: {heading}")) && !output.contains("differs"),
+            "{output}"
+        );
+    }
 }
 
 #[test]

@@ -2,12 +2,14 @@
 
 #![cfg(target_os = "linux")]
 
+mod common;
 #[path = "../benches/embedding/footprint.rs"]
 mod footprint;
 
 /// `cargo bench --bench embedding engines` makes 10,000.
 #[test]
 fn making_and_dropping_engines_leaves_memory_level() {
+    common::limit_thread();
     let before = footprint::resident_after(500).unwrap();
     let after = footprint::resident_after(2_000).unwrap();
     assert!(after < before + 512, "{before} KiB grew to {after} KiB");

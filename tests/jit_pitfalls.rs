@@ -381,7 +381,7 @@ fn old_code_and_classes_are_freed() {
         || std::fs::read_to_string("/proc/self/statm").ok()?.split(' ').nth(1)?.parse::<u64>().ok();
     let run_engines = |count| {
         for _ in 0..count {
-            let mut engine = davit::Engine::new("minid", davit::Options::default()).unwrap();
+            let mut engine = common::engine("minid", davit::Options::default()).unwrap();
             engine.run(&davit::Script::new("loop", "local a; for(i: 0 .. 2000) a = [i]"), &[]).unwrap();
             assert!(engine.stats().entries > 0);
         }

@@ -119,16 +119,16 @@ fn files_are_complete_however_the_script_ends() {
 fn streams_that_are_never_closed_do_not_use_up_the_descriptors() {
     let folder = tempfile::tempdir().unwrap();
     let script = "for(i: 0 .. 500) io.outFile(\"f\", 'a').write('x'); writeln(io.size(\"f\"))";
-    let output = std::process::Command::new("sh")
-        .args([
-            "-c",
-            "ulimit -n 32 && exec \"$0\" run --lang minid -e \"$1\"",
-            env!("CARGO_BIN_EXE_davit"),
-            script,
-        ])
-        .current_dir(folder.path())
-        .output()
-        .unwrap();
+    let output = common::output(
+        std::process::Command::new("sh")
+            .args([
+                "-c",
+                "ulimit -n 32 && exec \"$0\" run --lang minid -e \"$1\"",
+                env!("CARGO_BIN_EXE_davit"),
+                script,
+            ])
+            .current_dir(folder.path()),
+    );
     assert_eq!(output.stdout, b"500\n", "{}", String::from_utf8_lossy(&output.stderr));
 }
 
@@ -222,7 +222,7 @@ fn a_full_disk_is_an_error_that_names_the_path() {
         r#"io.outFile("report.txt").write("x".repeat(100000))"#,
         r#"io.outFile("report.txt").write("left open")"#,
     ] {
-        let mut engine = davit::Engine::builder("minid").host(FullDisk).build().unwrap();
+        let mut engine = common::builder("minid").host(FullDisk).build().unwrap();
         let error = engine.run(&davit::Script::new("test", source), &[]).unwrap_err().to_string();
         assert!(error.contains("cannot write report.txt: "), "{source}\n{error}");
     }

@@ -5,7 +5,7 @@ mod common;
 use std::cell::RefCell;
 use std::path::Path;
 
-use davit::{Engine, Options, Script};
+use davit::{Options, Script};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{RngSeed, TestRunner};
@@ -100,7 +100,7 @@ fn apply(mut text: Vec<u8>, damage: &Damage) -> Vec<u8> {
 fn survives_damage(language: &str) {
     let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/conformance").join(language);
     let programs: Vec<_> = common::cases(&folder).iter().map(|case| std::fs::read(case).unwrap()).collect();
-    let engine = RefCell::new(Engine::new(language, Options::default()).unwrap());
+    let engine = RefCell::new(common::engine(language, Options::default()).unwrap());
     let cases = std::env::var("PROPTEST_CASES").map_or(2000, |count| count.parse().unwrap());
     let config = ProptestConfig {
         cases,
@@ -110,6 +110,7 @@ fn survives_damage(language: &str) {
     };
     let inputs = (any::<Index>(), proptest::collection::vec(damage(), 1..4));
     let outcome = TestRunner::new(config).run(&inputs, |(program, damages)| {
+        common::limit_thread();
         let text = damages.iter().fold(program.get(&programs).clone(), apply);
         if let Err(error) = engine.borrow_mut().check(&Script::new("damaged", text)) {
             prop_assert!(error.is_script_failure() && error.to_string().contains(" --> "), "{error}");

@@ -255,9 +255,9 @@ fn a_perf_map_names_compiled_code() {
     let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
     command.args(["run", "--perf-map", "-e", "function hot(x) = x + 1\nfor(i: 0 .. 2000)\nhot(i)"]);
     // `perf record` sets this, which has Cranelift write to the same file.
-    let mut child = command.env("PERF_BUILDID_DIR", "").stdin(Stdio::null()).spawn().unwrap();
+    let mut child = common::start(command.env("PERF_BUILDID_DIR", "").stdin(Stdio::null()));
     let path = format!("/tmp/perf-{}.map", child.id());
-    assert!(child.wait().unwrap().success());
+    assert!(child.wait().success());
     let map = fs::read_to_string(&path).unwrap();
     fs::remove_file(path).unwrap();
     let (mut end, mut names) = (0, Vec::new());

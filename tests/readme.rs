@@ -14,7 +14,7 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 fn run(davit: &Path, command: &str) -> String {
     let command = command.replace("cargo run --release --", "davit");
     let script = format!("davit() {{ \"$0\" \"$@\"; }}; exec 2>&1; {command}");
-    let output = Command::new("/bin/sh").args(["-c", &script]).arg(davit).current_dir(ROOT).output().unwrap();
+    let output = common::output(Command::new("/bin/sh").args(["-c", &script]).arg(davit).current_dir(ROOT));
     String::from_utf8(output.stdout).unwrap()
 }
 

@@ -2,16 +2,10 @@
 
 mod common;
 
-use std::fs::File;
-use std::io::{Read, Write};
-use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
-use std::process::{Child, Command};
 
+use common::terminal::Terminal;
 use common::{CONFIGURATIONS, Run, davit};
-use rustix::event::{PollFd, PollFlags, Timespec, poll};
-use rustix::pty::{self, OpenptFlags};
-use rustix::termios::{Winsize, tcsetwinsize};
 
 fn piped(language: &str, flags: &[&str], input: &str) -> Run {
     davit(Path::new("."), &[&["repl", "--stats", "--lang", language], flags].concat(), input.as_bytes())
@@ -115,78 +109,11 @@ fn every_language_completes_its_names_and_members() {
         ("methanol", "harbour = box { depth = 1 }", "subs", "substr"),
     ];
     for (language, definition, start, builtin) in cases {
-        let mut engine = davit::Engine::builder(language).build().unwrap();
+        let mut engine = common::builder(language).build().unwrap();
         engine.eval::<()>(definition).unwrap();
         for (word, name) in [("harb", "harbour"), ("harbour.dep", "depth"), (start, builtin)] {
             assert_eq!(engine.repl().completions(word), [name], "{language}");
         }
-    }
-}
-
-/// The command on a terminal of its own.
-struct Terminal {
-    keyboard: File,
-    child: Child,
-    unread: String,
-}
-
-impl Terminal {
-    fn start(home: &Path, args: &[&str], environment: &[(&str, &str)]) -> Terminal {
-        let master = pty::openpt(OpenptFlags::RDWR | OpenptFlags::NOCTTY | OpenptFlags::CLOEXEC).unwrap();
-        pty::grantpt(&master).and_then(|()| pty::unlockpt(&master)).unwrap();
-        tcsetwinsize(&master, Winsize { ws_row: 24, ws_col: 80, ws_xpixel: 0, ws_ypixel: 0 }).unwrap();
-        let name = pty::ptsname(&master, Vec::new()).unwrap();
-        let side = || {
-            File::options().read(true).write(true).open(std::ffi::OsStr::from_bytes(name.as_bytes())).unwrap()
-        };
-        let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
-        command
-            .args(args)
-            .env_clear()
-            .env("HOME", home)
-            .env("TERM", "xterm")
-            .envs(environment.iter().copied());
-        let child = command.stdin(side()).stdout(side()).stderr(side()).spawn().unwrap();
-        Terminal { keyboard: master.into(), child, unread: String::new() }
-    }
-
-    /// Gives what came before `text`.
-    fn wait_for(&mut self, text: &str) -> String {
-        while !self.unread.contains(text) {
-            let (patience, mut bytes) = (Timespec { tv_sec: 60, tv_nsec: 0 }, [0; 4096]);
-            let ready = poll(&mut [PollFd::new(&self.keyboard, PollFlags::IN)], Some(&patience)).unwrap();
-            let count = if ready > 0 { self.keyboard.read(&mut bytes).unwrap_or(0) } else { 0 };
-            assert!(count > 0, "expected {text:?} after {:?}", self.unread);
-            self.unread += &String::from_utf8_lossy(&bytes[..count]);
-        }
-        let (before, after) =
-            self.unread.split_once(text).map(|(a, b)| (a.to_owned(), b.to_owned())).unwrap();
-        self.unread = after;
-        before
-    }
-
-    /// Types once the editor is listening, which it shows by asking for bracketed pastes.
-    fn type_at(&mut self, prompt: &str, keys: &str) {
-        self.wait_for("\x1b[?2004h");
-        self.wait_for(prompt);
-        self.keyboard.write_all(keys.as_bytes()).unwrap();
-    }
-
-    /// What the system does for Ctrl-C while a program is not editing a line.
-    fn interrupt(&self) {
-        let pid = rustix::process::Pid::from_child(&self.child);
-        rustix::process::kill_process(pid, rustix::process::Signal::INT).unwrap();
-    }
-
-    fn leave(mut self, prompt: &str) {
-        self.type_at(prompt, "\x04");
-        assert_eq!(self.child.wait().unwrap().code(), Some(0));
-    }
-}
-
-impl Drop for Terminal {
-    fn drop(&mut self) {
-        _ = self.child.kill().and_then(|()| self.child.wait());
     }
 }
 

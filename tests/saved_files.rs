@@ -4,7 +4,6 @@ mod common;
 
 use std::fs;
 use std::io::Read;
-use std::process::{Command, Stdio};
 
 use common::{Run, davit};
 
@@ -321,11 +320,11 @@ fn a_folder_or_a_missing_file_gets_one_line() {
 fn a_closed_pipe_ends_the_run_quietly() {
     for (language, name) in LANGUAGES.iter().zip(davit::languages()) {
         for mode in ["interp", "jit", "aot"] {
-            let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
+            let mut command = common::command();
             command.args(["--lang", name, "--mode", mode, "-e", language.prints_for_ever]);
-            let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+            let mut child = common::start(&mut command);
             child.stdout.take().unwrap().read_exact(&mut [0; 4]).unwrap();
-            let output = child.wait_with_output().unwrap();
+            let output = child.finish();
             assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()), "{name}, {mode}");
         }
     }

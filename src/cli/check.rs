@@ -3,7 +3,7 @@
 use std::ffi::OsString;
 
 use clap::Args;
-use davit::Options;
+use davit::{Engine, Options};
 
 use super::input::Language;
 use super::report;
@@ -21,8 +21,8 @@ impl Check {
     /// Checks every file, and gives the worst status.
     pub fn execute(self) -> u8 {
         let check = |file| {
-            let (mut engine, script) = self.language.open(file, Options::default())?;
-            engine.check(&script)
+            let (script, language) = self.language.read(file)?;
+            Engine::new(language, Options::default())?.check(&script)
         };
         self.files.iter().map(|file| check(file).map_or_else(report, |()| 0)).max().unwrap_or(0)
     }

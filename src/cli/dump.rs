@@ -4,7 +4,7 @@ use clap::{Args, ValueEnum};
 use davit::Stage;
 
 use super::input::Input;
-use super::{report, show};
+use super::{late_words, report, show};
 
 #[derive(Clone, Copy, ValueEnum)]
 enum StageName {
@@ -31,6 +31,7 @@ pub struct Dump {
 
 impl Dump {
     pub fn execute(self) -> u8 {
+        late_words::warn("dump", self.input.arguments());
         let stage = match self.stage {
             StageName::Tree => Stage::Tree,
             StageName::Bytecode => Stage::Bytecode,

@@ -8,6 +8,7 @@ use std::path::Path;
 use clap::builder::PossibleValuesParser;
 use clap::error::ErrorKind;
 use clap::{Args, ValueEnum};
+use davit::signals::Role;
 use davit::{Engine, Error, Mode, Options, Script, Tape};
 
 use super::limits::Limits;
@@ -34,23 +35,21 @@ impl Language {
         Ok((Script::read(file)?, self.name().map_or_else(|| davit::language_for(file), Ok)?))
     }
 
-    /// Reads the script in `file`, where `-` is standard input, and makes an engine for it.
-    pub fn open(&self, file: &OsString, options: Options) -> Result<(Engine, Script), Error> {
-        if file == "-" {
-            let mut text = Vec::new();
-            if let Err(error) = std::io::stdin().read_to_end(&mut text) {
-                clap::Error::raw(ErrorKind::Io, format!("cannot read standard input: {error}\n")).exit();
-            }
-            return self.without_file(Script::new("<stdin>", text), options);
-        }
-        let (script, language) = self.of_file(file.as_ref())?;
-        Ok((Engine::new(language, options)?, script))
+    /// With no extension to go by, the first language is the default.
+    pub fn or_default(&self) -> &str {
+        self.name().or(davit::languages().next()).unwrap_or_default()
     }
 
-    /// With no extension to go by, the first language is the default.
-    fn without_file(&self, script: Script, options: Options) -> Result<(Engine, Script), Error> {
-        let language = self.name().or(davit::languages().next()).unwrap_or_default();
-        Ok((Engine::new(language, options)?, script))
+    /// Reads the script in `file`, where `-` is standard input, and names its language.
+    pub fn read(&self, file: &OsString) -> Result<(Script, &str), Error> {
+        if file != "-" {
+            return self.of_file(file.as_ref());
+        }
+        let mut text = Vec::new();
+        if let Err(error) = std::io::stdin().read_to_end(&mut text) {
+            clap::Error::raw(ErrorKind::Io, format!("cannot read standard input: {error}\n")).exit();
+        }
+        Ok((Script::new("<stdin>", text), self.or_default()))
     }
 }
 
@@ -97,7 +96,8 @@ pub struct Input {
 }
 
 impl Settings {
-    pub fn options(&self) -> Options {
+    /// An engine that can be interrupted, and reaches everything unless it is a sandbox.
+    pub fn engine(&self, language: &str, tape: Option<Tape>) -> Result<Engine, Error> {
         let mut options = Options::default();
         options.mode = match self.mode {
             ModeName::Jit => Mode::Jit,
@@ -107,23 +107,28 @@ impl Settings {
         options.jit_threshold = self.jit_threshold;
         options.gc_stress = self.gc_stress;
         options.switches = self.switches.clone();
+        options.tape = tape;
         self.limits.apply(&mut options);
-        options
+        let builder = Engine::builder(language).options(options).interruptible();
+        builder.allow_files().allow_processes().allow_environment().build()
     }
 }
 
 impl Input {
-    /// An engine, the script and the script's arguments.
+    /// An engine that signals stop from now on, the script and the script's arguments.
     pub fn open(&self, tape: Option<Tape>) -> Result<(Engine, Script, Vec<String>), Error> {
-        let mut options = self.settings.options();
-        options.tape = tape;
-        let ((engine, script), args) = match &self.code {
-            Some(code) => {
-                (self.language.without_file(Script::new("<code>", code.as_str()), options)?, &self.words[..])
-            }
-            None => (self.language.open(&self.words[0], options)?, &self.words[1..]),
+        let (script, language) = match &self.code {
+            Some(code) => (Script::new("<code>", code.as_str()), self.language.or_default()),
+            None => self.language.read(&self.words[0])?,
         };
-        Ok((engine, script, args.iter().map(|arg| arg.to_string_lossy().into_owned()).collect()))
+        let engine = self.settings.engine(language, tape)?;
+        super::catch_signals(Role::Script(&engine));
+        Ok((engine, script, self.arguments().iter().map(|arg| arg.to_string_lossy().into_owned()).collect()))
+    }
+
+    /// The words that go to the script.
+    pub fn arguments(&self) -> &[OsString] {
+        &self.words[usize::from(self.code.is_none())..]
     }
 
     /// The script, for the heading of a report.

@@ -6,6 +6,7 @@ mod colour;
 mod compare;
 mod dump;
 mod input;
+mod late_words;
 mod limits;
 mod present;
 mod profile;
@@ -18,7 +19,8 @@ use std::io::{IsTerminal, Write};
 use std::process::ExitCode;
 
 use clap::{CommandFactory, Parser, Subcommand};
-use davit::Error;
+use davit::signals::{self, Role, Signal};
+use davit::{Error, ErrorKind};
 
 const EXAMPLES: &str = "\
 `davit FILE` is short for `davit run FILE`, and `davit` alone on a terminal for `davit repl`.
@@ -74,7 +76,7 @@ pub fn main() -> ExitCode {
     } else if args.len() == 1 && std::io::stdin().is_terminal() {
         args.push("repl".into());
     }
-    ExitCode::from(match Cli::parse_from(args).command {
+    let status = match Cli::parse_from(args).command {
         Command::Run(run) => run.execute(),
         Command::Repl(repl) => repl.execute(),
         Command::Check(check) => check.execute(),
@@ -83,7 +85,16 @@ pub fn main() -> ExitCode {
         Command::Profile(profile) => profile.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
-    })
+    };
+    signals::end_if_caught();
+    ExitCode::from(status)
+}
+
+/// From here on a signal lets the command finish what it must, and `main` then ends the process by it.
+fn catch_signals(role: Role) {
+    if let Err(error) = signals::catch(role) {
+        tell(format!("warning: a signal will end davit at once: {error}"));
+    }
 }
 
 fn completions(shell: clap_complete::Shell) -> u8 {
@@ -95,8 +106,9 @@ fn completions(shell: clap_complete::Shell) -> u8 {
 
 /// Writes to standard output, and gives the exit status for that. A closed pipe is no failure.
 fn show(text: &str) -> u8 {
-    match std::io::stdout().write_all(text.as_bytes()) {
-        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe => {
+    let mut output = signals::stoppable(std::io::stdout());
+    match output.write_all(text.as_bytes()).and_then(|()| output.flush()) {
+        Err(error) if error.kind() != std::io::ErrorKind::BrokenPipe && signals::caught().is_none() => {
             tell(format!("error: cannot write the output: {error}"));
             1
         }
@@ -106,11 +118,15 @@ fn show(text: &str) -> u8 {
 
 /// Writes to standard error. If that fails, there is nowhere left to say so.
 fn tell(message: impl Display) {
-    _ = writeln!(std::io::stderr(), "{message}");
+    _ = signals::stoppable(std::io::stderr()).write_all(format!("{message}\n").as_bytes());
 }
 
 /// Shows an error, and gives the exit status for it.
 fn report(error: Error) -> u8 {
-    tell(colour::report(error.to_string()));
+    // Whoever presses Ctrl-C wants to know where the script was. The other signals end a program in silence.
+    if error.kind() != ErrorKind::Interrupted || signals::caught().is_none_or(|signal| signal == Signal::INT)
+    {
+        tell(colour::report(error.to_string()));
+    }
     if error.is_script_failure() { 1 } else { 2 }
 }

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use davit::measure::{self, Calls, Phases};
-use davit::{Stats, Tape};
+use davit::{Error, ErrorKind, Stats, Tape};
 use serde::{Deserialize, Serialize};
 
 use super::input::Input;
+use super::present::printable;
 use super::{report, tell};
 
 #[derive(Args)]
@@ -61,15 +62,48 @@ impl Run {
             }
             (Some(path), None) => {
                 let (ending, phases) = measure::time(&mut engine, &script, &args);
-                Summary::new(&engine.stats(), &phases).write(path);
+                let failure = ending.as_ref().err().map(Failure::from);
+                Summary { failure, ..Summary::new(&engine.stats(), &phases) }.write(path);
                 ending
             }
         };
         let status = ending.unwrap_or_else(report);
+        // The errors of a run for `compare` or `bench` are the script's alone.
+        if let Some(reason) =
+            engine.ignored_arguments().filter(|_| !args.is_empty() && self.summary.is_none())
+        {
+            tell(unread_arguments(&args, reason));
+        }
         if self.stats {
             tell(engine.stats());
         }
         status
+    }
+}
+
+fn unread_arguments(args: &[String], reason: &str) -> String {
+    const SHOWN: usize = 8;
+    let words = printable(&args[..args.len().min(SHOWN)].join(" "));
+    let more = if args.len() > SHOWN { " ..." } else { "" };
+    let advice =
+        if args.iter().any(|arg| arg.starts_with("--")) { "; options go before the script" } else { "" };
+    format!("warning: the script never reads its arguments ({words}{more}), because {reason}{advice}")
+}
+
+/// The error that ended a run.
+#[derive(Serialize, Deserialize)]
+pub struct Failure {
+    /// Whether the script, or a module of it, does not compile.
+    pub is_rejection: bool,
+    pub message: String,
+    /// With the place and the trace.
+    pub report: String,
+}
+
+impl From<&Error> for Failure {
+    fn from(error: &Error) -> Failure {
+        let is_rejection = error.kind() == ErrorKind::Compile;
+        Failure { is_rejection, message: error.message().into(), report: error.to_string() }
     }
 }
 
@@ -78,6 +112,7 @@ impl Run {
 pub struct Summary {
     pub functions_compiled: u64,
     pub observed_collector: bool,
+    pub failure: Option<Failure>,
     pub measurement: Measurement,
     /// For a script: seconds into the run, and compilations so far. For a function: calls so far, and seconds
     /// a call.
@@ -114,6 +149,7 @@ impl Summary {
         Summary {
             functions_compiled: stats.functions_compiled,
             observed_collector: stats.observed_collector,
+            failure: None,
             measurement: Measurement {
                 seconds,
                 parse,
@@ -139,7 +175,7 @@ impl Summary {
     }
 
     /// A run that crashed has left nothing.
-    pub fn read(path: &Path) -> Summary {
-        serde_json::from_slice(&fs::read(path).unwrap_or_default()).unwrap_or_default()
+    pub fn read(path: &Path) -> Option<Summary> {
+        serde_json::from_slice(&fs::read(path).ok()?).ok()
     }
 }

@@ -3,17 +3,24 @@
 use std::ffi::OsString;
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitStatus, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
+use davit::signals::{self, Signal};
+use rustix::process::{Pid, kill_process};
 use tempfile::TempDir;
 use wait_timeout::ChildExt;
 
 use super::run::Summary;
+use super::{colour, tell};
 
-/// A longer one could overflow the clock.
-const LONGEST_WAIT: Duration = Duration::from_secs(1 << 30);
+/// How long a wait for a run goes on without a look for a signal.
+const BETWEEN_LOOKS: Duration = Duration::from_millis(10);
+/// How long a run that has been asked to stop gets to flush its files and end its own children.
+const GRACE: Duration = Duration::from_secs(2);
+/// What a Rust program exits with after a panic.
+const PANICKED: i32 = 101;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Mode {
@@ -33,6 +40,7 @@ impl Mode {
 pub enum Ending {
     Status(i32),
     Crash(ExitStatus),
+    Panic,
     TimedOut,
 }
 
@@ -41,9 +49,16 @@ impl fmt::Display for Ending {
         match self {
             Ending::Status(status) => write!(f, "exit status {status}"),
             Ending::Crash(status) => write!(f, "crashed ({status})"),
+            Ending::Panic => f.write_str("crashed (a panic in davit)"),
             Ending::TimedOut => f.write_str("did not finish in time"),
         }
     }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Pass {
+    Record,
+    Replay,
 }
 
 pub struct Outcome {
@@ -116,11 +131,11 @@ impl Trial {
 
     /// The one run that reads real input and has real effects.
     pub fn record(&self, mode: Mode, input: Stdio) -> io::Result<Outcome> {
-        self.run(mode, &[], "--record", input)
+        self.run(mode, &[], Pass::Record, input)
     }
 
     pub fn replay(&self, mode: Mode, switches: &[String]) -> io::Result<Outcome> {
-        self.run(mode, switches, "--replay", Stdio::null())
+        self.run(mode, switches, Pass::Replay, Stdio::null())
     }
 
     fn arguments(&self, mode: Mode, switches: &[String]) -> Vec<OsString> {
@@ -140,13 +155,17 @@ impl Trial {
         format!("{}davit run {}", change_folder.unwrap_or_default(), words.join(" "))
     }
 
-    fn run(&self, mode: Mode, switches: &[String], tape_flag: &str, input: Stdio) -> io::Result<Outcome> {
+    /// Fails once a signal has been caught, so that the caller unwinds and the scratch folder is removed.
+    fn run(&self, mode: Mode, switches: &[String], pass: Pass, input: Stdio) -> io::Result<Outcome> {
+        if signals::caught().is_some() {
+            return Err(io::ErrorKind::Interrupted.into());
+        }
         let [tape, stdout, stderr, summary] =
             ["tape", "stdout", "stderr", "summary"].map(|name| self.scratch.path().join(name));
         File::create(&summary)?;
         let mut command = Command::new(std::env::current_exe()?);
         command
-            .args(["run", tape_flag])
+            .args(["run", if pass == Pass::Record { "--record" } else { "--replay" }])
             .arg(tape)
             .arg("--summary")
             .arg(&summary)
@@ -155,26 +174,50 @@ impl Trial {
         self.folder.iter().for_each(|folder| _ = command.current_dir(folder));
 
         let (start, mut child) = (Instant::now(), command.spawn()?);
-        let status = match self.timeout {
-            Some(limit) => child.wait_timeout(limit.min(LONGEST_WAIT))?,
-            None => Some(child.wait()?),
-        };
+        let is_late = || self.timeout.is_some_and(|limit| start.elapsed() >= limit);
+        let status = wait_until(&mut child, || is_late() || signals::caught().is_some())?;
         let time = start.elapsed();
         if status.is_none() {
-            child.kill()?;
-            child.wait()?;
+            // A replay has no real files or children to see to.
+            stop(&mut child, signals::caught().or((pass == Pass::Record).then_some(Signal::TERM)))?;
         }
-        let ending = status
-            .map_or(Ending::TimedOut, |status| status.code().map_or(Ending::Crash(status), Ending::Status));
-        Ok(Outcome {
-            mode,
-            ending,
-            stdout: fs::read(stdout)?,
-            stderr: fs::read(stderr)?,
-            time,
-            summary: Summary::read(&summary),
-        })
+        let summary = Summary::read(&summary);
+        if let Some(signal) = signals::caught() {
+            if let Some(failure) =
+                summary.and_then(|summary| summary.failure).filter(|_| signal == Signal::INT)
+            {
+                tell(colour::report(failure.report));
+            }
+            return Err(io::ErrorKind::Interrupted.into());
+        }
+        let ending = status.map_or(Ending::TimedOut, |status| match status.code() {
+            // A script may ask for this status too, but then there is a summary.
+            Some(PANICKED) if summary.is_none() => Ending::Panic,
+            Some(code) => Ending::Status(code),
+            None => Ending::Crash(status),
+        });
+        let (stdout, stderr) = (fs::read(stdout)?, fs::read(stderr)?);
+        Ok(Outcome { mode, ending, stdout, stderr, time, summary: summary.unwrap_or_default() })
     }
+}
+
+fn wait_until(child: &mut Child, gives_up: impl Fn() -> bool) -> io::Result<Option<ExitStatus>> {
+    loop {
+        let status = child.wait_timeout(BETWEEN_LOOKS)?;
+        if status.is_some() || gives_up() {
+            return Ok(status);
+        }
+    }
+}
+
+/// Kills a run, unless it heeds `request` in time.
+fn stop(child: &mut Child, request: Option<Signal>) -> io::Result<()> {
+    if let Some(signal) = request {
+        _ = kill_process(Pid::from_child(child), signal);
+        let asked = Instant::now();
+        wait_until(child, || asked.elapsed() > GRACE || signals::is_urgent())?;
+    }
+    child.kill().and_then(|()| child.wait()).map(drop)
 }
 
 fn quote(word: &str) -> String {

@@ -26,6 +26,7 @@ use crate::vm::{Host, NativeStack, SystemHost, TapeHost, Tiering, Vm};
 /// use std::time::Duration;
 /// use davit::{Engine, ErrorKind};
 ///
+/// # std::thread::spawn(|| (std::thread::sleep(std::time::Duration::from_secs(120)), std::process::exit(1)));
 /// let mut engine =
 ///     Engine::builder("minid").timeout(Duration::from_millis(300)).max_memory(64 << 20).build()?;
 /// let stop = engine.eval::<()>("while(true) try {} catch(e) {}").unwrap_err();

@@ -13,6 +13,10 @@ pub mod measure;
 mod options;
 mod repl;
 mod serde;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+#[allow(unsafe_code)]
+pub mod signals;
 mod switches;
 mod user_data;
 mod value;
@@ -103,6 +107,7 @@ impl Engine {
     /// did not.
     pub fn run(&mut self, script: &Script, args: &[String]) -> Result<u8, Error> {
         self.admit(script);
+        self.vm.probe.ignored_arguments.set(None);
         self.enter(|vm, _| {
             let unit = script.compile(vm)?;
             match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
@@ -111,6 +116,12 @@ impl Engine {
                 Err(stop) => Err(stop.into()),
             }
         })
+    }
+
+    /// Why the script of the last [`Engine::run`] could not read its arguments, such as "it has no function
+    /// named main". It is `None` if the script could, or ended before that was known.
+    pub fn ignored_arguments(&self) -> Option<&str> {
+        self.vm.probe.ignored_arguments.get()
     }
 
     /// Lets a script in a sandbox import from its own folder.

@@ -76,7 +76,9 @@ impl Engine {
         });
         self.watchdog.iter().for_each(|watchdog| watchdog.disarm());
         bridge.failure.set(None);
-        let (reason, flushed) = (vm.alarm.take(), vm.host().flush());
+        // The alarm goes on ringing until then, so that an interruption can end a write that blocks.
+        let flushed = vm.host().flush();
+        let reason = vm.alarm.take();
         self.condition =
             if reason == Some(Interruption::Memory) { Condition::Bloated } else { Condition::Ready };
         match (outcome, reason, flushed) {

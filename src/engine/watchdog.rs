@@ -12,6 +12,7 @@ use crate::vm::{Alarm, Interruption};
 /// ```
 /// use davit::{Engine, ErrorKind};
 ///
+/// # std::thread::spawn(|| (std::thread::sleep(std::time::Duration::from_secs(120)), std::process::exit(1)));
 /// let mut engine = Engine::builder("minid").interruptible().build()?;
 /// let handle = engine.interrupt_handle()?;
 /// std::thread::spawn(move || handle.interrupt());

@@ -13,6 +13,9 @@ pub enum Interruption {
     Memory,
 }
 
+/// What the flag holds for a request that cannot be dismissed. Otherwise it holds zero or an [`Interruption`].
+const FOR_GOOD: u8 = u8::MAX;
+
 /// A flag that any thread may raise. It stays raised until it is reset, so a script cannot outlast it.
 #[derive(Clone, Debug, Default)]
 pub struct Alarm(Arc<AtomicU8>);
@@ -21,6 +24,16 @@ impl Alarm {
     /// The first reason stands.
     pub fn ring(&self, reason: Interruption) {
         _ = self.0.compare_exchange(0, reason as u8, Ordering::Relaxed, Ordering::Relaxed);
+    }
+
+    /// Requests a stop that nothing resets, because the process is about to end. A signal handler may call it.
+    #[cfg(feature = "cli")]
+    pub fn ring_for_good(&self) {
+        self.0.store(FOR_GOOD, Ordering::Relaxed);
+    }
+
+    pub fn is_ringing_for_good(&self) -> bool {
+        self.0.load(Ordering::Relaxed) == FOR_GOOD
     }
 
     /// Resets it, and gives the reason if it was ringing.
@@ -43,6 +56,7 @@ impl Alarm {
         [Interruption::Requested, Interruption::Time, Interruption::Memory]
             .into_iter()
             .find(|&reason| reason as u8 == code)
+            .or((code == FOR_GOOD).then_some(Interruption::Requested))
     }
 
     /// Of a byte that is zero until the alarm rings.

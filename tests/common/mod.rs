@@ -1,11 +1,16 @@
-//! Running the `davit` command from tests.
+//! Running scripts from tests, always under a time limit.
 
 // Each test program uses a part of this.
-#![allow(dead_code)]
+#![allow(dead_code, unused_imports)]
+
+pub mod terminal;
+pub mod time_limit;
 
 use std::io::Write;
 use std::path::{Path, PathBuf};
-use std::process::{Command, Stdio};
+use std::process::{Command, Output, Stdio};
+
+pub use time_limit::{builder, engine, limit_thread, start};
 
 #[derive(Clone, Copy)]
 pub struct Configuration {
@@ -59,24 +64,31 @@ pub fn cases(folder: &Path) -> Vec<PathBuf> {
     entries.into_iter().flat_map(within).collect()
 }
 
+/// The `davit` command with its outputs piped, for [`start`].
+pub fn command() -> Command {
+    let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
+    command.stdout(Stdio::piped()).stderr(Stdio::piped());
+    command
+}
+
+/// [`Command::output`], with a time limit.
+pub fn output(command: &mut Command) -> Output {
+    start(command.stdin(Stdio::null()).stdout(Stdio::piped()).stderr(Stdio::piped())).finish()
+}
+
 pub fn davit(folder: &Path, args: &[&str], input: &[u8]) -> Run {
     davit_with(folder, args, input, &[])
 }
 
 pub fn davit_with(folder: &Path, args: &[&str], input: &[u8], environment: &[(&str, &str)]) -> Run {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
-    command
-        .current_dir(folder)
-        .args(args)
-        .stdin(Stdio::piped())
-        .stdout(Stdio::piped())
-        .stderr(Stdio::piped());
-    let mut child = command.envs(environment.iter().copied()).spawn().unwrap();
+    let mut child = start(
+        command().current_dir(folder).args(args).envs(environment.iter().copied()).stdin(Stdio::piped()),
+    );
     let mut stdin = child.stdin.take().unwrap();
     let output = std::thread::scope(|threads| {
         // A script need not read all of its input.
         threads.spawn(move || _ = stdin.write_all(input));
-        child.wait_with_output().unwrap()
+        child.finish()
     });
     Run {
         status: output.status.code(),

@@ -5,6 +5,8 @@ use std::path::Path;
 
 use davit::{Engine, Error, File, FileInfo, Host, OpenMode, Options, Script, Stream};
 
+use crate::common;
+
 #[test]
 fn files_and_the_environment_are_refused_until_allowed() -> Result<(), Error> {
     let folder = tempfile::tempdir().unwrap();
@@ -16,21 +18,21 @@ fn files_and_the_environment_are_refused_until_allowed() -> Result<(), Error> {
         let has_variable = engine.eval::<Option<String>>(r#"getEnv("CARGO_MANIFEST_DIR")"#)?.is_some();
         Ok((engine.eval::<String>(&read).is_ok_and(|text| text == "ahoy"), has_variable))
     };
-    let (builder, mut sandbox) = (|| Engine::builder("menter"), Options::default());
+    let (builder, mut sandbox) = (|| common::builder("menter"), Options::default());
     sandbox.sandbox = true;
     assert_eq!(reach(builder().build())?, (false, false));
     assert_eq!(reach(builder().allow_imports(folder.path()).build())?, (false, false));
     assert_eq!(reach(builder().allow_files().build())?, (true, false));
     assert_eq!(reach(builder().allow_environment().build())?, (false, true));
-    assert_eq!(reach(Engine::new("menter", Options::default()))?, (true, true));
-    assert_eq!(reach(Engine::new("menter", sandbox))?, (false, false));
+    assert_eq!(reach(common::engine("menter", Options::default()))?, (true, true));
+    assert_eq!(reach(common::engine("menter", sandbox))?, (false, false));
     Ok(())
 }
 
 #[test]
 fn what_an_entry_writes_is_in_the_file_when_it_ends() -> Result<(), Error> {
     let (file, mut engine) =
-        (tempfile::NamedTempFile::new().unwrap(), Engine::builder("minid").allow_files().build()?);
+        (tempfile::NamedTempFile::new().unwrap(), common::builder("minid").allow_files().build()?);
     engine.set("path", file.path().to_str())?;
     engine
         .eval::<()>(r#"local log = io.outFile(path); log.write("a"); function note(x) { log.write(x) }"#)?;
@@ -42,7 +44,7 @@ fn what_an_entry_writes_is_in_the_file_when_it_ends() -> Result<(), Error> {
 
 #[test]
 fn processes_are_refused_until_allowed() -> Result<(), Error> {
-    let (builder, code) = (|| Engine::builder("minid"), r#"os.system("exit 3")"#);
+    let (builder, code) = (|| common::builder("minid"), r#"os.system("exit 3")"#);
     assert!(builder().allow_files().allow_environment().build()?.eval::<i64>(code).is_err());
     assert_eq!(builder().allow_processes().build()?.eval::<i64>(code)?, 3 << 8);
     Ok(())
@@ -54,8 +56,8 @@ fn imports_are_refused_until_allowed() -> Result<(), Error> {
     std::fs::write(folder.path().join("sail.mtr"), "area = 42\nexport [area] as sail").unwrap();
     std::fs::write(folder.path().join("main.mtr"), "import sail\nsail.area").unwrap();
     let script = Script::read(folder.path().join("main.mtr"))?;
-    assert!(Engine::builder("menter").build()?.compile(&script).is_err());
-    let mut engine = Engine::builder("menter").allow_imports(folder.path()).build()?;
+    assert!(common::builder("menter").build()?.compile(&script).is_err());
+    let mut engine = common::builder("menter").allow_imports(folder.path()).build()?;
     let program = engine.compile(&script)?;
     assert_eq!(engine.execute::<i64>(&program)?, 42);
     Ok(())
@@ -87,7 +89,7 @@ impl Host for Island {
 
 #[test]
 fn a_host_of_ones_own_supplies_input_and_modules_and_may_panic() -> Result<(), Error> {
-    let mut engine = Engine::builder("minid").host(Island(Cursor::new("30\n"))).build()?;
+    let mut engine = common::builder("minid").host(Island(Cursor::new("30\n"))).build()?;
     let error = engine.eval::<()>("writeln(1)").unwrap_err();
     assert!(error.message().contains("the host panicked: nobody is listening"), "{error}");
     assert_eq!(engine.eval::<i64>("import chart; return chart.depth + toInt(readln())")?, 42);

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit::{Engine, Error, ErrorKind, FromValue, Methods, Script, Stage, UserData, Value};
 
-use crate::{builders, everywhere, minid};
+use crate::{builders, common, everywhere, minid};
 
 #[test]
 fn a_hot_loop_calls_a_closure_once_in_each_turn() {
@@ -163,7 +163,7 @@ fn a_panic_in_a_conversion_is_an_error() {
 
 #[test]
 fn a_closure_can_run_another_engine() -> Result<(), Error> {
-    let (mut outer, mut inner) = (minid(), Engine::builder("menter").max_memory(8 << 20).build()?);
+    let (mut outer, mut inner) = (minid(), common::builder("menter").max_memory(8 << 20).build()?);
     outer.register("menter", move |code: String| inner.eval::<i64>(&code))?;
     assert_eq!(outer.eval::<i64>(r#"local n = 0; for(i: 0 .. 600) n += menter("3!"); return n"#)?, 3600);
     assert_eq!(outer.eval::<i64>(r#"#"x".repeat(9 << 20)"#)?, 9 << 20);

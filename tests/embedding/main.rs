@@ -1,6 +1,8 @@
 //! The Rust API, as a program that embeds the engine uses it.
 
 mod access;
+#[path = "../common/mod.rs"]
+mod common;
 mod functions;
 mod values;
 
@@ -84,7 +86,7 @@ impl Host for Printed {
 fn builders(language: &str) -> [(Builder, bool); 4] {
     let mut stressed = Options::default();
     (stressed.gc_stress, stressed.jit_threshold) = (true, NonZeroU32::new(2));
-    let builder = || Engine::builder(language);
+    let builder = || common::builder(language);
     [
         (builder().mode(Mode::Interp), false),
         (builder(), true),
@@ -106,7 +108,7 @@ fn everywhere(hot: bool, test: impl Fn(&mut Engine, &Dialect) -> Result<(), Erro
 }
 
 fn minid() -> Engine {
-    Engine::builder("minid").build().unwrap()
+    common::builder("minid").build().unwrap()
 }
 
 #[test]
@@ -146,7 +148,7 @@ fn a_program_is_compiled_once_and_run_often() {
 fn main_files_see_what_rust_has_set_and_print_to_the_host() {
     for dialect in &DIALECTS {
         let printed = Printed::default();
-        let mut engine = Engine::builder(dialect.name).host(printed.clone()).build().unwrap();
+        let mut engine = common::builder(dialect.name).host(printed.clone()).build().unwrap();
         engine.set("x", 21).unwrap();
         engine.register("double", |n: i64| n * 2).unwrap();
         let script = Script::new("main", (dialect.print)(&(dialect.call)("double", &["x"])));
@@ -178,7 +180,7 @@ fn errors_have_a_file_a_span_and_a_trace_and_leave_the_engine_usable() {
 
 #[test]
 fn an_exit_is_a_status_for_a_file_and_an_error_for_a_value() {
-    let mut engine = Engine::builder("methanol").build().unwrap();
+    let mut engine = common::builder("methanol").build().unwrap();
     assert_eq!(engine.run(&Script::new("a", "exit()"), &[]).unwrap(), 0);
     assert_eq!(engine.eval::<i64>("exit()").unwrap_err().kind(), ErrorKind::Exit(0));
     assert_eq!(engine.eval::<i64>("return: 1").unwrap(), 1);
@@ -188,7 +190,7 @@ fn an_exit_is_a_status_for_a_file_and_an_error_for_a_value() {
 fn a_thread_with_a_small_stack_can_hold_deep_scripts() {
     let body = || {
         for dialect in &DIALECTS {
-            let mut engine = Engine::builder(dialect.name).build().unwrap();
+            let mut engine = common::builder(dialect.name).build().unwrap();
             engine.eval::<()>(dialect.define_add).unwrap();
             let deep = (0..300).fold("0".to_owned(), |inner, _| (dialect.call)("add", &["1", &inner]));
             assert_eq!(engine.eval::<i64>(&(dialect.give)(&deep)).unwrap(), 300);

@@ -2,9 +2,9 @@
 
 use std::path::Path;
 
-use davit::{Engine, ErrorKind, Mode};
+use davit::{ErrorKind, Mode};
 
-use crate::common::davit;
+use crate::common::{self, davit};
 use crate::{MODES, answer};
 
 const CAP: usize = 4 << 20;
@@ -46,7 +46,7 @@ const GREEDY: &[(&str, &str)] = &[
 fn the_cap_stops_every_kind_of_growth_and_the_engine_goes_on() {
     for (language, code) in GREEDY {
         for mode in MODES {
-            let mut engine = Engine::builder(language).mode(mode).max_memory(CAP).build().unwrap();
+            let mut engine = common::builder(language).mode(mode).max_memory(CAP).build().unwrap();
             let error = engine.eval::<()>(code).err();
             assert_eq!(
                 error.as_ref().map(|error| error.kind()),
@@ -60,7 +60,7 @@ fn the_cap_stops_every_kind_of_growth_and_the_engine_goes_on() {
 
 #[test]
 fn garbage_does_not_count() {
-    let mut engine = Engine::builder("minid").max_memory(CAP).build().unwrap();
+    let mut engine = common::builder("minid").max_memory(CAP).build().unwrap();
     let code = "local kept = array.new(100_000); for(i: 0 .. 3000) kept[0] = array.new(10_000)";
     engine.eval::<()>(code).unwrap();
     assert!(engine.stats().entries > 0);
@@ -68,7 +68,7 @@ fn garbage_does_not_count() {
 
 #[test]
 fn a_variable_that_holds_too_much_can_be_cleared() {
-    let mut engine = Engine::builder("minid").max_memory(CAP).build().unwrap();
+    let mut engine = common::builder("minid").max_memory(CAP).build().unwrap();
     assert_eq!(engine.eval::<()>("local a; while(true) a = [a]").unwrap_err().kind(), ErrorKind::Memory);
     engine.eval::<()>("a = null").unwrap();
     engine.eval::<()>("for(i: 0 .. 100) a = array.new(100_000)").unwrap();
@@ -78,7 +78,7 @@ fn a_variable_that_holds_too_much_can_be_cleared() {
 fn machine_code_counts() {
     let code = r#"for(i: 0 .. 400) loadString("local s = 0; for(i: 0 .. 9) s += i * 3; return s")()"#;
     let kind = |mode| {
-        let mut engine = Engine::builder("minid").mode(mode).max_memory(1 << 20).build().unwrap();
+        let mut engine = common::builder("minid").mode(mode).max_memory(1 << 20).build().unwrap();
         engine.eval::<()>(code).err().map(|error| error.kind())
     };
     assert_eq!((kind(Mode::Interp), kind(Mode::Aot)), (None, Some(ErrorKind::Memory)));
@@ -106,7 +106,7 @@ fn without_a_cap_an_impossible_allocation_is_a_script_error() {
         ("methanol", "a = $(); a[1000000000000] = 1"),
     ];
     for (language, code) in impossible {
-        let error = Engine::builder(language).build().unwrap().eval::<()>(code).unwrap_err();
+        let error = common::builder(language).build().unwrap().eval::<()>(code).unwrap_err();
         assert_eq!(error.kind(), ErrorKind::Runtime, "{code}: {error}");
     }
 }
@@ -119,7 +119,7 @@ fn using_up_the_address_space_is_an_error_and_not_an_abort() {
     {
         let mut shell = std::process::Command::new("/bin/sh");
         shell.args(["-c", "ulimit -v 2300000 && exec \"$@\"", "sh", env!("CARGO_BIN_EXE_davit"), "-e", code]);
-        let output = shell.output().unwrap();
+        let output = common::output(&mut shell);
         let report = String::from_utf8_lossy(&output.stderr);
         assert!(output.status.code() == Some(1) && report.contains("memory"), "{code}: {report}");
     }

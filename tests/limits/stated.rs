@@ -194,6 +194,6 @@ fn a_list_nested_a_million_deep_is_collected_compared_and_printed_without_a_cras
 fn a_source_over_a_gibibyte_gets_a_diagnostic() {
     // Zeroed memory that is never read costs nothing.
     let script = davit::Script::new("huge", vec![0; (1 << 30) + 1]);
-    let error = davit::Engine::builder("minid").build().unwrap().check(&script).unwrap_err();
+    let error = crate::common::builder("minid").build().unwrap().check(&script).unwrap_err();
     assert!(error.message().contains("larger than 1 GiB"), "{error}");
 }

@@ -1,17 +1,18 @@
 //! Timeouts and interruptions. How soon they take effect is for `benches/embedding` to say.
 
 use std::path::Path;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
-use davit::{Engine, ErrorKind, Mode, Script, Stage};
+use davit::{ErrorKind, Mode, Script, Stage};
 
-use crate::common::davit;
+use crate::common::{self, davit};
 use crate::endless::{LONG_CALLS, LOOPS, builder};
 use crate::{MODES, answer};
 
 /// A busy machine may use up a short limit before the script gets anywhere, so longer ones are tried.
 fn times_out(language: &str, code: &str, mode: Mode, must_compile: bool) {
+    common::limit_thread();
     let is_shown = |millis: u64| {
         let builder = builder(language, code).mode(mode).timeout(Duration::from_millis(millis));
         let mut engine = builder.build().unwrap();
@@ -37,7 +38,7 @@ fn a_timeout_stops_long_library_calls() {
 #[test]
 fn another_thread_interrupts_compiled_code_and_the_state_is_kept() {
     for mode in MODES {
-        let mut engine = Engine::builder("minid").mode(mode).interruptible().build().unwrap();
+        let mut engine = common::builder("minid").mode(mode).interruptible().build().unwrap();
         let (handle, (sender, receiver)) = (engine.interrupt_handle().unwrap(), std::sync::mpsc::channel());
         std::thread::spawn(move || receiver.iter().for_each(|()| handle.interrupt()));
         engine.register("ready", move || sender.send(())).unwrap();
@@ -60,8 +61,8 @@ fn polling_is_compiled_only_into_an_engine_that_can_be_interrupted() {
         let ir = engine.dump(&script, &[], Stage::Ir).unwrap();
         (ir.contains("Int(Add)"), ir.contains("is-interrupted"), engine.interrupt_handle().is_ok())
     };
-    assert_eq!(polls(Engine::builder("minid")), (true, false, false));
-    assert_eq!(polls(Engine::builder("minid").interruptible()), (true, true, true));
+    assert_eq!(polls(common::builder("minid")), (true, false, false));
+    assert_eq!(polls(common::builder("minid").interruptible()), (true, true, true));
 }
 
 #[test]
@@ -75,9 +76,8 @@ fn the_command_keeps_the_output_and_gives_status_1() {
 
 #[test]
 fn a_timeout_ends_a_wait_for_input() {
-    let mut command = Command::new(env!("CARGO_BIN_EXE_davit"));
-    command.args(["--timeout", "0.1", "-e", "readln()"]).stdin(Stdio::piped()).stderr(Stdio::piped());
-    let mut child = command.spawn().unwrap();
+    let mut child =
+        common::start(common::command().args(["--timeout", "0.1", "-e", "readln()"]).stdin(Stdio::piped()));
     let _open = child.stdin.take();
-    assert!(String::from_utf8_lossy(&child.wait_with_output().unwrap().stderr).contains("time limit"));
+    assert!(String::from_utf8_lossy(&child.finish().stderr).contains("time limit"));
 }

@@ -14,16 +14,17 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
-use clap::{Args, Command, ValueEnum};
+use clap::{Args, ValueEnum};
+use davit::signals::{self, Role};
 
 use self::baseline::Baseline;
 use self::report::Report;
 use self::results::{Results, ScriptResults, Series};
 use self::session::{Failure, Session};
 use super::input::Language;
-use super::present::Destination;
+use super::present::{Destination, count};
 use super::trial::{Mode, Trial};
-use super::{report as report_error, show, tell};
+use super::{catch_signals, late_words, report as report_error, show, tell};
 
 const MOST_RUNS: u64 = 100_000;
 /// How often all the rounds are repeated while a regression is suspected.
@@ -104,7 +105,7 @@ impl Bench {
                 return 2;
             }
         }
-        warn_of_late_options(args);
+        late_words::warn("bench", &self.words[scripts.len()..]);
         let planned = self.plan(scripts, args);
         let baseline = self.baseline.as_ref().map(|path| {
             Baseline::read(path, self.max_regression, &planned).map_err(|reason| {
@@ -112,9 +113,16 @@ impl Bench {
             })
         });
         let Ok(baseline) = baseline.transpose() else { return 2 };
+        catch_signals(Role::Supervisor);
         match self.measure(planned, baseline.as_ref()) {
+            Ok(session) if signals::caught().is_some() => self.publish_so_far(session, baseline.as_ref()),
+            Err(_) if signals::caught().is_some() => {
+                tell("The benchmark was interrupted before any run was timed.");
+                1
+            }
             Ok(session) => {
-                self.publish(&Report::new(&session.results, session.scripts_agree(), baseline.as_ref()))
+                let report = Report::new(&session.results, session.scripts_agree(), baseline.as_ref());
+                self.publish(&report, self.json.as_ref())
             }
             Err(Failure::Script(message)) => {
                 tell(message);
@@ -169,6 +177,13 @@ impl Bench {
         };
         let trials = scripts.iter().map(trial).collect::<std::io::Result<_>>()?;
         let mut session = Session::record(planned, trials, self.modes())?;
+        match self.make_rounds(&mut session, baseline) {
+            Err(failure) if signals::caught().is_none() => Err(failure),
+            _ => Ok(session),
+        }
+    }
+
+    fn make_rounds(&self, session: &mut Session, baseline: Option<&Baseline>) -> Result<(), Failure> {
         let rounds = session.measure(self.warmup, self.runs)?;
         // An alarm stops someone's work, so it must outlast whatever else the machine was doing just then.
         for _ in 0..if self.runs.is_none() { RETRIALS } else { 0 } {
@@ -176,33 +191,36 @@ impl Bench {
                 session.measure(0, Some(rounds))?;
             }
         }
-        Ok(session)
+        Ok(())
     }
 
-    fn publish(&self, report: &Report) -> u8 {
-        let save = |file: &Option<Destination>, text: &dyn Fn() -> String| {
-            file.as_ref().map_or(0, |file| file.write(&text()))
+    /// Reports what there is after a signal.
+    fn publish_so_far(&self, mut session: Session, baseline: Option<&Baseline>) -> u8 {
+        session.clear_progress();
+        if session.results.rounds() == 0 {
+            return show(&report::stray_runs(&session.results));
+        }
+        session.results.keep_whole_rounds();
+        let mut report = Report::new(&session.results, session.scripts_agree(), baseline);
+        let rounds = count(session.results.rounds(), "round");
+        report.sections[0].warnings.push(format!("the benchmark was interrupted after {rounds}."));
+        // A whole baseline is worth more than a part of a new one.
+        let json =
+            self.json.as_ref().filter(|file| !self.baseline.as_ref().is_some_and(|path| file.is(path)));
+        self.publish(&report, json)
+    }
+
+    fn publish(&self, report: &Report, json: Option<&Destination>) -> u8 {
+        let save = |file: Option<&Destination>, text: &dyn Fn() -> String| {
+            file.map_or(0, |file| file.write(&text()))
         };
         let statuses = [
             show(&report.text()),
-            save(&self.json, &|| report.results.json()),
-            save(&self.markdown, &|| report.markdown()),
-            save(&self.html, &|| page::html(report)),
+            save(json, &|| report.results.json()),
+            save(self.markdown.as_ref(), &|| report.markdown()),
+            save(self.html.as_ref(), &|| page::html(report)),
             u8::from(report.has_regression),
         ];
         statuses.into_iter().max().unwrap_or(0)
-    }
-}
-
-/// Other benchmarking tools take options anywhere, so this slip is common, and would pass in silence.
-fn warn_of_late_options(args: &[OsString]) {
-    let command = Bench::augment_args(Command::new("bench"));
-    let mut names = args.iter().filter_map(|arg| arg.to_str()?.strip_prefix("--")?.split('=').next());
-    if let Some(name) =
-        names.find(|&name| command.get_arguments().any(|option| option.get_long() == Some(name)))
-    {
-        tell(format!(
-            "warning: --{name} comes after the script, so the script gets it; options go before the script"
-        ));
     }
 }

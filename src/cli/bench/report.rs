@@ -197,6 +197,23 @@ fn against<'a>(baseline: &Baseline, results: &Results) -> Section<'a> {
     Section { title, subtitle, tables: vec![table], remarks: Vec::new(), warnings, script: None }
 }
 
+/// The runs of a benchmark that was interrupted too early for any statistics.
+pub fn stray_runs(results: &Results) -> String {
+    let mut table = Table::new(&["script", "mode", "time", ""], &[0, 1, 3]);
+    for script in &results.scripts {
+        for series in &script.modes {
+            for (runs, note) in [(&series.warm_up_runs, "warm-up"), (&series.runs, "")] {
+                let row = |run: &Measurement| {
+                    vec![script.script.clone(), series.mode.clone(), seconds(run.seconds), note.into()]
+                };
+                table.rows.extend(runs.iter().map(row));
+            }
+        }
+    }
+    let runs = if table.rows.is_empty() { String::new() } else { format!("\n{}", table.text()) };
+    format!("The benchmark was interrupted before each mode had a timed run.\n{runs}")
+}
+
 /// Text that stays text in Markdown.
 fn literal(text: &str) -> String {
     let special = |character| "\\`*_[]<>|&~$#!@".contains(character);

@@ -68,6 +68,23 @@ pub fn this_machine() -> String {
 }
 
 impl Results {
+    /// The number of timed runs that every script has had in every mode.
+    pub fn rounds(&self) -> usize {
+        self.scripts
+            .iter()
+            .flat_map(|script| &script.modes)
+            .map(|series| series.runs.len())
+            .min()
+            .unwrap_or(0)
+    }
+
+    /// Drops the runs of an unfinished round, so that the modes are compared over the same stretch of time.
+    pub fn keep_whole_rounds(&mut self) {
+        let rounds = self.rounds();
+        let all_series = self.scripts.iter_mut().flat_map(|script| &mut script.modes);
+        all_series.for_each(|series| series.runs.truncate(rounds));
+    }
+
     /// The summaries are for other programs. Reading works them out again from the runs.
     pub fn json(&self) -> String {
         let pair = |Interval { low, high }| [low, high];

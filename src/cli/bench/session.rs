@@ -10,6 +10,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use super::results::{Results, ScriptResults};
 use super::shared_input::SharedInput;
 use super::statistics::FEWEST_FOR_CONFIDENCE;
+use crate::cli::compare;
 use crate::cli::present::printable;
 use crate::cli::trial::{Ending, Mode, Outcome, Trial};
 
@@ -74,6 +75,10 @@ impl Session {
         self.trials.iter().all(|(_, outcome)| outcome.stdout == self.trials[0].1.stdout)
     }
 
+    pub fn clear_progress(&self) {
+        self.progress.finish_and_clear();
+    }
+
     /// Adds rounds to the results, and gives their number. Without `rounds`, it goes by how long they take.
     pub fn measure(&mut self, warm_up: usize, rounds: Option<usize>) -> Result<usize, Failure> {
         let (turns, start) = (self.trials.len() * self.modes.len(), Instant::now());
@@ -91,7 +96,7 @@ impl Session {
                 self.progress.set_length(((warm_up + wanted) * turns) as u64);
             }
         }
-        self.progress.finish_and_clear();
+        self.clear_progress();
         Ok(wanted)
     }
 
@@ -126,17 +131,16 @@ fn rounds_for(round: Duration, turns: usize) -> usize {
 }
 
 fn disagreement(script: &str, recorded: &Outcome, outcome: &Outcome) -> String {
-    let (ours, theirs) = (outcome.mode.name, recorded.mode.name);
+    let heading = format!("error: {script} was not measured: {}", compare::heading(recorded, outcome));
     if outcome.timed_out() {
-        return format!("error: {script} was not measured: {ours} did not finish in time");
+        return heading;
     }
-    let advice = if recorded.summary.observed_collector {
+    let advice = if recorded.summary.observed_collector && outcome.has_exited() {
         "The script observes the garbage collector, whose timing and byte counts vary with the mode."
     } else {
         "`davit compare` can look for the cause."
     };
-    let differences = crate::cli::compare::differences(recorded, outcome);
-    format!("error: {script} was not measured: {ours} differs from {theirs}\n\n{differences}\n{advice}")
+    format!("{heading}\n\n{}\n{advice}", compare::differences(recorded, outcome))
 }
 
 #[cfg(test)]

@@ -10,13 +10,14 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use clap::Args;
+use davit::signals::{self, Role};
 
 use self::bisect::Culprit;
-pub use self::report::differences;
+pub use self::report::{differences, heading};
 use super::input::{Language, is_surely_script};
 use super::limits::seconds;
-use super::trial::{Mode, Outcome, Trial};
-use super::{report as report_error, show, tell};
+use super::trial::{Ending, Mode, Outcome, Trial};
+use super::{catch_signals, colour, late_words, report as report_error, show, tell};
 
 #[derive(Args)]
 pub struct Compare {
@@ -41,8 +42,23 @@ struct Comparison {
     verdict: Verdict,
 }
 
+impl Comparison {
+    fn agrees(&self) -> bool {
+        matches!(self.verdict, Verdict::Agree | Verdict::FailAlike)
+    }
+
+    /// The report of the error that ended the interpreter's run.
+    fn error(&self) -> Option<&str> {
+        self.outcomes[0].summary.failure.as_ref().map(|failure| &*failure.report)
+    }
+}
+
 enum Verdict {
     Agree,
+    /// The modes agree, on an uncaught error or a status other than 0.
+    FailAlike,
+    /// The script does not compile, so that the modes say the same of it means nothing.
+    Rejected,
     /// The interpreter ran out of time, so there is nothing to compare with.
     Unfinished,
     /// The outcome at `index` is the first that differs from the interpreter's.
@@ -57,6 +73,8 @@ enum Cause {
     /// The script looked at what the collector does, which no two modes need agree on.
     Collector,
     Compiled(Culprit),
+    /// The interpreter crashed.
+    Interpreter,
     /// The difference is there with nothing compiled, or comes and goes.
     Unknown,
 }
@@ -64,24 +82,42 @@ enum Cause {
 impl Compare {
     pub fn execute(self) -> u8 {
         let target = Path::new(&self.words[0]);
+        if !target.is_dir()
+            && let Err(error) = self.language.of_file(target)
+        {
+            return report_error(error);
+        }
+        late_words::warn("compare", &self.words[1..]);
+        catch_signals(Role::Supervisor);
         let outcome = if target.is_dir() {
             self.folder(target)
-        } else if let Err(error) = self.language.of_file(target) {
-            return report_error(error);
         } else {
             self.script(target, false).map(|comparison| {
+                self.show_error(&comparison);
                 let text = if self.json {
                     report::json(std::slice::from_ref(&comparison))
                 } else {
                     report::full(&comparison)
                 };
-                show(&text).max(u8::from(!matches!(comparison.verdict, Verdict::Agree)))
+                show(&text).max(u8::from(!comparison.agrees()))
             })
         };
         outcome.unwrap_or_else(|error| {
-            tell(format!("error: cannot compare {}: {error}", target.display()));
+            if signals::caught().is_none() {
+                tell(format!("error: cannot compare {}: {error}", target.display()));
+            }
             2
         })
+    }
+
+    /// Shows the error that all modes end in, as `davit run` would. JSON has a field for it.
+    fn show_error(&self, comparison: &Comparison) {
+        if !self.json
+            && matches!(comparison.verdict, Verdict::FailAlike | Verdict::Rejected)
+            && let Some(error) = comparison.error()
+        {
+            tell(colour::report(error.into()));
+        }
     }
 
     fn folder(&self, folder: &Path) -> io::Result<u8> {
@@ -96,12 +132,15 @@ impl Compare {
             if !self.json {
                 show(&report::brief(&comparison));
             }
-            if let Verdict::Agree = comparison.verdict {
+            if let Verdict::Rejected = comparison.verdict {
+                self.show_error(&comparison);
+            }
+            if comparison.agrees() {
                 comparison.outcomes.iter_mut().for_each(Outcome::forget_output);
             }
             comparisons.push(comparison);
         }
-        let all_agree = comparisons.iter().all(|comparison| matches!(comparison.verdict, Verdict::Agree));
+        let all_agree = comparisons.iter().all(Comparison::agrees);
         Ok(show(&if self.json { report::json(&comparisons) } else { report::tally(&comparisons) })
             .max(u8::from(!all_agree)))
     }
@@ -114,6 +153,10 @@ impl Compare {
         trial.allow(outcomes[0].time * 10 + Duration::from_secs(10));
         let verdict = if outcomes[0].timed_out() {
             Verdict::Unfinished
+        } else if !outcomes[0].has_exited() {
+            // The recording breaks off, so there is nothing to replay.
+            let reproduce = trial.command_line(Mode::INTERPRETED, &[]);
+            Verdict::Differ { index: 0, cause: Cause::Interpreter, reproduce }
         } else {
             for mode in Mode::COMPILED {
                 outcomes.push(trial.replay(mode, &[])?);
@@ -126,7 +169,11 @@ impl Compare {
 
 fn judge(trial: &Trial, outcomes: &[Outcome]) -> io::Result<Verdict> {
     let Some(index) = outcomes.iter().position(|outcome| !outcome.agrees_with(&outcomes[0])) else {
-        return Ok(Verdict::Agree);
+        return Ok(match &outcomes[0].summary.failure {
+            Some(failure) if failure.is_rejection => Verdict::Rejected,
+            _ if outcomes[0].ending != Ending::Status(0) => Verdict::FailAlike,
+            _ => Verdict::Agree,
+        });
     };
     let (reference, outcome) = (&outcomes[0], &outcomes[index]);
     let cause = if reference.summary.observed_collector && outcome.has_exited() {

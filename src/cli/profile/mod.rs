@@ -9,7 +9,7 @@ use davit::measure::{self, Activity};
 
 use super::input::Input;
 use super::present::Destination;
-use super::{report as report_error, tell};
+use super::{late_words, report as report_error, tell};
 
 /// In the order in which reports show them.
 const ACTIVITIES: [(Activity, &str); 5] = [
@@ -34,6 +34,7 @@ pub struct Profile {
 
 impl Profile {
     pub fn execute(self) -> u8 {
+        late_words::warn("profile", self.input.arguments());
         let run = |(engine, script, args): (_, _, Vec<_>)| measure::profile(engine, &script, &args);
         let (ending, profile) = match self.input.open(None).and_then(run) {
             Ok(run) => run,

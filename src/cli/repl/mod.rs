@@ -6,10 +6,11 @@ use std::io::IsTerminal;
 use std::ops::ControlFlow;
 
 use clap::Args;
-use davit::{Engine, Error, ErrorKind};
+use davit::signals::{self, Role};
+use davit::{Error, ErrorKind};
 
 use super::input::{Language, Settings};
-use super::{report, tell};
+use super::{catch_signals, report, tell};
 
 /// What a shell gives for a program that Ctrl-C has ended.
 const INTERRUPTED: u8 = 130;
@@ -31,13 +32,9 @@ impl Repl {
     }
 
     fn converse(&self) -> Result<u8, Error> {
-        let language = self.language.name().or(davit::languages().next()).unwrap_or_default();
-        let builder = Engine::builder(language).options(self.settings.options()).interruptible();
-        let mut engine = builder.allow_files().allow_processes().allow_environment().build()?;
-        let handle = engine.interrupt_handle()?;
-        if let Err(error) = ctrlc::set_handler(move || handle.interrupt()) {
-            tell(format!("warning: Ctrl-C will end the whole program: {error}"));
-        }
+        let language = self.language.or_default();
+        let mut engine = self.settings.engine(language, None)?;
+        catch_signals(Role::Repl(&engine));
         let status = if std::io::stdin().is_terminal() {
             terminal::converse(engine.repl(), language)
         } else {
@@ -67,7 +64,7 @@ fn follow_pipe(mut repl: davit::Repl) -> u8 {
     }
 }
 
-/// Reports an entry's error, or gives the exit status that it asked for.
+/// Reports an entry's error, and gives an exit status if the entry or a signal has asked to leave.
 fn settle(outcome: Result<(), Error>) -> ControlFlow<u8> {
     if let Err(error) = outcome {
         if let ErrorKind::Exit(status) = error.kind() {
@@ -75,7 +72,7 @@ fn settle(outcome: Result<(), Error>) -> ControlFlow<u8> {
         }
         report(error);
     }
-    ControlFlow::Continue(())
+    if signals::caught().is_some() { ControlFlow::Break(INTERRUPTED) } else { ControlFlow::Continue(()) }
 }
 
 /// Deals with the end of the input.

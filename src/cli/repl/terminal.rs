@@ -5,7 +5,7 @@ use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
-use davit::Repl;
+use davit::{Repl, signals};
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
 use rustyline::highlight::Highlighter;
@@ -61,7 +61,6 @@ fn leave_partial_line(editor: &mut Editor<Names, FileHistory>) {
     let is_dumb = std::env::var_os("TERM").is_some_and(|name| name == "dumb");
     if let Some((columns, _)) = editor.dimensions().filter(|_| std::io::stdout().is_terminal() && !is_dumb) {
         show(&format!("{}\r", " ".repeat(columns.into())));
-        _ = std::io::Write::flush(&mut std::io::stdout());
     }
 }
 
@@ -83,7 +82,8 @@ fn edit(repl: &RefCell<Repl>, language: &str) -> rustyline::Result<u8> {
     let mut typed = String::new();
     loop {
         let prompt = repl.borrow().prompt();
-        let line = match editor.readline(&prompt) {
+        // Each entry has flushed what it wrote.
+        let line = match signals::while_idle(|| editor.readline(&prompt)) {
             Ok(line) => line,
             Err(ReadlineError::Interrupted) => {
                 repl.borrow_mut().discard();

@@ -44,6 +44,7 @@ impl Language for Anilang {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _: &[String]) -> Result<()> {
+        vm.note_arguments_ignored("anilang has no way to read them");
         let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
         drop(unit);
         vm.call(main.into(), &[]).map(drop)

@@ -80,6 +80,7 @@ impl Language for Menter {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
+        vm.note_arguments_ignored("Menter has no way to read them");
         let main = vm.load(&unit, state(vm).main_scope.get()).map_err(|diagnostic| vm.abort(diagnostic))?;
         vm.call(main.into(), &[]).map(drop)
     }

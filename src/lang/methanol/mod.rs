@@ -80,6 +80,7 @@ impl Language for Methanol {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
+        vm.note_arguments_ignored("Methan0l has no way to read them");
         state(vm).world.set(World::Open);
         state(vm).frames.reset(vm);
         let returned = code::run(vm, &unit)?;

@@ -9,11 +9,11 @@ mod syntax;
 
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Trace, Tracer, Types, Value};
+use davit_runtime::{Closure, Gc, Trace, Tracer, Types, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
+use crate::vm::{Dispatch, Embedding, Fault, Language, Proto, Result, Vm};
 use library::Library;
 use semantics::Semantics;
 use semantics::namespace::Namespace;
@@ -51,6 +51,21 @@ fn compile(vm: &Vm, source: &Rc<Source>, form: Form, name: &str) -> Result<Unit,
     lower::lower(vm, source, &syntax::parse(vm, source, form).map_err(explain)?, name).map_err(explain)
 }
 
+/// The parameters of `main` are a script's only way to its arguments.
+fn check_main(vm: &Vm, module: Gc<Namespace>) {
+    let main = module.get(&vm.heap, semantics::known_name(vm, "main"));
+    // Every function has the parameter `this`.
+    let takes_nothing =
+        |main: Closure| Proto::of(main).param_count() == 1 && !Proto::of(main).collects_surplus();
+    match main.filter(|&main| semantics::types::is_function(main)) {
+        None => vm.note_arguments_ignored("it has no function named main"),
+        Some(main) if main.as_closure().is_some_and(takes_nothing) => {
+            vm.note_arguments_ignored("its function main has no parameters");
+        }
+        Some(_) => {}
+    }
+}
+
 impl Language for MiniD {
     const NAME: &'static str = "minid";
     const EXTENSIONS: &'static [&'static str] = &["minid", "md"];
@@ -80,6 +95,7 @@ impl Language for MiniD {
         drop(unit);
         let outcome = vm.call(top.into(), &[module.into()]).and_then(|_| {
             let args = args.iter().map(|arg| Ok(vm.string(arg)?.into())).collect::<Result<Vec<_>>>()?;
+            check_main(vm, module);
             library::run_main(vm, module, &args)
         });
         library::complete_files(vm, outcome)

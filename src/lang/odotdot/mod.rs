@@ -54,6 +54,7 @@ impl Language for Odotdot {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
+        vm.note_arguments_ignored("Ö has no way to read them");
         let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
         at_top_level(vm, |vm| vm.call(main.into(), &[])).map(drop)
     }

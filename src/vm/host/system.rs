@@ -11,15 +11,15 @@ use std::time::SystemTime;
 
 use jiff::tz::TimeZone;
 
-use super::waiting::{Stoppable, wait_for};
+use super::waiting::{self, Stoppable, wait_for};
 use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 use crate::vm::Alarm;
 
 /// The process's own streams, files, environment and clock. It refuses nothing.
 pub struct SystemHost {
-    output: BufWriter<io::Stdout>,
+    output: BufWriter<Stoppable<io::Stdout>>,
     input: Option<io::BufReader<Stoppable<io::Stdin>>>,
-    /// Ends any wait for input or for a child.
+    /// Ends any wait for input, for a reader or for a child.
     alarm: Option<Alarm>,
     is_terminal: bool,
 }
@@ -27,21 +27,28 @@ pub struct SystemHost {
 impl SystemHost {
     pub fn new(alarm: Option<Alarm>) -> SystemHost {
         SystemHost {
-            output: BufWriter::new(io::stdout()),
+            output: BufWriter::new(Stoppable::new(io::stdout(), &alarm)),
             input: None,
             alarm,
             is_terminal: io::stdout().is_terminal(),
         }
+    }
+
+    /// A stream for davit's own reports, which waits for its reader no longer than a script's output does.
+    #[cfg(feature = "cli")]
+    pub fn stoppable(stream: impl Write + std::os::fd::AsFd, alarm: Option<Alarm>) -> impl Write {
+        Stoppable::new(stream, &alarm)
     }
 }
 
 impl Host for SystemHost {
     fn write(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()> {
         if stream == Stream::Error {
-            return self.flush().and(io::stderr().write_all(bytes));
+            return self.flush().and(Stoppable::new(io::stderr(), &self.alarm).write_all(bytes));
         }
         self.output.write_all(bytes)?;
-        if self.is_terminal && bytes.contains(&b'\n') { self.flush() } else { Ok(()) }
+        // Someone is watching, and a part of a line may be all that the script prints for a long time.
+        if self.is_terminal { self.flush() } else { Ok(()) }
     }
 
     fn flush(&mut self) -> io::Result<()> {
@@ -63,7 +70,10 @@ impl Host for SystemHost {
             OpenMode::Append { read } => options.read(read).append(true).create(true),
             OpenMode::Update { read } => options.read(read).write(true),
         };
-        Ok(Box::new(options.open(path)?))
+        let file = options.open(path)?;
+        // A named pipe or a terminal can keep a script waiting for ever.
+        let may_block = self.alarm.is_some() && !file.metadata()?.is_file();
+        Ok(if may_block { Box::new(Stoppable::new(file, &self.alarm)) } else { Box::new(file) })
     }
 
     fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
@@ -186,9 +196,19 @@ fn drain(pipe: &mut Pipe) -> io::Result<()> {
     Ok(())
 }
 
+impl Drop for SystemChild {
+    /// A script that ends by itself may leave a program running. One that a signal ends takes it along.
+    fn drop(&mut self) {
+        if let Some(alarm) = self.alarm.as_ref().filter(|alarm| alarm.is_ringing_for_good()) {
+            _ = waiting::end(&mut self.process, alarm);
+        }
+    }
+}
+
 impl Child for SystemChild {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.process.stdin.as_mut().ok_or(io::ErrorKind::BrokenPipe)?.write(bytes)
+        Stoppable::new(self.process.stdin.as_mut().ok_or(io::ErrorKind::BrokenPipe)?, &self.alarm)
+            .write(bytes)
     }
 
     fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize> {

@@ -4,6 +4,7 @@
 //! into raw marks (`sampler`), the compiler notes what its code stands for (`log`), and after the run the two
 //! are put together in the script's terms (`report`, `findings`).
 
+mod arguments;
 mod findings;
 mod log;
 mod report;
@@ -11,7 +12,7 @@ mod report;
 mod sampler;
 mod stopwatch;
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
@@ -49,6 +50,8 @@ pub struct Probe {
     pub(crate) log: Option<Rc<Log>>,
     /// The name of a source, and the offset in it from which on it is a loop that times a function.
     pub(crate) timing_loop: Option<(String, usize)>,
+    /// Why the main file cannot read its arguments, if its language has said so.
+    pub(crate) ignored_arguments: Cell<Option<&'static str>>,
 }
 
 /// Goes back to the phase before, when it is dropped.
