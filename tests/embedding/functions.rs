@@ -3,7 +3,7 @@
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use davit::{Engine, Error, ErrorKind, FromValue, Methods, Script, Stage, UserData, Value};
+use davit::{Error, ErrorKind, FromValue, Methods, Script, Stage, UserData, Value};
 
 use crate::{builders, common, everywhere, minid};
 

@@ -73,7 +73,7 @@ impl Host for SystemHost {
         let file = options.open(path)?;
         // A named pipe or a terminal can keep a script waiting for ever.
         let may_block = self.alarm.is_some() && !file.metadata()?.is_file();
-        Ok(if may_block { Box::new(Stoppable::new(file, &self.alarm)) } else { Box::new(file) })
+        Ok(if may_block { Box::new(Stoppable::file(file, &self.alarm)) } else { Box::new(file) })
     }
 
     fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {

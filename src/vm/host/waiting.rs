@@ -38,13 +38,19 @@ pub struct Stoppable<R> {
     alarm: Option<Alarm>,
     /// The bytes since the last line feed, which the reader probably holds in one buffer.
     line: usize,
+    is_read_by_lines: bool,
     /// Since when a write has found no room, while the script was being interrupted.
     stalled_since: Option<Instant>,
 }
 
 impl<R> Stoppable<R> {
     pub fn new(stream: R, alarm: &Option<Alarm>) -> Stoppable<R> {
-        Stoppable { stream, alarm: alarm.clone(), line: 0, stalled_since: None }
+        Stoppable { stream, alarm: alarm.clone(), line: 0, is_read_by_lines: true, stalled_since: None }
+    }
+
+    /// For an open file, which may be binary and read in pieces, so that a long line says nothing about memory.
+    pub fn file(stream: R, alarm: &Option<Alarm>) -> Stoppable<R> {
+        Stoppable { is_read_by_lines: false, ..Stoppable::new(stream, alarm) }
     }
 }
 
@@ -61,7 +67,8 @@ impl<R: Read + AsFd> Read for Stoppable<R> {
             }
         }
         let count = self.stream.read(buffer)?;
-        self.line = if buffer[..count].contains(&b'\n') { 0 } else { self.line + count };
+        self.line =
+            if !self.is_read_by_lines || buffer[..count].contains(&b'\n') { 0 } else { self.line + count };
         Ok(count)
     }
 }
