@@ -8,6 +8,7 @@ mod compiler;
 mod endless;
 mod memory;
 mod programs;
+mod of_tests;
 mod sandbox;
 mod stack;
 mod stated;
