@@ -351,3 +351,42 @@ fn the_example_finds_its_way() {
     let run = run_everywhere("maze.mt0", include_str!("../examples/maze.mt0"));
     assert!(run.output().ends_with("The way out takes 34 steps.\n"), "{}", run.stderr);
 }
+
+#[test]
+fn a_base_prefix_may_be_a_capital() {
+    check("<% $(0XfF, 0B11, 0b1111 0000, true ? 0xF else: 1)", "{255, 3, 240, 15}");
+    fails("x = 0X", 1, "digits in base 16");
+}
+
+#[test]
+fn aliases_follow_a_variable_that_is_declared_again() {
+    check("f = func @() { x = 1; r = **x; @(x => 5); <% r; r = 6; <% x }; f()", "5|6");
+    check("x = 1; r = **x; import({ @(x => 5) }); <% r", "5");
+    check("x = 1; r = **x; { @(x => 5) }; <% r", "1");
+    check("x = 1; r = **x; @(r => 5); <% x :: r", "15");
+    check("do $(x, $(1, 2, 3)) -> { x == 1 ? (r = **x) :: \"\"; %% r }", "1|123");
+    check("b = box { x = 1; @(x => 2) }; r = **b.x; b.x = 7; b$(); <% r", "2");
+}
+
+#[test]
+fn a_default_imports_into_the_frame_of_the_caller() {
+    let setup = "setup = func @(done => import({ speed = 4 })) { }\n";
+    check(&format!("{setup}setup(); <% speed"), "4");
+    check(&format!("{setup}do $(i, $(1)) -> {{ setup(); <% speed }}; <% speed"), "4|nil");
+    check(&format!("{setup}b = box {{ #setup(); get = func @() {{ speed! }} }}; <% b.get()"), "4");
+    check("f = func @(a => { n = 2 }.import()) { }; g = func @() { #f(); <% n }; g(); <% n", "2|nil");
+}
+
+#[test]
+fn this_may_come_to_hold_a_box() {
+    let settings = "b = box { get = func @() { level! } }\n";
+    for method in [
+        "func @(t) { this = t; this.level = 5 }",
+        "func @(t) { this = **t; this.level += 5 }",
+        "func @(t) { @(this => t); r = **this.level; r = 5 }",
+        "func @(t) { do $(this, $(t)) -> { this.level = 5 } }",
+        "func @(t) { import({ this = t }); this.level = 5 }",
+    ] {
+        check(&format!("{settings}class: C @(set => {method}); C.new().set(b); <% b.get()"), "5");
+    }
+}

@@ -557,3 +557,20 @@ fn loops_calls_and_methods_stay_in_compiled_code() {
     assert_eq!(run.output(), "39999800000\n");
     assert!((1..1000).contains(&run.stat("compiled code entered")), "{}", run.stderr);
 }
+
+#[test]
+fn a_loop_condition_sets_and_deletes_return_in_a_real_scope() {
+    check(
+        r#"func "f" returning:true {
+            var i = 0;
+            while { (i < 2) } {
+                i = (i + 1);
+                if (i == 2) { return "the function's"; };
+                var return = (lambda "x" { print x; });
+                return "the loop's";
+            };
+        };
+        print (f);"#,
+        "the loop's\nthe function's",
+    );
+}

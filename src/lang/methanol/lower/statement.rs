@@ -39,7 +39,7 @@ impl Lowerer<'_> {
                     let key = self.shared_string(&pair.key);
                     let item = self
                         .keep(&mut steps, Expr::apply(statement.span, &container::GET, [value.into(), key]));
-                    steps.push(self.declare(&pair.key, item));
+                    steps.push(self.redeclare(statement.span, &pair.key, item));
                 }
                 Expr::block(steps)
             }
@@ -121,7 +121,7 @@ impl Lowerer<'_> {
         self.scope.top().begin_repeating();
         steps.push(self.each_position(span, list, |lowerer, pass, index| {
             let element = lowerer.keep(pass, Expr::apply(span, &container::GET, [list.into(), index.into()]));
-            pass.push(lowerer.declare(name, element));
+            pass.push(lowerer.redeclare(span, name, element));
             lowerer.statements(pass, body);
         }));
     }

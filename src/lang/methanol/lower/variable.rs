@@ -203,10 +203,33 @@ impl Lowerer<'_> {
     /// Creates or replaces the variable in the top frame, whatever lies further out.
     pub(super) fn declare(&mut self, name: &Name, value: Var) -> Expr {
         self.note_written(name, true);
-        match self.slot(self.scope.frames.len() - 1, name).expect("the survey saw every declaration") {
+        match self.own_slot(name) {
             Holder::Var(var) if var == value => Expr::null(),
-            Holder::Search(start, _) => self.set_in(Holder::Search(start, Reach::Own), name, value.into()),
             holder => self.set_in(holder, name, value.into()),
+        }
+    }
+
+    /// Like [`Lowerer::declare`], in a frame that may have the variable already. Aliases of that follow it.
+    pub(super) fn redeclare(&mut self, span: Span, name: &Name, value: Var) -> Expr {
+        if !self.facts.name(name).may_be_alias {
+            return self.declare(name, value);
+        }
+        let (mut steps, holder) = (Vec::new(), self.own_slot(name));
+        let held = self.get_from(holder, name);
+        let held = self.keep(&mut steps, held);
+        let test = |operation| Expr::apply(span, operation, [held.into()]);
+        let is_anchor =
+            Expr::choose(test(&alias::IS_ALIAS), Expr::negation(test(&alias::CAN_RESET)), Value::FALSE);
+        let is_anchor = Expr::choose(Expr::same(held, Value::UNSET), Value::FALSE, is_anchor);
+        let through = Expr::apply(span, &alias::STORE, [held.into(), value.into()]);
+        let store = Expr::choose(is_anchor, through, self.declare(name, value));
+        super::ending(steps, store)
+    }
+
+    fn own_slot(&self, name: &Name) -> Holder {
+        match self.slot(self.scope.frames.len() - 1, name).expect("the survey saw every declaration") {
+            Holder::Search(start, _) => Holder::Search(start, Reach::Own),
+            holder => holder,
         }
     }
 

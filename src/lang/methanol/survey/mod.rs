@@ -77,7 +77,12 @@ struct Survey {
     names_in_boxes: Vec<Name>,
     names_in_defaults: Vec<Name>,
     assigned_fields: Vec<Name>,
+    /// Those that methods assign through `this`, which holds an Object unless the program changes that.
+    fields_of_this: Vec<Name>,
     own_fields: HashSet<Name>,
+    class_count: usize,
+    /// Whether a default runs other code with its caller's frame on top.
+    defaults_lend_frames: bool,
     passes_references: bool,
 }
 
@@ -95,7 +100,13 @@ impl Survey {
         let (imports, makes_boxes) = (self.called.contains("import"), self.called.contains("make_box"));
         self.facts.has_boxes |= makes_boxes;
         if self.facts.has_boxes {
-            let fields = std::mem::take(&mut self.assigned_fields);
+            let mut fields = std::mem::take(&mut self.assigned_fields);
+            // Each class counts as one write of `this`.
+            if self.facts.name("this").writes > self.class_count
+                || fields.iter().any(|name| &**name == "this")
+            {
+                fields.append(&mut self.fields_of_this);
+            }
             self.mark(&fields, |name| {
                 (name.may_be_in_box, name.is_local, name.writes) = (true, true, name.writes + 1)
             });
@@ -107,7 +118,8 @@ impl Survey {
             self.mark(&params, |name| name.may_be_alias = true);
         }
         self.open_callbacks();
-        let pries = self.names_in_defaults.iter().any(|name| !self.facts.name(name).is_never_set());
+        let pries = self.defaults_lend_frames
+            || self.names_in_defaults.iter().any(|name| !self.facts.name(name).is_never_set());
         self.facts.has_prying_defaults = pries;
         if makes_boxes || (self.facts.has_boxes && (imports || pries)) {
             self.facts.names.values_mut().for_each(|name| name.may_be_in_box |= name.is_sought);
@@ -287,6 +299,7 @@ impl Survey {
     fn class(&mut self, class: &Class) {
         let outer_fields = std::mem::take(&mut self.own_fields);
         self.param(&"this".into());
+        self.class_count += 1;
         for Pair { key, value } in &class.members {
             self.facts.has_to_string |= &**key == "to_string";
             match value {
@@ -305,7 +318,10 @@ impl Survey {
         for Pair { key, value } in &function.params {
             self.param(key);
             self.params.push(key.clone());
-            let names = self.apart(Owner::Default, Top::Weak, |survey| survey.evaluate_all(value));
+            let names = self.apart(Owner::Default, Top::Weak, |survey| {
+                survey.evaluate_all(value);
+                survey.defaults_lend_frames |= survey.here.frame.imports || survey.here.frame.runs_callbacks;
+            });
             self.mark(&names, |name| name.is_sought = true);
         }
         self.body(&function.body, owner, Top::Strong)
@@ -394,6 +410,7 @@ impl Survey {
             Kind::Variable(variable) => return self.write_variable(variable),
             Kind::Field(receiver, name) if receiver.is_this() && self.here.owner == Owner::Method => {
                 self.own_fields.insert(name.clone());
+                self.fields_of_this.push(name.clone());
             }
             Kind::Field(_, name) => self.assigned_fields.push(name.clone()),
             _ => {}

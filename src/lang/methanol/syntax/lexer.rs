@@ -104,21 +104,20 @@ fn word(scanner: &mut Scanner) -> Option<Lexeme> {
     }))
 }
 
-fn decimal_digits(scanner: &mut Scanner) -> String {
-    let mut digits = String::new();
-    while bridge_spaces(scanner, |next| next.is_ascii_digit()) {
-        digits += scanner.eat_while(|next| next.is_ascii_digit());
+/// Spaces are bridged only before a decimal digit, since a letter there starts a word such as `else`.
+fn digits(scanner: &mut Scanner, radix: u32) -> String {
+    let mut digits = scanner.eat_while(|next| next.is_digit(radix)).to_owned();
+    while !digits.is_empty() && bridge_spaces(scanner, |next| next.is_digit(radix.min(10))) {
+        digits += scanner.eat_while(|next| next.is_digit(radix));
     }
     digits
 }
 
 fn number(scanner: &mut Scanner) -> Parse<Literal> {
-    let prefixed = [("0x", 16), ("0b", 2)].into_iter().find(|(prefix, _)| scanner.eat(prefix));
-    let (digits, radix) = match prefixed {
-        Some((_, radix)) => (scanner.eat_while(|next| next.is_digit(radix)).to_owned(), radix),
-        None => (decimal_digits(scanner), 10),
-    };
-    if digits.is_empty() {
+    let prefixes = [("0x", 16), ("0X", 16), ("0b", 2), ("0B", 2)];
+    let radix = prefixes.into_iter().find(|(prefix, _)| scanner.eat(prefix)).map_or(10, |(_, radix)| radix);
+    let whole = digits(scanner, radix);
+    if whole.is_empty() {
         return Err(scanner.error(format!("expected digits in base {radix} after this")));
     }
     if radix == 10
@@ -126,10 +125,10 @@ fn number(scanner: &mut Scanner) -> Parse<Literal> {
         && scanner.peek_second().is_some_and(|next| next.is_ascii_digit())
     {
         scanner.bump();
-        let double = format!("{digits}.{}", decimal_digits(scanner)).parse();
+        let double = format!("{whole}.{}", digits(scanner, 10)).parse();
         return double.map(Literal::Double).map_err(|_| scanner.error("expected a number"));
     }
-    i64::from_str_radix(&digits, radix)
+    i64::from_str_radix(&whole, radix)
         .map(Literal::Integer)
         .map_err(|_| scanner.error(format!("expected an Integer no larger than {}", i64::MAX)))
 }

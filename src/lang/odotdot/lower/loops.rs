@@ -67,7 +67,9 @@ impl Lowerer<'_> {
     }
 
     fn loop_condition(&mut self, block: &Rc<Block>) -> Expr {
-        if let Some(condition) = self.analysis.simple_condition(block) {
+        // A function made in a real scope may look for the condition's `return` there.
+        let is_virtual = !self.this.virtuals.is_empty();
+        if is_virtual && let Some(condition) = self.analysis.simple_condition(block) {
             return self.condition(condition);
         }
         // It may return before a `var` of its own, so that makes nothing certain afterwards.
