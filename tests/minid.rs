@@ -504,3 +504,20 @@ fn caches_and_attributes_do_not_keep_objects_from_a_collection() {
     assert_eq!(run.output(), "[true, true, true, true]\n");
     assert!(run.stat("compiled code entered") > 0);
 }
+
+#[test]
+fn only_a_decorator_may_have_its_arguments_on_the_next_line() {
+    check(
+        "namespace by { function times(f, n) = \\-> f() * n }
+        class C {
+            @by.times
+            (2)
+            @by.times
+            (with null, 3)
+            function one() = 1
+        }
+        writeln(C().one())",
+        "6",
+    );
+    fails("writeln\n(1)", 2, "could call the line above");
+}

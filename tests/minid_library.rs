@@ -349,6 +349,20 @@ fn a_vector_may_be_its_own_source() {
 }
 
 #[test]
+fn json_keeps_the_value_of_a_float() {
+    check(
+        "writeln(toJSON([0.5, -0.0, 1e12, 0.1 + 0.2, -1e-7, 1234567890123.5, 12345678901.0, 5e-324, math.infinity]))
+        local x = 1.0e-300
+        for(i: 0 .. 600) {
+            x *= -9.87654321
+            local back = loadJSON(toJSON({x = x}, true)).x
+            assert(isFloat(back) && back == x)
+        }",
+        "[0.5,-0.0,1.000000e+12,0.30000000000000004,-1e-7,1234567890123.5,12345678901.0,5e-324,inf]",
+    );
+}
+
+#[test]
 fn patterns() {
     check(
         r#"import regexp : Regexp
@@ -362,7 +376,7 @@ fn patterns() {
         r#"foreach(p; [">a?b", "(?>a)*a", ">a+.", "^*<ab", "(?)*<a(b)+", "(a|>b){2}b"]) write(regexp.Regexp(p).match("ab"))"#,
         r#"["b"]["a"]["a"]["b"]["b"]["ab"]"#,
     );
-    // With a time limit, long searches take another way.
+    // Long searches take another way.
     check_once(
         r#"local text = "ab ".repeat(100000)
         writeln(#regexp.Regexp(`(a)b`, "g").match(text), " ", #regexp.Regexp(`<ab`).split(text[.. 3000]))"#,

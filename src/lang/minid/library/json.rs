@@ -6,10 +6,10 @@ use foldhash::HashSet;
 use super::params::{OrDefault, param};
 use super::room::text_pieces;
 use super::{Shelf, hash};
-use crate::lang::minid::semantics::Semantics;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::text::{push, push_raw, valid_char};
 use crate::lang::minid::semantics::types::sort_of;
+use crate::lang::minid::semantics::{Semantics, float_text};
 use crate::vm::{Result, Signal, Vm};
 
 /// A fixed limit gives the same result in every mode, which the room left on the stack would not.
@@ -243,9 +243,8 @@ impl Writer {
     fn value(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
         vm.poll()?;
         match value.unpack() {
-            Unpacked::Null | Unpacked::Bool(_) | Unpacked::Int(_) | Unpacked::Float(_) => {
-                push_raw(vm, &mut self.text, value)
-            }
+            Unpacked::Float(float) => push(&mut self.text, &exact_text(float)),
+            Unpacked::Null | Unpacked::Bool(_) | Unpacked::Int(_) => push_raw(vm, &mut self.text, value),
             Unpacked::Str(text) => self.string(vm, &text),
             Unpacked::Char(code) => self.string(vm, valid_char(vm, code)?.encode_utf8(&mut [0; 4])),
             Unpacked::Array(array) => self.container(vm, value, |writer, vm| writer.array(vm, array)),
@@ -340,4 +339,15 @@ impl Writer {
         }
         push(&mut self.text, "\"")
     }
+}
+
+/// The usual text of a float if that reads back as the same float, and otherwise the shortest that does.
+fn exact_text(float: f64) -> String {
+    let usual = float_text::usual(float);
+    if !float.is_finite() || usual.parse() == Ok(float) {
+        return usual;
+    }
+    // Without a point it would come back as an int.
+    let plain = if float.fract() == 0.0 { format!("{float}.0") } else { float.to_string() };
+    std::cmp::min_by_key(plain, format!("{float:e}"), String::len)
 }

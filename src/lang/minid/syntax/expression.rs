@@ -118,6 +118,7 @@ impl Parser<'_> {
                 "." => self.member_of(expr)?,
                 "[" => self.index_of(expr)?,
                 "(" | "$" => {
+                    self.refuse_ambiguous_call()?;
                     let call = self.call_of(expr)?;
                     let span = call.span;
                     ExprKind::Call(Box::new(call)).at(span)
@@ -175,13 +176,18 @@ impl Parser<'_> {
         Ok(Call { callee, with, args, span })
     }
 
-    fn arguments(&mut self) -> Parse<(Option<Expr>, Vec<Expr>)> {
-        if self.tokens.eat("$") {
-            return Ok((None, self.expressions()?));
-        }
+    /// A decorator needs no such check, since no statement can follow one.
+    fn refuse_ambiguous_call(&self) -> Parse<()> {
         if self.tokens.is("(") && self.tokens.peek().starts_line {
             let message = "this '(' could call the line above or start a statement; move it up, or end that line with ';'";
             return Err(self.tokens.error(self.span(), message));
+        }
+        Ok(())
+    }
+
+    fn arguments(&mut self) -> Parse<(Option<Expr>, Vec<Expr>)> {
+        if self.tokens.eat("$") {
+            return Ok((None, self.expressions()?));
         }
         if !self.tokens.eat("(") {
             return Ok((None, Vec::new()));
@@ -204,6 +210,7 @@ impl Parser<'_> {
         if !matches!(self.symbol(), "(" | "$") {
             return Err(self.tokens.expected("the arguments of a super call"));
         }
+        self.refuse_ambiguous_call()?;
         match self.arguments()? {
             (Some(with), _) => Err(self.tokens.error(with.span, "a super call cannot use 'with'")),
             (with, args) => {
