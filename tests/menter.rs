@@ -260,6 +260,99 @@ fn patterns_are_javas() {
     fails("\"a\".replaceAll(\"a\", \"$1\")", 1, "of a group");
 }
 
+/// The expected texts are what Java 17 gives.
+#[test]
+fn patterns_have_javas_classes_escapes_and_flags() {
+    let cases = [
+        (r"\p{Punct}+", "a$+<=>^`|~«", "a[$+<=>^`|~]«"),
+        (r"\p{Alnum}+|(?U)\p{Upper}", "Äé1b", "[Ä]é[1b]"),
+        (r"\h\v", "a\u{a0}\n \u{2028}", "a[\u{a0}\n][ \u{2028}]"),
+        (r"\p{InGreek}\p{IsLatin}\p{Lu}\P{javaLowerCase}", "αéÉ1", "[αéÉ1]"),
+        (r"\cA\0101\x41\x{41}\u0041\uD83D\uDE00\e", "\u{1}AAAA😀\u{1b}", "[\u{1}AAAA😀\u{1b}]"),
+        (r"[^a[b]]|[a-z&&[^ac]]", "abc", "a[b][c]"),
+        (r"[]a-][\Q^]\E]", "-^]]", "[-^][]]]"),
+        (r"\R|\X", "e\u{301}\r\n", "[e\u{301}][\r\n]"),
+        (r"(?i)é[é]k|(?u)ñ", "ÉÉK ééK Ñ", "ÉÉK [ééK] [Ñ]"),
+        (r"((?i)a)a|(?i:b)b", "AA Aa BB Bb", "AA [Aa] BB [Bb]"),
+        (r"(?i)(a)\1", "aA", "[aA]"),
+        ("(?x) a [b c] \\  # no more", "ab a  ", "[ab ]a  "),
+        (r"(?m)^.$(?-m)|^x", "a\r\nb\nxx", "[a]\r\n[b]\nxx"),
+        (r"(?d).+", "a\rb\nc", "[a\rb]\n[c]"),
+        (r"(?U)\b\w+\b", "né à", "[né] [à]"),
+        (r"a*+a|(?>b|bc)d", "aa bcd bd", "aa bcd [bd]"),
+        (r"\G\d", "12a3", "[1][2]a3"),
+        (r"(?<=a|bcd?)(?<!xa)\d", "a1 bc2 bcd3 xa4", "a[1] bc[2] bcd[3] xa4"),
+        (r"(?<q>['`]).*?\k<q>\10?", "'a`b'' c", "['a`b''] c"),
+        (r"x{1,2000000}", "axx", "a[xx]"),
+    ];
+    let quoted = |text: &str| text.encode_utf16().map(|unit| format!("\\u{unit:04x}")).collect::<String>();
+    let script = cases.map(|(pattern, text, _)| {
+        format!("print(\"{}\".replaceAll(\"{}\", \"[$0]\") + \"@\")\n", quoted(text), quoted(pattern))
+    });
+    let run = run_source("test.mtr", &script.concat(), &[]);
+    let output = run.output();
+    let expected = cases.map(|(.., expected)| expected);
+    assert_eq!(Vec::from_iter(output.split_terminator("@\n")), expected, "{}", run.stderr);
+    shows(
+        r#""ab".matches("(?x) a b # done"), "abcdefghijk".replaceAll("(.)" * 11, "$11$10$12"), "a".replaceAll("(a)", "$10")"#,
+        "true kja2 a0",
+    );
+}
+
+#[test]
+fn a_malformed_pattern_says_what_is_wrong() {
+    for (pattern, flaw) in [
+        (r"\\p{Nope}", "no class of characters is named 'Nope'"),
+        (r"\\N{DIGIT ONE}", "not supported"),
+        (r"\\y", "has no meaning"),
+        ("(?q)", "neither a flag"),
+        ("(?<a>.)(?<a>.)", "two groups"),
+        (r"\\k<a>", "no earlier group"),
+        ("[b-a]", "runs backward"),
+        ("[a", "never closed"),
+        ("a{2,1}", "wrong order"),
+        (&"(".repeat(9999), "nested too deeply"),
+        (&"[".repeat(9999), "nested too deeply"),
+        (&r"\\pL".repeat(9999), "too large"),
+    ] {
+        let run = run_source("test.mtr", &format!("\"a\".split(\"{pattern}\")"), &[]);
+        assert!(run.status == Some(1) && run.stderr.contains(flaw), "{pattern}\n{}", run.stderr);
+    }
+}
+
+#[test]
+fn a_last_comma_needs_a_line_break() {
+    check(
+        "f(a, b,\n) = a + b\ng = (x, # one\n) -> [x,\n\n]\nprint(f(1, 2,\n), g(3), {a: 1,\n    }, {a: 1, b: 2,\n},\n)",
+        "3 [3] {a: 1} {a: 1, b: 2}",
+    );
+    for source in ["[1, 2,]", "x = {a: 1, b: 2,}", "print(1\n,)", "[,\n]", "[1,,\n]"] {
+        let run = run_source("test.mtr", source, &[]);
+        assert!(run.stderr.contains("expected an expression"), "{source}\n{}", run.stderr);
+    }
+}
+
+#[test]
+fn an_update_of_a_hidden_key_is_an_error() {
+    fails("till = {}\ntill.sum += 5", 2, "names a type function");
+    fails("o = {size: [1]}\no.size ::= 2", 2, "names a type function");
+    fails("c = {}\nfor (i in range(1, 5000)) c[if (i < 5000) \"k\" + i % 9 else \"max\"] += 1", 2, "'max'");
+    check("o = {}; o.size = 1; o[null] += 1; print(o.size())", "0");
+}
+
+#[test]
+fn a_built_in_module_can_be_assigned_to() {
+    check(
+        "import math as m\nt = 0; for (i in range(1, 4000)) { if (i == 3001) m.PI = 1; t += floor(PI) }\nm.PI += 1; m[\"PI\"]++; print(t, PI)",
+        "10000 3",
+    );
+    check(
+        "import math\nmath.floor = x -> 7; math.range = (a, b) -> [b]\nfor (i in range(1, 3)) print(i, floor(i / 2))",
+        "3 7",
+    );
+    fails("import math\nmath.tau = 6", 2, "does not export");
+}
+
 #[test]
 fn modules() {
     let counter = ("c.mtr", "n = 0; hidden = 1; size() = ++n\nexport [n, size] as counter");

@@ -38,7 +38,6 @@ pub const LONG_CALLS: &[(&str, &str)] = &[
     ("minid", r#"while(true) Vector.range("i64", 200_000_000)"#),
     ("minid", r#"while(true) os.system("exec sleep 1000")"#),
     ("minid", r#"while(true) os.Process(["sleep", "1000"]).wait()"#),
-    // These come last, since each leaves a thread to finish its search.
     ("minid", r#"local r = regexp.Regexp(`(\w{1,40}){1,9}\bc`); while(true) r.test("ab".repeat(50_000))"#),
     ("minid", r#"while(true) regexp.Regexp(`(a|aa)+>b`).test("a".repeat(30))"#),
     ("menter", r#"while (true) ("a" * 22).matches("(a|aa?)+\\1b")"#),

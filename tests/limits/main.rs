@@ -5,6 +5,7 @@ mod common;
 #[path = "../../benches/embedding/endless.rs"]
 mod endless;
 mod memory;
+mod regex;
 mod sandbox;
 mod stated;
 mod time;

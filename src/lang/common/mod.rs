@@ -4,7 +4,7 @@ pub mod buffer;
 pub mod builtin;
 pub mod imports;
 pub mod precedence;
-pub mod regex_size;
+pub mod regex;
 pub mod scan;
 pub mod sort;
 pub mod tokens;

@@ -127,7 +127,12 @@ pub fn read(vm: &Vm, target: Value, key: Value) -> Result<Value> {
 fn previous(vm: &Vm, target: Value, key: Value) -> Result<Value> {
     match target.as_foreign::<Module>() {
         Some(module) => module.read(vm, key),
-        None => Ok(visible(vm, target, key).unwrap_or(Value::NULL)),
+        None if type_function(vm, target, key).is_some() => Err(vm.error(format!(
+            "cannot update {}, which names a type function; use get(key) and push(key, value) for such an entry",
+            quoted(vm, key)
+        ))),
+        None if key.is_null() => Ok(Value::NULL),
+        None => Ok(Container::of(target).and_then(|object| object.get(vm, key)).unwrap_or(Value::NULL)),
     }
 }
 

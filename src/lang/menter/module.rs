@@ -53,7 +53,8 @@ pub struct Imported {
 pub enum Binding {
     Module(Gc<Module>),
     Export(Gc<Global>),
-    Builtin(Value),
+    /// An assignment to the bare name does not reach it.
+    Builtin(Gc<Global>),
 }
 
 impl Trace for File {
@@ -127,9 +128,7 @@ impl File {
             match (alias, &module.origin) {
                 (Some(alias), _) => (*alias == *name).then_some(Binding::Module(module)),
                 (None, Origin::File(..)) => module.member(vm, name).map(Binding::Export),
-                (None, Origin::Library(_)) => {
-                    module.member(vm, name).map(|cell| Binding::Builtin(cell.get(&vm.heap)))
-                }
+                (None, Origin::Library(_)) => module.member(vm, name).map(Binding::Builtin),
             }
         })
     }
@@ -185,10 +184,10 @@ impl Module {
     }
 
     pub fn assign(&self, vm: &Vm, key: Value, value: Value) -> Result<()> {
-        let (cell, Origin::File(file, _)) = (self.cell(vm, key)?, &self.origin) else {
-            return Err(vm.error(format!("the built-in module {} cannot be changed", self.name)));
-        };
-        if !cell.is_present() {
+        let cell = self.cell(vm, key)?;
+        if let Origin::File(file, _) = self.origin
+            && !cell.is_present()
+        {
             file.note_created(cell);
         }
         cell.set(&vm.heap, value);

@@ -59,8 +59,9 @@ impl Embedding for Embedded {
         let scope = loader::lasting_scope(vm);
         let own = Some(module::cell(vm, scope, name)).filter(|cell| cell.is_present());
         Ok(match own.map(Binding::Export).or_else(|| scope.resolve(vm, name)) {
-            Some(Binding::Export(cell)) => cell.is_present().then(|| cell.get(&vm.heap)),
-            Some(Binding::Builtin(value)) => Some(value),
+            Some(Binding::Export(cell) | Binding::Builtin(cell)) => {
+                cell.is_present().then(|| cell.get(&vm.heap))
+            }
             Some(Binding::Module(_)) | None => None,
         })
     }

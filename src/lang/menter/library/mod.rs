@@ -153,9 +153,24 @@ pub struct Loaded {
     methods: [OnceCell<Map>; Type::COUNT],
     modules: [OnceCell<Gc<Module>>; LIBRARIES.len()],
     /// No two libraries have a member of the same name.
-    members: RefCell<HashMap<&'static str, Gc<Global>>>,
+    members: RefCell<HashMap<&'static str, Member>>,
     patterns: pattern::Cache,
     random: math::Random,
+}
+
+/// A variable of a built-in module.
+#[derive(Clone, Copy)]
+struct Member {
+    cell: Gc<Global>,
+    /// What it held before any program assigned to it.
+    original: Value,
+}
+
+impl Trace for Member {
+    fn trace(&self, tracer: &mut Tracer) {
+        self.cell.trace(tracer);
+        self.original.trace(tracer);
+    }
 }
 
 impl Trace for Loaded {
@@ -177,13 +192,21 @@ impl Loaded {
     }
 
     pub fn member(&self, vm: &Vm, library: &'static Library, name: &str) -> Option<Gc<Global>> {
+        self.load(vm, library, name).map(|member| member.cell)
+    }
+
+    fn load(&self, vm: &Vm, library: &'static Library, name: &str) -> Option<Member> {
         let builtin = library.members.iter().find(|member| member.name == name)?;
-        let make = || Global::holding(&vm.heap, builtin.instantiate(vm, Role::Free).unwrap_or_default());
+        let make = || {
+            let original = builtin.instantiate(vm, Role::Free).unwrap_or_default();
+            Member { cell: Global::holding(&vm.heap, original), original }
+        };
         Some(*self.members.borrow_mut().entry(builtin.name).or_insert_with(make))
     }
 
+    /// The built-in function itself, even if a program has replaced it in its module.
     pub fn math_function(&self, vm: &Vm, name: &str) -> Option<Value> {
-        self.member(vm, &math::LIBRARY, name).map(|cell| cell.get(&vm.heap))
+        self.load(vm, &math::LIBRARY, name).map(|member| member.original)
     }
 }
 

@@ -1,26 +1,23 @@
 //! Regular expressions: compiling, searching, splitting and replacing.
 
-mod search;
-mod translate;
+mod class;
+mod escape;
+mod positions;
+mod properties;
+mod syntax;
 
-use std::cell::{OnceCell, RefCell};
-use std::ops::Range;
+use std::cell::OnceCell;
 use std::rc::Rc;
 
 use davit_runtime::{Trace, Value};
 use foldhash::HashMap;
 
-use self::search::Automaton;
-pub use self::search::Search;
-use self::translate::{Translation, translate};
+use self::syntax::{Flags, Parsed};
 use super::Arguments;
-use crate::lang::common::regex_size;
+use crate::lang::common::regex::{self, Cursor, Match, Node, Regex};
 use crate::lang::menter::object::Container;
 use crate::lang::menter::{state, text};
 use crate::vm::{Operation, Result, Vm, limits};
-
-/// The cache starts afresh when it has this many patterns.
-const MOST_CACHED: usize = 256;
 
 /// `(pattern, flags)`
 pub static NEW_REGEX: Operation = Operation::new("new_regex", |vm, v| {
@@ -29,23 +26,22 @@ pub static NEW_REGEX: Operation = Operation::new("new_regex", |vm, v| {
 });
 
 /// The compiled patterns, by flags and source.
-#[derive(Default)]
-pub struct Cache(RefCell<HashMap<String, Pattern>>);
+pub type Cache = regex::Cache<Pattern, 256>;
 
 #[derive(Clone)]
 pub struct Pattern(Rc<Compiled>);
 
 struct Compiled {
     source: String,
-    translation: Translation,
-    anywhere: Automaton,
-    anchored: OnceCell<Automaton>,
-    size: usize,
+    flags: Flags,
+    group_names: HashMap<String, usize>,
+    anywhere: Regex,
+    anchored: OnceCell<Regex>,
 }
 
 impl Trace for Pattern {
     fn external_size(&self) -> usize {
-        self.0.size / Rc::strong_count(&self.0)
+        self.size() / Rc::strong_count(&self.0)
     }
 }
 
@@ -55,54 +51,35 @@ pub enum Times {
     All,
 }
 
-/// The bytes of each group that took part. Group 0 always did.
-pub struct Match(pub Vec<Option<Range<usize>>>);
-
-impl Match {
-    pub fn range(&self) -> Range<usize> {
-        self.0[0].clone().unwrap_or_default()
-    }
-
-    /// Where the search for the next match starts.
-    pub fn resume(&self, text: &str) -> usize {
-        let Range { start, end } = self.range();
-        if start < end { end } else { end + text[end..].chars().next().map_or(1, char::len_utf8) }
-    }
+fn parse(vm: &Vm, source: &str, flags: Flags) -> Result<Parsed> {
+    syntax::parse(source, flags).map_err(|flaw| vm.error(format!("malformed pattern '{source}': {flaw}")))
 }
 
-fn build(vm: &Vm, source: &str, translated: &str) -> Result<Automaton> {
-    Automaton::new(translated).map_err(|error| {
-        // A position in the translated pattern would mean nothing to the reader.
-        let reason = if let fancy_regex::Error::ParseError(_, reason) = &*error {
-            reason.to_string()
-        } else {
-            error.to_string()
-        };
-        vm.error(format!("malformed pattern '{source}': {reason}"))
-    })
+/// Java takes any count in a repetition, so a pattern that is too large for an automaton backtracks.
+fn build(tree: &Node, group_count: usize) -> Regex {
+    Regex::new(tree, group_count).unwrap_or_else(|| Regex::backtracking(tree, group_count))
 }
 
 impl Pattern {
-    pub fn compile(vm: &Vm, source: &str, flags: &str) -> Result<Pattern> {
-        let (key, mut cache) = (format!("{flags}/{source}"), state(vm).library.patterns.0.borrow_mut());
+    pub fn compile(vm: &Vm, source: &str, letters: &str) -> Result<Pattern> {
+        let (key, cache) = (format!("{letters}/{source}"), &state(vm).library.patterns);
         if let Some(known) = cache.get(&key) {
-            return Ok(known.clone());
+            return Ok(known);
         }
-        if flags.contains('g') {
-            return Err(vm.error("a regex has no flag 'g'; the flags are 'i' and 'm'"));
+        let mut flags = Flags::default();
+        if let Some(letter) = letters.chars().find(|&letter| !flags.switch(letter, true)) {
+            return Err(vm.error(format!("a regex has no flag '{letter}'; the flags are 'i' and 'm'")));
         }
-        let translation = translate(source, flags);
-        let anywhere = build(vm, source, &translation.pattern)?;
-        if cache.len() == MOST_CACHED {
-            cache.clear();
-        }
-        let (source, size) = (source.to_owned(), regex_size::estimate(&translation.pattern));
+        let Parsed { tree, group_count, group_names, .. } = parse(vm, source, flags)?;
+        let (source, anywhere) = (source.to_owned(), build(&tree, group_count));
         let pattern =
-            Pattern(Rc::new(Compiled { source, translation, anywhere, anchored: OnceCell::new(), size }));
-        if regex_size::may_cache(size, MOST_CACHED) {
-            cache.insert(key, pattern.clone());
-        }
+            Pattern(Rc::new(Compiled { source, flags, group_names, anywhere, anchored: OnceCell::new() }));
+        cache.offer(&key, &pattern, pattern.size());
         Ok(pattern)
+    }
+
+    fn size(&self) -> usize {
+        self.0.source.len() + self.0.anywhere.size()
     }
 
     /// An argument that is a regex, or a string to compile as one.
@@ -121,33 +98,32 @@ impl Pattern {
         self.0.anywhere.group_count()
     }
 
-    pub fn find(&self, vm: &Vm, search: &mut Search, text: &str, from: usize) -> Result<Option<Match>> {
-        search.find(vm, &self.0.anywhere, text, from)
+    pub fn find(&self, vm: &Vm, text: &str, cursor: Cursor) -> Result<Option<Match>> {
+        self.0.anywhere.find(vm, text, cursor)
     }
 
     /// Matches all of `text`.
     pub fn whole(&self, vm: &Vm, text: &str) -> Result<Option<Match>> {
-        let Compiled { source, translation, anchored, .. } = &*self.0;
+        let Compiled { source, flags, anchored, .. } = &*self.0;
         let regex = match anchored.get() {
             Some(regex) => regex,
             None => {
-                let regex = build(vm, source, &format!(r"\A(?:{})\z", translation.pattern))?;
-                anchored.get_or_init(|| regex)
+                let tree = syntax::anchored(parse(vm, source, *flags)?.tree);
+                anchored.get_or_init(|| build(&tree, self.group_count()))
             }
         };
-        Search::default().find(vm, regex, text, 0)
+        regex.find(vm, text, Cursor::default())
     }
 
     pub fn split(&self, vm: &Vm, text: &str) -> Result<Value> {
-        let (mut pieces, mut start, mut from) = (Vec::new(), 0, 0);
-        let mut search = Search::for_all();
-        while let Some(found) = self.find(vm, &mut search, text, from)? {
+        let (mut pieces, mut start, mut cursor) = (Vec::new(), 0, Cursor::default());
+        while let Some(found) = self.find(vm, text, cursor)? {
             limits::admit(size_of_val(pieces.as_slice()))?;
             if found.range().end > 0 {
-                pieces.push(&text[start..found.range().start.max(start)]);
+                pieces.push(&text[start..found.range().start]);
                 start = found.range().end;
             }
-            from = found.resume(text);
+            cursor = found.next(text);
         }
         pieces.push(&text[start..]);
         while start > 0 && pieces.pop_if(|piece| piece.is_empty()).is_some() {}
@@ -156,12 +132,11 @@ impl Pattern {
     }
 
     pub fn replace(&self, vm: &Vm, text: &str, template: &str, times: Times) -> Result<Value> {
-        let (mut replaced, mut start, mut from) = (String::new(), 0, 0);
-        let mut search = if times == Times::All { Search::for_all() } else { Search::default() };
-        while let Some(found) = self.find(vm, &mut search, text, from)? {
-            text::append(&mut replaced, &text[start..found.range().start.max(start)])?;
+        let (mut replaced, mut start, mut cursor) = (String::new(), 0, Cursor::default());
+        while let Some(found) = self.find(vm, text, cursor)? {
+            text::append(&mut replaced, &text[start..found.range().start])?;
             self.expand(vm, &mut replaced, template, text, &found)?;
-            (start, from) = (found.range().end, found.resume(text));
+            (start, cursor) = (found.range().end, found.next(text));
             if times == Times::Once {
                 break;
             }
@@ -195,9 +170,9 @@ impl Pattern {
     /// The group that the start of `rest` refers to, and the length of the reference.
     fn reference(&self, rest: &str) -> Option<(usize, usize)> {
         let Some(braced) = rest.strip_prefix('{') else {
-            return Some((rest.chars().next()?.to_digit(10)? as usize, 1));
+            return escape::group_number(rest, self.group_count());
         };
         let (name, _) = braced.split_once('}')?;
-        Some((self.0.translation.group_named(name)?, name.len() + 2))
+        Some((*self.0.group_names.get(name)?, name.len() + 2))
     }
 }

@@ -74,8 +74,7 @@ fn imports(vm: &mut Vm, args: Arguments) -> Result<Value> {
 fn call_by_name(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let cell = variable(vm, args)?;
     let function = match caller(vm, args)?.resolve(vm, &args.string(vm, 0)?).filter(|_| !cell.is_present()) {
-        Some(Binding::Builtin(value)) => value,
-        Some(Binding::Export(exported)) => content(vm, args, exported)?,
+        Some(Binding::Export(exported) | Binding::Builtin(exported)) => content(vm, args, exported)?,
         Some(Binding::Module(_)) | None => content(vm, args, cell)?,
     };
     vm.tail_call(Value::NULL, function, &args.object(vm, 1)?.values(vm))

@@ -4,9 +4,10 @@ use std::ops::Range;
 
 use davit_runtime::{Gc, Mutable, Str, Trace, Tracer, Value};
 
-use super::pattern::{Match, Pattern, Search};
+use super::pattern::Pattern;
 use super::strings::position_of;
 use super::{Arguments, Builtin, any, full};
+use crate::lang::common::regex::{Cursor, Match};
 use crate::lang::menter::object::{Container, index};
 use crate::lang::menter::text;
 use crate::vm::{Result, Vm};
@@ -15,7 +16,7 @@ pub static REGEX_FUNCTIONS: [Builtin; 3] = [
     full("split", 1..=1, |vm, args| args.receiver::<Pattern>().split(vm, &args.string(vm, 1)?)),
     full("matcher", 1..=1, |vm, args| {
         let (pattern, text) = (args.receiver(), args.string(vm, 1)?);
-        let matcher = Matcher { pattern, text, search: Search::default(), from: 0, current: None };
+        let matcher = Matcher { pattern, text, cursor: Cursor::default(), current: None };
         Ok(Gc::mutable(&vm.heap, matcher).into())
     }),
     full("matches", 1..=1, |vm, args| {
@@ -30,7 +31,7 @@ pub static MATCHER_FUNCTIONS: [Builtin; 9] = [
     full("start", 1..=1, |vm, args| edge(vm, args, |range| range.start)),
     full("reset", 0..=0, |vm, args| {
         with(vm, args, |matcher| {
-            (matcher.from, matcher.current) = (0, None);
+            (matcher.cursor, matcher.current) = (Cursor::default(), None);
             Ok(args.value(0))
         })
     }),
@@ -45,9 +46,7 @@ pub static MATCHER_FUNCTIONS: [Builtin; 9] = [
 pub struct Matcher {
     pattern: Gc<Pattern>,
     text: Str,
-    search: Search,
-    /// Where the next search starts.
-    from: usize,
+    cursor: Cursor,
     current: Option<Match>,
 }
 
@@ -73,13 +72,13 @@ impl Matcher {
 
     /// Makes the outcome of a search current, and says whether it is a match.
     fn settle(&mut self, found: Option<Match>) -> bool {
-        self.from = found.as_ref().map_or(self.from, |found| found.resume(&self.text));
+        self.cursor = found.as_ref().map_or(self.cursor, |found| found.next(&self.text));
         self.current = found;
         self.current.is_some()
     }
 
     fn find(&mut self, vm: &Vm) -> Result<bool> {
-        let found = self.pattern.find(vm, &mut self.search, &self.text, self.from)?;
+        let found = self.pattern.find(vm, &self.text, self.cursor)?;
         Ok(self.settle(found))
     }
 

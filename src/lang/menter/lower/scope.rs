@@ -280,7 +280,7 @@ impl Lowerer<'_> {
             return first_of(&slots, Home::get, Expr::null());
         }
         let otherwise = match self.import(name) {
-            Some(Binding::Builtin(value)) => value.into(),
+            Some(Binding::Builtin(cell)) => Home::File(cell).get(),
             Some(Binding::Module(module)) if purpose == Purpose::Base => Expr::constant(module),
             Some(Binding::Module(_)) => self.fail(span, &format!("the module '{name}' is not a value")),
             Some(Binding::Export(cell)) => {

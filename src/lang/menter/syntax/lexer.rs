@@ -42,6 +42,8 @@ struct Lexer<'a> {
     tokens: Vec<Token<Lexeme>>,
     open_brackets: Vec<&'static str>,
     indentation: usize,
+    /// Whether a line break, even a dropped one, has come since the last token.
+    is_on_new_line: bool,
 }
 
 /// The tokens of a file, as far as the first one that is malformed, and the error for that one.
@@ -51,6 +53,7 @@ pub fn tokenize(source: &Rc<Source>) -> (Vec<Token<Lexeme>>, Parse<()>) {
         tokens: Vec::new(),
         open_brackets: Vec::new(),
         indentation: 0,
+        is_on_new_line: false,
     };
     let outcome = lexer.run();
     let end = lexer.scanner.span().start as usize;
@@ -98,7 +101,8 @@ impl Lexer<'_> {
     }
 
     fn push(&mut self, kind: Lexeme) {
-        self.tokens.push(Token { kind, span: self.scanner.span(), starts_line: false });
+        let starts_line = std::mem::take(&mut self.is_on_new_line);
+        self.tokens.push(Token { kind, span: self.scanner.span(), starts_line });
     }
 
     fn blanks(&mut self) -> usize {
@@ -108,6 +112,7 @@ impl Lexer<'_> {
 
     fn line_break(&mut self) {
         let (span, indentation) = (self.scanner.span(), self.blanks());
+        self.is_on_new_line = true;
         let is_deeper = indentation > std::mem::replace(&mut self.indentation, indentation);
         if !is_deeper && !matches!(self.open_brackets.last(), Some(&("(" | "["))) {
             self.tokens.push(Token { kind: Lexeme::Symbol(LINE_BREAK), span, starts_line: false });

@@ -137,8 +137,7 @@ impl Grammar {
     }
 
     pub fn names(&mut self, open: &str, close: &str) -> Parse<Vec<Name>> {
-        self.tokens.expect(open)?;
-        self.separated(",", close, Grammar::name)
+        self.listed(open, close, Grammar::name)
     }
 
     pub fn is_name(&self, distance: usize) -> bool {

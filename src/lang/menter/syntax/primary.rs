@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::ast::{Ast, Kind, Lambda, Name, Unary};
 use super::lexer::{LINE_BREAK, Lexeme};
 use super::parser::Grammar;
-use crate::lang::common::tokens::{Parse, Parser, TokenKind};
+use crate::lang::common::tokens::{Parse, TokenKind};
 
 const STARTERS: &[&str] = &[
     "(", "[", "{", "if", "while", "for", "new", "return", "break", "continue", "pass", "native", "true",
@@ -69,8 +69,37 @@ impl Grammar {
     }
 
     pub(super) fn items(&mut self, open: &str, close: &str) -> Parse<Vec<Ast>> {
+        self.listed(open, close, Grammar::bracketed_expression)
+    }
+
+    /// Items between brackets, with commas between them.
+    pub(super) fn listed<T>(
+        &mut self,
+        open: &str,
+        close: &str,
+        item: fn(&mut Self) -> Parse<T>,
+    ) -> Parse<Vec<T>> {
         self.tokens.expect(open)?;
-        self.separated(",", close, Grammar::bracketed_expression)
+        let mut items = Vec::new();
+        let mut is_closed = self.tokens.eat(close);
+        while !is_closed {
+            items.push(item(self)?);
+            is_closed = self.after_item(close)?;
+        }
+        Ok(items)
+    }
+
+    /// Takes a comma or the closing bracket, or both if a line break parts them. Says whether the list has ended.
+    fn after_item(&mut self, close: &str) -> Parse<bool> {
+        self.line_breaks();
+        if self.tokens.eat(close) {
+            return Ok(true);
+        }
+        if !self.tokens.eat(",") {
+            return Err(self.tokens.expected(&format!("',' or '{close}'")));
+        }
+        self.line_breaks();
+        Ok(self.tokens.peek().starts_line && self.tokens.eat(close))
     }
 
     pub(super) fn enclosed(&mut self, open: &str, close: &str) -> Parse<Ast> {
@@ -204,14 +233,9 @@ impl Grammar {
             }
             self.tokens.expect(":")?;
             entries.push((key, self.bracketed_expression()?));
-            self.line_breaks();
-            if self.tokens.eat("}") {
+            if self.after_item("}")? {
                 return Ok(Kind::Object(entries));
             }
-            if !self.tokens.eat(",") {
-                return Err(self.tokens.expected("',' or '}'"));
-            }
-            self.line_breaks();
             key = self.bracketed_expression()?;
         }
     }

@@ -1,23 +1,22 @@
 //! The module `regexp`.
 
-mod automaton;
 mod syntax;
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::rc::Rc;
 
 use davit_runtime::{Array, Gc, Mutable, Str, Trace, Tracer, Value};
 
-pub use automaton::Cache;
-
 use super::params::{Function, OrDefault, Rules, bad_result, mismatch, param};
-use super::{Shelf, classes, closure};
+use super::{Library, Shelf, classes, closure};
 use crate::lang::common::builtin::builtin;
+use crate::lang::common::regex::{self, Cursor, Match, Regex};
 use crate::lang::minid::semantics::text::{brief, push};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{known_name, storage};
 use crate::vm::{Result, Vm};
-use automaton::{Automaton, Match, Searcher};
+
+pub type Cache = regex::Cache<Rc<Regex>, 32>;
 
 const PATTERNS: [(&str, &str); 15] = [
     ("alpha", r"^[a-zA-Z_]+$"),
@@ -39,13 +38,11 @@ const PATTERNS: [(&str, &str); 15] = [
 
 /// The storage of a `regexp.Regexp`.
 struct State {
-    automaton: Arc<Automaton>,
+    regex: Rc<Regex>,
     is_global: bool,
     subject: Str,
-    /// In bytes.
-    position: usize,
+    position: Cursor,
     last: Option<Match>,
-    searcher: Searcher,
 }
 
 impl Trace for State {
@@ -54,7 +51,7 @@ impl Trace for State {
     }
 
     fn external_size(&self) -> usize {
-        self.automaton.size() / Arc::strong_count(&self.automaton)
+        self.regex.size() / Rc::strong_count(&self.regex)
     }
 }
 
@@ -94,9 +91,9 @@ fn install_methods(shelf: &Shelf) {
             _ => Err(mismatch(vm, "match", "group", "an int or a string", given)),
         }
     });
-    shelf.add("pre(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, _| Some(0..last.whole().start)));
+    shelf.add("pre(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, _| Some(0..last.range().start)));
     shelf.add("post(this)", |vm: &mut Vm, this: Regexp| {
-        this.part(vm, |last, len| Some(last.whole().end..len))
+        this.part(vm, |last, len| Some(last.range().end..len))
     });
     shelf.add("opApply(this)", |vm: &mut Vm, this: Regexp| {
         let next =
@@ -115,31 +112,41 @@ fn install_methods(shelf: &Shelf) {
     shelf.add("replace(this, subject, by)", replace);
 }
 
+fn compile(vm: &Vm, pattern: &str) -> Result<Rc<Regex>, syntax::Flaw> {
+    let cache = &Library::of(vm).patterns;
+    if let Some(known) = cache.get(pattern) {
+        return Ok(known);
+    }
+    let (tree, group_count) = syntax::parse(pattern)?;
+    let regex = Rc::new(Regex::new(&tree, group_count).ok_or(syntax::TOO_LARGE)?);
+    cache.offer(pattern, &regex, regex.size());
+    Ok(regex)
+}
+
 fn construct(vm: &mut Vm, this: Value, pattern: Str, flags: OrDefault<Str>) -> Result<()> {
     let instance = classes::unconstructed(vm, classes::named(vm, "Regexp")?, this)?;
-    let automaton = Automaton::new(vm, &pattern).map_err(|flaw| {
+    let regex = compile(vm, &pattern).map_err(|flaw| {
         vm.error(format!("Regexp: the pattern {} is malformed: {flaw}", brief(vm, pattern.into())))
     })?;
     let (is_global, subject) = (flags.0.is_some_and(|flags| flags.contains('g')), known_name(vm, ""));
-    let state =
-        State { automaton, is_global, subject, position: 0, last: None, searcher: Searcher::default() };
+    let state = State { regex, is_global, subject, position: Cursor::default(), last: None };
     storage::set(vm, instance, Gc::mutable(&vm.heap, state))
 }
 
 impl Regexp {
     fn search(self, vm: &Vm, subject: Str) {
         let state = &mut *self.state.write(&vm.heap);
-        (state.subject, state.position, state.last, state.searcher) = (subject, 0, None, Searcher::default());
+        (state.subject, state.position, state.last) = (subject, Cursor::default(), None);
     }
 
     /// Finds the next match, and gives its bytes.
     fn advance(self, vm: &Vm) -> Result<Option<Range<usize>>> {
         let state = &mut *self.state.write(&vm.heap);
-        state.last = state.searcher.find(vm, &state.automaton, &state.subject, state.position)?;
+        state.last = state.regex.find(vm, &state.subject, state.position)?;
         if let Some(last) = &state.last {
-            state.position = last.resumption(&state.subject);
+            state.position = last.next(&state.subject);
         }
-        Ok(state.last.as_ref().map(Match::whole))
+        Ok(state.last.as_ref().map(Match::range))
     }
 
     /// The part of the subject that `pick` chooses, given the last match and the subject's length, or else "".

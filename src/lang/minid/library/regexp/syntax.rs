@@ -1,174 +1,176 @@
-//! Translates MiniD's patterns into the syntax that the matching crates share.
+//! Parses MiniD's patterns.
 
 use std::iter::Peekable;
 use std::str::Chars;
 
-const WORD: &str = "0-9A-Za-z_";
-/// Matches the empty string. The backtracking crate refuses to repeat a test that stands alone.
-const FILLER: &str = "x{0}";
+use crate::lang::common::regex::{Anchor, Counts, DEEPEST_NESTING, Greed, Node, Set, Side, set_of};
+
+const LONGEST_PATTERN: usize = 100_000;
+pub const TOO_LARGE: Flaw = "it is too large, or nested too deeply";
 
 /// What is wrong with a pattern.
 pub type Flaw = &'static str;
 
-/// The dialects differ only in how they can say `\b`.
-#[derive(Clone, Copy, PartialEq)]
-pub enum Dialect {
-    Regular,
-    LookAround,
-}
-
-/// One character's worth of a pattern.
-enum Single {
+/// A character or an escape.
+enum Member {
     Char(char),
-    /// In brackets.
-    Class(String),
+    Set(Set),
 }
 
-impl std::fmt::Display for Single {
-    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-        match self {
-            Single::Char(character) if character.is_ascii_alphanumeric() => write!(f, "{character}"),
-            Single::Char(character) => write!(f, "\\x{{{:x}}}", u32::from(*character)),
-            Single::Class(class) => f.write_str(class),
-        }
+struct Parser<'a> {
+    rest: Peekable<Chars<'a>>,
+    group_count: usize,
+}
+
+/// Gives the tree, and the number of its groups.
+pub fn parse(pattern: &str) -> Result<(Node, usize), Flaw> {
+    if pattern.len() > LONGEST_PATTERN {
+        return Err(TOO_LARGE);
     }
+    let mut parser = Parser { rest: pattern.chars().peekable(), group_count: 0 };
+    let tree = parser.alternatives(0)?;
+    if parser.eat(')') { Err("a ')' closes nothing") } else { Ok((tree, parser.group_count)) }
 }
 
-struct Translator<'a>(Peekable<Chars<'a>>);
-
-/// Gives the translation, and the plainest dialect that it fits.
-pub fn translate(pattern: &str) -> Result<(String, Dialect), Flaw> {
-    let translate = |dialect| Translator(pattern.chars().peekable()).pattern(dialect);
-    match translate(Dialect::Regular)? {
-        (_, Dialect::LookAround) => translate(Dialect::LookAround),
-        regular => Ok(regular),
-    }
-}
-
-impl Translator<'_> {
+impl Parser<'_> {
     fn eat(&mut self, wanted: char) -> bool {
-        self.0.next_if_eq(&wanted).is_some()
+        self.rest.next_if_eq(&wanted).is_some()
     }
 
-    fn pattern(mut self, mut dialect: Dialect) -> Result<(String, Dialect), Flaw> {
-        let (mut out, mut depth, mut can_repeat) = (String::new(), 0_usize, false);
-        while let Some(next) = self.0.next() {
-            let piece: String = match next {
-                '(' => {
-                    depth += 1;
-                    if self.eat('?') { "(?:" } else { "(" }.into()
-                }
-                ')' => {
-                    depth = depth.checked_sub(1).ok_or("a ')' closes nothing")?;
-                    ")".into()
-                }
-                '|' => "|".into(),
-                '?' | '*' | '+' | '{' if !can_repeat => return Err("a repetition has nothing to repeat"),
-                '?' | '*' | '+' | '{' => {
-                    let repetition = if next == '{' { self.counts()? } else { next.into() };
-                    repetition + if self.eat('?') { "?" } else { "" }
-                }
-                '^' | '$' => format!("(?m:{next})"),
-                '>' | '<' => {
-                    dialect = Dialect::LookAround;
-                    let first = self
-                        .0
-                        .next()
-                        .ok_or("nothing follows a '<' or a '>'; write '\\<' and '\\>' for the characters")?;
-                    format!("(?{}={})", if next == '<' { "<" } else { "" }, self.single(first)?)
-                }
-                '\\' if let Some(letter) = self.0.next_if(|letter| matches!(letter, 'b' | 'B')) => {
-                    let [after_word, after_other] = if letter == 'b' { ['!', '='] } else { ['=', '!'] };
-                    match dialect {
-                        Dialect::Regular => format!("(?-u:\\{letter})"),
-                        Dialect::LookAround => {
-                            format!(
-                                "(?:(?<=[{WORD}])(?{after_word}[{WORD}])|(?<![{WORD}])(?{after_other}[{WORD}]))"
-                            )
-                        }
-                    }
-                }
-                _ => self.single(next)?.to_string(),
-            };
-            let is_repeated = matches!(self.0.peek(), Some('?' | '*' | '+' | '{'));
-            out += &match next {
-                _ if !is_repeated || dialect == Dialect::Regular => piece,
-                ')' => format!("{FILLER})"),
-                '^' | '$' | '>' | '<' => format!("(?:{piece}{FILLER})"),
-                _ => piece,
-            };
-            can_repeat = !matches!(next, '(' | '|' | '?' | '*' | '+' | '{');
+    /// `depth` counts the groups around them.
+    fn alternatives(&mut self, depth: usize) -> Result<Node, Flaw> {
+        let mut alternatives = Vec::new();
+        while alternatives.is_empty() || self.eat('|') {
+            let mut parts = Vec::new();
+            while let Some(first) = self.rest.next_if(|next| !matches!(next, '|' | ')')) {
+                let atom = self.atom(first, depth)?;
+                parts.push(self.repeated(atom)?);
+            }
+            alternatives.push(Node::sequence(parts));
         }
-        if depth > 0 { Err("a '(' is never closed") } else { Ok((out, dialect)) }
+        Ok(Node::choice(alternatives))
+    }
+
+    fn atom(&mut self, first: char, depth: usize) -> Result<Node, Flaw> {
+        Ok(match first {
+            '(' if depth == DEEPEST_NESTING => return Err(TOO_LARGE),
+            '(' => {
+                let group = if self.eat('?') {
+                    self.alternatives(depth + 1)?
+                } else {
+                    self.group_count += 1;
+                    Node::Group(self.group_count, self.alternatives(depth + 1)?.into())
+                };
+                return self.eat(')').then_some(group).ok_or("a '(' is never closed");
+            }
+            '?' | '*' | '+' | '{' => return Err("a repetition has nothing to repeat"),
+            '^' => Node::Anchor(Anchor::LineStart),
+            '$' => Node::Anchor(Anchor::LineEnd),
+            '>' | '<' => {
+                let next = self.rest.next();
+                let next =
+                    next.ok_or("nothing follows a '<' or a '>'; write '\\<' and '\\>' for the characters")?;
+                let side = if first == '<' { Side::Behind } else { Side::Ahead };
+                Node::Around { side, is_negated: false, body: self.single(next)?.into() }
+            }
+            '\\' if self.eat('b') => Node::Anchor(Anchor::WordEdge),
+            '\\' if self.eat('B') => Node::Anchor(Anchor::NotWordEdge),
+            _ => self.single(first)?,
+        })
+    }
+
+    fn repeated(&mut self, atom: Node) -> Result<Node, Flaw> {
+        let counts = match self.rest.next_if(|next| matches!(next, '?' | '*' | '+' | '{')) {
+            None => return Ok(atom),
+            Some('?') => Counts::OPTIONAL,
+            Some('*') => Counts::ANY,
+            Some('+') => Counts::SOME,
+            Some(_) => self.counts()?,
+        };
+        Ok(Node::Repeat(atom.into(), counts, if self.eat('?') { Greed::Lazy } else { Greed::Greedy }))
     }
 
     fn number(&mut self) -> Result<Option<u32>, Flaw> {
-        let digits: String = std::iter::from_fn(|| self.0.next_if(char::is_ascii_digit)).collect();
+        let digits: String = std::iter::from_fn(|| self.rest.next_if(char::is_ascii_digit)).collect();
         (!digits.is_empty()).then(|| digits.parse().map_err(|_| "a count is too large")).transpose()
     }
 
     /// What follows a `{`.
-    fn counts(&mut self) -> Result<String, Flaw> {
+    fn counts(&mut self) -> Result<Counts, Flaw> {
         let least = self.number()?;
         let most = if self.eat(',') { self.number()? } else { least };
         match (least, most, self.eat('}')) {
-            (Some(least), Some(most), true) if least > most => {
+            (None, None, _) | (.., false) => Err("a '{' must start {n}, {n,}, {,m} or {n,m}"),
+            (Some(least), Some(most), _) if least > most => {
                 Err("the counts of a repetition are in the wrong order")
             }
-            (_, Some(most), true) => Ok(format!("{{{},{most}}}", least.unwrap_or(0))),
-            (Some(least), None, true) => Ok(format!("{{{least},}}")),
-            _ => Err("a '{' must start {n}, {n,}, {,m} or {n,m}"),
+            _ => Ok(Counts { least: least.unwrap_or(0), most }),
         }
     }
 
-    fn single(&mut self, first: char) -> Result<Single, Flaw> {
-        match first {
-            '.' => Ok(Single::Class("(?s:.)".into())),
-            '[' => self.set(),
-            _ => self.member(first),
-        }
+    /// One character's worth of a pattern.
+    fn single(&mut self, first: char) -> Result<Node, Flaw> {
+        Ok(match first {
+            '.' => Node::Set(set_of(&[(char::MIN, char::MAX)])),
+            '[' => Node::Set(self.set()?),
+            _ => match self.member(first)? {
+                Member::Char(character) => Node::Char(character),
+                Member::Set(set) => Node::Set(set),
+            },
+        })
     }
 
-    /// A character or an escape.
-    fn member(&mut self, first: char) -> Result<Single, Flaw> {
+    fn member(&mut self, first: char) -> Result<Member, Flaw> {
         if first != '\\' {
-            return Ok(Single::Char(first));
+            return Ok(Member::Char(first));
         }
-        let letter = self.0.next().ok_or("it ends in a backslash")?;
-        let members = match letter {
-            'd' | 'D' => "0-9",
-            'w' | 'W' => WORD,
-            's' | 'S' => "\\x20\\x09-\\x0d",
-            't' => return Ok(Single::Char('\t')),
-            'n' => return Ok(Single::Char('\n')),
-            'r' => return Ok(Single::Char('\r')),
-            other => return Ok(Single::Char(other)),
+        let letter = self.rest.next().ok_or("it ends in a backslash")?;
+        let mut set = match letter {
+            'd' | 'D' => set_of(&[('0', '9')]),
+            'w' | 'W' => set_of(&[('0', '9'), ('A', 'Z'), ('_', '_'), ('a', 'z')]),
+            's' | 'S' => set_of(&[('\t', '\r'), (' ', ' ')]),
+            't' => return Ok(Member::Char('\t')),
+            'n' => return Ok(Member::Char('\n')),
+            'r' => return Ok(Member::Char('\r')),
+            other => return Ok(Member::Char(other)),
         };
-        Ok(Single::Class(format!("[{}{members}]", if letter.is_uppercase() { "^" } else { "" })))
+        if letter.is_uppercase() {
+            set.negate();
+        }
+        Ok(Member::Set(set))
     }
 
     /// What follows a `[`.
-    fn set(&mut self) -> Result<Single, Flaw> {
-        const UNCLOSED: Flaw = "a '[' is never closed";
-        let mut out = String::from(if self.eat('^') { "[^" } else { "[" });
-        loop {
-            let first = self.0.next().ok_or(UNCLOSED)?;
-            let low = self.member(first)?;
-            out += &low.to_string();
-            if let Single::Char(low) = low
-                && self.0.clone().nth(1) != Some(']')
-                && self.eat('-')
-            {
-                let last = self.0.next().ok_or(UNCLOSED)?;
-                out += &match self.member(last)? {
-                    Single::Char(high) if high < low => return Err("a range in a set runs backward"),
-                    high @ Single::Char(_) => format!("-{high}"),
-                    class => format!("{}{class}", Single::Char('-')),
-                };
-            }
-            if self.eat(']') {
-                return Ok(Single::Class(out + "]"));
+    fn set(&mut self) -> Result<Set, Flaw> {
+        let (is_negated, mut ranges) = (self.eat('^'), Vec::new());
+        while ranges.is_empty() || !self.eat(']') {
+            let (low, high) = match self.member_of_set()? {
+                Member::Char(low) if self.rest.clone().nth(1) != Some(']') && self.eat('-') => {
+                    (Some(low), self.member_of_set()?)
+                }
+                only => (None, only),
+            };
+            match (low, high) {
+                (Some(low), Member::Char(high)) if high < low => {
+                    return Err("a range in a set runs backward");
+                }
+                (_, Member::Char(high)) => ranges.push((low.unwrap_or(high), high)),
+                (_, Member::Set(set)) => {
+                    // A range cannot end in a class, so there the dash is a member.
+                    ranges.extend(low.into_iter().flat_map(|low| [(low, low), ('-', '-')]));
+                    ranges.extend(set.iter().map(|range| (range.start(), range.end())));
+                }
             }
         }
+        let mut set = set_of(&ranges);
+        if is_negated {
+            set.negate();
+        }
+        Ok(set)
+    }
+
+    fn member_of_set(&mut self) -> Result<Member, Flaw> {
+        let first = self.rest.next().ok_or("a '[' is never closed")?;
+        self.member(first)
     }
 }
