@@ -336,7 +336,11 @@ fn a_last_comma_needs_a_line_break() {
 fn an_update_of_a_hidden_key_is_an_error() {
     fails("till = {}\ntill.sum += 5", 2, "names a type function");
     fails("o = {size: [1]}\no.size ::= 2", 2, "names a type function");
-    fails("c = {}\nfor (i in range(1, 5000)) c[if (i < 5000) \"k\" + i % 9 else \"max\"] += 1", 2, "'max'");
+    fails(
+        "c = {}\nfor (i in range(1, 5000)) c[if (i < 5000) \"k\" + i % 9 else \"max\"] += 1",
+        2,
+        "update \"max\"",
+    );
     check("o = {}; o.size = 1; o[null] += 1; print(o.size())", "0");
 }
 

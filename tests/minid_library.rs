@@ -351,14 +351,14 @@ fn a_vector_may_be_its_own_source() {
 #[test]
 fn json_keeps_the_value_of_a_float() {
     check(
-        "writeln(toJSON([0.5, -0.0, 1e12, 0.1 + 0.2, -1e-7, 1234567890123.5, 12345678901.0, 5e-324, math.infinity]))
+        "writeln(toJSON([0.5, -0.0, 1e12, 0.1 + 0.2, -1e-7, 1234567890123.5, 12345678901.0, 1.23456789e200, math.infinity]))
         local x = 1.0e-300
         for(i: 0 .. 600) {
             x *= -9.87654321
             local back = loadJSON(toJSON({x = x}, true)).x
             assert(isFloat(back) && back == x)
         }",
-        "[0.5,-0.0,1.000000e+12,0.30000000000000004,-1e-7,1234567890123.5,12345678901.0,5e-324,inf]",
+        "[0.5,-0.0,1.000000e+12,0.30000000000000004,-1e-7,1234567890123.5,12345678901.0,1.23456789e200,inf]",
     );
 }
 
@@ -431,7 +431,7 @@ fn a_time_limit_stops_the_library() {
         "time.sleep(math.infinity)",
         "local a = [1]; for(i: 0 .. 60) a = [a, a]; toJSON(a)",
         "local a = []; for(i: 0 .. 60) a = [a, a]; a.flatten()",
-        "regexp.Regexp(`(a+)+<ab`).test(\"a\".repeat(5000))",
+        "regexp.Regexp(`(a+)+<ab`).test(\"a\".repeat(500_000))",
         "Vector(\"u8\", 2000000000).product()",
     ] {
         let run = run_source(

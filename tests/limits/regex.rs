@@ -24,7 +24,7 @@ const SLOW_SEARCHES: [(&str, &str, &str); 8] = [
     ("minid", r#"global s = "a".repeat(3_000_000)"#, r#"regexp.Regexp(`[ab]{60000}c`).test(s)"#),
     // The match is found at once, but its groups are not.
     ("minid", r#"global s = "a".repeat(3_000_000)"#, r#"regexp.Regexp(`(a*)`.repeat(200)).test(s)"#),
-    ("minid", r#"global s = "a".repeat(5000)"#, r#"regexp.Regexp(`(a+)+<ab`).test(s)"#),
+    ("minid", r#"global s = "a".repeat(500_000)"#, r#"regexp.Regexp(`(a+)+<ab`).test(s)"#),
 ];
 
 #[test]
@@ -47,7 +47,7 @@ fn a_timeout_stops_a_single_search() {
 #[test]
 fn a_stopped_search_leaves_no_thread() {
     let count = "writeln(\"threads: \", #io.listDirs(\"/proc/self/task\"))\n";
-    let search = "regexp.Regexp(`(a+)+<ab`).test(\"a\".repeat(5000))\n";
+    let search = "regexp.Regexp(`(a+)+<ab`).test(\"a\".repeat(500_000))\n";
     let input = [count, search, search, count].concat();
     let run = davit(Path::new("."), &["repl", "--lang", "minid", "--timeout", "0.3"], input.as_bytes());
     let output = run.output();
@@ -76,10 +76,10 @@ fn a_long_text_gives_the_matches_of_a_short_one() {
     let source = r#"
         local sample, filler = "ab aab\néé_x abab 12.5 b\nfoo=bar €", "\n" ~ "~".repeat(1_100_000)
         function found(pattern, text) {
-            local all = []
+            local all = ""
             foreach(m; regexp.Regexp(pattern).search(text)) {
                 if(#m.pre() >= #sample) break
-                all ~= format("{} {} {} {}", #m.pre(), m.match(), m.match(1), m.match(2))
+                all ~= format("{} {} {} {};", #m.pre(), m.match(), m.match(1), m.match(2))
             }
             return all
         }
@@ -91,6 +91,14 @@ fn a_long_text_gives_the_matches_of_a_short_one() {
         writeln(r.test(filler[.. 300_000] ~ "zz"), " ", #r.match(1), " ", #r.match(2), " ", r.match(3), r.match(4))"#;
     let run = run_source("test.minid", source, &[]);
     assert_eq!(run.output(), "true 0 299996 ~~~z\n", "{}", run.stderr);
+}
+
+#[test]
+fn nested_repetitions_do_not_take_exponential_time() {
+    let source = r#"s = "a" * 60 + "!"
+print(s.matches("^(\\w+\\s?)*$"), s.matches("((a+)+)+$"), (s + "aa").replaceAll("(a|aa)+$", "<$1>").substring(59))"#;
+    let run = run_source("test.mtr", source, &[]);
+    assert_eq!(run.output(), "false false a!<a>\n", "{}", run.stderr);
 }
 
 #[test]

@@ -1,7 +1,10 @@
 //! Runs a [`Program`], trying each choice in turn. Every step is counted, so that it can poll.
+//!
+//! A pattern such as `(a+)+$` has exponentially many ways to reach one position. So a search that has gone back a
+//! lot starts to remember where turns of its repetitions have ended, and does not go on from there twice.
 
 use super::node::{Anchor, Case, Counts, Greed, is_word_byte};
-use super::program::{Address, Instruction, Members, Program, Register};
+use super::program::{Address, Instruction, Members, Program, Register, Turns};
 use super::{Cursor, Match};
 use crate::vm::{Result, Vm, limits};
 
@@ -9,6 +12,8 @@ const STEPS_BETWEEN_POLLS: usize = 1 << 14;
 /// A search is given up after this many steps back, and a few more for each byte of the text.
 const MOST_RETRIES: usize = 100_000_000;
 const RETRIES_PER_BYTE: usize = 16;
+/// A search remembers no dead ends if that would take more bits.
+const LARGEST_MEMO: usize = 1 << 26;
 const TALLEST_STACK: usize = 8_000_000;
 /// What a register holds before it is set. No string is this long.
 const UNSET: u32 = u32::MAX;
@@ -44,7 +49,9 @@ struct Search<'a> {
     registers: Vec<u32>,
     stack: Vec<Pending>,
     steps: usize,
-    retries_left: usize,
+    retries: usize,
+    /// A bit for each position and each repetition with a memo. It is empty until it is worth having.
+    visited: Vec<u64>,
 }
 
 pub fn find(vm: &Vm, program: &Program, text: &str, cursor: Cursor) -> Result<Option<Match>> {
@@ -56,7 +63,8 @@ pub fn find(vm: &Vm, program: &Program, text: &str, cursor: Cursor) -> Result<Op
         registers: vec![UNSET; program.register_count as usize],
         stack: Vec::new(),
         steps: 0,
-        retries_left: MOST_RETRIES + RETRIES_PER_BYTE * text.len(),
+        retries: 0,
+        visited: Vec::new(),
     };
     let last_start = if program.is_anchored { 0 } else { text.len() };
     for start in cursor.from..last_start + 1 {
@@ -92,8 +100,13 @@ impl Search<'_> {
     fn check_limits(&mut self) -> Result<()> {
         self.steps = 0;
         self.vm.poll()?;
-        if self.retries_left == 0 || self.stack.len() > TALLEST_STACK {
+        let excess = self.retries.saturating_sub(RETRIES_PER_BYTE * self.text.len());
+        if excess > MOST_RETRIES || self.stack.len() > TALLEST_STACK {
             return Err(self.vm.error("the pattern is too costly to match: it backtracks too much"));
+        }
+        let bits = self.program.memo_count as usize * (self.text.len() + 1);
+        if excess > 0 && self.visited.is_empty() && bits <= LARGEST_MEMO {
+            self.visited = vec![0; bits.div_ceil(64)];
         }
         // A step leaves at most two entries, so a tall stack grows only here, where that may fail.
         if self.stack.len() > STEPS_BETWEEN_POLLS {
@@ -101,6 +114,17 @@ impl Search<'_> {
             limits::admit(self.stack.capacity() * size_of::<Pending>())?;
         }
         Ok(())
+    }
+
+    /// Notes that a turn has ended here, and says whether one did before. What followed that one failed.
+    fn is_dead_end(&mut self, turns: Turns, at: usize) -> bool {
+        let Some(memo) = turns.memo else { return false };
+        let bit = memo as usize * (self.text.len() + 1) + at;
+        let mask = 1 << (bit % 64);
+        let Some(word) = self.visited.get_mut(bit / 64) else { return false };
+        let was_set = *word & mask != 0;
+        *word |= mask;
+        was_set
     }
 
     fn get(&self, register: Register) -> u32 {
@@ -189,12 +213,17 @@ impl Search<'_> {
                     // A turn that took nothing is the last, or there would be no end of them.
                     if self.get(turns.latest_start) as usize == at || counts.most == Some(count) {
                         next = exit;
-                    } else if count >= counts.least {
+                        continue;
+                    } else if count < counts.least {
+                        continue;
+                    } else if count > 0 && self.is_dead_end(turns, at) {
+                        None
+                    } else {
                         let other =
                             if greed == Greed::Greedy { exit } else { std::mem::replace(&mut next, exit) };
                         self.stack.push(Pending::Resume { next: other, at: at as u32 });
+                        continue;
                     }
-                    continue;
                 }
                 Instruction::Turn(turns) => {
                     self.set(turns.count, self.get(turns.count) + 1);
@@ -227,7 +256,7 @@ impl Search<'_> {
     /// Goes back to the latest choice, and gives the instruction and the position to go on from.
     #[inline]
     fn retry(&mut self) -> Option<(Address, usize)> {
-        self.retries_left = self.retries_left.saturating_sub(1);
+        self.retries += 1;
         loop {
             match self.stack.pop()? {
                 Pending::Restore(register, old) => self.registers[register.0 as usize] = old,

@@ -88,6 +88,9 @@ pub enum Instruction {
 pub struct Turns {
     pub count: Register,
     pub latest_start: Register,
+    /// Its number among the repetitions whose dead ends may be remembered. For those, whether the rest of the
+    /// pattern matches after a turn depends only on the position.
+    pub memo: Option<u32>,
 }
 
 pub struct Program {
@@ -97,6 +100,9 @@ pub struct Program {
     pub is_anchored: bool,
     /// The bytes that a match can start with, unless it can be empty.
     pub first_bytes: Option<Box<[bool; 256]>>,
+    pub memo_count: u32,
+    /// Whether the code being emitted is inside a repetition that counts, or a part that is matched on its own.
+    is_enclosed: bool,
     set_bytes: usize,
 }
 
@@ -112,10 +118,16 @@ impl Program {
             group_count,
             is_anchored: pattern.is_anchored(),
             first_bytes: (!may_be_empty).then_some(bytes),
+            memo_count: 0,
+            is_enclosed: false,
             set_bytes: 0,
         };
         program.node(pattern);
         program.emit(Instruction::Accept);
+        // With a back-reference, the outcome depends on the groups too.
+        if program.instructions.iter().any(|step| matches!(step, Instruction::Backreference(..))) {
+            program.memo_count = 0;
+        }
         program
     }
 
@@ -174,11 +186,17 @@ impl Program {
             Node::Repeat(body, counts, greed) => self.repeat(body, *counts, *greed),
             Node::Atomic(body) => {
                 let fence = self.emit_setting(Instruction::Fence);
-                self.node(body);
+                self.enclosed(body);
                 self.emit(Instruction::Cut(fence));
             }
             Node::Around { side, is_negated, body } => self.around(*side, *is_negated, body),
         }
+    }
+
+    fn enclosed(&mut self, node: &Node) {
+        let outer = std::mem::replace(&mut self.is_enclosed, true);
+        self.node(node);
+        self.is_enclosed = outer;
     }
 
     fn choice(&mut self, alternatives: &[Node]) {
@@ -199,11 +217,16 @@ impl Program {
             Node::Char(character) => super::set_of(&[(*character, *character)]),
             Node::Set(set) => set.clone(),
             _ => {
-                let turns = Turns { count: self.register(), latest_start: self.register() };
+                let memo = (counts.most.is_none() && !self.is_enclosed).then_some(self.memo_count);
+                self.memo_count += u32::from(memo.is_some());
+                let turns = Turns { count: self.register(), latest_start: self.register(), memo };
                 self.emit(Instruction::Reset(turns));
                 let head = self.emit(Instruction::Loop { turns, counts, greed, exit: 0 });
                 self.emit(Instruction::Turn(turns));
-                self.node(body);
+                match counts {
+                    Counts::OPTIONAL | Counts::ANY | Counts::SOME => self.node(body),
+                    _ => self.enclosed(body),
+                }
                 self.emit(Instruction::Jump(head));
                 return self.land(head);
             }
@@ -218,7 +241,7 @@ impl Program {
         if side == Side::Behind {
             self.emit(Instruction::Back(body.length()));
         }
-        self.node(body);
+        self.enclosed(body);
         self.emit(if side == Side::Behind {
             Instruction::Reach(origin)
         } else {
