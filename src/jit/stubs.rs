@@ -32,7 +32,6 @@ pub mod at {
     pub const LIMIT: i32 = HEAP + layout::HEAP_LIMIT;
     pub const WANTS_COLLECTION: i32 = HEAP + layout::HEAP_WANTS_COLLECTION;
     pub const TOP: i32 = offset_of!(Vm, stack.top) as i32;
-    pub const STACK_LIMIT: i32 = offset_of!(Vm, native_stack.compiled_limit) as i32;
     pub const JUMP_ADDRESS: i32 = offset_of!(Vm, link.jump.address) as i32;
     pub const JUMP_CLOSURE: i32 = offset_of!(Vm, link.jump.entrance.closure) as i32;
     pub const JUMP_WORDS: i32 = offset_of!(Vm, link.jump.entrance.words) as i32;

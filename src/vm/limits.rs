@@ -153,6 +153,7 @@ impl Vm {
         if let Some(cap) = cap {
             self.native_stack.restrict_code(cap / 4);
         }
+        self.alarm.set_stack_limit(self.native_stack.compiled_limit);
         if is_interruptible {
             self.limits.is_interruptible.set(true);
             self.make_interruptible();

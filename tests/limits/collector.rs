@@ -1,7 +1,5 @@
 //! When objects die is the same in every mode, as far as a script can tell, and unwinding leaves little behind.
 
-use davit::Engine;
-
 use crate::MODES;
 use crate::common::{Run, davit, run_source};
 
@@ -118,7 +116,7 @@ fn a_loop_over_a_table_never_meets_an_entry_that_was_just_dropped() {
 #[test]
 fn only_what_depends_on_the_moments_of_collection_counts_as_observing_them() {
     let observes = |code: &str| {
-        let mut engine = Engine::builder("minid").build().unwrap();
+        let mut engine = crate::common::builder("minid").build().unwrap();
         engine.eval::<()>(code).unwrap();
         engine.stats().observed_collector
     };
@@ -175,7 +173,8 @@ fn an_engine_reloads_a_script_for_ever() {
         let mut options = davit::Options::default();
         (options.mode, options.switches) = (*mode, vec!["code-limit=1000000".into()]);
         options.jit_threshold = std::num::NonZeroU32::new(2);
-        let mut engine = Engine::builder("minid").options(options).max_memory(1 << 20).build().unwrap();
+        let mut engine =
+            crate::common::builder("minid").options(options).max_memory(1 << 20).build().unwrap();
         for _ in 0..1200 {
             engine
                 .eval::<()>("function work() { local s; for(i: 0 .. 5) s = toString(i); return s }")

@@ -1,6 +1,6 @@
 //! The compiler keeps to its budget on functions of every awkward shape, and gives up when a script is stopped.
 
-use davit::{Engine, ErrorKind, Options};
+use davit::{ErrorKind, Options};
 
 use crate::common::run_source;
 
@@ -66,7 +66,7 @@ fn huge_functions_are_compiled_or_refused_within_the_budget() {
 fn a_stop_cuts_a_compilation_short_and_it_is_tried_again() {
     let mut options = Options::default();
     options.jit_threshold = std::num::NonZeroU32::new(3);
-    let mut engine = Engine::builder("minid").options(options).interruptible().build().unwrap();
+    let mut engine = crate::common::builder("minid").options(options).interruptible().build().unwrap();
     let handle = engine.interrupt_handle().unwrap();
     engine.register("stop", move || handle.interrupt()).unwrap();
     engine.eval::<()>("function double(n) = 2 * n").unwrap();

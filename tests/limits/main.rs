@@ -7,8 +7,9 @@ mod compiler;
 #[path = "../../benches/embedding/endless.rs"]
 mod endless;
 mod memory;
-mod programs;
 mod of_tests;
+mod programs;
+mod regex;
 mod sandbox;
 mod stack;
 mod stated;

@@ -2,7 +2,7 @@
 
 use std::process::Command;
 
-use davit::{Engine, ErrorKind};
+use davit::ErrorKind;
 
 use crate::MODES;
 use crate::common::{Run, run_source};
@@ -98,7 +98,7 @@ fn recursion_through_the_library_ends_alike_in_every_mode() {
 #[test]
 fn deep_stacks_count_towards_the_cap() {
     for mode in MODES {
-        let mut engine = Engine::builder("minid").mode(mode).max_memory(4 << 20).build().unwrap();
+        let mut engine = crate::common::builder("minid").mode(mode).max_memory(4 << 20).build().unwrap();
         let stop = engine
             .eval::<i64>("function f(n) = 1 + f(n + 1)\ntry return f(0); catch(e) return 0")
             .unwrap_err();
@@ -112,7 +112,7 @@ fn it_starts_compiles_and_recurses_in_a_gibibyte_of_address_space() {
         "function f(n) = n == 0 ? 0 : 1 + f(n - 1); writeln(f(240000), ' ', #array.new(20000000, 0))";
     let shell = "ulimit -v 1048576 && exec \"$0\" run --stats --timeout 100 -e \"$1\"";
     let output =
-        Command::new("sh").args(["-c", shell, env!("CARGO_BIN_EXE_davit"), script]).output().unwrap();
+        crate::common::output(Command::new("sh").args(["-c", shell, env!("CARGO_BIN_EXE_davit"), script]));
     let errors = String::from_utf8_lossy(&output.stderr);
     assert_eq!(String::from_utf8_lossy(&output.stdout), "240000 20000000\n", "{errors}");
     assert!(errors.starts_with("functions compiled: ") && !errors.contains("compiled: 0"), "{errors}");
@@ -120,14 +120,14 @@ fn it_starts_compiles_and_recurses_in_a_gibibyte_of_address_space() {
 
 #[test]
 fn an_engine_starts_on_a_small_thread() {
-    let work = || Engine::builder("minid").build().unwrap().eval::<i64>("6 * 7").unwrap();
+    let work = || crate::common::builder("minid").build().unwrap().eval::<i64>("6 * 7").unwrap();
     assert_eq!(std::thread::Builder::new().stack_size(48 << 10).spawn(work).unwrap().join().unwrap(), 42);
 }
 
 #[cfg(target_os = "linux")]
 #[test]
 fn the_native_stack_ends_in_a_guard_page() {
-    let mut engine = Engine::builder("minid").build().unwrap();
+    let mut engine = crate::common::builder("minid").build().unwrap();
     let here = || {
         let marker = 0u8;
         std::ptr::from_ref(std::hint::black_box(&marker)).addr() as i64

@@ -135,7 +135,9 @@ fn disagreement(script: &str, recorded: &Outcome, outcome: &Outcome) -> String {
     if outcome.timed_out() {
         return heading;
     }
-    let advice = if recorded.summary.observed_collector && outcome.has_exited() {
+    let advice = if (recorded.summary.observed_collector || outcome.summary.observed_collector)
+        && outcome.has_exited()
+    {
         "The script observes the garbage collector, whose timing and byte counts vary with the mode."
     } else {
         "`davit compare` can look for the cause."

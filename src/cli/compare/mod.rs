@@ -176,7 +176,9 @@ fn judge(trial: &Trial, outcomes: &[Outcome]) -> io::Result<Verdict> {
         });
     };
     let (reference, outcome) = (&outcomes[0], &outcomes[index]);
-    let cause = if reference.summary.observed_collector && outcome.has_exited() {
+    let cause = if (reference.summary.observed_collector || outcome.summary.observed_collector)
+        && outcome.has_exited()
+    {
         Cause::Collector
     } else {
         bisect::find(trial, reference, outcome.mode)?.map_or(Cause::Unknown, Cause::Compiled)

@@ -43,7 +43,7 @@ pub fn full(comparison: &Comparison) -> String {
             } else if outcomes[1].summary.functions_compiled == 0 {
                 text += "\nNothing was compiled at the normal threshold: the script never got hot.\n";
             }
-            if reference.summary.observed_collector {
+            if outcomes.iter().any(|outcome| outcome.summary.observed_collector) {
                 text +=
                     "\nThe script observes the garbage collector, so its results may vary with the mode.\n";
             }
@@ -231,7 +231,7 @@ fn script_json(comparison: &Comparison) -> serde_json::Value {
         "verdict": name,
         "failed": matches!(verdict, Verdict::FailAlike | Verdict::Rejected),
         "error": comparison.error().filter(|_| outcomes[0].has_exited()),
-        "observes_collector": outcomes[0].summary.observed_collector,
+        "observes_collector": outcomes.iter().any(|outcome| outcome.summary.observed_collector),
         "modes": modes.collect::<Vec<_>>(),
         "difference": difference,
     })

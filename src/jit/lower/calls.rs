@@ -31,10 +31,6 @@ impl Lowering<'_> {
         // A function that calls nothing cannot recurse, and the stack has room to spare for any one frame.
         if self.graph.makes_calls() {
             self.check_native_stack(refuse);
-            if self.vm.is_interruptible {
-                let alarm = self.alarm();
-                self.leave_if(Condition::flag(alarm), refuse, &[]);
-            }
         }
         let chunk = &self.status.proto.chunk;
         if chunk.exact_arity {
@@ -48,16 +44,20 @@ impl Lowering<'_> {
         self.b.switch_to_block(body);
     }
 
-    /// The frame has been made by now, so this counts its real size.
+    /// Leaves if the stack is too low, or the alarm is ringing. The frame has been made by now, so its real size counts.
     pub fn check_native_stack(&mut self, too_low: clif::Block) {
-        let (pointer, limit) =
-            (self.b.ins().get_stack_pointer(I64), stubs::load_vm(&mut self.b, at::STACK_LIMIT));
+        let (limit, pointer) = (self.alarm_flag(), self.b.ins().get_stack_pointer(I64));
         self.leave_if(Condition::Ints(IntCC::UnsignedLessThan, pointer, limit), too_low, &[]);
     }
 
-    pub fn alarm(&mut self) -> Value {
-        let flag = self.int(self.vm.alarm.address() as i64);
-        self.b.ins().load(clif::types::I8, TRUSTED, flag, 0)
+    pub fn is_alarm_ringing(&mut self) -> Condition {
+        let flag = self.alarm_flag();
+        Condition::WithConstant(IntCC::SignedLessThan, flag, 0)
+    }
+
+    fn alarm_flag(&mut self) -> Value {
+        let address = self.int(self.vm.alarm.address() as i64);
+        self.b.ins().load(I64, TRUSTED, address, 0)
     }
 
     fn argument_count(&mut self) -> Value {

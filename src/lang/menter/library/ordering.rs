@@ -12,7 +12,7 @@ use crate::lang::menter::number::Number;
 use crate::lang::menter::object::{Container, index};
 use crate::lang::menter::operators::order;
 use crate::lang::menter::types::Type;
-use crate::vm::{Result, Vm, limits};
+use crate::vm::{Result, Vm};
 
 const SHORT: usize = 100_000;
 
@@ -46,10 +46,17 @@ fn snapshot(vm: &Vm, object: Container) -> Vec<Entry> {
 
 fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Entry) -> Value) -> Result<Vec<Entry>> {
     let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?));
-    // The standard sort is quicker, but cannot be stopped.
-    let can_wait = entries.len() <= SHORT || !limits::is_interruptible();
-    if can_wait && comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
-        entries.sort_by_key(|&entry| by(entry).as_small_int());
+    if comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
+        // The standard sort is quicker, but cannot be stopped. So it makes short runs, and then has only to merge them.
+        for length in std::iter::successors(Some(SHORT), |length| Some(length * 64)) {
+            for run in entries.chunks_mut(length) {
+                vm.poll()?;
+                run.sort_by_key(|&entry| by(entry).as_small_int());
+            }
+            if length >= entries.len() {
+                break;
+            }
+        }
     } else {
         sort_by(&mut entries, |a, b| comparator.compare(vm, by(a), by(b)).map(Ordering::is_lt))?;
     }

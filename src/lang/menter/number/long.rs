@@ -1,7 +1,7 @@
 //! Arithmetic on long integers that can be stopped.
 //!
 //! One call into `num-bigint` may take minutes. In a machine that can be interrupted, long operands are
-//! halved until each call takes about a millisecond, and the alarm is polled between calls.
+//! halved until each call takes some milliseconds, and the alarm is polled between calls.
 
 use bigdecimal::num_traits::Euclid;
 use davit_runtime::OutOfMemory;
@@ -10,7 +10,7 @@ use num_bigint::{BigInt, BigUint};
 use crate::vm::limits;
 
 /// The bits of an operand that is quick enough as it is.
-const SHORT: u64 = if cfg!(test) { 1 << 9 } else { 1 << 16 };
+const SHORT: u64 = if cfg!(test) { 1 << 9 } else { 1 << 18 };
 /// The same in decimal digits.
 const SHORT_DIGITS: usize = SHORT as usize / 4;
 
