@@ -39,6 +39,7 @@ mod manual {}
 
 mod bytecode;
 mod engine;
+mod intrinsics;
 mod ir;
 mod jit;
 mod lang;

@@ -3,6 +3,7 @@
 use davit_runtime::{Types, Value};
 
 use super::{Binary, Constant, Graph, Inst, Region, Repr, Unary, Val};
+use crate::intrinsics::Math;
 use crate::tree::{IntOp, Relation};
 
 impl Graph {
@@ -109,7 +110,8 @@ fn unary(op: Unary, operand: Constant) -> Option<Constant> {
         (Unary::IntToFloat, Constant::Int(int)) => Constant::float(int as f64),
         (Unary::IntToChar, Constant::Int(int)) => Constant::Boxed(Value::char(int as u32)),
         (Unary::CharToInt, Constant::Boxed(value)) => Constant::Int(value.as_char()?.into()),
-        (Unary::FloatNegate, Constant::Float(bits)) => Constant::float(-f64::from_bits(bits)),
+        (Unary::Bits, Constant::Boxed(value)) if !value.is_heap() => Constant::Int(value.bits() as i64),
+        (Unary::Math(Math::Negate), Constant::Float(bits)) => Constant::float(-f64::from_bits(bits)),
         _ => return None,
     })
 }

@@ -4,9 +4,9 @@ use davit_runtime::{Gc, Global, Map, Place, Rep, Value};
 
 use super::{Region, Writes};
 use crate::bytecode::Pc;
-use crate::vm::{Effects, Form, Intrinsic, Location, Proto};
+use crate::vm::{Effects, Intrinsic, Location, Proto};
 
-/// Rust code that compiled code calls, unless it can do the usual case inline. Operands and results are boxed.
+/// Rust code that compiled code calls. Operands and results are boxed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Helper {
     /// `(left, right)`
@@ -21,10 +21,6 @@ pub enum Helper {
     Case(Map),
     GetGlobal(Gc<Global>),
     SetGlobal(Gc<Global>),
-    /// `(operands...)`: does what the site's cache says, if that is of this form, and otherwise gives
-    /// [`Value::FAILED`]. A call's form gives the closure, and hands over its context. [`Form::Resume`] takes
-    /// just the first and last operands, and gives the list to resume with.
-    Cached(Location, Form),
     /// `(value)`: these two raise an error.
     Throw,
     Rethrow,
@@ -39,7 +35,7 @@ pub enum Helper {
     Push,
     /// `(object)`
     Grow(Place),
-    /// `(subject)`: the new object, for a site whose cache has just said [`Form::Construct`].
+    /// `(subject)`: the new object, for a site whose cache has just said [`crate::vm::CacheKind::Construct`].
     Construct(Location),
     Collect,
 
@@ -91,7 +87,6 @@ impl Helper {
             | Helper::Case(_)
             | Helper::GetGlobal(_)
             | Helper::SetGlobal(_)
-            | Helper::Cached(..)
             | Helper::Throw
             | Helper::Rethrow
             | Helper::Catch { .. } => HelperStyle::Plain,
@@ -106,30 +101,30 @@ impl Helper {
     }
 
     pub(super) fn writes(self) -> Writes {
-        const ARRAYS_AND_VARIABLES: &[Region] = &[
+        const WRITTEN: &[Region] = &[
             Region::ArrayShape,
             Region::ArrayWindow,
             Region::Element(Rep::Int),
             Region::Element(Rep::Float),
             Region::Element(Rep::Boxed),
             Region::Variable,
+            Region::Dictionary,
+            Region::Entry,
         ];
+        let (arrays, dictionaries) = (&WRITTEN[..5], &WRITTEN[6..]);
         match self {
-            Helper::Intrinsic(Intrinsic::Leaf(leaf)) if leaf.effects == Effects::Contained => Writes::Nothing,
-            Helper::Intrinsic(
-                Intrinsic::Leaf(_) | Intrinsic::SetElement | Intrinsic::Push | Intrinsic::PushItem(_),
-            ) => Writes::Regions(ARRAYS_AND_VARIABLES),
-            Helper::Push => Writes::Regions(&ARRAYS_AND_VARIABLES[..5]),
+            Helper::Intrinsic(intrinsic) => match intrinsic.effects() {
+                Effects::Pure => Writes::Nothing,
+                Effects::Contained => Writes::Regions(dictionaries),
+                Effects::Writes => Writes::Regions(WRITTEN),
+            },
+            Helper::Push => Writes::Regions(arrays),
             Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),
-            Helper::SetGlobal(_) | Helper::Cached(_, Form::SetGlobal) => Writes::Regions(&[Region::Global]),
-            Helper::Cached(_, Form::SetElement) => Writes::Regions(&ARRAYS_AND_VARIABLES[2..5]),
-            Helper::Cached(_, Form::SetField) => Writes::Everything,
+            Helper::SetGlobal(_) => Writes::Regions(&[Region::Global]),
             Helper::Same
-            | Helper::Cached(..)
             | Helper::Construct(_)
             | Helper::OrderStrings
             | Helper::FloatRem
-            | Helper::Intrinsic(_)
             | Helper::Truth
             | Helper::Case(_)
             | Helper::GetGlobal(_)

@@ -4,6 +4,7 @@ use davit_runtime::{Field, Kind, Rep, Shape, Types, Value};
 
 use super::{Exit, Helper, HelperStyle, Repr, StateId, Val};
 use crate::bytecode::Reg;
+use crate::intrinsics::Math;
 use crate::tree::{FloatOp, IntOp, Relation};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -38,11 +39,11 @@ pub enum Unary {
     IntToFloat,
     /// The operand is known to be in range.
     FloatToInt,
-    FloatNegate,
-    FloatAbs,
-    Sqrt,
-    Floor,
-    Ceil,
+    Math(Math),
+    /// The encoding of a boxed value, as an int.
+    Bits,
+    /// The value that has an encoding. Nothing may collect between loading that and this.
+    FromBits,
     CharToInt,
     IntToChar,
     /// A pair of the operand.
@@ -77,13 +78,13 @@ pub enum Binary {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Width {
-    Byte,
-    Quarter,
-    Half,
-    Word,
+    U8,
+    U16,
+    U32,
+    U64,
 }
 
-/// A class of memory. Accesses to different regions never overlap.
+/// A class of memory. Accesses to different regions never overlap, unless one is [`Region::Unknown`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Region {
     /// Never changes once its object exists.
@@ -101,6 +102,12 @@ pub enum Region {
     Env,
     /// A suspended coroutine's registers.
     SavedFrame,
+    /// An object's pointer to its map, and the map with its index.
+    Dictionary,
+    /// The keys and values of a map.
+    Entry,
+    /// May be any of the others, or outside the heap. No load from it is ever reused.
+    Unknown,
 }
 
 /// `base + index * width + offset`
@@ -132,6 +139,15 @@ pub enum VmField {
     Yielded,
     YieldedAt,
     NextEntry,
+    /// The two ends of the heap's free run, as raw addresses.
+    Cursor,
+    Limit,
+}
+
+impl VmField {
+    pub fn repr(self) -> Repr {
+        if matches!(self, VmField::Cursor | VmField::Limit) { Repr::Int } else { Repr::Boxed }
+    }
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
@@ -174,6 +190,7 @@ pub enum Inst {
     },
     /// The words follow the header. Any others are written before they are read.
     New(Allocation, Vec<Val>),
+    GetVm(VmField),
     SetVm(VmField, Val),
     WantsCollection,
     IsInterrupted,
@@ -251,10 +268,10 @@ impl Constant {
 impl Width {
     pub fn bytes(self) -> i32 {
         match self {
-            Width::Byte => 1,
-            Width::Quarter => 2,
-            Width::Half => 4,
-            Width::Word => 8,
+            Width::U8 => 1,
+            Width::U16 => 2,
+            Width::U32 => 4,
+            Width::U64 => 8,
         }
     }
 }
@@ -262,7 +279,7 @@ impl Width {
 impl Address {
     /// A word of an object.
     pub fn word(object: Val, offset: i32, region: Region) -> Address {
-        Address { base: object, index: None, offset, width: Width::Word, region, owner: object }
+        Address { base: object, index: None, offset, width: Width::U64, region, owner: object }
     }
 }
 
@@ -273,6 +290,7 @@ macro_rules! each_operand {
             Inst::Const(_)
             | Inst::Phi
             | Inst::Input(_)
+            | Inst::GetVm(_)
             | Inst::IsInterrupted
             | Inst::WantsCollection
             | Inst::IsValid => {}
@@ -336,6 +354,7 @@ impl Inst {
             | Inst::Store(..)
             | Inst::Barrier { .. }
             | Inst::New(..)
+            | Inst::GetVm(_)
             | Inst::SetVm(..)
             | Inst::WantsCollection
             | Inst::IsInterrupted
@@ -355,6 +374,7 @@ impl Inst {
             | Inst::HasAnyShape(..)
             | Inst::Load(_)
             | Inst::New(..)
+            | Inst::GetVm(_)
             | Inst::WantsCollection
             | Inst::IsInterrupted
             | Inst::IsValid => true,
@@ -365,6 +385,7 @@ impl Inst {
     pub fn writes(&self) -> Writes {
         match self {
             Inst::SetShape(object, _) => Writes::Within(Region::ObjectShape, *object),
+            Inst::Store(Address { region: Region::Unknown, .. }, _) => Writes::Everything,
             Inst::Store(address, _) => Writes::Within(address.region, address.owner),
             Inst::Helper { helper, .. } => helper.writes(),
             Inst::Call { .. } => Writes::Everything,
@@ -383,6 +404,7 @@ impl Inst {
             | Inst::Load(_)
             | Inst::Barrier { .. }
             | Inst::New(..)
+            | Inst::GetVm(_)
             | Inst::SetVm(..)
             | Inst::WantsCollection
             | Inst::IsInterrupted
@@ -391,13 +413,13 @@ impl Inst {
         }
     }
 
-    /// Whether it leaves values where the collector will not look, so that nothing may allocate from here
+    /// Whether it leaves values where the collector will not look, or takes over the heap's cursor, so that nothing may allocate from here
     /// to the end of the block.
     pub fn hides_values(&self) -> bool {
         match self {
             Inst::Helper { helper: Helper::Site { tail, .. } | Helper::Call { tail }, .. } => *tail,
             Inst::Store(address, _) => address.region == Region::SavedFrame,
-            other => matches!(other, Inst::SetVm(VmField::Yielded, _)),
+            other => matches!(other, Inst::SetVm(VmField::Yielded, _) | Inst::GetVm(VmField::Cursor)),
         }
     }
 

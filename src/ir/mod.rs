@@ -6,6 +6,7 @@
 mod budget;
 mod build;
 mod cfg;
+pub mod feedback;
 mod fold;
 mod helper;
 mod inst;

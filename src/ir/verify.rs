@@ -52,12 +52,17 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
     };
     match &graph[val].inst {
         Inst::Const(_) | Inst::Phi => false,
-        Inst::Input(_) | Inst::WantsCollection | Inst::IsInterrupted | Inst::IsValid => true,
+        Inst::Input(_) | Inst::GetVm(_) | Inst::WantsCollection | Inst::IsInterrupted | Inst::IsValid => true,
         Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => {
             all(Repr::Bool)
         }
         Inst::Unary(
-            Unary::IntAbs | Unary::IsSmall | Unary::IntToFloat | Unary::IntToChar | Unary::SingleBitsToFloat,
+            Unary::IntAbs
+            | Unary::IsSmall
+            | Unary::IntToFloat
+            | Unary::IntToChar
+            | Unary::SingleBitsToFloat
+            | Unary::FromBits,
             _,
         )
         | Inst::Binary(Binary::Int(_) | Binary::UnsignedDiv | Binary::Overflows(_) | Binary::Below, ..) => {
@@ -65,16 +70,7 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         }
         Inst::Unary(Unary::Twice, _) => repr(val) == Repr::Pair,
         Inst::Unary(..) | Inst::Binary(Binary::Float(_), ..) if repr(val) == Repr::Pair => all(Repr::Pair),
-        Inst::Unary(
-            Unary::FloatToInt
-            | Unary::FloatToSingleBits
-            | Unary::FloatNegate
-            | Unary::FloatAbs
-            | Unary::Sqrt
-            | Unary::Floor
-            | Unary::Ceil,
-            _,
-        )
+        Inst::Unary(Unary::FloatToInt | Unary::FloatToSingleBits | Unary::Math(_), _)
         | Inst::Binary(Binary::Float(_) | Binary::FloatCompare { .. }, ..) => all(Repr::Float),
         Inst::Binary(Binary::Compare(_), left, _) => repr(*left) != Repr::Float && all(repr(*left)),
         Inst::Binary(Binary::Offset, base, index) => (repr(*base), repr(*index)) == (Repr::Boxed, Repr::Int),
@@ -86,7 +82,8 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         Inst::New(allocation, words) => {
             8 * words.len() < allocation.size as usize && words.iter().all(|&word| repr(word) != Repr::Bool)
         }
-        Inst::Unary(Unary::CharToInt, _)
+        Inst::SetVm(field, _) => all(field.repr()),
+        Inst::Unary(Unary::CharToInt | Unary::Bits, _)
         | Inst::Unbox(..)
         | Inst::HasType { .. }
         | Inst::Nth { .. }
@@ -94,7 +91,6 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         | Inst::HasAnyShape(..)
         | Inst::SetShape(..)
         | Inst::Barrier { .. }
-        | Inst::SetVm(..)
         | Inst::Helper { .. }
         | Inst::Call { .. } => all(Repr::Boxed),
     }

@@ -33,6 +33,7 @@ use self::code::{Code, Registry, Status};
 use self::machine_code::MachineCode;
 pub use self::observers::PerfMap;
 pub use self::switches::Switches;
+use crate::ir::feedback::{Defaults, Feedback, Live};
 use crate::ir::{self, Budget, ExitReason, Graph, Refusal};
 use crate::vm::profile::Phase;
 use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Sample, Stream, Vm};
@@ -122,7 +123,11 @@ impl Jit {
         let sample =
             sample.filter(|_| entry.compilations() < MOST_SPECULATIONS && !vm.tiering.is_ahead_of_time);
         let (budget, disabled) = (&Budget::new(vm), &self.switches.disabled);
-        let graph = self.build(vm, &ir::Request { proto, point, sample, disabled, budget });
+        let feedback: &dyn Feedback = match sample {
+            Some(sample) => &Live { vm, sample, compilations: entry.compilations() },
+            None => &Defaults(vm),
+        };
+        let graph = self.build(vm, &ir::Request { proto, point, feedback, disabled, budget });
         let graph = graph.map_err(|refusal| refusal.to_string())?;
         let status = Status::new(vm, proto, point, &self.record);
         let (function, lowered) =

@@ -128,7 +128,6 @@ fn contained_helper(
         Helper::Site { .. }
         | Helper::Call { .. }
         | Helper::CallLaidOut
-        | Helper::Cached(..)
         | Helper::Resume
         | Helper::FinishResume
         | Helper::BadCondition => {

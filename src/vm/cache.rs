@@ -1,21 +1,21 @@
-//! An instruction's inline cache: a table of answers, in which the low bits of a shape give its place.
+//! An instruction's inline cache: a table of entries, in which the low bits of a shape give its place.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
 
 use davit_runtime::{Shape, Value};
 
-use super::Answer;
+use super::CacheEntry;
 
-/// In a table of this size, a newcomer takes the place of an answer that is in its way.
+/// In a table of this size, a newcomer takes the place of an entry that is in its way.
 const LARGEST: usize = 128;
 
-const EMPTY: &Answer = &Answer::NONE;
+const EMPTY: &CacheEntry = &CacheEntry::NONE;
 
 /// Compiled code reads the three public fields.
 pub struct Cache {
-    /// The first of `mask + 1` answers.
-    pub(crate) table: Cell<NonNull<Answer>>,
+    /// The first of `mask + 1` entries.
+    pub(crate) table: Cell<NonNull<CacheEntry>>,
     pub(crate) mask: Cell<u32>,
     /// The number of the operand whose shape decides.
     pub(crate) subject: Cell<u8>,
@@ -32,14 +32,14 @@ impl Default for Cache {
 
 impl Cache {
     #[inline(always)]
-    fn at(&self, number: u32) -> Answer {
-        // SAFETY: the table has `mask + 1` answers, and nothing else refers to one while it is read.
+    fn at(&self, number: u32) -> CacheEntry {
+        // SAFETY: the table has `mask + 1` entries, and nothing else refers to one while it is read.
         unsafe { self.table.get().add((number & self.mask.get()) as usize).read() }
     }
 
-    /// The answer of a cache that has only one.
+    /// The entry of a cache that has only one.
     #[inline(always)]
-    pub fn first(&self) -> Answer {
+    pub fn first(&self) -> CacheEntry {
         self.at(0)
     }
 
@@ -48,12 +48,12 @@ impl Cache {
     }
 
     #[inline(always)]
-    pub fn find(&self, subject: Value) -> Option<Answer> {
-        Some(self.at(subject.shape()?.number())).filter(|answer| answer.fits(subject))
+    pub fn find(&self, subject: Value) -> Option<CacheEntry> {
+        Some(self.at(subject.shape()?.number())).filter(|entry| entry.fits(subject))
     }
 
     /// Empties the cache, and gives the table that it had.
-    pub fn take(&self) -> Vec<Answer> {
+    pub fn take(&self) -> Vec<CacheEntry> {
         let (table, len) = (self.table.replace(NonNull::from_ref(EMPTY)), self.mask.take() as usize + 1);
         if !self.is_owned.take() {
             return Vec::new();
@@ -62,22 +62,22 @@ impl Cache {
         unsafe { Box::from_raw(NonNull::slice_from_raw_parts(table, len).as_ptr()) }.into_vec()
     }
 
-    pub fn insert(&self, answer: Answer, subject: u8) {
-        let place = |answer: &Answer, len: usize| answer.shape.number() as usize & (len - 1);
+    pub fn insert(&self, entry: CacheEntry, subject: u8) {
+        let place = |entry: &CacheEntry, len: usize| entry.shape.number() as usize & (len - 1);
         let mut table = self.take();
         if self.subject.replace(subject) != subject || table.is_empty() {
-            table = vec![answer];
+            table = vec![entry];
         }
         while table.len() < LARGEST
-            && ![Shape::NONE, answer.shape].contains(&table[place(&answer, table.len())].shape)
+            && ![Shape::NONE, entry.shape].contains(&table[place(&entry, table.len())].shape)
         {
             let len = 2 * table.len();
-            let known = std::mem::replace(&mut table, vec![Answer::NONE; len]);
+            let known = std::mem::replace(&mut table, vec![CacheEntry::NONE; len]);
             let present = known.into_iter().filter(|known| known.shape != Shape::NONE);
             present.for_each(|known| table[place(&known, len)] = known);
         }
         let len = table.len();
-        table[place(&answer, len)] = answer;
+        table[place(&entry, len)] = entry;
         self.mask.set(len as u32 - 1);
         self.table.set(NonNull::from_mut(Box::leak(table.into_boxed_slice())).cast());
         self.is_owned.set(true);

@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Gc, OutOfMemory, Trace, Tracer, Value};
 
-use super::{Interruption, Proto, Vm};
+use super::{Instr, Interruption, Proto, Site, Vm};
 use crate::bytecode::Pc;
 use crate::source::{Diagnostic, Source, Span};
 
@@ -102,6 +102,15 @@ pub struct Location {
 impl Location {
     pub fn span(self) -> Span {
         self.proto.chunk.spans[self.pc.index()]
+    }
+
+    pub(crate) fn instr(&self) -> &Instr {
+        &self.proto.code[self.pc.index()]
+    }
+
+    /// The instruction must be a site.
+    pub(crate) fn site(&self) -> &Site {
+        self.proto.site(self.pc)
     }
 
     /// What frames at these places add to the depth of calls.

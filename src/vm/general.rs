@@ -138,7 +138,7 @@ impl Vm {
                 comparison.on_primitives(first, second).map(Value::from)
             }
             SiteKind::Apply(..) => {
-                instr.cache.find(first).and_then(|answer| answer.access(self, [first, second, third]))
+                instr.cache.find(first).and_then(|entry| entry.access(self, [first, second, third]))
             }
             SiteKind::Call(..) => return None,
         };

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 
 use davit_runtime::{Rep, Types};
 
-use super::{Answer, Cache, Form};
+use super::{Cache, CacheEntry, CacheKind};
 use crate::bytecode::{Chunk, Holder, Op, Operand, Pc, Reg, SiteKind, Src};
 use crate::tree::{Comparison, FloatOp, IntOp, Operator, Relation, Results};
 
@@ -21,12 +21,14 @@ pub enum Step {
     AddFloats, SubFloats, MulFloats, DivFloats,
     // These are for a float with either a float or an int.
     AddMixed, SubMixed, MulMixed, DivMixed,
-    // These are for a cache with one answer and a subject in a register.
+    // These are for a cache with one entry and a subject in a register.
     IntField, FloatField, BoxedField, SetIntField, SetFloatField, SetBoxedField,
     IntElement, FloatElement, BoxedElement, SetIntElement, SetFloatElement, SetBoxedElement,
-    // These two are for any cache, and the next two for a global that the instruction itself names.
-    Get, Set, Global, SetGlobal,
-    // These two are for the site's latest plan, where that is no answer.
+    // For any cache.
+    Get, Set,
+    // For a global that the instruction itself names.
+    Global, SetGlobal,
+    // These two are for the site's latest plan, where that is no cache entry.
     LoadByPlan, StoreByPlan,
     Jump, IfTrue, IfFalse, IfSameBits, IfOtherBits,
     IfIntLess, IfIntAtMost, IfIntGreater, IfIntAtLeast, IfIntEqual, IfIntUnequal, IfFloats, IfChars,
@@ -151,26 +153,26 @@ impl Instr {
         self.step.set(step.unwrap_or(Step::General));
     }
 
-    pub(super) fn remember(&self, answer: Answer, subject: u8) {
-        self.cache.insert(answer, subject);
+    pub(super) fn remember(&self, entry: CacheEntry, subject: u8) {
+        self.cache.insert(entry, subject);
         let by_rep = |rep, [int, float, boxed]: [Step; 3]| match rep {
             Some(Rep::Int) => int,
             Some(Rep::Float) => float,
             _ => boxed,
         };
-        let (field, elements) = (Some(answer.field.rep), answer.shape.array_rep());
+        let (field, elements) = (Some(entry.field.rep), entry.shape.array_rep());
         let is_simple = !self.cache.has_several() && self.sources[0].reg().is_some();
         use Step::*;
-        self.step.set(match (self.op, is_simple.then_some(answer.form)) {
-            (Op::Get { .. }, Some(Form::Field)) => by_rep(field, [IntField, FloatField, BoxedField]),
-            (Op::Get { .. }, Some(Form::Element)) => {
+        self.step.set(match (self.op, is_simple.then_some(entry.kind)) {
+            (Op::Get { .. }, Some(CacheKind::Field)) => by_rep(field, [IntField, FloatField, BoxedField]),
+            (Op::Get { .. }, Some(CacheKind::Element)) => {
                 by_rep(elements, [IntElement, FloatElement, BoxedElement])
             }
             (Op::Get { .. }, _) => Get,
-            (Op::Set { .. }, Some(Form::SetField)) => {
+            (Op::Set { .. }, Some(CacheKind::SetField)) => {
                 by_rep(field, [SetIntField, SetFloatField, SetBoxedField])
             }
-            (Op::Set { .. }, Some(Form::SetElement)) => {
+            (Op::Set { .. }, Some(CacheKind::SetElement)) => {
                 by_rep(elements, [SetIntElement, SetFloatElement, SetBoxedElement])
             }
             (Op::Set { .. }, _) => Set,
@@ -178,7 +180,7 @@ impl Instr {
         });
     }
 
-    /// Says that the site has just used a plan that only loads, and is no answer.
+    /// Says that the site has just used a plan that only loads, and is no cache entry.
     pub(super) fn rely_on_plan(&self) {
         match self.op {
             Op::Get { .. } => self.step.set(Step::LoadByPlan),

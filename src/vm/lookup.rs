@@ -3,7 +3,7 @@
 use davit_runtime::{Gc, Value};
 
 use super::call::Acted;
-use super::{Action, Answer, Args, Dispatch, Form, Instr, Native, Next, Pending, Plan, Proto};
+use super::{Action, Args, CacheEntry, CacheKind, Dispatch, Instr, Native, Next, Pending, Plan, Proto};
 use super::{Result, Site, Term, Vm, Window};
 use crate::bytecode::SiteKind;
 
@@ -12,32 +12,33 @@ impl Vm {
     #[inline(always)]
     pub(crate) fn start(&mut self, proto: Gc<Proto>, site: &Site, at: Window, count: usize) -> Result<Next> {
         let (callee, instr) = (at.at(0), &proto.code[site.pc.index()]);
-        let acted =
-            if instr.is_plain && (callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some()) {
-                Acted::LaidOut(Pending::plain(count - 1))
-            } else if let SiteKind::Call(..) = site.kind
-                && let Some(answer) = self.answer_call(instr, at, count - 1)
-            {
-                let (constructed, is_prefixed) =
-                    (answer.construct(&self.heap), matches!(answer.form, Form::Prefixed | Form::Resume));
-                if is_prefixed {
-                    self.claim(at, count + 1)?;
-                    (0..count).rev().for_each(|index| at.put(index + 1, at.at(index)));
-                } else if !constructed.is_null() {
-                    at.put(1, constructed);
-                }
-                at.put(0, answer.callee);
-                Acted::LaidOut(Pending {
-                    count: count - usize::from(!is_prefixed),
-                    context: answer.context,
-                    constructed,
-                })
-            } else {
-                match self.try_plans(instr, site, at, count) {
-                    Some(acted) => acted?,
-                    None => self.miss(proto, site, at, count)?,
-                }
-            };
+        let acted = if instr.is_plain
+            && (callee.as_closure().is_some() || callee.as_foreign::<Native>().is_some())
+        {
+            Acted::LaidOut(Pending::plain(count - 1))
+        } else if let SiteKind::Call(..) = site.kind
+            && let Some(entry) = self.cached_call(instr, at, count - 1)
+        {
+            let (constructed, is_prefixed) =
+                (entry.construct(&self.heap), matches!(entry.kind, CacheKind::Prefixed | CacheKind::Resume));
+            if is_prefixed {
+                self.claim(at, count + 1)?;
+                (0..count).rev().for_each(|index| at.put(index + 1, at.at(index)));
+            } else if !constructed.is_null() {
+                at.put(1, constructed);
+            }
+            at.put(0, entry.callee);
+            Acted::LaidOut(Pending {
+                count: count - usize::from(!is_prefixed),
+                context: entry.context,
+                constructed,
+            })
+        } else {
+            match self.try_plans(instr, site, at, count) {
+                Some(acted) => acted?,
+                None => self.miss(proto, site, at, count)?,
+            }
+        };
         if let Acted::LaidOut(pending) = acted {
             site.note_callee(&self.heap, proto, at.at(0));
             let native = at.at(0).as_foreign::<Native>();
@@ -50,13 +51,13 @@ impl Vm {
         self.proceed(at, acted)
     }
 
-    /// The cached answer for the call at `at`, which has `count` arguments.
+    /// The cached entry for the call at `at`, which has `count` arguments.
     #[inline(always)]
-    pub(super) fn answer_call(&self, instr: &Instr, at: Window, count: usize) -> Option<Answer> {
+    pub(super) fn cached_call(&self, instr: &Instr, at: Window, count: usize) -> Option<CacheEntry> {
         let subject =
             (count == usize::from(instr.number)).then(|| at.at(instr.cache.subject.get().into()))?;
-        let answer = instr.cache.find(subject)?;
-        Some(Answer { callee: if answer.callee.is_null() { subject } else { answer.callee }, ..answer })
+        let entry = instr.cache.find(subject)?;
+        Some(CacheEntry { callee: if entry.callee.is_null() { subject } else { entry.callee }, ..entry })
     }
 
     #[inline(never)]

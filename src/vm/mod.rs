@@ -10,9 +10,9 @@
 
 mod address_space;
 mod alarm;
-mod answer;
 #[allow(unsafe_code)]
 mod cache;
+mod cache_entry;
 mod call;
 mod coroutine;
 #[allow(unsafe_code)]
@@ -27,6 +27,7 @@ mod instr;
 mod interpret;
 mod intrinsic;
 mod language;
+mod leaf;
 pub mod limits;
 pub mod lists;
 mod lookup;
@@ -53,8 +54,8 @@ use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Tr
 
 pub use address_space::Area;
 pub use alarm::{Alarm, Interruption};
-pub use answer::{Answer, Form};
 pub use cache::Cache;
+pub use cache_entry::{CacheEntry, CacheKind};
 pub use call::{Next, Pending};
 pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use embedding::{Author, Command, Data, Embedding, names_among};
@@ -63,8 +64,9 @@ pub use frame::{Frame, MAX_DEPTH};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
 pub use insight::Insight;
 pub use instr::{Instr, Step};
-pub use intrinsic::{Direct, Effects, EntryOp, Intrinsic, Leaf};
+pub use intrinsic::Intrinsic;
 pub use language::{Language, LanguageInfo};
+pub use leaf::{Direct, EntryOp, Leaf};
 pub use native::{Dispatch, Native, Operation};
 pub use native_stack::{NativeStack, StackBounds};
 pub use plan::{Action, Args, Plan, Term, Test};
@@ -75,6 +77,7 @@ pub use tape::TapeHost;
 pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Sample, Tiering};
 
 use crate::bytecode;
+pub use crate::intrinsics::Effects;
 use crate::source::Diagnostic;
 use crate::tree::Unit;
 

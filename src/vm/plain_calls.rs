@@ -5,7 +5,7 @@ use std::hint::cold_path;
 use davit_runtime::{Object, Shape, Value};
 
 use super::cursor::Cursor;
-use super::{Form, Frame, Instr, MAX_DEPTH, Native, Proto, Step, Vm, Window};
+use super::{CacheKind, Frame, Instr, MAX_DEPTH, Native, Proto, Step, Vm, Window};
 use crate::bytecode::Pc;
 use crate::tree::Results;
 
@@ -19,12 +19,12 @@ impl Vm {
         }
         let (closure, context, root) = match call.at(0).as_closure() {
             Some(closure) if at.is_plain => (closure, Value::NULL, Shape::NONE),
-            _ => match self.answer_call(&at, call, count) {
-                Some(answer)
-                    if answer.form != Form::Prefixed
-                        && let Some(closure) = answer.callee.as_closure() =>
+            _ => match self.cached_call(&at, call, count) {
+                Some(entry)
+                    if entry.kind != CacheKind::Prefixed
+                        && let Some(closure) = entry.callee.as_closure() =>
                 {
-                    (closure, answer.context, answer.next)
+                    (closure, entry.context, entry.next)
                 }
                 _ => {
                     let result = self.call_by_short_cut(&at, call, count)?;
@@ -69,8 +69,8 @@ impl Vm {
         let native = match at.at(0).as_foreign::<Native>() {
             Some(native) if instr.is_plain => native,
             _ => self
-                .answer_call(instr, at, count)
-                .filter(|answer| answer.form == Form::Native)?
+                .cached_call(instr, at, count)
+                .filter(|entry| entry.kind == CacheKind::Native)?
                 .callee
                 .as_foreign()?,
         };

@@ -5,11 +5,11 @@ use std::rc::Rc;
 
 use davit_runtime::{Collection, Dependent, Gc, Heap, Trace, Tracer, Types, Value};
 
-use super::{Action, Answer, Entry, Instr, Intrinsic, Plan, Proto, Vm};
+use super::{Action, CacheEntry, Entry, Instr, Intrinsic, Plan, Proto, Vm};
 use crate::bytecode::{Pc, SiteKind};
 
 /// A site keeps up to this many plans, if they are for its cache.
-const MAX_ANSWERS: usize = 64;
+const MAX_ENTRIES: usize = 64;
 const MANY_MISSES: u8 = 8;
 const MANY_EXITS: u8 = 4;
 
@@ -17,7 +17,7 @@ pub struct Site {
     pub pc: Pc,
     pub kind: SiteKind,
     plans: RefCell<Vec<Cached>>,
-    /// The number of the last plan used that only loads, and has no answer.
+    /// The number of the last plan used that only loads, and has no cache entry.
     latest: Cell<Option<u8>>,
     pub results: Cell<Types>,
     pub callees: Cell<Callees>,
@@ -34,7 +34,7 @@ pub struct Cached {
     /// The number of operands it was made for.
     pub count: usize,
     /// With the number of its subject.
-    answer: Option<(Answer, u8)>,
+    entry: Option<(CacheEntry, u8)>,
     whole: Option<Intrinsic>,
 }
 
@@ -104,8 +104,8 @@ impl Site {
     /// Makes a current plan quicker to find next time.
     #[inline]
     pub(super) fn prefer(&self, instr: &Instr, index: usize, cached: &Cached) {
-        match (cached.answer, &cached.plan.action) {
-            (Some((answer, subject)), _) => instr.remember(answer, subject),
+        match (cached.entry, &cached.plan.action) {
+            (Some((entry, subject)), _) => instr.remember(entry, subject),
             (None, Action::Load(_)) => {
                 self.latest.set(Some(index as u8));
                 instr.rely_on_plan();
@@ -133,7 +133,7 @@ impl Site {
     /// Whether asking for another plan is worth the trouble. After many misses, it is tried now and then.
     pub(super) fn wants_plans(&self) -> bool {
         let misses = self.misses.get();
-        (misses < 4 * MANY_MISSES || misses.is_multiple_of(32)) && self.plans().len() < MAX_ANSWERS
+        (misses < 4 * MANY_MISSES || misses.is_multiple_of(32)) && self.plans().len() < MAX_ENTRIES
     }
 
     /// Keeps a plan if it is new, and otherwise counts a miss.
@@ -147,19 +147,17 @@ impl Site {
         let shapes: Vec<_> = plan.shapes().filter(|shape| shape.tag(heap).is_some()).collect();
         plan.watches.extend(shapes.iter().map(|shape| shape.watch(heap)));
         let instr = &proto.code[self.pc.index()];
-        let answer = match self.kind {
-            SiteKind::Apply(..) => Answer::of(heap, &mut plan, None),
+        let entry = match self.kind {
+            SiteKind::Apply(..) => CacheEntry::of(heap, &mut plan, None),
             SiteKind::Call(..) if count == 1 + usize::from(instr.number) && count > 1 => {
-                Answer::of(heap, &mut plan, Some(count))
+                CacheEntry::of(heap, &mut plan, Some(count))
             }
             _ => None,
         };
-        let cached = Cached { answer, whole: plan.action.whole_intrinsic(), plan, count };
+        let cached = Cached { entry, whole: plan.action.whole_intrinsic(), plan, count };
         let is_known = plans.iter().any(|known| known.count == count && known.plan == cached.plan);
         let is_stale = !cached.is_current() || shapes.iter().any(|shape| shape.is_deprecated(heap));
-        if is_known
-            || is_stale
-            || plans.len() >= if answer.is_some() { MAX_ANSWERS } else { Site::MOST_TRIED }
+        if is_known || is_stale || plans.len() >= if entry.is_some() { MAX_ENTRIES } else { Site::MOST_TRIED }
         {
             return self.note_miss();
         }

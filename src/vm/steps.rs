@@ -266,16 +266,16 @@ impl Vm {
 
     #[inline(always)]
     fn load_field(&self, at: Cursor, rep: Rep) -> Option<Value> {
-        let answer = at.cache.first();
-        let field = Field { place: Place::Inline(answer.slot), rep };
-        Some(record_of(at, answer.shape)?.load(&self.heap, field))
+        let entry = at.cache.first();
+        let field = Field { place: Place::Inline(entry.slot), rep };
+        Some(record_of(at, entry.shape)?.load(&self.heap, field))
     }
 
     #[inline(always)]
     fn store_field(&self, at: Cursor, rep: Rep) -> Option<()> {
-        let answer = at.cache.first();
-        let field = Field { place: Place::Inline(answer.slot), rep };
-        record_of(at, answer.shape)?.extend(&self.heap, answer.next, field, at.operand(2)).then_some(())
+        let entry = at.cache.first();
+        let field = Field { place: Place::Inline(entry.slot), rep };
+        record_of(at, entry.shape)?.extend(&self.heap, entry.next, field, at.operand(2)).then_some(())
     }
 
     #[inline(always)]

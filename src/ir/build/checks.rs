@@ -2,8 +2,9 @@
 
 use davit_runtime::Types;
 
-use super::{Builder, Slot};
+use super::{Builder, Ended, Finished, Flow, Slot};
 use crate::bytecode::RegSet;
+use crate::ir::feedback::likely_types;
 use crate::ir::{Block, Constant, Exit, ExitReason, FrameState, Inst, Repr, StateId, Terminator, Val};
 
 /// Where a failed check leads.
@@ -19,28 +20,30 @@ impl Builder<'_> {
     /// Builds one way of doing the current instruction. `way` checks that it applies, changing nothing
     /// before its last check, and then finishes the instruction. Afterwards the current path is the one on
     /// which a check failed. The last way has none: its checks exit.
-    pub fn attempt(&mut self, is_last: bool, way: impl FnOnce(&mut Self) -> Option<()>) {
-        if self.block.is_none() {
-            return;
-        }
-        let (registers, before) = (self.top().registers.clone(), self.top().before);
-        let outer = std::mem::replace(
-            &mut self.on_failure,
-            if is_last { OnFailure::Exit } else { OnFailure::Next(None) },
-        );
-        way(self);
+    pub fn attempt(&mut self, is_last: bool, way: impl FnOnce(&mut Self) -> Finished) -> Flow {
+        self.open()?;
+        let on_failure = if is_last { OnFailure::Exit } else { OnFailure::Next(None) };
+        let outer = std::mem::replace(&mut self.on_failure, on_failure);
+        self.aside(way);
         debug_assert!(self.block.is_none(), "each way finishes its instruction");
         if let OnFailure::Next(next) = std::mem::replace(&mut self.on_failure, outer) {
             self.block = next;
         }
+        self.open().map(drop)
+    }
+
+    /// Builds a path to its end, and then forgets what it learnt of the registers, which holds on no other.
+    pub fn aside(&mut self, path: impl FnOnce(&mut Self) -> Finished) {
+        let (registers, before) = (self.top().registers.clone(), self.top().before);
+        let Err(Ended) = path(self);
         let frame = self.top_mut();
         (frame.registers, frame.before) = (registers, before);
     }
 
     /// Goes on only where `condition` is `expected`.
-    pub fn check(&mut self, condition: Val, expected: bool, reason: ExitReason) -> Option<()> {
+    pub fn check(&mut self, condition: Val, expected: bool, reason: ExitReason) -> Flow {
         match (self.graph.as_constant(condition), self.on_failure) {
-            (Some(known), _) if known == Constant::Bool(expected) => Some(()),
+            (Some(known), _) if known == Constant::Bool(expected) => Ok(()),
             (Some(_), _) => self.fail(reason),
             (None, OnFailure::Exit) => {
                 let exit = self.exit_before(reason);
@@ -49,31 +52,30 @@ impl Builder<'_> {
             (None, OnFailure::Next(_)) => {
                 let (passed, failed) = (self.graph.add_block(), self.next_way());
                 let (then, otherwise) = if expected { (passed, failed) } else { (failed, passed) };
-                self.end(Terminator::Branch { condition, then, otherwise });
+                _ = self.end(Terminator::Branch { condition, then, otherwise });
                 self.block = Some(passed);
-                Some(())
+                Ok(())
             }
         }
     }
 
-    pub fn guard(&mut self, condition: Val, expected: bool, exit: Box<Exit>) -> Option<()> {
+    pub fn guard(&mut self, condition: Val, expected: bool, exit: Box<Exit>) -> Flow {
         match self.graph.as_constant(condition) {
             None => self.effect(Inst::Guard { condition, expected, exit }),
-            Some(known) if known != Constant::Bool(expected) => self.end(Terminator::Exit(exit)),
+            Some(known) if known != Constant::Bool(expected) => _ = self.end(Terminator::Exit(exit))?,
             Some(_) => {}
         }
-        self.block.map(drop)
+        self.open().map(drop)
     }
 
     /// Ends the path as a failed check would.
-    pub fn fail<T>(&mut self, reason: ExitReason) -> Option<T> {
-        self.block?;
+    pub fn fail<T>(&mut self, reason: ExitReason) -> Flow<T> {
+        self.open()?;
         let end = match self.on_failure {
             OnFailure::Exit => Terminator::Exit(self.exit_before(reason)),
             OnFailure::Next(_) => Terminator::Jump(self.next_way(), Vec::new()),
         };
-        self.end(end);
-        None
+        match self.end(end)? {}
     }
 
     fn next_way(&mut self) -> Block {
@@ -84,17 +86,17 @@ impl Builder<'_> {
     }
 
     /// Checks that a value is of the types wanted, and gives it with that knowledge.
-    pub fn narrow(&mut self, slot: Slot, wanted: Types, reason: ExitReason) -> Option<Slot> {
+    pub fn narrow(&mut self, slot: Slot, wanted: Types, reason: ExitReason) -> Flow<Slot> {
         let narrowed = self.narrow_by(slot, wanted, |this, condition| this.check(condition, true, reason))?;
-        Some(self.refine(slot, narrowed))
+        Ok(self.refine(slot, narrowed))
     }
 
     pub fn narrow_by(
         &mut self,
         mut slot: Slot,
         wanted: Types,
-        mut require: impl FnMut(&mut Self, Val) -> Option<()>,
-    ) -> Option<Slot> {
+        mut require: impl FnMut(&mut Self, Val) -> Flow,
+    ) -> Flow<Slot> {
         // Two plain tests are cheaper than one that must avoid reading the header of a non-object.
         let on_heap = (slot.types & wanted).within(Types::HEAP) && self.graph[slot.val].repr == Repr::Boxed;
         for step in [on_heap.then_some(Types::HEAP), Some(wanted)].into_iter().flatten() {
@@ -102,20 +104,17 @@ impl Builder<'_> {
             require(self, condition)?;
             slot.types = slot.types & step;
         }
-        Some(self.typed(slot.val, slot.types))
+        Ok(self.typed(slot.val, slot.types))
     }
 
-    /// What a site's history suggests of a value that is `known` to be of certain types.
-    pub fn profile(&self, seen: Types, known: Types) -> Types {
-        // A value that cannot surprise needs no history, and an inlined function's may be of other callers.
-        let is_certain = known.within(Types::INT) || known.bits().is_power_of_two();
-        let seen = if seen.meets(Types::WIDE_INT) { seen | Types::INT } else { seen };
-        if self.speculate && !is_certain { seen & known } else { known }
+    /// Guards that a value is like those `seen` before.
+    pub fn expect(&mut self, value: Slot, seen: Types) -> Flow<Slot> {
+        self.narrow(value, self.expectation(seen, value.types), ExitReason::Type)
     }
 
     /// The types that are worth a guard, given those seen. Other differences cost nothing until a use.
     pub fn expectation(&self, seen: Types, known: Types) -> Types {
-        let seen = self.profile(seen, known);
+        let seen = likely_types(seen, known);
         let useful = [Types::SMALL_INT, Types::INT, Types::FLOAT, Types::BOOL, Types::CHAR, Types::NOTHING];
         let single =
             [Types::HEAP - Types::PACK, Types::SINGLE].into_iter().filter(|_| known.meets(Types::MULTIPLE));

@@ -2,9 +2,10 @@
 
 use davit_runtime::{Types, Value};
 
-use super::{Builder, Edge, Lane, MOST_VALUES, Made, OnFailure, Slot};
+use super::{Builder, Edge, Ended, Finished, Flow, Lane, MOST_VALUES, Made, OnFailure, Slot};
 use crate::bytecode::{Handler, Op, Pc, Reg};
 use crate::ir::{Block, Constant, ExitReason, Helper, Inst, Repr, Terminator, Val};
+use crate::vm::Location;
 
 /// More paths than this are joined whatever they bring.
 const MOST_APART: usize = 4;
@@ -13,7 +14,7 @@ impl Builder<'_> {
     /// Builds the rest of the innermost function, from its current instruction.
     pub fn body(&mut self) {
         let outer = std::mem::replace(&mut self.on_failure, OnFailure::Exit);
-        self.go_to(self.top().pc);
+        _ = self.go_to(self.top().pc);
         self.walk(Pc(0), Pc(self.top().proto.code.len() as u32 - 1), None);
         self.on_failure = outer;
     }
@@ -32,9 +33,9 @@ impl Builder<'_> {
                 }
                 None => {
                     for lane in Lane::ALL {
-                        self.take_lane(pc, lane)
-                            .into_iter()
-                            .for_each(|edges| self.run(pc, edges, Some(lane)));
+                        if let Some(edges) = self.take_lane(pc, lane) {
+                            self.run(pc, edges, Some(lane));
+                        }
                     }
                     self.arrivals(pc).into_iter().for_each(|edges| self.run(pc, edges, None));
                 }
@@ -48,22 +49,36 @@ impl Builder<'_> {
         // Each way of doing an instruction copies and searches the registers.
         self.budget.spend(200 + 4 * self.top().registers.len());
         self.lane = lane;
-        self.instruction();
+        let Err(Ended) = self.instruction();
         self.lane = None;
         debug_assert!(self.block.is_none(), "each instruction says where its paths go");
     }
 
-    /// Ends the current path by sending it to an instruction.
-    pub fn go_to(&mut self, pc: Pc) -> Option<()> {
-        let edge =
-            Edge { block: self.block.take()?, registers: self.top().registers.clone(), lane: self.lane };
-        self.budget.hold(size_of_val(&edge.registers[..]));
-        self.top_mut().pending.entry(pc).or_default().push(edge);
-        Some(())
+    /// Sets the current path aside, with these registers, for the caller to join with others.
+    pub fn suspend_path(&mut self, registers: Vec<Slot>) -> Flow<Edge> {
+        Ok(Edge::new(self.block.take().ok_or(Ended)?, registers))
     }
 
-    pub fn go_on(&mut self) -> Option<()> {
+    /// Ends the current path by sending it to an instruction.
+    pub fn go_to(&mut self, pc: Pc) -> Finished {
+        let edge = Edge { lane: self.lane, ..self.suspend_path(self.top().registers.clone())? };
+        self.send(self.frames.len() - 1, pc, edge)
+    }
+
+    fn send(&mut self, frame: usize, pc: Pc, edge: Edge) -> Finished {
+        self.budget.hold(size_of_val(&edge.registers[..]));
+        self.frames[frame].pending.entry(pc).or_default().push(edge);
+        Err(Ended)
+    }
+
+    pub fn go_on(&mut self) -> Finished {
         self.go_to(self.top().pc.next())
+    }
+
+    pub fn mark_cold(&mut self, is_cold: bool) -> Flow {
+        let block = self.open()?;
+        self.graph[block].is_cold |= is_cold;
+        Ok(())
     }
 
     /// The paths that lead to `pc`, in groups to be joined. Those that bring different lists stay apart while
@@ -138,58 +153,40 @@ impl Builder<'_> {
             .zip(reprs)
             .map(|(reg, repr)| self.held_as(edge.registers[reg.index()], repr))
             .collect();
-        self.end(Terminator::Jump(target, args));
+        _ = self.end(Terminator::Jump(target, args));
     }
 
-    /// Builds `then` where `condition` holds, which must end that path, and goes on where it does not.
-    pub fn split(
-        &mut self,
-        condition: Val,
-        is_rare: bool,
-        then: impl FnOnce(&mut Self) -> Option<()>,
-    ) -> Option<()> {
+    /// Builds `then` where `condition` holds, and goes on where it does not.
+    pub fn split(&mut self, condition: Val, is_rare: bool, then: impl FnOnce(&mut Self) -> Finished) -> Flow {
         let (taken, other) = match self.graph.as_constant(condition) {
-            Some(Constant::Bool(true)) => (self.block?, None),
-            Some(_) => return Some(()),
+            Some(Constant::Bool(true)) => (self.open()?, None),
+            Some(_) => return Ok(()),
             None => {
                 let (then, otherwise) = (self.graph.add_block(), self.graph.add_block());
                 self.graph[then].is_cold = is_rare;
-                self.end(Terminator::Branch { condition, then, otherwise });
+                _ = self.end(Terminator::Branch { condition, then, otherwise });
                 (then, Some(otherwise))
             }
         };
-        let (registers, before) = (self.top().registers.clone(), self.top().before);
         self.block = Some(taken);
-        then(self);
-        let frame = self.top_mut();
-        (frame.registers, frame.before) = (registers, before);
+        self.aside(then);
         self.block = other;
-        other.map(drop)
-    }
-
-    /// Builds `rare` on a cold path that comes back to this one.
-    pub fn detour(&mut self, condition: Val, rare: impl FnOnce(&mut Self) -> Option<()>) {
-        let rejoined = self.graph.add_block();
-        self.split(condition, true, |this| {
-            rare(this)?;
-            this.end(Terminator::Jump(rejoined, Vec::new()));
-            None
-        });
-        self.end(Terminator::Jump(rejoined, Vec::new()));
-        self.block = Some(rejoined);
+        self.open().map(drop)
     }
 
     /// Collects if it is time to. Follows whatever allocates without being able to collect.
     pub fn poll(&mut self) {
-        let wanted = self.flag(Inst::WantsCollection);
-        self.detour(wanted, |this| {
+        let (wanted, rejoined) = (self.flag(Inst::WantsCollection), self.graph.add_block());
+        _ = self.split(wanted, true, |this| {
             this.helper(Helper::Collect, &[], Types::NULL);
-            Some(())
+            this.end(Terminator::Jump(rejoined, Vec::new()))
         });
+        _ = self.end(Terminator::Jump(rejoined, Vec::new()));
+        self.block = Some(rejoined);
     }
 
     /// Finishes a conditional jump whose condition has been worked out.
-    pub fn branch(&mut self, condition: Val, when: bool, target: Pc) -> Option<()> {
+    pub fn branch(&mut self, condition: Val, when: bool, target: Pc) -> Finished {
         let (proto, pc) = (self.top().proto, self.top().pc);
         // The bytecode turns a condition into a value by jumping to one of two moves.
         if let [
@@ -222,15 +219,14 @@ impl Builder<'_> {
         }
     }
 
-    pub fn leave_with(&mut self, result: Slot) -> Option<()> {
+    pub fn leave_with(&mut self, result: Slot) -> Finished {
         if self.top().parent.is_none() {
             let result = self.boxed(result);
-            self.end(Terminator::Return(result));
-        } else {
-            let edge = Edge::new(self.block.take()?, vec![result]);
-            self.top_mut().returns.push(edge);
+            return self.end(Terminator::Return(result));
         }
-        Some(())
+        let edge = self.suspend_path(vec![result])?;
+        self.top_mut().returns.push(edge);
+        Err(Ended)
     }
 
     /// The handler for an error raised here, with the number of its frame, if it is worth compiling.
@@ -238,18 +234,15 @@ impl Builder<'_> {
         let mut frames = self.frames.iter().enumerate().rev().filter(|(_, frame)| !frame.is_replaced);
         let found = frames.find_map(|(index, frame)| Some((index, frame.proto.chunk.handler_at(frame.pc)?)));
         found.filter(|&(index, handler)| {
-            !self.speculate || self.frames[index].proto.has_caught(handler.target)
+            self.feedback.is_handler_used(Location { proto: self.frames[index].proto, pc: handler.target })
         })
     }
 
     /// Ends a path on which a signal has been raised.
-    pub fn propagate(&mut self) -> Option<()> {
+    pub fn propagate(&mut self) -> Finished {
         let failed = self.constant(Value::FAILED).val;
         let exit = self.exit_after(failed, ExitReason::Signal);
-        let Some((index, handler)) = self.handler() else {
-            self.end(Terminator::Exit(exit));
-            return None;
-        };
+        let Some((index, handler)) = self.handler() else { return self.end(Terminator::Exit(exit)) };
         let frames = self.frames[index..].iter().filter(|frame| !frame.is_replaced).count() as u32;
         let caught =
             self.helper(Helper::Catch { frames, keeps_trace: handler.keeps_trace }, &[], Types::SINGLE);
@@ -259,12 +252,9 @@ impl Builder<'_> {
         self.enter_handler(index, handler, caught)
     }
 
-    pub fn enter_handler(&mut self, frame: usize, handler: Handler, caught: Slot) -> Option<()> {
-        let (block, frame) = (self.block.take()?, &mut self.frames[frame]);
-        let mut registers = frame.registers.clone();
-        registers[handler.dst.index()] = caught;
-        self.budget.hold(size_of_val(&registers[..]));
-        frame.pending.entry(handler.target).or_default().push(Edge::new(block, registers));
-        None
+    pub fn enter_handler(&mut self, frame: usize, handler: Handler, caught: Slot) -> Finished {
+        let mut edge = self.suspend_path(self.frames[frame].registers.clone())?;
+        edge.registers[handler.dst.index()] = caught;
+        self.send(frame, handler.target, edge)
     }
 }

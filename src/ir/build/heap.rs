@@ -1,9 +1,9 @@
 //! Making heap objects, and reading and writing their parts.
 
-use davit_runtime::{Field, Gc, Global, GlobalState, Kind, Place, Rep, Shape, Types, Value, layout};
+use davit_runtime::{Field, Gc, Global, GlobalState, Kind, Place, Rep, Shape, Tag, Types, Value, layout};
 
-use super::{Builder, Made, Slot};
-use crate::ir::{Address, Allocation, Constant, ExitReason, Helper, Inst, Region, Repr, Val};
+use super::{Builder, Flow, Made, Slot};
+use crate::ir::{Address, Allocation, Constant, ExitReason, Inst, Region, Repr, Val, Width};
 use crate::vm::{Intrinsic, Proto};
 
 /// What a place of this representation can hold.
@@ -37,10 +37,15 @@ impl Builder<'_> {
         self.emit(Inst::Load(address), Repr::Boxed, Types::HEAP)
     }
 
+    /// Loads an unsigned number that is narrower than a word.
+    pub fn load_narrow(&mut self, width: Width, address: Address) -> Slot {
+        self.compute(Inst::Load(Address { width, ..address }), Types::SMALL_INT)
+    }
+
     /// Checks that a value fits a representation, and gives its stored form.
-    pub fn encode(&mut self, value: Slot, rep: Rep) -> Option<Slot> {
+    pub fn encode(&mut self, value: Slot, rep: Rep) -> Flow<Slot> {
         if rep == Rep::Boxed {
-            return Some(Slot { val: self.boxed(value), ..value });
+            return Ok(self.boxed_slot(value));
         }
         self.narrow(value, types_of(rep), ExitReason::Type)
     }
@@ -48,13 +53,17 @@ impl Builder<'_> {
     /// Stores what [`Builder::encode`] gave. `holder` is the object that the collector finds it through.
     pub fn store(&mut self, address: Address, holder: Val, stored: Slot) {
         self.effect(Inst::Store(address, stored.val));
+        self.barrier(holder, stored);
+    }
+
+    pub fn barrier(&mut self, holder: Val, stored: Slot) {
         if self.graph[stored.val].repr == Repr::Boxed && stored.types.meets(Types::HEAP) {
             self.effect(Inst::Barrier { owner: holder, value: stored.val, known: stored.types });
         }
     }
 
     /// Checks that a value has a shape.
-    pub fn check_shape(&mut self, value: Slot, shape: Shape, reason: ExitReason) -> Option<Slot> {
+    pub fn check_shape(&mut self, value: Slot, shape: Shape, reason: ExitReason) -> Flow<Slot> {
         let types = shape.types(&self.vm.heap);
         let region = match types {
             Types::WIDE_INT => return self.narrow(value, types, reason),
@@ -68,17 +77,22 @@ impl Builder<'_> {
         let object = self.narrow(value, Types::HEAP, reason)?;
         let fits = self.flag(Inst::HasShape(object.val, shape, region));
         self.check(fits, true, reason)?;
-        Some(self.refine(object, Slot { types: object.types & types, ..object }))
+        Ok(self.refine(object, Slot { types: object.types & types, ..object }))
     }
 
-    pub fn check_any_shape(&mut self, value: Slot, shapes: Vec<Shape>) -> Option<Slot> {
+    pub fn check_any_shape(&mut self, value: Slot, shapes: Vec<Shape>) -> Flow<Slot> {
         if !value.types.meets(Types::OBJECT) {
             return self.fail(ExitReason::Shape);
         }
         let object = self.narrow(value, Types::HEAP, ExitReason::Shape)?;
         let fits = self.flag(Inst::HasAnyShape(object.val, shapes));
         self.check(fits, true, ExitReason::Shape)?;
-        Some(self.refine(object, Slot { types: Types::OBJECT, ..object }))
+        Ok(self.refine(object, Slot { types: Types::OBJECT, ..object }))
+    }
+
+    pub fn is_tagged(&mut self, object: Val, tag: Tag) -> Val {
+        let found = self.load_narrow(Width::U8, Address::word(object, layout::TAG, Region::Fixed));
+        self.is_equal_to(found.val, tag.0.into())
     }
 
     pub fn new_object(&mut self, root: Shape) -> Slot {
@@ -121,7 +135,7 @@ impl Builder<'_> {
     }
 
     /// The elements of a new array as a list, after checking that it has kept its length and its shape.
-    pub fn spread(&mut self, array: Slot, len: usize, rep: Rep) -> Option<Slot> {
+    pub fn spread(&mut self, array: Slot, len: usize, rep: Rep) -> Flow<Slot> {
         let shape = Shape::array(rep);
         let array = self.check_shape(array, shape, ExitReason::Shape)?;
         let found = self.intrinsic(Intrinsic::Length, &[array], Some(shape))?;
@@ -130,8 +144,8 @@ impl Builder<'_> {
             let index = self.constant(Value::from(index));
             self.intrinsic(Intrinsic::Element, &[array, index], Some(shape))
         };
-        let elements: Vec<_> = (0..len as i32).map(&mut element).collect::<Option<_>>()?;
-        Some(self.new_list(elements))
+        let elements: Vec<_> = (0..len as i32).map(&mut element).collect::<Flow<_>>()?;
+        Ok(self.new_list(elements))
     }
 
     pub fn new_list(&mut self, values: Vec<Slot>) -> Slot {
@@ -170,7 +184,7 @@ impl Builder<'_> {
     }
 
     pub fn store_variable(&mut self, variable: Slot, value: Slot) {
-        let stored = Slot { val: self.boxed(value), ..value };
+        let stored = self.boxed_slot(value);
         self.store(
             Address::word(variable.val, layout::VARIABLE_VALUE, Region::Variable),
             variable.val,
@@ -213,41 +227,37 @@ impl Builder<'_> {
             (_, Some(known)) => Some((Proto::of(known), self.constant(known.env()))),
             _ => None,
         };
-        let Some((proto, env)) = known.filter(|_| self.speculate) else {
-            return self.load(Address::word(closure.val, layout::CLOSURE_ENV, Region::Env), Rep::Boxed);
-        };
-        proto.is_specialised.set(true);
-        self.depend_on(self.vm.env_watch());
-        env
+        match known.and_then(|(proto, env)| Some((self.feedback.fixed_env(proto)?, env))) {
+            Some((watch, env)) => {
+                self.depend_on(watch);
+                env
+            }
+            None => self.load(Address::word(closure.val, layout::CLOSURE_ENV, Region::Env), Rep::Boxed),
+        }
     }
 
     fn global_address(&mut self, global: Gc<Global>) -> Address {
         Address::word(self.constant(global.into()).val, layout::GLOBAL_BITS, Region::Global)
     }
 
-    pub fn load_global(&mut self, global: Gc<Global>) -> Slot {
-        if !self.speculate {
-            let value = self.helper(Helper::GetGlobal(global), &[], Types::SINGLE);
-            self.poll();
-            return value;
-        }
-        self.depend_on(global.state_watch());
-        match global.state() {
+    pub fn load_global(&mut self, global: Gc<Global>) -> Flow<Slot> {
+        let Some(state) = self.feedback.global_state(global) else { return self.load_any_global(global) };
+        self.depend_on(state.until);
+        Ok(match state.fact {
             GlobalState::Absent | GlobalState::Constant => self.constant(global.get(&self.vm.heap)),
             GlobalState::Varying(rep) => {
                 let address = self.global_address(global);
                 self.load(address, rep)
             }
-        }
+        })
     }
 
-    pub fn store_global(&mut self, global: Gc<Global>, value: Slot) -> Option<()> {
-        if !self.speculate {
-            self.helper(Helper::SetGlobal(global), &[value], Types::NULL);
-            return Some(());
-        }
-        self.depend_on(global.state_watch());
-        match global.state() {
+    pub fn store_global(&mut self, global: Gc<Global>, value: Slot) -> Flow {
+        let Some(state) = self.feedback.global_state(global) else {
+            return self.store_any_global(global, value);
+        };
+        self.depend_on(state.until);
+        match state.fact {
             GlobalState::Absent => self.fail(ExitReason::GlobalChanges),
             GlobalState::Constant => {
                 let is_unchanged = self.has_bits(value, global.get(&self.vm.heap));
@@ -256,7 +266,7 @@ impl Builder<'_> {
             GlobalState::Varying(rep) => {
                 let (stored, address) = (self.encode(value, rep)?, self.global_address(global));
                 self.store(address, address.owner, stored);
-                Some(())
+                Ok(())
             }
         }
     }

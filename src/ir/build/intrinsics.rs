@@ -1,243 +1,233 @@
-//! Intrinsics, inline. Each must agree with [`Intrinsic::apply`], which runs whatever has no inline form.
+//! The builder's side of [the table of intrinsics](crate::intrinsics): the steps that its `build` column names.
 
-use davit_runtime::{Rep, Shape, Tag, Types, Value, layout};
+use std::ops::{Deref, DerefMut};
 
-use super::heap::rep_of;
-use super::{Builder, Edge, Slot};
-use crate::bytecode::Reg;
-use crate::ir::{Address, Binary, Constant, ExitReason, Helper, Inst, Region, Terminator, Unary, Val, Width};
+use davit_runtime::{Shape, Tag, Types, Value};
+
+use super::{Builder, Flow, Slot};
+use crate::intrinsics::{Math, intrinsics};
+use crate::ir::{ExitReason, Helper, Inst, Region, Unary, Val};
 use crate::tree::{IntOp, Relation};
 use crate::vm::Intrinsic;
 
+/// The builder, while it is at one use of an intrinsic.
+struct Inline<'a, 'b> {
+    builder: &'a mut Builder<'b>,
+    intrinsic: Intrinsic,
+    operands: &'a [Slot],
+    /// That of the first operand, if it has just been checked.
+    shape: Option<Shape>,
+}
+
+impl<'b> Deref for Inline<'_, 'b> {
+    type Target = Builder<'b>;
+
+    fn deref(&self) -> &Builder<'b> {
+        self.builder
+    }
+}
+
+impl DerefMut for Inline<'_, '_> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        self.builder
+    }
+}
+
+macro_rules! define {
+    ($(
+        $(#[$doc:meta])* $name:ident $([$setting:ident: $type:ty])? ($($operand:ident),+) $effects:ident
+            run |$heap:pat_param| $run:expr,
+            build |$ir:ident| $build:expr;
+    )*) => {
+        fn build(inline: &mut Inline) -> Flow<Slot> {
+            match (inline.intrinsic, inline.operands) {
+                $((Intrinsic::$name $(($setting))?, &[$($operand),+]) => {
+                    let $ir = inline;
+                    $build
+                })*
+                (Intrinsic::Leaf(leaf), operands) => inline.leaf(leaf, operands),
+                _ => inline.fail(ExitReason::Declined),
+            }
+        }
+    };
+}
+
+intrinsics!(define);
+
 impl Builder<'_> {
     /// `shape` is that of the first operand, if it has just been checked.
-    pub fn intrinsic(
-        &mut self,
-        intrinsic: Intrinsic,
-        operands: &[Slot],
-        shape: Option<Shape>,
-    ) -> Option<Slot> {
-        let Some(&first) = operands.first() else { return self.call_intrinsic(intrinsic, operands) };
-        let (rep, is_ascii) = (shape.and_then(Shape::array_rep), shape == Some(Shape::ASCII_STRING));
-        let (is_int, is_float) = (first.types.within(Types::INT), first.types == Types::FLOAT);
-        let unary = |this: &mut Self, op, operand, types| Some(this.compute(Inst::Unary(op, operand), types));
-        match (intrinsic, rep) {
-            (Intrinsic::Element, Some(rep)) => {
-                let address = self.element(first.val, operands[1], rep)?;
-                Some(self.load(address, rep))
-            }
-            (Intrinsic::SetElement, Some(rep)) => {
-                let (address, stored) =
-                    (self.element(first.val, operands[1], rep)?, self.encode(operands[2], rep)?);
-                self.store(address, address.owner, stored);
-                Some(self.constant(Value::NULL))
-            }
-            (Intrinsic::Length, _) if first.types == Types::ARRAY => {
-                Some(self.array_part(first.val, layout::ARRAY_LEN))
-            }
-            (Intrinsic::Length, _) if is_ascii => Some(self.string_len(first.val)),
-            (Intrinsic::CharAt, _) if is_ascii => self.ascii_char(first.val, operands[1]),
-            (Intrinsic::Push, _) => self.push(first, operands[1], rep),
-            (Intrinsic::Negate, _) if is_int => {
-                let zero = self.int(0);
-                Some(Slot { val: self.int_op(IntOp::Sub, zero, first.val), types: Types::INT })
-            }
-            (Intrinsic::Complement, _) if is_int => {
-                let ones = self.int(-1);
-                Some(Slot { val: self.int_op(IntOp::Xor, first.val, ones), types: Types::INT })
-            }
-            (Intrinsic::Abs, _) if is_int => unary(self, Unary::IntAbs, first.val, Types::INT),
-            (Intrinsic::Negate, _) if is_float => unary(self, Unary::FloatNegate, first.val, Types::FLOAT),
-            (Intrinsic::Abs, _) if is_float => unary(self, Unary::FloatAbs, first.val, Types::FLOAT),
-            (Intrinsic::Sqrt | Intrinsic::Floor | Intrinsic::Ceil | Intrinsic::ToFloat, _) => {
-                let number = self.narrow(first, Types::NUMBER, ExitReason::Type)?;
-                let float = self.as_float(number);
-                match intrinsic {
-                    Intrinsic::Sqrt => unary(self, Unary::Sqrt, float, Types::FLOAT),
-                    Intrinsic::Floor => unary(self, Unary::Floor, float, Types::FLOAT),
-                    Intrinsic::Ceil => unary(self, Unary::Ceil, float, Types::FLOAT),
-                    _ => Some(self.slot(float)),
-                }
-            }
-            (Intrinsic::ToInt, _) if is_int => Some(first),
-            (Intrinsic::ToInt, _) if first.types == Types::CHAR => {
-                unary(self, Unary::CharToInt, first.val, Types::SMALL_INT)
-            }
-            (Intrinsic::ToInt, _) if is_float => {
-                let (size, limit) = (
-                    unary(self, Unary::FloatAbs, first.val, Types::FLOAT)?,
-                    self.float(Intrinsic::INT_RANGE),
-                );
-                let fits = self.float_compare(Relation::Less, false, size.val, limit);
-                self.check(fits, true, ExitReason::Range)?;
-                unary(self, Unary::FloatToInt, first.val, Types::INT)
-            }
-            (Intrinsic::ToChar, _) if is_int => unary(self, Unary::IntToChar, first.val, Types::CHAR),
-            (Intrinsic::IsAmong(&set), _) => self.is_among(first, set),
-            (Intrinsic::Order | Intrinsic::Min | Intrinsic::Max, _) => self.ordered(intrinsic, operands),
-            (Intrinsic::ItemCount, _) => self.packed(first, None).map(|(_, len)| len),
-            (Intrinsic::Item(format), _) => self.item(format, operands),
-            (Intrinsic::SetItem(format), _) => self.set_item(format, operands),
-            (Intrinsic::PushItem(format), _) => self.push_item(format, operands),
-            (Intrinsic::Code, _) if first.types == Types::CLOSURE => Some(self.code_of(first)),
-            (Intrinsic::HasType(types), _) => {
-                Some(Slot { val: self.has_type(first, types), types: Types::BOOL })
-            }
-            (Intrinsic::HasTag(tag), _) => self.has_tag(first, tag),
-            _ => self.call_intrinsic(intrinsic, operands),
-        }
+    pub fn intrinsic(&mut self, intrinsic: Intrinsic, operands: &[Slot], shape: Option<Shape>) -> Flow<Slot> {
+        build(&mut Inline { builder: self, intrinsic, operands, shape })
     }
 
-    pub fn call_intrinsic(&mut self, intrinsic: Intrinsic, operands: &[Slot]) -> Option<Slot> {
+    /// Runs the intrinsic's Rust code.
+    pub fn call_intrinsic(&mut self, intrinsic: Intrinsic, operands: &[Slot]) -> Flow<Slot> {
         let types = if let Intrinsic::Leaf(leaf) = intrinsic { leaf.returns } else { Types::SINGLE };
         let result = self.helper(Helper::Intrinsic(intrinsic), operands, types | Types::MARKER);
         let is_declined = self.has_bits(result, Value::FAILED);
         self.check(is_declined, false, ExitReason::Declined)?;
         self.poll();
-        Some(self.typed(result.val, types))
+        Ok(self.typed(result.val, types))
+    }
+}
+
+impl Inline<'_, '_> {
+    /// For operands that have no inline form.
+    fn out_of_line(&mut self) -> Flow<Slot> {
+        self.builder.call_intrinsic(self.intrinsic, self.operands)
     }
 
-    fn is_among(&mut self, character: Slot, set: u128) -> Option<Slot> {
-        let character = self.narrow(character, Types::CHAR, ExitReason::Type)?;
-        let code = self.compute(Inst::Unary(Unary::CharToInt, character.val), Types::SMALL_INT).val;
-        let [one, half, end, low, high] =
-            [1, 64, 128, set as i64, (set >> 64) as i64].map(|int| self.int(int));
-        let is_ascii = self.flag(Inst::Binary(Binary::Below, code, end));
-        self.check(is_ascii, true, ExitReason::Declined)?;
-        let is_low = self.flag(Inst::Binary(Binary::Below, code, half));
-        let word = self.compute(Inst::Select([is_low, low, high]), Types::INT).val;
-        let shifted = self.int_op(IntOp::UnsignedShr, word, code);
-        let bit = self.int_op(IntOp::And, shifted, one);
-        Some(Slot { val: self.compare(Relation::Equal, bit, one), types: Types::BOOL })
+    fn unary(&mut self, op: Unary, operand: Val, types: Types) -> Flow<Slot> {
+        Ok(self.compute(Inst::Unary(op, operand), types))
     }
 
-    /// `Order`, `Min` or `Max`, which are inline for two ints or two floats.
-    fn ordered(&mut self, intrinsic: Intrinsic, operands: &[Slot]) -> Option<Slot> {
-        let (left, right, types) = (operands[0].val, operands[1].val, operands[0].types | operands[1].types);
-        let [is_less, is_greater] = match [Relation::Less, Relation::Greater] {
-            both if types.within(Types::INT) => both.map(|relation| self.compare(relation, left, right)),
-            both if types == Types::FLOAT => {
-                both.map(|relation| self.float_compare(relation, false, left, right))
-            }
-            _ => return self.call_intrinsic(intrinsic, operands),
-        };
-        if intrinsic != Intrinsic::Order {
-            let first_wins = if intrinsic == Intrinsic::Min { is_less } else { is_greater };
-            return Some(self.compute(Inst::Select([first_wins, left, right]), types));
-        }
-        let [below, level, above] = [-1, 0, 1].map(|int| self.int(int));
-        let otherwise = self.compute(Inst::Select([is_greater, above, level]), Types::SMALL_INT).val;
-        Some(self.compute(Inst::Select([is_less, below, otherwise]), Types::SMALL_INT))
+    fn element(&mut self, array: Slot, index: Slot) -> Flow<Slot> {
+        let Some(rep) = self.shape.and_then(Shape::array_rep) else { return self.out_of_line() };
+        let address = self.element_address(array.val, index, Region::Element(rep))?;
+        Ok(self.load(address, rep))
     }
 
-    fn narrow_part(&mut self, object: Val, offset: i32, width: Width, region: Region) -> Slot {
-        self.compute(Inst::Load(Address { width, ..Address::word(object, offset, region) }), Types::SMALL_INT)
-    }
-
-    fn array_part(&mut self, array: Val, offset: i32) -> Slot {
-        self.narrow_part(array, offset, Width::Half, Region::ArrayWindow)
-    }
-
-    fn string_len(&mut self, string: Val) -> Slot {
-        self.narrow_part(string, layout::STRING_LEN, Width::Half, Region::Fixed)
-    }
-
-    /// Checks that `index` is an int from zero up to `len`.
-    pub fn check_index(&mut self, index: Slot, len: Slot) -> Option<Val> {
-        let wanted = if index.types.within(Types::INT) { Types::INT } else { Types::SMALL_INT };
-        let index = self.narrow(index, wanted, ExitReason::Type)?;
-        let is_inside = self.flag(Inst::Binary(Binary::Below, index.val, len.val));
-        self.check(is_inside, true, ExitReason::Range)?;
-        Some(index.val)
-    }
-
-    fn element(&mut self, array: Val, index: Slot, rep: Rep) -> Option<Address> {
-        let len = self.array_part(array, layout::ARRAY_LEN);
-        let index = self.check_index(index, len)?;
-        Some(self.slot_address(array, index, rep))
-    }
-
-    fn slot_address(&mut self, array: Val, index: Val, rep: Rep) -> Address {
-        let store = self.load_part(Address::word(array, layout::ARRAY_STORE, Region::ArrayWindow));
-        let start = self.array_part(array, layout::ARRAY_START);
-        let base = self.compute(Inst::Binary(Binary::Offset, store, start.val), Types::INT).val;
-        Address {
-            base,
-            index: Some(index),
-            ..Address::word(store, layout::STORE_SLOTS, Region::Element(rep))
-        }
-    }
-
-    fn ascii_char(&mut self, string: Val, index: Slot) -> Option<Slot> {
-        let len = self.string_len(string);
-        let index = self.check_index(index, len)?;
-        let base = self.load(Address::word(string, layout::STRING_BYTES, Region::Fixed), Rep::Int).val;
-        let address = Address {
-            base,
-            index: Some(index),
-            width: Width::Byte,
-            ..Address::word(string, 0, Region::Fixed)
-        };
-        let code = self.compute(Inst::Load(address), Types::SMALL_INT);
-        Some(self.compute(Inst::Unary(Unary::IntToChar, code.val), Types::CHAR))
-    }
-
-    fn has_tag(&mut self, value: Slot, tag: Tag) -> Option<Slot> {
-        let (is_object, mut outcomes) = (self.has_type(value, Types::OBJECT), Vec::new());
-        self.split(is_object, false, |this| {
-            let (found, wanted) = (
-                this.narrow_part(value.val, layout::TAG, Width::Byte, Region::Fixed),
-                this.int(tag.0.into()),
-            );
-            let matches = this.compare(Relation::Equal, found.val, wanted);
-            outcomes.push(Edge::new(this.block.take()?, vec![this.slot(matches)]));
-            None
-        });
-        let no = self.constant(Value::FALSE);
-        outcomes.extend(self.block.map(|block| Edge::new(block, vec![no])));
-        Some(self.join(outcomes, Reg(0).run(1))[0])
-    }
-
-    /// Appends in place where the array has the room and a fitting shape, and otherwise asks the runtime.
-    fn push(&mut self, array: Slot, value: Slot, known: Option<Rep>) -> Option<Slot> {
-        let array = self.narrow(array, Types::ARRAY, ExitReason::Type)?;
-        let done = self.graph.add_block();
-        let mut reps = vec![rep_of(value.types), Rep::Boxed];
-        reps.dedup();
-        reps.retain(|&rep| known.is_none_or(|known| known == rep));
-        let guessed = known.filter(|&known| !reps.contains(&known));
-        for rep in reps.into_iter().chain(guessed) {
-            self.attempt(false, |this| {
-                this.check_shape(array, Shape::array(rep), ExitReason::Shape)?;
-                this.push_in_place(array.val, value, rep)?;
-                this.end(Terminator::Jump(done, Vec::new()));
-                None
-            });
-        }
-        self.graph[self.block?].is_cold = true;
-        let had_memory = self.helper(Helper::Push, &[array, value], Types::BOOL);
-        self.check(had_memory.val, true, ExitReason::Declined)?;
-        self.end(Terminator::Jump(done, Vec::new()));
-        self.block = Some(done);
-        Some(self.constant(Value::NOTHING))
-    }
-
-    fn push_in_place(&mut self, array: Val, value: Slot, rep: Rep) -> Option<()> {
-        let sharing = self.narrow_part(array, layout::ARRAY_SHARED, Width::Byte, Region::ArrayWindow);
-        let is_alone = self.has_bits(sharing, Value::from(0));
-        self.check(is_alone, true, ExitReason::Range)?;
-        let (start, len) =
-            (self.array_part(array, layout::ARRAY_START).val, self.array_part(array, layout::ARRAY_LEN).val);
-        let (address, end) = (self.slot_address(array, len, rep), self.int_op(IntOp::Add, start, len));
-        let capacity = self.load(Address::word(address.owner, layout::STORE_LEN, Region::Fixed), Rep::Int);
-        let has_room = self.flag(Inst::Binary(Binary::Below, end, capacity.val));
-        self.check(has_room, true, ExitReason::Range)?;
-        let (stored, one) = (self.encode(value, rep)?, self.graph.constant(Constant::Int(1)));
+    fn set_element(&mut self, array: Slot, index: Slot, value: Slot) -> Flow<Slot> {
+        let Some(rep) = self.shape.and_then(Shape::array_rep) else { return self.out_of_line() };
+        let address = self.element_address(array.val, index, Region::Element(rep))?;
+        let stored = self.encode(value, rep)?;
         self.store(address, address.owner, stored);
-        let longer = self.compute(Inst::Binary(Binary::Int(IntOp::Add), len, one), Types::SMALL_INT);
-        let len_address =
-            Address { width: Width::Half, ..Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow) };
-        self.effect(Inst::Store(len_address, longer.val));
-        Some(())
+        Ok(self.constant(Value::NULL))
+    }
+
+    fn length(&mut self, sequence: Slot) -> Flow<Slot> {
+        match (sequence.types, self.shape) {
+            (Types::ARRAY, _) => Ok(self.array_len(sequence.val)),
+            (_, Some(Shape::ASCII_STRING)) => Ok(self.string_len(sequence.val)),
+            _ => self.out_of_line(),
+        }
+    }
+
+    fn push(&mut self, array: Slot, value: Slot) -> Flow<Slot> {
+        self.builder.append(array, value, self.shape.and_then(Shape::array_rep))
+    }
+
+    fn char_at(&mut self, string: Slot, index: Slot) -> Flow<Slot> {
+        if self.shape == Some(Shape::ASCII_STRING) {
+            self.ascii_char(string.val, index)
+        } else {
+            self.out_of_line()
+        }
+    }
+
+    fn negate(&mut self, number: Slot) -> Flow<Slot> {
+        match number.types {
+            Types::FLOAT => self.math(Math::Negate, number),
+            types if types.within(Types::INT) => {
+                let zero = self.int(0);
+                Ok(Slot { val: self.int_op(IntOp::Sub, zero, number.val), types: Types::INT })
+            }
+            _ => self.out_of_line(),
+        }
+    }
+
+    fn abs(&mut self, number: Slot) -> Flow<Slot> {
+        match number.types {
+            Types::FLOAT => self.math(Math::Abs, number),
+            types if types.within(Types::INT) => self.unary(Unary::IntAbs, number.val, Types::INT),
+            _ => self.out_of_line(),
+        }
+    }
+
+    fn complement(&mut self, int: Slot) -> Flow<Slot> {
+        if !int.types.within(Types::INT) {
+            return self.out_of_line();
+        }
+        Ok(Slot { val: self.int_op_with(IntOp::Xor, int.val, -1), types: Types::INT })
+    }
+
+    fn float_of(&mut self, number: Slot) -> Flow<Slot> {
+        let number = self.narrow(number, Types::NUMBER, ExitReason::Type)?;
+        let float = self.as_float(number);
+        Ok(self.slot(float))
+    }
+
+    fn math(&mut self, function: Math, number: Slot) -> Flow<Slot> {
+        let float = self.float_of(number)?;
+        self.unary(Unary::Math(function), float.val, Types::FLOAT)
+    }
+
+    fn whole_part(&mut self, value: Slot) -> Flow<Slot> {
+        match value.types {
+            Types::CHAR => self.unary(Unary::CharToInt, value.val, Types::SMALL_INT),
+            Types::FLOAT => {
+                let (size, limit) = (self.math(Math::Abs, value)?, self.float(Intrinsic::INT_RANGE));
+                let fits = self.float_compare(Relation::Less, false, size.val, limit);
+                self.check(fits, true, ExitReason::Range)?;
+                self.unary(Unary::FloatToInt, value.val, Types::INT)
+            }
+            types if types.within(Types::INT) => Ok(value),
+            _ => self.out_of_line(),
+        }
+    }
+
+    fn char_of(&mut self, int: Slot) -> Flow<Slot> {
+        if int.types.within(Types::INT) {
+            self.unary(Unary::IntToChar, int.val, Types::CHAR)
+        } else {
+            self.out_of_line()
+        }
+    }
+
+    fn is_among(&mut self, character: Slot, set: u128) -> Flow<Slot> {
+        let character = self.narrow(character, Types::CHAR, ExitReason::Type)?;
+        let code = self.unary(Unary::CharToInt, character.val, Types::SMALL_INT)?.val;
+        let [half, end, low, high] = [64, 128, set as i64, (set >> 64) as i64].map(|int| self.int(int));
+        let is_ascii = self.is_below(code, end);
+        self.check(is_ascii, true, ExitReason::Declined)?;
+        let is_low = self.is_below(code, half);
+        let word = self.select(is_low, low, high);
+        let shifted = self.int_op(IntOp::UnsignedShr, word, code);
+        let bit = self.int_op_with(IntOp::And, shifted, 1);
+        Ok(Slot { val: self.is_equal_to(bit, 1), types: Types::BOOL })
+    }
+
+    /// Compares two ints or two floats.
+    fn compare_alike(&mut self, relation: Relation, left: Slot, right: Slot) -> Option<Val> {
+        match left.types | right.types {
+            Types::FLOAT => Some(self.float_compare(relation, false, left.val, right.val)),
+            types if types.within(Types::INT) => Some(self.compare(relation, left.val, right.val)),
+            _ => None,
+        }
+    }
+
+    fn first_if(&mut self, relation: Relation, left: Slot, right: Slot) -> Flow<Slot> {
+        let Some(holds) = self.compare_alike(relation, left, right) else { return self.out_of_line() };
+        Ok(self.compute(Inst::Select([holds, left.val, right.val]), left.types | right.types))
+    }
+
+    fn order(&mut self, left: Slot, right: Slot) -> Flow<Slot> {
+        let tests =
+            [Relation::Less, Relation::Greater].map(|relation| self.compare_alike(relation, left, right));
+        let [Some(is_less), Some(is_greater)] = tests else { return self.out_of_line() };
+        let [below, level, above] = [-1, 0, 1].map(|int| self.int(int));
+        let otherwise = self.select(is_greater, above, level);
+        let order = self.select(is_less, below, otherwise);
+        Ok(self.slot(order))
+    }
+
+    fn code(&mut self, closure: Slot) -> Flow<Slot> {
+        if closure.types == Types::CLOSURE { Ok(self.code_of(closure)) } else { self.out_of_line() }
+    }
+
+    fn type_test(&mut self, value: Slot, types: Types) -> Slot {
+        Slot { val: self.has_type(value, types), types: Types::BOOL }
+    }
+
+    fn has_tag(&mut self, value: Slot, tag: Tag) -> Flow<Slot> {
+        self.gather(|this, outcomes| {
+            let is_object = this.has_type(value, Types::OBJECT);
+            this.split(is_object, false, |this| {
+                let matches = this.is_tagged(value.val, tag);
+                this.give(outcomes, this.slot(matches))
+            })?;
+            let no = this.constant(Value::FALSE);
+            this.give(outcomes, no)
+        })
     }
 }

@@ -6,14 +6,14 @@
 
 use davit_runtime::{Rep, Types};
 
-use super::arith::Primitive;
-use super::{Builder, Edge, Slot};
+use super::{Builder, Edge, Finished, Flow, Slot};
 use crate::bytecode::{Op, Pc, Reg, SiteKind};
 use crate::ir::Repr;
-use crate::vm::{Plan, Site, Test};
+use crate::ir::feedback::{FastPaths, Primitive};
+use crate::vm::{Plan, Test};
 
 /// Beyond this many values, a function's size matters more than its speed.
-const ROOMY: usize = 12_000;
+const ROOMY: usize = 24_000;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Lane {
@@ -49,13 +49,16 @@ impl Builder<'_> {
         &mut self,
         lane: Option<Lane>,
         is_last: bool,
-        way: impl FnOnce(&mut Self) -> Option<()>,
-    ) {
+        way: impl FnOnce(&mut Self) -> Finished,
+    ) -> Flow {
         let is_free =
             |lane: &Lane| self.top().pending.values().flatten().all(|edge| edge.lane != Some(*lane));
-        self.lane = lane.filter(|_| !self.speculate && self.graph.size() < ROOMY).filter(is_free);
-        self.attempt(is_last, way);
+        self.lane = lane
+            .filter(|_| self.feedback.is_guesswork(self.here()) && self.graph.size() < ROOMY)
+            .filter(is_free);
+        let flow = self.attempt(is_last, way);
         self.lane = None;
+        flow
     }
 
     /// Takes the paths that lead to `pc` in a lane, if it is still worth keeping them apart.
@@ -89,33 +92,26 @@ impl Builder<'_> {
     }
 
     /// Tries the one way that suits the lane, and otherwise leaves the site to the general path.
-    pub fn site_in_lane(
-        &mut self,
-        lane: Lane,
-        site: &Site,
-        operands: &[Slot],
-        cases: &[Primitive],
-    ) -> Option<()> {
+    pub fn site_in_lane(&mut self, lane: Lane, operands: &[Slot], paths: &FastPaths) -> Finished {
         let has = |types| operands.iter().any(|operand| operand.types.within(types));
         let guess = match lane {
             _ if has(Types::FLOAT) => Lane::Floats,
             _ if has(Types::INT) => Lane::Ints,
             _ => lane,
         };
-        let (plans, start) = (self.usual_plans(site, operands), self.block);
-        let plan = plans.iter().find(|plan| Lane::of_plan(plan) == Some(lane)).or(plans.first());
-        if let Some(&case) = cases.iter().find(|&&case| Lane::of_case(case) == Some(guess)).or(cases.first())
-        {
-            self.attempt(false, |this| this.finish_by_primitive(site, case, operands));
-        } else if let SiteKind::Apply(..) = site.kind {
-            match plan {
-                Some(plan) => self.attempt(false, |this| this.plan(site, plan, &[], operands)),
-                None => _ = self.cached_ways(site, operands),
+        let (FastPaths { primitives, plans, .. }, at, start) = (paths, self.here(), self.block);
+        let case = primitives.iter().find(|&&case| Lane::of_case(case) == Some(guess)).or(primitives.first());
+        let plan = plans.iter().find(|shared| Lane::of_plan(&shared.plan) == Some(lane)).or(plans.first());
+        match (case, at.site().kind, plan, paths.cache) {
+            (Some(&case), ..) => self.attempt(false, |this| this.finish_by_primitive(case, operands))?,
+            (_, SiteKind::Apply(..), Some(plan), _) => {
+                self.attempt(false, |this| this.plan(plan, operands))?
             }
+            (.., Some(kind)) => self.attempt(false, |this| this.cached_access(kind, operands))?,
+            _ => {}
         }
-        let block = self.block?;
-        self.graph[block].is_cold |= Some(block) != start;
+        self.mark_cold(self.block != start)?;
         self.lane = None;
-        self.go_to(site.pc)
+        self.go_to(at.pc)
     }
 }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use davit_runtime::{Gc, Types};
 use foldhash::{HashMap, HashSet};
 
-use super::{Builder, Edge, Slot};
+use super::{Builder, Edge, Finished, Flow, Slot};
 use crate::bytecode::{Op, Pc, Reg, Retention};
 use crate::ir::{Binary, ExitReason, Inst, Pass, Unary};
 use crate::tree::{IntOp, Relation};
@@ -80,20 +80,20 @@ impl Hints {
 impl Builder<'_> {
     /// The three registers of a counting loop. The front end has made sure that they are ints, though on
     /// this path the builder may not know it, or may know that it is never taken.
-    fn counters(&mut self, index: Reg) -> Option<[Slot; 3]> {
+    fn counters(&mut self, index: Reg) -> Flow<[Slot; 3]> {
         let mut int = |offset| {
             let slot = self.get(index.plus(offset).into());
             if !slot.types.meets(Types::INT) {
                 return self.fail(ExitReason::Type);
             }
             let int = self.typed(slot.val, slot.types & Types::INT);
-            Some(self.refine(slot, int))
+            Ok(self.refine(slot, int))
         };
-        Some([int(0)?, int(1)?, int(2)?])
+        Ok([int(0)?, int(1)?, int(2)?])
     }
 
     /// Gives the first value that the index will not take.
-    pub fn count_start(&mut self, index: Reg) -> Option<Slot> {
+    pub fn count_start(&mut self, index: Reg) -> Flow<Slot> {
         let [first, bound, step] = self.counters(index)?.map(|slot| slot.val);
         let mut last = bound;
         if self.graph.as_int(step).is_none_or(|step| step.unsigned_abs() != 1) {
@@ -106,19 +106,19 @@ impl Builder<'_> {
             let travelled = self.int_op(IntOp::Mul, turns, step);
             last = self.int_op(IntOp::Add, first, travelled);
         }
-        Some(self.compute(Inst::Binary(Binary::Int(IntOp::Add), last, step), Types::INT))
+        Ok(self.compute(Inst::Binary(Binary::Int(IntOp::Add), last, step), Types::INT))
     }
 
     /// Leaves if the alarm is ringing, in a machine that can be interrupted.
-    pub fn listen(&mut self) -> Option<()> {
+    pub fn listen(&mut self) -> Flow {
         if !self.vm.is_interruptible {
-            return Some(());
+            return Ok(());
         }
         let (is_ringing, exit) = (self.flag(Inst::IsInterrupted), self.exit_before(ExitReason::Interrupted));
         self.guard(is_ringing, false, exit)
     }
 
-    pub fn count_next(&mut self, index: Reg, head: Pc) -> Option<()> {
+    pub fn count_next(&mut self, index: Reg, head: Pc) -> Finished {
         self.listen()?;
         let [now, end, step] = self.counters(index)?;
         let next = self.int_op(IntOp::Add, now.val, step.val);
@@ -143,9 +143,9 @@ impl Builder<'_> {
             self.set(reg, param);
         }
         let assumed = self.top().registers.clone();
-        self.block
-            .into_iter()
-            .for_each(|block| self.connect(Edge::new(block, entering.clone()), header, assigned));
+        if let Ok(edge) = self.suspend_path(entering) {
+            self.connect(edge, header, assigned);
+        }
         self.block = Some(header);
         for edge in turn(self) {
             for &reg in assigned {
@@ -173,7 +173,7 @@ impl Builder<'_> {
 
         let (size, loops, calls) = (self.graph.size(), self.loops_built, self.calls_built);
         self.repeat(head, assigned, |this| {
-            this.go_to(head);
+            _ = this.go_to(head);
             this.walk(head, end, Some(head));
             this.top_mut().pending.remove(&head).unwrap_or_default()
         });

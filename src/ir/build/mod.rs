@@ -5,22 +5,30 @@
 //! that they enter with; where that proves wrong, the builder notes a hint and starts again.
 
 mod arith;
+mod arrays;
+mod cache;
 mod calls;
 mod checks;
-mod entry;
+mod conditions;
+mod dictionary;
+mod entry_point;
 mod flow;
+mod generic;
 mod heap;
+mod inlining;
 mod instruction;
 mod intrinsics;
 mod items;
 mod lanes;
 mod loops;
+mod outcomes;
 mod plans;
 mod sites;
-mod unforeseen;
+mod strings;
 mod values;
 
 use std::collections::BTreeMap;
+use std::convert::Infallible;
 use std::rc::Rc;
 
 use davit_runtime::{Gc, Rep, Types, Value};
@@ -29,21 +37,20 @@ use foldhash::HashMap;
 use self::checks::OnFailure;
 use self::lanes::Lane;
 use self::loops::{Hints, Loops};
+use super::feedback::Feedback;
 use super::{Block, Budget, Graph, Pass, Refusal, StateId, Val, verify};
 use crate::bytecode::{Pc, Retention};
-use crate::vm::{EntryPoint, Proto, Sample, Vm};
+use crate::vm::{EntryPoint, Location, Proto, Vm};
 
 /// Larger functions stay interpreted.
-const MOST_VALUES: usize = 60_000;
+const MOST_VALUES: usize = 120_000;
 /// After this many fresh starts, loop variables are taken to be anything.
 const MOST_ATTEMPTS: usize = 12;
 
 pub struct Request<'a> {
     pub proto: Gc<Proto>,
     pub point: EntryPoint,
-    /// Without one the code does not speculate. It has no guards and no watches, so it never needs
-    /// compiling again.
-    pub sample: Option<Sample<'a>>,
+    pub feedback: &'a dyn Feedback,
     pub disabled: &'a [Pass],
     pub budget: &'a Budget,
 }
@@ -59,11 +66,11 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
         hints.begin(attempt >= MOST_ATTEMPTS);
         let mut builder = Builder {
             vm,
-            graph: Graph::new(format!("{} ({})", proto.name(), request.point), request.sample.is_some()),
+            graph: Graph::new(format!("{} ({})", proto.name(), request.point), request.feedback.speculates()),
             block: Some(Block::ENTRY),
             frames: Vec::new(),
             on_failure: OnFailure::Exit,
-            speculate: request.sample.is_some(),
+            feedback: request.feedback,
             point: request.point,
             disabled: request.disabled,
             budget: request.budget,
@@ -76,7 +83,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
             loops_built: 0,
             calls_built: 0,
         };
-        builder.function(request);
+        builder.function(proto);
         let graph = builder.graph;
         request.budget.check()?;
         if graph.size() > MOST_VALUES {
@@ -90,6 +97,15 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
     }
     Err(Refusal::TooLarge)
 }
+
+/// Says that the current path has ended: it has jumped, returned or left, or a check on it is sure to fail. That is
+/// no error. It travels as one only so that `?` skips whatever would have come next on the path.
+struct Ended;
+
+/// The result of a step that may end the path.
+type Flow<T = ()> = Result<T, Ended>;
+/// The result of a step that always does.
+type Finished = Flow<Infallible>;
 
 /// A value, with what is known of it on the current path. Ints, floats and bools are always raw.
 #[derive(Clone, Copy, PartialEq)]
@@ -145,12 +161,12 @@ enum Made {
 struct Builder<'a> {
     vm: &'a Vm,
     graph: Graph,
-    /// `None` once the current path has ended. Methods that can end it give `None` then.
+    /// Where the current path goes on, unless it has [`Ended`].
     block: Option<Block>,
     /// Innermost last.
     frames: Vec<Activation>,
     on_failure: OnFailure,
-    speculate: bool,
+    feedback: &'a dyn Feedback,
     point: EntryPoint,
     disabled: &'a [Pass],
     budget: &'a Budget,
@@ -172,6 +188,20 @@ impl Builder<'_> {
 
     fn top_mut(&mut self) -> &mut Activation {
         self.frames.last_mut().expect("a function is being built")
+    }
+
+    /// The instruction that is being built.
+    fn here(&self) -> Location {
+        Location { proto: self.top().proto, pc: self.top().pc }
+    }
+
+    /// The block in which the current path goes on.
+    fn open(&self) -> Flow<Block> {
+        self.block.ok_or(Ended)
+    }
+
+    fn runs_once(&self) -> bool {
+        self.loops_open == 0 && self.feedback.runs_once(self.here())
     }
 
     fn push_activation(&mut self, proto: Gc<Proto>, closure: Slot, parent: Option<StateId>, path: u64) {

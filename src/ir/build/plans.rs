@@ -3,9 +3,10 @@
 use davit_runtime::{Shape, Types, Value};
 
 use super::calls::Call;
-use super::{Builder, Slot};
+use super::{Builder, Finished, Flow, Slot};
+use crate::ir::feedback::SharedPlan;
 use crate::ir::{ExitReason, Helper, Inst};
-use crate::vm::{Action, Args, Intrinsic, Plan, Site, Term, Test, Vm};
+use crate::vm::{Action, Args, Intrinsic, Term, Test};
 
 /// The terms that a plan has worked out so far, with what its guards showed of them.
 struct Terms {
@@ -18,38 +19,8 @@ impl Terms {
     }
 }
 
-/// A site's plans for this many operands. Those that differ only in the shape of a record, as an inherited
-/// field's or method's do, come as one plan and the further shapes.
-pub fn seen_plans(vm: &Vm, site: &Site, count: usize) -> Vec<(Plan, Vec<Shape>)> {
-    let record_shape = |plan: &Plan| match plan.guards.first()? {
-        (_, Test::Shape(shape)) => shape.tag(&vm.heap).map(|_| *shape),
-        _ => None,
-    };
-    let mut merged: Vec<(Plan, Vec<Shape>)> = Vec::new();
-    for cached in site.plans().iter().filter(|cached| cached.count == count && cached.is_current()) {
-        let plan = &cached.plan;
-        let is_alike = |known: &Plan| {
-            record_shape(known).is_some()
-                && (&known.guards[0].0, &known.guards[1..]) == (&plan.guards[0].0, &plan.guards[1..])
-                && known.action == plan.action
-        };
-        match record_shape(plan)
-            .and_then(|shape| Some((shape, merged.iter_mut().find(|known| is_alike(&known.0))?)))
-        {
-            Some((shape, (known, shapes))) => {
-                known.watches.extend(plan.watches.iter().cloned());
-                shapes.push(shape);
-            }
-            None => merged.push((plan.clone(), Vec::new())),
-        }
-    }
-    // With so many, looking in the cache is quicker than trying each.
-    if merged.len() > Site::MOST_TRIED { Vec::new() } else { merged }
-}
-
 impl Builder<'_> {
-    /// The first guard also lets the `shapes` pass.
-    pub fn plan(&mut self, site: &Site, plan: &Plan, shapes: &[Shape], operands: &[Slot]) -> Option<()> {
+    pub fn plan(&mut self, SharedPlan { plan, shapes }: &SharedPlan, operands: &[Slot]) -> Finished {
         let mut terms = Terms {
             known: operands
                 .iter()
@@ -63,7 +34,7 @@ impl Builder<'_> {
             let (slot, shape) = match *test {
                 Test::Types(types) => (self.narrow(slot, types, ExitReason::Type)?, None),
                 Test::Shape(shape) if index == 0 && !shapes.is_empty() => {
-                    (self.check_any_shape(slot, [&[shape], shapes].concat())?, None)
+                    (self.check_any_shape(slot, [&[shape], &shapes[..]].concat())?, None)
                 }
                 Test::Shape(shape) => (self.check_shape(slot, shape, ExitReason::Shape)?, Some(shape)),
                 Test::Is(value) => (self.check_bits(slot, value, ExitReason::Identity)?, None),
@@ -73,8 +44,10 @@ impl Builder<'_> {
         }
         let null = self.constant(Value::NULL);
         let result = match &plan.action {
-            // Without feedback, a wide element is left to the general operation, which can box it.
-            Action::Load(term @ Term::Intrinsic(Intrinsic::Element, _)) if !self.speculate => {
+            // As a guess, a wide element is left to the generic path, which can box it.
+            Action::Load(term @ Term::Intrinsic(Intrinsic::Element, _))
+                if self.feedback.is_guesswork(self.here()) =>
+            {
                 let element = self.term(&mut terms, term)?;
                 let usual = if element.types == Types::INT { Types::SMALL_INT } else { Types::ANY };
                 self.narrow(element, usual, ExitReason::Type)?
@@ -90,7 +63,9 @@ impl Builder<'_> {
                 }
                 let address = self.field_address(object.val, *field);
                 self.store(address, object.val, stored);
-                added.into_iter().for_each(|shape| self.effect(Inst::SetShape(object.val, shape)));
+                if let Some(shape) = added {
+                    self.effect(Inst::SetShape(object.val, shape));
+                }
                 null
             }
             Action::SetGlobal(global, value) => {
@@ -106,38 +81,38 @@ impl Builder<'_> {
                     Args::List(list) => (&list[..], 0..0),
                 };
                 let all = given.iter().cloned().chain(kept.map(Term::Operand));
-                let args: Vec<_> = all.map(|term| self.term(&mut terms, &term)).collect::<Option<_>>()?;
+                let args: Vec<_> = all.map(|term| self.term(&mut terms, &term)).collect::<Flow<_>>()?;
                 let constructed = args.first().copied().filter(|_| *constructs);
-                return self.call(site, Call { callee, args, context, constructed });
+                return self.call(Call { callee, args, context, constructed });
             }
         };
         self.finish_site(result)
     }
 
-    pub fn check_bits(&mut self, slot: Slot, value: Value, reason: ExitReason) -> Option<Slot> {
+    pub fn check_bits(&mut self, slot: Slot, value: Value, reason: ExitReason) -> Flow<Slot> {
         let is_same = self.has_bits(slot, value);
         self.check(is_same, true, reason)?;
         let constant = self.constant(value);
-        Some(self.refine(slot, constant))
+        Ok(self.refine(slot, constant))
     }
 
-    fn term(&mut self, terms: &mut Terms, term: &Term) -> Option<Slot> {
+    fn term(&mut self, terms: &mut Terms, term: &Term) -> Flow<Slot> {
         if let Some((slot, _)) = terms.find(term) {
-            return Some(slot);
+            return Ok(slot);
         }
         match term {
-            Term::Const(value) => Some(self.constant(*value)),
+            Term::Const(value) => Ok(self.constant(*value)),
             Term::Operand(_) => self.fail(ExitReason::Declined),
-            Term::Global(global) => Some(self.load_global(*global)),
-            Term::New(root) => Some(self.new_object(*root)),
+            Term::Global(global) => self.load_global(*global),
+            Term::New(root) => Ok(self.new_object(*root)),
             Term::Field(object, field) => {
                 let object = self.term(terms, object)?;
                 let address = self.field_address(object.val, *field);
-                Some(self.load(address, field.rep))
+                Ok(self.load(address, field.rep))
             }
             Term::Intrinsic(intrinsic, inputs) => {
                 let operands: Vec<_> =
-                    inputs.iter().map(|input| self.term(terms, input)).collect::<Option<_>>()?;
+                    inputs.iter().map(|input| self.term(terms, input)).collect::<Flow<_>>()?;
                 self.intrinsic(*intrinsic, &operands, inputs.first().and_then(|first| terms.find(first)?.1))
             }
         }

@@ -2,7 +2,7 @@
 
 use davit_runtime::{Types, Value, Watch};
 
-use super::{Builder, Slot};
+use super::{Builder, Ended, Finished, Slot};
 use crate::bytecode::{Operand, Reg, Src};
 use crate::ir::{Binary, Constant, Helper, HelperStyle, Inst, Origin, Repr, Terminator, Unary, Val};
 use crate::tree::{IntOp, Relation};
@@ -48,10 +48,10 @@ impl Builder<'_> {
         self.boxed_result(Inst::Helper { helper, operands, at }, types)
     }
 
-    pub fn end(&mut self, end: Terminator) {
-        if let Some(block) = self.block.take() {
-            self.graph[block].end = end;
-        }
+    pub fn end(&mut self, end: Terminator) -> Finished {
+        let block = self.block.take().ok_or(Ended)?;
+        self.graph[block].end = end;
+        Err(Ended)
     }
 
     pub fn depend_on(&mut self, watch: Watch) {
@@ -99,6 +99,11 @@ impl Builder<'_> {
         }
     }
 
+    /// The same value boxed, for code that needs it so on every path. No register may hold such a slot.
+    pub fn boxed_slot(&mut self, slot: Slot) -> Slot {
+        Slot { val: self.boxed(slot), ..slot }
+    }
+
     /// `repr` is either that of the slot, or boxed.
     pub fn held_as(&mut self, slot: Slot, repr: Repr) -> Val {
         if repr == Repr::Boxed { self.boxed(slot) } else { slot.val }
@@ -115,6 +120,32 @@ impl Builder<'_> {
 
     pub fn int_op(&mut self, op: IntOp, left: Val, right: Val) -> Val {
         self.compute(Inst::Binary(Binary::Int(op), left, right), Types::INT).val
+    }
+
+    /// `left op right`, for a constant on the right.
+    pub fn int_op_with(&mut self, op: IntOp, left: Val, right: i64) -> Val {
+        let right = self.int(right);
+        self.int_op(op, left, right)
+    }
+
+    pub fn is_equal_to(&mut self, int: Val, wanted: i64) -> Val {
+        let wanted = self.int(wanted);
+        self.compare(Relation::Equal, int, wanted)
+    }
+
+    /// Unsigned `<`.
+    pub fn is_below(&mut self, left: Val, right: Val) -> Val {
+        self.flag(Inst::Binary(Binary::Below, left, right))
+    }
+
+    pub fn select(&mut self, condition: Val, then: Val, otherwise: Val) -> Val {
+        let types = self.graph[then].types | self.graph[otherwise].types;
+        self.emit(Inst::Select([condition, then, otherwise]), self.graph[then].repr, types)
+    }
+
+    /// The encoding of a boxed value, as an int. That keeps no object alive.
+    pub fn bits_of(&mut self, boxed: Val) -> Val {
+        self.emit(Inst::Unary(Unary::Bits, boxed), Repr::Int, Types::INT)
     }
 
     pub fn compare(&mut self, relation: Relation, left: Val, right: Val) -> Val {

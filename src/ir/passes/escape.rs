@@ -97,7 +97,7 @@ impl Escape<'_> {
         if value >= address.base {
             self.allocate(value);
         }
-        let is_plain = address.index.is_none() && address.width == Width::Word;
+        let is_plain = address.index.is_none() && address.width == Width::U64;
         let Some((_, words)) = self.waiting.get_mut(&address.base).filter(|_| is_plain) else { return false };
         let index = address.offset as usize / 8 - 1;
         if index == words.len() {

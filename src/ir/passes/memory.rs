@@ -35,7 +35,9 @@ impl Memory {
     }
 
     pub fn note_content(&mut self, address: Address, content: Val) {
-        self.add(Fact::Holds(address, content));
+        if address.region != Region::Unknown {
+            self.add(Fact::Holds(address, content));
+        }
     }
 
     pub fn note_shape(&mut self, object: Val, shape: Shape, region: Region) {

@@ -182,10 +182,10 @@ impl Numbering<'_> {
         // The length, and then the elements.
         let Inst::New(_, content) = self.graph[store].inst.clone() else { return };
         let part = |offset, width| Address { width, ..Address::word(array, offset, Region::ArrayWindow) };
-        self.memory.note_content(part(layout::ARRAY_STORE, Width::Word), store);
+        self.memory.note_content(part(layout::ARRAY_STORE, Width::U64), store);
         self.memory
-            .note_content(part(layout::ARRAY_START, Width::Half), self.graph.constant(Constant::Int(0)));
-        self.memory.note_content(part(layout::ARRAY_LEN, Width::Half), content[0]);
+            .note_content(part(layout::ARRAY_START, Width::U32), self.graph.constant(Constant::Int(0)));
+        self.memory.note_content(part(layout::ARRAY_LEN, Width::U32), content[0]);
         for (index, &element) in (0..MOST_FOLLOWED as i32).zip(&content[1..]) {
             let address = Address::word(store, layout::STORE_SLOTS + 8 * index, Region::Element(rep));
             self.memory.note_content(address, element);

@@ -7,6 +7,7 @@ use davit_runtime::layout;
 
 use super::condition::Condition;
 use super::{Held, Lowering};
+use crate::intrinsics::Math;
 use crate::ir::{Binary, Repr, Unary, Val};
 use crate::tree::{FloatOp, IntOp, Relation};
 
@@ -24,11 +25,12 @@ impl Lowering<'_> {
             Unary::IntAbs => self.b.ins().iabs(x),
             Unary::IntToFloat => self.b.ins().fcvt_from_sint(F64, x),
             Unary::FloatToInt => self.b.ins().fcvt_to_sint_sat(I64, x),
-            Unary::FloatNegate => self.b.ins().fneg(x),
-            Unary::FloatAbs => self.b.ins().fabs(x),
-            Unary::Sqrt => self.b.ins().sqrt(x),
-            Unary::Floor => self.b.ins().floor(x),
-            Unary::Ceil => self.b.ins().ceil(x),
+            Unary::Math(Math::Negate) => self.b.ins().fneg(x),
+            Unary::Math(Math::Abs) => self.b.ins().fabs(x),
+            Unary::Math(Math::Sqrt) => self.b.ins().sqrt(x),
+            Unary::Math(Math::Floor) => self.b.ins().floor(x),
+            Unary::Math(Math::Ceil) => self.b.ins().ceil(x),
+            Unary::Bits | Unary::FromBits => x,
             Unary::Twice if self.graph[operand].repr == Repr::Float => self.b.ins().splat(F64X2, x),
             Unary::Twice => {
                 let word = self.b.ins().bitcast(F64, MemFlagsData::new(), x);

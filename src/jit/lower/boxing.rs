@@ -2,7 +2,7 @@
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::{F64, I32, I64};
-use cranelift_codegen::ir::{Block, InstBuilder, MemFlagsData, Value};
+use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use davit_runtime::{self as runtime, Kind, Shape, Types, layout};
 
 use super::condition::Condition;
@@ -100,40 +100,6 @@ impl Lowering<'_> {
             Condition::flag(self.b.ins().band_imm_u(shifted, 1))
         };
         self.both(on_heap, matches)
-    }
-
-    /// The cases of [`runtime::Value::same`] that need no more than a glance, as a boxed bool.
-    pub fn same(&mut self, operands: [Val; 2], missed: Block) -> Value {
-        let (known, [left, right]) =
-            (operands.map(|val| self.graph[val].types), operands.map(|val| self.value(val)));
-        let (done, [no, yes]) = (
-            self.continuation(),
-            [false, true].map(|truth| self.int(runtime::Value::from(truth).bits() as i64)),
-        );
-        let result = self.b.append_block_param(done, I64);
-        if (known[0] & known[1]).meets(Types::FLOAT) {
-            let is_float = self.has_type(left, known[0], Types::FLOAT);
-            self.leave_if(is_float, missed, &[]);
-        }
-        self.leave_if(Condition::Ints(IntCC::Equal, left, right), done, &[yes.into()]);
-        for (value, known) in
-            [left, right].into_iter().zip(known).filter(|(_, known)| !known.within(Types::HEAP))
-        {
-            let is_heap = self.has_type(value, known, Types::HEAP);
-            self.leave_if(is_heap.not(), done, &[no.into()]);
-        }
-        let [kind, other] = [left, right].map(|object| self.byte(object, layout::KIND));
-        self.leave_if(Condition::Ints(IntCC::NotEqual, kind, other), done, &[no.into()]);
-        self.leave_if(Condition::is(kind, Kind::Object as u64), done, &[no.into()]);
-        self.require(Condition::is(kind, Kind::String as u64), missed);
-        let [len, other] = [left, right].map(|string| self.half(string, layout::STRING_LEN));
-        self.leave_if(Condition::Ints(IntCC::NotEqual, len, other), done, &[no.into()]);
-        let is_same = self.same_short_text([left, right], missed);
-        let is_same = self.evaluate(is_same);
-        let answer = self.b.ins().select(is_same, yes, no);
-        self.b.ins().jump(done, &[answer.into()]);
-        self.b.switch_to_block(done);
-        result
     }
 
     pub fn boxed(&mut self, val: Val, raw: Val, types: Types) -> Value {

@@ -13,7 +13,7 @@ use crate::jit::code::Safepoint;
 use crate::jit::machine_code::Label;
 use crate::jit::services::{self, Service};
 use crate::jit::stubs::{self, CallInfo, REGISTER_ARGS, TRUSTED, at};
-use crate::vm::{EntryPoint, Intrinsic, Leaf, Location, Tiering};
+use crate::vm::{EntryPoint, Intrinsic, Location, Tiering};
 
 impl Lowering<'_> {
     /// Leaves to the interpreter the calls that are about to fail, so that they fail in the same way.
@@ -153,29 +153,9 @@ impl Lowering<'_> {
     }
 
     pub fn helper(&mut self, val: Val, helper: Helper, operands: &[Val], at: Option<StateId>) -> Value {
-        if let Helper::Cached(site, form) = helper {
-            return self.cached(val, site, form, operands);
-        }
         let (values, locations) = (self.all(operands), self.locations(at));
-        let usual = |this: &mut Self, missed| match helper {
-            Helper::GetGlobal(global) | Helper::SetGlobal(global) => {
-                this.access_global(global, operands.first().copied(), missed)
-            }
-            Helper::Intrinsic(Intrinsic::Leaf(&Leaf { entry: Some((tag, op)), .. })) => {
-                this.entry_op(tag, op, operands, missed)
-            }
-            Helper::Construct(site) => this.construct(site, values[0], missed),
-            Helper::Case(cases) => this.case_of(cases, operands[0], missed),
-            _ => this.same([operands[0], operands[1]], missed),
-        };
         match helper {
             Helper::Resume => self.resume(val, values[0], values[1], locations),
-            Helper::GetGlobal(_)
-            | Helper::SetGlobal(_)
-            | Helper::Intrinsic(Intrinsic::Leaf(Leaf { entry: Some(_), .. }))
-            | Helper::Construct(_)
-            | Helper::Case(_)
-            | Helper::Same => self.or_else(usual, |this| this.call_helper(val, helper, &values, locations)),
             _ => self.call_helper(val, helper, &values, locations),
         }
     }

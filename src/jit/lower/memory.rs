@@ -30,10 +30,10 @@ impl Lowering<'_> {
     pub fn load(&mut self, address: Address, repr: Repr) -> Value {
         let place = self.address(address);
         match address.width {
-            Width::Byte => self.b.ins().uload8(I64, TRUSTED, place, address.offset),
-            Width::Quarter => self.b.ins().uload16(I64, TRUSTED, place, address.offset),
-            Width::Half => self.b.ins().uload32(TRUSTED, place, address.offset),
-            Width::Word => self.b.ins().load(machine_type(repr), flags_for(repr), place, address.offset),
+            Width::U8 => self.b.ins().uload8(I64, TRUSTED, place, address.offset),
+            Width::U16 => self.b.ins().uload16(I64, TRUSTED, place, address.offset),
+            Width::U32 => self.b.ins().uload32(TRUSTED, place, address.offset),
+            Width::U64 => self.b.ins().load(machine_type(repr), flags_for(repr), place, address.offset),
         }
     }
 
@@ -41,10 +41,10 @@ impl Lowering<'_> {
         let (flags, place, value) =
             (flags_for(self.graph[value].repr), self.address(address), self.value(value));
         match address.width {
-            Width::Byte => self.b.ins().istore8(TRUSTED, value, place, address.offset),
-            Width::Quarter => self.b.ins().istore16(TRUSTED, value, place, address.offset),
-            Width::Half => self.b.ins().istore32(TRUSTED, value, place, address.offset),
-            Width::Word => self.b.ins().store(flags, value, place, address.offset),
+            Width::U8 => self.b.ins().istore8(TRUSTED, value, place, address.offset),
+            Width::U16 => self.b.ins().istore16(TRUSTED, value, place, address.offset),
+            Width::U32 => self.b.ins().istore32(TRUSTED, value, place, address.offset),
+            Width::U64 => self.b.ins().store(flags, value, place, address.offset),
         };
     }
 
@@ -55,7 +55,8 @@ impl Lowering<'_> {
 
     pub fn has_any_shape(&mut self, object: Val, shapes: &[Shape]) -> Condition {
         let object = self.value(object);
-        let (found, mut any) = (self.half(object, layout::SHAPE), Condition::Known(false));
+        let (found, mut any) =
+            (self.b.ins().uload32(TRUSTED, object, layout::SHAPE), Condition::Known(false));
         let mut numbers: Vec<_> = shapes.iter().map(|shape| i64::from(shape.number())).collect();
         numbers.sort_unstable();
         // Each run of nearby shapes is a set of bits.

@@ -2,10 +2,8 @@
 
 mod arith;
 mod boxing;
-mod cached;
 mod calls;
 mod condition;
-mod entries;
 mod exits;
 mod memory;
 mod places;
@@ -132,6 +130,18 @@ struct Lowering<'a> {
     safepoints: Vec<Safepoint>,
 }
 
+fn offset_of_field(field: VmField) -> i32 {
+    match field {
+        VmField::Context => at::CONTEXT,
+        VmField::CallerEnv => at::CALLER_ENV,
+        VmField::Yielded => at::YIELDED,
+        VmField::YieldedAt => at::YIELDED_AT,
+        VmField::NextEntry => at::NEXT_ENTRY,
+        VmField::Cursor => at::CURSOR,
+        VmField::Limit => at::LIMIT,
+    }
+}
+
 fn machine_type(repr: Repr) -> clif::Type {
     match repr {
         Repr::Float => F64,
@@ -238,7 +248,6 @@ impl Lowering<'_> {
     fn instruction(&mut self, val: Val) -> Option<Held> {
         let repr = self.graph[val].repr;
         let value = match self.graph[val].inst {
-            _ if self.values[val.index()].is_some() => return self.values[val.index()],
             Inst::Const(_) | Inst::Phi => return self.values[val.index()],
             Inst::Input(input) => self.input(input),
             Inst::Unary(op, operand) => return Some(self.unary(op, operand)),
@@ -264,6 +273,7 @@ impl Lowering<'_> {
                 let vm = self.b.ins().get_pinned_reg(I64);
                 self.b.ins().load(I8, stubs::TRUSTED, vm, at::WANTS_COLLECTION)
             }
+            Inst::GetVm(field) => stubs::load_vm(&mut self.b, offset_of_field(field)),
             Inst::IsInterrupted => self.alarm(),
             Inst::IsValid => {
                 let flag = self.int(self.status.is_valid.as_ptr().expose_provenance() as i64);
@@ -289,15 +299,8 @@ impl Lowering<'_> {
                 self.barrier(owner, value, known);
             }
             Inst::SetVm(field, value) => {
-                let offset = match field {
-                    VmField::Context => at::CONTEXT,
-                    VmField::CallerEnv => at::CALLER_ENV,
-                    VmField::Yielded => at::YIELDED,
-                    VmField::YieldedAt => at::YIELDED_AT,
-                    VmField::NextEntry => at::NEXT_ENTRY,
-                };
                 let value = self.value(value);
-                stubs::store_vm(&mut self.b, offset, value);
+                stubs::store_vm(&mut self.b, offset_of_field(field), value);
             }
             Inst::Guard { condition, expected, ref exit } => self.guard(condition, expected, exit),
             _ => unreachable!("the others give values"),

@@ -9,7 +9,7 @@ use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{InstBuilder, SourceLoc};
 
 use super::{Held, Lowering};
-use crate::ir::{Helper, HelperStyle, Inst, Val};
+use crate::ir::{HelperStyle, Inst, Val};
 use crate::jit::machine_code::Label;
 use crate::jit::stubs;
 use crate::vm::Vm;
@@ -28,7 +28,7 @@ impl Lowering<'_> {
         let (label, first_safepoint) = (SourceLoc::from(Label::Place(place)), self.safepoints.len());
         self.b.set_srcloc(label);
         // Rust keeps no frame pointers, so a sample taken inside it could not find its way back here.
-        let has_no_stub = matches!(self.graph[val].inst, Inst::Helper { helper, .. } if helper.style() == HelperStyle::Plain && !matches!(helper, Helper::Cached(..)));
+        let has_no_stub = matches!(self.graph[val].inst, Inst::Helper { helper, .. } if helper.style() == HelperStyle::Plain);
         if has_no_stub {
             let (place, frame) = (self.int(place.0.into()), self.b.ins().get_frame_pointer(I64));
             stubs::store_vm(&mut self.b, CALLER_PLACE, place);

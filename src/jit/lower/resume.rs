@@ -76,6 +76,30 @@ impl Lowering<'_> {
         self.or_else(usual, |this| this.int(Helper::DECLINED.bits() as i64))
     }
 
+    /// Gives what `usual` does, or if that leaves for the block that it is given, what `otherwise` does.
+    fn or_else(
+        &mut self,
+        usual: impl FnOnce(&mut Self, Block) -> Value,
+        otherwise: impl FnOnce(&mut Self) -> Value,
+    ) -> Value {
+        let (missed, done) = (self.cold_block(), self.continuation());
+        let (result, value) = (self.b.append_block_param(done, I64), usual(self, missed));
+        self.b.ins().jump(done, &[value.into()]);
+        self.b.switch_to_block(missed);
+        let value = otherwise(self);
+        self.b.ins().jump(done, &[value.into()]);
+        self.b.switch_to_block(done);
+        result
+    }
+
+    fn word(&mut self, base: Value, offset: i32) -> Value {
+        self.b.ins().load(I64, TRUSTED, base, offset)
+    }
+
+    fn half(&mut self, base: Value, offset: i32) -> Value {
+        self.b.ins().uload32(TRUSTED, base, offset)
+    }
+
     /// Goes into `coroutine` from its resumer, which may be null, or comes back.
     fn switch_coroutine(&mut self, coroutine: Value, resumer: Value, state: i32, goes_in: bool) {
         use CoroutineState::{Running, Suspended, Waiting};

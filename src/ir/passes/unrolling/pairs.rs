@@ -3,13 +3,14 @@
 use davit_runtime::{Rep, Types};
 
 use super::{Counted, Names, Unroller};
+use crate::intrinsics::Math;
 use crate::ir::{Address, Binary, Graph, Inst, Region, Repr, Unary, Val, Width};
 
 /// The operands that become pairs, if the instruction can work on pairs.
 fn paired_operands(graph: &Graph, val: Val) -> Option<Vec<Val>> {
     match graph[val].inst {
         Inst::Load(_) => Some(Vec::new()),
-        Inst::Store(_, only) | Inst::Unary(Unary::FloatNegate | Unary::FloatAbs | Unary::Sqrt, only) => {
+        Inst::Store(_, only) | Inst::Unary(Unary::Math(Math::Negate | Math::Abs | Math::Sqrt), only) => {
             Some(vec![only])
         }
         Inst::Binary(Binary::Float(_), left, right) => Some(vec![left, right]),
@@ -28,7 +29,7 @@ pub fn can_pair(graph: &Graph, found: &Counted) -> bool {
     let is_independent = |&(address, stores): &(Address, bool)| {
         let sharing: Vec<_> = accesses.iter().filter(|(other, _)| other.region == address.region).collect();
         let is_elementwise = matches!(address.region, Region::Element(_))
-            && address.width == Width::Word
+            && address.width == Width::U64
             && found.is_invariant(address.base)
             && address.index.is_some_and(|index| found.rising.contains(&index));
         let is_alone = match address.region {

@@ -1,4 +1,4 @@
-//! The commonest plans, in a flat form that the interpreter and compiled code both run without a search.
+//! The entries of inline caches: the commonest plans, in a flat form that the interpreter and compiled code both run without a search.
 
 use davit_runtime::{
     Coding, Field, Gc, Global, GlobalState, Heap, Kind, Object, Place, Rep, Shape, Value, layout,
@@ -8,20 +8,27 @@ use super::{Action, Args, Intrinsic, Native, Plan, Proto, Term, Test, Vm};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[repr(u32)]
-pub enum Form {
-    /// These two are for inline fields, and the next two for the others.
+pub enum CacheKind {
+    /// Loads the inline field with the number `slot`.
     Field,
+    /// Stores into that field, and gives the object the shape `next`.
     SetField,
+    /// Loads a field from the object's overflow store.
     FarField,
     SetFarField,
+    /// Loads `global`.
     Global,
     SetGlobal,
+    /// Loads an element of an array.
     Element,
     SetElement,
+    /// Of an array or an ASCII string.
     Length,
+    /// Loads a char of an ASCII string.
     Char,
-    /// These call `callee` with the arguments as they are.
+    /// Calls `callee`, a closure, with the arguments as they are.
     Closure,
+    /// Calls `callee`, a native, with the arguments as they are.
     Native,
     /// Calls a closure on a new object in place of the first argument, and gives that object.
     Construct,
@@ -35,10 +42,10 @@ pub enum Form {
 /// that it refers to.
 #[derive(Clone, Copy)]
 #[repr(C)]
-pub struct Answer {
-    /// Compiled code compares this and the form as one word.
+pub struct CacheEntry {
+    /// Compiled code compares this and the kind as one word.
     pub shape: Shape,
-    pub form: Form,
+    pub kind: CacheKind,
     /// The shape that a store leaves its object with, or that a new object starts with.
     pub next: Shape,
     pub field: Field,
@@ -48,7 +55,7 @@ pub struct Answer {
     pub header: u64,
     /// Of the field or the elements.
     pub coding: &'static Coding,
-    /// The one subject that the answer is for, or null if any with the shape will do.
+    /// The one subject that the entry is for, or null if any with the shape will do.
     pub only: Value,
     pub global: Option<Gc<Global>>,
     /// Null for the first operand itself.
@@ -57,10 +64,10 @@ pub struct Answer {
     pub context: Value,
 }
 
-impl Answer {
-    pub const NONE: Answer = Answer {
+impl CacheEntry {
+    pub const NONE: CacheEntry = CacheEntry {
         shape: Shape::NONE,
-        form: Form::Field,
+        kind: CacheKind::Field,
         field: Field { place: Place::Inline(0), rep: Rep::Boxed },
         next: Shape::NONE,
         slot: 0,
@@ -73,26 +80,26 @@ impl Answer {
     };
 
     /// The flat form of a plan, if it has one, and the number of its subject. May add a watch to the plan.
-    pub(super) fn of(heap: &Heap, plan: &mut Plan, call_operands: Option<usize>) -> Option<(Answer, u8)> {
+    pub(super) fn of(heap: &Heap, plan: &mut Plan, call_operands: Option<usize>) -> Option<(CacheEntry, u8)> {
         let &[(Term::Operand(subject @ (0 | 1)), test)] = &plan.guards[..] else { return None };
         let blank = match test {
-            Test::Shape(shape) => Answer { shape, ..Answer::NONE },
-            Test::Is(only) => Answer { shape: only.shape()?, only, ..Answer::NONE },
+            Test::Shape(shape) => CacheEntry { shape, ..CacheEntry::NONE },
+            Test::Is(only) => CacheEntry { shape: only.shape()?, only, ..CacheEntry::NONE },
             Test::Types(_) => return None,
         };
-        let answer = match call_operands {
+        let entry = match call_operands {
             Some(count) => blank.calling(heap, plan, count),
             None => blank.accessing(&plan.action).filter(|_| subject == 0),
         };
-        answer.map(|answer| (answer, subject as u8))
+        entry.map(|entry| (entry, subject as u8))
     }
 
-    fn accessing(self, action: &Action) -> Option<Answer> {
+    fn accessing(self, action: &Action) -> Option<CacheEntry> {
         use Term::Operand;
-        let of_field = |field: Field, next, [near, far]: [Form; 2]| {
-            let (form, slot) = if let Place::Inline(slot) = field.place { (near, slot) } else { (far, 0) };
-            self.only.is_null().then_some(Answer {
-                form,
+        let of_field = |field: Field, next, [near, far]: [CacheKind; 2]| {
+            let (kind, slot) = if let Place::Inline(slot) = field.place { (near, slot) } else { (far, 0) };
+            self.only.is_null().then_some(CacheEntry {
+                kind,
                 field,
                 next,
                 slot,
@@ -100,9 +107,11 @@ impl Answer {
                 ..self
             })
         };
-        let of_global =
-            |form, global| (!self.only.is_null()).then_some(Answer { form, global: Some(global), ..self });
-        let (loads, stores) = ([Form::Field, Form::FarField], [Form::SetField, Form::SetFarField]);
+        let of_global = |kind, global| {
+            (!self.only.is_null()).then_some(CacheEntry { kind, global: Some(global), ..self })
+        };
+        let (loads, stores) =
+            ([CacheKind::Field, CacheKind::FarField], [CacheKind::SetField, CacheKind::SetFarField]);
         match *action {
             Action::Load(Term::Field(ref object, field)) if **object == Operand(0) => {
                 of_field(field, self.shape, loads)
@@ -113,23 +122,23 @@ impl Answer {
             Action::AddField { object: Operand(0), shape, field, value: Operand(2) } => {
                 of_field(field, shape, stores)
             }
-            Action::Load(Term::Global(global)) => of_global(Form::Global, global),
-            Action::SetGlobal(global, Operand(2)) => of_global(Form::SetGlobal, global),
+            Action::Load(Term::Global(global)) => of_global(CacheKind::Global, global),
+            Action::SetGlobal(global, Operand(2)) => of_global(CacheKind::SetGlobal, global),
             _ => {
                 let (rep, is_ascii) = (self.shape.array_rep(), self.shape == Shape::ASCII_STRING);
-                let form = match action.whole_intrinsic().filter(|_| self.only.is_null())? {
-                    Intrinsic::Element if rep.is_some() => Form::Element,
-                    Intrinsic::SetElement if rep.is_some() => Form::SetElement,
-                    Intrinsic::Length if rep.is_some() || is_ascii => Form::Length,
-                    Intrinsic::CharAt if is_ascii => Form::Char,
+                let kind = match action.whole_intrinsic().filter(|_| self.only.is_null())? {
+                    Intrinsic::Element if rep.is_some() => CacheKind::Element,
+                    Intrinsic::SetElement if rep.is_some() => CacheKind::SetElement,
+                    Intrinsic::Length if rep.is_some() || is_ascii => CacheKind::Length,
+                    Intrinsic::CharAt if is_ascii => CacheKind::Char,
                     _ => return None,
                 };
-                Some(Answer { form, coding: rep.unwrap_or(Rep::Boxed).coding(), ..self })
+                Some(CacheEntry { kind, coding: rep.unwrap_or(Rep::Boxed).coding(), ..self })
             }
         }
     }
 
-    fn calling(self, heap: &Heap, plan: &mut Plan, count: usize) -> Option<Answer> {
+    fn calling(self, heap: &Heap, plan: &mut Plan, count: usize) -> Option<CacheEntry> {
         let Action::Call { ref callee, ref args, context: Term::Const(context), constructs } = plan.action
         else {
             return None;
@@ -137,7 +146,7 @@ impl Answer {
         let (callee, watch) = match *callee {
             Term::Operand(0) if plan.guards[0] == (Term::Operand(0), Test::Shape(Shape::CLOSURE)) => {
                 let is_plain = *args == Args::Same && context.is_null() && !constructs;
-                return is_plain.then_some(Answer { form: Form::Closure, ..self });
+                return is_plain.then_some(CacheEntry { kind: CacheKind::Closure, ..self });
             }
             Term::Const(callee) => (callee, None),
             Term::Operand(0) if plan.guards[0] == (Term::Operand(0), Test::Is(self.only)) => {
@@ -149,20 +158,20 @@ impl Answer {
             _ => return None,
         };
         let (native, is_own) = (callee.as_foreign::<Native>(), plan.guards[0].0 == Term::Operand(0));
-        let answer = match (args, callee.as_closure(), constructs) {
-            (Args::Same, Some(_), false) => Answer { form: Form::Closure, ..self },
-            (Args::Same, None, false) => native.map(|_| Answer { form: Form::Native, ..self })?,
+        let entry = match (args, callee.as_closure(), constructs) {
+            (Args::Same, Some(_), false) => CacheEntry { kind: CacheKind::Closure, ..self },
+            (Args::Same, None, false) => native.map(|_| CacheEntry { kind: CacheKind::Native, ..self })?,
             (&Args::First(Term::New(root)), Some(_), true) => {
                 let (tag, slot) = (root.tag(heap)?.0, root.capacity(heap) as u8);
                 let header = layout::header(Kind::Object, root, [tag, slot]);
-                Answer { form: Form::Construct, next: root, slot, header, ..self }
+                CacheEntry { kind: CacheKind::Construct, next: root, slot, header, ..self }
             }
             (Args::List(terms), _, false) if terms.iter().cloned().eq((0..count).map(Term::Operand)) => {
                 match native.and_then(|native| count.checked_sub(native.resumes?)) {
                     Some(passed @ 0..=1) if is_own => {
-                        Answer { form: Form::Resume, slot: passed as u8, ..self }
+                        CacheEntry { kind: CacheKind::Resume, slot: passed as u8, ..self }
                     }
-                    _ => Answer { form: Form::Prefixed, ..self },
+                    _ => CacheEntry { kind: CacheKind::Prefixed, ..self },
                 }
             }
             _ => return None,
@@ -170,7 +179,7 @@ impl Answer {
         let watch = watch.filter(|watch| !plan.watches.contains(watch));
         plan.watches.extend(watch);
         let takes_context = callee.as_closure().is_some_and(|closure| Proto::of(closure).takes_context());
-        Some(Answer { callee, context: if takes_context { context } else { Value::NULL }, ..answer })
+        Some(CacheEntry { callee, context: if takes_context { context } else { Value::NULL }, ..entry })
     }
 
     #[inline(always)]
@@ -183,27 +192,31 @@ impl Answer {
     pub(super) fn access(&self, vm: &Vm, [subject, key, value]: [Value; 3]) -> Option<Value> {
         let heap = &vm.heap;
         let done = |is_done: bool| is_done.then_some(Value::NULL);
-        match self.form {
-            Form::Field | Form::FarField => Some(subject.as_object()?.load(heap, self.field)),
-            Form::SetFarField if self.next == self.shape => {
+        match self.kind {
+            CacheKind::Field | CacheKind::FarField => Some(subject.as_object()?.load(heap, self.field)),
+            CacheKind::SetFarField if self.next == self.shape => {
                 done(subject.as_object()?.store(heap, self.field, value))
             }
-            Form::SetField | Form::SetFarField => {
+            CacheKind::SetField | CacheKind::SetFarField => {
                 done(subject.as_object()?.extend(heap, self.next, self.field, value))
             }
-            Form::Global => Some(self.global?.get(heap)),
-            Form::SetGlobal => self.global.map(|global| global.set(heap, value)).map(|()| Value::NULL),
-            Form::Element => Intrinsic::Element.apply(vm, &[subject, key]),
-            Form::SetElement => Intrinsic::SetElement.apply(vm, &[subject, key, value]),
-            Form::Length => Intrinsic::Length.apply(vm, &[subject]),
-            Form::Char => Intrinsic::CharAt.apply(vm, &[subject, key]),
-            Form::Closure | Form::Native | Form::Construct | Form::Prefixed | Form::Resume => None,
+            CacheKind::Global => Some(self.global?.get(heap)),
+            CacheKind::SetGlobal => self.global.map(|global| global.set(heap, value)).map(|()| Value::NULL),
+            CacheKind::Element => Intrinsic::Element.apply(vm, &[subject, key]),
+            CacheKind::SetElement => Intrinsic::SetElement.apply(vm, &[subject, key, value]),
+            CacheKind::Length => Intrinsic::Length.apply(vm, &[subject]),
+            CacheKind::Char => Intrinsic::CharAt.apply(vm, &[subject, key]),
+            CacheKind::Closure
+            | CacheKind::Native
+            | CacheKind::Construct
+            | CacheKind::Prefixed
+            | CacheKind::Resume => None,
         }
     }
 
     /// The object that a call makes, or else null.
     #[inline(always)]
     pub fn construct(&self, heap: &Heap) -> Value {
-        if self.form == Form::Construct { Object::new(heap, self.next).into() } else { Value::NULL }
+        if self.kind == CacheKind::Construct { Object::new(heap, self.next).into() } else { Value::NULL }
     }
 }

@@ -1,53 +1,37 @@
 //! The ways into a function, and the way out of a coroutine that comes back to one.
 
-use davit_runtime::{Types, Value};
+use davit_runtime::{Gc, Types, Value};
 
 use super::calls::Call;
-use super::{Builder, Edge, Request, Slot};
+use super::{Builder, Finished, Flow, Slot};
 use crate::bytecode::{Op, Pc, Reg, RegSet, Retention};
 use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
 use crate::tree::Results;
-use crate::vm::{Callees, EntryPoint, Link, Site};
+use crate::vm::{Callees, EntryPoint, Link, Location, Proto, Site};
 
 impl Builder<'_> {
     fn input(&mut self, input: Input, types: Types) -> Slot {
         self.boxed_result(Inst::Input(input), types)
     }
 
-    pub fn function(&mut self, request: &Request) {
-        let (proto, registers) = (request.proto, request.sample.map(|sample| sample.registers));
+    pub fn function(&mut self, proto: Gc<Proto>) {
         // Most hot functions have one closure, whose captures and environment are then constants.
-        let closure = match request.sample.zip(proto.only_closure()) {
-            Some((sample, watch)) => {
-                self.depend_on(watch);
-                self.constant(sample.closure.into())
+        let closure = match self.feedback.only_closure(proto) {
+            Some(assumed) => {
+                self.depend_on(assumed.until);
+                self.constant(assumed.fact.into())
             }
             None => self.input(Input::Closure, Types::CLOSURE),
         };
         self.push_activation(proto, closure, None, 0);
-        match request.point {
-            EntryPoint::Call => self.take_arguments(),
-            EntryPoint::Loop(end) => {
-                let head = proto.code[end.index()].op.target().unwrap_or(end);
-                self.take_frame(head, proto.liveness(self.retention).before(head), registers, None)
-            }
-            EntryPoint::Resume(pc) => {
-                let result = self.input(Input::Argument(1), Types::ANY);
-                let live = proto.liveness(self.retention).during(&proto.chunk, pc);
-                self.take_frame(pc, &live, registers, Some(result)).and_then(|()| {
-                    // Only code that is compiled ahead of time is handed errors.
-                    let result = if self.speculate { result } else { self.check_outcome(result)? };
-                    self.finish_site(result)
-                })
-            }
-        };
         let calls_itself_last = |site: &Site| {
+            let callees = || self.feedback.callees(Location { proto, pc: site.pc });
             site.kind.results() == Results::Tail
-                && self.as_constant(closure).map(Callees::One) == Some(site.callees.get())
+                && self.as_constant(closure).map(Callees::One) == Some(callees())
         };
-        let is_plain =
-            request.point == EntryPoint::Call && proto.chunk.rest.is_none() && !proto.takes_context();
-        if !is_plain || self.block.is_none() || !proto.sites.iter().any(calls_itself_last) {
+        let is_plain = self.point == EntryPoint::Call && proto.chunk.rest.is_none() && !proto.takes_context();
+        let is_loop = is_plain && proto.sites.iter().any(calls_itself_last);
+        if self.enter().is_err() || !is_loop {
             return self.body();
         }
         // The loop's name is that of no instruction.
@@ -58,23 +42,37 @@ impl Builder<'_> {
         });
     }
 
-    /// Goes round again, if the outermost function is a loop and this tail call is of itself.
-    pub fn restart(&mut self, call: &Call) -> Option<()> {
-        let (proto, closure) = (self.frames[0].proto, self.frames[0].closure);
-        let is_outermost = self.top().parent.is_none();
-        if self.restarts.is_some()
-            && is_outermost
-            && call.callee == closure
-            && call.args.len() == proto.param_count()
-        {
-            self.listen()?;
-            let edge = Edge::new(self.block.take()?, call.args.clone());
-            self.restarts.as_mut()?.push(edge);
+    fn enter(&mut self) -> Flow {
+        let proto = self.top().proto;
+        match self.point {
+            EntryPoint::Call => self.take_arguments(),
+            EntryPoint::Loop(end) => {
+                let head = proto.code[end.index()].op.target().unwrap_or(end);
+                self.take_frame(head, proto.liveness(self.retention).before(head), None)
+            }
+            EntryPoint::Resume(pc) => {
+                let result = self.input(Input::Argument(1), Types::ANY);
+                self.take_frame(pc, &proto.liveness(self.retention).during(&proto.chunk, pc), Some(result))?;
+                // An error goes to the interpreter, unless the code never returns there.
+                let result = if self.graph.speculates { result } else { self.check_outcome(result)? };
+                match self.finish_site(result)? {}
+            }
         }
-        self.block.map(drop)
     }
 
-    fn take_arguments(&mut self) -> Option<()> {
+    /// Goes round again, if the outermost function is a loop and this tail call is of itself.
+    pub fn restart(&mut self, call: &Call) -> Flow {
+        let (proto, closure) = (self.frames[0].proto, self.frames[0].closure);
+        let is_of_itself = call.callee == closure && call.args.len() == proto.param_count();
+        if self.restarts.is_some() && self.top().parent.is_none() && is_of_itself {
+            self.listen()?;
+            let edge = self.suspend_path(call.args.clone())?;
+            self.restarts.get_or_insert_default().push(edge);
+        }
+        self.open().map(drop)
+    }
+
+    fn take_arguments(&mut self) -> Flow {
         let proto = self.top().proto;
         let chunk = &proto.chunk;
         let params = Reg(0).run(chunk.params).map(|reg| (reg, Input::Argument(reg.0), Types::SINGLE));
@@ -91,62 +89,50 @@ impl Builder<'_> {
     }
 
     /// Guards that the arguments are like those seen before.
-    pub fn expect_parameters(&mut self) -> Option<()> {
+    pub fn expect_parameters(&mut self) -> Flow {
         let proto = self.top().proto;
         let live = proto.liveness(self.retention).before(Pc(0));
         for reg in Reg(0).run(proto.chunk.params).filter(|&reg| live.contains(reg)) {
-            let param = self.top().registers[reg.index()];
-            let expected = self.expectation(proto.param_types[reg.index()].get(), param.types);
-            self.narrow(param, expected, ExitReason::Type)?;
+            self.expect(self.top().registers[reg.index()], self.feedback.parameter_types(proto, reg))?;
         }
-        Some(())
+        Ok(())
     }
 
     /// Takes over a frame that is about to run the instruction at `pc`, or to get its `result`.
-    fn take_frame(
-        &mut self,
-        pc: Pc,
-        live: &RegSet,
-        values: Option<&[Value]>,
-        result: Option<Slot>,
-    ) -> Option<()> {
+    fn take_frame(&mut self, pc: Pc, live: &RegSet, result: Option<Slot>) -> Flow {
         let proto = self.top().proto;
         self.top_mut().pc = pc;
         for reg in live.iter() {
             let slot = self.input(Input::Register(reg), Types::ANY);
             self.set(reg, slot);
         }
-        let Some(values) = values else { return Some(()) };
         let exit = match result {
             Some(result) => self.exit_after(result.val, ExitReason::Type),
             None => self.exit_before(ExitReason::Type),
         };
         for reg in live.iter() {
-            let expected = self.expectation(proto.note_entering(pc, reg, values[reg.index()]), Types::ANY);
+            let expected = self.expectation(self.feedback.register_types(self.here(), reg), Types::ANY);
             let slot = self.narrow_by(self.top().registers[reg.index()], expected, |this, condition| {
                 this.guard(condition, true, exit.clone())
             })?;
             self.set(reg, slot);
         }
-        // A loop that is entered in the middle most likely always counts in ones. If not, it is compiled again.
-        let is_new = proto.known_entry(self.point).is_some_and(|entry| entry.compilations() < 3);
+        let feedback = self.feedback;
         let steps = proto.chunk.ops[pc.index()..].iter().filter_map(|op| match *op {
             Op::CountNext { index, target } if target <= pc => Some(index.plus(2)),
             _ => None,
         });
-        for step in
-            steps.filter(|&step| is_new && live.contains(step) && values[step.index()] == Value::from(1))
-        {
+        for step in steps.filter(|&step| live.contains(step) && feedback.counts_in_ones(step)) {
             let (is_one, one) =
                 (self.has_bits(self.top().registers[step.index()], 1.into()), self.constant(1.into()));
             self.guard(is_one, true, exit.clone())?;
             self.set(step, one);
         }
-        Some(())
+        Ok(())
     }
 
     /// Yields from a resumed frame, by writing what has changed back to where it came from.
-    pub fn suspend_in_place(&mut self, yielded: Slot) -> Option<()> {
+    pub fn suspend_in_place(&mut self, yielded: Slot) -> Finished {
         let (proto, pc, closure) = (self.top().proto, self.top().pc, self.top().closure.val);
         // Boxing may collect, and the collector hears of these stores only once the code has returned.
         let live = proto.liveness(self.retention).during(&proto.chunk, pc);
@@ -174,7 +160,6 @@ impl Builder<'_> {
         let entry = self.boxed(entry);
         self.effect(Inst::SetVm(VmField::NextEntry, entry));
         let marker = self.constant(Link::YIELDED).val;
-        self.end(Terminator::Return(marker));
-        None
+        self.end(Terminator::Return(marker))
     }
 }

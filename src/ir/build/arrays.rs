@@ -1,0 +1,90 @@
+//! Where an array keeps its elements, and appending to one.
+
+use davit_runtime::{Rep, Shape, Types, Value, layout};
+
+use super::heap::rep_of;
+use super::{Builder, Flow, Slot};
+use crate::ir::{Address, Binary, ExitReason, Helper, Inst, Region, Val, Width};
+use crate::tree::IntOp;
+
+impl Builder<'_> {
+    fn array_part(&mut self, array: Val, offset: i32) -> Slot {
+        self.load_narrow(Width::U32, Address::word(array, offset, Region::ArrayWindow))
+    }
+
+    pub fn array_len(&mut self, array: Val) -> Slot {
+        self.array_part(array, layout::ARRAY_LEN)
+    }
+
+    /// Checks that `index` is an int from zero up to `len`.
+    pub fn check_index(&mut self, index: Slot, len: Slot) -> Flow<Val> {
+        let wanted = if index.types.within(Types::INT) { Types::INT } else { Types::SMALL_INT };
+        let index = self.narrow(index, wanted, ExitReason::Type)?;
+        let is_inside = self.is_below(index.val, len.val);
+        self.check(is_inside, true, ExitReason::Range)?;
+        Ok(index.val)
+    }
+
+    pub fn element_address(&mut self, array: Val, index: Slot, region: Region) -> Flow<Address> {
+        let len = self.array_len(array);
+        let index = self.check_index(index, len)?;
+        Ok(self.slot_address(array, index, region))
+    }
+
+    fn slot_address(&mut self, array: Val, index: Val, region: Region) -> Address {
+        let store = self.load_part(Address::word(array, layout::ARRAY_STORE, Region::ArrayWindow));
+        let start = self.array_part(array, layout::ARRAY_START);
+        let base = self.compute(Inst::Binary(Binary::Offset, store, start.val), Types::INT).val;
+        Address { base, index: Some(index), ..Address::word(store, layout::STORE_SLOTS, region) }
+    }
+
+    /// Appends in place where the array has the room and a fitting shape, and otherwise asks the runtime.
+    pub fn append(&mut self, array: Slot, value: Slot, known: Option<Rep>) -> Flow<Slot> {
+        let (array, nothing) =
+            (self.narrow(array, Types::ARRAY, ExitReason::Type)?, self.constant(Value::NOTHING));
+        let mut reps = known.map_or_else(|| vec![rep_of(value.types), Rep::Boxed], |known| vec![known]);
+        reps.dedup();
+        self.gather(|this, outcomes| {
+            for rep in reps {
+                this.attempt(false, |this| {
+                    this.check_shape(array, Shape::array(rep), ExitReason::Shape)?;
+                    this.append_in_place(array.val, value, rep)?;
+                    this.give(outcomes, nothing)
+                })?;
+            }
+            this.mark_cold(true)?;
+            let had_memory = this.helper(Helper::Push, &[array, value], Types::BOOL);
+            this.check(had_memory.val, true, ExitReason::Declined)?;
+            this.give(outcomes, nothing)
+        })
+    }
+
+    fn append_in_place(&mut self, array: Val, value: Slot, rep: Rep) -> Flow {
+        let sharing =
+            self.load_narrow(Width::U8, Address::word(array, layout::ARRAY_SHARED, Region::ArrayWindow));
+        let is_alone = self.is_equal_to(sharing.val, 0);
+        self.check(is_alone, true, ExitReason::Range)?;
+        let (start, len) = (self.array_part(array, layout::ARRAY_START).val, self.array_len(array).val);
+        let (address, end) =
+            (self.slot_address(array, len, Region::Element(rep)), self.int_op(IntOp::Add, start, len));
+        let capacity = self.store_len(address.owner);
+        let has_room = self.is_below(end, capacity);
+        self.check(has_room, true, ExitReason::Range)?;
+        let stored = self.encode(value, rep)?;
+        self.store(address, address.owner, stored);
+        self.set_len(Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow), len);
+        Ok(())
+    }
+
+    /// The number of slots in a store.
+    pub fn store_len(&mut self, store: Val) -> Val {
+        self.load(Address::word(store, layout::STORE_LEN, Region::Fixed), Rep::Int).val
+    }
+
+    /// Stores a length that is one more than `last`.
+    pub fn set_len(&mut self, address: Address, last: Val) {
+        let one = self.int(1);
+        let len = self.compute(Inst::Binary(Binary::Int(IntOp::Add), last, one), Types::SMALL_INT);
+        self.effect(Inst::Store(Address { width: Width::U32, ..address }, len.val));
+    }
+}

@@ -1,0 +1,149 @@
+//! Feedback from what the interpreter has recorded: the future is taken to be like the past.
+
+use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watch};
+
+use super::primitive::primitives;
+use super::{Assumed, FastPaths, Feedback, Miss, Operand, SharedPlan, likely_cache_kind, likely_types};
+use crate::bytecode::{Pc, Reg, SiteKind};
+use crate::vm::{Callees, Location, Plan, Proto, Sample, Site, Test, Vm};
+
+/// A longer function is never inlined, however little of it has run.
+const LONGEST_SEARCHED: usize = 1760;
+
+pub struct Live<'a> {
+    pub vm: &'a Vm,
+    pub sample: Sample<'a>,
+    /// How often this entry point has been compiled before.
+    pub compilations: u32,
+}
+
+const GENERIC: Miss = Miss::Generic { is_rare: false };
+
+impl Feedback for Live<'_> {
+    fn speculates(&self) -> bool {
+        true
+    }
+
+    fn operand_types(&self, at: Location) -> [Types; 2] {
+        at.instr().seen.get()
+    }
+
+    fn result_types(&self, at: Location) -> Types {
+        at.site().results.get()
+    }
+
+    fn parameter_types(&self, proto: Gc<Proto>, parameter: Reg) -> Types {
+        proto.param_types[parameter.index()].get()
+    }
+
+    fn register_types(&self, at: Location, reg: Reg) -> Types {
+        at.proto.note_entering(at.pc, reg, self.sample.registers[reg.index()])
+    }
+
+    fn counts_in_ones(&self, step: Reg) -> bool {
+        // Nothing records steps, so a wrong guess shows only in the need to compile again.
+        self.compilations < 3 && self.sample.registers[step.index()] == Value::from(1)
+    }
+
+    fn is_guesswork(&self, _: Location) -> bool {
+        false
+    }
+
+    fn runs_once(&self, _: Location) -> bool {
+        false
+    }
+
+    fn is_handler_used(&self, handler: Location) -> bool {
+        handler.proto.has_caught(handler.pc)
+    }
+
+    fn fast_paths(&self, at: Location, operands: &[Operand], _: bool) -> FastPaths {
+        let (site, seen) = (at.site(), self.operand_types(at));
+        let likely =
+            |side: usize| operands.get(side).map_or(Types::NONE, |it| likely_types(seen[side], it.types));
+        let primitives =
+            if seen[0].is_empty() { Vec::new() } else { primitives(site.kind, [likely(0), likely(1)]) };
+        let plans = self.shared_plans(site, operands.len());
+        let calls_functions = matches!(site.kind, SiteKind::Call(None, _))
+            && (site.has_exited() || (plans.is_empty() && site.callees.get() != Callees::None));
+        let has_paths = !primitives.is_empty() || !plans.is_empty() || calls_functions;
+        let is_generic = site.is_unpredictable() || (!has_paths && (site.has_missed() || site.is_crowded()));
+        let otherwise = if is_generic { GENERIC } else { Miss::SideExit };
+        FastPaths { primitives, plans, calls_functions, cache: likely_cache_kind(at, operands), otherwise }
+    }
+
+    fn on_miss(&self, at: Location) -> Miss {
+        if at.proto.site_at(at.pc).is_some_and(Site::has_exited) { GENERIC } else { Miss::SideExit }
+    }
+
+    fn callees(&self, at: Location) -> Callees {
+        if at.site().is_unpredictable() { Callees::Many } else { at.site().callees.get() }
+    }
+
+    fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize> {
+        let is_allowed = callee.code.len() <= LONGEST_SEARCHED && !self.vm.probe.is_timed(root, &callee);
+        is_allowed.then(|| size_in_use(&callee))
+    }
+
+    fn only_closure(&self, proto: Gc<Proto>) -> Option<Assumed<Closure>> {
+        proto.only_closure().map(|until| Assumed { fact: self.sample.closure, until })
+    }
+
+    fn global_state(&self, global: Gc<Global>) -> Option<Assumed<GlobalState>> {
+        Some(Assumed { fact: global.state(), until: global.state_watch() })
+    }
+
+    fn fixed_env(&self, proto: Gc<Proto>) -> Option<Watch> {
+        proto.is_specialised.set(true);
+        Some(self.vm.env_watch())
+    }
+}
+
+impl Live<'_> {
+    /// A site's plans for this many operands, with those joined that differ only in the shape of a record.
+    fn shared_plans(&self, site: &Site, count: usize) -> Vec<SharedPlan> {
+        let record_shape = |plan: &Plan| -> Option<Shape> {
+            let &(_, Test::Shape(shape)) = plan.guards.first()? else { return None };
+            shape.tag(&self.vm.heap).map(|_| shape)
+        };
+        let mut shared: Vec<SharedPlan> = Vec::new();
+        for cached in site.plans().iter().filter(|cached| cached.count == count && cached.is_current()) {
+            let plan = &cached.plan;
+            let is_alike = |known: &Plan| {
+                record_shape(known).is_some()
+                    && (&known.guards[0].0, &known.guards[1..]) == (&plan.guards[0].0, &plan.guards[1..])
+                    && known.action == plan.action
+            };
+            if let Some(shape) = record_shape(plan)
+                && let Some(known) = shared.iter_mut().find(|known| is_alike(&known.plan))
+            {
+                known.plan.watches.extend(plan.watches.iter().cloned());
+                known.shapes.push(shape);
+            } else {
+                shared.push(SharedPlan { plan: plan.clone(), shapes: Vec::new() });
+            }
+        }
+        // With so many, looking in the cache is quicker than trying each.
+        if shared.len() > Site::MOST_TRIED { Vec::new() } else { shared }
+    }
+}
+
+/// Counts the instructions that lie behind no site that has never run.
+fn size_in_use(proto: &Proto) -> usize {
+    let (chunk, mut size) = (&proto.chunk, 0);
+    let mut is_reached = vec![false; chunk.ops.len()];
+    let handlers = chunk.handlers.iter().map(|handler| handler.target).filter(|&pc| proto.has_caught(pc));
+    handlers.chain([Pc(0)]).for_each(|pc| is_reached[pc.index()] = true);
+    let never_ran = |site: &Site| {
+        let is_blank = site.plans().is_empty() && !site.has_missed() && site.callees.get() == Callees::None;
+        is_blank && matches!(site.kind, SiteKind::Apply(..) | SiteKind::Call(..))
+    };
+    // One pass is enough, because a loop is entered only at its head.
+    for pc in (0..chunk.ops.len() as u32).map(Pc) {
+        if is_reached[pc.index()] && !proto.site_at(pc).is_some_and(never_ran) {
+            size += 1;
+            chunk.successors(pc).for_each(|next| is_reached[next.index()] = true);
+        }
+    }
+    size
+}

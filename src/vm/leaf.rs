@@ -1,0 +1,97 @@
+//! Leaves: the intrinsics that a language adds for itself.
+
+use std::fmt;
+
+use davit_runtime::{Tag, Types, Value};
+
+use super::{Effects, Vm};
+
+/// Rust code that compiled code calls directly. Like any intrinsic it may decline. It cannot fail or call a
+/// script, and it must not fire a watch, which setting a global or an object's field may do.
+pub struct Leaf {
+    pub name: &'static str,
+    pub arity: usize,
+    pub effects: Effects,
+    /// Every kind that it can give.
+    pub returns: Types,
+    pub run: fn(&Vm, &[Value]) -> Option<Value>,
+    /// The same as `run`, for compiled code to call with the operands in registers.
+    pub direct: Option<Direct>,
+    /// See [`Leaf::on_dictionaries`].
+    pub entry: Option<(Tag, EntryOp)>,
+}
+
+/// What a leaf does to a dictionary, which is its first operand.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum EntryOp {
+    /// `(key)`: gives the value of a key that is there.
+    Find,
+    /// Likewise, and null for a key that is not.
+    FindOrNull,
+    /// `(key)`: gives whether it is there.
+    Has,
+    /// `(key, value)`: replaces the value of a key that is there by one that is not null, and gives null.
+    Replace,
+    /// `(position)`: gives the next position that holds an entry, or -1.
+    Next,
+    /// `(position)`: these give the parts of an entry.
+    Key,
+    Value,
+}
+
+/// Takes [`Leaf::DIRECT_OPERANDS`] operands, padded with null, and declines with [`Value::FAILED`].
+pub type Direct = extern "C" fn(&Vm, Value, Value, Value, Value, Value) -> Value;
+
+impl Leaf {
+    pub const DIRECT_OPERANDS: usize = 5;
+
+    /// A leaf whose effects are [`Effects::Contained`], as most are.
+    pub const fn new(
+        name: &'static str,
+        arity: usize,
+        returns: Types,
+        run: fn(&Vm, &[Value]) -> Option<Value>,
+    ) -> Leaf {
+        Leaf { name, arity, effects: Effects::Contained, returns, run, direct: None, entry: None }
+    }
+
+    pub const fn directly(self, direct: Direct) -> Leaf {
+        Leaf { direct: Some(direct), ..self }
+    }
+
+    /// Promises that for a dictionary with this tag the leaf does just `op`, which can then be done inline.
+    pub const fn on_dictionaries(self, tag: Tag, op: EntryOp) -> Leaf {
+        Leaf { entry: Some((tag, op)), ..self }
+    }
+
+    #[inline]
+    pub(crate) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        let result = vm.unrooted(|| (self.run)(vm, operands));
+        debug_assert!(
+            result.is_none_or(|result| result.types().within(self.returns)),
+            "{} gave {result:?}",
+            self.name
+        );
+        result
+    }
+}
+
+impl PartialEq for Leaf {
+    fn eq(&self, other: &Leaf) -> bool {
+        std::ptr::eq(self, other)
+    }
+}
+
+impl Eq for Leaf {}
+
+impl std::hash::Hash for Leaf {
+    fn hash<H: std::hash::Hasher>(&self, state: &mut H) {
+        std::ptr::hash(self, state);
+    }
+}
+
+impl fmt::Debug for Leaf {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.name)
+    }
+}
