@@ -183,6 +183,7 @@ impl Builder {
             host: self.host.unwrap_or_else(|| Box::new(SystemHost::new(alarm))),
             access: if options.sandbox { Access::default() } else { self.access },
             module_folders: module_folders.clone(),
+            extensions: language.extensions,
             limits: limits.clone(),
         };
         let host = taped(Box::new(gate), options.tape.as_ref())?;

@@ -1,6 +1,9 @@
 //! The host that every engine talks to. It passes on what has been allowed, and contains the panics of the
 //! host behind it.
 
+#[cfg(test)]
+mod tests;
+
 use std::cell::RefCell;
 use std::io::{self, BufRead};
 use std::path::{Path, PathBuf};
@@ -9,6 +12,7 @@ use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
 use super::function::contain;
+use crate::source::paths;
 use crate::vm::limits::{BETWEEN_POLLS, Limits};
 use crate::vm::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 
@@ -31,6 +35,8 @@ pub struct Gate {
     pub access: Access,
     /// Where modules may come from, even without access to files.
     pub module_folders: Folders,
+    /// Those of the language. No other file is a module.
+    pub extensions: &'static [&'static str],
     pub limits: Rc<Limits>,
 }
 
@@ -40,6 +46,10 @@ pub fn folder_of(path: &Path) -> io::Result<PathBuf> {
     parent.unwrap_or(Path::new(".")).canonicalize()
 }
 
+fn refusal(reason: &str) -> io::Error {
+    io::Error::new(io::ErrorKind::PermissionDenied, format!("permission denied by the sandbox{reason}"))
+}
+
 impl Gate {
     fn pass<T>(
         &mut self,
@@ -47,7 +57,7 @@ impl Gate {
         ask: impl FnOnce(&mut dyn Host) -> io::Result<T>,
     ) -> io::Result<T> {
         if !is_allowed {
-            return Err(io::Error::new(io::ErrorKind::PermissionDenied, "permission denied by the sandbox"));
+            return Err(refusal(""));
         }
         contain(|| ask(&mut *self.host)).map_err(|panic| io::Error::other(format!("the host {panic}")))?
     }
@@ -62,17 +72,34 @@ impl Gate {
     }
 
     /// Links and `..` are followed first, so neither leads out of a module folder.
-    fn may_read(&self, path: &Path) -> bool {
+    fn may_look_at(&self, path: &Path) -> bool {
         let is_inside =
             |real: PathBuf| self.module_folders.borrow().iter().any(|folder| real.starts_with(folder));
-        // A module that is merely missing should be reported as that.
+        // A module that is merely missing should be reported as that, so its nearest folder stands for it.
         let real = || {
-            path.canonicalize().or_else(|error| match path.symlink_metadata() {
-                Ok(_) => Err(error),
-                Err(_) => folder_of(path),
-            })
+            let nearest = path.ancestors().find(|path| path.symlink_metadata().is_ok());
+            nearest.unwrap_or(Path::new(".")).canonicalize()
         };
         self.access.files || (self.may_import() && real().is_ok_and(is_inside))
+    }
+
+    /// Like [`Gate::pass`], for a question about a file that may be a module.
+    fn pass_module<T>(
+        &mut self,
+        path: &Path,
+        ask: impl FnOnce(&mut dyn Host) -> io::Result<T>,
+    ) -> io::Result<T> {
+        let is_allowed = self.may_look_at(path);
+        let is_module = |path: &Path| self.extensions.contains(&&*paths::extension(path));
+        // A link must not lend its name to another kind of file.
+        let is_other = || !is_module(path) || path.canonicalize().is_ok_and(|real| !is_module(&real));
+        if is_allowed && !self.access.files && is_other() {
+            return Err(refusal(&format!(
+                ", where only .{} files are modules",
+                self.extensions.join(" and .")
+            )));
+        }
+        self.pass(is_allowed, ask)
     }
 }
 
@@ -120,15 +147,15 @@ impl Host for Gate {
     }
 
     fn read_file(&mut self, path: &Path) -> io::Result<Vec<u8>> {
-        self.pass(self.may_read(path), |host| host.read_file(path))
+        self.pass_module(path, |host| host.read_file(path))
     }
 
     fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
-        self.pass(self.may_read(path), |host| host.file_info(path))
+        self.pass_module(path, |host| host.file_info(path))
     }
 
     fn list_dir(&mut self, path: &Path) -> io::Result<Vec<PathBuf>> {
-        self.pass(self.may_read(path), |host| host.list_dir(path))
+        self.pass(self.may_look_at(path), |host| host.list_dir(path))
     }
 
     fn change_files(&mut self, change: FileChange<'_>) -> io::Result<()> {

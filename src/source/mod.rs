@@ -1,18 +1,22 @@
 //! Source text, places in it, and messages about those places. Knows no language.
 
+mod decoder;
 mod diagnostic;
 mod encoding;
 mod likeness;
 pub mod paths;
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
+pub use decoder::{Decoder, Progress, Undecodable, Until, Zeros};
 pub use diagnostic::Diagnostic;
 
 /// Spans are 32 bits wide.
 const LONGEST: usize = 1 << 30;
+/// Lines are counted once for each stretch of this many bytes. A place for each line could outweigh the text.
+const STRETCH: usize = 128;
 
 /// A range of bytes in a [`Source`].
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -49,7 +53,10 @@ pub struct Source {
     name: String,
     path: Option<PathBuf>,
     text: String,
-    line_starts: OnceCell<Vec<u32>>,
+    /// The line on which each stretch starts.
+    lines: OnceCell<Vec<u32>>,
+    /// How many tokens its lexer has found.
+    pub token_count: Cell<usize>,
 }
 
 impl Source {
@@ -67,19 +74,27 @@ impl Source {
         if bytes.len() > LONGEST {
             return Err(Diagnostic::of_file(&Source::new(name, ""), "is larger than 1 GiB"));
         }
-        let (text, flaw) = encoding::decode(bytes);
-        let source = Rc::new(Source::tidy(name, path, &text));
-        let Some(flaw) = flaw else { return Ok(source) };
-        let offset = Source::tidy(name, path, &text[..flaw.offset]).text.len();
-        Err(Diagnostic::new(&source, Span::new(offset, offset), flaw.message))
+        let mut decoder = Decoder::default();
+        decoder.feed(bytes, Until::End);
+        let (bytes, flaw) = match decoder.take_text(Zeros::Suspect) {
+            Ok(text) => return Ok(Rc::new(Source::tidy(name, path, &text))),
+            Err((bytes, Undecodable { flaw, .. })) => (bytes, flaw),
+        };
+        let shown = |bytes| Source::tidy(name, path, &decoder::legible(bytes));
+        let offset = shown(&bytes[..flaw.offset]).text.len();
+        Err(Diagnostic::new(&Rc::new(shown(&bytes)), Span::new(offset, offset), flaw.message))
     }
 
-    fn tidy(name: &str, path: Option<&Path>, text: &str) -> Source {
-        let mut text = text.trim_start_matches('\u{feff}').replace("\r\n", "\n").replace('\r', "\n");
+    fn tidy(name: &str, path: Option<&Path>, raw: &str) -> Source {
+        let mut pieces = raw.trim_start_matches('\u{feff}').split('\r');
+        let mut text = String::with_capacity(raw.len());
+        text.extend(pieces.next());
+        text.extend(pieces.flat_map(|piece| ["\n", piece.strip_prefix('\n').unwrap_or(piece)]));
         if text.starts_with("#!") {
             text.drain(..text.find('\n').unwrap_or(text.len()));
         }
-        Source { name: name.to_owned(), path: path.map(Path::to_owned), text, line_starts: OnceCell::new() }
+        let (lines, token_count) = Default::default();
+        Source { name: name.to_owned(), path: path.map(Path::to_owned), text, lines, token_count }
     }
 
     pub fn name(&self) -> &str {
@@ -99,24 +114,24 @@ impl Source {
         self.text.len() / Rc::strong_count(self)
     }
 
-    fn line_starts(&self) -> &[u32] {
-        self.line_starts.get_or_init(|| {
-            let breaks = self.text.match_indices('\n').map(|(offset, _)| offset as u32 + 1);
-            std::iter::once(0).chain(breaks).collect()
-        })
-    }
-
     /// The line on which `span` starts.
     pub fn line(&self, span: Span) -> usize {
-        self.line_starts().partition_point(|&start| start <= span.start)
+        let (bytes, offset) = (self.text.as_bytes(), self.text.len().min(span.start as usize));
+        let lines = self.lines.get_or_init(|| {
+            let later = bytes.chunks(STRETCH).scan(1, |line, stretch| {
+                *line += decoder::count_lines(stretch) as u32;
+                Some(*line)
+            });
+            std::iter::once(1).chain(later).collect()
+        });
+        lines[offset / STRETCH] as usize + decoder::count_lines(&bytes[offset - offset % STRETCH..offset])
     }
 
     /// Where `span` starts.
     pub fn position(&self, span: Span) -> Position {
-        let line = self.line(span);
-        let before = &self.text
-            [self.line_starts()[line - 1] as usize..self.text.floor_char_boundary(span.start as usize)];
-        Position { line, column: before.chars().count() + 1 }
+        let before = &self.text[..self.text.floor_char_boundary(span.start as usize)];
+        let line_start = before.rfind('\n').map_or(0, |newline| newline + 1);
+        Position { line: self.line(span), column: before[line_start..].chars().count() + 1 }
     }
 
     /// `FILE:LINE:COLUMN`.

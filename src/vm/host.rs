@@ -1,5 +1,6 @@
 //! The outside world, as one trait. Nothing else in the engine or a language touches it.
 
+mod child;
 mod system;
 mod waiting;
 
@@ -10,6 +11,7 @@ use std::process::ExitStatus;
 use std::time::{Duration, SystemTime};
 
 pub use system::SystemHost;
+pub use waiting::read_all;
 
 /// One of the two streams that a script or a child process prints to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -149,7 +151,7 @@ pub trait Host {
 
     /// The whole of a file, by way of `open`.
     fn read_file(&mut self, path: &Path) -> io::Result<Vec<u8>> {
-        waiting::read_all(self.open(path, OpenMode::Read)?)
+        read_all(self.open(path, OpenMode::Read)?)
     }
 
     /// Looks at a file or a folder, following symbolic links.

@@ -1,30 +1,27 @@
 //! What a machine may use, and how it is stopped when it uses more.
 //!
-//! The cap is checked after each collection, when it is known what is alive. Library code cannot collect, so
-//! it may take the heap to twice the cap, garbage included, before it is stopped too.
+//! The cap is checked after each collection, when it is known what is alive. Library code and the
+//! compiler cannot collect, so they are stopped when the heap, garbage included, and their own buffers together
+//! would reach twice the cap.
 //!
 //! Every limit rings the alarm. While that rings, any error that is raised becomes the stop instead, so code
 //! that has no machine at hand gives up with a plain [`OutOfMemory`].
 
+mod system;
+
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
-use std::sync::LazyLock;
 use std::time::Duration;
 
 use davit_runtime::{Collection, OutOfMemory, Overseer};
 
+use self::system::{MODEST, has_room as system_has_room};
 use super::{Alarm, Frame, Host, Interruption, NativeStack, Vm};
 
 /// How long a machine that can be interrupted waits for anything before it looks at the alarm.
 pub const BETWEEN_POLLS: Duration = Duration::from_millis(20);
-/// Each function's code starts a page of its own.
-const PAGE: usize = 4 << 10;
 /// Smaller buffers are not worth a check.
 const SMALL_BUFFER: usize = 64 << 10;
-/// A heap or an object below this size is not measured against the computer.
-const MODEST: usize = 8 << 20;
-/// The address space that must stay free for the collector, the compiler and the report of the stop.
-const HEADROOM: usize = 96 << 20;
 
 #[derive(Default)]
 pub struct Limits {
@@ -36,39 +33,20 @@ pub struct Limits {
     /// Where the native stack and the stack of values start.
     bases: Cell<(usize, usize)>,
     is_importing: Cell<bool>,
+    /// What the heap held when it last asked for room or was collected. It has grown by a nursery at most.
+    heap_bytes: Cell<usize>,
+    /// The stacks and the machine code, at the last collection.
+    other_bytes: Cell<usize>,
+    /// The sum of all [`Claim`]s.
+    claimed_bytes: Cell<usize>,
+    /// The largest buffer admitted since the last collection. Nobody says when a buffer is dropped, but most are
+    /// soon copied to the heap, which makes a collection due.
+    buffer_bytes: Cell<usize>,
 }
 
 thread_local! {
     /// Those of the machine that is running on this thread.
     static CURRENT: RefCell<Option<Rc<Limits>>> = const { RefCell::new(None) };
-}
-
-/// Four fifths of the memory that the computer, or the container, has. Past that the system may well kill
-/// the process rather than refuse an allocation.
-static CEILING: LazyLock<usize> = LazyLock::new(|| {
-    let read = |path| std::fs::read_to_string(path).unwrap_or_default();
-    let summary = read("/proc/meminfo");
-    let field = |name| {
-        let line = summary.lines().find_map(|line| line.strip_prefix(name))?;
-        Some(line.trim_end_matches("kB").trim().parse::<usize>().ok()? << 10)
-    };
-    let computer = field("MemTotal:").map(|total| total + field("SwapTotal:").unwrap_or(0));
-    let container = ["/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"];
-    let container = container.into_iter().filter_map(|path| read(path).trim().parse().ok());
-    container.chain(computer).min().unwrap_or(usize::MAX) / 5 * 4
-});
-
-/// Whether the system can give `request` more bytes to a process that holds so many, with room to spare.
-fn system_has_room(in_use: usize, request: usize) -> bool {
-    let total = in_use.saturating_add(request);
-    // The probe is never touched, so it costs two system calls.
-    let can_reserve = |bytes| {
-        let mut probe = Vec::<u8>::new();
-        let is_granted = probe.try_reserve_exact(bytes).is_ok();
-        std::hint::black_box(probe);
-        is_granted
-    };
-    total < MODEST || (total <= *CEILING && can_reserve(request + HEADROOM + in_use / 4))
 }
 
 impl Limits {
@@ -85,18 +63,53 @@ impl Limits {
         self.is_importing.get()
     }
 
+    /// Runs `ask` with that being so.
+    pub fn importing<R>(&self, ask: impl FnOnce() -> R) -> R {
+        self.is_importing.set(true);
+        let answer = ask();
+        self.is_importing.set(false);
+        answer
+    }
+
     pub fn note_code(&self, bytes: usize) {
-        self.code_bytes.update(|total| total + bytes.next_multiple_of(PAGE));
+        // Each function's code starts a page of its own.
+        self.code_bytes.update(|total| total + bytes.next_multiple_of(rustix::param::page_size()));
     }
 
     fn is_over_cap(&self, bytes: usize) -> bool {
         self.cap.get().is_some_and(|cap| bytes > cap)
     }
+
+    /// Whether all that the machine holds would be too much with a buffer of this size. Under the smallest caps
+    /// there is still room to compile a library.
+    fn is_over_peak(&self, buffer: usize) -> bool {
+        let total = self.held().saturating_add(buffer);
+        total > MODEST && self.is_over_cap(total / 2)
+    }
+
+    fn held(&self) -> usize {
+        self.heap_bytes.get() + self.other_bytes.get() + self.claimed_bytes.get()
+    }
+
+    fn admit_work(&self, bytes: usize) -> Result<(), OutOfMemory> {
+        if self.is_over_peak(bytes) {
+            self.alarm.ring(Interruption::Memory);
+        }
+        // A buffer that grows asks at every step, but the system need be asked only now and then.
+        let is_much_larger = bytes / MODEST > self.buffer_bytes.get() / MODEST;
+        if self.alarm.is_ringing() || (is_much_larger && !system_has_room(self.held(), bytes)) {
+            return Err(OutOfMemory);
+        }
+        self.buffer_bytes.update(|largest| largest.max(bytes));
+        Ok(())
+    }
 }
 
 impl Overseer for Limits {
     fn admits(&self, in_use: usize, request: usize) -> bool {
+        self.heap_bytes.set(in_use);
         if self.is_over_cap(request.max(in_use.saturating_add(request) / 2))
+            || self.is_over_peak(request.saturating_add(self.buffer_bytes.get()))
             || (request == 0 && !system_has_room(in_use, 0))
         {
             self.alarm.ring(Interruption::Memory);
@@ -105,7 +118,11 @@ impl Overseer for Limits {
         match request {
             0 => !self.alarm.is_ringing(),
             // A script may catch this refusal, and carry on without its object.
-            _ => request < MODEST || system_has_room(in_use, request),
+            _ if request >= MODEST && !system_has_room(in_use, request) => false,
+            _ => {
+                self.heap_bytes.set(in_use + request);
+                true
+            }
         }
     }
 
@@ -116,7 +133,12 @@ impl Overseer for Limits {
 
 /// Like [`Vm::poll`], for code that has no machine at hand.
 pub fn poll() -> Result<(), OutOfMemory> {
-    admit_large(0)
+    ask(|limits| if limits.alarm.is_ringing() { Err(OutOfMemory) } else { Ok(()) })
+}
+
+/// With no machine running, there are no limits.
+fn ask(question: impl FnOnce(&Limits) -> Result<(), OutOfMemory>) -> Result<(), OutOfMemory> {
+    CURRENT.with_borrow(|current| current.as_deref().map_or(Ok(()), question))
 }
 
 /// Whether long work is worth doing in pieces, with a [`poll`] between them.
@@ -135,12 +157,50 @@ pub fn admit(bytes: usize) -> Result<(), OutOfMemory> {
 }
 
 fn admit_large(bytes: usize) -> Result<(), OutOfMemory> {
-    CURRENT.with_borrow(|current| {
-        let Some(limits) = current else { return Ok(()) };
+    ask(|limits| {
         if limits.is_over_cap(bytes) {
             limits.alarm.ring(Interruption::Memory);
         }
-        if limits.alarm.is_ringing() { Err(OutOfMemory) } else { Ok(()) }
+        limits.admit_work(bytes)
+    })
+}
+
+/// Like [`admit`], for the sum of several buffers that will soon be dropped. That may be more than the cap.
+#[inline]
+pub fn admit_work(bytes: usize) -> Result<(), OutOfMemory> {
+    if bytes < SMALL_BUFFER { Ok(()) } else { ask(|limits| limits.admit_work(bytes)) }
+}
+
+/// Memory outside the heap that counts as in use until this is dropped.
+pub struct Claim {
+    limits: Option<Rc<Limits>>,
+    bytes: usize,
+}
+
+impl Claim {
+    pub fn of(bytes: usize) -> Claim {
+        let limits = CURRENT.with_borrow(Option::clone);
+        limits.iter().for_each(|limits| limits.claimed_bytes.update(|total| total + bytes));
+        Claim { limits, bytes }
+    }
+
+    /// The sum of the running machine's claims.
+    pub fn total() -> usize {
+        CURRENT.with_borrow(|current| current.as_ref().map_or(0, |limits| limits.claimed_bytes.get()))
+    }
+}
+
+impl Drop for Claim {
+    fn drop(&mut self) {
+        self.limits.iter().for_each(|limits| limits.claimed_bytes.update(|total| total - self.bytes));
+    }
+}
+
+/// Fails if the claims have become too much.
+pub fn admit_claims() -> Result<(), OutOfMemory> {
+    ask(|limits| {
+        limits.admit_work(0)?;
+        if system_has_room(limits.held(), 0) { Ok(()) } else { Err(OutOfMemory) }
     })
 }
 
@@ -190,6 +250,10 @@ impl Vm {
     /// Stops the script if what a collection has left is too much.
     pub(super) fn check_memory(&mut self, collection: Collection) {
         let in_use = self.memory_in_use() + self.stacks_in_use();
+        self.limits.heap_bytes.set(self.heap.bytes_in_use());
+        self.limits.other_bytes.set(in_use - self.heap.bytes_in_use());
+        self.limits.buffer_bytes.set(0);
+        let in_use = in_use + self.limits.claimed_bytes.get();
         if self.limits.is_over_cap(in_use) || !system_has_room(in_use, 0) {
             match collection {
                 Collection::Young => self.collect(Collection::Full),
@@ -207,9 +271,6 @@ impl Vm {
 
     /// Asks the host for a module. A sandbox may allow that where it allows no other file.
     pub fn importing<R>(&self, ask: impl FnOnce(&mut dyn Host) -> R) -> R {
-        self.limits.is_importing.set(true);
-        let answer = ask(&mut **self.host());
-        self.limits.is_importing.set(false);
-        answer
+        self.limits.importing(|| ask(&mut **self.host()))
     }
 }

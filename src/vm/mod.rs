@@ -55,7 +55,7 @@ pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use embedding::{Author, Command, Data, Embedding, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use frame::{Frame, MAX_DEPTH};
-pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost};
+pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost, read_all};
 pub use instr::{Instr, Step};
 pub use intrinsic::{Direct, Effects, EntryOp, Intrinsic, Leaf};
 pub use language::{Language, LanguageInfo};
@@ -68,7 +68,7 @@ pub use tape::TapeHost;
 pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Sample, Tiering};
 
 use crate::bytecode;
-use crate::source::Diagnostic;
+use crate::source::{Decoder, Diagnostic};
 use crate::tree::Unit;
 
 pub struct Vm {
@@ -98,6 +98,7 @@ pub struct Vm {
     pub(crate) language: &'static LanguageInfo,
     state: OnceCell<Box<dyn language::State>>,
     host: RefCell<Box<dyn Host>>,
+    input_decoder: RefCell<Decoder>,
 }
 
 impl Vm {
@@ -133,6 +134,7 @@ impl Vm {
             language,
             state: OnceCell::new(),
             host: RefCell::new(host),
+            input_decoder: RefCell::default(),
         };
         let state = (language.start)(&vm).map_err(|_| io::ErrorKind::OutOfMemory)?;
         vm.state.get_or_init(|| state);
@@ -153,6 +155,11 @@ impl Vm {
 
     pub fn host(&self) -> std::cell::RefMut<'_, Box<dyn Host>> {
         self.host.borrow_mut()
+    }
+
+    /// Lends standard input, with the decoder that has seen all that was read from it.
+    pub fn with_input<R>(&self, read: impl FnOnce(&mut Decoder, &mut dyn io::BufRead) -> R) -> R {
+        read(&mut self.input_decoder.borrow_mut(), self.host().input())
     }
 
     /// Writes to standard output. If the reader has gone away, the program ends quietly.

@@ -15,6 +15,7 @@ use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
 use super::host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+use super::limits;
 
 type Answer = io::Result<Vec<u8>>;
 
@@ -388,6 +389,8 @@ fn started(child: &mut Option<Box<dyn Child>>) -> io::Result<&mut Box<dyn Child>
 fn read_all(child: &mut dyn Child, stream: Stream) -> Answer {
     let (mut bytes, mut buffer) = (Vec::new(), [0; 4096]);
     while let count @ 1.. = child.read(stream, &mut buffer)? {
+        // Putting an answer on the tape takes three copies more.
+        limits::admit_work(4 * (bytes.len() + count)).map_err(|_| io::ErrorKind::OutOfMemory)?;
         bytes.extend(&buffer[..count]);
     }
     Ok(bytes)

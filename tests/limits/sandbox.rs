@@ -85,3 +85,57 @@ fn files_and_the_environment_are_refused_even_beside_the_script() {
     assert!(davit(folder.path(), &["--sandbox", "w.ö"], b"").stderr.contains("sandbox"));
     assert_eq!(fs::read_to_string(folder.path().join("data")).unwrap(), "secret");
 }
+
+#[test]
+fn only_files_with_the_languages_extensions_are_modules() {
+    let folder = tempfile::tempdir().unwrap();
+    for name in ["settings.env", "settings", "settings.minid", "settings.MT0"] {
+        fs::write(folder.path().join(name), "TOKEN=\"abc123\"").unwrap();
+    }
+    std::os::unix::fs::symlink("settings.env", folder.path().join("link.mt0")).unwrap();
+    for name in ["settings.env", "settings", "settings.minid", "link.mt0", "settings.MT0"] {
+        fs::write(folder.path().join("main.mt0"), format!("import(load({name:?}))\n<% TOKEN")).unwrap();
+        assert_eq!(davit(folder.path(), &["main.mt0"], b"").output(), "abc123\n");
+        let run = davit(folder.path(), &["--sandbox", "main.mt0"], b"");
+        if name == "settings.MT0" {
+            assert_eq!(run.output(), "abc123\n");
+            continue;
+        }
+        assert_eq!((run.status, run.output().as_str()), (Some(1), ""), "{name}");
+        assert!(run.stderr.contains("sandbox, where only .mt0 files are modules"), "{}", run.stderr);
+    }
+}
+
+#[test]
+fn a_refused_import_says_so_and_a_missing_one_does_not() {
+    // Each script is in `app`. The first of each pair wants a module above that, and the second one that is nowhere.
+    let imports = [
+        ("minid", r#"modules.path = ".."; import far"#, "import parts.absent"),
+        ("mtr", "import far", "import absent"),
+        ("ö", r#"var m = (import "../far");"#, r#"var m = (import "parts/absent");"#),
+        ("mt0", r#"load("../far.mt0")"#, r#"load("parts/absent.mt0")"#),
+    ];
+    for (extension, refused, missing) in imports {
+        let root = tempfile::tempdir().unwrap();
+        let (app, main) = (root.path().join("app"), format!("main.{extension}"));
+        fs::create_dir(&app).unwrap();
+        let module = if extension == "mtr" { "a = 1\nexport [a] as far" } else { "" };
+        fs::write(root.path().join(format!("far.{extension}")), module).unwrap();
+
+        fs::write(app.join(&main), missing).unwrap();
+        let run = davit(&app, &["--sandbox", &main], b"");
+        assert!(run.status == Some(1) && !run.stderr.contains("sandbox"), "{}", run.stderr);
+
+        fs::write(app.join(&main), refused).unwrap();
+        // Menter looks above the script only if that is the working directory.
+        let (folder, main) =
+            if extension == "mtr" { (root.path(), format!("app/{main}")) } else { (&*app, main) };
+        assert_eq!(davit(folder, &[&main], b"").status, Some(0), "{refused}");
+        let run = davit(folder, &["--sandbox", &main], b"");
+        assert!(
+            run.stderr.contains("denied by the sandbox") && !run.stderr.contains("there is no"),
+            "{}",
+            run.stderr
+        );
+    }
+}

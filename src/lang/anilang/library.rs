@@ -5,7 +5,7 @@ use davit_runtime::Value;
 use super::semantics::print::plain;
 use super::semantics::truth::CONFIRM;
 use super::semantics::value::new_string;
-use crate::lang::common::buffer;
+use crate::lang::common::{buffer, data};
 use crate::vm::{Intrinsic, Native, Result, Vm};
 
 pub fn builtins() -> [Native; 3] {
@@ -32,10 +32,10 @@ fn input(vm: &mut Vm, args: &[Value]) -> Result<Value> {
         [prompt] => vm.print(plain(vm, prompt)? + " ")?,
         _ => return Err(vm.error(format!("input takes at most 1 argument, but was given {}", args.len()))),
     }
-    let mut line = Vec::new();
-    let read = vm.host().input().read_until(b'\n', &mut line);
-    read.map_err(|error| vm.error(format!("cannot read the input: {error}")))?;
-    Ok(new_string(vm, vm.string(String::from_utf8_lossy(&line).trim_end_matches(['\r', '\n']))?))
+    let line = vm
+        .with_input(|decoder, input| data::feed_line(decoder, input).and_then(|()| data::take_line(decoder)));
+    let line = line.map_err(|failure| failure.raise(vm, data::INPUT))?.unwrap_or_default();
+    Ok(new_string(vm, vm.string(line.trim_end_matches('\r'))?))
 }
 
 fn assert(vm: &mut Vm, args: &[Value]) -> Result<Value> {

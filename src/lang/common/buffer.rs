@@ -1,4 +1,4 @@
-//! Building text of a size that a script chooses, within the machine's limits.
+//! Building text and lists of a size that a script chooses, within the machine's limits.
 
 use davit_runtime::{OutOfMemory, Str};
 
@@ -13,6 +13,13 @@ pub fn reserve(text: &mut String, more: usize) -> Result<(), OutOfMemory> {
     let len = text.len().checked_add(more).filter(|&len| len <= Str::MAX_LEN).ok_or(OutOfMemory)?;
     limits::admit(len)?;
     text.try_reserve(more).map_err(|_| OutOfMemory)
+}
+
+/// Makes room for `more` items.
+#[inline]
+pub fn reserve_items<T>(items: &mut Vec<T>, more: usize) -> Result<(), OutOfMemory> {
+    limits::admit(items.len().saturating_add(more).saturating_mul(size_of::<T>()))?;
+    items.try_reserve(more).map_err(|_| OutOfMemory)
 }
 
 #[inline]

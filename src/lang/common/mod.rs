@@ -2,6 +2,7 @@
 
 pub mod buffer;
 pub mod builtin;
+pub mod data;
 pub mod imports;
 pub mod precedence;
 pub mod regex_size;

@@ -3,6 +3,12 @@
 use std::rc::Rc;
 
 use crate::source::{Diagnostic, Source, Span};
+use crate::vm::{Fault, limits};
+
+/// About how many bytes of a syntax tree come from one token.
+pub const SYNTAX_PER_TOKEN: usize = 128;
+/// How many tokens a lexer may make between two looks at the limits.
+const BATCH: usize = 256;
 
 #[derive(Clone)]
 pub struct Scanner<'a> {
@@ -15,6 +21,21 @@ pub struct Scanner<'a> {
 impl<'a> Scanner<'a> {
     pub fn new(source: &'a Rc<Source>) -> Scanner<'a> {
         Scanner { source, start: 0, at: 0 }
+    }
+
+    /// A lexer calls this before each token, with the number that it has made. It fails if the source needs more
+    /// memory than there is, at `weight` bytes for each token.
+    ///
+    /// Neither parsing nor lowering looks at the limits, so the weight is for all that comes of a token: itself,
+    /// syntax, tree and bytecode. It is measured on the densest code, as in `tests/limits/sources.rs`.
+    pub fn admit(&self, tokens: usize, weight: usize) -> Result<(), Diagnostic> {
+        self.source.token_count.set(tokens);
+        if !tokens.is_multiple_of(BATCH) {
+            return Ok(());
+        }
+        // The text may be one long literal, which is gathered in a buffer and then copied.
+        limits::admit_work(3 * self.source.text().len() + tokens * weight)
+            .map_err(|_| Diagnostic::new(self.source, self.span(), Fault::OutOfMemory.to_string()))
     }
 
     /// Starts a token here.

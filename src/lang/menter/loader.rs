@@ -1,5 +1,7 @@
 //! Finds and compiles the files that a program imports, before anything runs.
 
+use std::cell::OnceCell;
+use std::io;
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
@@ -9,9 +11,12 @@ use super::module::{File, Imported, Module, Origin};
 use super::syntax::ast::{Import, Name, Program};
 use super::syntax::{exported_modules, parse};
 use super::{lower, state};
+use crate::lang::common::imports::{as_refusal, read_module};
+use crate::lang::common::scan::SYNTAX_PER_TOKEN;
 use crate::source::{Diagnostic, Source, paths};
 use crate::tree::Unit;
 use crate::vm::Vm;
+use crate::vm::limits::Claim;
 
 struct Loader<'a> {
     vm: &'a Vm,
@@ -56,10 +61,13 @@ impl Loader<'_> {
     fn file(&mut self, source: &Rc<Source>, program: &Program, file: Gc<File>) -> Result<Unit, Diagnostic> {
         let outer = self.unfinished.len();
         self.unfinished.extend(program.exports.iter().map(|export| export.module.clone()));
+        // This file's syntax tree waits while those of its imports are made.
+        let waiting = Claim::of(source.token_count.get() * SYNTAX_PER_TOKEN);
         for import in &program.imports {
             let module = self.module(source, import)?;
             file.imports.borrow_mut().push(Imported { module, alias: import.alias.clone() });
         }
+        drop(waiting);
         self.unfinished.truncate(outer);
         for export in &program.exports {
             let origin = Origin::File(file, export.names.clone());
@@ -85,7 +93,7 @@ impl Loader<'_> {
                  in the working directory or in MENTER_HOME"
             ))
         };
-        let (path, source) = self.find(name).ok_or_else(not_found)??;
+        let (path, source) = self.find(name, &error).ok_or_else(not_found)??;
         let program = parse(&source)?;
         let file = new_file(vm, &path, &program);
         let unit = self.file(&source, &program, file)?;
@@ -94,20 +102,40 @@ impl Loader<'_> {
         loaded().ok_or_else(not_found)
     }
 
-    /// The first file that exports a module of this name. Failing that, the error of a file that seems meant to.
-    fn find(&self, name: &Name) -> Option<Result<(PathBuf, Rc<Source>), Diagnostic>> {
-        let list = |folder: &PathBuf| self.vm.importing(|host| host.list_dir(folder)).unwrap_or_default();
-        let mut flaw = None;
+    /// The first file that exports a module of this name. Failing that, the error of a file that seems meant to,
+    /// or else of a place that may not be looked at.
+    fn find(
+        &self,
+        name: &Name,
+        error: &dyn Fn(String) -> Diagnostic,
+    ) -> Option<Result<(PathBuf, Rc<Source>), Diagnostic>> {
+        let (mut flaw, refusal) = (None, OnceCell::new());
+        let note = |path: &Path, cause: &io::Error| {
+            as_refusal(name, path, cause).into_iter().for_each(|message| _ = refusal.set(message));
+        };
+        let list = |folder: &PathBuf| {
+            let entries = self.vm.importing(|host| host.list_dir(folder));
+            let shown = if folder == "." { Path::new("the working directory") } else { folder };
+            entries.inspect_err(|cause| note(shown, cause)).unwrap_or_default()
+        };
         for path in self.folders.iter().flat_map(list).filter(|path| paths::extension(path) == "mtr") {
             let path = path.strip_prefix(".").unwrap_or(&path).to_owned();
-            let Ok(bytes) = self.vm.importing(|host| host.read_file(&path)) else { continue };
+            let bytes = match read_module(self.vm, &path) {
+                Ok(bytes) => bytes,
+                Err(cause) if cause.kind() == io::ErrorKind::OutOfMemory => {
+                    flaw = flaw.or_else(|| Some(error(format!("cannot read {}: {cause}", path.display()))));
+                    continue;
+                }
+                Err(cause) => {
+                    note(&path, &cause);
+                    continue;
+                }
+            };
             let source = Source::from_file(&path, &bytes);
             let text = source.as_ref().unwrap_or_else(|error| &error.source).text();
             let is_meant = |line: &str| {
-                line.split([' ', ';', ']', '\u{a0}'])
-                    .collect::<Vec<_>>()
-                    .windows(2)
-                    .any(|pair| pair == ["as", &**name])
+                let words = line.split([' ', ';', ']', '\u{a0}']);
+                words.clone().zip(words.skip(1)).any(|pair| pair == ("as", &**name))
             };
             if !text.contains(&**name) {
                 continue;
@@ -121,6 +149,6 @@ impl Loader<'_> {
                 _ => {}
             }
         }
-        flaw.map(Err)
+        flaw.or_else(|| refusal.into_inner().map(error)).map(Err)
     }
 }

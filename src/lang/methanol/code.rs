@@ -10,6 +10,7 @@ use davit_runtime::{Gc, Global, Trace, Tracer, Value};
 use super::lower;
 use super::survey::Facts;
 use super::syntax::ast::{Block, Function, Name};
+use crate::lang::common::scan::SYNTAX_PER_TOKEN;
 use crate::source::Source;
 use crate::tree::Unit;
 use crate::vm::{Proto, Result, Vm};
@@ -25,6 +26,11 @@ pub struct Program {
 impl Trace for Program {
     fn trace(&self, tracer: &mut Tracer) {
         self.closures.trace(tracer);
+    }
+
+    /// Its syntax tree lives on in the Functions and Units that are made from it.
+    fn external_size(&self) -> usize {
+        self.source.token_count.get() * SYNTAX_PER_TOKEN
     }
 }
 

@@ -8,12 +8,13 @@ use std::io::BufRead;
 use davit_runtime::{Str, Types, Unpacked, Value};
 
 use super::plans::pure;
-use super::string::{Bytes, narrow, widen};
+use super::string::{Bytes, narrow};
 use super::syntax::ast::Literal;
 use super::types::{INSTANCE, is_space, parse_double, parse_integer};
 use super::{class, key};
-use crate::lang::common::buffer;
-use crate::vm::{Operation, Result, Vm};
+use crate::lang::common::{buffer, data};
+use crate::source::{Decoder, Until};
+use crate::vm::{Operation, Result, Vm, limits};
 
 /// Data that is nested more deeply than this is taken to contain itself.
 const DEEPEST: usize = 100_000;
@@ -141,32 +142,59 @@ pub static CONCAT: Operation = Operation {
     })
 };
 
-/// Reads up to the first byte that is not `wanted`, which stays unread.
-fn read_while(input: &mut dyn BufRead, wanted: impl Fn(u8) -> bool) -> std::io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    loop {
-        let buffer = input.fill_buf()?;
-        let count = buffer.iter().take_while(|&&byte| wanted(byte)).count();
-        let is_done = count < buffer.len() || buffer.is_empty();
-        bytes.extend(&buffer[..count]);
-        input.consume(count);
-        if is_done {
-            return Ok(bytes);
-        }
+/// Reads up to the first byte that is not `wanted`, which stays unread. `use_piece` gets the others.
+fn read_while(
+    input: &mut dyn BufRead,
+    wanted: impl Fn(u8) -> bool,
+    mut use_piece: impl FnMut(&[u8]) -> data::Read<usize>,
+) -> data::Read<()> {
+    let mut step = |waiting: &[u8]| {
+        let count = waiting.iter().take_while(|&&byte| wanted(byte)).count();
+        if count == 0 { Ok((0, true)) } else { Ok((use_piece(&waiting[..count])?, false)) }
+    };
+    while !data::with_next(input, &mut step)? {}
+    Ok(())
+}
+
+fn take_word(decoder: &mut Decoder, input: &mut dyn BufRead) -> data::Read<Vec<u8>> {
+    decoder.keep_bytes();
+    let mut has_ended = false;
+    while decoder.awaits_mark() && !has_ended {
+        has_ended = data::with_next(input, |waiting| Ok((decoder.feed_mark(waiting), waiting.is_empty())))?;
     }
+    // What looked like the start of a mark is the start of the word.
+    if decoder.buffer().is_empty() && !has_ended {
+        read_while(input, is_space, |spaces| Ok(spaces.len()))?;
+    }
+    if !has_ended {
+        read_while(input, |byte| !is_space(byte), |piece| Ok(data::feed(decoder, piece, Until::End)?.taken))?;
+    }
+    Ok(decoder.take_bytes().0)
 }
 
-fn read_input(vm: &Vm, read: impl FnOnce(&mut dyn BufRead) -> std::io::Result<Vec<u8>>) -> Result<String> {
-    let bytes = read(vm.host().input());
-    Ok(widen(&bytes.map_err(|error| vm.error(format!("cannot read the input: {error}")))?).into_owned())
-}
-
-/// Takes the line feed too, but leaves it out.
-pub fn take_line(input: &mut dyn BufRead) -> std::io::Result<Vec<u8>> {
-    let mut line = Vec::new();
-    input.read_until(b'\n', &mut line)?;
-    line.pop_if(|last| *last == b'\n');
+/// Takes the line's end too, but leaves it out.
+pub fn take_line(decoder: &mut Decoder, input: &mut dyn BufRead) -> data::Read<Vec<u8>> {
+    decoder.keep_bytes();
+    data::feed_line(decoder, input)?;
+    let (mut line, _) = decoder.take_bytes();
+    line.truncate(data::len_without_end(&line));
     Ok(line)
+}
+
+/// The text of bytes that were read, which may take twice their room.
+pub fn of_data(bytes: Vec<u8>) -> Result<String> {
+    let wide = bytes.iter().filter(|byte| !byte.is_ascii()).count();
+    if wide == 0 {
+        return Ok(String::from_utf8(bytes).unwrap_or_default());
+    }
+    let (_original, mut text) = (limits::Claim::of(bytes.len()), String::new());
+    buffer::reserve(&mut text, bytes.len() + wide)?;
+    text.extend(bytes.into_iter().map(char::from));
+    Ok(text)
+}
+
+fn read_input(vm: &Vm, take: fn(&mut Decoder, &mut dyn BufRead) -> data::Read<Vec<u8>>) -> Result<String> {
+    of_data(vm.with_input(take).map_err(|failure| failure.raise(vm, data::INPUT))?)
 }
 
 pub fn read_line(vm: &mut Vm, _: &[Value]) -> Result<Value> {
@@ -175,10 +203,7 @@ pub fn read_line(vm: &mut Vm, _: &[Value]) -> Result<Value> {
 
 /// Reads a word, and gives the value that it spells.
 pub static READ_WORD: Operation = Operation::new("read_word", |vm, _| {
-    let word = read_input(vm, |input| {
-        read_while(input, is_space)?;
-        read_while(input, |byte| !is_space(byte))
-    })?;
+    let word = read_input(vm, take_word)?;
     let is_number = word.strip_prefix('-').unwrap_or(&word).starts_with(|next: char| next.is_ascii_digit());
     Ok(match &*word {
         "true" | "false" => (word == "true").into(),

@@ -2,15 +2,16 @@
 
 use std::ffi::OsString;
 use std::fs;
-use std::io::{self, BufRead, BufWriter, IsTerminal, Read, Write};
+use std::io::{self, BufRead, BufWriter, IsTerminal, Write};
 use std::os::unix::fs::MetadataExt;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{self, Command, ExitStatus, Stdio};
+use std::process::{Command, ExitStatus, Stdio};
 use std::time::SystemTime;
 
 use jiff::tz::TimeZone;
 
+use super::child::SystemChild;
 use super::waiting::{Stoppable, wait_for};
 use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 use crate::vm::Alarm;
@@ -147,61 +148,4 @@ fn find_program(name: &str) -> Option<PathBuf> {
 fn is_same_file(a: &Path, b: &Path) -> bool {
     let identity = |path| fs::metadata(path).ok().map(|metadata| (metadata.dev(), metadata.ino()));
     identity(a).is_some_and(|first| Some(first) == identity(b))
-}
-
-type Pipe = Box<dyn Read + Send>;
-
-struct SystemChild {
-    process: process::Child,
-    /// By `Stream`.
-    pipes: [Pipe; 2],
-    alarm: Option<Alarm>,
-}
-
-impl SystemChild {
-    fn new(mut process: process::Child, alarm: Option<Alarm>) -> SystemChild {
-        let output = Box::new(Stoppable::new(process.stdout.take().expect("it was asked for"), &alarm));
-        let error = Box::new(Stoppable::new(process.stderr.take().expect("it was asked for"), &alarm));
-        SystemChild { process, pipes: [output, error], alarm }
-    }
-}
-
-/// Keeps reading `pipe` into memory, and leaves in its place a pipe that gives the same bytes.
-fn drain(pipe: &mut Pipe) -> io::Result<()> {
-    struct Drained {
-        reader: Option<std::thread::JoinHandle<io::Result<Vec<u8>>>>,
-        bytes: io::Cursor<Vec<u8>>,
-    }
-    impl Read for Drained {
-        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            if let Some(reader) = self.reader.take() {
-                self.bytes = io::Cursor::new(reader.join().map_err(|_| io::ErrorKind::BrokenPipe)??);
-            }
-            self.bytes.read(buffer)
-        }
-    }
-    let (mut source, mut bytes) = (std::mem::replace(pipe, Box::new(io::empty())), Vec::new());
-    let reader = std::thread::Builder::new().spawn(move || source.read_to_end(&mut bytes).map(|_| bytes))?;
-    *pipe = Box::new(Drained { reader: Some(reader), bytes: io::Cursor::default() });
-    Ok(())
-}
-
-impl Child for SystemChild {
-    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
-        self.process.stdin.as_mut().ok_or(io::ErrorKind::BrokenPipe)?.write(bytes)
-    }
-
-    fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize> {
-        self.pipes[stream as usize].read(buffer)
-    }
-
-    fn wait(&mut self) -> io::Result<ExitStatus> {
-        // A child that filled a pipe would otherwise wait for us while we wait for it.
-        self.pipes.iter_mut().try_for_each(drain)?;
-        wait_for(&mut self.process, &self.alarm)
-    }
-
-    fn kill(&mut self) -> io::Result<()> {
-        self.process.kill()
-    }
 }

@@ -22,13 +22,11 @@ fn stopped() -> io::Error {
 pub struct Stoppable<R> {
     stream: R,
     alarm: Option<Alarm>,
-    /// The bytes since the last line feed, which the reader probably holds in one buffer.
-    line: usize,
 }
 
 impl<R> Stoppable<R> {
     pub fn new(stream: R, alarm: &Option<Alarm>) -> Stoppable<R> {
-        Stoppable { stream, alarm: alarm.clone(), line: 0 }
+        Stoppable { stream, alarm: alarm.clone() }
     }
 }
 
@@ -37,8 +35,7 @@ impl<R: Read + AsFd> Read for Stoppable<R> {
         let Some(alarm) = &self.alarm else { return self.stream.read(buffer) };
         let patience = Timespec::try_from(BETWEEN_POLLS).unwrap_or_default();
         loop {
-            if alarm.is_ringing() || limits::admit(self.line).is_err() {
-                self.line = 0;
+            if alarm.is_ringing() {
                 return Err(stopped());
             }
             let ready = poll(&mut [PollFd::new(&self.stream, PollFlags::IN)], Some(&patience));
@@ -46,9 +43,7 @@ impl<R: Read + AsFd> Read for Stoppable<R> {
                 break;
             }
         }
-        let count = self.stream.read(buffer)?;
-        self.line = if buffer[..count].contains(&b'\n') { 0 } else { self.line + count };
-        Ok(count)
+        self.stream.read(buffer)
     }
 }
 

@@ -7,6 +7,9 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
+/// See [`Scanner::admit`].
+const TOKEN_WEIGHT: usize = 600;
+
 const KEYWORDS: &[&str] =
     &["let", "fn", "interface", "if", "else", "loop", "while", "break", "return", "true", "false"];
 const OPERATORS: &[&str] = &[
@@ -33,6 +36,7 @@ impl TokenKind for Lexeme {
 pub fn tokenize(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
     let (mut scanner, mut all) = (Scanner::new(source), Vec::new());
     loop {
+        scanner.admit(all.len(), TOKEN_WEIGHT)?;
         skip_blanks(&mut scanner)?;
         let kind = lexeme(&mut scanner)?;
         let is_last = matches!(kind, Lexeme::End);

@@ -5,20 +5,29 @@ use std::path::Path;
 use davit_runtime::Value;
 
 use super::{Arguments, Library, full};
+use crate::lang::common::data;
 use crate::lang::menter::object::Container;
 use crate::lang::menter::text;
+use crate::source::{Decoder, Zeros};
 use crate::vm::{Result, Vm};
 
 pub static LIBRARY: Library = Library { name: "io", members: &[full("read", 1..=1, read)] };
 
 fn read(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let path = args.string(vm, 0)?;
-    let unreadable = |reason: String| args.error(vm, format!("cannot read {}: {reason}", &*path));
-    let bytes = vm.host().read_file(Path::new(&*path)).map_err(|error| unreadable(error.to_string()))?;
-    let content = String::from_utf8(bytes).map_err(|_| unreadable("it is not UTF-8 text".into()))?;
-    let lines = Container::new(vm);
-    for line in content.replace("\r\n", "\n").split_terminator(['\n', '\r']) {
+    let content = text_of_file(vm, Path::new(&*path));
+    let content = content.map_err(|failure| args.error(vm, failure.message(&*path)))?;
+    let (lines, mut rest) = (Container::new(vm), content.as_str());
+    while !rest.is_empty() {
+        let (line, end) = rest.split_at(rest.find(['\n', '\r']).unwrap_or(rest.len()));
         lines.push(vm, text::string(vm, line)?)?;
+        rest = end.strip_prefix("\r\n").or(end.get(1..)).unwrap_or_default();
     }
     Ok(lines.into())
+}
+
+fn text_of_file(vm: &Vm, path: &Path) -> data::Read<String> {
+    let mut decoder = Decoder::default();
+    data::feed_all(&mut decoder, vm.host().read_file(path)?)?;
+    data::take_text(&mut decoder, Zeros::Suspect)
 }

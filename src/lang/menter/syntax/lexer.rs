@@ -7,6 +7,9 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind};
 use crate::source::{Source, Span};
 
+/// See [`Scanner::admit`].
+const TOKEN_WEIGHT: usize = 600;
+
 const KEYWORDS: &[&str] = &[
     "if", "elif", "else", "for", "in", "while", "break", "continue", "pass", "return", "new", "import",
     "export", "as", "inline", "native", "true", "false", "null",
@@ -66,6 +69,7 @@ impl Lexer<'_> {
     fn run(&mut self) -> Parse<()> {
         self.indentation = self.blanks();
         loop {
+            self.scanner.admit(self.tokens.len(), TOKEN_WEIGHT)?;
             self.scanner.eat_while(|next| next != '\n' && next.is_whitespace());
             self.scanner.begin();
             let Some(next) = self.scanner.peek() else { return Ok(()) };

@@ -8,17 +8,24 @@ use davit_runtime::{Trace, Value};
 use super::lists::callback;
 use super::system::to_path;
 use super::{Method, Receiver};
+use crate::lang::common::data;
 use crate::lang::methanol::string::{Bytes, widen};
 use crate::lang::methanol::{call, text};
+use crate::source::Decoder;
 use crate::vm::{self, FileInfo, OpenMode, Result, Vm};
 
 #[derive(Default)]
 pub struct File {
     path: PathBuf,
     reader: Option<BufReader<Box<dyn vm::File>>>,
+    decoder: Decoder,
 }
 
-impl Trace for File {}
+impl Trace for File {
+    fn external_size(&self) -> usize {
+        self.reader.as_ref().map_or(0, BufReader::capacity)
+    }
+}
 
 pub static METHODS: &[Method<File>] = &[
     ("construct", 1, set),
@@ -88,25 +95,33 @@ fn open(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
     let path = this.path(vm);
     let opened = (!is_dir(vm, &path)).then(|| vm.host().open(&path, OpenMode::Read).ok()).flatten();
     let is_open = opened.is_some();
-    this.state.write(&vm.heap).reader = opened.map(BufReader::new);
+    *this.state.write(&vm.heap) =
+        File { path, reader: opened.map(BufReader::new), decoder: Decoder::default() };
+    vm.heap.note_external(this.state.read(&vm.heap).external_size());
     this.set_eof(vm, false)?;
     Ok(is_open.into())
 }
 
 fn read_line(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
-    let File { path, reader } = &mut *this.state.write(&vm.heap);
+    let File { path, reader, decoder } = &mut *this.state.write(&vm.heap);
     let reader = reader
         .as_mut()
         .ok_or_else(|| vm.error(format!("{} is not open; call open() first", path.display())))?;
-    let line = check(vm, path, text::take_line(reader))?;
+    let line = text::take_line(decoder, reader).map_err(|failure| failure.raise(vm, path.display()))?;
     this.set_eof(vm, check(vm, path, reader.fill_buf())?.is_empty())?;
-    Bytes::from_text(vm, &widen(&line))
+    Bytes::from_text(vm, &text::of_data(line)?)
 }
 
 fn read_contents(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
     let path = this.path(vm);
     let contents = vm.host().read_file(&path);
-    Bytes::from_text(vm, &widen(&check(vm, &path, contents)?))
+    let mut decoder = Decoder::default();
+    decoder.keep_bytes();
+    data::feed_all(&mut decoder, check(vm, &path, contents)?)
+        .map_err(|failure| failure.raise(vm, path.display()))?;
+    let (mut bytes, _) = decoder.take_bytes();
+    data::drop_returns(&mut bytes);
+    Bytes::from_text(vm, &text::of_data(bytes)?)
 }
 
 fn for_each(vm: &mut Vm, this: Receiver<File>, args: &[Value]) -> Result<Value> {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use davit_runtime::Value;
 
 use super::{Builtin, builtins};
-use crate::lang::common::imports::find_file;
+use crate::lang::common::imports::{find_file, read_module};
 use crate::lang::methanol::call::unit_body;
 use crate::lang::methanol::string::narrow;
 use crate::lang::methanol::{code, lower, state, text};
@@ -38,7 +38,7 @@ pub fn to_path(vm: &mut Vm, value: Value) -> Result<PathBuf> {
 fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let path = to_path(vm, args[0])?;
     let path = find_file(vm, [path.clone()]).unwrap_or(path);
-    let bytes = vm.importing(|host| host.read_file(&path));
+    let bytes = read_module(vm, &path);
     let bytes = bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
     let unit = Source::from_file(&path, &bytes).and_then(|source| lower::module(vm, &source));
     let unit = unit.map_err(|diagnostic| vm.error(format!("cannot load {}", diagnostic.summary())))?;

@@ -9,6 +9,9 @@ use crate::lang::methanol::string::widen;
 use crate::lang::methanol::types::Type;
 use crate::source::Source;
 
+/// See [`Scanner::admit`].
+const TOKEN_WEIGHT: usize = 600;
+
 const KEYWORDS: &[&str] = &[
     "do", "func", "box", "class", "return", "break", "typeid", "typename", "delete", "defval", "objcopy",
     "keeptype", "typesafe",
@@ -37,6 +40,7 @@ impl TokenKind for Lexeme {
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
     let (mut scanner, mut all, mut starts_line) = (Scanner::new(source), Vec::new(), false);
     loop {
+        scanner.admit(all.len(), TOKEN_WEIGHT)?;
         starts_line |= skip_space(&mut scanner)?;
         scanner.begin();
         let kind = match scanner.peek() {

@@ -11,7 +11,7 @@ use crate::lang::minid::semantics::search::Search;
 use crate::lang::minid::syntax::Form;
 use crate::lang::minid::{MiniD, compile};
 use crate::source::Source;
-use crate::vm::{Native, Proto, Result, Vm};
+use crate::vm::{Native, Proto, Result, Vm, limits};
 
 pub(super) fn install(shelf: &Shelf) {
     shelf.add("curry(function, argument)", |vm: &mut Vm, Function(function), first: Value| {
@@ -38,7 +38,7 @@ pub(super) fn install(shelf: &Shelf) {
     shelf.add("loadString(code, name, env)", load_string);
     shelf.add("eval(code, env)", |vm: &mut Vm, code: Str, env: Option<Gc<Namespace>>| {
         let (name, env) = ("<loaded by eval>", env.unwrap_or_else(|| caller_environment(vm)));
-        let function = load(vm, &Source::new(name, &code), Form::Expression, name, env)?;
+        let function = load(vm, &source_of(name, &code)?, Form::Expression, name, env)?;
         vm.tail_call(Value::NULL, function.into(), &[Value::NULL])
     });
     shelf.add("findGlobal(name)", |vm: &mut Vm, name: Str| {
@@ -87,6 +87,12 @@ fn owner_of_global(vm: &Vm, name: Str) -> Option<Gc<Namespace>> {
     find_global(&mut Search::once(vm), caller_environment(vm), name).map(|(owner, _)| owner)
 }
 
+/// A source is a copy of its text.
+pub fn source_of(name: &str, code: &str) -> Result<Rc<Source>> {
+    limits::admit(code.len())?;
+    Ok(Source::new(name, code))
+}
+
 /// Compiles a text into a function. A compile error is thrown.
 pub fn load(vm: &Vm, source: &Rc<Source>, form: Form, name: &str, env: Gc<Namespace>) -> Result<Closure> {
     let loaded = compile(vm, source, form, name).and_then(|unit| vm.load(&unit, env.into()));
@@ -100,5 +106,5 @@ fn load_string(vm: &mut Vm, code: Str, second: Option<Value>, third: Option<Gc<N
     }
     let name = name.as_deref().unwrap_or("<loaded by loadString>");
     let env = env.or(third).unwrap_or_else(|| caller_environment(vm));
-    load(vm, &Source::new(name, &code), Form::Statements, name, env).map(Value::from)
+    load(vm, &source_of(name, &code)?, Form::Statements, name, env).map(Value::from)
 }

@@ -7,11 +7,12 @@ use std::time::SystemTime;
 use davit_runtime::{Array, Collection, Format, Str, Value};
 
 use super::params::{Char, OrDefault};
-use super::stream::{self, Access, Channel, Device, Stream, make_room, settle_files};
+use super::stream::{self, Access, Channel, Device, Stream, settle_files};
 use super::vector::Vector;
 use super::{Shelf, path, room, time};
+use crate::lang::common::buffer;
 use crate::lang::minid::semantics::table::Table;
-use crate::lang::minid::semantics::text::{brief, push};
+use crate::lang::minid::semantics::text::brief;
 use crate::vm::{FileChange, FileInfo, Host, OpenMode, Result, Signal, Vm};
 
 pub(super) fn install(shelf: &Shelf) {
@@ -96,10 +97,6 @@ fn open(vm: &mut Vm, function: &str, path: Str, mode: OpenMode) -> Result<Stream
         file.map_err(|error| failure(vm, function, &format!("open {path}"), &error))?,
         false,
     );
-    if let OpenMode::Append { .. } = mode {
-        // A device has no end to go to, and needs none.
-        _ = channel.borrow_mut().seek(SeekFrom::End(0));
-    }
     let access = match mode {
         OpenMode::Read => Access::In,
         OpenMode::Write | OpenMode::Append { read: false } | OpenMode::Update { read: false } => Access::Out,
@@ -107,44 +104,26 @@ fn open(vm: &mut Vm, function: &str, path: Str, mode: OpenMode) -> Result<Stream
             Access::Inout
         }
     };
-    Ok(Stream::new(Device::Channel(channel), access))
+    let stream = Stream::new(Device::Channel(channel), access);
+    if let OpenMode::Append { .. } = mode {
+        // A device has no end to go to, and needs none.
+        _ = stream.seek(vm, function, SeekFrom::End(0));
+    }
+    Ok(stream)
 }
 
 fn read_file(vm: &mut Vm, path: Str, is_ascii: OrDefault<bool>) -> Result<Str> {
-    let (file, mut bytes, is_ascii) =
-        (open(vm, "readFile", path, OpenMode::Read)?, Vec::new(), is_ascii.or(false));
+    let file = open(vm, "readFile", path, OpenMode::Read)?;
+    if !is_ascii.or(false) {
+        return vm.string(&file.rest(vm, "readFile")?);
+    }
+    let mut text = String::new();
     file.read_pieces(vm, "readFile", usize::MAX, true, |piece| {
-        make_room(&mut bytes, piece.len())?;
-        bytes.extend(piece.iter().map(|&byte| if is_ascii && !byte.is_ascii() { b'?' } else { byte }));
+        buffer::reserve(&mut text, piece.len())?;
+        text.extend(piece.iter().map(|&byte| if byte.is_ascii() { byte.into() } else { '?' }));
         Ok(())
     })?;
-    let invalid = |encoding: &str| vm.error(format!("readFile: {path} is not valid {encoding}"));
-    let collect = |encoding, characters: &mut dyn Iterator<Item = Option<char>>| {
-        let mut text = String::new();
-        for character in characters {
-            vm.poll()?;
-            push(&mut text, character.ok_or_else(|| invalid(encoding))?.encode_utf8(&mut [0; 4]))?;
-        }
-        vm.string(&text)
-    };
-    let utf32 = |bytes: &[u8], unit: fn([u8; 4]) -> u32| {
-        collect("UTF-32", &mut bytes.chunks(4).map(|bytes| char::from_u32(unit(bytes.try_into().ok()?))))
-    };
-    let utf16 = |bytes: &[u8], unit: fn([u8; 2]) -> u16| match bytes.as_chunks() {
-        (units, []) => {
-            collect("UTF-16", &mut char::decode_utf16(units.iter().copied().map(unit)).map(Result::ok))
-        }
-        _ => Err(invalid("UTF-16")),
-    };
-    match &bytes[..] {
-        [0xff, 0xfe, 0, 0, rest @ ..] => utf32(rest, u32::from_le_bytes),
-        [0, 0, 0xfe, 0xff, rest @ ..] => utf32(rest, u32::from_be_bytes),
-        [0xff, 0xfe, rest @ ..] => utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => utf16(rest, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, rest @ ..] | rest => {
-            vm.string(str::from_utf8(rest).map_err(|_| invalid("UTF-8"))?)
-        }
-    }
+    vm.string(&text)
 }
 
 fn info(vm: &Vm, function: &str, path: Str) -> Result<FileInfo> {

@@ -4,11 +4,11 @@ use std::path::{Path, PathBuf};
 
 use davit_runtime::{Gc, Str, Value};
 
-use super::function::{caller_environment, load as load_source, set_environment};
+use super::function::{caller_environment, load as load_source, set_environment, source_of};
 use super::params::{Function, OrDefault, Rules};
 use super::{Library, Shelf};
 use crate::lang::common::builtin::{Param, Rest, builtin};
-use crate::lang::common::imports::find_file;
+use crate::lang::common::imports::{find_file, read_module, refusal};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
@@ -16,7 +16,7 @@ use crate::lang::minid::semantics::types::{is_function, sort_of};
 use crate::lang::minid::syntax::Form;
 use crate::lang::minid::{MiniD, TOP_LEVEL};
 use crate::source::Source;
-use crate::vm::{Language, Operation, Result, Signal, Vm};
+use crate::vm::{Language, Operation, Result, Signal, Vm, limits};
 
 /// `(name)`
 pub static IMPORT: Operation = Operation::new("import", |vm, operands| {
@@ -52,7 +52,7 @@ pub(super) fn install(vm: &Vm, shelf: &Shelf, loaded: Table, custom_loaders: Tab
     });
     shelf.add("initModule(function, name)", init_module);
     shelf.add("compile(code, name)", |vm: &mut Vm, code: Str, name: OrDefault<Str>| {
-        let source = Source::new(name.0.as_deref().unwrap_or("<loaded by modules.compile>"), &code);
+        let source = source_of(name.0.as_deref().unwrap_or("<loaded by modules.compile>"), &code)?;
         load_source(vm, &source, Form::Module, TOP_LEVEL, caller_environment(vm)).map(Value::from)
     });
     shelf.add("runMain(namespace, arguments)", |vm: &mut Vm, module, Rest(args)| run_main(vm, module, &args));
@@ -103,6 +103,9 @@ fn run_loaders(vm: &mut Vm, name: Str) -> Result<Value> {
             return Ok(found);
         }
     }
+    if let Some(message) = refusal(vm, &name, candidates(vm, name)?) {
+        return Err(vm.error(message));
+    }
     let (file, folders) = (name.replace('.', "/"), member::<Str>(vm, "path")?);
     Err(vm.error(format!(
         "cannot find the module '{name}': there is no {file}.minid or {file}.md in \"{folders}\""
@@ -139,20 +142,30 @@ fn check_taken(vm: &mut Vm, name: Str) -> Result<()> {
     descend(vm, name, |_, _| Ok(None)).map(drop)
 }
 
-fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
+/// The files that may hold a module, in order.
+fn candidates(vm: &Vm, name: Str) -> Result<Vec<PathBuf>> {
     // A name says nothing of where to look: that is up to the path.
     if name.split('.').any(|part| part.is_empty() || part.starts_with('/')) {
-        return Ok(Value::NOTHING);
+        return Ok(Vec::new());
     }
     let (folders, file) = (member::<Str>(vm, "path")?, PathBuf::from_iter(name.split('.')));
     let candidates = folders.split(';').flat_map(|folder| {
         let stem = Path::new(if folder == "." { "" } else { folder }).join(&file);
         MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension))
     });
-    let Some(path) = find_file(vm, candidates) else {
+    let mut all = Vec::new();
+    for path in candidates {
+        limits::admit((all.len() + 1) * (size_of::<PathBuf>() + path.as_os_str().len()))?;
+        all.push(path);
+    }
+    Ok(all)
+}
+
+fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
+    let Some(path) = find_file(vm, candidates(vm, name)?) else {
         return Ok(Value::NOTHING);
     };
-    let bytes = vm.importing(|host| host.read_file(&path));
+    let bytes = read_module(vm, &path);
     let bytes = bytes.map_err(|error| vm.error(format!("cannot read {}: {error}", path.display())))?;
     let source = Source::from_file(&path, &bytes).map_err(|diagnostic| vm.error(diagnostic.summary()))?;
     load_source(vm, &source, Form::Module, TOP_LEVEL, MiniD::of(vm).root).map(Value::from)

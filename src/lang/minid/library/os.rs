@@ -16,6 +16,7 @@ use super::{Shelf, classes};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::{Semantics, known_name};
+use crate::vm::limits::Claim;
 use crate::vm::{self, Child, Launch, Result, Vm};
 
 type SharedChild = Rc<RefCell<Box<dyn Child>>>;
@@ -146,7 +147,10 @@ impl Process {
         let Some(running) = self.running.take() else { return Ok(None) };
         self.streams.take();
         stream::settle_files(vm);
+        let claimed = Claim::total();
         let status = first(&running).and_then(|()| running.child.borrow_mut().wait());
+        // What the child printed is kept for as long as its streams, which only a collection finds dead.
+        vm.heap.note_external(Claim::total().saturating_sub(claimed));
         status.map(Some).map_err(|error| vm.error(format!("{function}: cannot end the process: {error}")))
     }
 }

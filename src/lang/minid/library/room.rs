@@ -2,18 +2,16 @@
 
 use std::ops::Range;
 
-use davit_runtime::OutOfMemory;
-
+use crate::lang::common::buffer;
 use crate::lang::minid::semantics::text::push;
-use crate::vm::{Result, Vm, limits};
+use crate::vm::{Result, Vm};
 
 /// Quick work on this many items needs no poll.
 pub const PIECE: usize = 1 << 18;
 
 /// Makes room for `more` items.
 pub fn reserve<T>(items: &mut Vec<T>, more: usize) -> Result<()> {
-    limits::admit(items.len().saturating_add(more).saturating_mul(size_of::<T>()))?;
-    Ok(items.try_reserve(more).map_err(|_| OutOfMemory)?)
+    Ok(buffer::reserve_items(items, more)?)
 }
 
 pub fn collect<T>(vm: &Vm, len: usize, items: impl Iterator<Item = T>) -> Result<Vec<T>> {

@@ -8,6 +8,9 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind};
 use crate::source::Source;
 
+/// See [`Scanner::admit`].
+const TOKEN_WEIGHT: usize = 600;
+
 const KEYWORDS: &[&str] = &[
     "as",
     "assert",
@@ -71,6 +74,7 @@ impl TokenKind for Kind {
 pub fn tokenize(heap: &Heap, source: &Rc<Source>) -> Parse<Vec<Token<Kind>>> {
     let (mut lexer, mut tokens) = (Lexer { heap, scanner: Scanner::new(source) }, Vec::new());
     loop {
+        lexer.scanner.admit(tokens.len(), TOKEN_WEIGHT)?;
         let starts_line = lexer.skip_blanks()?;
         let kind = lexer.token()?;
         tokens.push(Token { kind, span: lexer.scanner.span(), starts_line });

@@ -15,7 +15,7 @@ use crate::lang::odotdot::model::class::Known;
 use crate::lang::odotdot::model::error::raise;
 use crate::lang::odotdot::model::sequence::Bytes;
 use crate::lang::odotdot::model::text::{self, Text, Units};
-use crate::vm::{File, OpenMode, Result, Vm};
+use crate::vm::{File, OpenMode, Result, Vm, read_all};
 
 /// Empty once the file is closed.
 struct Handle(RefCell<Option<Box<dyn File>>>);
@@ -46,8 +46,9 @@ pub static NATIVES: &[Builtin] = &[
         Ok(vm.foreign(Handle(Some(file).into())).into())
     }),
     gives("system_read", 2, |vm, args| {
-        let (count, mut bytes) = (args.get::<i64>(vm, 1)?.min(Array::MAX_LEN as i64), Vec::new());
-        with_file(vm, args, "read", |file| file.take(count as u64).read_to_end(&mut bytes))?;
+        let count = args.get::<i64>(vm, 1)?.min(Array::MAX_LEN as i64);
+        let mut bytes = with_file(vm, args, "read", |file| read_all(file.take(count as u64)))?;
+        bytes.shrink_to_fit();
         Ok(vm.foreign(Units(bytes)).into())
     }),
     does("system_write", 2, |vm, args| {

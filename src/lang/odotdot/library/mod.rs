@@ -8,6 +8,7 @@ mod files;
 mod functions;
 mod mappings;
 mod modules;
+mod reader;
 mod reflection;
 mod sequences;
 mod strings;

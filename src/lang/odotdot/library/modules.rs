@@ -1,13 +1,13 @@
 //! `import`, `export`, and the standard modules.
 
 use std::cell::{Cell, OnceCell};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
 use davit_runtime::{Array, Gc, Heap, Map, Trace, Tracer, Value};
 
-use super::{files, function, utf8};
-use crate::lang::common::imports::find_file;
+use super::{files, function, reader, utf8};
+use crate::lang::common::imports::{find_file, read_module, refusal};
 use crate::lang::odotdot::model::attribute::write_slot;
 use crate::lang::odotdot::model::block::{Block, load};
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
@@ -111,7 +111,14 @@ fn import(vm: &mut Vm, args: &Arguments) -> Result<Value> {
             _ => return Err(wrong_class(vm, "none or an Option of a Library from an importer", answer)),
         }
     }
-    Err(raise(vm, Known::ValueError, format!("there is no module named \"{}\"", name.lossy())))
+    let (name, frame) = (name.lossy(), frame.as_foreign::<Frame>());
+    let refused = frame.filter(|_| !name.starts_with("<std>/"));
+    let refused = refused.and_then(|frame| refusal(vm, &name, candidates(&frame, &name)));
+    Err(raise(
+        vm,
+        Known::ValueError,
+        refused.unwrap_or_else(|| format!("there is no module named \"{name}\"")),
+    ))
 }
 
 /// The Library that is known as `key`. `fill` makes a new one's content, or says that there is none.
@@ -132,12 +139,17 @@ fn remembered(
     Ok(Some(library))
 }
 
-fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
+/// The files that may hold a module which `frame` imports.
+fn candidates(frame: &Frame, name: &str) -> [PathBuf; 2] {
     let folder = frame.source.path().and_then(Path::parent).unwrap_or(Path::new(""));
-    let candidates = ["ö", "odotdot"].map(|extension| folder.join(format!("{name}.{extension}")));
+    ["ö", "odotdot"].map(|extension| folder.join(format!("{name}.{extension}")))
+}
+
+fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
+    let candidates = candidates(frame, name);
     remembered(vm, &absolute(vm, &candidates[0]).to_string_lossy(), |vm, library| {
         let Some(path) = find_file(vm, candidates) else { return Ok(false) };
-        let bytes = vm.importing(|host| host.read_file(&path));
+        let bytes = read_module(vm, &path);
         let bytes = bytes
             .map_err(|error| raise(vm, Known::IoError, format!("cannot read {}: {error}", path.display())))?;
         let source = Source::decode(&path.to_string_lossy(), Some(&absolute(vm, &path)), &bytes);
@@ -221,7 +233,7 @@ fn standard(vm: &mut Vm, name: &str) -> Result<Option<Value>> {
                 export_class(Known::StackFrame).and(export(vm, GET_STACK.name, function(vm, &GET_STACK)))?
             }
             "encodings" => {
-                let scope = library_scope(vm, utf8::NATIVES)?;
+                let scope = library_scope(vm, &[utf8::NATIVES])?;
                 run_module(
                     vm,
                     &Source::new("<std>/encodings", include_str!("encodings.ö")),
@@ -232,7 +244,7 @@ fn standard(vm: &mut Vm, name: &str) -> Result<Option<Value>> {
                 modules(vm).find_encoding.set(scope.read(vm, text::string(vm, "get")?)?);
             }
             "io" => {
-                let scope = library_scope(vm, files::NATIVES)?;
+                let scope = library_scope(vm, &[files::NATIVES, reader::NATIVES])?;
                 run_module(vm, &Source::new("<std>/io", include_str!("io.ö")), true, scope, library)?;
             }
             _ => return Ok(false),
@@ -242,12 +254,12 @@ fn standard(vm: &mut Vm, name: &str) -> Result<Option<Value>> {
 }
 
 /// A scope for a module that is written in Ö. It has its own built-ins, which programs cannot reach.
-fn library_scope(vm: &Vm, natives: &'static [Builtin]) -> Result<Scope> {
+fn library_scope(vm: &Vm, natives: &[&'static [Builtin]]) -> Result<Scope> {
     let scope = vm.root(Scope::root(&vm.heap));
     state::of(vm).originals.iter().try_for_each(|(key, value)| scope.provide(vm, key, value))?;
     scope.declare_named(vm, "Iterator", Known::Iterator.class(vm))?;
     supply(vm, scope, &EXPECT, Value::NULL)?;
-    supply(vm, scope, natives, Value::NULL)?;
+    natives.iter().try_for_each(|natives| supply(vm, scope, natives, Value::NULL))?;
     scope.lasting_child(vm)
 }
 

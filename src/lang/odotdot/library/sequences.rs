@@ -134,7 +134,7 @@ fn write_list(vm: &mut Vm, array: Array, lookup: Lookup, codes: &mut Vec<u32>) -
         codes.extend((index > 0).then_some(u32::from(' ')));
         vm.scope(|vm| match element.as_array() {
             Some(inner) => write_list(vm, vm.root(inner), lookup, codes),
-            None => text::extend(codes, &send_for_text(vm, element, lookup, "to_debug_string")?.codes()),
+            None => text::extend(codes, &send_for_text(vm, element, lookup, "to_debug_string")?.codes()?),
         })?;
         index += 1;
     }

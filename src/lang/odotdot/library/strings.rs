@@ -10,15 +10,26 @@ use crate::lang::odotdot::model::error::raise;
 use crate::lang::odotdot::model::sequence::Bytes;
 use crate::lang::odotdot::model::text::{self, Text, Units};
 use crate::lang::odotdot::syntax::{Lookup, is_space};
-use crate::vm::{Plan, Result, Vm, limits};
+use crate::vm::{Plan, Result, Vm};
 
 pub static STRING: &[Builtin] = &[
     gives("split", 2, |vm, args| {
-        let (whole, separator) = (args.get::<Text>(vm, 0)?.codes(), args.get::<Text>(vm, 1)?.codes());
-        collect(vm, split(vm, &whole, &separator)?.into_iter().map(|piece| text::from_codes(vm, piece)))
+        let (whole, separator) = (args.get::<Text>(vm, 0)?, args.get::<Text>(vm, 1)?);
+        if let (Some(whole), Some(separator)) = (whole.as_utf8(&mut [0; 4]), separator.as_utf8(&mut [0; 4]))
+            && !separator.is_empty()
+        {
+            return collect(vm, whole.split(separator).map(|piece| text::string(vm, piece)));
+        }
+        let (whole, separator) = (whole.codes()?, separator.codes()?);
+        collect(vm, split(vm, &whole, &separator)?.map(|piece| text::from_codes(vm, piece)))
     }),
     gives("split_by_whitespace", 1, |vm, args| {
-        let whole = args.get::<Text>(vm, 0)?.codes();
+        let whole = args.get::<Text>(vm, 0)?;
+        if let Some(whole) = whole.as_utf8(&mut [0; 4]) {
+            let words = whole.split(is_space).filter(|word| !word.is_empty());
+            return collect(vm, words.map(|word| text::string(vm, word)));
+        }
+        let whole = whole.codes()?;
         let words =
             whole.split(|&code| char::from_u32(code).is_some_and(is_space)).filter(|word| !word.is_empty());
         collect(vm, words.map(|word| text::from_codes(vm, word)))
@@ -33,7 +44,7 @@ pub static STRING: &[Builtin] = &[
     gives("to_debug_string", 1, |vm, args| text::surround(vm, "\"", args.get(vm, 0)?, "\"")).classic(),
     gives("to_integer", 1, |vm, args| parse_integer(vm, args.get(vm, 0)?)).classic(),
     gives("to_array", 1, |vm, args| {
-        collect(vm, args.get::<Text>(vm, 0)?.codes().into_iter().map(|code| Ok(Value::char(code))))
+        collect(vm, args.get::<Text>(vm, 0)?.each_code().map(|code| Ok(Value::char(code))))
     })
     .classic(),
 ];
@@ -43,42 +54,49 @@ pub static BYTE_ARRAY: &[Builtin] = &[
         let (whole, separator) = (args.get::<Gc<Bytes>>(vm, 0)?, args.get::<Gc<Bytes>>(vm, 1)?);
         collect(
             vm,
-            split(vm, &whole.0, &separator.0)?
-                .into_iter()
-                .map(|piece| Ok(vm.foreign(Units(piece.to_vec())).into())),
+            split(vm, &whole.0, &separator.0)?.map(|piece| Ok(vm.foreign(Units(piece.to_vec())).into())),
         )
     }),
     gives("to_string", 2, |vm, args| args.get::<Gc<Bytes>>(vm, 0).and_then(|_| convert(vm, args, "decode"))),
 ];
 
 fn collect(vm: &Vm, values: impl Iterator<Item = Result<Value>>) -> Result<Value> {
-    Ok(vm.array(&values.collect::<Result<Vec<_>>>()?)?.into())
+    let array = vm.array(&[])?;
+    for value in values {
+        vm.poll()?;
+        array.push(&vm.heap, value?)?;
+    }
+    Ok(array.into())
 }
 
-/// The pieces between matches, which are found from the left.
-fn split<'a, T: PartialEq>(vm: &Vm, whole: &'a [T], separator: &[T]) -> Result<Vec<&'a [T]>> {
+/// The pieces between matches, which are found from the left. They are wrong if the script is being stopped.
+fn split<'a, T: PartialEq>(
+    vm: &'a Vm,
+    whole: &'a [T],
+    separator: &'a [T],
+) -> Result<impl Iterator<Item = &'a [T]>> {
     if separator.is_empty() {
         return Err(raise(vm, Known::ValueError, "cannot look for something that is empty"));
     }
-    let (mut pieces, mut rest) = (Vec::new(), whole);
-    while let Some(at) =
-        rest.windows(separator.len()).position(|window| window == separator || vm.poll().is_err())
-    {
-        vm.poll()?;
-        limits::admit(size_of_val(pieces.as_slice()))?;
-        pieces.push(&rest[..at]);
-        rest = &rest[at + separator.len()..];
-    }
-    pieces.push(rest);
-    Ok(pieces)
+    let mut unread = Some(whole);
+    Ok(std::iter::from_fn(move || {
+        let rest = unread?;
+        let at = rest.windows(separator.len()).position(|window| window == separator || vm.poll().is_err());
+        unread = at.map(|at| &rest[at + separator.len()..]);
+        Some(&rest[..at.unwrap_or(rest.len())])
+    }))
 }
 
 /// Works backwards, because matches are found from the right.
 fn replace(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let backwards =
-        |index| args.get::<Text>(vm, index).map(|text| Vec::from_iter(text.codes().into_iter().rev()));
+    let backwards = |index| -> Result<Vec<u32>> {
+        let mut codes = args.get::<Text>(vm, index)?.codes()?;
+        codes.reverse();
+        Ok(codes)
+    };
     let (whole, old, new, mut codes) = (backwards(0)?, backwards(1)?, backwards(2)?, Vec::new());
-    for (index, piece) in split(vm, &whole, &old)?.into_iter().enumerate() {
+    for (index, piece) in split(vm, &whole, &old)?.enumerate() {
+        vm.poll()?;
         text::extend(&mut codes, if index == 0 { &[] } else { &new })?;
         text::extend(&mut codes, piece)?;
     }
@@ -88,7 +106,7 @@ fn replace(vm: &mut Vm, args: &Arguments) -> Result<Value> {
 
 fn quote(vm: &mut Vm, args: &Arguments) -> Result<Value> {
     let mut codes = vec![u32::from('"')];
-    for code in args.get::<Text>(vm, 0)?.codes() {
+    for code in args.get::<Text>(vm, 0)?.codes()? {
         match char::from_u32(code) {
             Some(special @ ('\n' | '\t' | '\\' | '"')) => {
                 codes.extend(special.escape_default().map(u32::from))

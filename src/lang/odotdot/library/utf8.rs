@@ -1,5 +1,7 @@
 //! What `encodings.ö` needs from Rust. The standard decoder cannot give the messages that programs expect.
 
+use std::str::Utf8Error;
+
 use davit_runtime::Gc;
 
 use crate::lang::odotdot::model::builtin::{Builtin, gives};
@@ -10,22 +12,27 @@ use crate::lang::odotdot::model::text::{self, Text, Units};
 
 pub static NATIVES: &[Builtin] = &[
     gives("utf8_encode", 1, |vm, args| {
-        let encoded: Result<String, _> =
-            args.get::<Text>(vm, 0)?.codes().into_iter().map(character).collect();
-        Ok(vm.foreign(Units(encoded.map_err(|flaw| raise(vm, Known::ValueError, flaw))?.into_bytes())).into())
+        let (string, mut bytes) = (args.get::<Text>(vm, 0)?, Vec::new());
+        match string.as_utf8(&mut [0; 4]) {
+            Some(plain) => text::extend(&mut bytes, plain.as_bytes())?,
+            None => {
+                let flaw = string.each_code().find_map(|code| character(code).err());
+                return Err(raise(vm, Known::ValueError, flaw.unwrap_or_default()));
+            }
+        }
+        Ok(vm.foreign(Units(bytes)).into())
     }),
     gives("utf8_decode", 1, |vm, args| {
-        text::string(
-            vm,
-            &decode(&args.get::<Gc<Bytes>>(vm, 0)?.0).map_err(|flaw| raise(vm, Known::ValueError, flaw))?,
-        )
+        let bytes = args.get::<Gc<Bytes>>(vm, 0)?;
+        let explain = |error: Utf8Error| raise(vm, Known::ValueError, flaw(&bytes.0[error.valid_up_to()..]));
+        text::string(vm, str::from_utf8(&bytes.0).map_err(explain)?)
     }),
     gives("fold_case", 1, |vm, args| {
         // In each of these, the small letter is 32 places after the capital.
         let is_capital = |code| matches!(char::from_u32(code), Some('A'..='Z' | 'Å' | 'Ä' | 'Ö'));
         let folded = args
             .get::<Text>(vm, 0)?
-            .codes()
+            .codes()?
             .into_iter()
             .map(|code| if is_capital(code) { code + 32 } else { code });
         text::from_codes(vm, &folded.collect::<Vec<_>>())
@@ -36,27 +43,19 @@ fn character(code: u32) -> Result<char, String> {
     char::from_u32(code).ok_or_else(|| format!("invalid Unicode code point U+{code:04X}"))
 }
 
-fn decode(mut bytes: &[u8]) -> Result<String, String> {
-    let mut text = String::with_capacity(bytes.len());
-    while let Some(&first) = bytes.first() {
-        let length = match first.leading_ones() {
-            0 => 1,
-            ones @ 2..=4 => ones as usize,
-            _ => return Err(format!("invalid start byte {first:#04x}")),
-        };
-        let (unit, rest) = bytes.split_at_checked(length).ok_or("unexpected end of string")?;
-        if let Some(bad) = unit[1..].iter().find(|byte| byte.leading_ones() != 1) {
-            return Err(format!("invalid continuation byte {bad:#04x}"));
-        }
-        let high = u32::from(first & (0xff >> first.leading_ones()));
-        let decoded =
-            character(unit[1..].iter().fold(high, |code, byte| code << 6 | u32::from(byte & 0x3f)))?;
-        if decoded.len_utf8() != length {
-            let listed: Vec<_> = unit.iter().map(|byte| format!("{byte:#04x}")).collect();
-            return Err(format!("overlong encoding: {}", listed.join(" ")));
-        }
-        text.push(decoded);
-        bytes = rest;
+/// Why `bytes` do not start with a character.
+fn flaw(bytes: &[u8]) -> String {
+    let first = bytes[0];
+    let length @ 2..=4 = first.leading_ones() else { return format!("invalid start byte {first:#04x}") };
+    let Some(unit) = bytes.get(..length as usize) else { return "unexpected end of string".into() };
+    if let Some(bad) = unit[1..].iter().find(|byte| byte.leading_ones() != 1) {
+        return format!("invalid continuation byte {bad:#04x}");
     }
-    Ok(text)
+    let high = u32::from(first & (0xff >> length));
+    character(unit[1..].iter().fold(high, |code, byte| code << 6 | u32::from(byte & 0x3f)))
+        .err()
+        .unwrap_or_else(|| {
+            let listed: Vec<_> = unit.iter().map(|byte| format!("{byte:#04x}")).collect();
+            format!("overlong encoding: {}", listed.join(" "))
+        })
 }

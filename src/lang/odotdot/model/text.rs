@@ -65,12 +65,17 @@ impl Text {
         }
     }
 
-    pub fn codes(self) -> Vec<u32> {
-        match self {
-            Text::Char(code) => vec![code],
+    /// Its code points, which take up to four times its room. There must be space for what is made of them too.
+    pub fn codes(self) -> Result<Vec<u32>> {
+        limits::admit_work(3 * self.len() * size_of::<u32>())?;
+        Ok(match self {
             Text::Plain(text) => text.chars().map(u32::from).collect(),
-            Text::Wide(codes) => codes.0.clone(),
-        }
+            Text::Char(_) | Text::Wide(_) => self.each_code().collect(),
+        })
+    }
+
+    pub fn each_code(self) -> impl Iterator<Item = u32> {
+        (0..self.len()).filter_map(move |index| self.get(index))
     }
 
     /// `None` if it has a lone surrogate.
@@ -85,12 +90,12 @@ impl Text {
     /// For messages and names: a lone surrogate becomes U+FFFD.
     pub fn lossy(self) -> String {
         let shown = |code| char::from_u32(code).unwrap_or(char::REPLACEMENT_CHARACTER);
-        self.to_utf8().unwrap_or_else(|| self.codes().into_iter().map(shown).collect())
+        self.to_utf8().unwrap_or_else(|| self.each_code().map(shown).collect())
     }
 
     /// Gives `None` for the text of a lone surrogate.
     #[inline]
-    fn as_utf8<'a>(&'a self, buffer: &'a mut [u8; 4]) -> Option<&'a str> {
+    pub fn as_utf8<'a>(&'a self, buffer: &'a mut [u8; 4]) -> Option<&'a str> {
         match self {
             Text::Char(code) => Some(char::from_u32(*code)?.encode_utf8(buffer)),
             Text::Plain(text) => Some(text.as_str()),
@@ -106,8 +111,8 @@ impl Text {
             (Text::Plain(left), _, Some(right)) => left.append(&vm.heap, &[right])?,
             (_, Some(left), Some(right)) => Str::concat(&vm.heap, &[left, right])?,
             _ => {
-                let mut codes = self.codes();
-                extend(&mut codes, &other.codes())?;
+                let mut codes = self.codes()?;
+                extend(&mut codes, &other.codes()?)?;
                 return from_codes(vm, &codes);
             }
         };
@@ -145,8 +150,11 @@ pub fn from_codes(vm: &Vm, codes: &[u32]) -> Result<Value> {
 
 /// `middle` between two pieces of plain text.
 pub fn surround(vm: &Vm, before: &str, middle: Text, after: &str) -> Result<Value> {
+    if let Some(middle) = middle.as_utf8(&mut [0; 4]).filter(|middle| middle.len() > 4) {
+        return Ok(vm.root(Str::concat(&vm.heap, &[before, middle, after])?).into());
+    }
     let mut codes: Vec<_> = before.chars().map(u32::from).collect();
-    extend(&mut codes, &middle.codes())?;
+    extend(&mut codes, &middle.codes()?)?;
     codes.extend(after.chars().map(u32::from));
     from_codes(vm, &codes)
 }

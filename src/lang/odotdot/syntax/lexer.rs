@@ -6,6 +6,9 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
+/// See [`Scanner::admit`].
+const TOKEN_WEIGHT: usize = 600;
+
 const SYMBOLS: &[&str] = &[
     "{", "}", "[", "]", "(", ")", ";", "=", ".", ":", "::", "`", "+", "-", "*", "/", "==", "!=", "<", ">",
     "<=", ">=",
@@ -46,6 +49,7 @@ pub fn is_name(word: &str) -> bool {
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Kind>> {
     let (mut scanner, mut tokens) = (Scanner::new(source), Vec::new());
     loop {
+        scanner.admit(tokens.len(), TOKEN_WEIGHT)?;
         let mut starts_line = scanner.eat_while(is_space).contains('\n');
         while scanner.eat("#") {
             scanner.eat_while(|character| character != '\n');

@@ -1,12 +1,14 @@
 //! A stream's native storage: reading, writing and seeking, whatever lies behind it.
 
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::io::{self, SeekFrom};
 
-use davit_runtime::{Gc, OutOfMemory, Packed, Str, Trace, Tracer};
+use davit_runtime::{Gc, Packed, Trace, Tracer};
 
 use super::channel::{self, BUFFER, Shared};
+use crate::lang::common::data;
 use crate::lang::minid::library::room;
+use crate::source::Decoder;
 use crate::vm::{self, Result, Signal, Vm};
 
 /// What a file is taken to cost, so that dropped ones are closed long before the system runs out.
@@ -34,6 +36,8 @@ pub struct Stream {
     pub access: Access,
     pub is_open: Cell<bool>,
     pub flushes_lines: Cell<bool>,
+    /// Standard input has the machine's instead.
+    decoder: RefCell<Decoder>,
 }
 
 impl Trace for Stream {
@@ -48,30 +52,15 @@ impl Trace for Stream {
     }
 }
 
-/// Where a read stops, short of its limit.
-#[derive(Clone, Copy, PartialEq)]
-enum Until {
-    End,
-    LineEnd,
-}
-
-/// Moves what is wanted of `available` to `bytes`, and gives the count.
-fn take_from(available: &[u8], limit: usize, until: Until, bytes: &mut Vec<u8>) -> usize {
-    let available = &available[..available.len().min(limit)];
-    let line_end =
-        (until == Until::LineEnd).then(|| available.iter().position(|&byte| byte == b'\n')).flatten();
-    let count = line_end.map_or(available.len(), |at| at + 1);
-    bytes.extend(&available[..count]);
-    count
-}
-
-pub fn decode(vm: &Vm, function: &str, bytes: Vec<u8>) -> Result<String> {
-    String::from_utf8(bytes).map_err(|_| vm.error(format!("{function}: the bytes are not valid UTF-8")))
-}
-
 impl Stream {
     pub fn new(device: Device, access: Access) -> Stream {
-        Stream { device, access, is_open: Cell::new(true), flushes_lines: Cell::new(false) }
+        Stream {
+            device,
+            access,
+            is_open: Cell::new(true),
+            flushes_lines: Cell::new(false),
+            decoder: RefCell::default(),
+        }
     }
 
     pub fn standard_input() -> Stream {
@@ -94,18 +83,24 @@ impl Stream {
         }
     }
 
-    fn failure(&self, vm: &Vm, function: &str, verb: &str, error: &io::Error) -> Signal {
-        let name = match &self.device {
-            Device::Input => "standard input".into(),
-            Device::Output(vm::Stream::Output) if error.kind() == io::ErrorKind::BrokenPipe => {
-                return Signal::exit(0);
-            }
+    /// A path or a description, for messages.
+    pub fn name(&self) -> String {
+        match &self.device {
+            Device::Input => data::INPUT.into(),
             Device::Output(vm::Stream::Output) => "standard output".into(),
             Device::Output(vm::Stream::Error) => "standard error".into(),
             Device::Vector(..) => "the Vector".into(),
             Device::Channel(channel) => channel.borrow().name.clone(),
-        };
-        vm.error(format!("{function}: cannot {verb} {name}: {error}"))
+        }
+    }
+
+    fn failure(&self, vm: &Vm, function: &str, verb: &str, error: &io::Error) -> Signal {
+        match &self.device {
+            Device::Output(vm::Stream::Output) if error.kind() == io::ErrorKind::BrokenPipe => {
+                Signal::exit(0)
+            }
+            _ => vm.error(format!("{function}: cannot {verb} {}: {error}", self.name())),
+        }
     }
 
     /// Each use asks anew, because a `toString` may close the stream between two pieces of text.
@@ -118,36 +113,42 @@ impl Stream {
         }
     }
 
-    /// Adds what one read gives to `bytes`, and gives the count. That is 0 only at the end, or if `limit` is.
-    fn take(
+    pub fn with_decoder<T>(&self, vm: &Vm, act: impl FnOnce(&mut Decoder) -> T) -> T {
+        match self.device {
+            Device::Input => vm.with_input(|decoder, _| act(decoder)),
+            _ => act(&mut self.decoder.borrow_mut()),
+        }
+    }
+
+    /// Shows `look` up to `limit` of the bytes that come next, and moves past as many as it says, which is the
+    /// result. It is shown none only at the end, or if `limit` is 0.
+    pub fn take(
         &self,
         vm: &Vm,
         function: &str,
         limit: usize,
-        until: Until,
-        bytes: &mut Vec<u8>,
+        mut look: impl FnMut(&mut Decoder, &[u8]) -> usize,
     ) -> Result<usize> {
         let limit = limit.min(BUFFER);
+        let mut look = |decoder: &mut Decoder, next: &[u8]| look(decoder, &next[..next.len().min(limit)]);
         loop {
             let count = match self.device(vm, function)? {
                 _ if limit == 0 => Ok(0),
                 Device::Output(_) => Ok(0),
-                Device::Input => {
-                    let mut host = vm.host();
-                    let input = host.input();
-                    let count = input.fill_buf().map(|available| take_from(available, limit, until, bytes));
-                    count.inspect(|&count| input.consume(count))
-                }
+                Device::Input => vm.with_input(|decoder, input| {
+                    input.fill_buf().map(|next| look(decoder, next)).inspect(|&count| input.consume(count))
+                }),
                 Device::Channel(channel) => {
                     let mut channel = channel.borrow_mut();
-                    let count = channel.peek().map(|available| take_from(available, limit, until, bytes));
+                    let count = channel.peek().map(|next| look(&mut self.decoder.borrow_mut(), next));
                     count.inspect(|&count| channel.consume(count))
                 }
                 Device::Vector(run, position) => {
                     let (start, mut piece) = (position.get().min(run.byte_len()), [0; LIKELY_LINE]);
                     let piece = &mut piece[..limit.min(run.byte_len() - start).min(LIKELY_LINE)];
                     run.read_bytes(start, piece);
-                    Ok(take_from(piece, limit, until, bytes)).inspect(|count| position.set(start + count))
+                    Ok(look(&mut self.decoder.borrow_mut(), piece))
+                        .inspect(|count| position.set(start + count))
                 }
             };
             match count {
@@ -170,7 +171,11 @@ impl Stream {
         let (mut total, mut piece) = (0, Vec::new());
         loop {
             piece.clear();
-            let count = self.take(vm, function, limit - total, Until::End, &mut piece)?;
+            let count = self.take(vm, function, limit - total, |decoder, next| {
+                decoder.pass_over(next);
+                piece.extend(next);
+                next.len()
+            })?;
             use_piece(&piece)?;
             total += count;
             if count == 0 || total == limit || (!is_patient && self.is_sequential()) {
@@ -188,28 +193,16 @@ impl Stream {
         use_piece: impl FnMut(&[u8]) -> Result<()>,
     ) -> Result<()> {
         match self.read_pieces(vm, function, count, true, use_piece)? {
-            read if read < count => {
-                Err(vm.error(format!("{function}: the stream ended after {read} of {count} bytes")))
-            }
+            read if read < count => Err(ended_early(vm, function, read, count)),
             _ => Ok(()),
         }
     }
 
-    /// The next line without its end, unless no bytes are left.
-    pub fn line(&self, vm: &Vm, function: &str) -> Result<Option<String>> {
-        let mut line = Vec::new();
-        while self.take(vm, function, usize::MAX, Until::LineEnd, &mut line)? > 0 && !line.ends_with(b"\n") {
-            make_room(&mut line, BUFFER)?;
-        }
-        if line.is_empty() {
-            return Ok(None);
-        }
-        line.truncate(line.strip_suffix(b"\r\n").or(line.strip_suffix(b"\n")).unwrap_or(&line).len());
-        decode(vm, function, line).map(Some)
-    }
-
     pub fn write(&self, vm: &Vm, function: &str, bytes: &[u8]) -> Result<()> {
         self.device(vm, function)?;
+        if self.access == Access::Inout {
+            self.decoder.borrow_mut().pass_over(bytes);
+        }
         for piece in bytes.chunks(room::PIECE) {
             let written = match self.device(vm, function)? {
                 Device::Input => Ok(()),
@@ -251,6 +244,15 @@ impl Stream {
 
     /// Gives the new position.
     pub fn seek(&self, vm: &Vm, function: &str, to: SeekFrom) -> Result<u64> {
+        let position = self.move_to(vm, function, to)?;
+        if to != SeekFrom::Current(0) {
+            self.decoder.borrow_mut().jump_to(position);
+        }
+        Ok(position)
+    }
+
+    /// A seek that the decoder does not hear of.
+    fn move_to(&self, vm: &Vm, function: &str, to: SeekFrom) -> Result<u64> {
         let position = match self.device(vm, function)? {
             Device::Input | Device::Output(_) => Err(io::ErrorKind::NotSeekable.into()),
             Device::Channel(channel) if to == SeekFrom::Current(0) => channel.borrow_mut().position(),
@@ -271,12 +273,11 @@ impl Stream {
 
     pub fn size(&self, vm: &Vm, function: &str) -> Result<u64> {
         let position = self.seek(vm, function, SeekFrom::Current(0))?;
-        let size = self.seek(vm, function, SeekFrom::End(0))?;
-        self.seek(vm, function, SeekFrom::Start(position)).map(|_| size)
+        let size = self.move_to(vm, function, SeekFrom::End(0))?;
+        self.move_to(vm, function, SeekFrom::Start(position)).map(|_| size)
     }
 }
 
-/// Makes room in bytes that are to become a string.
-pub fn make_room(bytes: &mut Vec<u8>, more: usize) -> Result<()> {
-    if bytes.len() > Str::MAX_LEN { Err(OutOfMemory.into()) } else { room::reserve(bytes, more) }
+pub fn ended_early(vm: &Vm, function: &str, read: usize, count: usize) -> Signal {
+    vm.error(format!("{function}: the stream ended after {read} of {count} bytes"))
 }

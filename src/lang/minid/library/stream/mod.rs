@@ -3,6 +3,7 @@
 mod channel;
 mod device;
 mod reading;
+mod text;
 mod writing;
 
 use std::cell::Cell;
@@ -12,7 +13,7 @@ use davit_runtime::{Gc, Value};
 
 pub(super) use channel::{Channel, settle_files};
 pub use channel::{Unflushed, complete_files};
-pub(super) use device::{Access, Device, Stream, make_room};
+pub(super) use device::{Access, Device, Stream};
 pub(super) use reading::{lines, read_into};
 pub(super) use writing::write_items;
 

@@ -2,12 +2,11 @@
 
 use davit_runtime::{Format, Value};
 
-use super::device::{decode, make_room};
 use super::{Readable, Stream};
 use crate::lang::common::builtin::builtin;
 use crate::lang::minid::library::params::{OrDefault, Rules, mismatch, size};
 use crate::lang::minid::library::vector::{Vector, bits_from, for_each_format, format_named, type_name};
-use crate::lang::minid::library::{Shelf, closure};
+use crate::lang::minid::library::{Shelf, closure, room};
 use crate::vm::{Result, Vm};
 
 pub(super) fn install_methods(shelf: &Shelf) {
@@ -22,10 +21,10 @@ pub(super) fn install_methods(shelf: &Shelf) {
         });
     }
     shelf.add("readChars(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
-        text(vm, "readChars", &this.stream, size(vm, "readChars", "count", count)?)
+        this.stream.chars(vm, "readChars", size(vm, "readChars", "count", count)?)
     });
     shelf.add("readString(this)", |vm: &mut Vm, Readable(this)| {
-        text(vm, "readString", &this.stream, bits(vm, "readString", &this.stream, Format::U32)? as usize)
+        counted_string(vm, "readString", &this.stream)
     });
     shelf.add("readln(this)", |vm: &mut Vm, Readable(this)| {
         this.stream.line(vm, "readln")?.ok_or_else(|| vm.error("readln: the stream has ended"))
@@ -63,12 +62,14 @@ fn bits(vm: &Vm, function: &str, stream: &Stream, format: Format) -> Result<u64>
     Ok(bits_from(&bytes))
 }
 
-fn text(vm: &Vm, function: &str, stream: &Stream, len: usize) -> Result<String> {
+/// A binary read: the string is exactly the UTF-8 that follows its length.
+fn counted_string(vm: &Vm, function: &str, stream: &Stream) -> Result<String> {
     let mut bytes = Vec::new();
-    stream.read_exactly(vm, function, len, |piece| {
-        make_room(&mut bytes, piece.len()).map(|()| bytes.extend(piece))
+    stream.read_exactly(vm, function, bits(vm, function, stream, Format::U32)? as usize, |piece| {
+        room::reserve(&mut bytes, piece.len()).map(|()| bytes.extend(piece))
     })?;
-    decode(vm, function, bytes)
+    String::from_utf8(bytes)
+        .map_err(|_| vm.error(format!("{function}: the bytes from {} are not valid UTF-8", stream.name())))
 }
 
 /// What `foreach` needs to go through the lines of a stream.

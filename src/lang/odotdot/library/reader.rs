@@ -1,0 +1,132 @@
+//! What the `StringWrapper` of `io.ö` needs from Rust: turning the chunks of a file into lines and text.
+//!
+//! A reader gives ByteArrays, which still go to the wrapper's encoding, because a program may replace that.
+
+use std::cell::{Cell, RefCell};
+
+use davit_runtime::{Gc, Trace, Value};
+
+use crate::lang::common::builtin::Described;
+use crate::lang::common::data::{self, Failure};
+use crate::lang::odotdot::model::builtin::{Builtin, gives};
+use crate::lang::odotdot::model::class::Known;
+use crate::lang::odotdot::model::error::raise;
+use crate::lang::odotdot::model::option;
+use crate::lang::odotdot::model::sequence::Bytes;
+use crate::lang::odotdot::model::text::{self, Text, Units};
+use crate::source::{Decoder, Until, Zeros};
+use crate::vm::{Result, Signal, Vm};
+
+/// Reads a file in UTF-8, or in what its byte order mark says.
+struct Reader {
+    /// That of a real file. Bad UTF-8 from any other is left for the encoding to report.
+    path: Option<String>,
+    decoder: RefCell<Decoder>,
+    /// How much of the current chunk has been read.
+    used: Cell<usize>,
+}
+
+impl Trace for Reader {
+    fn external_size(&self) -> usize {
+        self.decoder.borrow_mut().buffer().len()
+    }
+}
+
+impl Described for Reader {
+    const EXPECTED: &'static str = "a reader";
+}
+
+impl Reader {
+    fn unreadable(&self, vm: &Vm, failure: &Failure) -> Signal {
+        let class =
+            if matches!(failure, Failure::Undecodable(_)) { Known::ValueError } else { Known::IoError };
+        raise(vm, class, failure.message(self.path.as_deref().unwrap_or("the file")))
+    }
+
+    /// What the decoder has gathered, as UTF-8.
+    fn take(&self, vm: &Vm) -> Result<Vec<u8>> {
+        let decoder = &mut *self.decoder.borrow_mut();
+        let taken = match self.path {
+            Some(_) => data::take_text(decoder, Zeros::Suspect).map(String::into_bytes),
+            None => match decoder.take_bytes() {
+                (bytes, None) => Ok(bytes),
+                (_, Some(flaw)) => Err(Failure::Undecodable(flaw)),
+            },
+        };
+        taken.map_err(|failure| self.unreadable(vm, &failure))
+    }
+
+    /// Whether reading `bytes` would only copy them, as it would for most files.
+    fn is_plain(&self, bytes: &[u8]) -> bool {
+        self.decoder.borrow().is_utf8()
+            && str::from_utf8(bytes).is_ok_and(|text| {
+                !text.starts_with('\u{feff}') && !text.contains('\r') && !text.contains('\0')
+            })
+    }
+
+    /// Reads on in a chunk, and says whether that has completed what was asked for.
+    fn feed(&self, vm: &Vm, chunk: &[u8], until: Until) -> Result<bool> {
+        while let Some(rest @ [_, ..]) = chunk.get(self.used.get()..) {
+            let fed = data::feed(&mut self.decoder.borrow_mut(), rest, until);
+            let progress = fed.map_err(|failure| self.unreadable(vm, &failure))?;
+            self.used.update(|used| used + progress.taken);
+            if progress.is_complete {
+                return Ok(true);
+            }
+        }
+        self.used.set(0);
+        Ok(false)
+    }
+}
+
+fn byte_array(vm: &Vm, mut bytes: Vec<u8>) -> Value {
+    bytes.shrink_to_fit();
+    vm.foreign(Units(bytes)).into()
+}
+
+pub static NATIVES: &[Builtin] = &[
+    // `(new_reader path earlier)`, either of which may be none. The file keeps the encoding of an earlier reader.
+    gives("new_reader", 2, |vm, args| {
+        let earlier = args[1].as_foreign::<Reader>().map(|reader| reader.decoder.borrow().successor());
+        let (path, decoder) = (Text::of(args[0]).map(Text::lossy), earlier.unwrap_or_default().into());
+        Ok(vm.foreign(Reader { path, decoder, used: Cell::new(0) }).into())
+    }),
+    // `(find_line_end reader chunk)` gives false once the chunk is used up.
+    gives("find_line_end", 2, |vm, args| {
+        let (reader, chunk) = (args.get::<Gc<Reader>>(vm, 0)?, args.get::<Gc<Bytes>>(vm, 1)?);
+        reader.feed(vm, &chunk.0, Until::LineEnd).map(Value::from)
+    }),
+    // `(take_line reader)` gives an Option, which is none if the file had ended.
+    gives("take_line", 1, |vm, args| {
+        let mut line = args.get::<Gc<Reader>>(vm, 0)?.take(vm)?;
+        let is_line = !line.is_empty();
+        line.truncate(data::len_without_end(&line));
+        option::wrap(vm, is_line.then(|| byte_array(vm, line)))
+    }),
+    // `(take_all reader bytes)`
+    gives("take_all", 2, |vm, args| {
+        let (reader, all) = (args.get::<Gc<Reader>>(vm, 0)?, args.get::<Gc<Bytes>>(vm, 1)?);
+        if reader.is_plain(&all.0) {
+            return Ok(all.into());
+        }
+        reader.feed(vm, &all.0, Until::End)?;
+        let mut bytes = reader.take(vm)?;
+        data::drop_returns(&mut bytes);
+        Ok(byte_array(vm, bytes))
+    }),
+    gives("is_utf8", 1, |vm, args| {
+        let name = args.get::<Text>(vm, 0)?.lossy();
+        Ok(["utf-8", "utf8"].iter().any(|known| name.eq_ignore_ascii_case(known)).into())
+    }),
+    // `(drop_returns text was_line)`, for the text of any other encoding, whose bytes mean nothing here.
+    gives("drop_returns", 2, |vm, args| {
+        let Some(mut text) = Text::of(args[0]).and_then(Text::to_utf8) else { return Ok(args[0]) };
+        if args.get(vm, 1)? {
+            text.push('\n');
+            text.truncate(data::len_without_end(text.as_bytes()));
+        }
+        let mut bytes = text.into_bytes();
+        data::drop_returns(&mut bytes);
+        text::string(vm, &String::from_utf8_lossy(&bytes))
+    }),
+];

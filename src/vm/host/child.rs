@@ -1,0 +1,117 @@
+//! A program that the system's host has started.
+
+use std::collections::VecDeque;
+use std::fs;
+use std::io::{self, Read, Write};
+use std::os::fd::OwnedFd;
+use std::process::{self, ExitStatus};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+
+use super::waiting::{Stoppable, wait_for};
+use super::{Child, Stream};
+use crate::vm::Alarm;
+use crate::vm::limits::{self, BETWEEN_POLLS, Claim};
+
+/// What a pipe usually holds.
+const PIECE: usize = 64 << 10;
+
+/// One of the streams that a child prints to.
+struct Pipe {
+    /// `None` once it has ended.
+    source: Option<fs::File>,
+    /// What was taken out of the pipe while waiting, and is still to be read. Each piece counts as memory in use.
+    saved: VecDeque<(io::Cursor<Vec<u8>>, Claim)>,
+}
+
+impl Pipe {
+    fn new(source: Option<impl Into<OwnedFd>>) -> Pipe {
+        Pipe { source: source.map(|source| source.into().into()), saved: VecDeque::new() }
+    }
+
+    /// Saves what one read gives.
+    fn save(&mut self) -> io::Result<()> {
+        let Some(source) = &mut self.source else { return Ok(()) };
+        let mut buffer = [0; PIECE];
+        let count = match source.read(&mut buffer) {
+            Err(error) if error.kind() == io::ErrorKind::Interrupted => return Ok(()),
+            count => count?,
+        };
+        if count == 0 {
+            self.source = None;
+            return Ok(());
+        }
+        if self.saved.back().is_none_or(|(piece, _)| piece.get_ref().len() + count > PIECE) {
+            let claim = Claim::of(PIECE);
+            limits::admit_claims().map_err(|_| io::ErrorKind::OutOfMemory)?;
+            self.saved.push_back((io::Cursor::new(Vec::with_capacity(PIECE)), claim));
+        }
+        self.saved.back_mut().into_iter().for_each(|(piece, _)| piece.get_mut().extend(&buffer[..count]));
+        Ok(())
+    }
+}
+
+pub struct SystemChild {
+    process: process::Child,
+    /// By `Stream`.
+    pipes: [Pipe; 2],
+    alarm: Option<Alarm>,
+}
+
+impl SystemChild {
+    pub fn new(mut process: process::Child, alarm: Option<Alarm>) -> SystemChild {
+        let pipes = [Pipe::new(process.stdout.take()), Pipe::new(process.stderr.take())];
+        SystemChild { process, pipes, alarm }
+    }
+
+    /// Saves what the child prints until it ends. One that filled a pipe would otherwise wait for us while we
+    /// wait for it. The pipes may outlive it, in programs that it has started.
+    fn drain(&mut self) -> io::Result<()> {
+        let patience = Timespec::try_from(BETWEEN_POLLS).unwrap_or_default();
+        while self.process.try_wait()?.is_none() && !self.alarm.as_ref().is_some_and(Alarm::is_ringing) {
+            let open = self.pipes.iter().filter_map(|pipe| pipe.source.as_ref());
+            let mut watched = Vec::from_iter(open.map(|source| PollFd::new(source, PollFlags::IN)));
+            if watched.is_empty() {
+                break;
+            }
+            match poll(&mut watched, Some(&patience)) {
+                Err(rustix::io::Errno::INTR) => continue,
+                outcome => outcome?,
+            };
+            let are_ready = Vec::from_iter(watched.iter().map(|pipe| !pipe.revents().is_empty()));
+            let open = self.pipes.iter_mut().filter(|pipe| pipe.source.is_some());
+            open.zip(are_ready).filter(|&(_, is_ready)| is_ready).try_for_each(|(pipe, _)| pipe.save())?;
+        }
+        Ok(())
+    }
+}
+
+impl Child for SystemChild {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.process.stdin.as_mut().ok_or(io::ErrorKind::BrokenPipe)?.write(bytes)
+    }
+
+    fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize> {
+        let Pipe { source, saved } = &mut self.pipes[stream as usize];
+        while let Some((piece, _)) = saved.front_mut() {
+            match piece.read(buffer)? {
+                0 if !buffer.is_empty() => _ = saved.pop_front(),
+                count => return Ok(count),
+            }
+        }
+        source.as_ref().map_or(Ok(0), |source| Stoppable::new(source, &self.alarm).read(buffer))
+    }
+
+    fn wait(&mut self) -> io::Result<ExitStatus> {
+        drop(self.process.stdin.take());
+        if let Err(error) = self.drain() {
+            self.pipes.iter_mut().for_each(|pipe| pipe.saved.clear());
+            return self.kill().and_then(|()| self.process.wait()).and(Err(error));
+        }
+        wait_for(&mut self.process, &self.alarm)
+    }
+
+    fn kill(&mut self) -> io::Result<()> {
+        self.process.kill()
+    }
+}
