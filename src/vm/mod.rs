@@ -241,6 +241,8 @@ impl Vm {
 
     #[inline]
     pub fn string(&self, text: &str) -> Result<Str> {
+        // A long text is usually in a buffer, which nobody may have counted.
+        limits::admit_work(text.len())?;
         Ok(self.root(Str::new(&self.heap, text)?))
     }
 

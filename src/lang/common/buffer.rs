@@ -22,6 +22,12 @@ pub fn reserve_items<T>(items: &mut Vec<T>, more: usize) -> Result<(), OutOfMemo
     items.try_reserve(more).map_err(|_| OutOfMemory)
 }
 
+/// For a name, a path or a message that a script gives. It is copied several times on its way to the system or into
+/// an error, which no honest one is long enough to notice.
+pub fn admit_name(name: &str) -> Result<(), OutOfMemory> {
+    limits::admit_work(6 * name.len())
+}
+
 #[inline]
 pub fn push(text: &mut String, mut more: &str) -> Result<(), OutOfMemory> {
     reserve(text, more.len())?;

@@ -16,25 +16,32 @@ pub struct Scanner<'a> {
     /// Where the current token began.
     start: usize,
     at: usize,
+    /// Of the tokens so far; see [`Scanner::admit`].
+    weight: usize,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(source: &'a Rc<Source>) -> Scanner<'a> {
-        Scanner { source, start: 0, at: 0 }
+        Scanner { source, start: 0, at: 0, weight: 0 }
     }
 
-    /// A lexer calls this before each token, with the number that it has made. It fails if the source needs more
-    /// memory than there is, at `weight` bytes for each token.
+    /// A lexer calls this between tokens, with the number that it has made. It fails if compiling the source
+    /// needs more memory than there is.
     ///
-    /// Neither parsing nor lowering looks at the limits, so the weight is for all that comes of a token: itself,
-    /// syntax, tree and bytecode. It is measured on the densest code, as in `tests/limits/sources.rs`.
-    pub fn admit(&self, tokens: usize, weight: usize) -> Result<(), Diagnostic> {
-        self.source.token_count.set(tokens);
+    /// Neither parsing nor lowering looks at the limits, so `weight` gives the bytes of all that may come of a token
+    /// with some text: itself, syntax, tree and bytecode. `tests/peaks.rs` holds the densest code to that.
+    pub fn admit(&mut self, tokens: usize, weight: fn(&str) -> usize) -> Result<(), Diagnostic> {
+        if self.source.token_count.replace(tokens) < tokens {
+            self.weight += match self.text().as_bytes() {
+                [b'0'..=b'9', ..] | [b',' | b';' | b')' | b']' | b'}' | b'=' | b'\n'] => SYNTAX_PER_TOKEN,
+                _ => weight(self.text()),
+            };
+        }
         if !tokens.is_multiple_of(BATCH) {
             return Ok(());
         }
-        // The text may be one long literal, which is gathered in a buffer and then copied.
-        limits::admit_work(3 * self.source.text().len() + tokens * weight)
+        // The text may be one long name or string, of which each stage has a copy.
+        limits::admit_work(5 * self.source.text().len() + self.weight)
             .map_err(|_| Diagnostic::new(self.source, self.span(), Fault::OutOfMemory.to_string()))
     }
 

@@ -11,7 +11,7 @@ use davit_runtime::{Array, Field, Object, Str, Value};
 use super::plans::{self, Record};
 use super::state;
 use super::types::{STRING, char_value};
-use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
+use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm, limits};
 
 const CONTENT: Field = plans::slot(0);
 
@@ -48,6 +48,7 @@ impl Bytes {
 
     /// `text` is already [widened](widen).
     pub fn from_text(vm: &Vm, text: &str) -> Result<Value> {
+        limits::admit_work(text.len())?;
         Ok(Bytes::make(vm, Str::new(&vm.heap, text)?))
     }
 

@@ -1,6 +1,5 @@
 //! A program that the system's host has started.
 
-use std::collections::VecDeque;
 use std::fs;
 use std::io::{self, Read, Write};
 use std::os::fd::OwnedFd;
@@ -20,13 +19,15 @@ const PIECE: usize = 64 << 10;
 struct Pipe {
     /// `None` once it has ended.
     source: Option<fs::File>,
-    /// What was taken out of the pipe while waiting, and is still to be read. Each piece counts as memory in use.
-    saved: VecDeque<(io::Cursor<Vec<u8>>, Claim)>,
+    /// What was taken out of the pipe while waiting, and is still to be read.
+    saved: io::Cursor<Vec<u8>>,
+    /// Makes that count as memory in use.
+    claim: Option<Claim>,
 }
 
 impl Pipe {
     fn new(source: Option<impl Into<OwnedFd>>) -> Pipe {
-        Pipe { source: source.map(|source| source.into().into()), saved: VecDeque::new() }
+        Pipe { source: source.map(|source| source.into().into()), saved: io::Cursor::default(), claim: None }
     }
 
     /// Saves what one read gives.
@@ -41,13 +42,16 @@ impl Pipe {
             self.source = None;
             return Ok(());
         }
-        if self.saved.back().is_none_or(|(piece, _)| piece.get_ref().len() + count > PIECE) {
-            let claim = Claim::of(PIECE);
-            limits::admit_claims().map_err(|_| io::ErrorKind::OutOfMemory)?;
-            self.saved.push_back((io::Cursor::new(Vec::with_capacity(PIECE)), claim));
-        }
-        self.saved.back_mut().into_iter().for_each(|(piece, _)| piece.get_mut().extend(&buffer[..count]));
+        let saved = self.saved.get_mut();
+        self.claim = Some(Claim::of(saved.len() + count));
+        limits::admit_claims().map_err(|_| io::ErrorKind::OutOfMemory)?;
+        saved.try_reserve(count)?;
+        saved.extend(&buffer[..count]);
         Ok(())
+    }
+
+    fn forget(&mut self) {
+        (self.saved, self.claim) = Default::default();
     }
 }
 
@@ -92,20 +96,21 @@ impl Child for SystemChild {
     }
 
     fn read(&mut self, stream: Stream, buffer: &mut [u8]) -> io::Result<usize> {
-        let Pipe { source, saved } = &mut self.pipes[stream as usize];
-        while let Some((piece, _)) = saved.front_mut() {
-            match piece.read(buffer)? {
-                0 if !buffer.is_empty() => _ = saved.pop_front(),
-                count => return Ok(count),
-            }
+        let pipe = &mut self.pipes[stream as usize];
+        let count = pipe.saved.read(buffer)?;
+        if pipe.saved.position() == pipe.saved.get_ref().len() as u64 {
+            pipe.forget();
         }
-        source.as_ref().map_or(Ok(0), |source| Stoppable::new(source, &self.alarm).read(buffer))
+        match &pipe.source {
+            Some(source) if count == 0 => Stoppable::new(source, &self.alarm).read(buffer),
+            _ => Ok(count),
+        }
     }
 
     fn wait(&mut self) -> io::Result<ExitStatus> {
         drop(self.process.stdin.take());
         if let Err(error) = self.drain() {
-            self.pipes.iter_mut().for_each(|pipe| pipe.saved.clear());
+            self.pipes.iter_mut().for_each(Pipe::forget);
             return self.kill().and_then(|()| self.process.wait()).and(Err(error));
         }
         wait_for(&mut self.process, &self.alarm)

@@ -7,9 +7,6 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
-/// See [`Scanner::admit`].
-const TOKEN_WEIGHT: usize = 600;
-
 const KEYWORDS: &[&str] =
     &["let", "fn", "interface", "if", "else", "loop", "while", "break", "return", "true", "false"];
 const OPERATORS: &[&str] = &[
@@ -27,6 +24,15 @@ pub enum Lexeme {
     End,
 }
 
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "fn" | "interface" => 1_500,
+        _ if token.starts_with(['\'', '"']) => 1_000,
+        _ => 480,
+    }
+}
+
 impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
@@ -36,7 +42,7 @@ impl TokenKind for Lexeme {
 pub fn tokenize(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
     let (mut scanner, mut all) = (Scanner::new(source), Vec::new());
     loop {
-        scanner.admit(all.len(), TOKEN_WEIGHT)?;
+        scanner.admit(all.len(), weight)?;
         skip_blanks(&mut scanner)?;
         let kind = lexeme(&mut scanner)?;
         let is_last = matches!(kind, Lexeme::End);

@@ -5,7 +5,7 @@ use std::path::Path;
 use davit_runtime::Value;
 
 use super::{Arguments, Library, full};
-use crate::lang::common::data;
+use crate::lang::common::{buffer, data};
 use crate::lang::menter::object::Container;
 use crate::lang::menter::text;
 use crate::source::{Decoder, Zeros};
@@ -15,6 +15,7 @@ pub static LIBRARY: Library = Library { name: "io", members: &[full("read", 1..=
 
 fn read(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let path = args.string(vm, 0)?;
+    buffer::admit_name(&path)?;
     let content = text_of_file(vm, Path::new(&*path));
     let content = content.map_err(|failure| args.error(vm, failure.message(&*path)))?;
     let (lines, mut rest) = (Container::new(vm), content.as_str());

@@ -40,12 +40,14 @@ impl Comparator {
 }
 
 /// The entries as they are now, kept alive in case a comparator removes them.
-fn snapshot(vm: &Vm, object: Container) -> Vec<Entry> {
-    object.iter(vm).map(|(key, value)| (vm.root(key), vm.root(value))).collect()
+fn snapshot(vm: &Vm, object: Container) -> Result<Vec<Entry>> {
+    // The roots may take as much room again, and so may a sort.
+    limits::admit_work(3 * object.len(vm) * size_of::<Entry>())?;
+    Ok(object.iter(vm).map(|(key, value)| (vm.root(key), vm.root(value))).collect())
 }
 
 fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Entry) -> Value) -> Result<Vec<Entry>> {
-    let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?));
+    let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?)?);
     // The standard sort is quicker, but cannot be stopped.
     let can_wait = entries.len() <= SHORT || !limits::is_interruptible();
     if can_wait && comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
@@ -78,7 +80,7 @@ fn collect(vm: &Vm, entries: Vec<Entry>) -> Result<Value> {
 /// The first value that no later one beats. The best so far gives way when it compares as `worse`.
 fn extreme(vm: &mut Vm, args: Arguments, worse: Ordering) -> Result<Value> {
     let comparator = Comparator::of(vm, args)?;
-    let mut values = snapshot(vm, args.object(vm, 0)?).into_iter().map(|(_, value)| value);
+    let mut values = snapshot(vm, args.object(vm, 0)?)?.into_iter().map(|(_, value)| value);
     let first = values.next().unwrap_or(Value::NULL);
     values.try_fold(first, |best, value| {
         Ok(if comparator.compare(vm, best, value)? == worse { value } else { best })
@@ -99,7 +101,7 @@ pub fn frequency(vm: &mut Vm, args: Arguments) -> Result<Value> {
         let count = counts.get(vm, value).and_then(Value::as_small_int).unwrap_or(0);
         counts.define(vm, value, index(count as usize + 1))?;
     }
-    let mut entries: Vec<_> = counts.iter(vm).collect();
+    let mut entries = snapshot(vm, counts)?;
     entries.sort_by_key(|(_, count)| Reverse(count.as_small_int()));
     collect(vm, entries)
 }

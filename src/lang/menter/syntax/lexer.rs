@@ -7,9 +7,6 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind};
 use crate::source::{Source, Span};
 
-/// See [`Scanner::admit`].
-const TOKEN_WEIGHT: usize = 600;
-
 const KEYWORDS: &[&str] = &[
     "if", "elif", "else", "for", "in", "while", "break", "continue", "pass", "return", "new", "import",
     "export", "as", "inline", "native", "true", "false", "null",
@@ -32,6 +29,15 @@ pub enum Lexeme {
     UnaryFunction(Unary),
     BinaryFunction(Operator),
     End,
+}
+
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "for" | "map" | "filter" | "forEach" | "reduce" | "foldl" => 14_000,
+        "->" | "+=" | "-=" | "*=" | "/=" | "%=" | "++" | "--" => 1_700,
+        _ => 450,
+    }
 }
 
 impl TokenKind for Lexeme {
@@ -69,7 +75,7 @@ impl Lexer<'_> {
     fn run(&mut self) -> Parse<()> {
         self.indentation = self.blanks();
         loop {
-            self.scanner.admit(self.tokens.len(), TOKEN_WEIGHT)?;
+            self.scanner.admit(self.tokens.len(), weight)?;
             self.scanner.eat_while(|next| next != '\n' && next.is_whitespace());
             self.scanner.begin();
             let Some(next) = self.scanner.peek() else { return Ok(()) };

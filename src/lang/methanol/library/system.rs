@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use davit_runtime::Value;
 
 use super::{Builtin, builtins};
+use crate::lang::common::buffer;
 use crate::lang::common::imports::{find_file, read_module};
 use crate::lang::methanol::call::unit_body;
 use crate::lang::methanol::string::narrow;
@@ -32,7 +33,9 @@ fn now(vm: &mut Vm, _: &[Value]) -> Result<Value> {
 }
 
 pub fn to_path(vm: &mut Vm, value: Value) -> Result<PathBuf> {
-    Ok(text::for_message(&text::of(vm, value)?).into())
+    let path = text::of(vm, value)?;
+    buffer::admit_name(&path)?;
+    Ok(text::for_message(&path).into())
 }
 
 fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
@@ -40,7 +43,9 @@ fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let path = find_file(vm, [path.clone()]).unwrap_or(path);
     let bytes = read_module(vm, &path);
     let bytes = bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
-    let unit = Source::from_file(&path, &bytes).and_then(|source| lower::module(vm, &source));
+    let source = Source::from_file(&path, &bytes);
+    drop(bytes);
+    let unit = source.and_then(|source| lower::module(vm, &source));
     let unit = unit.map_err(|diagnostic| vm.error(format!("cannot load {}", diagnostic.summary())))?;
     code::run(vm, &unit)
 }
@@ -60,5 +65,6 @@ fn err(vm: &mut Vm, args: &[Value]) -> Result<Value> {
 fn die(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     let Some(&message) = args.first() else { return Err(vm.error("the script called die()")) };
     let message = text::of(vm, message)?;
+    buffer::admit_name(&message)?;
     Err(vm.error(text::for_message(&message)))
 }

@@ -9,9 +9,6 @@ use crate::lang::methanol::string::widen;
 use crate::lang::methanol::types::Type;
 use crate::source::Source;
 
-/// See [`Scanner::admit`].
-const TOKEN_WEIGHT: usize = 600;
-
 const KEYWORDS: &[&str] = &[
     "do", "func", "box", "class", "return", "break", "typeid", "typename", "delete", "defval", "objcopy",
     "keeptype", "typesafe",
@@ -31,6 +28,15 @@ pub enum Lexeme {
     End,
 }
 
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "{" => 5_000,
+        "(" => 1_900,
+        _ => 500,
+    }
+}
+
 impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
@@ -40,7 +46,7 @@ impl TokenKind for Lexeme {
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
     let (mut scanner, mut all, mut starts_line) = (Scanner::new(source), Vec::new(), false);
     loop {
-        scanner.admit(all.len(), TOKEN_WEIGHT)?;
+        scanner.admit(all.len(), weight)?;
         starts_line |= skip_space(&mut scanner)?;
         scanner.begin();
         let kind = match scanner.peek() {

@@ -77,6 +77,7 @@ fn open_mode(vm: &Vm, function: &str, Char(mode): Char, read: bool) -> Result<Op
 }
 
 fn open(vm: &mut Vm, function: &str, path: Str, mode: OpenMode) -> Result<Stream> {
+    buffer::admit_name(&path)?;
     let attempt = |vm: &Vm| {
         ask(vm, |host| match Path::new(&*path) {
             path if mode == OpenMode::Read && host.file_info(path).is_ok_and(|info| info.is_dir) => {
@@ -127,6 +128,7 @@ fn read_file(vm: &mut Vm, path: Str, is_ascii: OrDefault<bool>) -> Result<Str> {
 }
 
 fn info(vm: &Vm, function: &str, path: Str) -> Result<FileInfo> {
+    buffer::admit_name(&path)?;
     ask(vm, |host| host.file_info(Path::new(&*path)))
         .map_err(|error| failure(vm, function, &format!("look at {path}"), &error))
 }
@@ -180,6 +182,7 @@ fn list(
     folder: OrDefault<Str>,
     pattern: Option<Str>,
 ) -> Result<Array> {
+    buffer::admit_name(folder.0.as_deref().unwrap_or_default())?;
     let prefix = match folder.0.as_deref() {
         None | Some(".") => current_dir(vm, function)?,
         Some("") => return vm.array(&[]),
@@ -209,6 +212,11 @@ fn list(
 }
 
 fn change(vm: &Vm, function: &str, change: FileChange) -> Result<()> {
+    let paths = match change {
+        FileChange::Rename(from, to) | FileChange::Copy(from, to) => [from, to],
+        FileChange::RemoveFile(path) | FileChange::RemoveDir(path) | FileChange::MakeDir(path) => [path; 2],
+    };
+    paths.iter().try_for_each(|path| buffer::admit_name(path.to_str().unwrap_or_default()))?;
     ask(vm, |host| host.change_files(change)).map_err(|error| {
         let action = match change {
             FileChange::Rename(from, to) => format!("rename {} to {}", from.display(), to.display()),
@@ -224,6 +232,7 @@ fn change(vm: &Vm, function: &str, change: FileChange) -> Result<()> {
 
 fn install_changes(shelf: &Shelf) {
     shelf.add("changeDir(path)", |vm: &mut Vm, path: Str| {
+        buffer::admit_name(&path)?;
         let changed = vm.host().set_current_dir(Path::new(&*path));
         changed.map_err(|error| failure(vm, "changeDir", &format!("enter {path}"), &error))
     });

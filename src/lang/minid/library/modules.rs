@@ -7,6 +7,7 @@ use davit_runtime::{Gc, Str, Value};
 use super::function::{caller_environment, load as load_source, set_environment, source_of};
 use super::params::{Function, OrDefault, Rules};
 use super::{Library, Shelf};
+use crate::lang::common::buffer;
 use crate::lang::common::builtin::{Param, Rest, builtin};
 use crate::lang::common::imports::{find_file, read_module, refusal};
 use crate::lang::minid::semantics::known_name;
@@ -74,6 +75,7 @@ pub fn run_main(vm: &mut Vm, module: Gc<Namespace>, args: &[Value]) -> Result<()
 }
 
 fn load(vm: &mut Vm, name: Str) -> Result<Value> {
+    buffer::admit_name(&name)?;
     let mut loading = Library::of(vm).loading.borrow_mut();
     if let Some(first) = loading.iter().position(|known| *known == *name) {
         return Err(
@@ -168,6 +170,7 @@ fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
     let bytes = read_module(vm, &path);
     let bytes = bytes.map_err(|error| vm.error(format!("cannot read {}: {error}", path.display())))?;
     let source = Source::from_file(&path, &bytes).map_err(|diagnostic| vm.error(diagnostic.summary()))?;
+    drop(bytes);
     load_source(vm, &source, Form::Module, TOP_LEVEL, MiniD::of(vm).root).map(Value::from)
 }
 

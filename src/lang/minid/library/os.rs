@@ -16,7 +16,7 @@ use super::{Shelf, classes};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::{Semantics, known_name};
-use crate::vm::limits::Claim;
+use crate::vm::limits::{self, Claim};
 use crate::vm::{self, Child, Launch, Result, Vm};
 
 type SharedChild = Rc<RefCell<Box<dyn Child>>>;
@@ -156,11 +156,13 @@ impl Process {
 }
 
 fn execute(vm: &mut Vm, This(this): This, command: Value, env: Option<Table>) -> Result<()> {
-    let text = |param, expected, value: Value| {
-        value
-            .as_str()
-            .map(|text| text.to_string())
-            .ok_or_else(|| mismatch(vm, "execute", param, expected, value))
+    let size = Cell::new(0);
+    let text = |param, expected, value: Value| -> Result<String> {
+        let text = value.as_str().ok_or_else(|| mismatch(vm, "execute", param, expected, value))?;
+        // Each word is copied for the host, for the system, and perhaps into an error.
+        size.update(|size| size + 6 * (size_of::<String>() + text.len()));
+        limits::admit_work(size.get())?;
+        Ok(text.to_string())
     };
     let words = command.as_array().map_or(vec![command], |words| words.to_vec(&vm.heap));
     let mut words = words.into_iter().map(|word| text("command", "a string or an array of strings", word));

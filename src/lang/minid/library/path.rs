@@ -5,6 +5,7 @@ use davit_runtime::Str;
 use super::Shelf;
 use super::io::current_dir;
 use super::params::{OrDefault, mismatch};
+use crate::lang::common::buffer;
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::text::push;
 use crate::vm::{Result, Vm};
@@ -23,6 +24,7 @@ pub(super) fn install(shelf: &Shelf) {
         vm.string(without_slash(&absolute).rsplit_once('/').unwrap_or_default().0)
     });
     shelf.add("join(path, more)", |vm: &mut Vm, first: Str, Rest(more)| {
+        buffer::admit_name(&first)?;
         let mut joined = with_slash(&first);
         for part in more {
             push(

@@ -99,6 +99,8 @@ pub(super) fn install_methods(shelf: &Shelf) {
 }
 
 fn fold(vm: &Vm, text: &str) -> Result<String> {
+    // It will be compared with another.
+    crate::vm::limits::admit_work(2 * text.len())?;
     convert_text(vm, text_pieces(text), |piece| match piece.is_ascii() {
         true => piece.to_ascii_lowercase(),
         false => piece.chars().default_case_fold().collect(),

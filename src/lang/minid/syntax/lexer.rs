@@ -8,9 +8,6 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind};
 use crate::source::Source;
 
-/// See [`Scanner::admit`].
-const TOKEN_WEIGHT: usize = 600;
-
 const KEYWORDS: &[&str] = &[
     "as",
     "assert",
@@ -65,6 +62,15 @@ pub enum Kind {
     End,
 }
 
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "foreach" | "for" => 15_000,
+        "function" | "\\" | "class" | "namespace" => 2_600,
+        _ => 520,
+    }
+}
+
 impl TokenKind for Kind {
     fn symbol(&self) -> Option<&'static str> {
         if let Kind::Symbol(symbol) = self { Some(symbol) } else { None }
@@ -74,7 +80,7 @@ impl TokenKind for Kind {
 pub fn tokenize(heap: &Heap, source: &Rc<Source>) -> Parse<Vec<Token<Kind>>> {
     let (mut lexer, mut tokens) = (Lexer { heap, scanner: Scanner::new(source) }, Vec::new());
     loop {
-        lexer.scanner.admit(tokens.len(), TOKEN_WEIGHT)?;
+        lexer.scanner.admit(tokens.len(), weight)?;
         let starts_line = lexer.skip_blanks()?;
         let kind = lexer.token()?;
         tokens.push(Token { kind, span: lexer.scanner.span(), starts_line });

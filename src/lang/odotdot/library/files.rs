@@ -9,6 +9,7 @@ use std::path::Path;
 use davit_runtime::{Array, Gc, Trace, Value};
 
 use super::modules::find_encoding;
+use crate::lang::common::buffer;
 use crate::lang::common::builtin::Described;
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
 use crate::lang::odotdot::model::class::Known;
@@ -35,6 +36,7 @@ pub static NATIVES: &[Builtin] = &[
     gives("system_open", 3, |vm, args| {
         let refuse = || raise(vm, Known::ValueError, "a path cannot hold a lone surrogate");
         let path = args.get::<Text>(vm, 0)?.to_utf8().ok_or_else(refuse)?;
+        buffer::admit_name(&path)?;
         let mode = match (args.get(vm, 1)?, args.get(vm, 2)?) {
             (_, false) => OpenMode::Read,
             (false, true) => OpenMode::Write,

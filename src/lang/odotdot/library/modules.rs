@@ -7,6 +7,7 @@ use std::rc::Rc;
 use davit_runtime::{Array, Gc, Heap, Map, Trace, Tracer, Value};
 
 use super::{files, function, reader, utf8};
+use crate::lang::common::buffer;
 use crate::lang::common::imports::{find_file, read_module, refusal};
 use crate::lang::odotdot::model::attribute::write_slot;
 use crate::lang::odotdot::model::block::{Block, load};
@@ -100,6 +101,7 @@ fn importers(vm: &Vm) -> Result<Array> {
 
 fn import(vm: &mut Vm, args: &Arguments) -> Result<Value> {
     let (name, importers, mut index) = (args.get::<Text>(vm, 0)?, importers(vm)?, 0);
+    buffer::admit_name(name.as_utf8(&mut [0; 4]).unwrap_or_default())?;
     let frame = Snapshot::take(vm).frames().pop().map_or(Value::NULL, |frame| vm.foreign(frame).into());
     while let Some(importer) = importers.get(&vm.heap, index) {
         let answer = call_returning(vm, "an importer", importer, &[name.into(), frame])?;
@@ -153,6 +155,7 @@ fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
         let bytes = bytes
             .map_err(|error| raise(vm, Known::IoError, format!("cannot read {}: {error}", path.display())))?;
         let source = Source::decode(&path.to_string_lossy(), Some(&absolute(vm, &path)), &bytes);
+        drop(bytes);
         let (source, scope) =
             (source.map_err(|flaw| vm.abort(flaw))?, state::of(vm).builtins.lasting_child(vm)?);
         run_module(vm, &source, false, scope, library).map(|()| true)

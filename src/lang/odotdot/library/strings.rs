@@ -3,6 +3,7 @@
 use davit_runtime::{Array, Gc, Value};
 
 use super::modules::find_encoding;
+use crate::lang::common::buffer;
 use crate::lang::odotdot::model::attribute::send;
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, gives};
 use crate::lang::odotdot::model::class::Known;
@@ -125,6 +126,7 @@ fn convert(vm: &mut Vm, args: &Arguments, direction: &str) -> Result<Value> {
 }
 
 pub fn parse_integer(vm: &Vm, text: Text) -> Result<Value> {
+    buffer::admit_name(text.as_utf8(&mut [0; 4]).unwrap_or_default())?;
     let text = text.lossy();
     let (sign, digits) = text.strip_prefix('-').map_or((1, &*text), |digits| (-1, digits));
     let magnitude = digits.parse::<i64>().ok().filter(|_| !digits.starts_with(['+', '-']));

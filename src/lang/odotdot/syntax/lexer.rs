@@ -6,9 +6,6 @@ use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
-/// See [`Scanner::admit`].
-const TOKEN_WEIGHT: usize = 600;
-
 const SYMBOLS: &[&str] = &[
     "{", "}", "[", "]", "(", ")", ";", "=", ".", ":", "::", "`", "+", "-", "*", "/", "==", "!=", "<", ">",
     "<=", ">=",
@@ -22,6 +19,15 @@ pub enum Kind {
     String(Rc<str>),
     Symbol(&'static str),
     End,
+}
+
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "foreach" => 6_000,
+        "{" => 2_700,
+        _ => 750,
+    }
 }
 
 impl TokenKind for Kind {
@@ -49,7 +55,7 @@ pub fn is_name(word: &str) -> bool {
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Kind>> {
     let (mut scanner, mut tokens) = (Scanner::new(source), Vec::new());
     loop {
-        scanner.admit(tokens.len(), TOKEN_WEIGHT)?;
+        scanner.admit(tokens.len(), weight)?;
         let mut starts_line = scanner.eat_while(is_space).contains('\n');
         while scanner.eat("#") {
             scanner.eat_while(|character| character != '\n');
