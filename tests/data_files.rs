@@ -55,7 +55,7 @@ const READERS: &[Reader] = {
             var first = f.(read_all); f.wrapped.set_pos 0; print (("[" + f.(read_all).(replace "\n" "]\n[")) + "]");"#),
         bytes(r#"do $(i = 0, i < 4, ++i) -> { <% "[" :: read_line() :: "]" }"#),
         bytes(r#"f = File.new("data"); f.open(); do $(!f.eof) -> { <% "[" :: f.read_line() :: "]" }"#),
-        bytes(r#"s = File.new("data").read_contents(); replace(s, "\n", "]\n["); <% "[" :: s :: "]""#),
+        bytes(r#"s = File.new("data").read_contents(); replace(s, newl, "]" :: newl :: "["); <% "[" :: s :: "]""#),
     ]
 };
 

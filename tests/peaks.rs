@@ -106,25 +106,27 @@ fn without_a_cap_a_read_that_exhausts_the_address_space_is_an_error() {
     }
 }
 
-/// The extension, the start of a script, and statements that take much memory for their tokens.
+/// The extension, a script with a branch that is never taken, and statements for it that take much memory for
+/// their tokens.
 const DENSE: [(&str, &str, &[&str]); 5] = [
-    ("minid", "global y = 0; local a = []; local f;", &["y+=y;", "foreach(v;a){}", r"f=\->\->\->y;"]),
-    ("ani", "let a = [0] ", &["a[0]+=1 ", "'a' "]),
-    ("mtr", "a = [0];", &["a[0]+=1;", "a.map(v->v);", "f=x->x->x;"]),
-    ("ö", "var a = [];", &["a.foreach\"v\"{};", "catch{}Error{};"]),
-    ("mt0", "f = {}\n", &["f={}\n", "f()\n"]),
+    ("minid", "local a; local f; if(a) { BODY }", &["y+=y;", "foreach(v;a){}", r"f=\->\->\->y;"]),
+    ("ani", "let a = [0] if a[0] == 1 { BODY }", &["a[0]+=1 ", "'a' "]),
+    ("mtr", "a = [0]; if (a[0] == 1) { BODY }", &["a[0]+=1;", "a.map(v->v);", "f=x->x->x;"]),
+    ("ö", "var a = []; if (a == 1) { BODY };", &["a.foreach\"v\"{};", "catch{}Error{};"]),
+    ("mt0", "f = 0\n(f == 1) ? { BODY }", &["f={}\n", "f()\n"]),
 ];
 
 #[test]
 fn the_cap_holds_for_source() {
     let folder = folder_with_data(0);
-    for (extension, start, statements) in DENSE {
+    for (extension, script, statements) in DENSE {
         let name = format!("main.{extension}");
         for statement in statements {
             // The last that is not stopped takes the most.
             let mut counts = std::iter::successors(Some(1_500), |count| Some(count * 2)).take(10);
             let first_stop = counts.position(|count| {
-                fs::write(folder.path().join(&name), start.to_owned() + &statement.repeat(count)).unwrap();
+                fs::write(folder.path().join(&name), script.replace("BODY", &statement.repeat(count)))
+                    .unwrap();
                 is_stopped(folder.path(), &["--mode", "interp", &name])
             });
             assert!(first_stop.is_some_and(|at| at > 0), "{statement}: {first_stop:?}");
