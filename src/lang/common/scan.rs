@@ -3,6 +3,12 @@
 use std::rc::Rc;
 
 use crate::source::{Diagnostic, Source, Span};
+use crate::vm::{Fault, limits};
+
+/// About how many bytes of a syntax tree come from one token.
+pub const SYNTAX_PER_TOKEN: usize = 128;
+/// How many tokens a lexer may make between two looks at the limits.
+const BATCH: usize = 256;
 
 #[derive(Clone)]
 pub struct Scanner<'a> {
@@ -10,11 +16,33 @@ pub struct Scanner<'a> {
     /// Where the current token began.
     start: usize,
     at: usize,
+    /// Of the tokens so far; see [`Scanner::admit`].
+    weight: usize,
 }
 
 impl<'a> Scanner<'a> {
     pub fn new(source: &'a Rc<Source>) -> Scanner<'a> {
-        Scanner { source, start: 0, at: 0 }
+        Scanner { source, start: 0, at: 0, weight: 0 }
+    }
+
+    /// A lexer calls this between tokens, with the number that it has made. It fails if compiling the source
+    /// needs more memory than there is.
+    ///
+    /// Neither parsing nor lowering looks at the limits, so `weight` gives the bytes of all that may come of a token
+    /// with some text: itself, syntax, tree and bytecode. `tests/peaks.rs` holds the densest code to that.
+    pub fn admit(&mut self, tokens: usize, weight: fn(&str) -> usize) -> Result<(), Diagnostic> {
+        if self.source.token_count.replace(tokens) < tokens {
+            self.weight += match self.text().as_bytes() {
+                [b'0'..=b'9', ..] | [b',' | b';' | b')' | b']' | b'}' | b'=' | b'\n'] => SYNTAX_PER_TOKEN,
+                _ => weight(self.text()),
+            };
+        }
+        if !tokens.is_multiple_of(BATCH) {
+            return Ok(());
+        }
+        // The text may be one long name or string, of which each stage has a copy.
+        limits::admit_work(5 * self.source.text().len() + self.weight)
+            .map_err(|_| Diagnostic::new(self.source, self.span(), Fault::OutOfMemory.to_string()))
     }
 
     /// Starts a token here.

@@ -36,21 +36,13 @@ fn is_ready(stream: impl AsFd, flags: PollFlags) -> bool {
 pub struct Stoppable<R> {
     stream: R,
     alarm: Option<Alarm>,
-    /// The bytes since the last line feed, which the reader probably holds in one buffer.
-    line: usize,
-    is_read_by_lines: bool,
     /// Since when a write has found no room, while the script was being interrupted.
     stalled_since: Option<Instant>,
 }
 
 impl<R> Stoppable<R> {
     pub fn new(stream: R, alarm: &Option<Alarm>) -> Stoppable<R> {
-        Stoppable { stream, alarm: alarm.clone(), line: 0, is_read_by_lines: true, stalled_since: None }
-    }
-
-    /// For an open file, which may be binary and read in pieces, so that a long line says nothing about memory.
-    pub fn file(stream: R, alarm: &Option<Alarm>) -> Stoppable<R> {
-        Stoppable { is_read_by_lines: false, ..Stoppable::new(stream, alarm) }
+        Stoppable { stream, alarm: alarm.clone(), stalled_since: None }
     }
 }
 
@@ -58,18 +50,14 @@ impl<R: Read + AsFd> Read for Stoppable<R> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let Some(alarm) = &self.alarm else { return self.stream.read(buffer) };
         loop {
-            if alarm.is_ringing() || limits::admit(self.line).is_err() {
-                self.line = 0;
+            if alarm.is_ringing() {
                 return Err(stopped());
             }
             if is_ready(&self.stream, PollFlags::IN) {
                 break;
             }
         }
-        let count = self.stream.read(buffer)?;
-        self.line =
-            if !self.is_read_by_lines || buffer[..count].contains(&b'\n') { 0 } else { self.line + count };
-        Ok(count)
+        self.stream.read(buffer)
     }
 }
 

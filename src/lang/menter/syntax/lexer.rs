@@ -31,6 +31,15 @@ pub enum Lexeme {
     End,
 }
 
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "for" | "map" | "filter" | "forEach" | "reduce" | "foldl" => 14_000,
+        "->" | "+=" | "-=" | "*=" | "/=" | "%=" | "++" | "--" => 1_700,
+        _ => 450,
+    }
+}
+
 impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
@@ -69,6 +78,7 @@ impl Lexer<'_> {
     fn run(&mut self) -> Parse<()> {
         self.indentation = self.blanks();
         loop {
+            self.scanner.admit(self.tokens.len(), weight)?;
             self.scanner.eat_while(|next| next != '\n' && next.is_whitespace());
             self.scanner.begin();
             let Some(next) = self.scanner.peek() else { return Ok(()) };

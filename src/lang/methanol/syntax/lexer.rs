@@ -28,6 +28,15 @@ pub enum Lexeme {
     End,
 }
 
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "{" => 5_000,
+        "(" => 1_900,
+        _ => 500,
+    }
+}
+
 impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
@@ -37,6 +46,7 @@ impl TokenKind for Lexeme {
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
     let (mut scanner, mut all, mut starts_line) = (Scanner::new(source), Vec::new(), false);
     loop {
+        scanner.admit(all.len(), weight)?;
         starts_line |= skip_space(&mut scanner)?;
         scanner.begin();
         let kind = match scanner.peek() {

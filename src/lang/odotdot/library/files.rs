@@ -9,13 +9,14 @@ use std::path::Path;
 use davit_runtime::{Array, Gc, Trace, Value};
 
 use super::modules::find_encoding;
+use crate::lang::common::buffer;
 use crate::lang::common::builtin::Described;
 use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
 use crate::lang::odotdot::model::class::Known;
 use crate::lang::odotdot::model::error::raise;
 use crate::lang::odotdot::model::sequence::Bytes;
 use crate::lang::odotdot::model::text::{self, Text, Units};
-use crate::vm::{File, OpenMode, Result, Vm};
+use crate::vm::{File, OpenMode, Result, Vm, read_all};
 
 /// Empty once the file is closed.
 struct Handle(RefCell<Option<Box<dyn File>>>);
@@ -35,6 +36,7 @@ pub static NATIVES: &[Builtin] = &[
     gives("system_open", 3, |vm, args| {
         let refuse = || raise(vm, Known::ValueError, "a path cannot hold a lone surrogate");
         let path = args.get::<Text>(vm, 0)?.to_utf8().ok_or_else(refuse)?;
+        buffer::admit_name(&path)?;
         let mode = match (args.get(vm, 1)?, args.get(vm, 2)?) {
             (_, false) => OpenMode::Read,
             (false, true) => OpenMode::Write,
@@ -46,8 +48,9 @@ pub static NATIVES: &[Builtin] = &[
         Ok(vm.foreign(Handle(Some(file).into())).into())
     }),
     gives("system_read", 2, |vm, args| {
-        let (count, mut bytes) = (args.get::<i64>(vm, 1)?.min(Array::MAX_LEN as i64), Vec::new());
-        with_file(vm, args, "read", |file| file.take(count as u64).read_to_end(&mut bytes))?;
+        let count = args.get::<i64>(vm, 1)?.min(Array::MAX_LEN as i64);
+        let mut bytes = with_file(vm, args, "read", |file| read_all(file.take(count as u64)))?;
+        bytes.shrink_to_fit();
         Ok(vm.foreign(Units(bytes)).into())
     }),
     does("system_write", 2, |vm, args| {

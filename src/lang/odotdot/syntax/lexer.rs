@@ -21,6 +21,15 @@ pub enum Kind {
     End,
 }
 
+/// The memory that compiling a token may take; see [`Scanner::admit`].
+fn weight(token: &str) -> usize {
+    match token {
+        "foreach" => 6_000,
+        "{" => 2_700,
+        _ => 750,
+    }
+}
+
 impl TokenKind for Kind {
     fn symbol(&self) -> Option<&'static str> {
         if let Kind::Symbol(symbol) = self { Some(symbol) } else { None }
@@ -46,6 +55,7 @@ pub fn is_name(word: &str) -> bool {
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Kind>> {
     let (mut scanner, mut tokens) = (Scanner::new(source), Vec::new());
     loop {
+        scanner.admit(tokens.len(), weight)?;
         let mut starts_line = scanner.eat_while(is_space).contains('\n');
         while scanner.eat("#") {
             scanner.eat_while(|character| character != '\n');
