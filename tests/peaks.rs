@@ -112,7 +112,7 @@ const DENSE: [(&str, &str, &[&str]); 5] = [
     ("minid", "local a; local f; if(a) { BODY }", &["y+=y;", "foreach(v;a){}", r"f=\->\->\->y;"]),
     ("ani", "let a = [0] if a[0] == 1 { BODY }", &["a[0]+=1 ", "'a' "]),
     ("mtr", "a = [0]; if (a[0] == 1) { BODY }", &["a[0]+=1;", "a.map(v->v);", "f=x->x->x;"]),
-    ("ö", "var a = []; if (a == 1) { BODY };", &["a.foreach\"v\"{};", "catch{}Error{};"]),
+    ("ö", "var a = []; if (a.length == 1) { BODY };", &["a.foreach\"v\"{};", "catch{}Error{};"]),
     ("mt0", "f = 0\n(f == 1) ? { BODY }", &["f={}\n", "f()\n"]),
 ];
 
