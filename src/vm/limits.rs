@@ -69,7 +69,6 @@ impl Limits {
         answer
     }
 
-
     fn is_over_cap(&self, bytes: usize) -> bool {
         self.cap.get().is_some_and(|cap| bytes > cap)
     }

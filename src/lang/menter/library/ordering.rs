@@ -12,7 +12,7 @@ use crate::lang::menter::number::Number;
 use crate::lang::menter::object::{Container, index};
 use crate::lang::menter::operators::order;
 use crate::lang::menter::types::Type;
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
 
 const SHORT: usize = 100_000;
 
