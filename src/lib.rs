@@ -38,14 +38,25 @@
 mod manual {}
 
 mod bytecode;
-mod engine;
+mod host;
 mod intrinsics;
-mod ir;
-mod jit;
 mod lang;
+mod limits;
 mod source;
 mod tree;
-mod vm;
+
+/// The layers that may reach inside the machine. Front ends stand outside, so whatever is `pub(in crate::inner)`,
+/// such as the value stack, does not exist for them.
+#[path = ""]
+mod inner {
+    pub mod engine;
+    pub mod ir;
+    pub mod jit;
+    pub mod profile;
+    pub mod vm;
+}
+
+use inner::{engine, ir, jit, profile, vm};
 
 #[doc(hidden)]
 pub use engine::measure;
@@ -57,4 +68,4 @@ pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, langu
 pub use engine::{
     FromValue, Handle, HostFunction, HostMethod, IntoArgs, IntoValue, Methods, Serde, UserData, Value,
 };
-pub use vm::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};

@@ -11,7 +11,7 @@ handle! {
 
 impl Closure {
     #[inline]
-    pub fn new(
+    pub(crate) fn of_parts(
         heap: &Heap,
         code: Value,
         env: Value,

@@ -228,7 +228,7 @@ impl Heap {
     }
 
     /// Frees every object that `roots` does not reach; a young collection spares the old ones.
-    pub fn collect(&mut self, collection: Collection, mut roots: impl FnMut(&mut Tracer)) {
+    pub(crate) fn collect_from(&mut self, collection: Collection, mut roots: impl FnMut(&mut Tracer)) {
         let (start, is_stressed) = (Instant::now(), self.stress.is_some());
         // After a young marking nothing reachable is young, unless a store missed its barrier.
         let verify = is_stressed && collection != Collection::Young;

@@ -1,12 +1,11 @@
 //! Rust values on the heap: the one way for a language or the engine to add a kind of object.
 
 use std::any::TypeId;
-use std::cell::{self, RefCell};
 use std::fmt;
 use std::ops::Deref;
 
 use crate::raw::{Header, Ptr, Ref};
-use crate::{Collection, Heap, Kind, Shape, Trace, Tracer, Value};
+use crate::{Collection, Heap, Kind, Shape, Storable, Tracer, Value};
 
 #[repr(C)]
 pub(crate) struct Foreign<T> {
@@ -18,6 +17,7 @@ pub(crate) struct Foreign<T> {
 /// What the collector and maps need to know of a type. Each function takes objects of that type only.
 struct Table {
     type_id: TypeId,
+    size: usize,
     scan: unsafe fn(Ref, &mut Tracer) -> Size,
     drop: unsafe fn(Ref),
     key_hash: unsafe fn(Ref) -> Option<u64>,
@@ -29,13 +29,14 @@ pub(crate) struct Size {
     pub external: usize,
 }
 
-/// A handle to a `T` on the heap. To change what it refers to, make `T` a [`Mutable`].
+/// A handle to a `T` on the heap. To change what it refers to, make `T` or a field of it a [`crate::Mutable`].
 #[repr(transparent)]
 pub struct Gc<T>(Ptr<Foreign<T>>);
 
-impl<T: Trace> Gc<T> {
+impl<T: Storable> Gc<T> {
     const TABLE: Table = Table {
         type_id: TypeId::of::<T>(),
+        size: Self::SIZE,
         scan: |object, tracer| {
             // SAFETY: see `Table`.
             let data = unsafe { Gc::<T>::assume(object) };
@@ -93,14 +94,14 @@ impl Value {
     /// # Safety
     /// The value was made by `Gc::<T>::new`.
     #[inline(always)]
-    pub unsafe fn assume_foreign<T: Trace>(self) -> Gc<T> {
+    pub unsafe fn assume_foreign<T: Storable>(self) -> Gc<T> {
         debug_assert!(self.as_foreign::<T>().is_some());
         // SAFETY: the caller's promise, which also makes it a heap object.
         unsafe { Gc::assume(Ref::of(self).unwrap_unchecked()) }
     }
 
     #[inline]
-    pub fn as_foreign<T: Trace>(self) -> Option<Gc<T>> {
+    pub fn as_foreign<T: Storable>(self) -> Option<Gc<T>> {
         let object = Ref::of(self)?;
         // SAFETY: the table names the type that the object was made with.
         (table(object)?.type_id == TypeId::of::<T>()).then(|| unsafe { Gc::assume(object) })
@@ -117,6 +118,13 @@ pub(crate) fn scan(object: Ref, tracer: &mut Tracer) -> Size {
     let table = table(object).expect("only foreign objects come here");
     // SAFETY: the table is the object's own.
     unsafe { (table.scan)(object, tracer) }
+}
+
+/// Whether `part` lies inside the foreign object `owner`.
+#[inline]
+pub(crate) fn contains<T>(owner: Value, part: &T) -> bool {
+    let offset = std::ptr::from_ref(part).addr().wrapping_sub(owner.bits() as usize);
+    Ref::of(owner).and_then(table).is_some_and(|table| offset < table.size)
 }
 
 pub(crate) fn key_hash(value: Value) -> Option<u64> {
@@ -202,50 +210,5 @@ impl<T> From<Gc<T>> for Value {
     #[inline(always)]
     fn from(handle: Gc<T>) -> Value {
         handle.0.erase().value()
-    }
-}
-
-impl<T: 'static> Trace for Gc<T> {
-    fn trace(&self, tracer: &mut Tracer) {
-        tracer.visit((*self).into());
-    }
-}
-
-/// Foreign data that changes. Writing passes the barrier, and both kinds of access borrow the heap, so
-/// neither can be held across a collection or a call into a script.
-pub struct Mutable<T>(RefCell<T>);
-
-impl<T: Trace> Gc<Mutable<T>> {
-    pub fn mutable(heap: &Heap, data: T) -> Self {
-        Gc::new(heap, Mutable(RefCell::new(data)))
-    }
-
-    #[inline]
-    pub fn read<'a>(&'a self, _heap: &'a Heap) -> cell::Ref<'a, T> {
-        self.0.data.0.borrow()
-    }
-
-    #[inline]
-    pub fn write<'a>(&'a self, heap: &'a Heap) -> cell::RefMut<'a, T> {
-        heap.touch(*self);
-        self.0.data.0.borrow_mut()
-    }
-}
-
-impl<T: Trace> Trace for Mutable<T> {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.0.borrow().trace(tracer);
-    }
-
-    fn external_size(&self) -> usize {
-        self.0.borrow().external_size()
-    }
-
-    fn key_hash(&self) -> Option<u64> {
-        self.0.borrow().key_hash()
-    }
-
-    fn same_key(&self, other: &Self) -> bool {
-        self.0.borrow().same_key(&other.0.borrow())
     }
 }

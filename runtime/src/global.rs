@@ -2,8 +2,8 @@
 
 use std::cell::Cell;
 
-use crate::watch::LazyWatch;
-use crate::{Coding, Gc, Heap, Rep, Trace, Tracer, Value, Watch};
+use crate::watchpoint::LazyWatchpoint;
+use crate::{Coding, Gc, Heap, Rep, Tracer, Value, Watchpoint};
 
 /// What a global's history lets compiled code assume.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -20,8 +20,8 @@ pub struct Global {
     pub(crate) bits: Cell<u64>,
     state: Cell<GlobalState>,
     pub(crate) coding: Cell<&'static Coding>,
-    state_watch: LazyWatch,
-    presence_watch: LazyWatch,
+    state_watch: LazyWatchpoint,
+    presence_watch: LazyWatchpoint,
 }
 
 impl Global {
@@ -49,12 +49,12 @@ impl Global {
     }
 
     /// Fires when [`Global::state`] changes.
-    pub fn state_watch(&self) -> Watch {
+    pub fn state_watch(&self) -> Watchpoint {
         self.state_watch.get()
     }
 
     /// Fires when the global comes into being or is removed.
-    pub fn presence_watch(&self) -> Watch {
+    pub fn presence_watch(&self) -> Watchpoint {
         self.presence_watch.get()
     }
 
@@ -118,8 +118,8 @@ impl Gc<Global> {
     }
 }
 
-impl Trace for Global {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Global {
+    pub(crate) fn visit(&self, tracer: &mut Tracer) {
         if self.rep() == Rep::Boxed {
             tracer.visit(Value::of_bits(self.bits.get()));
         }

@@ -42,7 +42,6 @@ pub enum Stress {
 }
 
 /// All the objects of one engine.
-#[derive(Default)]
 pub struct Heap {
     pub(crate) cursor: Cell<usize>,
     pub(crate) limit: Cell<usize>,
@@ -73,10 +72,28 @@ pub struct Heap {
 }
 
 impl Heap {
-    /// A heap that poisons what it frees, and checks the write barrier at each full collection.
-    pub fn stressed(stress: Stress) -> Heap {
-        let wants_collection = Cell::new(stress == Stress::Always);
-        Heap { stress: Some(stress), schedule: Schedule::stressed(), wants_collection, ..Heap::default() }
+    pub(crate) fn empty(stress: Option<Stress>) -> Heap {
+        Heap {
+            stress,
+            schedule: if stress.is_some() { Schedule::stressed() } else { Schedule::default() },
+            wants_collection: Cell::new(stress == Some(Stress::Always)),
+            cursor: Default::default(),
+            limit: Default::default(),
+            overflow: Default::default(),
+            allocated: Default::default(),
+            grown: Default::default(),
+            overseer: Default::default(),
+            between_collections: Default::default(),
+            is_refusing: Default::default(),
+            remembered: Default::default(),
+            shapes: Default::default(),
+            foreign_shapes: Default::default(),
+            weak: Default::default(),
+            census: Default::default(),
+            empty_store: Default::default(),
+            finalisers: Default::default(),
+            space: Default::default(),
+        }
     }
 
     /// Whether the owner should call [`Heap::collect`] at its next safepoint.

@@ -1,10 +1,13 @@
 //! Values, the heap and its collector. Knows nothing of languages, bytecode or Cranelift.
 //!
+//! This crate is internal to `davit`. It promises nothing to other programs, and changes with every release.
+//!
 //! # The rooting rule
 //!
 //! Objects never move, and allocating never collects. Memory is freed only in [`Heap::collect`], so a
 //! handle is good until the next collection, and after it only if the roots reached it. The caller of
-//! `collect` answers for that; [`Heap::stressed`] poisons freed objects to expose a lapse.
+//! `collect` answers for that, which is why it is `unsafe`. A heap under [`Stress`] poisons freed objects to expose
+//! a lapse.
 
 #![deny(unsafe_code)]
 
@@ -18,6 +21,8 @@ mod global;
 mod heap;
 pub mod layout;
 mod map;
+#[allow(unsafe_code)]
+mod mutable;
 mod object;
 mod overseer;
 mod packed;
@@ -29,28 +34,33 @@ mod space;
 mod store;
 #[allow(unsafe_code)]
 mod string;
+#[allow(unsafe_code)]
 mod trace;
 mod types;
+#[allow(unsafe_code)]
+mod unchecked;
 mod value;
-mod watch;
+mod watchpoint;
 mod weak;
 
 pub use array::Array;
 pub use closure::{Closure, Variable};
 pub use coding::Coding;
 pub use collect::{Collection, HeapStats, Tracer};
-pub use foreign::{Gc, Mutable};
+pub use davit_derive::{Plain, Trace};
+pub use foreign::Gc;
 pub use global::{Global, GlobalState};
 pub use heap::{Heap, OutOfMemory, Stress};
 pub use map::Map;
+pub use mutable::Mutable;
 pub use object::Object;
 pub use overseer::Overseer;
 pub use packed::{Format, Packed};
-pub use shape::{Field, Place, Shape, Tag};
+pub use shape::{Field, FieldSlot, Shape, Tag};
 pub use store::Pack;
 pub use string::Str;
-pub use trace::Trace;
+pub use trace::{Keyed, OwnsMemory, Plain, Storable, Trace, derived};
 pub use types::{Kind, Rep, Types};
 pub use value::{Unpacked, Value};
-pub use watch::{Dependent, Watch};
+pub use watchpoint::{Dependent, Watchpoint};
 pub use weak::WeakRef;

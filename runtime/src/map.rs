@@ -232,7 +232,7 @@ mod tests {
 
     #[test]
     fn the_index_holds_just_the_keys_that_are_present() {
-        let heap = Heap::default();
+        let heap = Heap::empty(None);
         let (map, mut present) = (Map::new(&heap), [false; 300]);
         let mut state = 1u32;
         for _ in 0..20_000 {

@@ -4,7 +4,7 @@
 use crate::raw::{Header, ObjectBody, Ptr};
 use crate::store::{Store, copy_slots};
 use crate::value::handle;
-use crate::{Field, Heap, Kind, Map, OutOfMemory, Place, Rep, Shape, Str, Tag, Value};
+use crate::{Field, FieldSlot, Heap, Kind, Map, OutOfMemory, Rep, Shape, Str, Tag, Value};
 
 /// Overflow stores grow by this many slots, so that a shape implies its store's size.
 const OVERFLOW_STEP: usize = 4;
@@ -14,10 +14,10 @@ handle! {
     Object(ObjectBody), by identity
 }
 
-impl Place {
+impl FieldSlot {
     /// Whether adding the field at this place takes a new overflow store.
     pub fn needs_growth(self) -> bool {
-        matches!(self, Place::Overflow(index) if usize::from(index).is_multiple_of(OVERFLOW_STEP))
+        matches!(self, FieldSlot::Overflow(index) if usize::from(index).is_multiple_of(OVERFLOW_STEP))
     }
 }
 
@@ -71,8 +71,8 @@ impl Object {
     #[inline(always)]
     pub fn load(self, heap: &Heap, field: Field) -> Value {
         let bits = match field.place {
-            Place::Inline(index) => self.0.tail()[usize::from(index)].get(),
-            Place::Overflow(index) => self.overflow().slots()[usize::from(index)].get(),
+            FieldSlot::Inline(index) => self.0.tail()[usize::from(index)].get(),
+            FieldSlot::Overflow(index) => self.overflow().slots()[usize::from(index)].get(),
         };
         field.rep.decode(bits, heap)
     }
@@ -82,8 +82,8 @@ impl Object {
     pub fn store(self, heap: &Heap, field: Field, value: Value) -> bool {
         let Some(bits) = field.rep.encode(value) else { return false };
         match field.place {
-            Place::Inline(index) => self.0.tail()[usize::from(index)].set(bits),
-            Place::Overflow(index) => self.overflow().slots()[usize::from(index)].set(bits),
+            FieldSlot::Inline(index) => self.0.tail()[usize::from(index)].set(bits),
+            FieldSlot::Overflow(index) => self.overflow().slots()[usize::from(index)].set(bits),
         }
         if field.rep == Rep::Boxed {
             heap.barrier(self, value);
@@ -103,8 +103,8 @@ impl Object {
     }
 
     /// Makes room for the overflow field at `place`.
-    pub fn grow(self, heap: &Heap, place: Place) -> bool {
-        let Place::Overflow(used) = place else { return true };
+    pub fn grow(self, heap: &Heap, place: FieldSlot) -> bool {
+        let FieldSlot::Overflow(used) = place else { return true };
         // The object visits its own boxed fields, so the store is raw.
         let Ok(store) = Store::new(heap, Rep::Int, usize::from(used) + OVERFLOW_STEP) else { return false };
         if let Some(old) = Store::of(self.0.extra.get()) {

@@ -8,7 +8,7 @@ use std::cell::Cell;
 use std::ops::Range;
 
 use crate::store::{Store, copy_slots};
-use crate::{Gc, Heap, OutOfMemory, Rep, Trace, Tracer, Value};
+use crate::{Gc, Heap, OutOfMemory, Rep, Tracer, Value};
 
 /// How a number is laid out. Its *bits* are those bytes, little-endian, with zeros above them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,8 +116,8 @@ pub struct Packed {
     is_exact: Cell<bool>,
 }
 
-impl Trace for Packed {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Packed {
+    pub(crate) fn visit(&self, tracer: &mut Tracer) {
         tracer.visit(self.store.get().into());
     }
 }
@@ -356,7 +356,7 @@ mod tests {
 
     #[test]
     fn copies_and_fills_agree_with_a_slice_at_every_alignment() {
-        let heap = Heap::default();
+        let heap = Heap::empty(None);
         for format in [Format::U8, Format::I16, Format::F32, Format::U64] {
             let run = Packed::zeros(&heap, format, LEN).unwrap();
             for (start, end) in (0..=LEN).flat_map(|end| (0..=end).map(move |start| (start, end))) {
@@ -376,7 +376,7 @@ mod tests {
 
     #[test]
     fn an_unusual_nan_keeps_its_bits_but_reads_as_a_float() {
-        let heap = Heap::default();
+        let heap = Heap::empty(None);
         let [run, copy] = [(); 2].map(|()| Packed::zeros(&heap, Format::F64, 2).unwrap());
         run.write_bytes(8, &[0xff; 8]);
         copy.copy(0, &run, 0..2);

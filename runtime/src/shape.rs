@@ -5,9 +5,11 @@
 
 use std::cell::Cell;
 use std::fmt;
+use std::marker::PhantomData;
 
-use crate::watch::LazyWatch;
-use crate::{Collection, Heap, Rep, Str, Types, Value, Watch};
+use crate::value::NotSend;
+use crate::watchpoint::LazyWatchpoint;
+use crate::{Collection, Heap, Rep, Str, Types, Value, Watchpoint};
 
 /// An object with more fields than this is a dictionary.
 const MAX_FIELDS: usize = 64;
@@ -17,7 +19,7 @@ const MAX_CHILDREN: usize = 256;
 /// Whoever keeps one outside an object must trace it.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 #[repr(transparent)]
-pub struct Shape(u32);
+pub struct Shape(u32, NotSend);
 
 /// A language's own name for a sort of object, such as "table" or "instance". Compiled code can test it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -26,30 +28,30 @@ pub struct Tag(pub u8);
 /// Where and how the objects of one shape keep a field.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Field {
-    pub place: Place,
+    pub place: FieldSlot,
     pub rep: Rep,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Place {
+pub enum FieldSlot {
     Inline(u8),
     Overflow(u8),
 }
 
 impl Shape {
     /// No object has it.
-    pub const NONE: Shape = Shape(0);
-    const INT_ARRAY: Shape = Shape(1);
-    const FLOAT_ARRAY: Shape = Shape(2);
-    const BOXED_ARRAY: Shape = Shape(3);
-    pub const ASCII_STRING: Shape = Shape(4);
-    pub const UNICODE_STRING: Shape = Shape(5);
-    pub const CLOSURE: Shape = Shape(6);
-    pub const WIDE_INT: Shape = Shape(7);
-    pub const PACK: Shape = Shape(8);
-    pub const MAP: Shape = Shape(9);
-    pub const VARIABLE: Shape = Shape(10);
-    pub const STORE: Shape = Shape(11);
+    pub const NONE: Shape = Shape(0, PhantomData);
+    const INT_ARRAY: Shape = Shape(1, PhantomData);
+    const FLOAT_ARRAY: Shape = Shape(2, PhantomData);
+    const BOXED_ARRAY: Shape = Shape(3, PhantomData);
+    pub const ASCII_STRING: Shape = Shape(4, PhantomData);
+    pub const UNICODE_STRING: Shape = Shape(5, PhantomData);
+    pub const CLOSURE: Shape = Shape(6, PhantomData);
+    pub const WIDE_INT: Shape = Shape(7, PhantomData);
+    pub const PACK: Shape = Shape(8, PhantomData);
+    pub const MAP: Shape = Shape(9, PhantomData);
+    pub const VARIABLE: Shape = Shape(10, PhantomData);
+    pub const STORE: Shape = Shape(11, PhantomData);
     const BUILT_IN: usize = 12;
 
     #[inline(always)]
@@ -130,7 +132,7 @@ impl Shape {
     }
 
     /// Fires when the shape is deprecated.
-    pub fn watch(self, heap: &Heap) -> Watch {
+    pub fn watch(self, heap: &Heap) -> Watchpoint {
         self.with(heap, |data| data.watch.get())
     }
 
@@ -219,7 +221,7 @@ pub(crate) struct Data {
     dictionary: Option<Shape>,
     is_dictionary: bool,
     is_deprecated: bool,
-    watch: LazyWatch,
+    watch: LazyWatchpoint,
     marked: Cell<bool>,
 }
 
@@ -235,8 +237,8 @@ impl Data {
 
     fn field(&self, position: usize) -> Field {
         let place = match position.checked_sub(self.capacity()) {
-            None => Place::Inline(position as u8),
-            Some(beyond) => Place::Overflow(beyond as u8),
+            None => FieldSlot::Inline(position as u8),
+            Some(beyond) => FieldSlot::Overflow(beyond as u8),
         };
         Field { place, rep: self.fields[position].1 }
     }
@@ -271,7 +273,7 @@ impl Shapes {
 
     pub fn permanent(&mut self) -> Shape {
         self.all.push(Data::default());
-        Shape(self.all.len() as u32 - 1)
+        Shape(self.all.len() as u32 - 1, PhantomData)
     }
 
     fn deprecate(&mut self, shape: Shape) {
@@ -319,7 +321,7 @@ impl Shapes {
     pub fn sweep(&mut self, collection: Collection) -> usize {
         let mut dead = std::mem::take(&mut self.young);
         if collection != Collection::Young {
-            dead = (0..self.all.len() as u32).map(Shape).collect();
+            dead = (0..self.all.len() as u32).map(|number| Shape(number, PhantomData)).collect();
         }
         dead.retain(|shape| {
             self.all[shape.0 as usize].family.is_some() && !self.all[shape.0 as usize].marked.get()

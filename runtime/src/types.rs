@@ -182,7 +182,7 @@ impl Rep {
     pub(crate) fn decode(self, bits: u64, heap: &Heap) -> Value {
         match self {
             Rep::Int => heap.int(bits as i64),
-            Rep::Float => Value::from_plain_float(f64::from_bits(bits)),
+            Rep::Float => Value::float(f64::from_bits(bits)),
             Rep::Boxed => Value::of_bits(bits),
         }
     }

@@ -10,6 +10,7 @@
 //! | top 15 bits set | an int of 49 bits, as its value minus 2^48 |
 
 use std::fmt;
+use std::marker::PhantomData;
 
 use crate::layout::{CHAR_BASE, FIRST_ADDRESS, FLOAT_OFFSET, HASH_FACTOR, INT_OFFSET};
 use crate::raw::{Ref, WideInt};
@@ -20,7 +21,10 @@ const TOKEN_BASE: u64 = 3 << 47;
 /// Any script value. `==` compares bits; [`Value::same`] compares meaning.
 #[derive(Clone, Copy, Default, PartialEq, Eq, Hash)]
 #[repr(transparent)]
-pub struct Value(u64);
+pub struct Value(u64, NotSend);
+
+/// Handles are not `Send`. That is how a derived [`crate::Trace`] knows that it may pass over a field that is.
+pub(crate) type NotSend = PhantomData<*const ()>;
 
 /// A value taken apart for matching.
 #[derive(Clone, Copy, Debug)]
@@ -40,24 +44,24 @@ pub enum Unpacked {
 }
 
 impl Value {
-    pub const NULL: Value = Value(0);
-    pub const FALSE: Value = Value(2);
-    pub const TRUE: Value = Value(3);
+    pub const NULL: Value = Value::of_bits(0);
+    pub const FALSE: Value = Value::of_bits(2);
+    pub const TRUE: Value = Value::of_bits(3);
     /// A list of no values, as from a call that returns none.
-    pub const NOTHING: Value = Value(4);
+    pub const NOTHING: Value = Value::of_bits(4);
     /// What compiled code and its helpers return in place of a result. Never stored.
-    pub const FAILED: Value = Value(5);
+    pub const FAILED: Value = Value::of_bits(5);
     /// The content of a variable that does not exist yet.
     pub const UNSET: Value = Value::marker(0);
 
     /// A constant with no meaning but its identity. Number 0 is [`Value::UNSET`].
     pub const fn marker(number: u8) -> Value {
-        Value(8 + number as u64)
+        Value::of_bits(8 + number as u64)
     }
 
     /// A number below 2^47 in a form that no script's value has, so that one word can hold either.
     pub const fn token(number: u64) -> Value {
-        Value(TOKEN_BASE + number)
+        Value::of_bits(TOKEN_BASE + number % (1 << 47))
     }
 
     #[inline(always)]
@@ -66,20 +70,21 @@ impl Value {
     }
 
     pub const fn char(code: u32) -> Value {
-        Value(CHAR_BASE + code as u64)
+        Value::of_bits(CHAR_BASE + code as u64)
     }
 
     /// The int, if it needs no allocation. [`crate::Heap::int`] takes any.
     #[inline(always)]
     pub const fn small_int(int: i64) -> Option<Value> {
-        let value = Value(int.wrapping_sub(INT_OFFSET) as u64);
+        let value = Value::of_bits(int.wrapping_sub(INT_OFFSET) as u64);
         if value.is_small_int() { Some(value) } else { None }
     }
 
-    /// Boxes the result of arithmetic, whose NaNs never collide with ints.
+    /// Boxes a float more quickly than `from` does. It keeps a NaN as it is, unless that could pass for another value.
     #[inline(always)]
-    pub fn from_plain_float(float: f64) -> Value {
-        Value(float.to_bits().wrapping_add(FLOAT_OFFSET))
+    pub fn float(float: f64) -> Value {
+        const HIGHEST_NAN: u64 = 0xFFF8_0000_0000_0000;
+        Value::of_bits(float.to_bits().min(HIGHEST_NAN) + FLOAT_OFFSET)
     }
 
     #[inline(always)]
@@ -89,7 +94,7 @@ impl Value {
 
     #[inline(always)]
     pub(crate) const fn of_bits(bits: u64) -> Value {
-        Value(bits)
+        Value(bits, PhantomData)
     }
 
     #[inline(always)]
@@ -317,14 +322,14 @@ impl Value {
 impl From<bool> for Value {
     #[inline(always)]
     fn from(truth: bool) -> Value {
-        Value(Value::FALSE.0 + u64::from(truth))
+        Value::of_bits(Value::FALSE.0 + u64::from(truth))
     }
 }
 
 impl From<i32> for Value {
     #[inline(always)]
     fn from(int: i32) -> Value {
-        Value((i64::from(int) - INT_OFFSET) as u64)
+        Value::of_bits((i64::from(int) - INT_OFFSET) as u64)
     }
 }
 
@@ -338,7 +343,7 @@ impl From<f64> for Value {
     /// A NaN loses its payload, which could pass for another value.
     #[inline]
     fn from(float: f64) -> Value {
-        Value::from_plain_float(if float.is_nan() { f64::NAN } else { float })
+        Value::float(if float.is_nan() { f64::NAN } else { float })
     }
 }
 
@@ -369,12 +374,6 @@ macro_rules! handle {
             #[inline(always)]
             fn from(handle: $name) -> $crate::Value {
                 handle.0.erase().value()
-            }
-        }
-
-        impl $crate::Trace for $name {
-            fn trace(&self, tracer: &mut $crate::Tracer) {
-                tracer.visit((*self).into());
             }
         }
     };

@@ -5,11 +5,9 @@ use std::hash::{Hash, Hasher};
 
 use foldhash::HashMap;
 
-use crate::{Collection, Gc, Heap, Tag, Trace, Tracer, Value};
+use crate::{Collection, Gc, Heap, Tag, Tracer, Value};
 
 pub struct WeakRef(Cell<Value>);
-
-impl Trace for WeakRef {}
 
 impl WeakRef {
     /// The one weak reference to a heap value.

@@ -7,12 +7,17 @@ use davit_runtime::{
 };
 
 /// Counts itself among the owners of an `Rc`, which shows when it has been dropped.
-struct Witness(#[allow(dead_code)] Rc<()>, Value);
+#[derive(Trace)]
+struct Witness(Rc<()>, Value);
 
-impl Trace for Witness {
-    fn trace(&self, tracer: &mut Tracer) {
-        tracer.visit(self.1);
-    }
+fn new_heap(stress: Option<Stress>) -> Heap {
+    // SAFETY: each test keeps its handles within the life of its heap.
+    unsafe { Heap::new(stress) }
+}
+
+fn collect(heap: &mut Heap, collection: Collection, roots: impl FnMut(&mut Tracer)) {
+    // SAFETY: each test passes all that it uses later.
+    unsafe { heap.collect(collection, roots) }
 }
 
 fn text(heap: &Heap, text: &str) -> Str {
@@ -21,7 +26,7 @@ fn text(heap: &Heap, text: &str) -> Str {
 
 #[test]
 fn every_int_and_float_survives_boxing() {
-    let heap = Heap::default();
+    let heap = new_heap(None);
     for int in (0..64)
         .flat_map(|bit| [-1, 0, 1].map(|step| (1i64 << bit).wrapping_add(step)))
         .flat_map(|int| [int, !int])
@@ -36,48 +41,48 @@ fn every_int_and_float_survives_boxing() {
 
 #[test]
 fn cycles_are_freed_and_old_garbage_waits_for_a_full_collection() {
-    let (mut heap, count) = (Heap::default(), Rc::new(()));
+    let (mut heap, count) = (new_heap(None), Rc::new(()));
     let cycle = |heap: &Heap| {
         let array = Array::new(heap);
         array.push(heap, Gc::new(heap, Witness(count.clone(), array.into())).into()).unwrap();
         Value::from(array)
     };
     let (kept, _dropped) = (cycle(&heap), cycle(&heap));
-    heap.collect(Collection::Young, |tracer| tracer.visit(kept));
+    collect(&mut heap, Collection::Young, |tracer| tracer.visit(kept));
     assert_eq!(Rc::strong_count(&count), 2);
-    heap.collect(Collection::Young, |_| {});
+    collect(&mut heap, Collection::Young, |_| {});
     assert_eq!(Rc::strong_count(&count), 2);
-    heap.collect(Collection::Full, |_| {});
+    collect(&mut heap, Collection::Full, |_| {});
     assert_eq!(Rc::strong_count(&count), 1);
 }
 
 #[test]
 fn an_old_container_keeps_a_young_value() {
     for len in [1, 10_000] {
-        let mut heap = Heap::stressed(Stress::Often);
+        let mut heap = new_heap(Some(Stress::Often));
         let array = Array::filled(&heap, len, Value::NULL).unwrap();
-        heap.collect(Collection::Young, |tracer| array.trace(tracer));
+        collect(&mut heap, Collection::Young, |tracer| array.trace(tracer));
         array.set(&heap, 0, text(&heap, "young").into());
-        heap.collect(Collection::Young, |tracer| array.trace(tracer));
+        collect(&mut heap, Collection::Young, |tracer| array.trace(tracer));
         assert_eq!(array.get(&heap, 0).and_then(Value::as_str).as_deref(), Some("young"));
     }
 }
 
 #[test]
 fn what_passes_through_a_large_old_array_dies_young() {
-    let (mut heap, count) = (Heap::default(), Rc::new(()));
+    let (mut heap, count) = (new_heap(None), Rc::new(()));
     let array = Array::filled(&heap, 1000, Value::NULL).unwrap();
-    heap.collect(Collection::Young, |tracer| array.trace(tracer));
+    collect(&mut heap, Collection::Young, |tracer| array.trace(tracer));
     for turn in 0..50_000 {
         array.set(&heap, turn % 1000, Gc::new(&heap, Witness(count.clone(), Value::NULL)).into());
     }
-    heap.collect(Collection::Young, |tracer| array.trace(tracer));
+    collect(&mut heap, Collection::Young, |tracer| array.trace(tracer));
     assert!((1001..2000).contains(&Rc::strong_count(&count)), "{}", Rc::strong_count(&count));
 }
 
 #[test]
 fn an_array_widens_and_shares() {
-    let heap = Heap::default();
+    let heap = new_heap(None);
     let array = Array::from_values(&heap, &[1.into(), heap.int(i64::MIN), 3.into()]).unwrap();
     assert_eq!(array.rep(), Rep::Int);
     let slice = array.share(&heap, 1..3);
@@ -90,7 +95,7 @@ fn an_array_widens_and_shares() {
 
 #[test]
 fn a_map_keeps_its_order_through_removals() {
-    let (heap, mut model) = (Heap::default(), Vec::new());
+    let (heap, mut model) = (new_heap(None), Vec::new());
     let map = Map::new(&heap);
     for step in 0..5000i64 {
         let number = step * step % 257;
@@ -109,7 +114,7 @@ fn a_map_keeps_its_order_through_removals() {
 
 #[test]
 fn objects_follow_a_field_that_has_widened() {
-    let heap = Heap::default();
+    let heap = new_heap(None);
     let (root, [x, y]) =
         (Shape::family(&heap, Tag(0), Value::NULL, 1), ["x", "y"].map(|name| text(&heap, name)));
     let [first, second] = [(); 2].map(|()| Object::new(&heap, root));
@@ -128,7 +133,7 @@ fn objects_follow_a_field_that_has_widened() {
 
 #[test]
 fn strings_that_share_a_buffer_stay_apart() {
-    let heap = Heap::default();
+    let heap = new_heap(None);
     let stem = text(&heap, &"é".repeat(100)).append(&heap, &["-"]).unwrap();
     let (left, right) = (stem.append(&heap, &["a𝄞"]).unwrap(), stem.append(&heap, &["b"]).unwrap());
     assert_eq!(
@@ -139,7 +144,7 @@ fn strings_that_share_a_buffer_stay_apart() {
 
 #[test]
 fn a_map_of_consecutive_ints_is_like_any_other() {
-    let (heap, mut state) = (Heap::default(), 1_u32);
+    let (heap, mut state) = (new_heap(None), 1_u32);
     for rarity in [3, 40, 1000] {
         let (map, mut model) = (Map::new(&heap), Vec::<i32>::new());
         for _ in 0..3000 {

@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::captures::{self, Usage};
 use super::control::Scope;
-use super::{Chunk, Holder, Local, Op, Pc, Reg, SiteKind, Src};
+use super::{Chunk, Holder, Local, Op, Pc, Reg, Request, Src};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Function, Surplus, Unit, Var};
 
@@ -159,7 +159,7 @@ impl Compiler<'_> {
         self.this.chunk.spans.push(self.span);
     }
 
-    pub fn emit_site(&mut self, op: Op, kind: SiteKind) {
+    pub fn emit_site(&mut self, op: Op, kind: Request) {
         self.this.chunk.sites.push((self.here(), kind));
         self.emit(op);
     }

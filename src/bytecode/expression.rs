@@ -3,10 +3,9 @@
 use davit_runtime::Value;
 
 use super::compile::{Compiler, Dest, Target};
-use super::{Binary, Holder, Op, Reg, SiteKind, Src};
+use super::{Binary, Holder, ListOp, Op, Reg, Request, Src};
 use crate::source::Span;
 use crate::tree::{Call, Expr, Items, Node, Results, Var};
-use crate::vm::{Operation, lists};
 
 /// Long array literals are built this many elements at a time, to spare registers.
 const BATCH: usize = 64;
@@ -58,15 +57,17 @@ impl Compiler<'_> {
             Node::Arith(operator, operands) => {
                 let [left, right] = self.operands(operands.each_ref());
                 let dst = self.result(mark, dest);
-                self.emit_site(Op::Arith(Binary { dst, left, right }), SiteKind::Arith(operator));
+                self.emit_site(Op::Arith(Binary { dst, left, right }), Request::Arith(*operator));
                 dst.into()
             }
-            Node::Apply(operation, operands) => self.apply(operation, operands, Results::First, dest),
+            Node::Apply(operation, operands) => {
+                self.apply(Request::Apply(*operation, Results::First), operands, dest)
+            }
             Node::Yield(values) => {
-                self.apply(&lists::YIELD, std::slice::from_ref(values), Results::All, dest)
+                self.apply(Request::List(ListOp::Yield), std::slice::from_ref(values), dest)
             }
             Node::Spread(array) => {
-                self.apply(&lists::SPREAD, std::slice::from_ref(array), Results::All, dest)
+                self.apply(Request::List(ListOp::Spread), std::slice::from_ref(array), dest)
             }
             Node::Call(call) => self.call(call, dest),
             Node::Closure(function, env) => {
@@ -82,7 +83,7 @@ impl Compiler<'_> {
             Node::Pack(items) => match &items.exprs[..] {
                 [] => self.constant(Value::NOTHING, dest),
                 [only] => self.expr(only, dest),
-                exprs if items.open => self.apply(&lists::JOIN, exprs, Results::All, dest),
+                exprs if items.open => self.apply(Request::List(ListOp::Join), exprs, dest),
                 exprs => {
                     let count = self.run(exprs);
                     self.produce(mark, dest, |dst| Op::NewPack { dst, first: mark, count })
@@ -180,13 +181,7 @@ impl Compiler<'_> {
         reg
     }
 
-    fn apply(
-        &mut self,
-        operation: &'static Operation,
-        operands: &[Expr],
-        results: Results,
-        dest: Dest,
-    ) -> Src {
+    fn apply(&mut self, request: Request, operands: &[Expr], dest: Dest) -> Src {
         let mark = self.this.top;
         let op = match operands {
             [only] => {
@@ -206,7 +201,7 @@ impl Compiler<'_> {
                 Op::Apply { dst: self.result(mark, dest), first: mark, count }
             }
         };
-        self.emit_site(op, SiteKind::Apply(operation, results));
+        self.emit_site(op, request);
         op.dst().unwrap_or(mark).into()
     }
 
@@ -218,7 +213,7 @@ impl Compiler<'_> {
         let dst = self.result(callee, if returns { Dest::Any } else { dest });
         self.emit_site(
             Op::Call { dst, callee, count, open: call.args.open },
-            SiteKind::Call(call.dispatch, results),
+            Request::Call(call.dispatch, results),
         );
         if returns {
             // Natives and constructors come back even from a tail call.
@@ -241,7 +236,7 @@ impl Compiler<'_> {
         for batch in rest.chunks(BATCH).chain(open.chunks(1)) {
             let count = 1 + self.run(batch);
             let dst = self.result(first, Dest::Any);
-            self.emit_site(Op::Apply { dst, first, count }, SiteKind::Apply(&lists::EXTEND, Results::First));
+            self.emit_site(Op::Apply { dst, first, count }, Request::List(ListOp::Extend));
         }
         self.give(array, dest)
     }
@@ -281,7 +276,7 @@ impl Compiler<'_> {
             }
             Node::Compare(comparison, operands) => {
                 let [left, right] = this.operands(operands.each_ref());
-                this.emit_site(Op::Compare { left, right, when, target }, SiteKind::Compare(comparison));
+                this.emit_site(Op::Compare { left, right, when, target }, Request::Compare(*comparison));
             }
             _ => {
                 let src = this.expr(condition, Dest::Any);

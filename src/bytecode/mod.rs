@@ -19,8 +19,7 @@ pub use liveness::{Liveness, RegSet, Retention};
 pub use op::{Binary, Holder, Op, Operand, Pc, Reg, Src};
 
 use crate::source::{Source, Span};
-use crate::tree::{Comparison, Operator, Results};
-use crate::vm::{Dispatch, Operation, lists};
+use crate::tree::{AnyComparison, AnyDispatch, AnyOperation, AnyOperator, Results};
 
 /// One function's code.
 pub struct Chunk {
@@ -41,7 +40,7 @@ pub struct Chunk {
     pub ops: Vec<Op>,
     pub spans: Vec<Span>,
     /// The instructions that ask the language what to do, in order.
-    pub sites: Vec<(Pc, SiteKind)>,
+    pub sites: Vec<(Pc, Request)>,
     pub constants: Vec<Value>,
     pub globals: Vec<Gc<Global>>,
     pub switches: Vec<SwitchTable>,
@@ -53,36 +52,36 @@ pub struct Chunk {
     pub children: Vec<Chunk>,
 }
 
+/// What the instruction at a site is to do.
 #[derive(Clone, Copy)]
-pub enum SiteKind {
-    Arith(&'static Operator),
-    Compare(&'static Comparison),
-    Apply(&'static Operation, Results),
-    Call(Option<&'static Dispatch>, Results),
+pub enum Request {
+    Arith(&'static dyn AnyOperator),
+    Compare(&'static dyn AnyComparison),
+    Apply(&'static dyn AnyOperation, Results),
+    Call(Option<&'static dyn AnyDispatch>, Results),
+    List(ListOp),
 }
 
-impl SiteKind {
-    pub fn operation(self) -> Option<&'static Operation> {
+/// The engine's own operations, all of which deal in lists of values.
+#[derive(Clone, Copy)]
+pub enum ListOp {
+    /// `(values..., list)`: gives them all as one list.
+    Join,
+    /// `(array, values..., list)`: appends them all, and gives the array.
+    Extend,
+    /// `(array)`: gives its elements as a list.
+    Spread,
+    /// `(list)`: suspends the coroutine.
+    Yield,
+}
+
+impl ListOp {
+    pub const fn name(self) -> &'static str {
         match self {
-            SiteKind::Arith(operator) => Some(&operator.slow),
-            SiteKind::Compare(comparison) => Some(&comparison.slow),
-            SiteKind::Apply(operation, _) => Some(operation),
-            SiteKind::Call(..) => None,
-        }
-    }
-
-    pub fn is(self, wanted: &Operation) -> bool {
-        self.operation().is_some_and(|operation| std::ptr::eq(operation, wanted))
-    }
-
-    pub fn is_yield(self) -> bool {
-        self.is(&lists::YIELD)
-    }
-
-    pub fn results(self) -> Results {
-        match self {
-            SiteKind::Arith(_) | SiteKind::Compare(_) => Results::First,
-            SiteKind::Apply(_, results) | SiteKind::Call(_, results) => results,
+            ListOp::Join => "join",
+            ListOp::Extend => "extend",
+            ListOp::Spread => "spread",
+            ListOp::Yield => "yield",
         }
     }
 }
@@ -154,8 +153,8 @@ impl Chunk {
     }
 }
 
-impl Trace for Chunk {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Chunk {
+    pub fn visit(&self, tracer: &mut Tracer) {
         self.data.trace(tracer);
         self.constants.trace(tracer);
         self.globals.trace(tracer);

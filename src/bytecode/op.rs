@@ -34,7 +34,7 @@ pub struct Binary {
     pub right: Src,
 }
 
-/// An instruction marked "site" takes its meaning from a [`super::SiteKind`].
+/// An instruction marked "site" takes its meaning from a [`super::Request`].
 #[derive(Clone, Copy, Debug)]
 pub enum Op {
     /// `dst = src`

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Chunk, Op, Operand, Pc, SiteKind};
+use super::{Chunk, Op, Operand, Pc, Request};
 
 impl fmt::Display for Chunk {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -16,10 +16,13 @@ impl fmt::Display for Chunk {
         for (index, op) in self.ops.iter().enumerate() {
             write!(f, "{index:6}  {op:?}")?;
             match sites.next_if(|(pc, _)| *pc == Pc(index as u32)).map(|&(_, kind)| kind) {
-                Some(SiteKind::Call(dispatch, results)) => {
-                    write!(f, "  ; {} {results:?}", dispatch.map_or("call", |dispatch| dispatch.name))?;
+                Some(Request::Call(dispatch, results)) => {
+                    write!(f, "  ; {} {results:?}", dispatch.map_or("call", |dispatch| dispatch.name()))?;
                 }
-                Some(kind) => write!(f, "  ; {}", kind.operation().map_or("", |operation| operation.name))?,
+                Some(Request::Arith(operator)) => write!(f, "  ; {}", operator.name())?,
+                Some(Request::Compare(comparison)) => write!(f, "  ; {}", comparison.name())?,
+                Some(Request::Apply(operation, _)) => write!(f, "  ; {}", operation.name())?,
+                Some(Request::List(op)) => write!(f, "  ; {}", op.name())?,
                 None => {}
             }
             for src in op.sources() {

@@ -9,7 +9,8 @@ use foldhash::HashMap;
 
 use super::user_data::Subject;
 use super::{Error, Handle, Value};
-use crate::vm::{Data, Embedding, Signal, Vm, limits};
+use crate::limits;
+use crate::vm::{Data, Embedding, Signal, Vm};
 
 /// A [`Value`] is cloned, compared and dropped by recursion, on the stack of whatever thread holds it.
 pub const DEEPEST: usize = 200;
@@ -29,10 +30,10 @@ pub struct Bridge {
     has_plain_floats: bool,
 }
 
-impl Trace for Bridge {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Bridge {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
         self.roots.borrow().trace(tracer);
-        self.classes.borrow().trace(tracer);
+        self.classes.borrow().values().for_each(|class| class.trace(tracer));
     }
 }
 

@@ -6,16 +6,15 @@ use std::path::PathBuf;
 use std::rc::Rc;
 use std::time::Duration;
 
-use davit_runtime::Heap;
-
 use super::bridge::Bridge;
-use super::gate::{Access, Gate};
 use super::visit::{Condition, Machine};
 use super::watchdog::Watchdog;
 use super::{Engine, Error, Mode, Options, Tape, languages, switches};
+use crate::host::gate::{Access, Gate};
+use crate::host::{Host, SystemHost, TapeHost};
 use crate::jit::{DEFAULT_THRESHOLD, Jit};
-use crate::vm::limits::Limits;
-use crate::vm::{Host, NativeStack, SystemHost, TapeHost, Tiering, Vm};
+use crate::limits::Limits;
+use crate::vm::{NativeStack, Tiering, Vm};
 
 /// The settings of an engine that is yet to be made.
 ///
@@ -162,7 +161,7 @@ impl Builder {
         let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
         let mut stack = NativeStack::new().map_err(no_room)?;
         let (switches, stress) = switches::parse(&options)?;
-        let (heap, jit) = (stress.map_or_else(Heap::default, Heap::stressed), Jit::new(switches));
+        let jit = Jit::new(switches);
         let (record, threshold) =
             (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
         let tiering = match options.mode {
@@ -192,7 +191,7 @@ impl Builder {
 
         // The thread's own stack may be too small even to start a language on.
         let bounds = stack.bounds();
-        let start = || Vm::new(language, heap, host, tiering, bounds, limits).map(Box::new);
+        let start = || Vm::new(language, stress, host, tiering, bounds, limits).map(Box::new);
         let mut vm = stack.run(start).map_err(no_room)?;
         vm.restrict(options.max_memory, is_interruptible);
         Ok(Engine {

@@ -2,8 +2,9 @@
 
 use std::fmt;
 
+use crate::limits::Interruption;
 use crate::source::{Diagnostic, Span};
-use crate::vm::{Interruption, Stop, Uncaught};
+use crate::vm::{Stop, Uncaught};
 
 /// Why something failed. It displays as a full report, with the place and any stack trace.
 ///

@@ -4,17 +4,16 @@
 //! cannot fail: it can only decline, whereupon the general call is made. So a failure waits in the bridge,
 //! and that call raises it instead of running the closure a second time.
 
-use std::any::Any;
 use std::cell::RefCell;
 use std::marker::PhantomData;
-use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Trace, Types, Value as Raw};
+use davit_runtime::{Gc, Types, Value as Raw};
 
 use super::bridge::{Bridge, Crossing};
 use super::{Error, FromValue, IntoValue};
-use crate::vm::{Fault, Leaf, Native, Result, Vm};
+use crate::host::gate;
+use crate::vm::{Effects, Fault, Leaf, Native, Result, Vm};
 
 /// A closure that [`Engine::register`](crate::Engine::register) takes: `FnMut + 'static`, with up to eight
 /// [`FromValue`] parameters and an [`IntoValue`] result. `P` is the tuple of the parameters' types.
@@ -72,14 +71,7 @@ fn at_argument(error: Error, index: usize) -> Error {
 /// Runs the embedding program's code, whose panic must not unwind through a script.
 #[inline(always)]
 pub fn contain<T>(body: impl FnOnce() -> T) -> Result<T, Error> {
-    catch_unwind(AssertUnwindSafe(body)).map_err(panicked)
-}
-
-#[cold]
-fn panicked(payload: Box<dyn Any + Send>) -> Error {
-    let message =
-        payload.downcast_ref::<&str>().copied().or(payload.downcast_ref::<String>().map(|text| &**text));
-    Error::new(format!("panicked: {}", message.unwrap_or("no message was given")))
+    gate::contain(body).map_err(Error::new)
 }
 
 /// Something of the embedding program's that the collector drops. A panic then has nowhere to go.
@@ -92,19 +84,17 @@ impl<T> Drop for Lent<T> {
     }
 }
 
-struct Registered<F, P> {
+pub struct Registered<F, P> {
     function: RefCell<Lent<Box<F>>>,
     bridge: Rc<Bridge>,
     params: PhantomData<fn(P)>,
 }
 
-impl<F: 'static, P: 'static> Trace for Registered<F, P> {}
-
 impl<F: HostFunction<P>, P: 'static> Registered<F, P> {
     /// `(registered, arguments...)`
     const LEAF: Leaf = Leaf {
         direct: if F::ARITY < Leaf::DIRECT_OPERANDS { Some(Self::direct) } else { None },
-        ..Leaf::new("host function", 1 + F::ARITY, Types::SINGLE, Self::run)
+        ..Leaf::new("host function", 1 + F::ARITY, Effects::Contained, Types::SINGLE, Self::run)
     };
 
     fn run(vm: &Vm, operands: &[Raw]) -> Option<Raw> {

@@ -3,10 +3,8 @@
 mod bridge;
 mod builder;
 mod convert;
-mod entry;
 mod error;
 mod function;
-mod gate;
 mod languages;
 #[doc(hidden)]
 pub mod measure;
@@ -17,7 +15,10 @@ mod serde;
 #[doc(hidden)]
 #[allow(unsafe_code)]
 pub mod signals;
+mod snippet;
 mod switches;
+#[allow(unsafe_code)]
+mod traced;
 mod user_data;
 mod value;
 mod visit;
@@ -30,12 +31,12 @@ use std::rc::Rc;
 
 pub use builder::Builder;
 pub use convert::{FromValue, IntoArgs, IntoValue};
-pub use entry::Program;
 pub use error::{Error, ErrorKind, Place};
 pub use function::HostFunction;
 pub use languages::{language_for, languages};
 pub use options::{Mode, Options, Stage, Stats, Tape};
 pub use repl::Repl;
+pub use snippet::Program;
 pub use switches::passes;
 pub use user_data::{HostMethod, Methods, UserData};
 pub use value::{Handle, Value};
@@ -43,6 +44,7 @@ pub use watchdog::InterruptHandle;
 
 pub use self::serde::Serde;
 use crate::bytecode;
+use crate::host::gate;
 use crate::jit::{Listing, Record};
 use crate::source::{Source, paths};
 use crate::tree::Unit;
@@ -107,7 +109,7 @@ impl Engine {
     /// did not.
     pub fn run(&mut self, script: &Script, args: &[String]) -> Result<u8, Error> {
         self.admit(script);
-        self.vm.probe.ignored_arguments.set(None);
+        self.vm.ignored_arguments.set(None);
         self.enter(|vm, _| {
             let unit = script.compile(vm)?;
             match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
@@ -121,7 +123,7 @@ impl Engine {
     /// Why the script of the last [`Engine::run`] could not read its arguments, such as "it has no function
     /// named main". It is `None` if the script could, or ended before that was known.
     pub fn ignored_arguments(&self) -> Option<&str> {
-        self.vm.probe.ignored_arguments.get()
+        self.vm.ignored_arguments.get()
     }
 
     /// Lets a script in a sandbox import from its own folder.

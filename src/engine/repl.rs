@@ -25,7 +25,7 @@ const NAME: &str = "<repl>";
 /// ```
 pub struct Repl<'a> {
     engine: &'a mut Engine,
-    /// The lines of the entry so far, each with its line feed.
+    /// The lines of the snippet so far, each with its line feed.
     lines: Vec<u8>,
     ends_at_empty_line: bool,
 }
@@ -44,7 +44,7 @@ impl Engine {
 }
 
 impl Repl<'_> {
-    /// The language's prompt, or dots as wide while an entry is unfinished.
+    /// The language's prompt, or dots as wide while a snippet is unfinished.
     pub fn prompt(&self) -> String {
         let prompt = self.engine.vm.language.embedding.prompt();
         if self.is_unfinished() { ".".repeat(prompt.len() - 1) + " " } else { prompt.into() }
@@ -56,7 +56,7 @@ impl Repl<'_> {
         self.engine.vm.host().input().read_until(b'\n', &mut line).map(|_| line)
     }
 
-    /// Takes a line. If that finishes an entry, runs it and prints its value as the language does. A request
+    /// Takes a line. If that finishes a snippet, runs it and prints its value as the language does. A request
     /// to leave is an error of the kind [`ErrorKind::Exit`](crate::ErrorKind::Exit).
     pub fn feed(&mut self, line: impl AsRef<[u8]>) -> Result<(), Error> {
         let line = line.as_ref();
@@ -86,28 +86,28 @@ impl Repl<'_> {
         flaw.is_some_and(|flaw| flaw.span.end as usize >= source.text().len())
     }
 
-    /// Whether the entry needs more lines.
+    /// Whether the snippet needs more lines.
     pub fn is_unfinished(&self) -> bool {
         self.ends_at_empty_line || !self.lines.is_empty()
     }
 
-    /// Forgets an unfinished entry.
+    /// Forgets an unfinished snippet.
     pub fn discard(&mut self) {
         (self.lines, self.ends_at_empty_line) = Default::default();
     }
 
-    /// Runs an unfinished entry as it stands, as at the end of the input.
+    /// Runs an unfinished snippet as it stands, as at the end of the input.
     pub fn finish(&mut self) -> Result<(), Error> {
         let script = Script::new(NAME, self.lines.trim_ascii_end());
         self.discard();
-        // An interruption that came between entries was not meant for this one.
+        // An interruption that came between snippets was not meant for this one.
         self.engine.vm.alarm.take();
         self.engine.enter(|vm, _| {
             let language = vm.language.embedding;
-            let entry = language.compile(vm, &script.source()?, Author::Person)?;
+            let snippet = language.compile(vm, &script.source()?, Author::Person)?;
             let show =
                 |vm: &mut Vm, value: Raw| if value.is_null() { Ok(()) } else { language.show(vm, value) };
-            let shown = language.run(vm, entry).and_then(|value| show(vm, value));
+            let shown = language.run(vm, snippet).and_then(|value| show(vm, value));
             Ok(shown.map_err(|signal| vm.stop(signal))?)
         })
     }

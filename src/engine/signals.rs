@@ -18,7 +18,8 @@ pub use rustix::process::Signal;
 use signal_hook::low_level;
 
 use super::Engine;
-use crate::vm::{Alarm, Interruption, SystemHost};
+use crate::host::SystemHost;
+use crate::limits::{Alarm, Interruption};
 
 /// Signals this close together are one request. `timeout` sends its signal to the process and then to its
 /// group, and a closing terminal and its shell each send a SIGHUP.

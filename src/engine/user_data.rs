@@ -5,7 +5,7 @@ use std::cell::RefCell;
 use std::marker::PhantomData;
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Tag, Trace, Value as Raw};
+use davit_runtime::{Gc, Tag, Tracer, Value as Raw};
 
 use super::bridge::{Crossing, mismatch, no_memory};
 use super::function::{self, Leading, Lent, argument};
@@ -124,8 +124,10 @@ pub struct Subject {
     class: fn(&Crossing) -> Result<Raw, Error>,
 }
 
-impl Trace for Subject {
-    fn external_size(&self) -> usize {
+impl Subject {
+    pub fn visit(&self, _: &mut Tracer) {}
+
+    pub fn owned_bytes(&self) -> usize {
         self.shared.0.as_deref().map_or(0, size_of_val)
     }
 }

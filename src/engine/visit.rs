@@ -8,7 +8,8 @@ use davit_runtime::Collection;
 
 use super::bridge::Bridge;
 use super::{Engine, Error};
-use crate::vm::{Interruption, Stop, Uncaught, Vm};
+use crate::limits::Interruption;
+use crate::vm::{Stop, Uncaught, Vm};
 
 /// How the last visit left the machine.
 #[derive(Clone, Copy, PartialEq, Eq)]

@@ -5,7 +5,7 @@ use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
 
 use super::{Engine, Error};
-use crate::vm::{Alarm, Interruption};
+use crate::limits::{Alarm, Interruption};
 
 /// Stops an engine's script from any thread.
 ///

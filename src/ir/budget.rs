@@ -7,7 +7,8 @@
 use std::cell::Cell;
 use std::fmt;
 
-use crate::vm::{Alarm, Vm};
+use crate::limits::Alarm;
+use crate::vm::Vm;
 
 /// A step is about what it takes to copy a word, so this is a few tenths of a second.
 const MOST_STEPS: usize = 1 << 28;

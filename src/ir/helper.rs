@@ -1,6 +1,6 @@
 //! What compiled code asks of the machine, and what each request may cause.
 
-use davit_runtime::{Gc, Global, Map, Place, Rep, Value};
+use davit_runtime::{FieldSlot, Gc, Global, Map, Rep, Value};
 
 use super::{Region, Writes};
 use crate::bytecode::Pc;
@@ -34,7 +34,7 @@ pub enum Helper {
     /// `(array, value)`: this and the next give whether there was memory for it.
     Push,
     /// `(object)`
-    Grow(Place),
+    Grow(FieldSlot),
     /// `(subject)`: the new object, for a site whose cache has just said [`crate::vm::CacheKind::Construct`].
     Construct(Location),
     Collect,

@@ -2,7 +2,7 @@
 
 use davit_runtime::{Field, Kind, Rep, Shape, Types, Value};
 
-use super::{Exit, Helper, HelperStyle, Repr, StateId, Val};
+use super::{Helper, HelperStyle, Repr, SideExit, StateId, Val};
 use crate::bytecode::Reg;
 use crate::intrinsics::Math;
 use crate::tree::{FloatOp, IntOp, Relation};
@@ -200,7 +200,7 @@ pub enum Inst {
     Guard {
         condition: Val,
         expected: bool,
-        exit: Box<Exit>,
+        exit: Box<SideExit>,
     },
     /// `at` gives the frames that are running meanwhile.
     Helper {
@@ -249,7 +249,7 @@ impl Constant {
     pub fn boxed(self) -> Option<Value> {
         match self {
             Constant::Int(int) => Value::small_int(int),
-            Constant::Float(bits) => Some(Value::from_plain_float(f64::from_bits(bits))),
+            Constant::Float(bits) => Some(Value::float(f64::from_bits(bits))),
             Constant::Bool(truth) => Some(truth.into()),
             Constant::Boxed(value) => Some(value),
         }

@@ -15,7 +15,7 @@ mod print;
 mod state;
 mod verify;
 
-use davit_runtime::{Gc, Types, Watch};
+use davit_runtime::{Gc, Types, Watchpoint};
 use foldhash::HashMap;
 
 pub use budget::{Budget, Refusal};
@@ -24,7 +24,7 @@ pub use cfg::Cfg;
 pub use helper::{Helper, HelperStyle};
 pub use inst::{Address, Allocation, Binary, Constant, Input, Inst, Region, Unary, VmField, Width, Writes};
 pub use passes::{Pass, optimise};
-pub use state::{Exit, ExitReason, FrameState, StateId, Virtual, Word};
+pub use state::{ExitReason, FrameState, SideExit, StateId, Virtual, Word};
 pub use verify::verify;
 
 use crate::vm::{Location, Proto};
@@ -86,7 +86,7 @@ pub enum Terminator {
     TailCall(Vec<Val>),
     /// Likewise, for the call that a helper has laid out.
     TailCallLaidOut,
-    Exit(Box<Exit>),
+    SideExit(Box<SideExit>),
 }
 
 /// The bytecode that an instruction came from.
@@ -105,7 +105,7 @@ pub struct Graph {
     pub blocks: Vec<BlockData>,
     pub states: Vec<FrameState>,
     /// The code is good only until one of these fires.
-    pub watches: Vec<Watch>,
+    pub watches: Vec<Watchpoint>,
     pub inlined: Vec<Gc<Proto>>,
     /// Filled only for the profiler.
     pub origins: HashMap<Val, Origin>,
@@ -158,7 +158,7 @@ impl Terminator {
             Terminator::Branch { condition: only, .. }
             | Terminator::Switch { value: only, .. }
             | Terminator::Return(only) => std::slice::from_mut(only),
-            Terminator::Open | Terminator::TailCallLaidOut | Terminator::Exit(_) => &mut [],
+            Terminator::Open | Terminator::TailCallLaidOut | Terminator::SideExit(_) => &mut [],
         }
     }
 
@@ -168,7 +168,7 @@ impl Terminator {
             Terminator::Branch { condition: only, .. }
             | Terminator::Switch { value: only, .. }
             | Terminator::Return(only) => std::slice::from_ref(only),
-            Terminator::Open | Terminator::TailCallLaidOut | Terminator::Exit(_) => &[],
+            Terminator::Open | Terminator::TailCallLaidOut | Terminator::SideExit(_) => &[],
         }
     }
 }
@@ -257,7 +257,7 @@ impl Graph {
 
     pub fn each_end_use(&self, block: Block, mut visit: impl FnMut(Val)) {
         self[block].end.operands().iter().for_each(|&operand| visit(operand));
-        if let Terminator::Exit(exit) = &self[block].end {
+        if let Terminator::SideExit(exit) = &self[block].end {
             exit.each_use(self, visit);
         }
     }
@@ -274,7 +274,7 @@ impl Graph {
                 }
             }
             block.end.operands_mut().iter_mut().for_each(rename);
-            if let Terminator::Exit(exit) = &mut block.end {
+            if let Terminator::SideExit(exit) = &mut block.end {
                 exit.each_own_value_mut(rename);
             }
         }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Address, Block, Cfg, Constant, Exit, Graph, Helper, Inst, Repr, Terminator, Val};
+use super::{Address, Block, Cfg, Constant, Graph, Helper, Inst, Repr, SideExit, Terminator, Val};
 
 impl fmt::Debug for Val {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -64,7 +64,7 @@ impl Graph {
         format!("{}+{}{index} {:?}", self.name(address.base), address.offset, address.region)
     }
 
-    fn exit(&self, exit: &Exit) -> String {
+    fn exit(&self, exit: &SideExit) -> String {
         let frames: Vec<_> =
             self.frames(exit.state).map(|frame| format!("{}{:?}", frame.proto.name(), frame.pc)).collect();
         let after = if exit.result.is_some() { "after" } else { "to" };
@@ -132,7 +132,7 @@ impl Graph {
             }
             Terminator::Return(_) => format!("return {operands}"),
             Terminator::TailCall(_) | Terminator::TailCallLaidOut => format!("tail-call {operands}"),
-            Terminator::Exit(exit) => self.exit(exit),
+            Terminator::SideExit(exit) => self.exit(exit),
         }
     }
 }

@@ -60,7 +60,7 @@ impl ExitReason {
 }
 
 #[derive(Clone, PartialEq, Eq, Hash)]
-pub struct Exit {
+pub struct SideExit {
     pub state: StateId,
     pub reason: ExitReason,
     /// If there is one, the frame's instruction has run and this is its outcome. Otherwise it runs anew.
@@ -113,7 +113,7 @@ impl Graph {
     }
 }
 
-impl Exit {
+impl SideExit {
     /// What each of an exit's values comes to cost, in its state and in the plan for rebuilding its frames.
     pub const BYTES_PER_VALUE: usize = 40;
 

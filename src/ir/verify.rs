@@ -106,7 +106,7 @@ fn has_fitting_end(graph: &Graph, end: &Terminator) -> bool {
         Terminator::Return(_)
         | Terminator::TailCall(_)
         | Terminator::TailCallLaidOut
-        | Terminator::Exit(_) => Repr::Boxed,
+        | Terminator::SideExit(_) => Repr::Boxed,
     };
     reprs(end.operands()).iter().all(|&repr| repr == wanted)
         && end.successors().iter().all(|&next| graph[next].params.is_empty())

@@ -11,7 +11,7 @@ use super::code_space::{CodeSpace, Extent};
 use super::machine_code::MachineCode;
 use super::native_frames;
 use super::stubs::{CallInfo, Stub};
-use crate::vm::{Entrance, Vm};
+use crate::vm::{NativeArgs, Vm};
 
 pub struct Assembler {
     pub isa: OwnedTargetIsa,
@@ -80,13 +80,13 @@ impl Assembler {
 
     /// Calls code that this assembler made.
     #[inline]
-    pub fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value {
+    pub fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value {
         type Enter = unsafe extern "C" fn(*mut Vm, usize, Value, CallInfo, u64, u64, u64, u64) -> Value;
-        let ([a, b, c, d], info) = (entrance.words, CallInfo::new(entrance.count, vm.depth));
+        let ([a, b, c, d], info) = (native_args.words, CallInfo::new(native_args.count, vm.depth));
         let stub = std::ptr::with_exposed_provenance(self.address_of(Stub::Enter));
         // SAFETY: the stub has this signature, and the code expects just what the machine has laid out.
         unsafe {
-            std::mem::transmute::<*const (), Enter>(stub)(vm, address, entrance.closure, info, a, b, c, d)
+            std::mem::transmute::<*const (), Enter>(stub)(vm, address, native_args.closure, info, a, b, c, d)
         }
     }
 }

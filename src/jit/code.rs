@@ -12,8 +12,8 @@ use super::code_space::Extent;
 use super::lower::Lowered;
 use super::machine_code::MachineCode;
 use super::services::Service;
-use crate::ir::{Constant, Exit, ExitReason, Graph, Helper, Inst, Terminator};
-use crate::vm::profile::{Cause, Log, Place};
+use crate::ir::{Constant, ExitReason, Graph, Helper, Inst, SideExit, Terminator};
+use crate::profile::{Cause, Log, OriginId};
 use crate::vm::{EntryPoint, Location, Proto, Vm};
 
 /// It lives while its entry uses it or a frame of it is on the stack, and its machine code goes with it.
@@ -49,7 +49,7 @@ pub struct Safepoint {
     /// Innermost first.
     pub locations: Vec<Location>,
     /// For the profiler.
-    pub place: Option<Place>,
+    pub place: Option<OriginId>,
 }
 
 pub struct Status {
@@ -65,7 +65,7 @@ pub struct Status {
 
 impl Status {
     pub fn new(vm: &Vm, proto: Gc<Proto>, point: EntryPoint, record: &Rc<RefCell<Record>>) -> Rc<Status> {
-        let (threshold, record, log) = (vm.tiering.threshold, record.clone(), vm.probe.log.clone());
+        let (threshold, record, log) = (vm.tiering.threshold, record.clone(), Log::of(vm));
         Rc::new(Status {
             is_valid: Cell::new(true),
             proto,
@@ -80,7 +80,7 @@ impl Status {
     /// Stops new runs of the code, and says whether that is news. Those in progress may go on.
     pub fn discard(&self) -> bool {
         let entry =
-            self.proto.known_entry(self.point).filter(|entry| entry.address.get() == self.address.get());
+            self.proto.known_slot(self.point).filter(|entry| entry.address.get() == self.address.get());
         entry.inspect(|entry| entry.discard(self.threshold)).is_some()
     }
 
@@ -90,7 +90,7 @@ impl Status {
         if is_news {
             *self.record.borrow_mut().deoptimisations.entry(reason).or_default() += 1;
             let cause = match reason {
-                ExitReason::Invalidated => Cause::Watch,
+                ExitReason::Invalidated => Cause::Watchpoint,
                 ExitReason::Unreached => Cause::Unreached,
                 _ => Cause::Guard,
             };
@@ -113,7 +113,7 @@ impl Constants {
     fn of(graph: &Graph) -> Constants {
         let (mut values, mut shapes) = (Vec::new(), Vec::new());
         let virtuals =
-            |exit: &Exit| exit.virtuals.iter().map(|object| object.allocation.shape).collect::<Vec<_>>();
+            |exit: &SideExit| exit.virtuals.iter().map(|object| object.allocation.shape).collect::<Vec<_>>();
         for node in graph.nodes() {
             match node.inst {
                 Inst::Const(Constant::Boxed(value)) => values.push(value),
@@ -128,7 +128,7 @@ impl Constants {
             }
         }
         for block in &graph.blocks {
-            if let Terminator::Exit(exit) = &block.end {
+            if let Terminator::SideExit(exit) = &block.end {
                 shapes.extend(virtuals(exit));
             }
         }
@@ -165,7 +165,7 @@ impl Code {
         registry.0.borrow_mut().insert(address, code);
         status.address.set(address);
         graph.watches.iter().for_each(|watch| watch.subscribe(Rc::<Status>::downgrade(&status)));
-        status.proto.entry_at(vm, status.point).install(address, code.into());
+        status.proto.slot_at(vm, status.point).install(address, code.into());
         vm.heap.touch(status.proto);
     }
 
@@ -175,7 +175,7 @@ impl Code {
         let mut kept = Constants::default();
         for call in return_addresses.iter().map(|&address| &self.safepoint(address).locations) {
             for service in &self.services {
-                if let Service::Exit(plan) = &**service
+                if let Service::SideExit(plan) = &**service
                     && plan.follows(call)
                 {
                     plan.add_constants(&mut kept);
@@ -191,15 +191,15 @@ impl Code {
     }
 }
 
-impl Trace for Code {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Code {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
         let constants = self.constants.borrow();
         constants.values.trace(tracer);
         constants.shapes.trace(tracer);
         self.protos.trace(tracer);
     }
 
-    fn external_size(&self) -> usize {
+    pub(in crate::inner) fn owned_bytes(&self) -> usize {
         self.extent.range.len() + 256 * (self.services.len() + self.safepoints.len())
     }
 }

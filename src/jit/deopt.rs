@@ -7,7 +7,7 @@ use davit_runtime::{Gc, Heap, Value, layout};
 
 use super::code::{Constants, Status};
 use crate::bytecode::{Pc, Reg};
-use crate::ir::{Allocation, Constant, Exit, ExitReason, Graph, Repr, Val};
+use crate::ir::{Allocation, Constant, ExitReason, Graph, Repr, SideExit, Val};
 use crate::vm::{EntryPoint, Frame, Location, Proto, Result, Vm};
 
 /// Where an exit finds a value.
@@ -38,7 +38,7 @@ pub struct ExitPlan {
 
 impl ExitPlan {
     /// `saved` lists the values that the code saves, in order.
-    pub fn new(graph: &Graph, exit: &Exit, saved: &[Val], status: &Rc<Status>) -> ExitPlan {
+    pub fn new(graph: &Graph, exit: &SideExit, saved: &[Val], status: &Rc<Status>) -> ExitPlan {
         let places: foldhash::HashMap<Val, u32> = saved.iter().copied().zip(0..).collect();
         let removed: foldhash::HashMap<Val, u32> =
             exit.virtuals.iter().map(|object| object.val).zip(0..).collect();
@@ -162,7 +162,7 @@ impl Reader<'_> {
     fn value(&self, spot: Spot) -> Value {
         match self.raw(spot) {
             (bits, Repr::Int) => self.heap.int(bits as i64),
-            (bits, Repr::Float) => Value::from_plain_float(f64::from_bits(bits)),
+            (bits, Repr::Float) => Value::float(f64::from_bits(bits)),
             (bits, Repr::Bool) => (bits != 0).into(),
             // SAFETY: the code held this as a boxed value, and nothing has collected since.
             (bits, Repr::Boxed | Repr::Pair | Repr::None) => unsafe { Value::from_bits(bits) },

@@ -8,22 +8,24 @@ use cranelift_codegen::{Context, FinalizedMachReloc, FinalizedRelocTarget};
 
 use super::stubs::Stub;
 use crate::ir::Refusal;
+use crate::profile::OriginId;
 use crate::vm::StackBounds;
-use crate::vm::profile::Place;
 
 /// What a source location of Cranelift's stands for.
 #[derive(Clone, Copy)]
 pub enum Label {
     Safepoint(usize),
-    Place(Place),
+    OriginId(OriginId),
 }
 
 impl Label {
     const FIRST_PLACE: u32 = 1 << 31;
 
     fn of(location: SourceLoc) -> Option<Label> {
-        let place =
-            location.bits().checked_sub(Label::FIRST_PLACE).map(|number| Label::Place(Place(number / 2)));
+        let place = location
+            .bits()
+            .checked_sub(Label::FIRST_PLACE)
+            .map(|number| Label::OriginId(OriginId(number / 2)));
         (!location.is_default()).then(|| place.unwrap_or(Label::Safepoint(location.bits() as usize)))
     }
 }
@@ -33,7 +35,7 @@ impl From<Label> for SourceLoc {
         SourceLoc::new(match label {
             Label::Safepoint(number) => number as u32,
             // Cranelift loses a location that is just below the function's first, so places are two apart.
-            Label::Place(place) => Label::FIRST_PLACE + 2 * place.0,
+            Label::OriginId(place) => Label::FIRST_PLACE + 2 * place.0,
         })
     }
 }

@@ -33,10 +33,12 @@ use self::code::{Code, Registry, Status};
 use self::machine_code::MachineCode;
 pub use self::observers::PerfMap;
 pub use self::switches::Switches;
+use crate::host::Stream;
 use crate::ir::feedback::{Defaults, Feedback, Live};
 use crate::ir::{self, Budget, ExitReason, Graph, Refusal};
-use crate::vm::profile::Phase;
-use crate::vm::{Backend, Entrance, EntryPoint, Link, Location, Proto, Result, Sample, Stream, Vm};
+use crate::profile::Log;
+use crate::vm::probe::Phase;
+use crate::vm::{Backend, EntryPoint, Link, Location, NativeArgs, Proto, Result, Sample, Vm};
 
 pub const DEFAULT_THRESHOLD: u32 = 500;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
@@ -119,7 +121,7 @@ impl Jit {
         self.apply_switches(vm, &proto)?;
         let assembler = self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit));
         let assembler = assembler.as_ref().map_err(|reason| self.warn(vm, reason))?;
-        let entry = proto.entry_at(vm, point);
+        let entry = proto.slot_at(vm, point);
         let sample =
             sample.filter(|_| entry.compilations() < MOST_SPECULATIONS && !vm.tiering.is_ahead_of_time);
         let (budget, disabled) = (&Budget::new(vm), &self.switches.disabled);
@@ -168,8 +170,7 @@ impl Backend for Jit {
             .unwrap_or_else(|_| Err("the compiler failed".into()));
         let mut record = self.record.borrow_mut();
         record.time += start.elapsed();
-        vm.probe
-            .log
+        Log::of(vm)
             .iter()
             .for_each(|log| log.note_compilation(proto, start.elapsed(), outcome.as_ref().err()));
         if let Err(reason) = outcome
@@ -179,9 +180,9 @@ impl Backend for Jit {
         }
     }
 
-    fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value {
+    fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value {
         let assembler = self.assembler.get().and_then(|made| made.as_ref().ok());
-        assembler.expect("it made this code").enter(vm, address, entrance)
+        assembler.expect("it made this code").enter(vm, address, native_args)
     }
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {

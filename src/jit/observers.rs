@@ -10,6 +10,7 @@ use super::assembler::Assembler;
 use super::code::Safepoint;
 use super::machine_code::{Label, MachineCode};
 use crate::bytecode::Pc;
+use crate::profile::Log;
 use crate::vm::{EntryPoint, Location, Proto, Vm};
 
 /// A list of addresses and names, in the form that perf reads from `/tmp/perf-PID.map`.
@@ -59,11 +60,11 @@ pub fn tell_profiler(
     range: &Range<usize>,
     safepoints: &[Safepoint],
 ) {
-    let Some(log) = &vm.probe.log else { return };
+    let Some(log) = Log::of(vm) else { return };
     assembler.space.stop_reusing();
     let prologue = (range.start, log.place(vec![Location { proto, pc: Pc(0) }]));
     let places = code.labels.iter().filter_map(|&(offset, label)| match label {
-        Label::Place(place) => Some((range.start + offset, place)),
+        Label::OriginId(place) => Some((range.start + offset, place)),
         Label::Safepoint(number) => Some((range.start + offset, safepoints.get(number)?.place?)),
     });
     log.note_code(assembler.first_address(), range.clone(), [prologue].into_iter().chain(places));

@@ -6,10 +6,12 @@ use davit_runtime::{Array, Gc, Value};
 
 use super::deopt::ExitPlan;
 use super::stubs::{CallInfo, JUMP};
-use crate::bytecode::{Pc, SiteKind, SwitchTable};
+use crate::bytecode::{Pc, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
-use crate::vm::{Entrance, Fault, Leaf, Location, Next, Pending, Proto, Result, Signal, Vm, Window};
+use crate::vm::{
+    Fault, Leaf, Location, NativeArgs, Next, Pending, Proto, Result, Signal, SiteKind, Vm, Window,
+};
 
 /// What a call from compiled code asks for.
 pub enum Service {
@@ -26,10 +28,10 @@ pub enum Service {
     Touch,
     /// `(closure, arguments...)`: gives an array of the arguments from this one on.
     Rest(usize),
-    Exit(ExitPlan),
+    SideExit(ExitPlan),
 }
 
-pub type Entry = unsafe extern "C" fn(*mut Vm, *const Service, CallInfo) -> u64;
+pub type ServiceFn = unsafe extern "C" fn(*mut Vm, *const Service, CallInfo) -> u64;
 
 /// Runs a leaf, whose address takes the place of a service's.
 ///
@@ -74,7 +76,7 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
             let array = Array::from_values(&vm.heap, rest.values(info.count().saturating_sub(first)));
             Some(array.unwrap_or_else(|_| Array::new(&vm.heap)).into())
         }
-        Service::Exit(_) => None,
+        Service::SideExit(_) => None,
     };
     result.unwrap_or(Value::FAILED).bits()
 }
@@ -94,7 +96,7 @@ fn contained_helper(
         Helper::Same => return Some(first.same(second).into()),
         Helper::OrderStrings => return Some((first.as_str()?.as_str().cmp(&second.as_str()?) as i32).into()),
         Helper::FloatRem => {
-            return FloatOp::Rem.apply(first.as_float()?, second.as_float()?).map(Value::from_plain_float);
+            return FloatOp::Rem.apply(first.as_float()?, second.as_float()?).map(Value::float);
         }
         Helper::Truth => return vm.language.truth.of(vm, first).map(Value::from),
         Helper::Case(cases) => {
@@ -178,7 +180,7 @@ fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
             let context = std::mem::take(&mut vm.context);
             call_closure(vm, at, Pending { context, ..Pending::plain(info.count()) })
         }
-        Some(Service::Exit(plan)) => {
+        Some(Service::SideExit(plan)) => {
             let floor = vm.frames.len();
             let start = plan.rebuild_frames(vm);
             vm.interpret(floor, start)
@@ -190,7 +192,7 @@ fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
         Ok(result) => result,
         Err(Signal::JUMP) => {
-            vm.link.words[0] = CallInfo::new(vm.link.jump.entrance.count, info.depth()).0;
+            vm.link.words[0] = CallInfo::new(vm.link.jump.native_args.count, info.depth()).0;
             JUMP
         }
         Err(signal) => {
@@ -275,7 +277,10 @@ fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
     if Proto::of(closure).accepts(pending.count)
         && let Some(address) = vm.code_for_call(closure, at, pending)
     {
-        return Err(vm.jump(address, Entrance::call(at, pending.count)));
+        return Err(vm.jump(address, NativeArgs::call(at, pending.count)));
     }
     vm.interpret_call(closure, at, pending)
 }
+
+// SAFETY: the constants of code are all there before it is put on the heap, and only ever leave it.
+crate::vm::unsafe_traced!(super::code::Code: owned_bytes);

@@ -9,16 +9,18 @@ use std::mem::offset_of;
 
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
-use cranelift_codegen::ir::{self, AbiParam, ExtFuncData, ExternalName, FuncRef, Function, InstBuilder};
-use cranelift_codegen::ir::{MemFlagsData, Signature, UserExternalName, UserFuncName};
+use cranelift_codegen::ir::{
+    self, AbiParam, ExtFuncData, ExternalName, FuncRef, Function, InstBuilder, MemFlagsData, Signature,
+    UserExternalName, UserFuncName,
+};
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use davit_runtime::{Value, layout};
 
 use super::services;
-use crate::vm::{Direct, Entrance, Leaf, Proto, Vm};
+use crate::vm::{Direct, Leaf, NativeArgs, Proto, Vm};
 
-pub const REGISTER_ARGS: usize = Entrance::WORDS;
+pub const REGISTER_ARGS: usize = NativeArgs::WORDS;
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
 /// A service gives this to have its stub go on with the link's [`crate::vm::Jump`].
 pub const JUMP: Value = Value::marker(255);
@@ -33,8 +35,8 @@ pub mod at {
     pub const WANTS_COLLECTION: i32 = HEAP + layout::HEAP_WANTS_COLLECTION;
     pub const TOP: i32 = offset_of!(Vm, stack.top) as i32;
     pub const JUMP_ADDRESS: i32 = offset_of!(Vm, link.jump.address) as i32;
-    pub const JUMP_CLOSURE: i32 = offset_of!(Vm, link.jump.entrance.closure) as i32;
-    pub const JUMP_WORDS: i32 = offset_of!(Vm, link.jump.entrance.words) as i32;
+    pub const JUMP_CLOSURE: i32 = offset_of!(Vm, link.jump.native_args.closure) as i32;
+    pub const JUMP_WORDS: i32 = offset_of!(Vm, link.jump.native_args.words) as i32;
     pub const CONTEXT: i32 = offset_of!(Vm, context) as i32;
     pub const CALLER_ENV: i32 = offset_of!(Vm, caller_env) as i32;
     pub const STUB_FRAME: i32 = offset_of!(Vm, link.stub_frame) as i32;
@@ -106,7 +108,7 @@ pub fn constant(builder: &mut FunctionBuilder, bits: u64) -> ir::Value {
 pub fn call_rust(
     builder: &mut FunctionBuilder,
     host: CallConv,
-    entry: services::Entry,
+    entry: services::ServiceFn,
     args: [ir::Value; 2],
 ) -> ir::Value {
     let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, entry as usize as u64));
@@ -155,7 +157,7 @@ pub fn store_vm(builder: &mut FunctionBuilder, offset: i32, value: ir::Value) {
 fn call_marking_frame(
     builder: &mut FunctionBuilder,
     host: CallConv,
-    entry: services::Entry,
+    entry: services::ServiceFn,
     args: [ir::Value; 2],
 ) -> ir::Value {
     let frame = builder.ins().get_frame_pointer(I64);

@@ -2,9 +2,11 @@
 
 use davit_runtime::Value;
 
-use super::{Call, Comparison, Expr, Function, Items, Label, Node, Operator, Results, Surplus, Var};
+use super::{
+    AnyComparison, AnyDispatch, AnyOperation, AnyOperator, Call, Expr, Function, Items, Label, Node, Results,
+    Surplus, Var,
+};
 use crate::source::Span;
-use crate::vm::{Dispatch, Operation};
 
 impl From<Node> for Expr {
     fn from(node: Node) -> Expr {
@@ -91,7 +93,7 @@ impl Expr {
 
     pub fn arith(
         span: Span,
-        operator: &'static Operator,
+        operator: &'static dyn AnyOperator,
         left: impl Into<Expr>,
         right: impl Into<Expr>,
     ) -> Expr {
@@ -100,25 +102,32 @@ impl Expr {
 
     pub fn compare(
         span: Span,
-        comparison: &'static Comparison,
+        comparison: &'static dyn AnyComparison,
         left: impl Into<Expr>,
         right: impl Into<Expr>,
     ) -> Expr {
         Node::Compare(comparison, Box::new([left.into(), right.into()])).at(span)
     }
 
-    pub fn apply(span: Span, operation: &'static Operation, operands: impl Into<Vec<Expr>>) -> Expr {
+    pub fn apply(span: Span, operation: &'static dyn AnyOperation, operands: impl Into<Vec<Expr>>) -> Expr {
         Node::Apply(operation, operands.into()).at(span)
     }
 
     pub fn call(
         span: Span,
-        dispatch: Option<&'static Dispatch>,
+        dispatch: Option<&'static impl AnyDispatch>,
         callee: impl Into<Expr>,
         args: impl Into<Items>,
         results: Results,
     ) -> Expr {
+        let dispatch = dispatch.map(|dispatch| dispatch as &dyn AnyDispatch);
         Node::Call(Box::new(Call { dispatch, callee: callee.into(), args: args.into(), results })).at(span)
+    }
+
+    /// A call with no dispatch of its own.
+    pub fn plain_call(span: Span, callee: impl Into<Expr>, args: impl Into<Items>, results: Results) -> Expr {
+        Node::Call(Box::new(Call { dispatch: None, callee: callee.into(), args: args.into(), results }))
+            .at(span)
     }
 }
 

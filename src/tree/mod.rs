@@ -7,7 +7,8 @@
 //! nodes that say so give or take such a list. It may wait in a variable, but never goes into a container.
 
 mod build;
-mod operator;
+mod meaning;
+mod primitive;
 mod print;
 mod walk;
 
@@ -15,10 +16,10 @@ use std::rc::Rc;
 
 use davit_runtime::{Gc, Global, Shape, Value};
 
-pub use operator::{Comparison, FloatOp, IntOp, Operator, Relation, Truth, Unordered};
+pub use meaning::{AnyComparison, AnyDispatch, AnyOperation, AnyOperator, Meaning};
+pub use primitive::{FloatOp, IntOp, Relation, Unordered};
 
 use crate::source::{Source, Span};
-use crate::vm::{Dispatch, Operation};
 
 /// One compiled text: a file, or a string given to `eval`.
 pub struct Unit {
@@ -75,7 +76,7 @@ pub struct Function {
     pub context: Option<Var>,
     /// Its value is returned, and may be a list.
     pub body: Expr,
-    /// Whatever the language wants to know of a closure later, through [`crate::vm::Proto::data`].
+    /// Whatever the language wants to know of a closure later, through its `Proto`.
     pub data: Value,
     /// Library code: stack traces leave it out, so that errors point at its caller.
     pub hidden: bool,
@@ -88,7 +89,7 @@ pub enum Surplus {
     Dropped,
     /// Missing arguments are null, and extra ones go into this variable as an array.
     Collected(Var),
-    /// The call raises [`crate::vm::Fault::Arity`].
+    /// The call raises an error.
     Refused,
 }
 
@@ -138,7 +139,7 @@ pub enum Node {
 
     /// Gives its last expression's value, or null.
     Block(Vec<Expr>),
-    /// Conditions go by the language's [`Truth`].
+    /// Conditions go by the language's table of truth.
     If(Box<[Expr; 3]>),
     /// Gives the operand that decides.
     And(Box<[Expr; 2]>),
@@ -171,12 +172,12 @@ pub enum Node {
     /// Suspends the running coroutine with a list of values, and gives the list it is resumed with.
     Yield(Box<Expr>),
 
-    Arith(&'static Operator, Box<[Expr; 2]>),
-    Compare(&'static Comparison, Box<[Expr; 2]>),
+    Arith(&'static dyn AnyOperator, Box<[Expr; 2]>),
+    Compare(&'static dyn AnyComparison, Box<[Expr; 2]>),
     /// [`Value::same`].
     Same(Box<[Expr; 2]>),
     /// Gives the operation's first result.
-    Apply(&'static Operation, Vec<Expr>),
+    Apply(&'static dyn AnyOperation, Vec<Expr>),
     Call(Box<Call>),
 
     /// A closure whose environment is that of the running one, or else the operand.
@@ -201,8 +202,8 @@ pub struct Items {
 
 pub struct Call {
     /// Decides what to call. Without it, closures and natives are called as they are, and anything else
-    /// goes to [`crate::vm::Language::DISPATCH`].
-    pub dispatch: Option<&'static Dispatch>,
+    /// goes to the language's own dispatch.
+    pub dispatch: Option<&'static dyn AnyDispatch>,
     /// With a dispatch, this can be anything that it understands, such as a method's name.
     pub callee: Expr,
     pub args: Items,

@@ -66,13 +66,13 @@ impl Unit {
                 .iter()
                 .fold("switch".into(), |head, (value, label)| head + &format!(" {value:?}:L{}", label.0)),
             Node::Finally(when, _) => format!("finally {when:?}"),
-            Node::Arith(operator, _) => operator.slow.name.into(),
-            Node::Compare(comparison, _) => comparison.slow.name.into(),
-            Node::Apply(operation, _) => operation.name.into(),
+            Node::Arith(operator, _) => operator.name().into(),
+            Node::Compare(comparison, _) => comparison.name().into(),
+            Node::Apply(operation, _) => operation.name().into(),
             Node::Call(call) => {
                 format!(
                     "{} {:?}{}",
-                    call.dispatch.map_or("call", |how| how.name),
+                    call.dispatch.map_or("call", |how| how.name()),
                     call.results,
                     open(&call.args)
                 )

@@ -5,8 +5,7 @@
 
 use davit_runtime::{Closure, Value};
 
-use super::{Dispatch, Entrance, EntryPoint, Fault, Native, Operation, Proto};
-use super::{Result, Signal, Vm, Window};
+use super::{Dispatch, EntryPoint, Fault, Native, NativeArgs, Operation, Proto, Result, Signal, Vm, Window};
 
 /// A dispatch whose answers lead to no function after this many steps never will.
 const LONGEST_DISPATCH: usize = 10_000;
@@ -101,7 +100,7 @@ impl Vm {
 
     /// Fails unless the value stack has room for `count` slots from `at`.
     #[inline(always)]
-    pub(crate) fn check_room(&self, at: Window, count: usize) -> Result<()> {
+    pub(in crate::inner) fn check_room(&self, at: Window, count: usize) -> Result<()> {
         if self.stack.has_room(at, count) { Ok(()) } else { self.grow_value_stack(at, count) }
     }
 
@@ -119,7 +118,7 @@ impl Vm {
 
     /// Makes sure of room for `count` slots from `at`, and counts them as in use.
     #[inline(always)]
-    pub(crate) fn claim(&mut self, at: Window, count: usize) -> Result<()> {
+    pub(in crate::inner) fn claim(&mut self, at: Window, count: usize) -> Result<()> {
         self.check_room(at, count)?;
         self.stack.set_top(at.plus(count));
         Ok(())
@@ -136,7 +135,7 @@ impl Vm {
 
     /// Replaces the last of `count` slots by the values that it stands for, and gives the new count.
     #[inline(always)]
-    pub(crate) fn spread_last(&mut self, at: Window, count: usize) -> Result<usize> {
+    pub(in crate::inner) fn spread_last(&mut self, at: Window, count: usize) -> Result<usize> {
         let last = at.at(count - 1);
         let spread = count - 1 + last.count();
         if spread != count {
@@ -189,7 +188,7 @@ impl Vm {
 
     /// Carries a call on until it has a result or has come down to a closure.
     #[inline(always)]
-    pub(crate) fn settle(&mut self, at: Window, pending: Pending) -> Result<Next> {
+    pub(in crate::inner) fn settle(&mut self, at: Window, pending: Pending) -> Result<Next> {
         match at.at(0).as_closure() {
             Some(closure) => Ok(Next::Enter(closure, pending)),
             None => self.settle_value(at, pending),
@@ -204,7 +203,7 @@ impl Vm {
 
     /// Likewise, and goes on with `done` where a native simply gives its result, which is then never in memory.
     #[inline(always)]
-    pub(crate) fn settle_then<R>(
+    pub(in crate::inner) fn settle_then<R>(
         &mut self,
         at: Window,
         mut pending: Pending,
@@ -246,7 +245,7 @@ impl Vm {
 
     /// Runs what remains of an operation to its end.
     #[inline(always)]
-    pub(crate) fn finish(&mut self, at: Window, next: Next) -> Result<Value> {
+    pub(in crate::inner) fn finish(&mut self, at: Window, next: Next) -> Result<Value> {
         match next {
             Next::Done(value) => Ok(value),
             Next::Enter(closure, pending) if pending.constructed.is_null() => {
@@ -263,14 +262,19 @@ impl Vm {
     #[inline]
     fn run_closure(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
         if let Some(address) = self.code_for_call(closure, at, pending) {
-            return self.enter(address, at, Entrance::call(at, pending.count));
+            return self.enter(address, at, NativeArgs::call(at, pending.count));
         }
         let result = self.interpret_call(closure, at, pending);
         self.follow_jump(at, result)
     }
 
     /// May end in a jump.
-    pub(crate) fn interpret_call(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
+    pub(in crate::inner) fn interpret_call(
+        &mut self,
+        closure: Closure,
+        at: Window,
+        pending: Pending,
+    ) -> Result<Value> {
         self.check_stack()?;
         let floor = self.frames.len();
         self.push_call(closure, at, pending.count, pending.context)?;
@@ -281,14 +285,19 @@ impl Vm {
     #[inline]
     pub(super) fn follow_jump(&mut self, at: Window, result: Result<Value>) -> Result<Value> {
         match result {
-            Err(Signal::JUMP) => self.enter(self.link.jump.address, at, self.link.jump.entrance),
+            Err(Signal::JUMP) => self.enter(self.link.jump.address, at, self.link.jump.native_args),
             other => other,
         }
     }
 
     /// Counts a call. If it is to run compiled code, hands over its context and gives the address.
     #[inline(always)]
-    pub(crate) fn code_for_call(&mut self, closure: Closure, at: Window, pending: Pending) -> Option<usize> {
+    pub(in crate::inner) fn code_for_call(
+        &mut self,
+        closure: Closure,
+        at: Window,
+        pending: Pending,
+    ) -> Option<usize> {
         let (proto, args) = (Proto::of(closure), at.plus(1));
         if proto.entry.address.get() == 0 {
             self.note_arguments(&proto, args.values(pending.count));
@@ -302,7 +311,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    pub(crate) fn note_arguments(&self, proto: &Proto, args: &[Value]) {
+    pub(in crate::inner) fn note_arguments(&self, proto: &Proto, args: &[Value]) {
         for (index, seen) in proto.param_types.iter().enumerate() {
             seen.set(seen.get() | args.get(index).copied().unwrap_or_default().types());
         }

@@ -6,7 +6,7 @@ use std::cell::{Cell, OnceCell};
 use davit_runtime::{Closure, Gc, Mutable, Shape, Trace, Tracer, Value};
 
 use super::call::Pending;
-use super::{Entrance, EntryPoint, Fault, Frame, Link, MAX_DEPTH, Next, Proto, Result, Signal, Vm, Window};
+use super::{EntryPoint, Fault, Frame, Link, MAX_DEPTH, NativeArgs, Next, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::{Op, Pc};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,14 +22,14 @@ pub enum CoroutineState {
 
 /// Compiled code that resumes one uses the fields that the crate can see.
 pub struct Coroutine {
-    pub(crate) state: Cell<CoroutineState>,
+    pub(in crate::inner) state: Cell<CoroutineState>,
     function: Closure,
     /// Outermost first. The last stays here while compiled code runs it.
     frames: Vec<Saved>,
-    pub(crate) ready: Ready,
+    pub(in crate::inner) ready: Ready,
     /// While it is running or waiting: the coroutine that resumed it, and the number of barriers then.
-    pub(crate) resumer: Cell<Option<Handle>>,
-    pub(crate) barriers: Cell<u32>,
+    pub(in crate::inner) resumer: Cell<Option<Handle>>,
+    pub(in crate::inner) barriers: Cell<u32>,
 }
 
 /// The last frame of a suspended coroutine, as compiled code needs it.
@@ -71,7 +71,7 @@ struct Saved {
 
 /// The machine's view of the coroutines that are running or waiting.
 #[derive(Default)]
-pub(crate) struct Running {
+pub(in crate::inner) struct Running {
     pub current: Option<Handle>,
     /// How many there are.
     pub count: u32,
@@ -128,8 +128,7 @@ impl Coroutine {
     fn prepare(&mut self, vm: &Vm) {
         let Some(saved) = self.frames.last_mut() else { return };
         let is_direct = saved.constructed.is_null() && vm.tiering.backend.is_some();
-        let entry =
-            if is_direct { saved.proto.entry_at(vm, EntryPoint::Resume(saved.pc)).place() } else { 0 };
+        let entry = if is_direct { saved.proto.slot_at(vm, EntryPoint::Resume(saved.pc)).place() } else { 0 };
         let (closure, registers) = (saved.closure.into(), saved.registers.as_mut_ptr().expose_provenance());
         self.ready =
             Ready { entry: entry.into(), pc: saved.pc.into(), closure, registers, depth: saved.depth };
@@ -145,8 +144,8 @@ impl Coroutine {
     }
 }
 
-impl Trace for Coroutine {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Coroutine {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
         self.function.trace(tracer);
         for saved in &self.frames {
             [saved.closure.into(), saved.constructed].trace(tracer);
@@ -154,7 +153,7 @@ impl Trace for Coroutine {
         }
     }
 
-    fn external_size(&self) -> usize {
+    pub(in crate::inner) fn owned_bytes(&self) -> usize {
         // A new coroutine is charged for the frame that it is about to save.
         256 + self
             .frames
@@ -181,7 +180,7 @@ impl Vm {
     }
 
     /// Known once there has been a coroutine.
-    pub(crate) fn coroutine_layout(&self) -> Option<CoroutineLayout> {
+    pub(in crate::inner) fn coroutine_layout(&self) -> Option<CoroutineLayout> {
         self.coroutines.layout.get().copied()
     }
 
@@ -212,7 +211,7 @@ impl Vm {
     }
 
     /// Takes over from compiled code that resumed the current coroutine, whose last frame is now gone.
-    pub(crate) fn finish_resuming(&mut self, outcome: Result<Value>) -> Result<Value> {
+    pub(in crate::inner) fn finish_resuming(&mut self, outcome: Result<Value>) -> Result<Value> {
         let coroutine = self.coroutines.current.expect("compiled code has resumed one");
         self.drop_last_frame(coroutine);
         self.run_saved(coroutine, self.stack.top, self.depth, outcome)
@@ -262,9 +261,9 @@ impl Vm {
                         if let Some(result) = result { self.code_to_resume(saved, result) } else { None };
                     drop(body);
                     outcome = match compiled {
-                        Some((address, entrance)) => {
+                        Some((address, native_args)) => {
                             self.link.signal = delivered.err().map(|signal| self.as_throw(signal));
-                            self.enter(address, at, entrance)
+                            self.enter(address, at, native_args)
                         }
                         None => self.interpret_saved(coroutine, at, delivered),
                     };
@@ -314,15 +313,15 @@ impl Vm {
 
     /// Counts a resumption, and gives the way into compiled code for it, if there is one.
     #[inline(always)]
-    fn code_to_resume(&self, saved: &mut Saved, result: Value) -> Option<(usize, Entrance)> {
+    fn code_to_resume(&self, saved: &mut Saved, result: Value) -> Option<(usize, NativeArgs)> {
         self.tiering.backend.as_ref()?;
         let point = EntryPoint::Resume(saved.pc);
-        let entry = saved.proto.entry_at(self, point);
+        let entry = saved.proto.slot_at(self, point);
         let address =
             entry.tick().then(|| self.code_for(saved.closure, entry, point, &saved.registers))??;
         let constructed = std::mem::take(&mut saved.constructed);
         let result = if constructed.is_null() || result == Value::FAILED { result } else { constructed };
-        Some((address, Entrance::frame(saved.closure, saved.registers.as_mut_ptr(), result)))
+        Some((address, NativeArgs::frame(saved.closure, saved.registers.as_mut_ptr(), result)))
     }
 
     /// Hands the last saved frame the outcome that it was waiting for, and runs it to its end or a yield.

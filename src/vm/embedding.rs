@@ -18,7 +18,7 @@ pub enum Data<'a> {
     Map(Vec<(Value, Value)>),
 }
 
-/// Who wrote an entry.
+/// Who wrote a snippet.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Author {
     /// Someone at the prompt, under the language's rules for that.
@@ -30,11 +30,11 @@ pub enum Author {
 /// A line that is meant for the REPL itself.
 pub enum Command {
     Quit,
-    /// The next entry runs up to an empty line.
+    /// The next snippet runs up to an empty line.
     ManyLines,
 }
 
-/// An *entry* is code that runs in the machine's one lasting scope, where its top-level variables stay.
+/// A *snippet* is code that runs in the machine's one lasting scope, where its top-level variables stay.
 pub trait Embedding: Sync {
     fn prompt(&self) -> &'static str {
         "> "
@@ -44,15 +44,15 @@ pub trait Embedding: Sync {
         None
     }
 
-    /// Finds an entry's syntax error, and changes nothing.
+    /// Finds a snippet's syntax error, and changes nothing.
     fn parse(&self, vm: &Vm, source: &Rc<Source>) -> Result<(), Diagnostic>;
 
     /// Scripts must never get hold of the closure.
     fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic>;
 
-    /// Gives the entry's value.
-    fn run(&self, vm: &mut Vm, entry: Closure) -> Result<Value> {
-        self.call(vm, entry.into(), &[])
+    /// Gives the snippet's value.
+    fn run(&self, vm: &mut Vm, snippet: Closure) -> Result<Value> {
+        self.call(vm, snippet.into(), &[])
     }
 
     /// Calls a script's function while no script is running.
@@ -60,23 +60,23 @@ pub trait Embedding: Sync {
         vm.call(callee, args)
     }
 
-    /// Prints an entry's value, which is not null, as the REPL shows it.
+    /// Prints a snippet's value, which is not null, as the REPL shows it.
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()>;
 
     /// Top-level code for `davit bench --function`, to follow a whole script. It prints the result of a call of
     /// `name`. Then, for ever, it calls `name` as often as `davit_batch()` says, which has just been set.
     fn timing_loop(&self, vm: &Vm, name: &str) -> String;
 
-    /// What an entry could name, in any order.
+    /// What a snippet could name, in any order.
     fn names(&self, vm: &Vm) -> Vec<String>;
 
     /// What could follow a dot after the value.
     fn members(&self, vm: &Vm, value: Value) -> Vec<String>;
 
-    /// The variable that an entry would find.
+    /// The variable that a snippet would find.
     fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>>;
 
-    /// Gives entries a variable, and files too unless they have their own of that name.
+    /// Gives snippets a variable, and files too unless they have their own of that name.
     fn set(&self, vm: &Vm, name: &str, value: Value) -> Result<()>;
 
     /// The content of a value, if it is data. Looking at a number or a string changes nothing.

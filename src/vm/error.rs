@@ -3,10 +3,11 @@
 use std::fmt;
 use std::rc::Rc;
 
-use davit_runtime::{Gc, OutOfMemory, Trace, Tracer, Value};
+use davit_runtime::{Gc, OutOfMemory, OwnsMemory, Trace, Value};
 
-use super::{Instr, Interruption, Proto, Site, Vm};
+use super::{Instr, Proto, Site, Vm};
 use crate::bytecode::Pc;
+use crate::limits::Interruption;
 use crate::source::{Diagnostic, Source, Span};
 
 /// A long stack trace shows this many frames at each end.
@@ -34,7 +35,7 @@ impl Signal {
     /// The alarm is ringing.
     pub(super) const INTERRUPT: Signal = Signal(Value::token(5));
     /// The link says where to.
-    pub(crate) const JUMP: Signal = Signal(Value::token(6));
+    pub(in crate::inner) const JUMP: Signal = Signal(Value::token(6));
     const FIRST_EXIT: u64 = 1 << 8;
 
     /// Ends the program. No handler or clean-up runs.
@@ -51,7 +52,7 @@ impl Signal {
         self.0.as_token()?.checked_sub(Signal::FIRST_EXIT)?.try_into().ok()
     }
 
-    pub(crate) fn thrown(&self) -> Option<Value> {
+    pub(in crate::inner) fn thrown(&self) -> Option<Value> {
         self.0.as_token().is_none().then_some(self.0)
     }
 }
@@ -73,7 +74,7 @@ pub enum Fault {
         expected: usize,
         given: usize,
     },
-    /// The language's [`crate::tree::Truth`] refused this value.
+    /// The language's [`crate::vm::Truth`] refused this value.
     Condition(Value),
 }
 
@@ -93,10 +94,10 @@ impl fmt::Display for Fault {
 }
 
 /// An instruction of a script function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Trace)]
 pub struct Location {
     pub proto: Gc<Proto>,
-    pub(crate) pc: Pc,
+    pub(in crate::inner) pc: Pc,
 }
 
 impl Location {
@@ -104,17 +105,17 @@ impl Location {
         self.proto.chunk.spans[self.pc.index()]
     }
 
-    pub(crate) fn instr(&self) -> &Instr {
+    pub(in crate::inner) fn instr(&self) -> &Instr {
         &self.proto.code[self.pc.index()]
     }
 
     /// The instruction must be a site.
-    pub(crate) fn site(&self) -> &Site {
+    pub(in crate::inner) fn site(&self) -> &Site {
         self.proto.site(self.pc)
     }
 
     /// What frames at these places add to the depth of calls.
-    pub(crate) fn depth_of(frames: &[Location]) -> u32 {
+    pub(in crate::inner) fn depth_of(frames: &[Location]) -> u32 {
         frames.iter().map(|frame| frame.proto.weight).sum()
     }
 }
@@ -125,14 +126,9 @@ impl fmt::Display for Location {
     }
 }
 
-impl Trace for Location {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.proto.trace(tracer);
-    }
-}
-
 /// The frames that the latest error has left.
-#[derive(Default)]
+#[derive(Default, Trace)]
+#[trace(root)]
 pub(super) struct Trail {
     latest: Stretch,
     /// Set by a rethrow, whose frame is in the list already.
@@ -141,7 +137,8 @@ pub(super) struct Trail {
 }
 
 /// A part of a trail. Each clean-up on the error's way closes one, so that none has to copy those before it.
-#[derive(Default)]
+#[derive(Default, Trace)]
+#[trace(sized)]
 struct Stretch {
     earlier: Option<Gc<Stretch>>,
     /// Innermost first.
@@ -163,34 +160,17 @@ impl Trail {
     }
 }
 
-impl Trace for Trail {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.latest.trace(tracer);
-    }
-}
-
-impl Trace for Stretch {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.earlier.trace(tracer);
-        self.locations.trace(tracer);
-    }
-
-    fn external_size(&self) -> usize {
+impl OwnsMemory for Stretch {
+    fn owned_bytes(&self) -> usize {
         size_of_val(self.locations.as_slice())
     }
 }
 
 /// An error that waits while a clean-up runs.
+#[derive(Trace)]
 struct Caught {
     thrown: Value,
     trail: Gc<Stretch>,
-}
-
-impl Trace for Caught {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.thrown.trace(tracer);
-        self.trail.trace(tracer);
-    }
 }
 
 /// How a program ended, other than by reaching its end.
@@ -271,12 +251,12 @@ impl Vm {
         signal.thrown().map(|thrown| self.root(thrown)).ok_or(signal)
     }
 
-    pub(crate) fn as_throw(&self, signal: Signal) -> Signal {
+    pub(in crate::inner) fn as_throw(&self, signal: Signal) -> Signal {
         if signal == Signal::OUT_OF_MEMORY { self.fault(Fault::OutOfMemory) } else { signal }
     }
 
     /// Notes that the current error has reached a frame.
-    pub(crate) fn note_unwinding(&mut self, location: Location) {
+    pub(in crate::inner) fn note_unwinding(&mut self, location: Location) {
         let trail = self.trail.get_mut();
         if !std::mem::take(&mut trail.skip_next) && !location.proto.chunk.hidden {
             trail.latest.locations.push(location);
@@ -284,7 +264,7 @@ impl Vm {
     }
 
     /// What a handler's register receives.
-    pub(crate) fn caught(&mut self, thrown: Value, keeps_trace: bool) -> Value {
+    pub(in crate::inner) fn caught(&mut self, thrown: Value, keeps_trace: bool) -> Value {
         if !keeps_trace {
             return thrown;
         }
@@ -294,7 +274,7 @@ impl Vm {
         Gc::new(&self.heap, Caught { thrown, trail }).into()
     }
 
-    pub(crate) fn rethrow(&self, caught: Value) -> Signal {
+    pub(in crate::inner) fn rethrow(&self, caught: Value) -> Signal {
         let caught = caught.as_foreign::<Caught>().expect("only what a handler kept is thrown again");
         self.trail.borrow_mut().restart(Some(caught.trail));
         Signal(caught.thrown)

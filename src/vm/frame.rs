@@ -1,6 +1,6 @@
 //! The interpreter's frames: pushing them, handing them results, and unwinding them.
 
-use davit_runtime::{Array, Closure, Gc, Trace, Tracer, Value};
+use davit_runtime::{Array, Closure, Gc, Trace, Value};
 
 use super::{Fault, Location, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::{Op, Pc};
@@ -10,7 +10,7 @@ use crate::tree::Results;
 /// library makes may take two.
 pub const MAX_DEPTH: u32 = 250_000;
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Trace)]
 pub struct Frame {
     pub closure: Closure,
     pub proto: Gc<Proto>,
@@ -32,13 +32,6 @@ impl Frame {
     }
 }
 
-impl Trace for Frame {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.closure.trace(tracer);
-        self.constructed.trace(tracer);
-    }
-}
-
 impl Vm {
     #[inline(always)]
     pub(super) fn top(&self) -> &Frame {
@@ -51,7 +44,7 @@ impl Vm {
     }
 
     #[inline(always)]
-    pub(crate) fn push(&mut self, frame: Frame) {
+    pub(in crate::inner) fn push(&mut self, frame: Frame) {
         self.stack.set_top(frame.end());
         self.depth += frame.proto.weight;
         self.frames.push(frame);
@@ -64,7 +57,7 @@ impl Vm {
 
     /// Starts to interpret a closure whose `count` arguments follow `at`.
     #[inline(always)]
-    pub(crate) fn push_call(
+    pub(in crate::inner) fn push_call(
         &mut self,
         closure: Closure,
         at: Window,
@@ -106,7 +99,7 @@ impl Vm {
 
     /// Completes the instruction that the top frame is waiting in.
     #[inline(always)]
-    pub(crate) fn deliver(&mut self, result: Value) {
+    pub(in crate::inner) fn deliver(&mut self, result: Value) {
         let frame = self.frames.last_mut().expect("a frame is waiting");
         self.stack.set_top(frame.end());
         let (proto, constructed) = (frame.proto, std::mem::take(&mut frame.constructed));

@@ -20,7 +20,7 @@ pub enum Insight {
 }
 
 #[derive(Default)]
-pub(crate) struct Insights {
+pub(in crate::inner) struct Insights {
     lifetimes: Cell<bool>,
     traces: Cell<bool>,
     /// Whether a script has learnt something that depends on when collections happen.

@@ -7,7 +7,8 @@ use davit_runtime::{Collection, Object, Trace, Value};
 
 use super::{Dispatch, Embedding, Fault, Result, Vm};
 use crate::source::{Diagnostic, Source};
-use crate::tree::{Truth, Unit};
+use crate::tree::Unit;
+use crate::vm::Truth;
 
 /// A language. A value of the type is its state in one machine, which [`Vm::state`] gives. The state is a
 /// root of every collection, so it may keep values in plain cells, without barriers.

@@ -45,14 +45,14 @@ pub type Direct = extern "C" fn(&Vm, Value, Value, Value, Value, Value) -> Value
 impl Leaf {
     pub const DIRECT_OPERANDS: usize = 5;
 
-    /// A leaf whose effects are [`Effects::Contained`], as most are.
     pub const fn new(
         name: &'static str,
         arity: usize,
+        effects: Effects,
         returns: Types,
         run: fn(&Vm, &[Value]) -> Option<Value>,
     ) -> Leaf {
-        Leaf { name, arity, effects: Effects::Contained, returns, run, direct: None, entry: None }
+        Leaf { name, arity, effects, returns, run, direct: None, entry: None }
     }
 
     pub const fn directly(self, direct: Direct) -> Leaf {
@@ -65,7 +65,7 @@ impl Leaf {
     }
 
     #[inline]
-    pub(crate) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+    pub(in crate::inner) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
         let result = vm.unrooted(|| (self.run)(vm, operands));
         debug_assert!(
             result.is_none_or(|result| result.types().within(self.returns)),

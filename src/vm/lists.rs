@@ -1,8 +1,9 @@
-//! The engine's own operations, all of which deal in lists of values.
+//! What each [`ListOp`] does.
 
 use davit_runtime::Value;
 
 use super::Operation;
+use crate::bytecode::ListOp;
 
 /// The operands, of which the last is a list.
 fn flatten(operands: &[Value]) -> impl Iterator<Item = Value> {
@@ -10,22 +11,19 @@ fn flatten(operands: &[Value]) -> impl Iterator<Item = Value> {
     closed.iter().copied().chain(open.iter().flat_map(|list| list.spread()))
 }
 
-/// `(values..., list)`: gives them all as one list.
 pub static JOIN: Operation =
-    Operation::new("join", |vm, operands| Ok(vm.pack(&flatten(operands).collect::<Vec<_>>())));
+    Operation::new(ListOp::Join.name(), |vm, operands| Ok(vm.pack(&flatten(operands).collect::<Vec<_>>())));
 
-/// `(array, values..., list)`: appends them all, and gives the array.
-pub static EXTEND: Operation = Operation::new("extend", |vm, operands| {
+pub static EXTEND: Operation = Operation::new(ListOp::Extend.name(), |vm, operands| {
     if let Some(array) = operands[0].as_array() {
         flatten(&operands[1..]).try_for_each(|value| array.push(&vm.heap, value))?;
     }
     Ok(operands[0])
 });
 
-/// `(array)`: gives its elements as a list.
-pub static SPREAD: Operation = Operation::new("spread", |vm, operands| {
+pub static SPREAD: Operation = Operation::new(ListOp::Spread.name(), |vm, operands| {
     Ok(operands[0].as_array().map_or(Value::NOTHING, |array| vm.pack(&array.to_vec(&vm.heap))))
 });
 
-/// `(list)`
-pub static YIELD: Operation = Operation::new("yield", |vm, operands| Err(vm.suspend(operands[0])));
+pub static YIELD: Operation =
+    Operation::new(ListOp::Yield.name(), |vm, operands| Err(vm.suspend(operands[0])));

@@ -9,102 +9,101 @@
 //! element that the callee might remove from its array.
 
 mod address_space;
-mod alarm;
-#[allow(unsafe_code)]
-mod cache;
-mod cache_entry;
 mod call;
 mod coroutine;
-#[allow(unsafe_code)]
-mod cursor;
 mod embedding;
 mod error;
+mod feedback;
 mod frame;
-mod general;
-mod host;
 mod insight;
-mod instr;
-mod interpret;
+mod interpreter;
 mod intrinsic;
 mod language;
 mod leaf;
-pub mod limits;
-pub mod lists;
-mod lookup;
+pub(in crate::inner) mod lists;
 mod native;
 #[allow(unsafe_code)]
 mod native_stack;
-mod plain_calls;
-mod plan;
-pub mod profile;
+mod operator;
+pub(in crate::inner) mod probe;
 mod proto;
-mod site;
+mod restraint;
 #[allow(unsafe_code)]
 mod stack;
-mod steps;
-mod tape;
+pub(in crate::inner) mod stopwatch;
 mod tier;
+#[allow(unsafe_code)]
+mod traced;
 
 use std::any::Any;
-use std::cell::{OnceCell, RefCell};
+use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
 use std::rc::Rc;
 
-use davit_runtime::{Array, Closure, Collection, Gc, Heap, Object, Shape, Str, Trace, Value, Watch};
+use davit_runtime::{
+    Array, Closure, Collection, Gc, Heap, Object, Shape, Storable, Str, Stress, Value, Watchpoint,
+};
 
-pub use address_space::Area;
-pub use alarm::{Alarm, Interruption};
-pub use cache::Cache;
-pub use cache_entry::{CacheEntry, CacheKind};
-pub use call::{Next, Pending};
+// The interface for front ends, with the `pub` methods of `Vm`.
+pub use crate::intrinsics::Effects;
 pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use embedding::{Author, Command, Data, Embedding, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
-pub use frame::{Frame, MAX_DEPTH};
-pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream, SystemHost, read_all};
+pub use feedback::plan::{Action, Args, Plan, Term, Test};
 pub use insight::Insight;
-pub use instr::{Instr, Step};
 pub use intrinsic::Intrinsic;
 pub use language::{Language, LanguageInfo};
 pub use leaf::{Direct, EntryOp, Leaf};
 pub use native::{Dispatch, Native, Operation};
-pub use native_stack::{NativeStack, StackBounds};
-pub use plan::{Action, Args, Plan, Term, Test};
+pub use operator::{Comparison, Operator, Truth};
 pub use proto::Proto;
-pub use site::{Callees, Site};
-pub use stack::{ValueStack, Window};
-pub use tape::TapeHost;
-pub use tier::{Backend, Entrance, Entry, EntryPoint, Link, Sample, Tiering};
+
+// What the compiler, the profiler and the engine also need.
+pub(in crate::inner) use address_space::Area;
+pub(in crate::inner) use call::{Next, Pending};
+pub(in crate::inner) use feedback::cache::Cache;
+pub(in crate::inner) use feedback::cache_entry::{CacheEntry, CacheKind};
+pub(in crate::inner) use feedback::kind::SiteKind;
+pub(in crate::inner) use feedback::site::{Callees, Site};
+pub(in crate::inner) use frame::{Frame, MAX_DEPTH};
+pub(in crate::inner) use interpreter::instr::{Instr, Step};
+pub(in crate::inner) use native_stack::{NativeStack, StackBounds};
+pub(in crate::inner) use stack::{ValueStack, Window};
+pub(in crate::inner) use tier::{Backend, CodeSlot, EntryPoint, Link, NativeArgs, Sample, Tiering};
+pub(in crate::inner) use traced::unsafe_traced;
 
 use crate::bytecode;
-pub use crate::intrinsics::Effects;
+use crate::host::{Host, Stream};
+use crate::limits::{self, Alarm};
 use crate::source::{Decoder, Diagnostic};
 use crate::tree::Unit;
 
 pub struct Vm {
     pub heap: Heap,
-    pub(crate) stack: ValueStack,
-    pub(crate) frames: Vec<Frame>,
+    pub(in crate::inner) stack: ValueStack,
+    pub(in crate::inner) frames: Vec<Frame>,
     /// Script frames of all tiers, inlined ones too, so that every mode overflows at the same call.
-    pub(crate) depth: u32,
-    pub(crate) native_stack: StackBounds,
+    pub(in crate::inner) depth: u32,
+    pub(in crate::inner) native_stack: StackBounds,
     /// A call's context on its way to compiled code, which sets this back to null.
-    pub(crate) context: Value,
-    pub(crate) caller_env: Value,
-    pub(crate) tiering: Tiering,
-    pub(crate) link: Link,
-    pub(crate) probe: profile::Probe,
-    pub(crate) temporaries: RefCell<Vec<Value>>,
-    pub(crate) insights: insight::Insights,
-    pub(crate) limits: Rc<limits::Limits>,
-    pub(crate) alarm: Alarm,
-    pub(crate) is_interruptible: bool,
-    env_watch: RefCell<Watch>,
+    pub(in crate::inner) context: Value,
+    pub(in crate::inner) caller_env: Value,
+    pub(in crate::inner) tiering: Tiering,
+    pub(in crate::inner) link: Link,
+    pub(in crate::inner) probe: probe::Probe,
+    pub(in crate::inner) temporaries: RefCell<Vec<Value>>,
+    pub(in crate::inner) insights: insight::Insights,
+    pub(in crate::inner) limits: Rc<limits::Limits>,
+    pub(in crate::inner) alarm: Alarm,
+    pub(in crate::inner) is_interruptible: bool,
+    /// Why the main file cannot read its arguments, if its language has said so.
+    pub(in crate::inner) ignored_arguments: Cell<Option<&'static str>>,
+    env_watch: RefCell<Watchpoint>,
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
     trail: RefCell<error::Trail>,
-    pub(crate) coroutines: coroutine::Running,
-    pub(crate) language: &'static LanguageInfo,
+    pub(in crate::inner) coroutines: coroutine::Running,
+    pub(in crate::inner) language: &'static LanguageInfo,
     state: OnceCell<Box<dyn language::State>>,
     host: RefCell<Box<dyn Host>>,
     input_decoder: RefCell<Decoder>,
@@ -112,16 +111,16 @@ pub struct Vm {
 
 impl Vm {
     /// A machine runs one language.
-    pub fn new(
+    pub(in crate::inner) fn new(
         language: &'static LanguageInfo,
-        heap: Heap,
+        stress: Option<Stress>,
         host: Box<dyn Host>,
         tiering: Tiering,
         native_stack: StackBounds,
         limits: Rc<limits::Limits>,
     ) -> io::Result<Vm> {
         let vm = Vm {
-            heap,
+            heap: traced::new_heap(stress),
             stack: ValueStack::new()?,
             frames: Vec::new(),
             depth: 0,
@@ -130,12 +129,13 @@ impl Vm {
             caller_env: Value::NULL,
             tiering,
             link: Link::new(),
-            probe: profile::Probe::default(),
+            probe: probe::Probe::default(),
             temporaries: RefCell::default(),
             insights: insight::Insights::default(),
             alarm: limits.alarm().clone(),
             limits,
             is_interruptible: false,
+            ignored_arguments: Cell::default(),
             env_watch: RefCell::default(),
             request: RefCell::default(),
             trail: RefCell::default(),
@@ -171,6 +171,12 @@ impl Vm {
         read(&mut self.input_decoder.borrow_mut(), self.host().input())
     }
 
+    /// A language's `run` calls this once it is certain that the main file will never see its arguments.
+    /// `reason` is for the user, and follows "because".
+    pub fn note_arguments_ignored(&self, reason: &'static str) {
+        self.ignored_arguments.set(Some(reason));
+    }
+
     /// Writes to standard output. If the reader has gone away, the program ends quietly.
     pub fn print(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
         self.poll()?;
@@ -185,10 +191,12 @@ impl Vm {
     pub fn load(&self, unit: &Unit, env: Value) -> Result<Closure, Diagnostic> {
         let _parsing = self.parsing();
         let proto = Proto::load(self, bytecode::compile(&self.heap, unit)?);
-        self.probe.log.iter().for_each(|log| log.note_loaded(self, proto));
+        if let Some(observer) = &self.probe.observer {
+            observer.note_loaded(self, proto);
+        }
         proto.note_closure();
         proto.is_main.set(true);
-        let closure = self.root(Closure::new(&self.heap, proto.into(), env, 0, |_| Value::NULL));
+        let closure = self.root(Proto::instantiate(&self.heap, proto, env, 0, |_| Value::NULL));
         if self.tiering.is_ahead_of_time {
             // Calls get the code to resume a coroutine only once there has been one.
             if proto.may_yield() {
@@ -207,7 +215,7 @@ impl Vm {
         }
     }
 
-    pub(crate) fn env_watch(&self) -> Watch {
+    pub(in crate::inner) fn env_watch(&self) -> Watchpoint {
         self.env_watch.borrow().clone()
     }
 
@@ -236,7 +244,7 @@ impl Vm {
 
     /// [`Vm::scope`] for code that cannot collect.
     #[inline(always)]
-    pub(crate) fn unrooted<R>(&self, body: impl FnOnce() -> R) -> R {
+    pub(in crate::inner) fn unrooted<R>(&self, body: impl FnOnce() -> R) -> R {
         let mark = self.temporaries.borrow().len();
         let result = body();
         self.temporaries.borrow_mut().truncate(mark);
@@ -266,7 +274,7 @@ impl Vm {
     }
 
     #[inline]
-    pub fn foreign<T: Trace>(&self, data: T) -> Gc<T> {
+    pub fn foreign<T: Storable>(&self, data: T) -> Gc<T> {
         self.root(Gc::new(&self.heap, data))
     }
 
@@ -278,14 +286,14 @@ impl Vm {
 
     /// Collects if it is time to.
     #[inline(always)]
-    pub(crate) fn safepoint(&mut self) {
+    pub(in crate::inner) fn safepoint(&mut self) {
         if self.heap.wants_collection() {
             self.collect(self.heap.next_collection());
         }
     }
 
     #[inline(always)]
-    pub(crate) fn safepoint_keeping(&mut self, value: Value) -> Value {
+    pub(in crate::inner) fn safepoint_keeping(&mut self, value: Value) -> Value {
         if self.heap.wants_collection() {
             self.scope(|vm| {
                 vm.root(value);
@@ -297,30 +305,15 @@ impl Vm {
 
     #[cold]
     pub fn collect(&mut self, collection: Collection) {
-        let coroutines: Vec<_> = self.active_coroutines().collect();
         if collection == Collection::Thorough {
             self.drop_hidden_references();
         }
-        let collecting = self.probe.begin(profile::Phase::Collect);
-        self.heap.collect(collection, |tracer| {
-            self.stack.trace_and_tidy(tracer);
-            self.frames.trace(tracer);
-            [self.context, self.caller_env].trace(tracer);
-            self.temporaries.get_mut().trace(tracer);
-            self.trail.get_mut().trace(tracer);
-            // Compiled code may allocate between a failed call and the handler that takes its signal.
-            if let Some(signal) = &self.link.signal {
-                signal.thrown().or((*signal == Signal::SUSPEND).then_some(self.link.yielded)).trace(tracer);
-            }
-            coroutines.trace(tracer);
-            self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
-            self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
-        });
+        self.free_garbage(collection);
         let records = self.heap.take_census();
         if !records.is_empty() {
+            let _collecting = self.probe.begin(probe::Phase::Collect);
             (self.language.drop_dead_references)(self, &records, collection);
         }
-        drop(collecting);
         self.check_memory(collection);
     }
 }

@@ -63,16 +63,16 @@ type Run = dyn Fn(&mut Vm, &[Value]) -> Result<Value>;
 /// A function value written in Rust. It may return a list of values.
 pub struct Native {
     pub name: Cow<'static, str>,
-    pub(crate) run: Box<Run>,
+    pub(in crate::inner) run: Box<Run>,
     /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
     intrinsic: Option<(Intrinsic, usize)>,
     /// See [`Native::also_inlined_as`].
     overloads: &'static [Intrinsic],
     /// Comes before those arguments, as the intrinsic's first operand.
-    pub(crate) subject: Option<Value>,
+    pub(in crate::inner) subject: Option<Value>,
     kept: Vec<Value>,
     /// See [`Native::resuming`].
-    pub(crate) resumes: Option<usize>,
+    pub(in crate::inner) resumes: Option<usize>,
 }
 
 impl Native {
@@ -115,7 +115,7 @@ impl Native {
 
     /// The intrinsic for a call with `count` arguments, and how many of them it skips.
     #[inline]
-    pub(crate) fn intrinsic_for(&self, count: usize) -> Option<(Intrinsic, usize)> {
+    pub(in crate::inner) fn intrinsic_for(&self, count: usize) -> Option<(Intrinsic, usize)> {
         let (first, skip) = self.intrinsic?;
         let fits = |it: &Intrinsic| skip + it.arity() == count + usize::from(self.subject.is_some());
         Some(first).filter(fits).or_else(|| self.overloads.iter().copied().find(fits)).map(|it| (it, skip))
@@ -128,7 +128,7 @@ impl Native {
     }
 
     /// The result of a call, if the intrinsic gives it.
-    pub(crate) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
+    pub(in crate::inner) fn short_cut(&self, vm: &Vm, args: &[Value]) -> Option<Value> {
         let (intrinsic, skip) = self.intrinsic_for(args.len()).filter(|_| self.subject.is_none())?;
         intrinsic.apply(vm, args.get(skip..)?)
     }
@@ -139,8 +139,8 @@ impl Native {
     }
 }
 
-impl Trace for Native {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Native {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
         self.kept.trace(tracer);
     }
 }

@@ -80,7 +80,7 @@ unsafe impl corosensei::stack::Stack for NativeStack {
 /// A machine's view of the native stack that it runs on.
 pub struct StackBounds {
     /// Compiled code compares the stack pointer with this once it has made its frame.
-    pub(crate) compiled_limit: usize,
+    pub(in crate::inner) compiled_limit: usize,
     /// How far down calls may go before the machine next counts the memory of its stacks.
     granted: Cell<usize>,
     call_limit: usize,

@@ -3,32 +3,33 @@
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Collection, Gc, Trace, Tracer, Types, Value, Watch};
+use davit_runtime::{Collection, Gc, Trace, Tracer, Types, Value, Watchpoint};
 use foldhash::HashMap;
 
-use super::{Entry, EntryPoint, Instr, Site, Vm, cursor};
+use super::interpreter::cursor;
+use super::{CodeSlot, EntryPoint, Instr, Site, Vm};
 use crate::bytecode::{Chunk, Liveness, Op, Pc, Reg, Retention};
 use crate::source::{Source, Span};
 
 pub struct Proto {
-    pub(crate) entry: Entry,
-    pub(crate) chunk: Chunk,
-    pub(crate) code: Box<[Instr]>,
+    pub(in crate::inner) entry: CodeSlot,
+    pub(in crate::inner) chunk: Chunk,
+    pub(in crate::inner) code: Box<[Instr]>,
     /// The number of arguments that need no padding, dropping or collecting.
     pub(super) plain_count: usize,
     /// How many calls its frame counts for: one for each thousand registers, or part of that. So the limit on depth
     /// also keeps the interpreter within its stack, and every mode overflows at the same call.
-    pub(crate) weight: u32,
-    pub(crate) sites: Box<[Site]>,
-    pub(super) loops: Box<[Entry]>,
-    pub(crate) children: Box<[Gc<Proto>]>,
-    pub(crate) param_types: Box<[Cell<Types>]>,
+    pub(in crate::inner) weight: u32,
+    pub(in crate::inner) sites: Box<[Site]>,
+    pub(super) loops: Box<[CodeSlot]>,
+    pub(in crate::inner) children: Box<[Gc<Proto>]>,
+    pub(in crate::inner) param_types: Box<[Cell<Types>]>,
     /// Whether compiled code has taken one of its closures for a constant.
-    pub(crate) is_specialised: Cell<bool>,
+    pub(in crate::inner) is_specialised: Cell<bool>,
     /// Whether it is the body of a whole unit.
-    pub(crate) is_main: Cell<bool>,
+    pub(in crate::inner) is_main: Cell<bool>,
     closures: Cell<u8>,
-    only_closure: OnceCell<Watch>,
+    only_closure: OnceCell<Watchpoint>,
     /// What each register has held when compiled code took over a frame at some instruction.
     entering: RefCell<HashMap<(Pc, Reg), Types>>,
     /// For each kind of [`Retention`].
@@ -46,19 +47,24 @@ impl Proto {
         let (mut loops, mut sites) = (Vec::new(), chunk.sites.iter().zip(0..).peekable());
         let code = chunk.ops.iter().zip((0..).map(Pc)).map(|(op, pc)| {
             if let Op::Loop { .. } | Op::CountNext { .. } = op {
-                loops.push(vm.tiering.new_entry());
+                loops.push(vm.tiering.new_slot());
                 return Instr::new(&chunk, pc, loops.len() as u32 - 1, None);
             }
             let site = sites.next_if(|((place, _), _)| *place == pc);
-            Instr::new(&chunk, pc, site.map_or(u32::MAX, |(_, slot)| slot), site.map(|(&(_, kind), _)| kind))
+            Instr::new(
+                &chunk,
+                pc,
+                site.map_or(u32::MAX, |(_, slot)| slot),
+                site.map(|(&(_, request), _)| request.into()),
+            )
         });
         let code = code.collect();
         let proto = Proto {
-            entry: vm.tiering.new_entry(),
+            entry: vm.tiering.new_slot(),
             code,
             plain_count: if chunk.rest.is_none() { chunk.params.into() } else { usize::MAX },
             weight: u32::from(chunk.registers).div_ceil(Proto::REGISTERS_PER_CALL).max(1),
-            sites: chunk.sites.iter().map(|&(pc, kind)| Site::new(pc, kind)).collect(),
+            sites: chunk.sites.iter().map(|&(pc, request)| Site::new(pc, request.into())).collect(),
             loops: loops.into(),
             children,
             param_types: (0..chunk.params).map(|_| Cell::default()).collect(),
@@ -104,7 +110,7 @@ impl Proto {
             || self.children.iter().any(|child| child.may_yield())
     }
 
-    pub(crate) fn accepts(&self, count: usize) -> bool {
+    pub(in crate::inner) fn accepts(&self, count: usize) -> bool {
         !self.chunk.exact_arity || count == self.param_count()
     }
 
@@ -113,26 +119,26 @@ impl Proto {
     }
 
     #[inline(always)]
-    pub(crate) fn site(&self, pc: Pc) -> &Site {
+    pub(in crate::inner) fn site(&self, pc: Pc) -> &Site {
         &self.sites[self.code[pc.index()].slot as usize]
     }
 
     /// The site at `pc`, if the instruction there has one.
-    pub(crate) fn site_at(&self, pc: Pc) -> Option<&Site> {
+    pub(in crate::inner) fn site_at(&self, pc: Pc) -> Option<&Site> {
         self.sites.get(self.code[pc.index()].slot as usize).filter(|site| site.pc == pc)
     }
 
     #[inline(always)]
-    pub(crate) fn entry_at(&self, vm: &Vm, point: EntryPoint) -> &Entry {
+    pub(in crate::inner) fn slot_at(&self, vm: &Vm, point: EntryPoint) -> &CodeSlot {
         match point {
             EntryPoint::Call => &self.entry,
             EntryPoint::Loop(end) => &self.loops[self.code[end.index()].slot as usize],
-            EntryPoint::Resume(pc) => self.site(pc).resume.get_or_init(|| Box::new(vm.tiering.new_entry())),
+            EntryPoint::Resume(pc) => self.site(pc).resume.get_or_init(|| Box::new(vm.tiering.new_slot())),
         }
     }
 
-    /// Like [`Proto::entry_at`], for an entry that has been used before.
-    pub(crate) fn known_entry(&self, point: EntryPoint) -> Option<&Entry> {
+    /// Like [`Proto::slot_at`], for an entry that has been used before.
+    pub(in crate::inner) fn known_slot(&self, point: EntryPoint) -> Option<&CodeSlot> {
         match point {
             EntryPoint::Call => Some(&self.entry),
             EntryPoint::Loop(end) => self.loops.get(self.code[end.index()].slot as usize),
@@ -141,18 +147,18 @@ impl Proto {
     }
 
     /// Ask [`Proto::has_affordable_liveness`] first, unless the function is small.
-    pub(crate) fn liveness(&self, retention: Retention) -> &Liveness {
+    pub(in crate::inner) fn liveness(&self, retention: Retention) -> &Liveness {
         let captures = |child: u32| &self.children[child as usize].chunk.captures[..];
         self.liveness[retention as usize]
             .get_or_init(|| Box::new(Liveness::new(&self.chunk, retention, captures)))
     }
 
-    pub(crate) fn has_affordable_liveness(&self) -> bool {
+    pub(in crate::inner) fn has_affordable_liveness(&self) -> bool {
         self.liveness.iter().any(|known| known.get().is_some()) || Liveness::is_affordable(&self.chunk)
     }
 
     /// Notes what a register holds at a hand-over, and gives all that it has held there.
-    pub(crate) fn note_entering(&self, pc: Pc, reg: Reg, value: Value) -> Types {
+    pub(in crate::inner) fn note_entering(&self, pc: Pc, reg: Reg, value: Value) -> Types {
         let mut entering = self.entering.borrow_mut();
         let seen = entering.entry((pc, reg)).or_default();
         *seen |= value.types();
@@ -160,7 +166,7 @@ impl Proto {
     }
 
     /// Replaces the feedback by nonsense, which may cost speed but nothing else.
-    pub(crate) fn scramble(&self, random: &mut fastrand::Rng) {
+    pub(in crate::inner) fn scramble(&self, random: &mut fastrand::Rng) {
         self.param_types.iter().for_each(|seen| seen.set(random_types(random, seen.get())));
         for instr in &self.code {
             instr.seen.set(instr.seen.get().map(|seen| random_types(random, seen)));
@@ -177,21 +183,21 @@ impl Proto {
         self.code[handler.index()].has_caught.set(true);
     }
 
-    pub(crate) fn has_caught(&self, handler: Pc) -> bool {
+    pub(in crate::inner) fn has_caught(&self, handler: Pc) -> bool {
         self.code[handler.index()].has_caught.get()
     }
 
     #[inline]
-    pub(crate) fn note_closure(&self) {
+    pub(in crate::inner) fn note_closure(&self) {
         if self.closures.get() < 2 {
             self.closures.set(self.closures.get() + 1);
-            self.only_closure.get().into_iter().for_each(Watch::fire);
+            self.only_closure.get().into_iter().for_each(Watchpoint::fire);
         }
     }
 
     /// If just one closure of this function has been made, a watch on that staying so.
-    pub(crate) fn only_closure(&self) -> Option<Watch> {
-        (self.closures.get() == 1).then(|| self.only_closure.get_or_init(Watch::default).clone())
+    pub(in crate::inner) fn only_closure(&self) -> Option<Watchpoint> {
+        (self.closures.get() == 1).then(|| self.only_closure.get_or_init(Watchpoint::default).clone())
     }
 }
 
@@ -213,8 +219,8 @@ fn random_types(random: &mut fastrand::Rng, real: Types) -> Types {
     random.choice([real, real, real | other, real | other, other, T::NONE, T::ANY]).unwrap_or_default()
 }
 
-impl Trace for Proto {
-    fn trace(&self, tracer: &mut Tracer) {
+impl Proto {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
         if tracer.collection() == Collection::Thorough {
             self.sites.iter().for_each(|site| site.forget(self));
         }
@@ -225,7 +231,7 @@ impl Trace for Proto {
         self.children[..].trace(tracer);
     }
 
-    fn external_size(&self) -> usize {
+    pub(in crate::inner) fn owned_bytes(&self) -> usize {
         size_of_val(&*self.code)
             + size_of_val(&*self.chunk.ops)
             + size_of_val(&*self.sites)

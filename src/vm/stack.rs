@@ -75,7 +75,7 @@ impl Window {
 
 pub struct ValueStack {
     /// The first free slot. Compiled code leaves it alone, and passes arguments just above it.
-    pub(crate) top: Window,
+    pub(in crate::inner) top: Window,
     /// Nothing has been written above this, plus `overhang`, since the last collection.
     highest: Window,
     overhang: Cell<usize>,

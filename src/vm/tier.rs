@@ -4,7 +4,7 @@ use std::cell::Cell;
 use std::fmt;
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Trace, Tracer, Value};
+use davit_runtime::{Closure, Gc, Tracer, Value};
 
 use super::{Location, MAX_DEPTH, Pending, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
@@ -30,9 +30,9 @@ impl fmt::Display for EntryPoint {
 }
 
 /// The state of one entry point.
-pub struct Entry {
+pub struct CodeSlot {
     /// Of the compiled code, or zero.
-    pub(crate) address: Cell<usize>,
+    pub(in crate::inner) address: Cell<usize>,
     /// Counts down to compilation, and stays at zero while there is code.
     countdown: Cell<u32>,
     compilations: Cell<u32>,
@@ -42,27 +42,27 @@ pub struct Entry {
 
 /// What compiled code is given.
 #[derive(Clone, Copy, Default)]
-pub struct Entrance {
+pub struct NativeArgs {
     pub closure: Value,
     pub count: usize,
-    pub words: [u64; Entrance::WORDS],
+    pub words: [u64; NativeArgs::WORDS],
 }
 
-impl Entrance {
+impl NativeArgs {
     pub const WORDS: usize = 4;
 
     /// For the call that is laid out at `at`. The code finds further arguments there.
     #[inline(always)]
-    pub(crate) fn call(at: Window, count: usize) -> Entrance {
+    pub(in crate::inner) fn call(at: Window, count: usize) -> NativeArgs {
         let words =
             std::array::from_fn(|index| if index < count { at.at(1 + index) } else { Value::NULL }.bits());
-        Entrance { closure: at.at(0), count, words }
+        NativeArgs { closure: at.at(0), count, words }
     }
 
     /// For taking over a frame. A resumed one is also given the result that it was waiting for.
     #[inline(always)]
-    pub(super) fn frame(closure: Closure, registers: *mut Value, result: Value) -> Entrance {
-        Entrance {
+    pub(super) fn frame(closure: Closure, registers: *mut Value, result: Value) -> NativeArgs {
+        NativeArgs {
             closure: closure.into(),
             count: 0,
             words: [registers.expose_provenance() as u64, result.bits(), 0, 0],
@@ -77,7 +77,7 @@ impl Entrance {
 #[derive(Clone, Copy, Default)]
 pub struct Jump {
     pub address: usize,
-    pub entrance: Entrance,
+    pub native_args: NativeArgs,
 }
 
 /// A run of the function that is to be compiled.
@@ -93,7 +93,7 @@ pub trait Backend {
     fn compile(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>);
 
     /// Runs compiled code, with the value stack free from its top on.
-    fn enter(&self, vm: &mut Vm, address: usize, entrance: Entrance) -> Value;
+    fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value;
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer);
 
@@ -120,7 +120,7 @@ pub struct Link {
     pub laid_out: Pending,
     pub jump: Jump,
     /// What a coroutine is yielding, and with [`Link::YIELDED`], the place of the instruction and the
-    /// [`Entry::place`] for coming back to it, as ints.
+    /// [`CodeSlot::place`] for coming back to it, as ints.
     pub yielded: Value,
     pub yielded_at: Value,
     pub next_entry: Value,
@@ -158,7 +158,7 @@ impl Link {
         }
     }
 
-    pub(super) fn reserve_entries(&mut self, count: usize) {
+    pub(in crate::inner) fn reserve_entries(&mut self, count: usize) {
         self.entries.reserve(count);
     }
 
@@ -172,11 +172,15 @@ impl Link {
 }
 
 pub struct Tiering {
-    pub(crate) backend: Option<Rc<dyn Backend>>,
-    pub(crate) threshold: u32,
+    pub(in crate::inner) backend: Option<Rc<dyn Backend>>,
+    pub(in crate::inner) threshold: u32,
     /// Whether functions are compiled as they are loaded, to code that assumes nothing.
-    pub(crate) is_ahead_of_time: bool,
+    pub(in crate::inner) is_ahead_of_time: bool,
+    pub(in crate::inner) inlining_veto: Option<Box<InliningVeto>>,
 }
+
+/// Says whether a callee must stay a real call, in code whose outermost function makes the call at this place.
+type InliningVeto = dyn Fn(Location, &Proto) -> bool;
 
 impl Tiering {
     /// Compiled code counts the depth only on entry, so it may inline no deeper than this.
@@ -185,24 +189,24 @@ impl Tiering {
     pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - Proto::HEAVIEST;
 
     pub fn interpreter() -> Tiering {
-        Tiering { backend: None, threshold: u32::MAX, is_ahead_of_time: false }
+        Tiering { backend: None, threshold: u32::MAX, is_ahead_of_time: false, inlining_veto: None }
     }
 
     pub fn compiling(backend: Rc<dyn Backend>, threshold: u32) -> Tiering {
-        Tiering { backend: Some(backend), threshold, is_ahead_of_time: false }
+        Tiering { backend: Some(backend), threshold, ..Tiering::interpreter() }
     }
 
     pub fn ahead_of_time(backend: Rc<dyn Backend>) -> Tiering {
         Tiering { is_ahead_of_time: true, ..Tiering::compiling(backend, 1) }
     }
 
-    pub(super) fn new_entry(&self) -> Entry {
+    pub(super) fn new_slot(&self) -> CodeSlot {
         let (address, compilations, code) = Default::default();
-        Entry { address, countdown: Cell::new(self.threshold), compilations, code }
+        CodeSlot { address, countdown: Cell::new(self.threshold), compilations, code }
     }
 }
 
-impl Entry {
+impl CodeSlot {
     /// Counts a call or a turn, and says whether there is code or should be.
     #[inline(always)]
     pub(super) fn tick(&self) -> bool {
@@ -241,19 +245,19 @@ impl Entry {
     }
 }
 
-impl Trace for Entry {
-    fn trace(&self, tracer: &mut Tracer) {
+impl CodeSlot {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
         tracer.visit(self.code.get());
     }
 }
 
 impl Vm {
-    /// The address of the code for an entry whose [`Entry::tick`] said so, compiling it if need be.
+    /// The address of the code for an entry whose [`CodeSlot::tick`] said so, compiling it if need be.
     #[inline(always)]
     pub(super) fn code_for(
         &self,
         closure: Closure,
-        entry: &Entry,
+        entry: &CodeSlot,
         point: EntryPoint,
         frame: &[Value],
     ) -> Option<usize> {
@@ -268,7 +272,7 @@ impl Vm {
 
     #[cold]
     fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
-        let (Some(backend), entry) = (&self.tiering.backend, proto.entry_at(self, point)) else { return };
+        let (Some(backend), entry) = (&self.tiering.backend, proto.slot_at(self, point)) else { return };
         backend.compile(self, proto, point, sample);
         if entry.address.get() == 0 {
             // A function that the compiler refuses stays interpreted, but one that was cut short gets another turn.
@@ -286,27 +290,27 @@ impl Vm {
 
     /// Runs compiled code, which may use the value stack from `at` on.
     #[inline(always)]
-    pub(super) fn enter(&mut self, address: usize, at: Window, entrance: Entrance) -> Result<Value> {
+    pub(super) fn enter(&mut self, address: usize, at: Window, native_args: NativeArgs) -> Result<Value> {
         let backend = self.tiering.backend.clone().expect("only a backend installs code");
         self.stack.set_top(at);
         let (stub_frame, depth) = (std::mem::take(&mut self.link.stub_frame), self.depth);
         self.link.entries.push((stub_frame, self.frames.len()));
         self.link.entry_count += 1;
-        let result = backend.enter(self, address, entrance);
+        let result = backend.enter(self, address, native_args);
         self.link.entries.pop();
         (self.link.stub_frame, self.depth) = (stub_frame, depth);
         self.outcome(result)
     }
 
     /// Ends the interpreter's bottom frame with a [`Jump`].
-    pub(crate) fn jump(&mut self, address: usize, entrance: Entrance) -> Signal {
-        self.link.jump = Jump { address, entrance };
+    pub(in crate::inner) fn jump(&mut self, address: usize, native_args: NativeArgs) -> Signal {
+        self.link.jump = Jump { address, native_args };
         Signal::JUMP
     }
 
     /// What the result of compiled code stands for.
     #[inline(always)]
-    pub(crate) fn outcome(&mut self, result: Value) -> Result<Value> {
+    pub(in crate::inner) fn outcome(&mut self, result: Value) -> Result<Value> {
         if result == Value::FAILED {
             Err(self.link.signal.take().expect("a failure comes with its signal"))
         } else {

@@ -47,7 +47,7 @@ impl Repl {
     }
 }
 
-/// Shows no prompts, so that the output is only what the entries print.
+/// Shows no prompts, so that the output is only what the snippets print.
 fn follow_pipe(mut repl: davit::Repl) -> u8 {
     loop {
         let line = match repl.read_line() {
@@ -64,7 +64,7 @@ fn follow_pipe(mut repl: davit::Repl) -> u8 {
     }
 }
 
-/// Reports an entry's error, and gives an exit status if the entry or a signal has asked to leave.
+/// Reports a snippet's error, and gives an exit status if the snippet or a signal has asked to leave.
 fn settle(outcome: Result<(), Error>) -> ControlFlow<u8> {
     if let Err(error) = outcome {
         if let ErrorKind::Exit(status) = error.kind() {

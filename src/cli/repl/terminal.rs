@@ -82,7 +82,7 @@ fn edit(repl: &RefCell<Repl>, language: &str) -> rustyline::Result<u8> {
     let mut typed = String::new();
     loop {
         let prompt = repl.borrow().prompt();
-        // Each entry has flushed what it wrote.
+        // Each snippet has flushed what it wrote.
         let line = match signals::while_idle(|| editor.readline(&prompt)) {
             Ok(line) => line,
             Err(ReadlineError::Interrupted) => {

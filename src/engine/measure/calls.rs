@@ -12,7 +12,8 @@ use super::Phases;
 use super::muted::Muted;
 use crate::engine::bridge::no_memory;
 use crate::engine::{Engine, Error, ErrorKind, Script};
-use crate::vm::{Data, Native, Signal, Vm};
+use crate::source::Span;
+use crate::vm::{Data, Native, Proto, Signal, Vm};
 
 /// Batches grow until they take this long, which hides the cost of reading the clock.
 const BATCH: Duration = Duration::from_millis(1);
@@ -105,7 +106,13 @@ pub fn time_calls(
         let native = Native::new("davit_batch", move |vm, _| next_batch(vm, &mut shared.borrow_mut()));
         let language = vm.language.embedding;
         language.set(vm, "davit_batch", language.function(vm, vm.foreign(native))).map_err(no_memory)?;
-        vm.probe.timing_loop = Some((source.name().to_owned(), source.text().len()));
+        let (file, loop_start) = (source.name().to_owned(), source.text().len());
+        // Inlined into the loop that times it, the function's work could be optimised away.
+        vm.tiering.inlining_veto = Some(Box::new(move |call, callee| {
+            let is_in_loop =
+                |proto: &Proto, span: Span| proto.source().name() == file && span.range().start > loop_start;
+            is_in_loop(&call.proto, call.span()) && !is_in_loop(callee, callee.span()) && !callee.chunk.hidden
+        }));
         Ok(language.timing_loop(vm, name))
     })?;
     let extended = Script { bytes: format!("{}\n{timing_loop}\n", source.text()).into(), ..script.clone() };

@@ -8,8 +8,10 @@ use std::fs::File;
 pub use self::calls::{Calls, time_calls};
 use super::{Engine, Error, Script};
 use crate::jit::PerfMap;
-pub use crate::vm::profile::{Activity, Call, Finding, Function, Phases, Profile, Stack};
-use crate::vm::profile::{Sampler, Stopwatch};
+use crate::profile::Sampler;
+pub use crate::profile::{Activity, Call, Finding, Function, Profile, Stack};
+pub use crate::vm::stopwatch::Phases;
+use crate::vm::stopwatch::Stopwatch;
 
 /// What [`Engine::run`] gives.
 pub type Ending = Result<u8, Error>;

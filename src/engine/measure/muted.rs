@@ -4,7 +4,7 @@ use std::io::{self, BufRead};
 use std::path::{Path, PathBuf};
 use std::time::{Duration, SystemTime};
 
-use crate::vm::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
+use crate::host::{File, FileInfo, Host, OpenMode, Stream, SystemHost};
 
 /// It lets a script look at the world, and change nothing. There is no input, and output is thrown away.
 pub struct Muted {

@@ -3,10 +3,10 @@
 use davit_runtime::{Types, Value};
 
 use super::{Builder, Flow, Slot};
-use crate::bytecode::SiteKind;
 use crate::ir::feedback::Primitive;
 use crate::ir::{Binary, ExitReason, Helper, Inst, Val};
-use crate::tree::{Comparison, FloatOp, IntOp, Operator, Relation, Unordered};
+use crate::tree::{FloatOp, IntOp, Relation, Unordered};
+use crate::vm::{Comparison, Operator, SiteKind};
 
 impl Builder<'_> {
     pub fn primitive(&mut self, kind: SiteKind, case: Primitive, operands: [Slot; 2]) -> Flow<Slot> {

@@ -5,13 +5,13 @@ use davit_runtime::Types;
 use super::{Builder, Ended, Finished, Flow, Slot};
 use crate::bytecode::RegSet;
 use crate::ir::feedback::likely_types;
-use crate::ir::{Block, Constant, Exit, ExitReason, FrameState, Inst, Repr, StateId, Terminator, Val};
+use crate::ir::{Block, Constant, ExitReason, FrameState, Inst, Repr, SideExit, StateId, Terminator, Val};
 
 /// Where a failed check leads.
 #[derive(Clone, Copy)]
 pub enum OnFailure {
     /// Back to the interpreter, which runs the current instruction from its start.
-    Exit,
+    SideExit,
     /// To the next way of doing the instruction, whose block is made when a check first needs it.
     Next(Option<Block>),
 }
@@ -22,7 +22,7 @@ impl Builder<'_> {
     /// which a check failed. The last way has none: its checks exit.
     pub fn attempt(&mut self, is_last: bool, way: impl FnOnce(&mut Self) -> Finished) -> Flow {
         self.open()?;
-        let on_failure = if is_last { OnFailure::Exit } else { OnFailure::Next(None) };
+        let on_failure = if is_last { OnFailure::SideExit } else { OnFailure::Next(None) };
         let outer = std::mem::replace(&mut self.on_failure, on_failure);
         self.aside(way);
         debug_assert!(self.block.is_none(), "each way finishes its instruction");
@@ -45,7 +45,7 @@ impl Builder<'_> {
         match (self.graph.as_constant(condition), self.on_failure) {
             (Some(known), _) if known == Constant::Bool(expected) => Ok(()),
             (Some(_), _) => self.fail(reason),
-            (None, OnFailure::Exit) => {
+            (None, OnFailure::SideExit) => {
                 let exit = self.exit_before(reason);
                 self.guard(condition, expected, exit)
             }
@@ -59,10 +59,10 @@ impl Builder<'_> {
         }
     }
 
-    pub fn guard(&mut self, condition: Val, expected: bool, exit: Box<Exit>) -> Flow {
+    pub fn guard(&mut self, condition: Val, expected: bool, exit: Box<SideExit>) -> Flow {
         match self.graph.as_constant(condition) {
             None => self.effect(Inst::Guard { condition, expected, exit }),
-            Some(known) if known != Constant::Bool(expected) => _ = self.end(Terminator::Exit(exit))?,
+            Some(known) if known != Constant::Bool(expected) => _ = self.end(Terminator::SideExit(exit))?,
             Some(_) => {}
         }
         self.open().map(drop)
@@ -72,7 +72,7 @@ impl Builder<'_> {
     pub fn fail<T>(&mut self, reason: ExitReason) -> Flow<T> {
         self.open()?;
         let end = match self.on_failure {
-            OnFailure::Exit => Terminator::Exit(self.exit_before(reason)),
+            OnFailure::SideExit => Terminator::SideExit(self.exit_before(reason)),
             OnFailure::Next(_) => Terminator::Jump(self.next_way(), Vec::new()),
         };
         match self.end(end)? {}
@@ -125,7 +125,7 @@ impl Builder<'_> {
             .unwrap_or(Types::ANY)
     }
 
-    pub fn exit_before(&mut self, reason: ExitReason) -> Box<Exit> {
+    pub fn exit_before(&mut self, reason: ExitReason) -> Box<SideExit> {
         let state = self.top().before.unwrap_or_else(|| {
             let (proto, pc) = (self.top().proto, self.top().pc);
             self.state(proto.liveness(self.retention).before(pc), None)
@@ -134,15 +134,15 @@ impl Builder<'_> {
         self.exit(state, reason, None)
     }
 
-    fn exit(&self, state: StateId, reason: ExitReason, result: Option<Val>) -> Box<Exit> {
+    fn exit(&self, state: StateId, reason: ExitReason, result: Option<Val>) -> Box<SideExit> {
         // Every pass visits these values again, as uses of the exit.
         let values: usize = self.graph.frames(state).map(|frame| frame.registers.len()).sum();
         self.budget.spend(32 * values);
-        Box::new(Exit { state, reason, result, virtuals: Vec::new() })
+        Box::new(SideExit { state, reason, result, virtuals: Vec::new() })
     }
 
     /// An exit that hands the interpreter the outcome of the current instruction.
-    pub fn exit_after(&mut self, result: Val, reason: ExitReason) -> Box<Exit> {
+    pub fn exit_after(&mut self, result: Val, reason: ExitReason) -> Box<SideExit> {
         let state = self.waiting_state().expect("the outermost frame's tail calls do not come back");
         self.exit(state, reason, Some(result))
     }

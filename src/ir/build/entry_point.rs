@@ -155,7 +155,7 @@ impl Builder<'_> {
         }
         self.effect(Inst::SetVm(VmField::Yielded, yielded));
         self.effect(Inst::SetVm(VmField::YieldedAt, place));
-        let entry = Value::small_int(proto.entry_at(self.vm, EntryPoint::Resume(pc)).place() as i64);
+        let entry = Value::small_int(proto.slot_at(self.vm, EntryPoint::Resume(pc)).place() as i64);
         let entry = self.constant(entry.unwrap_or(Value::from(0)));
         let entry = self.boxed(entry);
         self.effect(Inst::SetVm(VmField::NextEntry, entry));

@@ -13,7 +13,7 @@ const MOST_APART: usize = 4;
 impl Builder<'_> {
     /// Builds the rest of the innermost function, from its current instruction.
     pub fn body(&mut self) {
-        let outer = std::mem::replace(&mut self.on_failure, OnFailure::Exit);
+        let outer = std::mem::replace(&mut self.on_failure, OnFailure::SideExit);
         _ = self.go_to(self.top().pc);
         self.walk(Pc(0), Pc(self.top().proto.code.len() as u32 - 1), None);
         self.on_failure = outer;
@@ -242,7 +242,7 @@ impl Builder<'_> {
     pub fn propagate(&mut self) -> Finished {
         let failed = self.constant(Value::FAILED).val;
         let exit = self.exit_after(failed, ExitReason::Signal);
-        let Some((index, handler)) = self.handler() else { return self.end(Terminator::Exit(exit)) };
+        let Some((index, handler)) = self.handler() else { return self.end(Terminator::SideExit(exit)) };
         let frames = self.frames[index..].iter().filter(|frame| !frame.is_replaced).count() as u32;
         let caught =
             self.helper(Helper::Catch { frames, keeps_trace: handler.keeps_trace }, &[], Types::SINGLE);

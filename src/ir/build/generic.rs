@@ -4,9 +4,8 @@ use davit_runtime::{Shape, Value};
 
 use super::calls::Call;
 use super::{Builder, Finished, Flow, Slot};
-use crate::bytecode::SiteKind;
 use crate::ir::ExitReason;
-use crate::vm::CacheKind;
+use crate::vm::{CacheKind, SiteKind};
 
 impl Builder<'_> {
     /// Finishes a site for any operands.

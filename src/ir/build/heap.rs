@@ -1,6 +1,6 @@
 //! Making heap objects, and reading and writing their parts.
 
-use davit_runtime::{Field, Gc, Global, GlobalState, Kind, Place, Rep, Shape, Tag, Types, Value, layout};
+use davit_runtime::{Field, FieldSlot, Gc, Global, GlobalState, Kind, Rep, Shape, Tag, Types, Value, layout};
 
 use super::{Builder, Flow, Made, Slot};
 use crate::ir::{Address, Allocation, Constant, ExitReason, Inst, Region, Repr, Val, Width};
@@ -105,10 +105,10 @@ impl Builder<'_> {
     pub fn field_address(&mut self, object: Val, field: Field) -> Address {
         let region = Region::Field(field);
         match field.place {
-            Place::Inline(index) => {
+            FieldSlot::Inline(index) => {
                 Address::word(object, layout::OBJECT_SLOTS + 8 * i32::from(index), region)
             }
-            Place::Overflow(index) => {
+            FieldSlot::Overflow(index) => {
                 let store = self.load_part(Address::word(object, layout::OBJECT_EXTRA, Region::Overflow));
                 Address::word(store, layout::STORE_SLOTS + 8 * i32::from(index), region)
             }

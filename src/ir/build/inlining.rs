@@ -52,7 +52,7 @@ impl Builder<'_> {
             .chain(chunk.context.map(|reg| (reg, call.context)))
             .for_each(|(reg, slot)| self.set(reg, slot));
 
-        let outer = std::mem::replace(&mut self.on_failure, OnFailure::Exit);
+        let outer = std::mem::replace(&mut self.on_failure, OnFailure::SideExit);
         _ = self.expect_parameters();
         self.on_failure = outer;
         self.body();

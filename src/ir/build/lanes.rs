@@ -7,10 +7,10 @@
 use davit_runtime::{Rep, Types};
 
 use super::{Builder, Edge, Finished, Flow, Slot};
-use crate::bytecode::{Op, Pc, Reg, SiteKind};
+use crate::bytecode::{Op, Pc, Reg};
 use crate::ir::Repr;
 use crate::ir::feedback::{FastPaths, Primitive};
-use crate::vm::{Plan, Test};
+use crate::vm::{Plan, SiteKind, Test};
 
 /// Beyond this many values, a function's size matters more than its speed.
 const ROOMY: usize = 24_000;

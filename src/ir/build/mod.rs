@@ -69,7 +69,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
             graph: Graph::new(format!("{} ({})", proto.name(), request.point), request.feedback.speculates()),
             block: Some(Block::ENTRY),
             frames: Vec::new(),
-            on_failure: OnFailure::Exit,
+            on_failure: OnFailure::SideExit,
             feedback: request.feedback,
             point: request.point,
             disabled: request.disabled,

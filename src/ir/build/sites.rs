@@ -4,11 +4,11 @@ use davit_runtime::{Types, Value};
 
 use super::calls::Call;
 use super::{Builder, Finished, Flow, Lane, Made, Slot};
-use crate::bytecode::{Op, Reg, SiteKind};
+use crate::bytecode::{Op, Reg};
 use crate::ir::feedback::{FastPaths, Miss, Operand, Primitive};
 use crate::ir::{Address, Binary, ExitReason, Inst, Region, Repr};
 use crate::tree::Results;
-use crate::vm::{EntryPoint, Plan, Term, lists};
+use crate::vm::{EntryPoint, Plan, SiteKind, Term, lists};
 
 impl Builder<'_> {
     pub fn site(&mut self, mut operands: Vec<Slot>) -> Finished {

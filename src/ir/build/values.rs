@@ -1,6 +1,6 @@
 //! Emitting instructions, and moving values between representations.
 
-use davit_runtime::{Types, Value, Watch};
+use davit_runtime::{Types, Value, Watchpoint};
 
 use super::{Builder, Ended, Finished, Slot};
 use crate::bytecode::{Operand, Reg, Src};
@@ -14,7 +14,7 @@ impl Builder<'_> {
             return self.graph.fold(&inst, repr).expect("the path has not ended");
         };
         let val = self.graph.append(block, inst, repr, types);
-        if let Some(frame) = self.frames.last().filter(|_| self.vm.probe.log.is_some()) {
+        if let Some(frame) = self.frames.last().filter(|_| self.vm.probe.is_profiling()) {
             let location = Location { proto: frame.proto, pc: frame.pc };
             self.graph.origins.entry(val).or_insert(Origin { location, parent: frame.parent });
         }
@@ -54,7 +54,7 @@ impl Builder<'_> {
         Err(Ended)
     }
 
-    pub fn depend_on(&mut self, watch: Watch) {
+    pub fn depend_on(&mut self, watch: Watchpoint) {
         if self.graph.watches.last() != Some(&watch) {
             self.graph.watches.push(watch);
         }

@@ -1,6 +1,6 @@
 //! Feedback for code that has never run: anything may happen, and small numbers and arrays are the likeliest.
 
-use davit_runtime::{Array, Closure, Gc, Global, GlobalState, Str, Types, Value, Watch};
+use davit_runtime::{Array, Closure, Gc, Global, GlobalState, Str, Types, Value, Watchpoint};
 
 use super::primitive::primitives;
 use super::{Assumed, FastPaths, Feedback, Miss, Operand, Primitive, SharedPlan, likely_cache_kind};
@@ -89,7 +89,7 @@ impl Feedback for Defaults<'_> {
         None
     }
 
-    fn fixed_env(&self, _: Gc<Proto>) -> Option<Watch> {
+    fn fixed_env(&self, _: Gc<Proto>) -> Option<Watchpoint> {
         None
     }
 }

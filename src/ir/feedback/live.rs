@@ -1,11 +1,11 @@
 //! Feedback from what the interpreter has recorded: the future is taken to be like the past.
 
-use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watch};
+use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watchpoint};
 
 use super::primitive::primitives;
 use super::{Assumed, FastPaths, Feedback, Miss, Operand, SharedPlan, likely_cache_kind, likely_types};
-use crate::bytecode::{Pc, Reg, SiteKind};
-use crate::vm::{Callees, Location, Plan, Proto, Sample, Site, Test, Vm};
+use crate::bytecode::{Pc, Reg};
+use crate::vm::{Callees, Location, Plan, Proto, Sample, Site, SiteKind, Test, Vm};
 
 /// A longer function is never inlined, however little of it has run.
 const LONGEST_SEARCHED: usize = 1760;
@@ -81,7 +81,8 @@ impl Feedback for Live<'_> {
     }
 
     fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize> {
-        let is_allowed = callee.code.len() <= LONGEST_SEARCHED && !self.vm.probe.is_timed(root, &callee);
+        let is_vetoed = self.vm.tiering.inlining_veto.as_ref().is_some_and(|veto| veto(root, &callee));
+        let is_allowed = callee.code.len() <= LONGEST_SEARCHED && !is_vetoed;
         is_allowed.then(|| size_in_use(&callee))
     }
 
@@ -93,7 +94,7 @@ impl Feedback for Live<'_> {
         Some(Assumed { fact: global.state(), until: global.state_watch() })
     }
 
-    fn fixed_env(&self, proto: Gc<Proto>) -> Option<Watch> {
+    fn fixed_env(&self, proto: Gc<Proto>) -> Option<Watchpoint> {
         proto.is_specialised.set(true);
         Some(self.vm.env_watch())
     }

@@ -8,14 +8,14 @@ mod defaults;
 mod live;
 mod primitive;
 
-use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watch};
+use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watchpoint};
 
 pub use defaults::Defaults;
 pub use live::Live;
 pub use primitive::Primitive;
 
-use crate::bytecode::{Reg, SiteKind};
-use crate::vm::{CacheKind, Callees, Location, Operation, Plan, Proto};
+use crate::bytecode::Reg;
+use crate::vm::{CacheKind, Callees, Location, Operation, Plan, Proto, SiteKind};
 
 pub trait Feedback {
     /// Whether the code may rest on guards and watchpoints. If not, it never returns to the interpreter.
@@ -48,13 +48,13 @@ pub trait Feedback {
     fn only_closure(&self, proto: Gc<Proto>) -> Option<Assumed<Closure>>;
     fn global_state(&self, global: Gc<Global>) -> Option<Assumed<GlobalState>>;
     /// That the closures of a function keep their environments.
-    fn fixed_env(&self, proto: Gc<Proto>) -> Option<Watch>;
+    fn fixed_env(&self, proto: Gc<Proto>) -> Option<Watchpoint>;
 }
 
 /// A fact that holds until its watchpoint fires.
 pub struct Assumed<T> {
     pub fact: T,
-    pub until: Watch,
+    pub until: Watchpoint,
 }
 
 /// What the builder knows of an operand.

@@ -2,7 +2,7 @@
 
 use davit_runtime::Types;
 
-use crate::bytecode::SiteKind;
+use crate::vm::SiteKind;
 
 /// A pair of operand types that compiled code handles by itself.
 #[derive(Clone, Copy)]

@@ -8,7 +8,8 @@ use std::collections::BTreeMap;
 use foldhash::HashSet;
 
 use crate::ir::{
-    Address, Allocation, Block, Budget, Cfg, Exit, Graph, Inst, Repr, Terminator, Val, Virtual, Width, Word,
+    Address, Allocation, Block, Budget, Cfg, Graph, Inst, Repr, SideExit, Terminator, Val, Virtual, Width,
+    Word,
 };
 
 /// Each exit has a recipe of its own for every object that it needs, so a long chain of objects that are put off
@@ -23,7 +24,7 @@ pub fn run(graph: &mut Graph, budget: &Budget) {
         std::mem::take(&mut pass.graph[block].insts).into_iter().for_each(|val| pass.visit(val));
         let mut end = std::mem::take(&mut pass.graph[block].end);
         end.operands().iter().for_each(|&operand| pass.allocate(operand));
-        if let Terminator::Exit(exit) = &mut end {
+        if let Terminator::SideExit(exit) = &mut end {
             pass.describe(exit);
         }
         // Later blocks can make no object of this one, however many their exits need.
@@ -119,7 +120,7 @@ impl Escape<'_> {
         std::mem::take(&mut self.fresh).into_iter().for_each(|object| self.allocate(object));
     }
 
-    fn describe(&mut self, exit: &mut Exit) {
+    fn describe(&mut self, exit: &mut SideExit) {
         if self.budget.check().is_err() {
             return;
         }
@@ -129,10 +130,10 @@ impl Escape<'_> {
             exit.virtuals = self.recipes(exit);
         }
         let words: usize = exit.virtuals.iter().map(|object| 1 + object.words.len()).sum();
-        self.budget.hold(words * Exit::BYTES_PER_VALUE);
+        self.budget.hold(words * SideExit::BYTES_PER_VALUE);
     }
 
-    fn recipes(&self, exit: &Exit) -> Vec<Virtual> {
+    fn recipes(&self, exit: &SideExit) -> Vec<Virtual> {
         let (mut virtuals, mut seen) = (Vec::new(), HashSet::default());
         exit.roots(self.graph).for_each(|val| self.add_recipe(val, &mut virtuals, &mut seen));
         virtuals

@@ -57,7 +57,7 @@ fn ignore_aliasing(graph: &mut Graph) {
 /// Rebuilds a removed object with two of its int fields the wrong way round.
 fn swap_recipe_words(graph: &mut Graph) {
     let is_int: Vec<_> = graph.nodes.iter().map(|node| node.repr == Repr::Int).collect();
-    let corrupt = |exit: &mut crate::ir::Exit| {
+    let corrupt = |exit: &mut crate::ir::SideExit| {
         for object in
             exit.virtuals.iter_mut().filter(|object| object.allocation.kind == davit_runtime::Kind::Object)
         {
@@ -75,7 +75,7 @@ fn swap_recipe_words(graph: &mut Graph) {
         }
     });
     for block in &mut graph.blocks {
-        if let crate::ir::Terminator::Exit(exit) = &mut block.end {
+        if let crate::ir::Terminator::SideExit(exit) = &mut block.end {
             corrupt(exit);
         }
     }

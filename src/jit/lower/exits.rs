@@ -7,7 +7,7 @@ use foldhash::HashMap;
 
 use super::Lowering;
 use super::condition::Condition;
-use crate::ir::{Exit, ExitReason, Refusal, Repr, Val};
+use crate::ir::{ExitReason, Refusal, Repr, SideExit, Val};
 use crate::jit::deopt::ExitPlan;
 use crate::jit::services::Service;
 use crate::jit::stubs::{self, at};
@@ -18,12 +18,12 @@ const CRANELIFT_BYTES_PER_ARGUMENT: usize = 200;
 
 #[derive(Default)]
 pub struct Exits {
-    blocks: HashMap<Exit, Block>,
-    unfilled: Vec<(Block, Exit)>,
+    blocks: HashMap<SideExit, Block>,
+    unfilled: Vec<(Block, SideExit)>,
 }
 
 impl Lowering<'_> {
-    pub fn guard(&mut self, condition: Val, expected: bool, exit: &Exit) {
+    pub fn guard(&mut self, condition: Val, expected: bool, exit: &SideExit) {
         let (fails, block) = (self.condition(condition).equals(!expected), self.exit_block(exit));
         self.leave_if(fails, block, &[]);
         // These ask whether a helper has done its work. To leave after it has would be to do it twice.
@@ -37,9 +37,9 @@ impl Lowering<'_> {
         }
     }
 
-    pub fn exit_block(&mut self, exit: &Exit) -> Block {
+    pub fn exit_block(&mut self, exit: &SideExit) -> Block {
         // The reason for an exit after an instruction is found out when it is taken.
-        let exit = Exit {
+        let exit = SideExit {
             reason: if exit.result.is_some() { ExitReason::Type } else { exit.reason },
             ..exit.clone()
         };
@@ -63,12 +63,12 @@ impl Lowering<'_> {
             if saved.len() > Link::WORDS {
                 return Err(Refusal::TooManyLive);
             }
-            self.budget.hold(exit.roots(self.graph).count() * Exit::BYTES_PER_VALUE);
+            self.budget.hold(exit.roots(self.graph).count() * SideExit::BYTES_PER_VALUE);
             self.budget.hold(saved.len() * CRANELIFT_BYTES_PER_ARGUMENT);
             self.budget.check()?;
             self.b.switch_to_block(block);
             let mut args =
-                vec![self.service(Service::Exit(ExitPlan::new(self.graph, &exit, &saved, self.status)))];
+                vec![self.service(Service::SideExit(ExitPlan::new(self.graph, &exit, &saved, self.status)))];
             for &val in &saved {
                 let value = self.value(val);
                 args.push(if self.graph[val].repr == Repr::Bool {

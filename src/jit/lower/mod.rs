@@ -160,7 +160,7 @@ impl Lowering<'_> {
                     self.b.append_block_param(lowered, machine_type(self.graph[param].repr)),
                 ));
             }
-            if data.is_cold || matches!(data.end, Terminator::Exit(_)) && block != Block::ENTRY {
+            if data.is_cold || matches!(data.end, Terminator::SideExit(_)) && block != Block::ENTRY {
                 self.b.set_cold_block(lowered);
             }
             self.blocks.insert(block, lowered);
@@ -339,7 +339,7 @@ impl Lowering<'_> {
             }
             Terminator::TailCall(operands) => self.tail_call(operands),
             Terminator::TailCallLaidOut => self.tail_call_laid_out(),
-            Terminator::Exit(exit) => {
+            Terminator::SideExit(exit) => {
                 let exit = self.exit_block(exit);
                 self.b.ins().jump(exit, &[]);
             }

@@ -12,6 +12,7 @@ use super::{Held, Lowering};
 use crate::ir::{HelperStyle, Inst, Val};
 use crate::jit::machine_code::Label;
 use crate::jit::stubs;
+use crate::profile::Log;
 use crate::vm::Vm;
 
 const CALLER_FRAME: i32 = offset_of!(Vm, probe.caller_frame) as i32;
@@ -19,13 +20,13 @@ const CALLER_PLACE: i32 = offset_of!(Vm, probe.caller_place) as i32;
 
 impl Lowering<'_> {
     pub fn labelled_instruction(&mut self, val: Val) -> Option<Held> {
-        let Some((log, origin)) = self.vm.probe.log.as_ref().zip(self.graph.origins.get(&val)) else {
+        let Some((log, origin)) = Log::of(self.vm).zip(self.graph.origins.get(&val)) else {
             return self.instruction(val);
         };
         let callers = origin.parent.into_iter().flat_map(|state| self.graph.frames(state));
         let place =
             log.place([origin.location].into_iter().chain(callers.map(|frame| frame.location())).collect());
-        let (label, first_safepoint) = (SourceLoc::from(Label::Place(place)), self.safepoints.len());
+        let (label, first_safepoint) = (SourceLoc::from(Label::OriginId(place)), self.safepoints.len());
         self.b.set_srcloc(label);
         // Rust keeps no frame pointers, so a sample taken inside it could not find its way back here.
         let has_no_stub = matches!(self.graph[val].inst, Inst::Helper { helper, .. } if helper.style() == HelperStyle::Plain);

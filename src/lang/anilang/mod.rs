@@ -9,23 +9,18 @@ mod syntax;
 
 use std::rc::Rc;
 
-use davit_runtime::{Trace, Tracer, Value};
+use davit_runtime::{Trace, Value};
 
 use crate::source::{Diagnostic, Source};
-use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
+use crate::tree::Unit;
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 use semantics::value::Layouts;
 
+#[derive(Trace)]
+#[trace(root)]
 pub struct Anilang {
     layouts: Layouts,
     lasting: repl::Lasting,
-}
-
-impl Trace for Anilang {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.layouts.trace(tracer);
-        self.lasting.trace(tracer);
-    }
 }
 
 impl Language for Anilang {

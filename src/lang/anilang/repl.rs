@@ -4,7 +4,7 @@ use std::cell::{OnceCell, RefCell};
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Global, Shape, Trace, Tracer, Value};
+use davit_runtime::{Closure, Gc, Global, Shape, Trace, Value};
 
 use super::semantics::print::quoted;
 use super::semantics::value::{OBJECT, View, described, new_string, text_of, view};
@@ -16,12 +16,13 @@ use crate::vm::{Author, Data, Embedding, Result, Vm, names_among};
 /// The fields that fit in the memory of an object that Rust makes.
 const CAPACITY: usize = 4;
 
-/// The global scope of the entries.
-#[derive(Default)]
+/// The global scope of the snippets.
+#[derive(Default, Trace)]
+#[trace(root)]
 pub struct Lasting {
     /// A cell is absent until its name is declared.
     cells: RefCell<HashMap<Name, Gc<Global>>>,
-    /// Those that entries have mentioned of the scope around it.
+    /// Those that snippets have mentioned of the scope around it.
     builtins: RefCell<HashMap<Name, Gc<Global>>>,
     /// The names that Rust has set, which files see too.
     provided: RefCell<HashSet<Name>>,
@@ -48,14 +49,6 @@ impl Lasting {
     }
 }
 
-impl Trace for Lasting {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.cells.borrow().trace(tracer);
-        self.builtins.borrow().trace(tracer);
-        self.family.get().copied().trace(tracer);
-    }
-}
-
 pub struct Embedded;
 
 impl Embedding for Embedded {
@@ -64,7 +57,7 @@ impl Embedding for Embedded {
     }
 
     fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
-        vm.load(&lower::entry(vm, source, &syntax::parse(source)?, author)?, Value::NULL)
+        vm.load(&lower::snippet(vm, source, &syntax::parse(source)?, author)?, Value::NULL)
     }
 
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {

@@ -2,7 +2,7 @@
 
 use davit_runtime::{OutOfMemory, Str};
 
-use crate::vm::limits;
+use crate::limits;
 
 /// More than this is copied a piece at a time, so that the script can be stopped meanwhile.
 const PIECE: usize = 1 << 20;

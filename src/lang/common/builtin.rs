@@ -8,7 +8,7 @@
 
 use std::marker::PhantomData;
 
-use davit_runtime::{Array, Closure, Gc, Str, Trace, Value};
+use davit_runtime::{Array, Closure, Gc, Storable, Str, Value};
 
 use crate::vm::{Native, Result, Signal, Vm};
 
@@ -76,7 +76,7 @@ params! {
     Closure, "a script function", Value::as_closure;
 }
 
-impl<C, T: Trace + Described> Param<C> for Gc<T> {
+impl<C, T: Storable + Described> Param<C> for Gc<T> {
     fn expected() -> &'static str {
         T::EXPECTED
     }

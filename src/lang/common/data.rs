@@ -6,8 +6,9 @@ use std::io::{self, BufRead};
 use davit_runtime::{OutOfMemory, Str};
 
 use super::buffer;
+use crate::limits;
 use crate::source::{Decoder, Progress, Undecodable, Until, Zeros};
-use crate::vm::{Signal, Vm, limits};
+use crate::vm::{Signal, Vm};
 
 /// What messages call the stream of [`Vm::with_input`].
 pub const INPUT: &str = "standard input";

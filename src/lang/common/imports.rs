@@ -3,8 +3,9 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::limits;
 use crate::source::paths;
-use crate::vm::{Vm, limits};
+use crate::vm::Vm;
 
 /// The first of `candidates` that is a file. If none is, the first that is one under another spelling.
 pub fn find_file(vm: &Vm, candidates: impl IntoIterator<Item = PathBuf>) -> Option<PathBuf> {

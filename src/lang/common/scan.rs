@@ -2,8 +2,9 @@
 
 use std::rc::Rc;
 
+use crate::limits;
 use crate::source::{Diagnostic, Source, Span};
-use crate::vm::{Fault, limits};
+use crate::vm::Fault;
 
 /// About how many bytes of a syntax tree come from one token.
 pub const SYNTAX_PER_TOKEN: usize = 128;

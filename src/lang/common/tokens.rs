@@ -125,7 +125,7 @@ pub trait Parser: Sized {
                 tokens.error(tokens.peek().span, format!("this is nested more than {DEEPEST} levels deep"))
             );
         }
-        crate::vm::limits::poll().map_err(|_| tokens.error(tokens.peek().span, "the script was stopped"))?;
+        crate::limits::poll().map_err(|_| tokens.error(tokens.peek().span, "the script was stopped"))?;
         let (chain, finished_chain) = (tokens.chain, std::mem::take(&mut tokens.finished_chain));
         tokens.depth += 1;
         let parsed = rule(self);

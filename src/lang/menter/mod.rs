@@ -3,35 +3,27 @@
 //! `syntax` parses a file, `loader` finds what it imports, and `lower` turns it into the tree. The other
 //! modules are what lowered code calls at run time.
 
-mod access;
-mod call;
-mod iterate;
 mod library;
-mod lists;
-mod loader;
 mod lower;
-mod module;
-mod number;
-mod object;
-mod operators;
-mod plans;
 mod repl;
+mod semantics;
 mod syntax;
-mod text;
-mod types;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Global, Trace, Tracer, Value, Watch};
+use davit_runtime::{Gc, Global, Trace, Value, Watchpoint};
 use foldhash::HashMap;
 
-use self::module::{File, Module};
+use self::semantics::module::{File, Module};
+use self::semantics::{call, loader, object, types};
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
-use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
+use crate::tree::Unit;
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 
+#[derive(Trace)]
+#[trace(root)]
 pub struct Menter {
     shapes: object::Shapes,
     library: library::Loaded,
@@ -46,7 +38,7 @@ pub struct Menter {
     /// The string for each ASCII character, or null until it is needed.
     characters: [Cell<Value>; 128],
     /// Fires when a function is compiled that could get its `self` from a call.
-    no_function_takes_self: Watch,
+    no_function_takes_self: Watchpoint,
 }
 
 fn state(vm: &Vm) -> &Menter {
@@ -69,7 +61,7 @@ impl Language for Menter {
             provided: RefCell::default(),
             main_scope: Cell::default(),
             characters: std::array::from_fn(|_| Cell::default()),
-            no_function_takes_self: Watch::default(),
+            no_function_takes_self: Watchpoint::default(),
         })
     }
 
@@ -91,15 +83,5 @@ impl Language for Menter {
 
     fn describe(_: &mut Vm, thrown: Value) -> Result<String> {
         Ok(thrown.as_str().map_or_else(|| Fault::OutOfMemory.to_string(), |message| message.to_string()))
-    }
-}
-
-impl Trace for Menter {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.shapes.trace(tracer);
-        self.library.trace(tracer);
-        self.modules.borrow().trace(tracer);
-        self.lasting_scope.get().copied().trace(tracer);
-        self.characters.iter().chain([&self.main_scope]).for_each(|value| value.get().trace(tracer));
     }
 }

@@ -4,11 +4,12 @@ use std::rc::Rc;
 
 use davit_runtime::{Closure, Value};
 
-use super::module::{self, Binding};
-use super::number::Number;
-use super::object::Container;
-use super::types::described;
-use super::{library, loader, state, syntax, text};
+use super::{library, state, syntax};
+use crate::lang::menter::semantics::module::{self, Binding};
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::types::described;
+use crate::lang::menter::semantics::{loader, text};
 use crate::source::{Diagnostic, Source};
 use crate::vm::{Author, Command, Data, Embedding, Result, Vm, names_among};
 
@@ -32,7 +33,7 @@ impl Embedding for Embedded {
     }
 
     fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
-        vm.load(&loader::compile_entry(vm, source)?, loader::lasting_scope(vm).into())
+        vm.load(&loader::compile_snippet(vm, source)?, loader::lasting_scope(vm).into())
     }
 
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
@@ -70,7 +71,7 @@ impl Embedding for Embedded {
         let scope = loader::lasting_scope(vm);
         let cell = module::cell(vm, scope, name);
         if !cell.is_present() {
-            scope.note_created(cell);
+            module::note_created(vm, scope, cell);
         }
         cell.set(&vm.heap, value);
         state(vm).provided.borrow_mut().insert(name.into(), cell);

@@ -3,38 +3,28 @@
 //! `syntax` parses a file, `survey` finds out which variables other code could see, and `lower` turns the
 //! rest into tree variables. The other modules are what lowered code calls at run time.
 
-mod alias;
-mod call;
-mod class;
-mod code;
-mod container;
-mod frames;
-mod key;
 mod library;
 mod lower;
-mod operators;
-mod plans;
 mod repl;
-mod search;
-mod string;
-mod survey;
+mod semantics;
 mod syntax;
-mod text;
-mod types;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Trace, Tracer, Types, Value};
+use davit_runtime::{Gc, Trace, Types, Value};
 use foldhash::HashMap;
 
-use self::frames::{Frames, Symbol};
-use self::survey::World;
+use self::lower::survey::World;
+use self::semantics::frames::{Frames, Symbol};
+use self::semantics::{alias, call, code, plans, string, text, types};
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
-use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
+use crate::tree::Unit;
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 
+#[derive(Trace)]
+#[trace(root)]
 pub struct Methanol {
     symbols: RefCell<HashMap<Name, Gc<Symbol>>>,
     frames: Frames,
@@ -97,15 +87,5 @@ impl Language for Methanol {
 
     fn describe(_: &mut Vm, thrown: Value) -> Result<String> {
         Ok(thrown.as_str().map_or_else(|| Fault::OutOfMemory.to_string(), |message| message.to_string()))
-    }
-}
-
-impl Trace for Methanol {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.symbols.borrow().trace(tracer);
-        self.frames.trace(tracer);
-        self.strings.trace(tracer);
-        self.aliases.trace(tracer);
-        self.returning.trace(tracer);
     }
 }

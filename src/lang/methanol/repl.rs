@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use davit_runtime::{Closure, Gc, Map, Unpacked, Value};
 
-use super::class::{self, Class};
-use super::frames::Symbol;
-use super::string::{Bytes, narrow, widen};
-use super::survey::World;
-use super::types::Type;
-use super::{alias, call, key, library, lower, state, syntax};
+use super::{library, lower, state, syntax};
+use crate::lang::methanol::lower::survey::World;
+use crate::lang::methanol::semantics::class::{self, Class};
+use crate::lang::methanol::semantics::frames::Symbol;
+use crate::lang::methanol::semantics::string::{Bytes, narrow, widen};
+use crate::lang::methanol::semantics::types::Type;
+use crate::lang::methanol::semantics::{alias, call, key};
 use crate::source::{Diagnostic, Source};
 use crate::vm::{Author, Data, Embedding, Native, Result, Vm};
 

@@ -9,11 +9,11 @@ mod syntax;
 
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Collection, Gc, Object, Trace, Tracer, Types, Value};
+use davit_runtime::{Closure, Collection, Gc, Object, Trace, Types, Value};
 
 use crate::source::{Diagnostic, Source};
-use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Embedding, Fault, Language, Proto, Result, Vm};
+use crate::tree::Unit;
+use crate::vm::{Dispatch, Embedding, Fault, Language, Proto, Result, Truth, Vm};
 use library::Library;
 use semantics::Semantics;
 use semantics::namespace::Namespace;
@@ -21,6 +21,8 @@ use syntax::Form;
 
 const TOP_LEVEL: &str = "<top-level>";
 
+#[derive(Trace)]
+#[trace(root)]
 pub struct MiniD {
     /// `_G`.
     root: Gc<Namespace>,
@@ -32,14 +34,6 @@ impl MiniD {
     #[inline]
     fn of(vm: &Vm) -> &MiniD {
         vm.state()
-    }
-}
-
-impl Trace for MiniD {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.root.trace(tracer);
-        self.semantics.trace(tracer);
-        self.library.trace(tracer);
     }
 }
 

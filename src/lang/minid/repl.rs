@@ -1,6 +1,6 @@
 //! MiniD at the prompt and inside a Rust program.
 //!
-//! Entries share one namespace below `_G`. What an entry declares at its top level is a global there, even
+//! Snippets share one namespace below `_G`. What a snippet declares at its top level is a global there, even
 //! if it says `local`, and may be declared again.
 
 use std::rc::Rc;
@@ -18,7 +18,7 @@ use super::{MiniD, TOP_LEVEL, library, lower};
 use crate::source::{Diagnostic, Source, Span};
 use crate::vm::{Author, Data, Embedding, Fault, Native, Result, Vm, names_among};
 
-/// The namespace of the entries is attached to `_G` for this purpose.
+/// The namespace of the snippets is attached to `_G` for this purpose.
 const LASTING: Tag = Tag(254);
 
 pub struct Embedded;
@@ -37,7 +37,7 @@ fn lasting(vm: &Vm) -> Result<Gc<Namespace>> {
     Ok(new)
 }
 
-/// An entry is statements, or else one expression. If it is neither, the reading that got further is blamed.
+/// A snippet is statements, or else one expression. If it is neither, the reading that got further is blamed.
 fn parse(vm: &Vm, source: &Rc<Source>) -> Result<Program, Diagnostic> {
     // `{a = 1}` could be either, and is more likely meant as a table.
     let is_braced = source.text().trim_start().starts_with('{');
@@ -74,8 +74,8 @@ impl Embedding for Embedded {
         vm.load(&unit, lasting(vm).map_err(no_memory)?.into())
     }
 
-    fn run(&self, vm: &mut Vm, entry: Closure) -> Result<Value> {
-        let outcome = vm.call(entry.into(), &[lasting(vm)?.into()]);
+    fn run(&self, vm: &mut Vm, snippet: Closure) -> Result<Value> {
+        let outcome = vm.call(snippet.into(), &[lasting(vm)?.into()]);
         library::complete_files(vm, outcome)
     }
 

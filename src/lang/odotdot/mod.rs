@@ -9,21 +9,20 @@
 
 mod library;
 mod lower;
-mod model;
 mod repl;
-mod state;
+mod semantics;
 mod syntax;
 
 use std::rc::Rc;
 
 use davit_runtime::{Types, Value};
 
-use self::model::class::{Known, class_name};
-use self::model::{dispatch, error, frames};
-pub use self::state::Odotdot;
+use self::semantics::class::{Known, class_name};
+pub use self::semantics::state::Odotdot;
+use self::semantics::{dispatch, error, frames, state};
 use crate::source::{Diagnostic, Source, Span};
-use crate::tree::{Truth, Unit};
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Vm};
+use crate::tree::Unit;
+use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 
 /// Runs code that has no script around it, and reports an error with the stack that Ö has recorded.
 fn at_top_level<T>(vm: &mut Vm, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {

@@ -1,17 +1,17 @@
-//! Ö at the prompt and inside a Rust program. An entry may end in an expression, which is its value.
+//! Ö at the prompt and inside a Rust program. A snippet may end in an expression, which is its value.
 
 use std::rc::Rc;
 
 use davit_runtime::{Closure, Gc, Value};
 
-use super::model::attribute::send_for_text;
-use super::model::class::{self, Class, Known, Table, class_name, class_of, instantiate};
-use super::model::error::raise;
-use super::model::function::{self, Behaviour, method_getter};
-use super::model::mapping::Mapping;
-use super::model::option::Maybe;
-use super::model::scope::Scope;
-use super::model::text::{self, Text};
+use super::semantics::attribute::send_for_text;
+use super::semantics::class::{self, Class, Known, Table, class_name, class_of, instantiate};
+use super::semantics::error::raise;
+use super::semantics::function::{self, Behaviour, method_getter};
+use super::semantics::mapping::Mapping;
+use super::semantics::option::Maybe;
+use super::semantics::scope::Scope;
+use super::semantics::text::{self, Text};
 use super::syntax::{self, Lookup};
 use super::{at_top_level, lower, state};
 use crate::source::{Diagnostic, Source, Span};
@@ -34,19 +34,19 @@ fn texts(names: impl IntoIterator<Item = Value>) -> Vec<String> {
 
 impl Embedding for Embedded {
     fn parse(&self, _: &Vm, source: &Rc<Source>) -> Result<(), Diagnostic> {
-        syntax::parse_entry(source).map(drop)
+        syntax::parse_snippet(source).map(drop)
     }
 
     fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
-        let (file, block) = syntax::parse_entry(source)?;
+        let (file, block) = syntax::parse_snippet(source)?;
         let unit = lasting(vm).and_then(|scope| lower::repeatable_file(vm, &file, &block, scope));
         let no_memory = |_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string());
         vm.load(&unit.map_err(no_memory)?, Value::NULL)
     }
 
-    fn run(&self, vm: &mut Vm, entry: Closure) -> Result<Value> {
-        at_top_level(vm, |vm| vm.call(entry.into(), &[]))?;
-        // Deleting the variable would cost the entry its compiled code.
+    fn run(&self, vm: &mut Vm, snippet: Closure) -> Result<Value> {
+        at_top_level(vm, |vm| vm.call(snippet.into(), &[]))?;
+        // Deleting the variable would cost the snippet its compiled code.
         let (scope, key) = (lasting(vm)?, state::of(vm).name(vm, syntax::RESULT)?.into());
         let Some(result) = scope.own(vm, key).map(|result| vm.root(result)) else { return Ok(Value::NULL) };
         scope.declare(vm, key, Value::NULL).map(|()| result)

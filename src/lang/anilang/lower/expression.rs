@@ -4,12 +4,11 @@ use davit_runtime::Shape;
 
 use super::order::{Effect, Operand, after, with_last};
 use super::{Lower, Lowerer, Use};
-use crate::lang::anilang::semantics::value;
-use crate::lang::anilang::semantics::{arithmetic, call, character, comparison, read, store};
+use crate::lang::anilang::semantics::{arithmetic, call, character, comparison, read, store, value};
 use crate::lang::anilang::syntax::ast::{BinaryOp, Kind, Name, ObjectLiteral, Stmt, Store, UnaryOp};
 use crate::source::Span;
-use crate::tree::{Comparison, Expr, Node, Operator, Results};
-use crate::vm::Operation;
+use crate::tree::{Expr, Node, Results};
+use crate::vm::{Comparison, Operation, Operator};
 
 /// A longer list literal is built backwards and then turned round, which takes no temporaries.
 const SHORT_LIST: usize = 32;

@@ -43,7 +43,7 @@ pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Body) -> Lower<Unit> {
 }
 
 /// Lowers code whose outermost scope is the lasting one, and which gives its last statement's value.
-pub fn entry(vm: &Vm, source: &Rc<Source>, entry: &Body, author: Author) -> Lower<Unit> {
+pub fn snippet(vm: &Vm, source: &Rc<Source>, entry: &Body, author: Author) -> Lower<Unit> {
     let mut lowerer = Lowerer { author: Some(author), ..Lowerer::new(vm, source, HashSet::new()) };
     let nothing = Body { stmts: Vec::new(), declared: Vec::new() };
     let body = lowerer.scoped(&nothing, |this| this.statements(&entry.stmts, Use::Value))?;

@@ -23,13 +23,13 @@ pub struct Scope {
     expected: HashSet<Name>,
     /// What it has declared so far.
     declared: HashSet<Name>,
-    places: HashMap<Name, Place>,
+    places: HashMap<Name, Storage>,
     /// The variables that exist, unset, from its start.
     hoisted: Vec<Var>,
 }
 
 #[derive(Clone, Copy)]
-enum Place {
+enum Storage {
     Local(Var),
     Global(Gc<Global>),
 }
@@ -45,22 +45,22 @@ pub enum Declaration {
 /// What a name may mean.
 struct Candidates {
     /// Those that count once they are set, innermost first.
-    pending: Vec<Place>,
-    certain: Option<Place>,
+    pending: Vec<Storage>,
+    certain: Option<Storage>,
 }
 
-impl Place {
+impl Storage {
     fn get(self) -> Expr {
         match self {
-            Place::Local(var) => var.into(),
-            Place::Global(global) => Node::Global(global).into(),
+            Storage::Local(var) => var.into(),
+            Storage::Global(global) => Node::Global(global).into(),
         }
     }
 
     fn set(self, value: Expr) -> Expr {
         match self {
-            Place::Local(var) => Expr::set(var, value),
-            Place::Global(global) => Node::SetGlobal(global, Box::new(value)).into(),
+            Storage::Local(var) => Expr::set(var, value),
+            Storage::Global(global) => Node::SetGlobal(global, Box::new(value)).into(),
         }
     }
 }
@@ -88,7 +88,7 @@ impl Lowerer<'_> {
         self.scopes[self.innermost()].declared.contains(name)
     }
 
-    fn bind(&mut self, name: &Name, place: Place) {
+    fn bind(&mut self, name: &Name, place: Storage) {
         let level = self.innermost();
         self.scopes[level].declared.insert(name.clone());
         self.scopes[level].places.insert(name.clone(), place);
@@ -98,13 +98,13 @@ impl Lowerer<'_> {
         for native in library::builtins() {
             let name = Name::from(&*native.name);
             let global = Global::holding(&self.vm.heap, self.vm.foreign(native).into());
-            self.bind(&name, Place::Global(global));
+            self.bind(&name, Storage::Global(global));
         }
     }
 
     pub fn declare_parameter(&mut self, name: &Name) -> Var {
         let var = self.names.var(name);
-        self.bind(name, Place::Local(var));
+        self.bind(name, Storage::Local(var));
         var
     }
 
@@ -113,16 +113,16 @@ impl Lowerer<'_> {
     }
 
     /// The place of `name` in the scope at `level`. If it has none yet, it gets one that starts out unset.
-    fn place(&mut self, level: usize, name: &Name) -> Place {
+    fn place(&mut self, level: usize, name: &Name) -> Storage {
         let is_global = self.is_global(level, name);
         let scope = &mut self.scopes[level];
         *scope.places.entry(name.clone()).or_insert_with(|| {
             if is_global {
-                return Place::Global(Global::absent(&self.vm.heap));
+                return Storage::Global(Global::absent(&self.vm.heap));
             }
             let var = self.names.var(name);
             scope.hoisted.push(var);
-            Place::Local(var)
+            Storage::Local(var)
         })
     }
 
@@ -134,7 +134,7 @@ impl Lowerer<'_> {
     /// Only when it runs is it known whether an earlier entry has declared the name.
     pub fn declare_lasting(&mut self, span: Span, name: &Name, value: &Stmt, must_be_new: bool) -> Lower {
         self.note(Effect::Changes);
-        let (place, value) = (Place::Global(Lasting::of(self.vm).cell(self.vm, name)), self.value(value)?);
+        let (place, value) = (Storage::Global(Lasting::of(self.vm).cell(self.vm, name)), self.value(value)?);
         if !must_be_new {
             return Ok(place.set(value));
         }
@@ -163,12 +163,12 @@ impl Lowerer<'_> {
         let needs_place = self.is_global(level, name) || self.scopes[level].places.contains_key(name);
         if stands == Declaration::Outermost && !needs_place {
             let var = self.names.var(name);
-            self.bind(name, Place::Local(var));
+            self.bind(name, Storage::Local(var));
             return Ok(Node::Let(var, Box::new(value)).at(span));
         }
         Ok(match self.place(level, name) {
-            Place::Local(var) => Node::Init(var, Box::new(value)).at(span),
-            global @ Place::Global(_) => global.set(value),
+            Storage::Local(var) => Node::Init(var, Box::new(value)).at(span),
+            global @ Storage::Global(_) => global.set(value),
         })
     }
 
@@ -194,10 +194,10 @@ impl Lowerer<'_> {
         }
         let cell = lasting.cell(vm, name);
         if cell.is_present() {
-            return Candidates { pending, certain: Some(Place::Global(cell)) };
+            return Candidates { pending, certain: Some(Storage::Global(cell)) };
         }
-        pending.push(Place::Global(cell));
-        Candidates { pending, certain: lasting.builtin(vm, name).map(Place::Global) }
+        pending.push(Storage::Global(cell));
+        Candidates { pending, certain: lasting.builtin(vm, name).map(Storage::Global) }
     }
 
     /// Applies `action` to the first candidate that exists at run time.
@@ -206,7 +206,7 @@ impl Lowerer<'_> {
         span: Span,
         name: &Name,
         found: Candidates,
-        action: impl Fn(Place) -> Expr,
+        action: impl Fn(Storage) -> Expr,
     ) -> Lower {
         let last = match found.certain {
             Some(place) => action(place),
@@ -220,7 +220,7 @@ impl Lowerer<'_> {
     pub fn read(&mut self, span: Span, name: &Name) -> Lower {
         self.note(Effect::Reads);
         let found = self.resolve(name);
-        self.access(span, name, found, Place::get)
+        self.access(span, name, found, Storage::get)
     }
 
     pub fn assign(&mut self, span: Span, name: &Name, value: &Stmt) -> Lower {

@@ -3,8 +3,8 @@
 use davit_runtime::{Types, Value};
 
 use super::value::{View, described, new_range, new_string, view};
-use crate::tree::{FloatOp, IntOp, Operator};
-use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::tree::{FloatOp, IntOp};
+use crate::vm::{Effects, Intrinsic, Leaf, Operation, Operator, Plan, Result, Signal, Term, Test, Vm};
 
 const NUMBERS: &str = "two numbers";
 
@@ -61,9 +61,11 @@ pub static PLUS: Operation = Operation::new("plus", |vm, operand| {
 })
 .planned(|_, operand| for_number(Plan::load(Term::Operand(0)), operand[0]));
 
-static JOIN: Leaf = Leaf::new("join", 2, Types::OBJECT.or(Types::ARRAY), |vm, pair| join(vm, pair).ok());
-static RAISE: Leaf = Leaf::new("power", 2, Types::NUMBER, power);
-static NEW_RANGE: Leaf = Leaf::new("range", 2, Types::OBJECT, |vm, pair| new_range(vm, pair[0], pair[1]));
+static JOIN: Leaf =
+    Leaf::new("join", 2, Effects::Contained, Types::OBJECT.or(Types::ARRAY), |vm, pair| join(vm, pair).ok());
+static RAISE: Leaf = Leaf::new("power", 2, Effects::Contained, Types::NUMBER, power);
+static NEW_RANGE: Leaf =
+    Leaf::new("range", 2, Effects::Contained, Types::OBJECT, |vm, pair| new_range(vm, pair[0], pair[1]));
 
 fn for_number(plan: Plan, operand: Value) -> Option<Plan> {
     operand.as_number().map(|_| plan.like(0, operand))

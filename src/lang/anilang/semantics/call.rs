@@ -25,14 +25,12 @@ pub static ELEMENT: Dispatch =
     Dispatch { name: "element", resolve: |vm, operands| resolve_element(vm, operands) };
 
 /// `(function, receiver, count of arguments)`
-static PASSES_SELF: Leaf = Leaf::new("passes self", 3, Types::BOOL, |_, operands| {
+static PASSES_SELF: Leaf = Leaf::new("passes self", 3, Effects::Contained, Types::BOOL, |_, operands| {
     Some(passes_self(operands[0], operands[1], operands[2].as_int()? as usize).into())
 });
 
-static POP: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("pop", 1, value::ANY, |vm, list| list[0].as_array()?.pop(&vm.heap))
-};
+static POP: Leaf =
+    Leaf::new("pop", 1, Effects::Writes, value::ANY, |vm, list| list[0].as_array()?.pop(&vm.heap));
 
 #[derive(Clone, Copy)]
 pub enum ListMethod {

@@ -7,8 +7,8 @@ use davit_runtime::{Types, Value};
 use super::descent::Descent;
 use super::leaf_term;
 use super::value::{View, described, text_term, view};
-use crate::tree::{Comparison, Relation, Unordered};
-use crate::vm::{Leaf, Operation, Plan, Result, Term, Vm};
+use crate::tree::{Relation, Unordered};
+use crate::vm::{Comparison, Effects, Leaf, Operation, Plan, Result, Term, Vm};
 
 const ORDERED: Types = Types::FLOAT.or(Types::BOOL).or(Types::CHAR);
 
@@ -25,8 +25,9 @@ pub static EQUAL: Comparison = Comparison {
         })
     })
     .planned(|vm, pair| {
-        static SAME_TEXT: Leaf =
-            Leaf::new("same text", 2, Types::BOOL, |_, texts| Some(texts[0].same(texts[1]).into()));
+        static SAME_TEXT: Leaf = Leaf::new("same text", 2, Effects::Contained, Types::BOOL, |_, texts| {
+            Some(texts[0].same(texts[1]).into())
+        });
         on_texts(vm, &SAME_TEXT, pair)
     }),
 };
@@ -39,7 +40,7 @@ macro_rules! orderings {
             mixed: true,
             unordered: Unordered::Slow,
             slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|vm, pair| {
-                static HOLDS: Leaf = Leaf::new($symbol, 2, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
+                static HOLDS: Leaf = Leaf::new($symbol, 2, Effects::Contained, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
                 on_texts(vm, &HOLDS, pair)
             }),
         };

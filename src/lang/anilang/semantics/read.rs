@@ -7,7 +7,7 @@ use davit_runtime::{Field, OutOfMemory, Value};
 use super::call::ListMethod;
 use super::value::{self, TEXT, View, described, new_character, new_string, object_of, text_of, view};
 use super::{character, print};
-use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 /// A site has few plans, so only an object with at most this many keys gets one for each computed key.
 const FEW_KEYS: usize = 4;
@@ -21,15 +21,16 @@ pub static INDEX: Operation = Operation::new("index", |vm, pair| match character
 })
 .planned(plan_index);
 
-static ENTRY: Leaf = Leaf::new("entry", 2, value::ANY, |vm, pair| {
+static ENTRY: Leaf = Leaf::new("entry", 2, Effects::Contained, value::ANY, |vm, pair| {
     object_of(pair[0])?.get(&vm.heap, text_of(vm, pair[1])?.into())
 });
-static FROM_END: Leaf = Leaf::new("from end", 2, value::ANY, |vm, pair| {
+static FROM_END: Leaf = Leaf::new("from end", 2, Effects::Contained, value::ANY, |vm, pair| {
     let (list, index) = (pair[0].as_array()?, pair[1].as_int().filter(|&index| index < 0)?);
     list.get(&vm.heap, counted(index, list.len())?)
 });
 
-static READ: Leaf = Leaf::new("read", 2, value::ANY, |vm, pair| read(vm, pair[0], pair[1]).ok());
+static READ: Leaf =
+    Leaf::new("read", 2, Effects::Contained, value::ANY, |vm, pair| read(vm, pair[0], pair[1]).ok());
 
 pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
     let heap = &vm.heap;

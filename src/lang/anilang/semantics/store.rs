@@ -33,19 +33,16 @@ pub static REVERSE: Operation = Operation::new("reverse", |_, list| {
     Ok(list[0])
 });
 
-static SET_ENTRY: Leaf = Leaf::new("set entry", 3, Types::NULL, |vm, operands| {
+static SET_ENTRY: Leaf = Leaf::new("set entry", 3, Effects::Contained, Types::NULL, |vm, operands| {
     let (entries, key) = (object_of(operands[0])?.dictionary()?, text_of(vm, operands[1])?);
     entries.set(&vm.heap, key.into(), operands[2]).ok().map(|()| Value::NULL)
 });
 
-static SET_FROM_END: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("set from end", 3, Types::NULL, |vm, operands| {
-        let list = operands[0].as_array()?;
-        let position = position(vm, operands[1].as_int()?, list.len()).ok()?;
-        list.set_in_place(&vm.heap, position, operands[2]).then_some(Value::NULL)
-    })
-};
+static SET_FROM_END: Leaf = Leaf::new("set from end", 3, Effects::Writes, Types::NULL, |vm, operands| {
+    let list = operands[0].as_array()?;
+    let position = position(vm, operands[1].as_int()?, list.len()).ok()?;
+    list.set_in_place(&vm.heap, position, operands[2]).then_some(Value::NULL)
+});
 
 fn result_operand(container: Value) -> usize {
     usize::from(object_of(container).is_some())

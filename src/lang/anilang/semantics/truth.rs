@@ -3,8 +3,7 @@
 use davit_runtime::{Types, Value};
 
 use super::value::{FUNCTION, TEXT, View, view};
-use crate::tree::Truth;
-use crate::vm::{Intrinsic, Leaf, Operation, Plan, Term, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Term, Truth, Vm};
 
 pub const TRUTH: Truth = Truth {
     always: FUNCTION,
@@ -29,12 +28,14 @@ pub static TESTABLE: Operation =
         Some(Plan::load(term).like(0, value[0]))
     });
 
-static IS_TRUTHY: Leaf =
-    Leaf::new("is truthy", 1, Types::BOOL, |vm, value| Some(is_truthy(vm, value[0]).into()));
+static IS_TRUTHY: Leaf = Leaf::new("is truthy", 1, Effects::Contained, Types::BOOL, |vm, value| {
+    Some(is_truthy(vm, value[0]).into())
+});
 
 /// `(value)`: gives null if it is truthy.
-pub static CONFIRM: Leaf =
-    Leaf::new("confirm", 1, Types::NULL, |vm, value| is_truthy(vm, value[0]).then_some(Value::NULL));
+pub static CONFIRM: Leaf = Leaf::new("confirm", 1, Effects::Contained, Types::NULL, |vm, value| {
+    is_truthy(vm, value[0]).then_some(Value::NULL)
+});
 
 fn testable(vm: &Vm, value: Value) -> Value {
     match view(vm, value) {

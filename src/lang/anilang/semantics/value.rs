@@ -6,7 +6,7 @@
 use std::cell::OnceCell;
 
 use davit_runtime::{
-    Array, Closure, Field, Gc, Object, OutOfMemory, Place, Rep, Shape, Str, Tag, Trace, Tracer, Types,
+    Array, Closure, Field, FieldSlot, Gc, Object, OutOfMemory, Plain, Rep, Shape, Str, Tag, Trace, Types,
     Unpacked, Value,
 };
 
@@ -25,16 +25,19 @@ pub const FUNCTION: Types = Types::CLOSURE.or(Types::FOREIGN);
 pub const ANY: Types =
     Types::NULL.or(Types::BOOL).or(Types::NUMBER).or(Types::ARRAY).or(Types::OBJECT).or(FUNCTION);
 
-pub const TEXT: Field = Field { place: Place::Inline(0), rep: Rep::Boxed };
-const START: Field = Field { place: Place::Inline(0), rep: Rep::Int };
-const END: Field = Field { place: Place::Inline(1), rep: Rep::Int };
+pub const TEXT: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Boxed };
+const START: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Int };
+const END: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Int };
 
 /// The shapes of a family whose objects all have the same fields.
+#[derive(Trace)]
 struct Layout {
     root: Shape,
     full: Shape,
 }
 
+#[derive(Trace)]
+#[trace(root)]
 pub struct Layouts {
     string: Layout,
     range: Layout,
@@ -79,15 +82,8 @@ impl Layouts {
     }
 }
 
-impl Trace for Layouts {
-    fn trace(&self, tracer: &mut Tracer) {
-        [self.string.root, self.string.full, self.range.root, self.range.full].trace(tracer);
-        self.characters.trace(tracer);
-        self.string_maker.get().copied().trace(tracer);
-    }
-}
-
 /// What a script function remembers of its parameters.
+#[derive(Plain)]
 pub struct Signature {
     /// Their names, as they are printed.
     pub params: String,
@@ -98,10 +94,6 @@ impl Signature {
     pub fn of(closure: Closure) -> Gc<Signature> {
         Proto::of(closure).data().as_foreign().expect("every function literal has a signature")
     }
-}
-
-impl Trace for Signature {
-    fn trace(&self, _: &mut Tracer) {}
 }
 
 /// A value taken apart by its type in anilang.

@@ -6,7 +6,8 @@
 use super::node::{Anchor, Case, Counts, Greed, is_word_byte};
 use super::program::{Address, Instruction, Members, Program, Register, Turns};
 use super::{Cursor, Match};
-use crate::vm::{Result, Vm, limits};
+use crate::limits;
+use crate::vm::{Result, Vm};
 
 const STEPS_BETWEEN_POLLS: usize = 1 << 14;
 /// A search is given up after this many steps back, and a few more for each byte of the text.

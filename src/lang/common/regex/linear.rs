@@ -6,6 +6,8 @@
 use std::cell::{OnceCell, RefCell};
 use std::ops::Range;
 
+use davit_runtime::Plain;
+
 use regex_automata::hybrid::LazyStateID;
 use regex_automata::hybrid::dfa::{Cache, DFA};
 use regex_automata::nfa::thompson::{self, WhichCaptures};
@@ -23,6 +25,7 @@ const LARGEST_GROUP_TABLE: usize = 32_000_000;
 /// How far one look for a literal goes.
 const LITERAL_WINDOW: usize = 1 << 20;
 
+#[derive(Plain)]
 pub struct Linear {
     pattern: Hir,
     group_count: usize,
@@ -118,6 +121,7 @@ impl Automaton {
     }
 }
 
+#[derive(Plain)]
 struct Stepped {
     forward: Automaton,
     backward: Automaton,

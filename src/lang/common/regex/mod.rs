@@ -13,12 +13,15 @@ mod threads;
 use std::cell::RefCell;
 use std::ops::Range;
 
+use davit_runtime::Plain;
+
 use foldhash::HashMap;
 
 use self::linear::Linear;
 pub use self::node::{Anchor, Case, Counts, DEEPEST_NESTING, Greed, Node, Set, Side, set_of};
 use self::program::Program;
-use crate::vm::{Result, Vm, limits};
+use crate::limits;
+use crate::vm::{Result, Vm};
 
 /// The bytes of each group that took part. Group 0, the whole, always did.
 #[derive(Clone)]
@@ -45,11 +48,13 @@ pub struct Cursor {
     last_end: usize,
 }
 
+#[derive(Plain)]
 pub struct Regex {
     matcher: Matcher,
     group_count: usize,
 }
 
+#[derive(Plain)]
 enum Matcher {
     Linear(Box<Linear>),
     Backtracking(Program),
@@ -98,6 +103,7 @@ impl Regex {
 }
 
 /// The latest compiled patterns, since scripts often make the same one in a loop.
+#[derive(Plain)]
 pub struct Cache<T, const ENTRIES: usize>(RefCell<HashMap<String, T>>);
 
 impl<T, const ENTRIES: usize> Default for Cache<T, ENTRIES> {

@@ -3,11 +3,11 @@
 use davit_runtime::{Mutable, Value};
 
 use super::{Arguments, Builtin, full, own_functions, pure};
-use crate::lang::menter::call::visits_pairs;
-use crate::lang::menter::iterate::{Iteration, iterator};
-use crate::lang::menter::object::Container;
-use crate::lang::menter::text;
-use crate::lang::menter::types::Type;
+use crate::lang::menter::semantics::call::visits_pairs;
+use crate::lang::menter::semantics::iterate::{Iteration, iterator};
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::text;
+use crate::lang::menter::semantics::types::Type;
 use crate::vm::{Result, Vm};
 
 pub static FUNCTIONS: [Builtin; 5] = [

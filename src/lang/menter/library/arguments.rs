@@ -1,11 +1,11 @@
 //! The arguments of a library function, checked as they are taken.
 
-use davit_runtime::{Gc, Str, Trace, Value};
+use davit_runtime::{Gc, Storable, Str, Value};
 
 use super::{ANY, Builtin, Role};
-use crate::lang::menter::number::Number;
-use crate::lang::menter::object::Container;
-use crate::lang::menter::types::{Type, described};
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::types::{Type, described};
 use crate::vm::{Result, Signal, Vm};
 
 /// A receiver is argument 0.
@@ -91,7 +91,7 @@ impl<'a> Arguments<'a> {
     }
 
     /// The receiver of a function that only a foreign type has.
-    pub fn receiver<T: Trace>(self) -> Gc<T> {
+    pub fn receiver<T: Storable>(self) -> Gc<T> {
         self.value(0).as_foreign().expect("a type function is found through its receiver")
     }
 }

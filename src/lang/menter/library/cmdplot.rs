@@ -3,8 +3,8 @@
 use davit_runtime::Value;
 
 use super::{ANY, Arguments, Library, full, plot};
-use crate::lang::menter::object::{Container, index};
-use crate::lang::menter::text;
+use crate::lang::menter::semantics::object::{Container, index};
+use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
 
 pub static LIBRARY: Library =

@@ -6,8 +6,8 @@ use davit_runtime::Value;
 
 use super::{Arguments, Library, full};
 use crate::lang::common::{buffer, data};
-use crate::lang::menter::object::Container;
-use crate::lang::menter::text;
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::text;
 use crate::source::{Decoder, Zeros};
 use crate::vm::{Result, Vm};
 

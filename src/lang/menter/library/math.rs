@@ -6,10 +6,11 @@ use davit_runtime::{Array, OutOfMemory, Value};
 use rand_mt::Mt64;
 
 use super::{Arguments, Library, constant, full, pure};
-use crate::lang::menter::number::{Number, PLACES, Rounding};
-use crate::lang::menter::object::Container;
-use crate::lang::menter::operators::{divide, from_double};
-use crate::lang::menter::{state, text};
+use crate::lang::menter::semantics::number::{Number, PLACES, Rounding};
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::operators::{divide, from_double};
+use crate::lang::menter::semantics::text;
+use crate::lang::menter::state;
 use crate::vm::{Result, Vm};
 
 pub static LIBRARY: Library = Library {

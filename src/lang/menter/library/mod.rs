@@ -18,17 +18,17 @@ mod system;
 use std::cell::{OnceCell, RefCell};
 use std::ops::RangeInclusive;
 
-use davit_runtime::{Gc, Global, Map, Trace, Tracer, Types, Value};
+use davit_runtime::{Gc, Global, Map, Trace, Types, Value};
 use foldhash::HashMap;
 
 use self::arguments::Arguments;
 pub use self::pattern::{NEW_REGEX, Pattern};
 pub use self::regexes::Matcher;
-use super::module::{Module, Origin};
-use super::number::Number;
 use super::state;
-use super::types::Type;
-use crate::vm::{Args, Intrinsic, Leaf, Native, Plan, Result, Term, Vm};
+use crate::lang::menter::semantics::module::{Module, Origin};
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::types::Type;
+use crate::vm::{Args, Effects, Intrinsic, Leaf, Native, Plan, Result, Term, Vm};
 
 static LIBRARIES: [&Library; 6] =
     [&system::LIBRARY, &math::LIBRARY, &io::LIBRARY, &reflect::LIBRARY, &cmdplot::LIBRARY, &debug::LIBRARY];
@@ -84,16 +84,11 @@ pub enum Role {
 }
 
 /// A function of the library, as a value.
+#[derive(Trace)]
 pub struct Function {
     builtin: &'static Builtin,
     pub role: Role,
     native: Gc<Native>,
-}
-
-impl Trace for Function {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.native.trace(tracer);
-    }
 }
 
 /// For each number of arguments, the leaf that takes a pure function and then those.
@@ -105,7 +100,7 @@ const fn pure_call(arguments: usize) -> Leaf {
         let Body::Pure(run) = function.builtin.body else { return None };
         run(vm, Arguments::new(function.builtin, function.role, &operands[1..])).ok()
     };
-    Leaf::new("library", 1 + arguments, Types::SINGLE, run)
+    Leaf::new("library", 1 + arguments, Effects::Contained, Types::SINGLE, run)
 }
 
 impl Builtin {
@@ -147,7 +142,8 @@ impl Function {
 }
 
 /// What has been made of the library so far.
-#[derive(Default)]
+#[derive(Default, Trace)]
+#[trace(root)]
 pub struct Loaded {
     /// For each type, its functions by name.
     methods: [OnceCell<Map>; Type::COUNT],
@@ -159,26 +155,11 @@ pub struct Loaded {
 }
 
 /// A variable of a built-in module.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Trace)]
 struct Member {
     cell: Gc<Global>,
     /// What it held before any program assigned to it.
     original: Value,
-}
-
-impl Trace for Member {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.cell.trace(tracer);
-        self.original.trace(tracer);
-    }
-}
-
-impl Trace for Loaded {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.methods.iter().for_each(|methods| methods.get().copied().trace(tracer));
-        self.modules.iter().for_each(|module| module.get().copied().trace(tracer));
-        self.members.borrow().trace(tracer);
-    }
 }
 
 impl Loaded {

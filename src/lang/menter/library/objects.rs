@@ -7,13 +7,13 @@ use foldhash::HashMap;
 use foldhash::fast::FixedState;
 
 use super::{Arguments, Builtin, full, ordering, pure};
-use crate::lang::menter::call::maps_pairs;
-use crate::lang::menter::iterate::each;
-use crate::lang::menter::number::Number;
-use crate::lang::menter::object::{Container, index};
-use crate::lang::menter::operators::{divide, equal};
-use crate::lang::menter::text;
-use crate::lang::menter::types::{Type, described};
+use crate::lang::menter::semantics::call::maps_pairs;
+use crate::lang::menter::semantics::iterate::each;
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::object::{Container, index};
+use crate::lang::menter::semantics::operators::{divide, equal};
+use crate::lang::menter::semantics::text;
+use crate::lang::menter::semantics::types::{Type, described};
 use crate::vm::{Result, Vm};
 
 pub static FUNCTIONS: [Builtin; 32] = [

@@ -7,16 +7,17 @@ use davit_runtime::Value;
 use super::Arguments;
 use super::objects::Selection;
 use crate::lang::common::sort::sort_by;
-use crate::lang::menter::call::visits_pairs;
-use crate::lang::menter::number::Number;
-use crate::lang::menter::object::{Container, index};
-use crate::lang::menter::operators::order;
-use crate::lang::menter::types::Type;
-use crate::vm::{Result, Vm, limits};
+use crate::lang::menter::semantics::call::visits_pairs;
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::object::{Container, index};
+use crate::lang::menter::semantics::operators::order;
+use crate::lang::menter::semantics::types::Type;
+use crate::limits;
+use crate::vm::{Result, Vm};
 
 const SHORT: usize = 100_000;
 
-type Entry = (Value, Value);
+type Pair = (Value, Value);
 
 /// A program's comparator, or else the natural order.
 #[derive(Clone, Copy)]
@@ -40,13 +41,13 @@ impl Comparator {
 }
 
 /// The entries as they are now, kept alive in case a comparator removes them.
-fn snapshot(vm: &Vm, object: Container) -> Result<Vec<Entry>> {
+fn snapshot(vm: &Vm, object: Container) -> Result<Vec<Pair>> {
     // The roots may take as much room again, and so may a sort.
-    limits::admit_work(3 * object.len(vm) * size_of::<Entry>())?;
+    limits::admit_work(3 * object.len(vm) * size_of::<Pair>())?;
     Ok(object.iter(vm).map(|(key, value)| (vm.root(key), vm.root(value))).collect())
 }
 
-fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Entry) -> Value) -> Result<Vec<Entry>> {
+fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Pair) -> Value) -> Result<Vec<Pair>> {
     let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?)?);
     if comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
         // The standard sort is quicker, but cannot be stopped. So it makes short runs, and then has only to merge them.
@@ -78,7 +79,7 @@ pub fn sort_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
     collect(vm, entries)
 }
 
-fn collect(vm: &Vm, entries: Vec<Entry>) -> Result<Value> {
+fn collect(vm: &Vm, entries: Vec<Pair>) -> Result<Value> {
     let result = Container::new(vm);
     entries.into_iter().try_for_each(|(key, value)| result.define(vm, key, value))?;
     Ok(result.into())

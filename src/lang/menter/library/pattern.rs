@@ -9,15 +9,17 @@ mod syntax;
 use std::cell::OnceCell;
 use std::rc::Rc;
 
-use davit_runtime::{Trace, Value};
+use davit_runtime::{OwnsMemory, Plain, Value};
 use foldhash::HashMap;
 
 use self::syntax::{Flags, Parsed};
 use super::Arguments;
 use crate::lang::common::regex::{self, Cursor, Match, Node, Regex};
-use crate::lang::menter::object::Container;
-use crate::lang::menter::{state, text};
-use crate::vm::{Operation, Result, Vm, limits};
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::text;
+use crate::lang::menter::state;
+use crate::limits;
+use crate::vm::{Operation, Result, Vm};
 
 /// `(pattern, flags)`
 pub static NEW_REGEX: Operation = Operation::new("new_regex", |vm, v| {
@@ -28,9 +30,11 @@ pub static NEW_REGEX: Operation = Operation::new("new_regex", |vm, v| {
 /// The compiled patterns, by flags and source.
 pub type Cache = regex::Cache<Pattern, 256>;
 
-#[derive(Clone)]
+#[derive(Clone, Plain)]
+#[trace(sized)]
 pub struct Pattern(Rc<Compiled>);
 
+#[derive(Plain)]
 struct Compiled {
     source: String,
     flags: Flags,
@@ -39,8 +43,8 @@ struct Compiled {
     anchored: OnceCell<Regex>,
 }
 
-impl Trace for Pattern {
-    fn external_size(&self) -> usize {
+impl OwnsMemory for Pattern {
+    fn owned_bytes(&self) -> usize {
         self.size() / Rc::strong_count(&self.0)
     }
 }

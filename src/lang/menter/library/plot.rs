@@ -5,10 +5,11 @@ use std::collections::BTreeMap;
 use davit_runtime::Value;
 
 use super::Arguments;
-use crate::lang::menter::number::Number;
-use crate::lang::menter::object::Container;
-use crate::lang::menter::operators::{divide, from_double};
-use crate::vm::{Result, Vm, limits};
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::operators::{divide, from_double};
+use crate::limits;
+use crate::vm::{Result, Vm};
 
 const COLOURS: [u8; 7] = [36, 32, 33, 31, 35, 34, 37];
 const SIZES: std::ops::RangeInclusive<i64> = 3..=10_000;

@@ -3,9 +3,9 @@
 use davit_runtime::{Gc, Global, Value};
 
 use super::{Arguments, Library, full};
-use crate::lang::menter::module::{self, Binding, File};
-use crate::lang::menter::object::Container;
-use crate::lang::menter::{access, text};
+use crate::lang::menter::semantics::module::{self, Binding, File};
+use crate::lang::menter::semantics::object::Container;
+use crate::lang::menter::semantics::{access, text};
 use crate::vm::{Result, Vm};
 
 pub static LIBRARY: Library = Library {
@@ -18,14 +18,14 @@ pub static LIBRARY: Library = Library {
         full("setVariable", 2..=2, |vm, args| {
             let (file, cell) = changeable(vm, args)?;
             if !cell.is_present() {
-                file.note_created(cell);
+                module::note_created(vm, file, cell);
             }
             cell.set(&vm.heap, args.value(1));
             Ok(Value::NULL)
         }),
         full("getVariable", 1..=1, |vm, args| content(vm, args, variable(vm, args)?)),
         full("removeVariable", 1..=1, |vm, args| {
-            changeable(vm, args).map(|(file, cell)| file.remove(cell)).map(|()| Value::NULL)
+            changeable(vm, args).map(|(file, cell)| module::remove(vm, file, cell)).map(|()| Value::NULL)
         }),
         full("getContextName", 0..=0, |vm, args| text::string(vm, &caller(vm, args)?.name)),
         full("getImports", 0..=0, imports),

@@ -2,14 +2,14 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Gc, Mutable, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Mutable, Str, Trace, Value};
 
 use super::pattern::Pattern;
 use super::strings::position_of;
 use super::{Arguments, Builtin, any, full};
 use crate::lang::common::regex::{Cursor, Match};
-use crate::lang::menter::object::{Container, index};
-use crate::lang::menter::text;
+use crate::lang::menter::semantics::object::{Container, index};
+use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
 
 pub static REGEX_FUNCTIONS: [Builtin; 3] = [
@@ -43,18 +43,12 @@ pub static MATCHER_FUNCTIONS: [Builtin; 9] = [
     full("group", 1..=1, |vm, args| with(vm, args, |matcher| matcher.text_of(vm, matcher.group(vm, args)?))),
 ];
 
+#[derive(Trace)]
 pub struct Matcher {
     pattern: Gc<Pattern>,
     text: Str,
     cursor: Cursor,
     current: Option<Match>,
-}
-
-impl Trace for Matcher {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.pattern.trace(tracer);
-        self.text.trace(tracer);
-    }
 }
 
 fn with(vm: &Vm, args: Arguments, act: impl FnOnce(&mut Matcher) -> Result<Value>) -> Result<Value> {

@@ -4,8 +4,8 @@ use davit_runtime::{Str, Value};
 
 use super::pattern::{Pattern, Times};
 use super::{Arguments, Builtin, full, pure};
-use crate::lang::menter::object::index;
-use crate::lang::menter::text;
+use crate::lang::menter::semantics::object::index;
+use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
 
 pub static FUNCTIONS: [Builtin; 20] = [

@@ -5,7 +5,7 @@ use std::time::Duration;
 use davit_runtime::Value;
 
 use super::{ANY, Arguments, Library, full};
-use crate::lang::menter::text;
+use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
 
 pub static LIBRARY: Library = Library {

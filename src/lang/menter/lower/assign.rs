@@ -2,21 +2,21 @@
 
 use super::scope::{Home, Purpose, first_of, is_certain};
 use super::{Key, Lowerer, is_unset, unset};
-use crate::lang::menter::access::{self, Access};
-use crate::lang::menter::module::Binding;
+use crate::lang::menter::semantics::access::{self, Access};
+use crate::lang::menter::semantics::module::Binding;
 use crate::lang::menter::syntax::ast::{Ast, Kind, Name, Operator};
 use crate::source::Span;
 use crate::tree::{Expr, Var};
 
 /// An entry whose object and key have been evaluated.
 #[derive(Clone, Copy)]
-struct Place {
+struct Assignable {
     object: Var,
     key: Key,
     span: Span,
 }
 
-impl Place {
+impl Assignable {
     fn get(self, access: &'static Access) -> Expr {
         Expr::apply(self.span, self.key.operation(access), [self.object.into(), self.key.expr()])
     }
@@ -78,10 +78,10 @@ impl Lowerer<'_> {
         )
     }
 
-    fn place(&mut self, steps: &mut Vec<Expr>, object: Expr, path: &Ast) -> Place {
+    fn place(&mut self, steps: &mut Vec<Expr>, object: Expr, path: &Ast) -> Assignable {
         let object = self.hold(steps, "object", object);
         let key = self.last_key(path).map_or_else(|key| Key::Computed(self.evaluate(steps, key)), Key::Named);
-        Place { object, key, span: path.span }
+        Assignable { object, key, span: path.span }
     }
 
     /// The object that a target stores into. Missing parts of its path are made.

@@ -4,9 +4,10 @@ use davit_runtime::Value;
 
 use super::operator::is_int;
 use super::{Lowerer, both};
-use crate::lang::menter::module::Binding;
+use crate::lang::menter::semantics::module::Binding;
+use crate::lang::menter::semantics::{access, call, lists, operators};
+use crate::lang::menter::state;
 use crate::lang::menter::syntax::ast::{Arithmetic, Ast, Binary, Kind};
-use crate::lang::menter::{access, call, lists, operators, state};
 use crate::source::Span;
 use crate::tree::{Expr, Results, Var};
 
@@ -28,7 +29,7 @@ impl Lowerer<'_> {
             return self.floor_of_quotient(callee, [dividend, divisor], [span, only.bare().span]);
         }
         let (Kind::Member(base, _) | Kind::Index(base, _)) = &callee.kind else {
-            return Expr::call(span, None, self.value(callee), self.values(args), Results::First);
+            return Expr::plain_call(span, self.value(callee), self.values(args), Results::First);
         };
         let (base, mut steps) = (self.base(base), Vec::new());
         let receiver = self.hold(&mut steps, "receiver", base);
@@ -57,7 +58,7 @@ impl Lowerer<'_> {
         let Kind::Member(_, name) = &callee.kind else { return None };
         if let Some(walker) = self.walker(name, args.len(), span) {
             let args: Vec<_> = std::iter::once(list.into()).chain(self.values(args)).collect();
-            return Some(Expr::call(span, None, walker, args, Results::First));
+            return Some(Expr::plain_call(span, walker, args, Results::First));
         }
         let (short_cut, args) = match (&**name, args) {
             ("push", [value]) => {
@@ -106,7 +107,7 @@ impl Lowerer<'_> {
         steps.push(Expr::choose(
             both(self.is_builtin(function, "floor"), both(at_least(a, 0), at_least(b, 1))),
             Expr::arith(division, &operators::WHOLE_QUOTIENT, a, b),
-            Expr::call(call, None, function, vec![quotient], Results::First),
+            Expr::plain_call(call, function, vec![quotient], Results::First),
         ));
         Expr::block(steps)
     }

@@ -9,7 +9,7 @@ use super::call::call_on;
 use super::loops::ListWalk;
 use super::operator::hidden;
 use super::{Lowerer, both};
-use crate::lang::menter::{call, lists, operators};
+use crate::lang::menter::semantics::{call, lists, operators};
 use crate::source::Span;
 use crate::tree::{Expr, Results, Var};
 use crate::vm::Operation;
@@ -60,7 +60,7 @@ impl Lowerer<'_> {
             Walker::FoldFrom(start) => start.into(),
         };
         let (result, item) = (self.hold(&mut steps, "result", start), self.names.var("item"));
-        let invoke = |args: Vec<Expr>| Expr::call(span, None, callback, args, Results::First);
+        let invoke = |args: Vec<Expr>| Expr::plain_call(span, callback, args, Results::First);
         let append = |value: Expr| Expr::apply(span, &lists::APPEND, [result.into(), value]);
         let mut visit = |takes_pairs: &'static Operation| {
             let takes_pairs =

@@ -6,8 +6,8 @@ use std::slice;
 use super::scope::{Home, Opener, Presence};
 use super::survey::Survey;
 use super::{Exits, Lowerer, Use};
+use crate::lang::menter::semantics::types::Definition;
 use crate::lang::menter::syntax::ast::{Ast, Lambda};
-use crate::lang::menter::types::Definition;
 use crate::source::Span;
 use crate::tree::{Expr, Function, Label, Node, Surplus};
 

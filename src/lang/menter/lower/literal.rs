@@ -7,9 +7,10 @@ use foldhash::HashMap;
 
 use super::scope::{Opener, Presence, Purpose};
 use super::{Key, Lowerer};
-use crate::lang::menter::object::{Container, index};
+use crate::lang::menter::semantics::object::{Container, index};
+use crate::lang::menter::semantics::{access, lists, text};
+use crate::lang::menter::state;
 use crate::lang::menter::syntax::ast::{Ast, Kind};
-use crate::lang::menter::{access, lists, state, text};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Results, Var};
 use crate::vm::Operation;
@@ -156,9 +157,8 @@ impl Lowerer<'_> {
             }
         }
         if let Some(init) = init {
-            stores.push(Expr::call(
+            stores.push(Expr::plain_call(
                 init.span,
-                None,
                 self.member(&mut building, init),
                 Vec::new(),
                 Results::First,

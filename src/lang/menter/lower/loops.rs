@@ -8,8 +8,8 @@ use davit_runtime::Value;
 use super::operator::is_int;
 use super::scope::{Opener, Presence, Slot, first_of, is_certain};
 use super::{Exits, Lowerer, Use, both, is_unset};
+use crate::lang::menter::semantics::{access, iterate, lists, operators};
 use crate::lang::menter::syntax::ast::{Ast, Binary, Kind, Name, Unary};
-use crate::lang::menter::{access, iterate, lists, operators};
 use crate::source::Span;
 use crate::tree::{Expr, Label, Node, Results, Var};
 
@@ -225,7 +225,7 @@ impl Lowerer<'_> {
         ]);
         let args: Vec<Expr> = given.iter().map(|&arg| arg.into()).collect();
         let general =
-            Expr::apply(span, &iterate::BEGIN, [Expr::call(span, None, function, args, Results::First)]);
+            Expr::apply(span, &iterate::BEGIN, [Expr::plain_call(span, function, args, Results::First)]);
         let iterator = self.hold(setup, "iterator", Expr::choose(is_countable, counting, general));
 
         let is_done = Expr::compare(span, &operators::EQUAL, at, end);

@@ -16,12 +16,12 @@ use davit_runtime::{Gc, OutOfMemory, Value};
 use foldhash::HashMap;
 
 use self::scope::{Purpose, Scope};
-use super::access::{self, Access};
 use super::library::NEW_REGEX;
-use super::module::{File, Origin, RUN_FILE};
-use super::number::Number;
-use super::operators::FAIL;
 use super::syntax::ast::{Ast, Kind, Name, Program};
+use crate::lang::menter::semantics::access::{self, Access};
+use crate::lang::menter::semantics::module::{File, Origin, RUN_FILE};
+use crate::lang::menter::semantics::number::Number;
+use crate::lang::menter::semantics::operators::FAIL;
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Expr, Function, Label, Names, Node, Unit, Var};
 use crate::vm::{Operation, Vm};
@@ -127,7 +127,8 @@ impl Lowerer<'_> {
         if let Some(&known) = self.strings.get(text) {
             return known;
         }
-        let string = self.made(Span::default(), super::text::string(self.vm, text).ok());
+        let string =
+            self.made(Span::default(), crate::lang::menter::semantics::text::string(self.vm, text).ok());
         *self.strings.entry(text.into()).or_insert(string)
     }
 

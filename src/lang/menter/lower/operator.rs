@@ -3,7 +3,7 @@
 use davit_runtime::Value;
 
 use super::{Lowerer, both};
-use crate::lang::menter::operators::{self, IS_INT};
+use crate::lang::menter::semantics::operators::{self, IS_INT};
 use crate::lang::menter::syntax::ast::{Arithmetic, Ast, Binary, Operator, Unary};
 use crate::source::Span;
 use crate::tree::{Expr, Function, Node, Surplus, Var};

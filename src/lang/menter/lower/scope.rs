@@ -9,9 +9,9 @@ use foldhash::HashMap;
 
 use super::survey::{Creation, Survey, creations};
 use super::{Lowerer, both, is_unset, unset};
-use crate::lang::menter::call::CONSTRUCTING;
-use crate::lang::menter::module::{self, Binding, NOTE_CREATED};
-use crate::lang::menter::operators::IS_OBJECT;
+use crate::lang::menter::semantics::call::CONSTRUCTING;
+use crate::lang::menter::semantics::module::{self, Binding, NOTE_CREATED};
+use crate::lang::menter::semantics::operators::IS_OBJECT;
 use crate::lang::menter::state;
 use crate::lang::menter::syntax::ast::{Ast, Name, Program};
 use crate::source::Span;

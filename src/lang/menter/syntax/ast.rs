@@ -2,17 +2,20 @@
 
 use std::rc::Rc;
 
+use davit_runtime::Plain;
+
 use crate::source::Span;
 
 pub type Name = Rc<str>;
 
-#[derive(Default)]
+#[derive(Default, Plain)]
 pub struct Program {
     pub imports: Vec<Import>,
     pub exports: Vec<Export>,
     pub statements: Vec<Ast>,
 }
 
+#[derive(Plain)]
 pub struct Import {
     pub module: Name,
     /// The name that stands for the module. An inline import has none.
@@ -20,17 +23,20 @@ pub struct Import {
     pub span: Span,
 }
 
+#[derive(Plain)]
 pub struct Export {
     pub module: Name,
     pub names: Vec<Name>,
 }
 
+#[derive(Plain)]
 pub struct Ast {
     pub kind: Kind,
     /// Where an error points: the operator, the name or the call.
     pub span: Span,
 }
 
+#[derive(Plain)]
 pub enum Kind {
     Null,
     Pass,
@@ -82,12 +88,13 @@ pub enum Kind {
     Native(Name, Vec<Name>),
 }
 
+#[derive(Plain)]
 pub struct Lambda {
     pub params: Vec<Name>,
     pub body: Ast,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Unary {
     Negate,
     Absolute,
@@ -102,7 +109,7 @@ pub enum Unary {
 }
 
 /// The operators that spread over objects.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Arithmetic {
     Add,
     Subtract,
@@ -115,7 +122,7 @@ pub enum Arithmetic {
     ShiftRight,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Binary {
     Arithmetic(Arithmetic),
     Less,
@@ -130,7 +137,7 @@ pub enum Binary {
     Concatenate,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Plain)]
 pub struct Operator {
     pub symbol: &'static str,
     pub meaning: Binary,

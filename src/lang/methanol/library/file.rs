@@ -3,26 +3,28 @@
 use std::io::{self, BufRead, BufReader};
 use std::path::{Path, PathBuf};
 
-use davit_runtime::{Trace, Value};
+use davit_runtime::{OwnsMemory, Plain, Value};
 
 use super::lists::callback;
 use super::system::to_path;
 use super::{Method, Receiver};
+use crate::host::{self, FileInfo, OpenMode};
 use crate::lang::common::data;
-use crate::lang::methanol::string::{Bytes, widen};
-use crate::lang::methanol::{call, text};
+use crate::lang::methanol::semantics::string::{Bytes, widen};
+use crate::lang::methanol::semantics::{call, text};
 use crate::source::Decoder;
-use crate::vm::{self, FileInfo, OpenMode, Result, Vm};
+use crate::vm::{Result, Vm};
 
-#[derive(Default)]
+#[derive(Default, Plain)]
+#[trace(sized)]
 pub struct File {
     path: PathBuf,
-    reader: Option<BufReader<Box<dyn vm::File>>>,
+    reader: Option<BufReader<Box<dyn host::File>>>,
     decoder: Decoder,
 }
 
-impl Trace for File {
-    fn external_size(&self) -> usize {
+impl OwnsMemory for File {
+    fn owned_bytes(&self) -> usize {
         self.reader.as_ref().map_or(0, BufReader::capacity)
     }
 }
@@ -97,7 +99,7 @@ fn open(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
     let is_open = opened.is_some();
     *this.state.write(&vm.heap) =
         File { path, reader: opened.map(BufReader::new), decoder: Decoder::default() };
-    vm.heap.note_external(this.state.read(&vm.heap).external_size());
+    vm.heap.note_external(this.state.read(&vm.heap).owned_bytes());
     this.set_eof(vm, false)?;
     Ok(is_open.into())
 }

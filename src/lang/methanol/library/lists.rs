@@ -4,10 +4,10 @@ use davit_runtime::{Array, OutOfMemory, Value};
 
 use super::{Builtin, builtins};
 
-use crate::lang::methanol::code::{self, Code, Form};
-use crate::lang::methanol::string::Bytes;
-use crate::lang::methanol::types::{as_list, as_map, mismatch, to_integer};
-use crate::lang::methanol::{alias, call, key, text};
+use crate::lang::methanol::semantics::code::{self, Code, Form};
+use crate::lang::methanol::semantics::string::Bytes;
+use crate::lang::methanol::semantics::types::{as_list, as_map, mismatch, to_integer};
+use crate::lang::methanol::semantics::{alias, call, key, text};
 use crate::vm::{Operation, Plan, Result, Term, Test, Vm};
 
 pub static ALL: &[Builtin] = builtins! {

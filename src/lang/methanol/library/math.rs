@@ -5,9 +5,11 @@ use std::f64::consts::PI;
 use davit_runtime::{Types, Value};
 
 use super::{Builtin, builtins};
-use crate::lang::methanol::operators::intrinsic_for;
-use crate::lang::methanol::plans::{leaf_plan, pure};
-use crate::lang::methanol::types::{self, SCALARS, Type, is_settled, to_double, to_integer, truncate};
+use crate::lang::methanol::semantics::operators::intrinsic_for;
+use crate::lang::methanol::semantics::plans::{leaf_plan, pure};
+use crate::lang::methanol::semantics::types::{
+    self, SCALARS, Type, is_settled, to_double, to_integer, truncate,
+};
 use crate::vm::{Intrinsic, Operation, Plan, Result, Term, Test, Vm};
 
 /// A function of Doubles.

@@ -10,12 +10,12 @@ mod random;
 mod strings;
 mod system;
 
-use davit_runtime::{Gc, Mutable, Object, Str, Trace, Value};
+use davit_runtime::{Gc, Mutable, Object, Storable, Str, Value};
 
 pub use self::lists::{CALLBACK, FOR_EACH_ENTRY, list_of};
 pub use self::system::CLOCK;
-use super::class::{Class, Registration, as_instance};
-use super::{call, container};
+use crate::lang::methanol::semantics::class::{Class, Registration, as_instance};
+use crate::lang::methanol::semantics::{call, container};
 use crate::vm::{Native, Operation, Result, Vm};
 
 pub struct Builtin {
@@ -90,7 +90,7 @@ struct Receiver<T> {
     state: Gc<Mutable<T>>,
 }
 
-impl<T: Trace + Default> Receiver<T> {
+impl<T: Storable + Default> Receiver<T> {
     fn of(vm: &Vm, this: Value) -> Result<Receiver<T>> {
         let (object, key) = (as_instance(vm, this)?, vm.string("→")?);
         let known = object.get(&vm.heap, key.into()).and_then(Value::as_foreign);
@@ -100,7 +100,7 @@ impl<T: Trace + Default> Receiver<T> {
     }
 }
 
-fn call_method<T: Trace + Default>(
+fn call_method<T: Storable + Default>(
     vm: &mut Vm,
     method: Method<T>,
     this: Value,
@@ -114,7 +114,7 @@ fn call_method<T: Trace + Default>(
 }
 
 /// The first of the methods is `construct`.
-fn define<T: Trace + Default>(vm: &Vm, name: Str, methods: &'static [Method<T>]) -> Registration {
+fn define<T: Storable + Default>(vm: &Vm, name: Str, methods: &'static [Method<T>]) -> Registration {
     let natives = methods.iter().map(|&method| {
         let native = Native::new(method.0, move |vm, args| call_method(vm, method, args[0], &args[1..]));
         (method.0.into(), vm.foreign(native).into())

@@ -1,21 +1,22 @@
 //! The class `Random`.
 
-use davit_runtime::{Trace, Value};
+use davit_runtime::{OwnsMemory, Plain, Value};
 use rand_mt::Mt64;
 
 use super::{Method, Receiver};
-use crate::lang::methanol::types::{to_double, to_integer};
+use crate::lang::methanol::semantics::types::{to_double, to_integer};
 use crate::vm::{Result, Vm};
 
-#[derive(Default)]
+#[derive(Default, Plain)]
+#[trace(sized)]
 pub struct Random {
     seed: Option<i64>,
     /// Made at the first draw.
     generator: Option<Box<Mt64>>,
 }
 
-impl Trace for Random {
-    fn external_size(&self) -> usize {
+impl OwnsMemory for Random {
+    fn owned_bytes(&self) -> usize {
         size_of::<Mt64>()
     }
 }

@@ -6,9 +6,9 @@ use davit_runtime::{Str, Value};
 
 use super::{Builtin, builtins};
 use crate::lang::common::buffer;
-use crate::lang::methanol::string::Bytes;
-use crate::lang::methanol::text;
-use crate::lang::methanol::types::{mismatch, to_integer};
+use crate::lang::methanol::semantics::string::Bytes;
+use crate::lang::methanol::semantics::text;
+use crate::lang::methanol::semantics::types::{mismatch, to_integer};
 use crate::vm::{Operation, Result, Vm};
 
 pub static ALL: &[Builtin] = builtins! {

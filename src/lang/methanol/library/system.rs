@@ -5,13 +5,15 @@ use std::path::PathBuf;
 use davit_runtime::Value;
 
 use super::{Builtin, builtins};
+use crate::host::Stream;
 use crate::lang::common::buffer;
 use crate::lang::common::imports::{find_file, read_module};
-use crate::lang::methanol::call::unit_body;
-use crate::lang::methanol::string::narrow;
-use crate::lang::methanol::{code, lower, state, text};
+use crate::lang::methanol::semantics::call::unit_body;
+use crate::lang::methanol::semantics::string::narrow;
+use crate::lang::methanol::semantics::{code, text};
+use crate::lang::methanol::{lower, state};
 use crate::source::Source;
-use crate::vm::{Operation, Result, Signal, Stream, Vm};
+use crate::vm::{Operation, Result, Signal, Vm};
 
 pub static ALL: &[Builtin] = builtins! {
     load(1) -> Fresh = Operation::new("load", load);

@@ -7,10 +7,11 @@
 use davit_runtime::Value;
 
 use super::{Lowerer, Steps, ending, global, set_global};
-use crate::lang::methanol::call::{self, ALL, CALL, IN_BOX};
 use crate::lang::methanol::library::{self, Builtin, Gives, Means};
+use crate::lang::methanol::semantics::call::{self, ALL, CALL, IN_BOX};
+use crate::lang::methanol::semantics::{alias, class, operators};
+use crate::lang::methanol::state;
 use crate::lang::methanol::syntax::ast::{self, Kind, Variable};
-use crate::lang::methanol::{alias, class, operators, state};
 use crate::source::Span;
 use crate::tree::{Expr, Results, Var};
 
@@ -250,7 +251,7 @@ impl Lowerer<'_> {
         let callee = self.keep(&mut site.steps, callee);
         let call = self.perhaps(|lowerer| {
             let args: Vec<_> = site.rest.iter().map(|arg| lowerer.argument(arg, Some(callee))).collect();
-            Expr::call(site.span, None, callee, args, site.wanted.results())
+            Expr::plain_call(site.span, callee, args, site.wanted.results())
         });
         ending(site.steps, Expr::choose(is_nil(callee), site.wanted.nothing(), call))
     }
@@ -278,7 +279,7 @@ impl Lowerer<'_> {
             return self.fail(span, &call::too_few_arguments(builtin.name, builtin.fewest, args.len()));
         }
         let result = match (&builtin.means, prepared) {
-            (Means::Operation(operation), _) => Expr::apply(span, operation, site.args(0)),
+            (Means::Operation(operation), _) => Expr::apply(span, *operation, site.args(0)),
             (Means::ListOf, _) => match args[1].bare_word().and_then(|word| library::list_of(word)) {
                 Some(operation) => Expr::apply(span, operation, [site.values[0].into()]),
                 None => self.fail(span, "list_of: expected the word keys or values as the second argument"),

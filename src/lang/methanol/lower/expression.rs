@@ -4,14 +4,15 @@ use davit_runtime::Value;
 
 use super::Lowerer;
 use super::call::Wanted;
-use crate::lang::methanol::call::MAKE_BOX;
-use crate::lang::methanol::class::{self, Outline};
-use crate::lang::methanol::code::Form;
-use crate::lang::methanol::operators::*;
-use crate::lang::methanol::string::Bytes;
+use crate::lang::methanol::semantics::call::MAKE_BOX;
+use crate::lang::methanol::semantics::class::{self, Outline};
+use crate::lang::methanol::semantics::code::Form;
+use crate::lang::methanol::semantics::operators::*;
+use crate::lang::methanol::semantics::string::Bytes;
+use crate::lang::methanol::semantics::types::char_value;
+use crate::lang::methanol::semantics::{alias, container, text};
+use crate::lang::methanol::state;
 use crate::lang::methanol::syntax::ast::{self, Binary, Class, Kind, Literal, Pair, Unary};
-use crate::lang::methanol::types::char_value;
-use crate::lang::methanol::{alias, container, state, text};
 use crate::source::Span;
 use crate::tree::{Expr, Node};
 

@@ -6,9 +6,9 @@ use davit_runtime::{Shape, Value};
 
 use super::scope::Root;
 use super::{Lowerer, Steps, ending, global, set_global};
-use crate::lang::methanol::class::{Member, Outline, SET_FIELD};
-use crate::lang::methanol::code::{Code, Form, Routine};
-use crate::lang::methanol::frames::{Role, Symbol};
+use crate::lang::methanol::semantics::class::{Member, Outline, SET_FIELD};
+use crate::lang::methanol::semantics::code::{Code, Form, Routine};
+use crate::lang::methanol::semantics::frames::{Role, Symbol};
 use crate::lang::methanol::syntax::ast::{self, Block, Name};
 use crate::source::Span;
 use crate::tree::{Expr, Function, Names, Node, Results, Unit, Var};
@@ -67,7 +67,7 @@ impl Lowerer<'_> {
     fn unit(&mut self, block: &Rc<Block>) -> Expr {
         let (frame, init) = (self.names.var("frame"), self.names.var("init"));
         let initialise =
-            Expr::call(block.span, None, init, vec![frame.into(), Value::UNSET.into()], Results::First);
+            Expr::plain_call(block.span, init, vec![frame.into(), Value::UNSET.into()], Results::First);
         let mut steps = vec![Expr::choose(Expr::same(init, Value::UNSET), Expr::null(), initialise)];
         let below = self.keep(&mut steps, self.top_frame());
         // `import` hands over the frame that is on top already.
@@ -110,7 +110,7 @@ pub fn maker(
     {
         params.extend(routine.literal.params.iter().map(|param| names.var(&param.key)));
         let args: Vec<_> = [this].iter().chain(&params).map(|&var| var.into()).collect();
-        steps.push(Expr::call(nowhere, None, construct, args, Results::First));
+        steps.push(Expr::plain_call(nowhere, construct, args, Results::First));
         let signature =
             Routine::new(name.as_str().into(), routine.literal.clone(), Form::Plain, routine.program);
         data = vm.foreign(Code::Function(signature)).into();

@@ -5,21 +5,22 @@ mod expression;
 mod function;
 mod scope;
 mod statement;
+pub mod survey;
 mod target;
 mod variable;
 mod walk;
 
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Global, Str, Trace, Value};
+use davit_runtime::{Gc, Global, Storable, Str, Value};
 
 pub use self::function::maker;
 use self::scope::{Root, Scope};
-use super::code::{Form, Program, Routine};
-use super::frames::{Role, Symbol};
-use super::plans::{ADD_FIELD, Record};
-use super::survey::{Facts, World, survey};
+use self::survey::{Facts, World, survey};
 use super::syntax::{self, ast};
+use crate::lang::methanol::semantics::code::{Form, Program, Routine};
+use crate::lang::methanol::semantics::frames::{Role, Symbol};
+use crate::lang::methanol::semantics::plans::{ADD_FIELD, Record};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Expr, Function, Names, Node, Unit, Var};
 use crate::vm::{Fault, Vm};
@@ -128,7 +129,7 @@ impl Lowerer<'_> {
         Symbol::of(self.vm, self.string(name))
     }
 
-    fn foreign(&self, data: impl Trace) -> Value {
+    fn foreign(&self, data: impl Storable) -> Value {
         Gc::new(&self.vm.heap, data).into()
     }
 
@@ -143,6 +144,10 @@ impl Lowerer<'_> {
     }
 
     fn fail(&mut self, span: Span, message: &str) -> Expr {
-        Expr::apply(span, &super::call::FAIL, [Expr::constant(self.string(message))])
+        Expr::apply(
+            span,
+            &crate::lang::methanol::semantics::call::FAIL,
+            [Expr::constant(self.string(message))],
+        )
     }
 }

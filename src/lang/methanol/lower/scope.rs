@@ -7,11 +7,11 @@ use davit_runtime::Value;
 use foldhash::{HashMap, HashSet};
 
 use super::{Lowerer, Steps, ending, global, set_global};
-use crate::lang::methanol::call::Calling;
-use crate::lang::methanol::frames::{FrameKind, LINK, Role};
-use crate::lang::methanol::search::Reach;
+use crate::lang::methanol::lower::survey::NameFacts;
+use crate::lang::methanol::semantics::call::Calling;
+use crate::lang::methanol::semantics::frames::{FrameKind, LINK, Role};
+use crate::lang::methanol::semantics::search::Reach;
 use crate::lang::methanol::state;
-use crate::lang::methanol::survey::NameFacts;
 use crate::lang::methanol::syntax::ast::{Block, Name};
 use crate::source::Span;
 use crate::tree::{Expr, Label, Node, Var};

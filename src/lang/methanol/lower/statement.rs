@@ -2,10 +2,10 @@
 
 use super::call::Wanted;
 use super::{Lowerer, Steps};
-use crate::lang::methanol::call::{CALL, EXECUTE};
-use crate::lang::methanol::frames::Role;
+use crate::lang::methanol::semantics::call::{CALL, EXECUTE};
+use crate::lang::methanol::semantics::frames::Role;
+use crate::lang::methanol::semantics::{container, text};
 use crate::lang::methanol::syntax::ast::{self, Binary, Block, Header, Kind, Name};
-use crate::lang::methanol::{container, text};
 use crate::source::Span;
 use crate::tree::{Expr, Results, Var};
 

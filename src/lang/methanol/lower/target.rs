@@ -4,17 +4,17 @@ use davit_runtime::Value;
 
 use super::expression::binary;
 use super::{Lowerer, Steps, ending};
-use crate::lang::methanol::class::{self, Member};
-use crate::lang::methanol::code::Form;
 use crate::lang::methanol::library::{self, Gives};
+use crate::lang::methanol::semantics::class::{self, Member};
+use crate::lang::methanol::semantics::code::Form;
+use crate::lang::methanol::semantics::{alias, container, operators};
 use crate::lang::methanol::syntax::ast::{self, Binary, Kind, Mismatch, Step, Variable};
-use crate::lang::methanol::{alias, container, operators};
 use crate::source::Span;
 use crate::tree::{Expr, Var};
 
 /// A target whose operands have been evaluated.
 #[derive(Clone, Copy)]
-pub enum Place<'e> {
+pub enum Assignable<'e> {
     Variable(&'e Variable),
     Item { container: Var, index: Var },
     Field { receiver: Var, member: Value },
@@ -26,18 +26,18 @@ impl Lowerer<'_> {
         self.foreign(Member { symbol, is_own })
     }
 
-    pub(super) fn place<'e>(&mut self, steps: &mut Steps, target: &'e ast::Expr) -> Place<'e> {
+    pub(super) fn place<'e>(&mut self, steps: &mut Steps, target: &'e ast::Expr) -> Assignable<'e> {
         match &target.kind {
-            Kind::Variable(variable) => Place::Variable(variable),
+            Kind::Variable(variable) => Assignable::Variable(variable),
             Kind::Index(container, index) => {
                 let container = self.evaluate_into(steps, container);
                 let index = match index {
                     Some(index) => self.inspect(index),
                     None => Expr::apply(target.span, &container::END, [container.into()]),
                 };
-                Place::Item { container, index: self.keep(steps, index) }
+                Assignable::Item { container, index: self.keep(steps, index) }
             }
-            Kind::Field(receiver, name) => Place::Field {
+            Kind::Field(receiver, name) => Assignable::Field {
                 receiver: self.evaluate_into(steps, receiver),
                 member: self.member(name, receiver.is_this()),
             },
@@ -50,24 +50,24 @@ impl Lowerer<'_> {
         self.keep(steps, value)
     }
 
-    pub(super) fn load(&mut self, span: Span, place: Place) -> Expr {
+    pub(super) fn load(&mut self, span: Span, place: Assignable) -> Expr {
         match place {
-            Place::Variable(variable) => self.read(span, variable),
-            Place::Item { container, index } => {
+            Assignable::Variable(variable) => self.read(span, variable),
+            Assignable::Item { container, index } => {
                 Expr::apply(span, &container::GET, [container.into(), index.into()])
             }
-            Place::Field { receiver, member } => {
+            Assignable::Field { receiver, member } => {
                 Expr::apply(span, &class::GET_FIELD, [receiver.into(), member.into()])
             }
         }
     }
 
     /// Gives the value.
-    fn store(&mut self, span: Span, place: Place, value: Expr) -> Expr {
+    fn store(&mut self, span: Span, place: Assignable, value: Expr) -> Expr {
         let (operation, holder, key) = match place {
-            Place::Variable(variable) => return self.write(span, variable, value),
-            Place::Item { container, index } => (&container::SET, container, index.into()),
-            Place::Field { receiver, member } => (&class::SET_FIELD, receiver, member.into()),
+            Assignable::Variable(variable) => return self.write(span, variable, value),
+            Assignable::Item { container, index } => (&container::SET, container, index.into()),
+            Assignable::Field { receiver, member } => (&class::SET_FIELD, receiver, member.into()),
         };
         self.with(value, |_, value| {
             Expr::block([Expr::apply(span, operation, [holder.into(), key, value.into()]), value.into()])
@@ -75,16 +75,16 @@ impl Lowerer<'_> {
     }
 
     /// Gives an alias.
-    pub(super) fn refer(&mut self, span: Span, place: Place) -> Expr {
+    pub(super) fn refer(&mut self, span: Span, place: Assignable) -> Expr {
         match place {
-            Place::Variable(variable) => {
+            Assignable::Variable(variable) => {
                 let anchored = Expr::apply(span, &alias::ANCHOR, [self.read_held(variable)]);
                 Expr::apply(span, &alias::SHARE, [self.write_held(variable, anchored)])
             }
-            Place::Item { container, index } => {
+            Assignable::Item { container, index } => {
                 Expr::apply(span, &alias::OF_ITEM, [container.into(), index.into()])
             }
-            Place::Field { receiver, member } => {
+            Assignable::Field { receiver, member } => {
                 Expr::apply(span, &alias::OF_FIELD, [receiver.into(), member.into()])
             }
         }
@@ -94,7 +94,7 @@ impl Lowerer<'_> {
     fn at_place(
         &mut self,
         target: &ast::Expr,
-        using: impl FnOnce(&mut Self, &mut Steps, Place) -> Expr,
+        using: impl FnOnce(&mut Self, &mut Steps, Assignable) -> Expr,
     ) -> Expr {
         let mut steps = Steps::new();
         let place = self.place(&mut steps, target);

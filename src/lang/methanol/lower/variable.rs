@@ -7,9 +7,9 @@ use davit_runtime::Value;
 
 use super::scope::{Holder, Root, is_sought};
 use super::{Lowerer, global, set_global};
-use crate::lang::methanol::alias;
-use crate::lang::methanol::frames::Role;
-use crate::lang::methanol::search::{self, Lookup, Reach};
+use crate::lang::methanol::semantics::alias;
+use crate::lang::methanol::semantics::frames::Role;
+use crate::lang::methanol::semantics::search::{self, Lookup, Reach};
 use crate::lang::methanol::syntax::ast::{Name, Variable};
 use crate::source::Span;
 use crate::tree::{Expr, Var};

@@ -3,10 +3,10 @@
 //! The built-ins are lowered in place, so that compiled code can inline the Function.
 
 use super::{Lowerer, Steps, ending};
-use crate::lang::methanol::call::CALL;
-use crate::lang::methanol::container::{APPEND, EXPECT_LIST, GET, IS_LIST, SIZE};
 use crate::lang::methanol::library::{CALLBACK, FOR_EACH_ENTRY};
-use crate::lang::methanol::operators::{ADD, GREATER_OR_EQUAL};
+use crate::lang::methanol::semantics::call::CALL;
+use crate::lang::methanol::semantics::container::{APPEND, EXPECT_LIST, GET, IS_LIST, SIZE};
+use crate::lang::methanol::semantics::operators::{ADD, GREATER_OR_EQUAL};
 use crate::lang::methanol::state;
 use crate::source::Span;
 use crate::tree::{Expr, Node, Results, Var};

@@ -2,19 +2,23 @@
 
 use std::rc::Rc;
 
+use davit_runtime::Plain;
+
 use crate::source::Span;
 
 pub type Name = Rc<str>;
 
+#[derive(Plain)]
 pub struct File {
     pub body: Rc<Block>,
     pub block_count: usize,
 }
 
 /// Numbers the blocks of one file.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub struct BlockId(pub usize);
 
+#[derive(Plain)]
 pub struct Block {
     pub id: BlockId,
     pub span: Span,
@@ -28,6 +32,7 @@ impl PartialEq for Block {
     }
 }
 
+#[derive(Plain)]
 pub struct Expr {
     pub kind: Kind,
     /// The operator, or the name that is called.
@@ -40,7 +45,7 @@ impl PartialEq for Expr {
     }
 }
 
-#[derive(PartialEq)]
+#[derive(PartialEq, Plain)]
 pub enum Kind {
     Literal(Literal),
     /// `()`
@@ -78,7 +83,7 @@ pub enum Kind {
     Static(Name, Name, Vec<Expr>),
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Plain)]
 pub enum Literal {
     Nil,
     Boolean(bool),
@@ -89,32 +94,32 @@ pub enum Literal {
     String(Rc<str>),
 }
 
-#[derive(Clone, PartialEq)]
+#[derive(Clone, PartialEq, Plain)]
 pub struct Variable {
     pub name: Name,
     pub has_hash: bool,
 }
 
-#[derive(PartialEq)]
+#[derive(PartialEq, Plain)]
 pub struct Pair {
     pub key: Name,
     pub value: Option<Expr>,
 }
 
-#[derive(PartialEq)]
+#[derive(PartialEq, Plain)]
 pub struct Function {
     pub params: Vec<Pair>,
     pub body: Block,
 }
 
-#[derive(PartialEq)]
+#[derive(PartialEq, Plain)]
 pub struct Class {
     pub name: Name,
     pub members: Vec<Pair>,
     pub private: Vec<Name>,
 }
 
-#[derive(PartialEq)]
+#[derive(PartialEq, Plain)]
 pub enum Header {
     While(Expr),
     Each(Name, Expr),
@@ -122,7 +127,7 @@ pub enum Header {
     Counted([Expr; 3]),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Unary {
     Negate,
     Not,
@@ -135,7 +140,7 @@ pub enum Unary {
     ObjectCopy,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Binary {
     Add,
     Subtract,
@@ -158,13 +163,13 @@ pub enum Binary {
 }
 
 /// What `keeptype` and `typesafe` do about a value of another type.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Mismatch {
     Convert,
     Fail,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub struct Step {
     pub by: i32,
     pub gives_old: bool,

@@ -5,8 +5,8 @@ use std::rc::Rc;
 use super::ast::{Literal, Name};
 use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
-use crate::lang::methanol::string::widen;
-use crate::lang::methanol::types::Type;
+use crate::lang::methanol::semantics::string::widen;
+use crate::lang::methanol::semantics::types::Type;
 use crate::source::Source;
 
 const KEYWORDS: &[&str] = &[

@@ -6,7 +6,7 @@ use super::ast::{Block, Class, Expr, Function, Header, Kind, Name, Pair, Unary};
 use super::lexer::Lexeme;
 use super::parser::Reader;
 use crate::lang::common::tokens::{Parse, Parser};
-use crate::lang::methanol::text;
+use crate::lang::methanol::semantics::text;
 use crate::source::Span;
 
 impl Reader {

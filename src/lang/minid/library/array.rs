@@ -4,7 +4,7 @@ use davit_runtime::{Array, OutOfMemory, Str, Types, Value};
 use foldhash::HashSet;
 
 use super::params::{OrDefault, Rules, size};
-use super::{Shelf, closure};
+use super::{Installer, closure};
 use crate::lang::common::builtin::{Rest, builtin};
 use crate::lang::minid::semantics::index::{element, position, sequence_len};
 use crate::lang::minid::semantics::text::text_of;
@@ -12,7 +12,7 @@ use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
 
 static NEW: [Intrinsic; 2] = {
     const fn taking(arity: usize) -> Leaf {
-        Leaf::new("array.new", arity, Types::ARRAY, |vm, operands| {
+        Leaf::new("array.new", arity, Effects::Contained, Types::ARRAY, |vm, operands| {
             let (len, value) = (usize::try_from(operands[0].as_int()?).ok()?, operands.get(1).copied());
             Array::filled(&vm.heap, len, value.unwrap_or_default()).ok().map(Value::from)
         })
@@ -21,72 +21,69 @@ static NEW: [Intrinsic; 2] = {
     [Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1])]
 };
 
-static DUP: Leaf = Leaf::new("dup", 1, Types::ARRAY, |vm, operands| {
+static DUP: Leaf = Leaf::new("dup", 1, Effects::Contained, Types::ARRAY, |vm, operands| {
     let array = operands[0].as_array()?;
     array.copy(&vm.heap, 0..array.len()).ok().map(Value::from)
 });
 
 static POP: [Intrinsic; 2] = {
-    static LAST: Leaf = Leaf {
-        effects: Effects::Writes,
-        ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
-    };
-    static AT: Leaf = Leaf {
-        effects: Effects::Writes,
-        ..Leaf::new("pop at", 2, Types::SINGLE, |vm, operands| {
-            let array = operands[0].as_array()?;
-            array.remove(&vm.heap, position(operands[1].as_int()?, array.len())?)
-        })
-    };
+    static LAST: Leaf = Leaf::new("pop", 1, Effects::Writes, Types::SINGLE, |vm, operands| {
+        operands[0].as_array()?.pop(&vm.heap)
+    });
+    static AT: Leaf = Leaf::new("pop at", 2, Effects::Writes, Types::SINGLE, |vm, operands| {
+        let array = operands[0].as_array()?;
+        array.remove(&vm.heap, position(operands[1].as_int()?, array.len())?)
+    });
     [Intrinsic::Leaf(&LAST), Intrinsic::Leaf(&AT)]
 };
 
 static APPEND: [Intrinsic; 4] = {
     const fn appending(count: usize) -> Leaf {
-        let leaf = Leaf::new("append", 1 + count, Types::NOTHING, |vm, operands| {
+        let leaf = Leaf::new("append", 1 + count, Effects::Writes, Types::NOTHING, |vm, operands| {
             let array = operands[0].as_array()?;
             let len = array.len();
             let pushed = operands[1..].iter().try_for_each(|&value| array.push(&vm.heap, value));
             // A leaf that declines must leave no trace.
             pushed.inspect_err(|_| array.truncate(len)).ok().map(|()| Value::NOTHING)
         });
-        Leaf { effects: Effects::Writes, ..leaf }
+        leaf
     }
     static LEAVES: [Leaf; 3] = [appending(2), appending(3), appending(4)];
     [Intrinsic::Push, Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1]), Intrinsic::Leaf(&LEAVES[2])]
 };
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.overloaded("new(length, value)", &NEW, |vm: &mut Vm, len: i64, value: Option<Value>| {
+pub(super) fn install(installer: &Installer) {
+    installer.overloaded("new(length, value)", &NEW, |vm: &mut Vm, len: i64, value: Option<Value>| {
         Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
     });
-    shelf.add("range(low, high, step)", range);
+    installer.add("range(low, high, step)", range);
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
-    shelf.inline("dup(this)", Intrinsic::Leaf(&DUP), |vm: &mut Vm, this: Array| {
+pub(super) fn install_methods(installer: &Installer) {
+    installer.inline("dup(this)", Intrinsic::Leaf(&DUP), |vm: &mut Vm, this: Array| {
         Ok(this.copy(&vm.heap, 0..this.len())?)
     });
-    shelf.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.heap.pack_elements(this)?));
-    shelf.overloaded("append(this, values)", &APPEND, |vm: &mut Vm, this: Array, Rest(values)| {
+    installer.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.heap.pack_elements(this)?));
+    installer.overloaded("append(this, values)", &APPEND, |vm: &mut Vm, this: Array, Rest(values)| {
         Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
     });
-    shelf.add("set(this, values)", |vm: &mut Vm, this: Array, Rest(values)| {
+    installer.add("set(this, values)", |vm: &mut Vm, this: Array, Rest(values)| {
         this.resize(&vm.heap, values.len())?;
         values.into_iter().enumerate().for_each(|(index, value)| _ = this.set(&vm.heap, index, value));
         Ok(this)
     });
-    shelf.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
+    installer.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
         (0..this.len()).try_for_each(|index| vm.poll().map(|()| _ = this.set(&vm.heap, index, value)))
     });
-    shelf.overloaded("pop(this, index)", &POP, pop);
-    shelf.add("reverse(this)", |_: &mut Vm, this: Array| {
+    installer.overloaded("pop(this, index)", &POP, pop);
+    installer.add("reverse(this)", |_: &mut Vm, this: Array| {
         this.reverse();
         Ok(this)
     });
-    shelf.add("flatten(this)", flatten);
-    shelf.add("toString(this)", |vm: &mut Vm, this: Array| text_of(vm, this.into()));
-    shelf.add("opApply(this, mode)", |vm: &mut Vm, this: Array, mode| Ok(iterator(vm, this.into(), mode)));
+    installer.add("flatten(this)", flatten);
+    installer.add("toString(this)", |vm: &mut Vm, this: Array| text_of(vm, this.into()));
+    installer
+        .add("opApply(this, mode)", |vm: &mut Vm, this: Array, mode| Ok(iterator(vm, this.into(), mode)));
 }
 
 /// The ints that the arguments of `range` stand for.

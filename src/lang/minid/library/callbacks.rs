@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use davit_runtime::{Array, Value};
 
 use super::params::Function;
-use super::{Routine, Shelf};
+use super::{Installer, Routine};
 use crate::lang::minid::semantics::comparison::compare;
 use crate::lang::minid::semantics::types::Type;
 use crate::vm::{Result, Vm};
@@ -20,25 +20,25 @@ const PLAIN: [(&str, Routine); 7] = [
     ("countIf(this, function)", Routine::CountIf),
 ];
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     for (signature, routine) in PLAIN {
-        shelf.add(signature, move |vm: &mut Vm, this: Array, function| {
+        installer.add(signature, move |vm: &mut Vm, this: Array, function| {
             routine.run_with(vm, this, function, &[])
         });
     }
-    shelf
+    installer
         .add("all(this, function)", |vm: &mut Vm, this, function| Ok(!has_truth(vm, this, function, false)?));
-    shelf.add("any(this, function)", |vm: &mut Vm, this, function| has_truth(vm, this, function, true));
-    shelf.add("find(this, value)", |vm: &mut Vm, this: Array, wanted: Value| {
+    installer.add("any(this, function)", |vm: &mut Vm, this, function| has_truth(vm, this, function, true));
+    installer.add("find(this, value)", |vm: &mut Vm, this: Array, wanted: Value| {
         let kind = Type::of(wanted);
         let matches =
             |vm: &mut Vm, _, element| Ok(Type::of(element) == kind && compare(vm, wanted, element)?.is_eq());
         Ok(search(vm, this, matches)?.unwrap_or(this.len()))
     });
-    shelf.add("count(this, value, function)", count);
-    shelf.add("min(this)", |vm: &mut Vm, this| extreme(vm, "min", this, Ordering::Less));
-    shelf.add("max(this)", |vm: &mut Vm, this| extreme(vm, "max", this, Ordering::Greater));
-    shelf.add("extreme(this, function)", |vm: &mut Vm, this: Array, function: Function| {
+    installer.add("count(this, value, function)", count);
+    installer.add("min(this)", |vm: &mut Vm, this| extreme(vm, "min", this, Ordering::Less));
+    installer.add("max(this)", |vm: &mut Vm, this| extreme(vm, "max", this, Ordering::Greater));
+    installer.add("extreme(this, function)", |vm: &mut Vm, this: Array, function: Function| {
         if this.is_empty() {
             return Err(vm.error("extreme: the array is empty"));
         }

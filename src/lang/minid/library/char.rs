@@ -3,26 +3,26 @@
 use davit_runtime::{Types, Value};
 use unicode_general_category::{GeneralCategory as Category, get_general_category};
 
-use super::Shelf;
+use super::Installer;
 use super::params::Char;
-use crate::vm::{Intrinsic, Leaf, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Vm};
 
 /// Adds methods that compiled code calls directly. They leave a code that is no char as it is.
 macro_rules! conversions {
-    ($shelf:ident; $($name:literal $ascii:ident $method:ident;)*) => {$({
+    ($installer:ident; $($name:literal $ascii:ident $method:ident;)*) => {$({
         fn run(code: u32) -> Value {
             let convert = |c: char| if c.is_ascii() { Some(c.$ascii()) } else { c.$method().next() };
             char::from_u32(code).and_then(convert).map_or(Value::char(code), Value::from)
         }
-        static LEAF: Leaf = Leaf::new($name, 1, Types::CHAR, |_, operands| operands[0].as_char().map(run));
-        $shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&LEAF), |_: &mut Vm, Char(code)| Ok(run(code)));
+        static LEAF: Leaf = Leaf::new($name, 1, Effects::Contained, Types::CHAR, |_, operands| operands[0].as_char().map(run));
+        $installer.inline(concat!($name, "(this)"), Intrinsic::Leaf(&LEAF), |_: &mut Vm, Char(code)| Ok(run(code)));
     })*};
 }
 
 /// Adds tests, each given by the ASCII chars that pass and a test for the others. Compiled code has the first
 /// inline. A code that is no char passes none.
 macro_rules! tests {
-    ($shelf:ident; $($name:literal $ascii:pat, $other:expr;)*) => {$({
+    ($installer:ident; $($name:literal $ascii:pat, $other:expr;)*) => {$({
         static ASCII: u128 = {
             let (mut set, mut code) = (0, 0_u8);
             while code < 128 {
@@ -31,18 +31,18 @@ macro_rules! tests {
             }
             set
         };
-        $shelf.inline(concat!($name, "(this)"), Intrinsic::IsAmong(&ASCII), |_: &mut Vm, Char(code)| {
+        $installer.inline(concat!($name, "(this)"), Intrinsic::IsAmong(&ASCII), |_: &mut Vm, Char(code)| {
             Ok(ASCII.checked_shr(code).map_or_else(|| char::from_u32(code).is_some_and($other), |set| set & 1 == 1))
         });
     })*};
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
-    conversions! { shelf;
+pub(super) fn install_methods(installer: &Installer) {
+    conversions! { installer;
         "toLower" to_ascii_lowercase to_lowercase;
         "toUpper" to_ascii_uppercase to_uppercase;
     }
-    tests! { shelf;
+    tests! { installer;
         "isAlpha" 'a'..='z' | 'A'..='Z', is_letter;
         "isDigit" '0'..='9', is_digit;
         "isAlNum" 'a'..='z' | 'A'..='Z' | '0'..='9', |c| is_letter(c) || is_digit(c);

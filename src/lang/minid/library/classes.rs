@@ -1,6 +1,6 @@
 //! What the library's classes have in common.
 
-use davit_runtime::{Gc, Object, OutOfMemory, Trace, Value};
+use davit_runtime::{Gc, Object, OutOfMemory, Storable, Value};
 
 use super::Library;
 use super::params::mismatch;
@@ -34,7 +34,7 @@ pub fn unconstructed(vm: &Vm, class: Gc<Class>, this: Value) -> Result<Object> {
 }
 
 /// The storage of an instance of a class that works without its constructor.
-pub fn storage_or_default<T: Trace + Default>(vm: &Vm, class: &'static str, this: Value) -> Option<Gc<T>> {
+pub fn storage_or_default<T: Storable + Default>(vm: &Vm, class: &'static str, this: Value) -> Option<Gc<T>> {
     storage::get(vm, this).or_else(|| {
         let instance = this
             .as_object()

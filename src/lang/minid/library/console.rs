@@ -7,7 +7,7 @@ use super::format::{each_text, format};
 use super::params::OrDefault;
 use super::room::{convert_text, text_pieces};
 use super::stream::Stream;
-use super::{Shelf, hash};
+use super::{Installer, hash};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
@@ -18,23 +18,24 @@ use crate::vm::{Result, Vm};
 /// Room for this many bytes saves most formatted texts from growing.
 const LIKELY_TEXT: usize = 128;
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
-    shelf.add("writeln(values)", |vm: &mut Vm, Rest(values)| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
+    installer.add("writeln(values)", |vm: &mut Vm, Rest(values)| {
         each_text(vm, &values, &mut print)?;
         vm.print("\n")
     });
-    shelf.add("writef(values)", |vm: &mut Vm, Rest(values)| format(vm, &values, &mut print));
-    shelf.add("writefln(values)", |vm: &mut Vm, Rest(values)| {
+    installer.add("writef(values)", |vm: &mut Vm, Rest(values)| format(vm, &values, &mut print));
+    installer.add("writefln(values)", |vm: &mut Vm, Rest(values)| {
         format(vm, &values, &mut print)?;
         vm.print("\n")
     });
-    shelf.add("format(values)", |vm: &mut Vm, Rest(values)| {
+    installer.add("format(values)", |vm: &mut Vm, Rest(values)| {
         let mut text = String::with_capacity(LIKELY_TEXT);
         format(vm, &values, &mut |_, piece| push(&mut text, piece)).map(|()| text)
     });
-    shelf.add("readln()", |vm: &mut Vm| Ok(Stream::standard_input().line(vm, "readln")?.unwrap_or_default()));
-    shelf.add("dumpVal(value, newline)", |vm: &mut Vm, value: Value, newline: OrDefault<bool>| {
+    installer
+        .add("readln()", |vm: &mut Vm| Ok(Stream::standard_input().line(vm, "readln")?.unwrap_or_default()));
+    installer.add("dumpVal(value, newline)", |vm: &mut Vm, value: Value, newline: OrDefault<bool>| {
         Dumper::default().dump(vm, value)?;
         vm.print(if newline.0.unwrap_or(true) { "\n" } else { "" })
     });

@@ -4,11 +4,11 @@ use davit_runtime::{Str, Types, Unpacked, Value};
 use num_bigint::BigUint;
 
 use super::params::{Char, mismatch};
-use super::{Shelf, format};
+use super::{Installer, format};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::text::{brief, push_raw, text_of, with_simple_text};
 use crate::lang::minid::semantics::types::Type;
-use crate::vm::{Intrinsic, Leaf, Result, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
 
 const PREDICATES: [(&str, Type); 15] = [
     ("isNull(value)", Type::Null),
@@ -30,31 +30,33 @@ const PREDICATES: [(&str, Type); 15] = [
 
 const CONVERTIBLE: &str = "a bool, a number, a char or a string";
 
-static TYPE_OF: Leaf =
-    Leaf::new("typeof", 1, Types::STRING, |vm, operands| Some(type_name(vm, operands[0]).into()));
+static TYPE_OF: Leaf = Leaf::new("typeof", 1, Effects::Contained, Types::STRING, |vm, operands| {
+    Some(type_name(vm, operands[0]).into())
+});
 
 /// Covers what needs no metamethod and cannot fail.
-static TO_STRING: Leaf = Leaf::new("toString", 1, Types::STRING, |vm, operands| {
+static TO_STRING: Leaf = Leaf::new("toString", 1, Effects::Contained, Types::STRING, |vm, operands| {
     let made = || with_simple_text(operands[0], |text| Str::new(&vm.heap, text).ok())?;
     operands[0].as_str().or_else(made).map(Value::from)
 });
 
-pub(super) fn install(shelf: &Shelf) {
+pub(super) fn install(installer: &Installer) {
     for (signature, wanted) in PREDICATES {
-        shelf.inline(signature, wanted.test(), move |_: &mut Vm, value: Value| Ok(Type::of(value) == wanted));
+        installer
+            .inline(signature, wanted.test(), move |_: &mut Vm, value: Value| Ok(Type::of(value) == wanted));
     }
-    shelf.inline("typeof(value)", Intrinsic::Leaf(&TYPE_OF), |vm: &mut Vm, value: Value| {
+    installer.inline("typeof(value)", Intrinsic::Leaf(&TYPE_OF), |vm: &mut Vm, value: Value| {
         Ok(type_name(vm, value))
     });
-    shelf.inline("toString(value, style)", Intrinsic::Leaf(&TO_STRING), to_string);
-    shelf.add("rawToString(value)", |vm: &mut Vm, value: Value| {
+    installer.inline("toString(value, style)", Intrinsic::Leaf(&TO_STRING), to_string);
+    installer.add("rawToString(value)", |vm: &mut Vm, value: Value| {
         let mut text = String::new();
         push_raw(vm, &mut text, value).map(|()| text)
     });
-    shelf.add("toBool(value)", |vm: &mut Vm, value: Value| vm.is_true(value));
-    shelf.inline("toInt(value)", Intrinsic::ToInt, to_int);
-    shelf.inline("toFloat(value)", Intrinsic::ToFloat, to_float);
-    shelf.inline("toChar(code)", Intrinsic::ToChar, |_: &mut Vm, code: i64| Ok(Value::char(code as u32)));
+    installer.add("toBool(value)", |vm: &mut Vm, value: Value| vm.is_true(value));
+    installer.inline("toInt(value)", Intrinsic::ToInt, to_int);
+    installer.inline("toFloat(value)", Intrinsic::ToFloat, to_float);
+    installer.inline("toChar(code)", Intrinsic::ToChar, |_: &mut Vm, code: i64| Ok(Value::char(code as u32)));
 }
 
 fn type_name(vm: &Vm, value: Value) -> Str {

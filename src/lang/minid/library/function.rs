@@ -5,16 +5,17 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Gc, Str, Value};
 
 use super::params::{Function, mismatch};
-use super::{Library, NATIVE_ENVIRONMENT, Shelf, closure};
+use super::{Installer, Library, NATIVE_ENVIRONMENT, closure};
 use crate::lang::minid::semantics::namespace::{Namespace, find_global};
 use crate::lang::minid::semantics::search::Search;
 use crate::lang::minid::syntax::Form;
 use crate::lang::minid::{MiniD, compile};
+use crate::limits;
 use crate::source::Source;
-use crate::vm::{Native, Proto, Result, Vm, limits};
+use crate::vm::{Native, Proto, Result, Vm};
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("curry(function, argument)", |vm: &mut Vm, Function(function), first: Value| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("curry(function, argument)", |vm: &mut Vm, Function(function), first: Value| {
         let curried = Native::new("curryClosure", move |vm, args| {
             vm.tail_call(
                 Value::NULL,
@@ -24,36 +25,39 @@ pub(super) fn install(shelf: &Shelf) {
         });
         Ok(closure(vm, curried, &[function, first]))
     });
-    shelf.add("bindContext(function, context)", |vm: &mut Vm, Function(function), this: Value| {
+    installer.add("bindContext(function, context)", |vm: &mut Vm, Function(function), this: Value| {
         let bound = Native::new("contextClosure", move |vm, args| {
             vm.tail_call(this, function, &with_leading(&[this], args))
         });
         Ok(closure(vm, bound, &[function, this]))
     });
-    shelf.add("getFuncEnv(function)", |vm: &mut Vm, function: Function| Ok(environment(vm, function)));
-    shelf.add("setFuncEnv(function, namespace)", |vm: &mut Vm, function: Function, new: Gc<Namespace>| {
-        let old = environment(vm, function);
-        set_environment(vm, function, new).map(|()| old)
-    });
-    shelf.add("loadString(code, name, env)", load_string);
-    shelf.add("eval(code, env)", |vm: &mut Vm, code: Str, env: Option<Gc<Namespace>>| {
+    installer.add("getFuncEnv(function)", |vm: &mut Vm, function: Function| Ok(environment(vm, function)));
+    installer.add(
+        "setFuncEnv(function, namespace)",
+        |vm: &mut Vm, function: Function, new: Gc<Namespace>| {
+            let old = environment(vm, function);
+            set_environment(vm, function, new).map(|()| old)
+        },
+    );
+    installer.add("loadString(code, name, env)", load_string);
+    installer.add("eval(code, env)", |vm: &mut Vm, code: Str, env: Option<Gc<Namespace>>| {
         let (name, env) = ("<loaded by eval>", env.unwrap_or_else(|| caller_environment(vm)));
         let function = load(vm, &source_of(name, &code)?, Form::Expression, name, env)?;
         vm.tail_call(Value::NULL, function.into(), &[Value::NULL])
     });
-    shelf.add("findGlobal(name)", |vm: &mut Vm, name: Str| {
+    installer.add("findGlobal(name)", |vm: &mut Vm, name: Str| {
         Ok(owner_of_global(vm, name).map_or(Value::NULL, Value::from))
     });
-    shelf.add("isSet(name)", |vm: &mut Vm, name: Str| Ok(owner_of_global(vm, name).is_some()));
+    installer.add("isSet(name)", |vm: &mut Vm, name: Str| Ok(owner_of_global(vm, name).is_some()));
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     let proto = |Function(function)| function.as_closure().map(Proto::of);
-    shelf.add("isNative(this)", move |_: &mut Vm, this| Ok(proto(this).is_none()));
-    shelf.add("numParams(this)", move |_: &mut Vm, this| {
+    installer.add("isNative(this)", move |_: &mut Vm, this| Ok(proto(this).is_none()));
+    installer.add("numParams(this)", move |_: &mut Vm, this| {
         Ok(proto(this).map_or(0, |proto| proto.param_count()))
     });
-    shelf.add("isVararg(this)", move |_: &mut Vm, this| {
+    installer.add("isVararg(this)", move |_: &mut Vm, this| {
         Ok(proto(this).is_none_or(|proto| proto.collects_surplus()))
     });
 }

@@ -2,7 +2,7 @@
 
 use davit_runtime::{Collection, Gc, Object, Types, Value, WeakRef};
 
-use super::Shelf;
+use super::Installer;
 use super::params::mismatch;
 use crate::lang::minid::semantics::table::Table;
 use crate::vm::{Insight, Result, Vm};
@@ -10,21 +10,21 @@ use crate::vm::{Insight, Result, Vm};
 /// These have no lifetime, and stand for their own weak references.
 const PLAIN: Types = Types::NULL.or(Types::BOOL).or(Types::NUMBER).or(Types::CHAR);
 
-pub(super) fn install_base(shelf: &Shelf) {
-    shelf.add("weakref(value)", |vm: &mut Vm, value: Value| {
+pub(super) fn install_base(installer: &Installer) {
+    installer.add("weakref(value)", |vm: &mut Vm, value: Value| {
         vm.allow_insight(Insight::Lifetimes);
         Ok(if value.types().within(PLAIN) { value } else { WeakRef::to(&vm.heap, value).into() })
     });
-    shelf.add("deref(reference)", |vm: &mut Vm, reference: Value| {
+    installer.add("deref(reference)", |vm: &mut Vm, reference: Value| {
         let plain = reference.types().within(PLAIN).then_some(reference);
         let target = plain.or_else(|| Some(target_of(vm, reference.as_foreign()?)));
         target.ok_or_else(|| mismatch(vm, "deref", "reference", "a weakref", reference))
     });
 }
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("collect()", collect);
-    shelf.add("allocated()", |vm: &mut Vm| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("collect()", collect);
+    installer.add("allocated()", |vm: &mut Vm| {
         vm.note_collector_observed();
         Ok(vm.heap.bytes_in_use().max(1))
     });

@@ -5,14 +5,14 @@ use std::cell::Cell;
 use davit_runtime::{Array, Gc, Heap, Str, Types, Value};
 
 use super::params::{Function, OrDefault, mismatch, param};
-use super::{Routine, Shelf, closure};
+use super::{Installer, Routine, closure};
 use crate::lang::common::builtin::Param;
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{call, index, iteration, known_name};
-use crate::vm::{CoroutineState, Intrinsic, Leaf, Native, Result, Signal, Vm};
+use crate::vm::{CoroutineState, Effects, Intrinsic, Leaf, Native, Result, Signal, Vm};
 
 #[derive(Clone, Copy)]
 enum Hash {
@@ -65,22 +65,22 @@ impl Hash {
     }
 }
 
-pub(super) fn install(shelf: &Shelf) {
-    install_shared(shelf);
-    shelf.add("apply(hash, mode)", iterator);
-    shelf.add("get(hash, key)", |vm: &mut Vm, hash: Hash, key: Value| match hash {
+pub(super) fn install(installer: &Installer) {
+    install_shared(installer);
+    installer.add("apply(hash, mode)", iterator);
+    installer.add("get(hash, key)", |vm: &mut Vm, hash: Hash, key: Value| match hash {
         Hash::Table(table) => Ok(table.get(&vm.heap, key)),
         Hash::Namespace(namespace) => {
             let name = field_name(vm, "get", key)?;
             namespace.get(&vm.heap, name).ok_or_else(|| no_field(vm, "get", namespace, name))
         }
     });
-    shelf.add("set(hash, key, value)", |vm: &mut Vm, hash: Hash, key: Value, value: Value| match hash {
+    installer.add("set(hash, key, value)", |vm: &mut Vm, hash: Hash, key: Value, value: Value| match hash {
         Hash::Table(_) if key.is_null() => Err(mismatch(vm, "set", "key", "anything but null", key)),
         Hash::Table(table) => table.put(vm, key, value, Key::Computed),
         Hash::Namespace(namespace) => namespace.set(&vm.heap, field_name(vm, "set", key)?, value),
     });
-    shelf.add("remove(hash, key)", |vm: &mut Vm, hash: Hash, key: Value| match hash {
+    installer.add("remove(hash, key)", |vm: &mut Vm, hash: Hash, key: Value| match hash {
         Hash::Table(table) => vm.perform(&index::SET, &[table.into(), key, Value::NULL]).map(drop),
         Hash::Namespace(namespace) => {
             let name = field_name(vm, "remove", key)?;
@@ -93,31 +93,31 @@ pub(super) fn install(shelf: &Shelf) {
     });
 }
 
-pub(super) fn install_table_methods(shelf: &Shelf) {
-    install_shared(shelf);
-    install_namespace_methods(shelf);
+pub(super) fn install_table_methods(installer: &Installer) {
+    install_shared(installer);
+    install_namespace_methods(installer);
 }
 
-pub(super) fn install_namespace_methods(shelf: &Shelf) {
-    shelf.add("opApply(this, mode)", iterator);
+pub(super) fn install_namespace_methods(installer: &Installer) {
+    installer.add("opApply(this, mode)", iterator);
 }
 
 /// The functions that are methods of tables too.
-fn install_shared(shelf: &Shelf) {
-    shelf.add("keys(hash)", |vm: &mut Vm, hash: Hash| hash.column(vm, 0));
-    shelf.add("values(hash)", |vm: &mut Vm, hash: Hash| hash.column(vm, 1));
-    shelf.add("dup(table)", |vm: &mut Vm, table: Table| table.copy(vm));
-    shelf.add("clear(hash)", |vm: &mut Vm, hash: Hash| {
+fn install_shared(installer: &Installer) {
+    installer.add("keys(hash)", |vm: &mut Vm, hash: Hash| hash.column(vm, 0));
+    installer.add("values(hash)", |vm: &mut Vm, hash: Hash| hash.column(vm, 1));
+    installer.add("dup(table)", |vm: &mut Vm, table: Table| table.copy(vm));
+    installer.add("clear(hash)", |vm: &mut Vm, hash: Hash| {
         match hash {
             Hash::Table(table) => table.clear(&vm.heap),
             Hash::Namespace(namespace) => namespace.clear(&vm.heap),
         }
         Ok(())
     });
-    shelf.add("take(hash)", |vm: &mut Vm, hash: Hash| {
+    installer.add("take(hash)", |vm: &mut Vm, hash: Hash| {
         hash.next(&vm.heap, &Cell::new(0)).ok_or_else(|| vm.error("take: there is nothing to take"))
     });
-    shelf.add("each(hash, function)", |vm: &mut Vm, hash: Hash, function: Function| {
+    installer.add("each(hash, function)", |vm: &mut Vm, hash: Hash, function: Function| {
         Routine::EachPair.run_with(vm, hash, function, &[])
     });
 }
@@ -131,7 +131,7 @@ fn no_field(vm: &Vm, function: &str, namespace: Gc<Namespace>, name: Str) -> Sig
 }
 
 /// What [`Routine::EachPair`] needs. Each takes a table or a namespace, and a position.
-pub(super) fn install_helpers(shelf: &Shelf) {
+pub(super) fn install_helpers(installer: &Installer) {
     #[inline]
     fn entry(vm: &Vm, operands: &[Value]) -> Option<(usize, [Value; 2])> {
         let position = Cell::new(operands[1].as_int()? as usize);
@@ -139,16 +139,24 @@ pub(super) fn install_helpers(shelf: &Shelf) {
         Some((position.get() - 1, pair))
     }
     static HELPERS: [Leaf; 3] = [
-        Leaf::new("nextPosition", 2, Types::SMALL_INT, |vm, operands| {
+        Leaf::new("nextPosition", 2, Effects::Contained, Types::SMALL_INT, |vm, operands| {
             Some(Value::from(entry(vm, operands).map_or(-1, |(position, _)| position as i32)))
         }),
-        Leaf::new("keyAt", 2, Types::SINGLE, |vm, operands| Some(entry(vm, operands)?.1[0])),
-        Leaf::new("valueAt", 2, Types::SINGLE, |vm, operands| Some(entry(vm, operands)?.1[1])),
+        Leaf::new("keyAt", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
+            Some(entry(vm, operands)?.1[0])
+        }),
+        Leaf::new("valueAt", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
+            Some(entry(vm, operands)?.1[1])
+        }),
     ];
     for leaf in &HELPERS {
-        shelf.inline(leaf.name, Intrinsic::Leaf(leaf), move |vm: &mut Vm, hash: Value, position: Value| {
-            Ok((leaf.run)(vm, &[hash, position]).unwrap_or_default())
-        });
+        installer.inline(
+            leaf.name,
+            Intrinsic::Leaf(leaf),
+            move |vm: &mut Vm, hash: Value, position: Value| {
+                Ok((leaf.run)(vm, &[hash, position]).unwrap_or_default())
+            },
+        );
     }
 }
 

@@ -9,17 +9,18 @@ use davit_runtime::{Array, Collection, Format, Str, Value};
 use super::params::{Char, OrDefault};
 use super::stream::{self, Access, Channel, Device, Stream, settle_files};
 use super::vector::Vector;
-use super::{Shelf, path, room, time};
+use super::{Installer, path, room, time};
+use crate::host::{FileChange, FileInfo, Host, OpenMode};
 use crate::lang::common::buffer;
 use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::text::brief;
-use crate::vm::{FileChange, FileInfo, Host, OpenMode, Result, Signal, Vm};
+use crate::vm::{Result, Signal, Vm};
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.export(&stream::STANDARD);
-    install_contents(shelf);
-    install_questions(shelf);
-    install_changes(shelf);
+pub(super) fn install(installer: &Installer) {
+    installer.export(&stream::STANDARD);
+    install_contents(installer);
+    install_questions(installer);
+    install_changes(installer);
 }
 
 fn failure(vm: &Vm, function: &str, action: &str, error: &io::Error) -> Signal {
@@ -32,32 +33,32 @@ pub fn ask<T>(vm: &Vm, question: impl FnOnce(&mut dyn Host) -> T) -> T {
     question(&mut **vm.host())
 }
 
-fn install_contents(shelf: &Shelf) {
-    shelf.add("inFile(path)", |vm: &mut Vm, path: Str| {
+fn install_contents(installer: &Installer) {
+    installer.add("inFile(path)", |vm: &mut Vm, path: Str| {
         open(vm, "inFile", path, OpenMode::Read).and_then(|file| stream::instance(vm, file))
     });
-    shelf.add("outFile(path, mode)", |vm: &mut Vm, path: Str, mode: OrDefault<Char>| {
+    installer.add("outFile(path, mode)", |vm: &mut Vm, path: Str, mode: OrDefault<Char>| {
         let mode = open_mode(vm, "outFile", mode.or(Char('c'.into())), false)?;
         open(vm, "outFile", path, mode).and_then(|file| stream::instance(vm, file))
     });
-    shelf.add("inoutFile(path, mode)", |vm: &mut Vm, path: Str, mode: OrDefault<Char>| {
+    installer.add("inoutFile(path, mode)", |vm: &mut Vm, path: Str, mode: OrDefault<Char>| {
         let mode = open_mode(vm, "inoutFile", mode.or(Char('e'.into())), true)?;
         open(vm, "inoutFile", path, mode).and_then(|file| stream::instance(vm, file))
     });
-    shelf.add("lines(path)", |vm: &mut Vm, path: Str| {
+    installer.add("lines(path)", |vm: &mut Vm, path: Str| {
         let file = open(vm, "lines", path, OpenMode::Read)?;
         Ok(stream::lines(vm, stream::instance(vm, file)?, true))
     });
-    shelf.add("readFile(path, ascii)", read_file);
-    shelf.add("readVector(path)", |vm: &mut Vm, path: Str| {
+    installer.add("readFile(path, ascii)", read_file);
+    installer.add("readVector(path)", |vm: &mut Vm, path: Str| {
         let (file, vector) = (open(vm, "readVector", path, OpenMode::Read)?, Vector::new(vm, Format::U8, 0)?);
         stream::read_into(vm, "readVector", &file, usize::MAX, vector).map(|()| vector)
     });
-    shelf.add("writeFile(path, text)", |vm: &mut Vm, path: Str, text: Str| {
+    installer.add("writeFile(path, text)", |vm: &mut Vm, path: Str, text: Str| {
         let file = open(vm, "writeFile", path, OpenMode::Write)?;
         file.write(vm, "writeFile", text.as_bytes()).and_then(|()| file.close(vm, "writeFile"))
     });
-    shelf.add("writeVector(path, vector)", |vm: &mut Vm, path: Str, vector: Vector| {
+    installer.add("writeVector(path, vector)", |vm: &mut Vm, path: Str, vector: Vector| {
         let file = open(vm, "writeVector", path, OpenMode::Write)?;
         stream::write_items(vm, "writeVector", &file, &vector, 0..vector.len())
             .and_then(|()| file.close(vm, "writeVector"))
@@ -133,16 +134,16 @@ fn info(vm: &Vm, function: &str, path: Str) -> Result<FileInfo> {
         .map_err(|error| failure(vm, function, &format!("look at {path}"), &error))
 }
 
-fn install_questions(shelf: &Shelf) {
-    shelf.add("exists(path)", |vm: &mut Vm, path: Str| {
+fn install_questions(installer: &Installer) {
+    installer.add("exists(path)", |vm: &mut Vm, path: Str| {
         Ok(ask(vm, |host| host.file_info(Path::new(&*path)).is_ok()))
     });
-    shelf.add("isDir(path)", |vm: &mut Vm, path| Ok(info(vm, "isDir", path)?.is_dir));
-    shelf.add("isFile(path)", |vm: &mut Vm, path| Ok(!info(vm, "isFile", path)?.is_dir));
-    shelf.add("isReadOnly(path)", |vm: &mut Vm, path| Ok(info(vm, "isReadOnly", path)?.is_read_only));
-    shelf.add("size(path)", |vm: &mut Vm, path| Ok(info(vm, "size", path)?.size as i64));
+    installer.add("isDir(path)", |vm: &mut Vm, path| Ok(info(vm, "isDir", path)?.is_dir));
+    installer.add("isFile(path)", |vm: &mut Vm, path| Ok(!info(vm, "isFile", path)?.is_dir));
+    installer.add("isReadOnly(path)", |vm: &mut Vm, path| Ok(info(vm, "isReadOnly", path)?.is_read_only));
+    installer.add("size(path)", |vm: &mut Vm, path| Ok(info(vm, "size", path)?.size as i64));
     let add_time = |name, signature, pick: fn(FileInfo) -> Option<SystemTime>| {
-        shelf.add(signature, move |vm: &mut Vm, path: Str, table: Option<Table>| {
+        installer.add(signature, move |vm: &mut Vm, path: Str, table: Option<Table>| {
             let unknown = || vm.error(format!("{name}: the file system does not keep that time for {path}"));
             time::to_table(
                 vm,
@@ -154,13 +155,13 @@ fn install_questions(shelf: &Shelf) {
     add_time("modified", "modified(path, table)", |info| info.modified);
     add_time("accessed", "accessed(path, table)", |info| info.accessed);
     add_time("created", "created(path, table)", |info| info.created.or(info.modified));
-    shelf.add("listFiles(folder, pattern)", |vm: &mut Vm, folder, pattern| {
+    installer.add("listFiles(folder, pattern)", |vm: &mut Vm, folder, pattern| {
         list(vm, "listFiles", false, folder, pattern)
     });
-    shelf.add("listDirs(folder, pattern)", |vm: &mut Vm, folder, pattern| {
+    installer.add("listDirs(folder, pattern)", |vm: &mut Vm, folder, pattern| {
         list(vm, "listDirs", true, folder, pattern)
     });
-    shelf.add("currentDir()", |vm: &mut Vm| current_dir(vm, "currentDir"));
+    installer.add("currentDir()", |vm: &mut Vm| current_dir(vm, "currentDir"));
 }
 
 fn path_text<'a>(vm: &Vm, function: &str, path: &'a Path) -> Result<&'a str> {
@@ -230,28 +231,28 @@ fn change(vm: &Vm, function: &str, change: FileChange) -> Result<()> {
     })
 }
 
-fn install_changes(shelf: &Shelf) {
-    shelf.add("changeDir(path)", |vm: &mut Vm, path: Str| {
+fn install_changes(installer: &Installer) {
+    installer.add("changeDir(path)", |vm: &mut Vm, path: Str| {
         buffer::admit_name(&path)?;
         let changed = vm.host().set_current_dir(Path::new(&*path));
         changed.map_err(|error| failure(vm, "changeDir", &format!("enter {path}"), &error))
     });
-    shelf.add("rename(from, to)", |vm: &mut Vm, from: Str, to: Str| {
+    installer.add("rename(from, to)", |vm: &mut Vm, from: Str, to: Str| {
         change(vm, "rename", FileChange::Rename(Path::new(&*from), Path::new(&*to)))
     });
-    shelf.add("copy(from, to)", |vm: &mut Vm, from: Str, to: Str| {
+    installer.add("copy(from, to)", |vm: &mut Vm, from: Str, to: Str| {
         change(vm, "copy", FileChange::Copy(Path::new(&*from), Path::new(&*to)))
     });
-    shelf.add("remove(path)", |vm: &mut Vm, path: Str| {
+    installer.add("remove(path)", |vm: &mut Vm, path: Str| {
         change(vm, "remove", FileChange::RemoveFile(Path::new(&*path)))
     });
-    shelf.add("makeDir(path)", |vm: &mut Vm, path: Str| {
+    installer.add("makeDir(path)", |vm: &mut Vm, path: Str| {
         change(vm, "makeDir", FileChange::MakeDir(Path::new(&*path)))
     });
-    shelf.add("removeDir(path)", |vm: &mut Vm, path: Str| {
+    installer.add("removeDir(path)", |vm: &mut Vm, path: Str| {
         change(vm, "removeDir", FileChange::RemoveDir(Path::new(&*path)))
     });
-    shelf.add("makeDirChain(path)", |vm: &mut Vm, path: Str| {
+    installer.add("makeDirChain(path)", |vm: &mut Vm, path: Str| {
         for end in path.match_indices('/').map(|(at, _)| at + 1).chain([path.len()]) {
             vm.poll()?;
             let folder = Path::new(&path[..end]);

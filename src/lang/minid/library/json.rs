@@ -5,7 +5,7 @@ use foldhash::HashSet;
 
 use super::params::{OrDefault, param};
 use super::room::text_pieces;
-use super::{Shelf, hash};
+use super::{Installer, hash};
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::text::{push, push_raw, valid_char};
 use crate::lang::minid::semantics::types::sort_of;
@@ -22,9 +22,9 @@ param!(Container, "a table or an array", |value| {
     (value.as_array().is_some() || Table::of(value).is_some()).then_some(Container(value))
 });
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("loadJSON(text)", |vm: &mut Vm, text: Str| Reader { vm, text: &text, at: 0 }.document());
-    shelf.add("toJSON(value, pretty)", |vm: &mut Vm, value, is_pretty| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("loadJSON(text)", |vm: &mut Vm, text: Str| Reader { vm, text: &text, at: 0 }.document());
+    installer.add("toJSON(value, pretty)", |vm: &mut Vm, value, is_pretty| {
         to_json(vm, "toJSON", value, is_pretty)
     });
 }

@@ -8,10 +8,10 @@ use davit_runtime::{Types, Value};
 
 use super::convert::truncate;
 use super::params::{Float, param};
-use super::{Library, Shelf};
+use super::{Installer, Library};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::comparison::compare;
-use crate::vm::{Intrinsic, Leaf, Result, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
 
 /// An int or a float, as it was given.
 struct Number(Value);
@@ -20,24 +20,26 @@ param!(Number, "a number", |value| value.as_number().map(|_| Number(value)));
 
 /// Adds functions of floats, each of which compiled code calls directly.
 macro_rules! direct {
-    ($shelf:ident, $returns:ident: $($name:literal($($param:ident),+) $body:expr;)*) => {$({
-        static LEAF: Leaf = Leaf::new($name, [$(stringify!($param)),+].len(), Types::$returns, |_, operands| {
+    ($installer:ident, $returns:ident: $($name:literal($($param:ident),+) $body:expr;)*) => {$({
+        static LEAF: Leaf = Leaf::new($name, [$(stringify!($param)),+].len(), Effects::Contained, Types::$returns, |_, operands| {
             let mut operands = operands.iter();
             $(let $param = operands.next()?.as_number()?;)+
             Some(Value::from($body))
         });
         let signature = concat!($name, "(", stringify!($($param),+), ")");
-        $shelf.inline(signature, Intrinsic::Leaf(&LEAF), |_: &mut Vm, $($param: f64),+| Ok(Value::from($body)));
+        $installer.inline(signature, Intrinsic::Leaf(&LEAF), |_: &mut Vm, $($param: f64),+| Ok(Value::from($body)));
     })*};
 }
 
-static ROUND: Leaf =
-    Leaf::new("round", 1, Types::INT, |vm, operands| whole(operands[0], f64::round).map(|int| vm.int(int)));
-static TRUNC: Leaf =
-    Leaf::new("trunc", 1, Types::INT, |vm, operands| whole(operands[0], f64::trunc).map(|int| vm.int(int)));
+static ROUND: Leaf = Leaf::new("round", 1, Effects::Contained, Types::INT, |vm, operands| {
+    whole(operands[0], f64::round).map(|int| vm.int(int))
+});
+static TRUNC: Leaf = Leaf::new("trunc", 1, Effects::Contained, Types::INT, |vm, operands| {
+    whole(operands[0], f64::trunc).map(|int| vm.int(int))
+});
 static RAND: [Intrinsic; 3] = {
     const fn taking(arity: usize) -> Leaf {
-        Leaf::new("rand", arity, Types::INT, |vm, operands| {
+        Leaf::new("rand", arity, Effects::Contained, Types::INT, |vm, operands| {
             let [first, second] = bounds(operands, Value::as_int)?;
             random_int(vm, first, second).ok().map(|int| vm.int(int))
         })
@@ -47,7 +49,7 @@ static RAND: [Intrinsic; 3] = {
 };
 static FRAND: [Intrinsic; 3] = {
     const fn taking(arity: usize) -> Leaf {
-        Leaf::new("frand", arity, Types::FLOAT, |vm, operands| {
+        Leaf::new("frand", arity, Effects::Contained, Types::FLOAT, |vm, operands| {
             let [first, second] = bounds(operands, |bound| bound.as_float().map(Float))?;
             Some(random_float(vm, first, second).into())
         })
@@ -56,7 +58,7 @@ static FRAND: [Intrinsic; 3] = {
     [Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1]), Intrinsic::Leaf(&LEAVES[2])]
 };
 
-pub(super) fn install(shelf: &Shelf) {
+pub(super) fn install(installer: &Installer) {
     let floats = [
         ("e", consts::E),
         ("pi", consts::PI),
@@ -65,10 +67,10 @@ pub(super) fn install(shelf: &Shelf) {
         ("floatMin", f64::MIN_POSITIVE),
         ("floatMax", f64::MAX),
     ];
-    floats.into_iter().for_each(|(name, float)| shelf.value(name, float));
+    floats.into_iter().for_each(|(name, float)| installer.value(name, float));
     let ints = [("intSize", 8), ("floatSize", 8), ("intMin", i64::MIN), ("intMax", i64::MAX)];
-    ints.into_iter().for_each(|(name, int)| shelf.value(name, shelf.heap.int(int)));
-    direct! { shelf, FLOAT:
+    ints.into_iter().for_each(|(name, int)| installer.value(name, installer.heap.int(int)));
+    direct! { installer, FLOAT:
         "sin"(x) x.sin();
         "cos"(x) x.cos();
         "tan"(x) x.tan();
@@ -86,11 +88,11 @@ pub(super) fn install(shelf: &Shelf) {
         "hypot"(x, y) x.hypot(y);
         "pow"(x, y) x.powf(y);
     }
-    direct! { shelf, BOOL:
+    direct! { installer, BOOL:
         "isNan"(x) x.is_nan();
         "isInf"(x) x.is_infinite();
     }
-    direct! { shelf, SMALL_INT:
+    direct! { installer, SMALL_INT:
         "sign"(x) i32::from(x > 0.0) - i32::from(x < 0.0);
     }
     let by_intrinsic = [
@@ -102,7 +104,7 @@ pub(super) fn install(shelf: &Shelf) {
         ("trunc(x)", Intrinsic::Leaf(&TRUNC)),
     ];
     for (signature, intrinsic) in by_intrinsic {
-        shelf.inline(signature, intrinsic, move |vm: &mut Vm, Number(x)| {
+        installer.inline(signature, intrinsic, move |vm: &mut Vm, Number(x)| {
             Ok(intrinsic.apply(vm, &[x]).unwrap_or_default())
         });
     }
@@ -110,16 +112,16 @@ pub(super) fn install(shelf: &Shelf) {
         ("min(x, others)", Intrinsic::Min, Ordering::Less),
         ("max(x, others)", Intrinsic::Max, Ordering::Greater),
     ] {
-        shelf.inline(signature, intrinsic, move |vm: &mut Vm, x: Value, Rest(others)| {
+        installer.inline(signature, intrinsic, move |vm: &mut Vm, x: Value, Rest(others)| {
             best(vm, x, &others, wanted)
         });
     }
-    shelf.overloaded("rand(low, high)", &RAND, |vm: &mut Vm, first, second| {
+    installer.overloaded("rand(low, high)", &RAND, |vm: &mut Vm, first, second| {
         random_int(vm, first, second).map_err(|Range { start, end }| {
             vm.error(format!("rand: there is no int from {start} up to but excluding {end}"))
         })
     });
-    shelf.overloaded("frand(low, high)", &FRAND, |vm: &mut Vm, first, second| {
+    installer.overloaded("frand(low, high)", &FRAND, |vm: &mut Vm, first, second| {
         Ok(random_float(vm, first, second))
     });
 }

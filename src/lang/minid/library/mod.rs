@@ -10,6 +10,7 @@ mod format;
 mod function;
 pub mod gc;
 mod hash;
+mod installer;
 mod io;
 mod json;
 mod math;
@@ -22,7 +23,6 @@ mod reflection;
 mod regexp;
 mod room;
 mod routine;
-mod shelf;
 mod stream;
 mod string;
 mod string_buffer;
@@ -32,11 +32,11 @@ mod vector;
 
 use std::cell::{Cell, OnceCell, RefCell};
 
-use davit_runtime::{Gc, Tag, Trace, Tracer, Value};
+use davit_runtime::{Gc, Tag, Trace, Value};
 
+pub use installer::LazyMembers;
 pub use modules::{IMPORT, run_main};
 pub use routine::Routine;
-pub use shelf::Stock;
 pub use stream::complete_files;
 pub use vector::{iterates_by_index, shortcut};
 
@@ -47,7 +47,7 @@ use super::semantics::namespace::Namespace;
 use super::semantics::table::Key;
 use super::semantics::types::Type;
 use crate::vm::{Native, Result, Vm};
-use shelf::{Basis, Install, Shelf};
+use installer::{Basis, Install, Installer};
 
 /// The purposes of what the library attaches to values.
 const ATTRIBUTES: Tag = Tag(0);
@@ -96,6 +96,8 @@ const METHODS: [(Type, &[Install]); 7] = [
 ];
 
 /// What the library keeps within one machine.
+#[derive(Trace)]
+#[trace(root)]
 pub struct Library {
     /// In the order of [`METHODS`], each made when it is first needed.
     methods: [OnceCell<Gc<Namespace>>; METHODS.len()],
@@ -114,41 +116,33 @@ pub struct Library {
     patterns: regexp::Cache,
 }
 
-impl Trace for Library {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.methods.iter().for_each(|methods| methods.get().copied().trace(tracer));
-        [self.modules, self.basis.private, self.helpers].trace(tracer);
-        [self.basis.object, self.vector, self.string_buffer].trace(tracer);
-    }
-}
-
 impl Library {
     /// Only `_G` and `modules` are filled now. The rest gets its members when a script first looks.
     pub fn install(vm: &Vm, root: Gc<Namespace>, semantics: &Semantics) -> Result<Library> {
         let [private, helpers] = [(); 2].map(|()| Namespace::new(vm, root.name, None));
         let basis = Basis { object: Class::new(vm, vm.string("Object")?, None, 0), private };
         let (base, loaded) =
-            (Shelf::new(&vm.heap, Stock::functions(root, basis, &[])), semantics.new_table(vm));
-        Stock::functions(private, basis, PRIVATE).within(root).order();
-        Stock::functions(helpers, basis, routine::HELPERS).order();
+            (Installer::new(&vm.heap, LazyMembers::functions(root, basis, &[])), semantics.new_table(vm));
+        LazyMembers::functions(private, basis, PRIVATE).within(root).defer(&vm.heap);
+        LazyMembers::functions(helpers, basis, routine::HELPERS).defer(&vm.heap);
         base.value("_G", root);
         base.value("Object", basis.object);
         BASE.iter().for_each(|install| install(&base));
         let vector = base.class("Vector", None, vector::METHODS);
         let string_buffer = base.class("StringBuffer", Some(vector), &[string_buffer::install_methods]);
-        let module = |name, installs| -> Result<Stock> {
+        let module = |name, installs| -> Result<LazyMembers> {
             let namespace = Namespace::new(vm, vm.string(name)?, Some(root));
             root.set(&vm.heap, namespace.name, namespace.into())?;
             loaded.put(vm, namespace.name.into(), namespace.into(), Key::Computed)?;
-            Ok(Stock::functions(namespace, basis, installs))
+            Ok(LazyMembers::functions(namespace, basis, installs))
         };
         for &(name, installs) in MODULES {
-            module(name, installs)?.order();
+            module(name, installs)?.defer(&vm.heap);
         }
-        let shelf = Shelf::new(&vm.heap, module("modules", &[])?);
-        modules::install(vm, &shelf, loaded, semantics.new_table(vm))?;
+        let installer = Installer::new(&vm.heap, module("modules", &[])?);
+        modules::install(vm, &installer, loaded, semantics.new_table(vm))?;
         let (modules, (methods, loading, random, unflushed, patterns)) =
-            (shelf.namespace(), Default::default());
+            (installer.namespace(), Default::default());
         Ok(Library {
             methods,
             modules,
@@ -174,7 +168,7 @@ pub fn methods_of(vm: &Vm, receiver: Type) -> Option<Gc<Namespace>> {
     let (index, library) = (METHODS.iter().position(|&(known, _)| known == receiver)?, Library::of(vm));
     Some(*library.methods[index].get_or_init(|| {
         let methods = Namespace::new(vm, MiniD::of(vm).root.name, None);
-        Stock::methods(methods, library.basis, METHODS[index].1).order();
+        LazyMembers::methods(methods, library.basis, METHODS[index].1).defer(&vm.heap);
         methods
     }))
 }

@@ -6,7 +6,7 @@ use davit_runtime::{Gc, Str, Value};
 
 use super::function::{caller_environment, load as load_source, set_environment, source_of};
 use super::params::{Function, OrDefault, Rules};
-use super::{Library, Shelf};
+use super::{Installer, Library};
 use crate::lang::common::buffer;
 use crate::lang::common::builtin::{Param, Rest, builtin};
 use crate::lang::common::imports::{find_file, read_module, refusal};
@@ -16,8 +16,9 @@ use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::types::{is_function, sort_of};
 use crate::lang::minid::syntax::Form;
 use crate::lang::minid::{MiniD, TOP_LEVEL};
+use crate::limits;
 use crate::source::Source;
-use crate::vm::{Language, Operation, Result, Signal, Vm, limits};
+use crate::vm::{Language, Operation, Result, Signal, Vm};
 
 /// `(name)`
 pub static IMPORT: Operation = Operation::new("import", |vm, operands| {
@@ -29,7 +30,7 @@ pub static IMPORT: Operation = Operation::new("import", |vm, operands| {
     vm.tail_call(Value::NULL, member(vm, "load")?, &[Value::NULL, operands[0]])
 });
 
-pub(super) fn install(vm: &Vm, shelf: &Shelf, loaded: Table, custom_loaders: Table) -> Result<()> {
+pub(super) fn install(vm: &Vm, installer: &Installer, loaded: Table, custom_loaders: Table) -> Result<()> {
     let loaders = [
         builtin::<Rules, _>("customLoad(name)", 1, |vm: &mut Vm, name: Str| {
             Ok(member::<Table>(vm, "customLoaders")?.get(&vm.heap, name.into()))
@@ -37,26 +38,27 @@ pub(super) fn install(vm: &Vm, shelf: &Shelf, loaded: Table, custom_loaders: Tab
         builtin::<Rules, _>("checkTaken(name)", 1, check_taken),
         builtin::<Rules, _>("loadFiles(name)", 1, load_file),
     ];
-    shelf.value("path", vm.string(".")?);
-    shelf.value("loaded", loaded);
-    shelf.value("customLoaders", custom_loaders);
-    shelf.value("loaders", vm.array(&loaders.map(|loader| shelf.wrap(loader, &[]).into()))?);
-    shelf.add("load(name)", |vm: &mut Vm, name: Str| {
+    installer.value("path", vm.string(".")?);
+    installer.value("loaded", loaded);
+    installer.value("customLoaders", custom_loaders);
+    installer.value("loaders", vm.array(&loaders.map(|loader| installer.wrap(loader, &[]).into()))?);
+    installer.add("load(name)", |vm: &mut Vm, name: Str| {
         let known = member::<Table>(vm, "loaded")?.get(&vm.heap, name.into());
         if known.as_foreign::<Namespace>().is_some() { Ok(known) } else { load(vm, name) }
     });
-    shelf.add("reload(name)", |vm: &mut Vm, name: Str| {
+    installer.add("reload(name)", |vm: &mut Vm, name: Str| {
         if member::<Table>(vm, "loaded")?.get(&vm.heap, name.into()).is_null() {
             return Err(vm.error(format!("reload: the module '{name}' has not been loaded")));
         }
         load(vm, name)
     });
-    shelf.add("initModule(function, name)", init_module);
-    shelf.add("compile(code, name)", |vm: &mut Vm, code: Str, name: OrDefault<Str>| {
+    installer.add("initModule(function, name)", init_module);
+    installer.add("compile(code, name)", |vm: &mut Vm, code: Str, name: OrDefault<Str>| {
         let source = source_of(name.0.as_deref().unwrap_or("<loaded by modules.compile>"), &code)?;
         load_source(vm, &source, Form::Module, TOP_LEVEL, caller_environment(vm)).map(Value::from)
     });
-    shelf.add("runMain(namespace, arguments)", |vm: &mut Vm, module, Rest(args)| run_main(vm, module, &args));
+    installer
+        .add("runMain(namespace, arguments)", |vm: &mut Vm, module, Rest(args)| run_main(vm, module, &args));
     Ok(())
 }
 

@@ -5,7 +5,7 @@ use std::cmp::Ordering;
 use davit_runtime::{Array, Rep, Value};
 
 use super::params::{Function, param};
-use super::{Routine, Shelf, room};
+use super::{Installer, Routine, room};
 use crate::lang::common::sort::sort_by;
 use crate::lang::minid::semantics::comparison::{compare, constant_order, primitive_order};
 use crate::lang::minid::semantics::types::is_function;
@@ -23,14 +23,14 @@ param!(Order, "a function or \"reverse\"", |value| match value.as_str().as_deref
     _ => is_function(value).then_some(Order::By(Function(value))),
 });
 
-pub(super) fn install_methods(shelf: &Shelf) {
-    shelf.add("sort(this, order)", sort);
-    shelf.add("bsearch(this, value)", bsearch);
-    shelf.add("makeHeap(this)", |vm: &mut Vm, this: Array| {
+pub(super) fn install_methods(installer: &Installer) {
+    installer.add("sort(this, order)", sort);
+    installer.add("bsearch(this, value)", bsearch);
+    installer.add("makeHeap(this)", |vm: &mut Vm, this: Array| {
         (0..this.len()).rev().try_for_each(|index| sink(vm, this, index, this.len()))?;
         Ok(this)
     });
-    shelf.add("pushHeap(this, value)", |vm: &mut Vm, this: Array, value: Value| {
+    installer.add("pushHeap(this, value)", |vm: &mut Vm, this: Array, value: Value| {
         let mut at = this.len();
         this.push(&vm.heap, value)?;
         while at > 0 && is_less(vm, this, (at - 1) / 2, at)? {
@@ -39,12 +39,12 @@ pub(super) fn install_methods(shelf: &Shelf) {
         }
         Ok(this)
     });
-    shelf.add("popHeap(this)", |vm: &mut Vm, this: Array| {
+    installer.add("popHeap(this)", |vm: &mut Vm, this: Array| {
         swap(vm, this, 0, this.len().saturating_sub(1));
         let top = vm.root(this.pop(&vm.heap).ok_or_else(|| vm.error("popHeap: the array is empty"))?);
         sink(vm, this, 0, this.len()).map(|()| top)
     });
-    shelf.add("sortHeap(this)", |vm: &mut Vm, this: Array| {
+    installer.add("sortHeap(this)", |vm: &mut Vm, this: Array| {
         for end in (1..this.len()).rev() {
             swap(vm, this, 0, end);
             sink(vm, this, 0, end)?;

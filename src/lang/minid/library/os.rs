@@ -7,38 +7,34 @@ use std::path::Path;
 use std::process::ExitStatus;
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Mutable, Plain, Str, Trace, Value};
 
 use super::io::ask;
 use super::params::{OrDefault, mismatch, param};
 use super::stream::{self, Access, Channel, Device, Stream};
-use super::{Shelf, classes};
+use super::{Installer, classes};
+use crate::host::{self, Child, Launch};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::{Semantics, known_name};
-use crate::vm::limits::{self, Claim};
-use crate::vm::{self, Child, Launch, Result, Vm};
+use crate::limits::{self, Claim};
+use crate::vm::{Result, Vm};
 
 type SharedChild = Rc<RefCell<Box<dyn Child>>>;
 
 /// The storage of an `os.Process`.
-#[derive(Default)]
+#[derive(Default, Trace)]
 struct Process {
     folder: RefCell<String>,
     running: RefCell<Option<Running>>,
     /// Its input, output and error, while it is running.
-    streams: Cell<[Value; 3]>,
+    streams: Mutable<[Value; 3]>,
 }
 
+#[derive(Plain)]
 struct Running {
     child: SharedChild,
     input: Rc<RefCell<Channel>>,
-}
-
-impl Trace for Process {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.streams.get().trace(tracer);
-    }
 }
 
 struct This(Gc<Process>);
@@ -46,7 +42,7 @@ struct This(Gc<Process>);
 param!(This, "a Process", |vm, value| classes::storage_or_default(vm, "Process", value).map(This));
 
 /// A child's three pipes in the form of a file, which writes to its input and reads from one of the others.
-struct Pipe(SharedChild, vm::Stream);
+struct Pipe(SharedChild, host::Stream);
 
 impl Read for Pipe {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -70,10 +66,10 @@ impl Seek for Pipe {
     }
 }
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.export(&["Process"]);
-    shelf.add("getEnv(name, default)", get_env);
-    shelf.add("system(command)", |vm: &mut Vm, command: Option<Str>| {
+pub(super) fn install(installer: &Installer) {
+    installer.export(&["Process"]);
+    installer.add("getEnv(name, default)", get_env);
+    installer.add("system(command)", |vm: &mut Vm, command: Option<Str>| {
         let Some(command) = command else {
             return Ok(vm.host().file_info(Path::new("/bin/sh")).is_ok().into());
         };
@@ -83,8 +79,8 @@ pub(super) fn install(shelf: &Shelf) {
     });
 }
 
-pub(super) fn install_private(shelf: &Shelf) {
-    shelf.class("Process", None, &[install_methods]);
+pub(super) fn install_private(installer: &Installer) {
+    installer.class("Process", None, &[install_methods]);
 }
 
 fn get_env(vm: &mut Vm, name: Option<Str>, default: OrDefault<Str>) -> Result<Value> {
@@ -102,26 +98,26 @@ fn get_env(vm: &mut Vm, name: Option<Str>, default: OrDefault<Str>) -> Result<Va
     Ok(table.into())
 }
 
-fn install_methods(shelf: &Shelf) {
-    shelf.add("constructor(this, arguments)", |vm: &mut Vm, Rest(args)| {
+fn install_methods(installer: &Installer) {
+    installer.add("constructor(this, arguments)", |vm: &mut Vm, Rest(args)| {
         if args.len() > 1 { classes::call_method(vm, "execute", &args) } else { Ok(()) }
     });
-    shelf.add("execute(this, command, env)", execute);
-    shelf.add("workDir(this, folder)", |vm: &mut Vm, This(this), folder: Option<Str>| match folder {
+    installer.add("execute(this, command, env)", execute);
+    installer.add("workDir(this, folder)", |vm: &mut Vm, This(this), folder: Option<Str>| match folder {
         Some(folder) => {
             this.folder.replace(folder.to_string());
             Ok(Value::NOTHING)
         }
         None => vm.string(&this.folder.borrow()).map(Value::from),
     });
-    shelf.add("isRunning(this)", |_: &mut Vm, This(this)| Ok(this.running.borrow().is_some()));
+    installer.add("isRunning(this)", |_: &mut Vm, This(this)| Ok(this.running.borrow().is_some()));
     for (index, signature) in ["stdin(this)", "stdout(this)", "stderr(this)"].into_iter().enumerate() {
-        shelf.add(signature, move |vm: &mut Vm, This(this)| {
+        installer.add(signature, move |vm: &mut Vm, This(this)| {
             let stream = Some(this.streams.get()[index]).filter(|stream| !stream.is_null());
             stream.ok_or_else(|| vm.error(format!("{}: the process is not running", stream::STANDARD[index])))
         });
     }
-    shelf.add("wait(this)", |vm: &mut Vm, This(this)| {
+    installer.add("wait(this)", |vm: &mut Vm, This(this)| {
         let status = this.end(vm, "wait", |running| {
             // A child need not read all of its input.
             _ = running.input.borrow_mut().flush_or_drop();
@@ -131,7 +127,7 @@ fn install_methods(shelf: &Shelf) {
         let (reason, number) = exit.or_else(|| Some(("signal", status?.signal()?))).unwrap_or(("error", -1));
         Ok([known_name(vm, reason).into(), Value::from(number)])
     });
-    shelf.add("kill(this)", |vm: &mut Vm, This(this)| {
+    installer.add("kill(this)", |vm: &mut Vm, This(this)| {
         this.end(vm, "kill", |running| running.child.borrow_mut().kill()).map(drop)
     });
 }
@@ -189,13 +185,16 @@ fn execute(vm: &mut Vm, This(this): This, command: Value, env: Option<Table>) ->
         Channel::new(format!("the {name} of {}", launch.program), Box::new(Pipe(child.clone(), from)), true)
     };
     let instance = |channel, access| stream::instance(vm, Stream::new(Device::Channel(channel), access));
-    let input = pipe("input", vm::Stream::Output);
-    this.streams.set([
-        instance(input.clone(), Access::Out)?,
-        instance(pipe("output", vm::Stream::Output), Access::In)?,
-        instance(pipe("error output", vm::Stream::Error), Access::In)?,
-    ]);
-    vm.heap.touch(this);
+    let input = pipe("input", host::Stream::Output);
+    this.streams.set(
+        &vm.heap,
+        this,
+        [
+            instance(input.clone(), Access::Out)?,
+            instance(pipe("output", host::Stream::Output), Access::In)?,
+            instance(pipe("error output", host::Stream::Error), Access::In)?,
+        ],
+    );
     this.running.replace(Some(Running { child, input }));
     Ok(())
 }

@@ -2,7 +2,7 @@
 
 use davit_runtime::Str;
 
-use super::Shelf;
+use super::Installer;
 use super::io::current_dir;
 use super::params::{OrDefault, mismatch};
 use crate::lang::common::buffer;
@@ -10,12 +10,12 @@ use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::text::push;
 use crate::vm::{Result, Vm};
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("dirName(path)", |vm: &mut Vm, path: Str| vm.string(split_folder(&path).0));
-    shelf.add("fileName(path)", |vm: &mut Vm, path: Str| vm.string(split_folder(&path).1));
-    shelf.add("name(path)", |vm: &mut Vm, path: Str| vm.string(split_extension(&path).0));
-    shelf.add("extension(path)", |vm: &mut Vm, path: Str| vm.string(split_extension(&path).1));
-    shelf.add("parentDir(path)", |vm: &mut Vm, path: OrDefault<Str>| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("dirName(path)", |vm: &mut Vm, path: Str| vm.string(split_folder(&path).0));
+    installer.add("fileName(path)", |vm: &mut Vm, path: Str| vm.string(split_folder(&path).1));
+    installer.add("name(path)", |vm: &mut Vm, path: Str| vm.string(split_extension(&path).0));
+    installer.add("extension(path)", |vm: &mut Vm, path: Str| vm.string(split_extension(&path).1));
+    installer.add("parentDir(path)", |vm: &mut Vm, path: OrDefault<Str>| {
         let absolute = match path.0.as_deref() {
             None | Some(".") => current_dir(vm, "parentDir")?,
             Some(path) if path.starts_with('/') => path.to_owned(),
@@ -23,7 +23,7 @@ pub(super) fn install(shelf: &Shelf) {
         };
         vm.string(without_slash(&absolute).rsplit_once('/').unwrap_or_default().0)
     });
-    shelf.add("join(path, more)", |vm: &mut Vm, first: Str, Rest(more)| {
+    installer.add("join(path, more)", |vm: &mut Vm, first: Str, Rest(more)| {
         buffer::admit_name(&first)?;
         let mut joined = with_slash(&first);
         for part in more {

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use davit_runtime::{Gc, Map, Object, Str, Types, Value};
 
 use super::params::{mismatch, param};
-use super::{ATTRIBUTES, FIELDS, Shelf, closure};
+use super::{ATTRIBUTES, FIELDS, Installer, closure};
 use crate::lang::minid::semantics::class::Class;
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
@@ -39,36 +39,36 @@ param!(Reference, "a value with an identity", |value| {
 
 const SUBJECT: Term = Term::Operand(0);
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("nameOf(value)", name_of);
-    shelf.add("fieldsOf(value)", fields_of);
-    shelf.add("allFieldsOf(value)", all_fields_of);
-    shelf.add("findField(value, name)", |vm: &mut Vm, Classed(value), name: Str| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("nameOf(value)", name_of);
+    installer.add("fieldsOf(value)", fields_of);
+    installer.add("allFieldsOf(value)", all_fields_of);
+    installer.add("findField(value, name)", |vm: &mut Vm, Classed(value), name: Str| {
         let is_own = value.as_object().is_some_and(|object| object.get(&vm.heap, name.into()).is_some());
         let found = Search::once(vm).field(&SUBJECT, value, name);
         Ok(found.map_or(Value::NOTHING, |found| if is_own { value } else { found.home }))
     });
-    shelf.add("hasField(value, name)", |vm: &mut Vm, value: Value, name: Str| {
+    installer.add("hasField(value, name)", |vm: &mut Vm, value: Value, name: Str| {
         Ok(Search::once(vm).field(&SUBJECT, value, name).is_some())
     });
-    shelf.add("hasMethod(value, name)", |vm: &mut Vm, value: Value, name: Str| {
+    installer.add("hasMethod(value, name)", |vm: &mut Vm, value: Value, name: Str| {
         Ok(Search::once(vm).method(&SUBJECT, value, name).is_some())
     });
-    shelf.add("rawGetField(instance, name)", |vm: &mut Vm, Instance(object), name: Str| {
+    installer.add("rawGetField(instance, name)", |vm: &mut Vm, Instance(object), name: Str| {
         let found = Search::once(vm).field(&SUBJECT, object.into(), name).map(|found| found.value);
         found.ok_or_else(|| {
             vm.error(format!("rawGetField: {} has no field '{name}'", holder_name(vm, object.into())))
         })
     });
-    shelf.add(
+    installer.add(
         "rawSetField(instance, name, value)",
         |vm: &mut Vm, Instance(object), name: Str, value: Value| Ok(object.set_field(&vm.heap, name, value)?),
     );
-    shelf.add("attrs(value, attributes)", attach);
-    shelf.add("attributesOf(value)", |vm: &mut Vm, Reference(value)| {
+    installer.add("attrs(value, attributes)", attach);
+    installer.add("attributesOf(value)", |vm: &mut Vm, Reference(value)| {
         Ok(vm.heap.attachment(value, ATTRIBUTES).unwrap_or_default())
     });
-    shelf.add("hasAttributes(value)", |vm: &mut Vm, value: Value| {
+    installer.add("hasAttributes(value)", |vm: &mut Vm, value: Value| {
         Ok(vm.heap.attachment(value, ATTRIBUTES).is_some())
     });
 }

@@ -6,9 +6,9 @@
 use davit_runtime::{Str, Tag, Value};
 
 use super::function::{caller_environment, load};
+use super::installer::Install;
 use super::params::{Function, bad_result};
-use super::shelf::Install;
-use super::{FIRST_ROUTINE, Library, Shelf, hash, string_buffer, vector};
+use super::{FIRST_ROUTINE, Installer, Library, hash, string_buffer, vector};
 use crate::lang::minid::semantics::types::Type;
 use crate::lang::minid::syntax::Form;
 use crate::source::Source;
@@ -41,9 +41,9 @@ pub enum Routine {
     FillItems,
 }
 
-fn install_helpers(shelf: &Shelf) {
-    shelf.inline("isInt(value)", Type::Int.test(), |_: &mut Vm, value: Value| Ok(value.is_int()));
-    shelf.add(
+fn install_helpers(installer: &Installer) {
+    installer.inline("isInt(value)", Type::Int.test(), |_: &mut Vm, value: Value| Ok(value.is_int()));
+    installer.add(
         "refuse(caller, expected, result)",
         |vm: &mut Vm, caller: Str, expected: Str, result: Value| {
             Err::<(), _>(bad_result(vm, &caller, &expected, result))

@@ -3,7 +3,7 @@
 use caseless::Caseless;
 use davit_runtime::{Array, Str, Value};
 
-use super::Shelf;
+use super::Installer;
 use super::array::iterator;
 use super::char::is_space;
 use super::convert::{parse_float, parse_int};
@@ -31,16 +31,16 @@ enum Case {
     Folded,
 }
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("joinArray(array, separator)", |vm: &mut Vm, array: Array, separator: OrDefault<Str>| {
+pub(super) fn install(installer: &Installer) {
+    installer.add("joinArray(array, separator)", |vm: &mut Vm, array: Array, separator: OrDefault<Str>| {
         join(vm, "joinArray", array.iter(&vm.heap), separator.0.as_deref().unwrap_or_default())
     });
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     let search = |signature: &'static str, case, search: fn(&Vm, Query) -> Result<Option<usize>>| {
         let name = signature.split('(').next().unwrap_or_default();
-        shelf.add(signature, move |vm: &mut Vm, this: Str, Text(pattern), start: OrDefault<i64>| {
+        installer.add(signature, move |vm: &mut Vm, this: Str, Text(pattern), start: OrDefault<i64>| {
             let pattern = as_string(vm, pattern)?;
             let query = Query { name, case, this, pattern: &case.apply(vm, &pattern)?, start: start.0 };
             Ok(search(vm, query)?.unwrap_or(this.char_count()))
@@ -52,8 +52,8 @@ pub(super) fn install_methods(shelf: &Shelf) {
     search("irfind(this, pattern, start)", Case::Folded, rfind);
     let relate =
         |exact: &'static str, folded: &'static str, part: Part, relation: fn(&str, &str) -> Value| {
-            shelf.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
-            shelf.add(folded, move |vm: &mut Vm, this: Str, other: Str| {
+            installer.add(exact, move |_: &mut Vm, this: Str, other: Str| Ok(relation(&this, &other)));
+            installer.add(folded, move |vm: &mut Vm, this: Str, other: Str| {
                 let other = fold(vm, &other)?;
                 Ok(relation(&fold(vm, part(&this, other.len() + 1))?, &other))
             });
@@ -69,38 +69,38 @@ pub(super) fn install_methods(shelf: &Shelf) {
     });
 
     // One character at a time, since the standard conversion of a whole string gives a final sigma.
-    shelf.add("toLower(this)", |vm: &mut Vm, this: Str| {
+    installer.add("toLower(this)", |vm: &mut Vm, this: Str| {
         convert_text(vm, text_pieces(&this), |piece| match piece.is_ascii() {
             true => piece.to_ascii_lowercase(),
             false => piece.chars().flat_map(char::to_lowercase).collect(),
         })
     });
-    shelf.add("toUpper(this)", |vm: &mut Vm, this: Str| {
+    installer.add("toUpper(this)", |vm: &mut Vm, this: Str| {
         convert_text(vm, text_pieces(&this), str::to_uppercase)
     });
-    shelf.add("strip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_matches(is_space)));
-    shelf.add("lstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_start_matches(is_space)));
-    shelf.add("rstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_end_matches(is_space)));
-    shelf.add("split(this, separator)", split);
-    shelf.add("splitLines(this)", |vm: &mut Vm, this: Str| {
+    installer.add("strip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_matches(is_space)));
+    installer.add("lstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_start_matches(is_space)));
+    installer.add("rstrip(this)", |vm: &mut Vm, this: Str| vm.string(this.trim_end_matches(is_space)));
+    installer.add("split(this, separator)", split);
+    installer.add("splitLines(this)", |vm: &mut Vm, this: Str| {
         pieces(vm, this.lines().chain((this.is_empty() || this.ends_with('\n')).then_some("")))
     });
-    shelf.add("replace(this, from, to)", replace);
-    shelf.add("repeat(this, count)", repeat);
-    shelf.add("reverse(this)", |vm: &mut Vm, this: Str| {
+    installer.add("replace(this, from, to)", replace);
+    installer.add("repeat(this, count)", repeat);
+    installer.add("reverse(this)", |vm: &mut Vm, this: Str| {
         convert_text(vm, text_pieces(&this).rev(), |piece| piece.chars().rev().collect())
     });
-    shelf.add("join(this, parts)", |vm: &mut Vm, this: Str, Rest(parts)| {
+    installer.add("join(this, parts)", |vm: &mut Vm, this: Str, Rest(parts)| {
         join(vm, "join", parts.into_iter(), &this)
     });
-    shelf.add("toInt(this, radix)", parse_int);
-    shelf.add("toFloat(this)", parse_float);
-    shelf.add("opApply(this, mode)", |vm: &mut Vm, this: Str, mode| Ok(iterator(vm, this.into(), mode)));
+    installer.add("toInt(this, radix)", parse_int);
+    installer.add("toFloat(this)", parse_float);
+    installer.add("opApply(this, mode)", |vm: &mut Vm, this: Str, mode| Ok(iterator(vm, this.into(), mode)));
 }
 
 fn fold(vm: &Vm, text: &str) -> Result<String> {
     // It will be compared with another.
-    crate::vm::limits::admit_work(2 * text.len())?;
+    crate::limits::admit_work(2 * text.len())?;
     convert_text(vm, text_pieces(text), |piece| match piece.is_ascii() {
         true => piece.to_ascii_lowercase(),
         false => piece.chars().default_case_fold().collect(),

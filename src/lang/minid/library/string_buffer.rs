@@ -8,7 +8,7 @@ use super::array::iterator_by;
 use super::format::format;
 use super::params::{Char, Function, OrDefault, bad_result, mismatch, param, size};
 use super::vector::{self, Bounds, Items, Shortcut, Vector, check_length, open_gap};
-use super::{Library, Shelf, classes, room};
+use super::{Installer, Library, classes, room};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::class::is_instance_of;
 use crate::lang::minid::semantics::text::{push, text_of, valid_char, with_simple_text};
@@ -34,24 +34,18 @@ impl Deref for Buffer {
 }
 
 /// `(run, value, result)`: appends a simple text. If the script is being stopped, part of it may do.
-pub static APPEND: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("append text", 3, Types::OBJECT, |vm, operands| {
-        let run = operands[0].as_foreign::<Packed>().filter(|run| run.format() == Format::U32)?;
-        let has_room = |text: &str| run.reserve(&vm.heap, run.len() + text.len()).is_ok();
-        with_simple_text(operands[1], |text| has_room(text).then(|| _ = append_text(vm, run, text)))??;
-        Some(operands[2])
-    })
-};
+pub static APPEND: Leaf = Leaf::new("append text", 3, Effects::Writes, Types::OBJECT, |vm, operands| {
+    let run = operands[0].as_foreign::<Packed>().filter(|run| run.format() == Format::U32)?;
+    let has_room = |text: &str| run.reserve(&vm.heap, run.len() + text.len()).is_ok();
+    with_simple_text(operands[1], |text| has_room(text).then(|| _ = append_text(vm, run, text)))??;
+    Some(operands[2])
+});
 
 /// `(run, index, char)`
-static STORE_CHAR: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("store char", 3, Types::NULL, |vm, operands| {
-        let (run, code) = (operands[0].as_foreign::<Packed>()?, operands[2].as_char()?);
-        run.set(operands[1].as_int()? as usize, vm.int(code.into())).map(|()| Value::NULL)
-    })
-};
+static STORE_CHAR: Leaf = Leaf::new("store char", 3, Effects::Writes, Types::NULL, |vm, operands| {
+    let (run, code) = (operands[0].as_foreign::<Packed>()?, operands[2].as_char()?);
+    run.set(operands[1].as_int()? as usize, vm.int(code.into())).map(|()| Value::NULL)
+});
 
 impl Buffer {
     pub fn of(vm: &Vm, value: Value) -> Option<Buffer> {
@@ -85,8 +79,8 @@ impl Buffer {
     }
 }
 
-pub(super) fn install_helpers(shelf: &Shelf) {
-    shelf.inline(
+pub(super) fn install_helpers(installer: &Installer) {
+    installer.inline(
         "storeChar(run, index, char)",
         Intrinsic::Leaf(&STORE_CHAR),
         |vm: &mut Vm, run: Value, index: Value, given: Value| {
@@ -100,53 +94,53 @@ pub(super) fn install_helpers(shelf: &Shelf) {
     );
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
-    shelf.add("constructor(this, text)", |vm: &mut Vm, this: Value, text: OrDefault<Str>| {
+pub(super) fn install_methods(installer: &Installer) {
+    installer.add("constructor(this, text)", |vm: &mut Vm, this: Value, text: OrDefault<Str>| {
         let instance = classes::unconstructed(vm, Library::of(vm).string_buffer, this)?;
         let run = Packed::zeros(&vm.heap, Format::U32, 0)?;
         append_text(vm, run, text.0.as_deref().unwrap_or_default())?;
         storage::set(vm, instance, run)
     });
-    shelf.add("toString(this)", |vm: &mut Vm, this: Buffer| this.text(vm, 0..this.len()));
+    installer.add("toString(this)", |vm: &mut Vm, this: Buffer| this.text(vm, 0..this.len()));
     for signature in ["append(this, value, more)", "opCatAssign(this, value, more)"] {
-        shelf.marked(signature, Shortcut::Append(Items::Chars), append);
+        installer.marked(signature, Shortcut::Append(Items::Chars), append);
     }
-    shelf.add("insert(this, index, value)", insert);
+    installer.add("insert(this, index, value)", insert);
     for (signature, end) in [("format(this, values)", ""), ("formatln(this, values)", "\n")] {
-        shelf.add(signature, move |vm: &mut Vm, this: Buffer, Rest(values)| {
+        installer.add(signature, move |vm: &mut Vm, this: Buffer, Rest(values)| {
             format(vm, &values, &mut |vm, text| append_text(vm, this.run, text))?;
             append_text(vm, this.run, end).map(|()| this.0)
         });
     }
-    shelf.marked(
+    installer.marked(
         "opIndex(this, index)",
         Shortcut::Get(Items::Chars),
         |vm: &mut Vm, this: Buffer, index: i64| this.char_at(vm, "opIndex", index),
     );
-    shelf.marked(
+    installer.marked(
         "opIndexAssign(this, index, char)",
         Shortcut::Set(Items::Chars),
         |vm: &mut Vm, this: Buffer, index: i64, Char(code)| {
             this.position(vm, "opIndexAssign", index).map(|index| this.set_bits(index, code.into()))
         },
     );
-    shelf.add("opSlice(this, low, high)", |vm: &mut Vm, this: Buffer, low, high| {
+    installer.add("opSlice(this, low, high)", |vm: &mut Vm, this: Buffer, low, high| {
         this.text(vm, this.range(vm, "opSlice", [low, high])?)
     });
-    shelf.add("opLengthAssign(this, length)", |vm: &mut Vm, this: Buffer, len: i64| {
+    installer.add("opLengthAssign(this, length)", |vm: &mut Vm, this: Buffer, len: i64| {
         let (old, len) = (this.len(), size(vm, "opLengthAssign", "length", len)?);
         this.resize(&vm.heap, len)?;
         vector::fill(vm, &this, old..len, PADDING)
     });
-    shelf.add("fill(this, filler)", |vm: &mut Vm, this: Buffer, filler: Value| {
+    installer.add("fill(this, filler)", |vm: &mut Vm, this: Buffer, filler: Value| {
         fill_range(vm, "fill", this, [OrDefault(None), OrDefault(None)], filler)
     });
     for signature in ["fillRange(this, low, high, filler)", "opSliceAssign(this, low, high, filler)"] {
-        shelf.add(signature, |vm: &mut Vm, this, low, high, filler| {
+        installer.add(signature, |vm: &mut Vm, this, low, high, filler| {
             fill_range(vm, "fillRange", this, [low, high], filler)
         });
     }
-    shelf.marked(
+    installer.marked(
         "opApply(this, mode)",
         Shortcut::Iterate(Items::Chars),
         |vm: &mut Vm, this: Buffer, mode| {

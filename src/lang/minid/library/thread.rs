@@ -2,16 +2,16 @@
 
 use davit_runtime::{Closure, Types, Value};
 
-use super::Shelf;
+use super::Installer;
 use super::params::{Coroutine, OrDefault};
 use crate::lang::minid::semantics::iteration::state_of;
 use crate::lang::minid::semantics::known_name;
-use crate::vm::{CoroutineState, Insight, Intrinsic, Leaf, Location, Result, Signal, Vm};
+use crate::vm::{CoroutineState, Effects, Insight, Intrinsic, Leaf, Location, Result, Signal, Vm};
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.add("current()", |vm: &mut Vm| Ok(vm.current_coroutine().map_or(Value::NULL, Value::from)));
-    shelf.add("halt(thread)", halt);
-    shelf.add("traceback()", traceback);
+pub(super) fn install(installer: &Installer) {
+    installer.add("current()", |vm: &mut Vm| Ok(vm.current_coroutine().map_or(Value::NULL, Value::from)));
+    installer.add("halt(thread)", halt);
+    installer.add("traceback()", traceback);
 }
 
 /// A line for each call that the latest exception left, innermost first. Recursion at one place gets one line.
@@ -25,22 +25,22 @@ fn traceback(vm: &mut Vm) -> Result<String> {
     Ok(lines.collect::<Vec<_>>().join("\n"))
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     macro_rules! state_tests {
         ($($name:literal $state:ident)*) => {$({
-            static TEST: Leaf = Leaf::new($name, 1, Types::BOOL, |vm, operands| {
+            static TEST: Leaf = Leaf::new($name, 1, Effects::Contained, Types::BOOL, |vm, operands| {
                 Some((state_of(vm, operands[0])? == CoroutineState::$state).into())
             });
-            shelf.inline(concat!($name, "(this)"), Intrinsic::Leaf(&TEST), |vm: &mut Vm, Coroutine(this)| {
+            installer.inline(concat!($name, "(this)"), Intrinsic::Leaf(&TEST), |vm: &mut Vm, Coroutine(this)| {
                 Ok(this.read(&vm.heap).state() == CoroutineState::$state)
             });
         })*};
     }
     state_tests!("isInitial" Initial "isRunning" Running "isWaiting" Waiting "isSuspended" Suspended "isDead" Dead);
-    shelf.add("state(this)", |vm: &mut Vm, Coroutine(this)| {
+    installer.add("state(this)", |vm: &mut Vm, Coroutine(this)| {
         Ok(known_name(vm, name(this.read(&vm.heap).state())))
     });
-    shelf.add("reset(this, function)", reset);
+    installer.add("reset(this, function)", reset);
 }
 
 fn name(state: CoroutineState) -> &'static str {

@@ -3,13 +3,13 @@
 use std::cell::Cell;
 use std::time::{Duration, SystemTime};
 
-use davit_runtime::{Gc, Str, Trace, Value};
+use davit_runtime::{Gc, Plain, Str, Value};
 use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
 use super::params::{Function, OrDefault, mismatch, param};
-use super::{Shelf, classes};
+use super::{Installer, classes};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::text::brief;
@@ -32,13 +32,11 @@ const STYLES: [(&str, &str); 10] = [
 ];
 
 /// The storage of a `time.Timer`.
-#[derive(Default)]
+#[derive(Default, Plain)]
 struct Timer {
     started: Cell<Option<Duration>>,
     measured: Cell<Duration>,
 }
-
-impl Trace for Timer {}
 
 struct This(Gc<Timer>);
 
@@ -48,17 +46,17 @@ fn now(vm: &Vm) -> Duration {
     vm.host().now()
 }
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.export(&["Timer"]);
-    shelf.add("microTime()", |vm: &mut Vm| Ok(now(vm).as_micros() as i64));
-    shelf.add("timestamp()", |vm: &mut Vm| Ok(now(vm).as_secs() as i64));
-    shelf.add("sleep(seconds)", sleep);
-    shelf.add("timex(function, arguments)", |vm: &mut Vm, function: Function, Rest(args)| {
+pub(super) fn install(installer: &Installer) {
+    installer.export(&["Timer"]);
+    installer.add("microTime()", |vm: &mut Vm| Ok(now(vm).as_micros() as i64));
+    installer.add("timestamp()", |vm: &mut Vm| Ok(now(vm).as_secs() as i64));
+    installer.add("sleep(seconds)", sleep);
+    installer.add("timex(function, arguments)", |vm: &mut Vm, function: Function, Rest(args)| {
         let start = now(vm);
         function.call(vm, &[&[Value::NULL], &args[..]].concat())?;
         Ok(now(vm).saturating_sub(start).as_secs_f64())
     });
-    shelf.add("dateTime(utc, table)", |vm: &mut Vm, first: Option<Value>, table: Option<Table>| {
+    installer.add("dateTime(utc, table)", |vm: &mut Vm, first: Option<Value>, table: Option<Table>| {
         let (is_utc, table) = match first.map(|first| (first, first.as_bool(), Table::of(first))) {
             None => (false, None),
             Some((_, Some(is_utc), _)) => (is_utc, table),
@@ -67,28 +65,29 @@ pub(super) fn install(shelf: &Shelf) {
         };
         to_table(vm, today(vm, "dateTime", is_utc)?, table)
     });
-    shelf.add("dateString(style, table, culture)", date_string);
-    shelf.add("culture(name)", |vm: &mut Vm, name| {
+    installer.add("dateString(style, table, culture)", date_string);
+    installer.add("culture(name)", |vm: &mut Vm, name| {
         check_culture(vm, "culture", name).map(|()| known_name(vm, CULTURE))
     });
 }
 
-pub(super) fn install_private(shelf: &Shelf) {
-    shelf.class("Timer", None, &[install_methods]);
+pub(super) fn install_private(installer: &Installer) {
+    installer.class("Timer", None, &[install_methods]);
 }
 
-fn install_methods(shelf: &Shelf) {
-    shelf.add("constructor(this)", |_: &mut Vm, _: This| Ok(()));
-    shelf.add("start(this)", |vm: &mut Vm, This(this)| {
+fn install_methods(installer: &Installer) {
+    installer.add("constructor(this)", |_: &mut Vm, _: This| Ok(()));
+    installer.add("start(this)", |vm: &mut Vm, This(this)| {
         this.started.set(Some(now(vm)));
         Ok(())
     });
-    shelf.add("stop(this)", |vm: &mut Vm, This(this)| {
+    installer.add("stop(this)", |vm: &mut Vm, This(this)| {
         this.measured.set(this.started.get().map_or(Duration::ZERO, |start| now(vm).saturating_sub(start)));
         Ok(())
     });
     for (signature, unit) in [("seconds(this)", 1e9), ("millisecs(this)", 1e6), ("microsecs(this)", 1e3)] {
-        shelf.add(signature, move |_: &mut Vm, This(this)| Ok(this.measured.get().as_nanos() as f64 / unit));
+        installer
+            .add(signature, move |_: &mut Vm, This(this)| Ok(this.measured.get().as_nanos() as f64 / unit));
     }
 }
 

@@ -13,7 +13,7 @@ use crate::tree::{Expr, Node, Var};
 use crate::vm::Operation;
 
 /// A target, whose operands are of type `T`.
-enum Place<T> {
+enum Assignable<T> {
     Local(Var),
     /// `access` holds the operations that read it and assign it.
     Other {
@@ -23,11 +23,11 @@ enum Place<T> {
     },
 }
 
-impl<T: Into<Expr>> Place<T> {
+impl<T: Into<Expr>> Assignable<T> {
     fn write(self, value: impl Into<Expr>) -> Expr {
         match self {
-            Place::Local(var) => Expr::set(var, value),
-            Place::Other { span, access: [_, write], operands } => {
+            Assignable::Local(var) => Expr::set(var, value),
+            Assignable::Other { span, access: [_, write], operands } => {
                 let operands = operands.into_iter().map(Into::into).chain([value.into()]);
                 Expr::apply(span, write, operands.collect::<Vec<_>>())
             }
@@ -35,23 +35,23 @@ impl<T: Into<Expr>> Place<T> {
     }
 }
 
-impl Place<Atom> {
+impl Assignable<Atom> {
     fn read(&self) -> Expr {
         match self {
-            Place::Local(var) => (*var).into(),
-            Place::Other { span, access: [read, _], operands } => {
-                Expr::apply(*span, read, operands.iter().map(|&atom| atom.into()).collect::<Vec<_>>())
+            Assignable::Local(var) => (*var).into(),
+            Assignable::Other { span, access: [read, _], operands } => {
+                Expr::apply(*span, *read, operands.iter().map(|&atom| atom.into()).collect::<Vec<_>>())
             }
         }
     }
 }
 
 impl Lowerer<'_> {
-    fn place(&mut self, target: &ast::Expr) -> Lowered<Place<Expr>> {
+    fn place(&mut self, target: &ast::Expr) -> Lowered<Assignable<Expr>> {
         let (access, operands) = match &target.kind {
-            ExprKind::This => return Ok(Place::Local(self.frame.this)),
+            ExprKind::This => return Ok(Assignable::Local(self.frame.this)),
             &ExprKind::Name(name) => match self.resolve(name) {
-                Some(var) => return Ok(Place::Local(var)),
+                Some(var) => return Ok(Assignable::Local(var)),
                 None => (
                     [&namespace::GET_GLOBAL, &namespace::SET_GLOBAL],
                     vec![Node::Env.into(), Expr::constant(name)],
@@ -67,20 +67,20 @@ impl Lowerer<'_> {
             }
             _ => return Err(self.error(target.span, "this cannot be assigned")),
         };
-        Ok(Place::Other { span: target.span, access, operands })
+        Ok(Assignable::Other { span: target.span, access, operands })
     }
 
     /// A target whose operands are evaluated at this point of `out`.
-    fn fixed_place(&mut self, target: &ast::Expr, out: &mut Vec<Expr>) -> Lowered<Place<Atom>> {
+    fn fixed_place(&mut self, target: &ast::Expr, out: &mut Vec<Expr>) -> Lowered<Assignable<Atom>> {
         Ok(match self.place(target)? {
-            Place::Local(var) => Place::Local(var),
-            Place::Other { span, access, operands } => {
+            Assignable::Local(var) => Assignable::Local(var),
+            Assignable::Other { span, access, operands } => {
                 let fix = |operand: Expr| match operand.node {
                     Node::Env => Atom::Env,
                     Node::Get(var) if var == self.frame.this => Atom::Var(var),
                     _ => self.atom(operand, out),
                 };
-                Place::Other { span, access, operands: operands.into_iter().map(fix).collect() }
+                Assignable::Other { span, access, operands: operands.into_iter().map(fix).collect() }
             }
         })
     }
@@ -165,7 +165,7 @@ impl Lowerer<'_> {
     fn append(
         &mut self,
         span: Span,
-        place: Place<Atom>,
+        place: Assignable<Atom>,
         [target, source]: [&ast::Expr; 2],
         out: &mut Vec<Expr>,
     ) -> Lowered {

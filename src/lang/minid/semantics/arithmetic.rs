@@ -5,8 +5,8 @@ use davit_runtime::{Types, Value};
 use super::index::{overloaded, plan_overloaded, unsupported};
 use super::search::{Overload, Search};
 use super::types::sort_of;
-use crate::tree::{FloatOp, IntOp, Operator};
-use crate::vm::{Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::tree::{FloatOp, IntOp};
+use crate::vm::{Intrinsic, Operation, Operator, Plan, Result, Signal, Term, Test, Vm};
 
 pub struct Arithmetic {
     pub symbol: &'static str,

@@ -3,7 +3,7 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Gc, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Str, Trace, Value};
 
 use super::class::Class;
 use super::field::{holder_name, name_operand};
@@ -150,15 +150,10 @@ impl Call {
 }
 
 /// A metamethod that changes its object. Calling this gives the object, whatever the method returns.
+#[derive(Trace)]
 struct InPlace {
     method: Value,
     home: Value,
-}
-
-impl Trace for InPlace {
-    fn trace(&self, tracer: &mut Tracer) {
-        [self.method, self.home].trace(tracer);
-    }
 }
 
 pub fn in_place(vm: &Vm, method: &Found) -> Value {

@@ -1,27 +1,18 @@
 //! Classes, and the questions that can be asked about their instances.
 
-use std::cell::OnceCell;
-
-use davit_runtime::{Gc, Heap, Shape, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Heap, Mutable, Shape, Str, Trace, Value};
 
 use super::field::name_operand;
 use super::namespace::Namespace;
 use super::types::{INSTANCE, sort_of};
 use crate::vm::{Operation, Plan, Term, Test, Vm};
 
+#[derive(Trace)]
 pub struct Class {
     pub fields: Gc<Namespace>,
     pub base: Option<Gc<Class>>,
     /// The shape of a new instance. Its family's owner is the class, so the class comes first.
-    root: OnceCell<Shape>,
-}
-
-impl Trace for Class {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.fields.trace(tracer);
-        self.base.trace(tracer);
-        self.root.get().copied().trace(tracer);
-    }
+    root: Mutable<Option<Shape>>,
 }
 
 impl Class {
@@ -32,9 +23,9 @@ impl Class {
 
     pub fn unrooted(heap: &Heap, name: Str, base: Option<Gc<Class>>, added: usize) -> Gc<Class> {
         let fields = Gc::new(heap, Namespace::empty(heap, name, None));
-        let class = Gc::new(heap, Class { fields, base, root: OnceCell::new() });
+        let class = Gc::new(heap, Class { fields, base, root: Mutable::default() });
         let capacity = base.map_or(0, |base| base.root().capacity(heap)) + added;
-        class.root.get_or_init(|| Shape::family(heap, INSTANCE, class.into(), capacity));
+        class.root.set(heap, class, Some(Shape::family(heap, INSTANCE, class.into(), capacity)));
         class
     }
 
@@ -53,7 +44,7 @@ impl Class {
     }
 
     pub fn root(&self) -> Shape {
-        *self.root.get().expect("a class gets its shape as it is made")
+        self.root.get().expect("a class gets its shape as it is made")
     }
 }
 

@@ -12,8 +12,10 @@ use super::text::brief;
 use super::types::{INSTANCE, TABLE, sort_of};
 use super::verdict::Verdict;
 use crate::lang::minid::library::Routine;
-use crate::tree::{Comparison, Relation, Unordered};
-use crate::vm::{Action, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::tree::{Relation, Unordered};
+use crate::vm::{
+    Action, Comparison, Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm,
+};
 
 const PRIMITIVES: Types = Types::FLOAT.or(Types::CHAR).or(Types::STRING).or(Types::BOOL).or(Types::NULL);
 
@@ -51,7 +53,7 @@ pub fn testing(relation: Relation) -> &'static Comparison {
     }
 }
 
-static PRIMITIVE_ORDER: Leaf = Leaf::new("order", 2, Types::SMALL_INT, |_, operands| {
+static PRIMITIVE_ORDER: Leaf = Leaf::new("order", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
     primitive_order(operands[0], operands[1]).map(|order| Value::from(order as i32))
 });
 
@@ -162,12 +164,12 @@ pub fn contains(vm: &Vm, item: Value, container: Value) -> Option<bool> {
     }
 }
 
-static CONTAINS: Leaf = Leaf::new("contains", 2, Types::BOOL, |vm, operands| {
+static CONTAINS: Leaf = Leaf::new("contains", 2, Effects::Contained, Types::BOOL, |vm, operands| {
     contains(vm, operands[0], operands[1]).map(Value::from)
 });
 
 /// `(table, key)`
-static HAS_KEY: Leaf = Leaf::new("has key", 2, Types::BOOL, |vm, operands| {
+static HAS_KEY: Leaf = Leaf::new("has key", 2, Effects::Contained, Types::BOOL, |vm, operands| {
     Table::of(operands[0]).and_then(|_| contains(vm, operands[1], operands[0])).map(Value::from)
 })
 .on_dictionaries(TABLE, EntryOp::Has);

@@ -5,7 +5,7 @@ use davit_runtime::{Array, Str, Types, Value};
 use super::arithmetic::{mismatch, plan_update};
 use super::search::{Overload, Search};
 use super::text::valid_char;
-use crate::vm::{Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const TEXT: Types = Types::STRING.or(Types::CHAR);
 /// The most operands that a plan's intrinsic can take.
@@ -81,11 +81,11 @@ fn join_short<const N: usize>(vm: &Vm, operands: &[Value]) -> Option<Value> {
 
 /// By the number of operands, from two.
 static JOINS: [Leaf; SHORT_CHAIN - 1] = [
-    Leaf::new("join 2", 2, Types::STRING, join_short::<2>),
-    Leaf::new("join 3", 3, Types::STRING, join_short::<3>),
-    Leaf::new("join 4", 4, Types::STRING, join_short::<4>),
-    Leaf::new("join 5", 5, Types::STRING, join_short::<5>),
-    Leaf::new("join 6", 6, Types::STRING, join_short::<6>),
+    Leaf::new("join 2", 2, Effects::Contained, Types::STRING, join_short::<2>),
+    Leaf::new("join 3", 3, Effects::Contained, Types::STRING, join_short::<3>),
+    Leaf::new("join 4", 4, Effects::Contained, Types::STRING, join_short::<4>),
+    Leaf::new("join 5", 5, Effects::Contained, Types::STRING, join_short::<5>),
+    Leaf::new("join 6", 6, Effects::Contained, Types::STRING, join_short::<6>),
 ];
 
 fn plan_join(operands: &[Value]) -> Option<Plan> {

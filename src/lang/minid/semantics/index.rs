@@ -140,7 +140,7 @@ fn set(vm: &mut Vm, operands: &[Value], origin: Key) -> Result<Value> {
 }
 
 /// `(sequence, index)`
-static POSITION: Leaf = Leaf::new("position", 2, Types::SMALL_INT, |_, operands| {
+static POSITION: Leaf = Leaf::new("position", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
     Some(Value::from(position(operands[1].as_small_int()?, sequence_len(operands[0])?)? as i32))
 });
 
@@ -195,19 +195,16 @@ fn bad_range(vm: &Vm, operands: &[Value]) -> Signal {
     ))
 }
 
-static SUBSTRING: Leaf = Leaf::new("substring", 3, Types::STRING, |vm, operands| {
+static SUBSTRING: Leaf = Leaf::new("substring", 3, Effects::Contained, Types::STRING, |vm, operands| {
     Some(operands[0].as_str()?.slice(&vm.heap, range(operands)?)?.ok()?.into())
 })
 .directly(direct!(SUBSTRING));
 
-static SUBARRAY: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("subarray", 3, Types::ARRAY, |vm, operands| {
-        let array = operands[0].as_array()?;
-        let is_whole = operands[1].is_null() && operands[2].is_null();
-        Some(if is_whole { array } else { array.share(&vm.heap, range(operands)?) }.into())
-    })
-};
+static SUBARRAY: Leaf = Leaf::new("subarray", 3, Effects::Writes, Types::ARRAY, |vm, operands| {
+    let array = operands[0].as_array()?;
+    let is_whole = operands[1].is_null() && operands[2].is_null();
+    Some(if is_whole { array } else { array.share(&vm.heap, range(operands)?) }.into())
+});
 
 /// `(sequence, low, high)`
 pub fn slice(vm: &Vm, operands: &[Value]) -> Result<Value> {
@@ -257,13 +254,10 @@ fn plan_length(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 }
 
 /// `(array, length)`
-static RESIZE: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("resize", 2, Types::NULL, |vm, operands| {
-        let len = usize::try_from(operands[1].as_int()?).ok()?;
-        operands[0].as_array()?.resize(&vm.heap, len).ok().map(|()| Value::NULL)
-    })
-};
+static RESIZE: Leaf = Leaf::new("resize", 2, Effects::Writes, Types::NULL, |vm, operands| {
+    let len = usize::try_from(operands[1].as_int()?).ok()?;
+    operands[0].as_array()?.resize(&vm.heap, len).ok().map(|()| Value::NULL)
+});
 
 fn set_length(vm: &Vm, operands: &[Value]) -> Result<Value> {
     (RESIZE.run)(vm, operands).ok_or_else(|| match (operands[0].as_array(), operands[1].as_int()) {

@@ -6,7 +6,9 @@ use super::search::Search;
 use super::table::Table;
 use super::types::{TABLE, Thread, Type, sort_of};
 use crate::lang::minid::library;
-use crate::vm::{Action, CoroutineState, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{
+    Action, CoroutineState, Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm,
+};
 
 /// `(limit)`: fails unless it is an int.
 pub static CHECK_LIMIT: Operation = Operation::new("check limit", |vm, operands| {
@@ -30,7 +32,7 @@ pub fn step_size(vm: &Vm, step: Value) -> Result<Value> {
     }
 }
 
-static NONZERO_SIZE: Leaf = Leaf::new("step size", 1, Types::INT, |vm, operands| {
+static NONZERO_SIZE: Leaf = Leaf::new("step size", 1, Effects::Contained, Types::INT, |vm, operands| {
     operands[0].as_int().filter(|&step| step != 0).map(|step| vm.int(step.wrapping_abs()))
 });
 
@@ -44,7 +46,7 @@ pub static STEP_SIZE: Operation = intrinsic_operation!(
 /// An operation that is a leaf, which covers all the operands that it is given.
 macro_rules! total {
     ($name:literal, $arity:literal, $returns:expr, $run:expr $(, $op:ident)?) => {{
-        static LEAF: Leaf = Leaf::new($name, $arity, $returns, $run)$(.on_dictionaries(TABLE, EntryOp::$op))?;
+        static LEAF: Leaf = Leaf::new($name, $arity, Effects::Contained, $returns, $run)$(.on_dictionaries(TABLE, EntryOp::$op))?;
         intrinsic_operation!($name, Intrinsic::Leaf(&LEAF), |_, _| Ok(Value::NULL))
     }};
 }

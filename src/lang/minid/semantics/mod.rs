@@ -41,7 +41,7 @@ mod verdict;
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 
-use davit_runtime::{Shape, Str, Trace, Tracer, Value, Watch};
+use davit_runtime::{Shape, Str, Trace, Value, Watchpoint};
 use foldhash::HashMap;
 
 use super::MiniD;
@@ -49,13 +49,15 @@ use crate::vm::{Native, Vm};
 use verdict::Verdict;
 
 /// What the operations share within one machine.
+#[derive(Trace)]
+#[trace(root)]
 pub struct Semantics {
     /// The names that the engine itself looks up, such as those of metamethods.
     names: RefCell<HashMap<&'static str, Str>>,
     /// The empty table of each capacity.
     table_roots: RefCell<BTreeMap<usize, Shape>>,
     /// Fires when a table with computed keys first gets `opIndex` or `opIndexAssign`.
-    dictionaries_are_plain: Watch,
+    dictionaries_are_plain: Watchpoint,
     /// The function that stands in for a thread that is called.
     resume: Value,
     /// [`storage::KEY`], which is needed too often to look up.
@@ -75,16 +77,6 @@ impl Semantics {
     #[inline]
     pub fn of(vm: &Vm) -> &Semantics {
         &MiniD::of(vm).semantics
-    }
-}
-
-impl Trace for Semantics {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.names.borrow().trace(tracer);
-        self.table_roots.borrow().trace(tracer);
-        self.resume.trace(tracer);
-        self.storage_key.trace(tracer);
-        self.verdicts.borrow().trace(tracer);
     }
 }
 

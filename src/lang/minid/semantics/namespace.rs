@@ -1,18 +1,17 @@
 //! Namespaces, and the globals that live in them.
 
-use std::cell::Cell;
-
-use davit_runtime::{Gc, Global, Heap, Map, Object, Str, Trace, Tracer, Value};
+use davit_runtime::{Gc, Global, Heap, Map, Mutable, Object, Str, Trace, Value};
 
 use super::field::name_operand;
 use super::search::Search;
 use super::storage;
 use super::types::sort_of;
-use crate::lang::minid::library::Stock;
+use crate::lang::minid::library::LazyMembers;
 use crate::lang::minid::repl;
 use crate::vm::{Action, Operation, Result, Signal, Term, Vm};
 
 /// Named cells. A class keeps its fields in one too.
+#[derive(Trace)]
 pub struct Namespace {
     pub name: Str,
     pub parent: Option<Gc<Namespace>>,
@@ -22,17 +21,7 @@ pub struct Namespace {
     /// If there is one, the namespace has no cells, and shows this instance's own fields instead.
     instance: Option<Object>,
     /// The builtins that it gets when it is first used.
-    pub stock: Cell<Option<Stock>>,
-}
-
-impl Trace for Namespace {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.name.trace(tracer);
-        self.parent.trace(tracer);
-        self.instance.trace(tracer);
-        self.stock.get().trace(tracer);
-        [self.present, self.absent].trace(tracer);
-    }
+    pub lazy: Mutable<Option<LazyMembers>>,
 }
 
 impl Namespace {
@@ -42,7 +31,7 @@ impl Namespace {
 
     pub fn empty(heap: &Heap, name: Str, parent: Option<Gc<Namespace>>) -> Namespace {
         let (present, absent) = (Map::new(heap), Map::new(heap));
-        Namespace { name, parent, present, absent, instance: None, stock: Cell::new(None) }
+        Namespace { name, parent, present, absent, instance: None, lazy: Mutable::default() }
     }
 
     pub fn view(vm: &Vm, name: Str, instance: Object) -> Gc<Namespace> {
@@ -51,8 +40,8 @@ impl Namespace {
 
     #[inline]
     fn present(&self, heap: &Heap) -> Map {
-        if let Some(stock) = self.stock.get() {
-            stock.deliver(heap);
+        if let Some(lazy) = self.lazy.get() {
+            lazy.install(heap);
         }
         self.present
     }

@@ -1,21 +1,21 @@
 //! Looking names up. A search can note what its answer depends on, so one lookup serves both an
 //! operation and its plan.
 
-use davit_runtime::{Gc, Global, GlobalState, Object, Rep, Str, Types, Value, Watch};
+use davit_runtime::{Gc, Global, GlobalState, Object, Rep, Str, Types, Value, Watchpoint};
 
 use super::class::Class;
 use super::known_name;
 use super::namespace::Namespace;
 use super::types::{TABLE, Type, is_function};
 use crate::lang::minid::library;
-use crate::vm::{Action, Args, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Args, Effects, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 pub struct Search<'a> {
     pub vm: &'a Vm,
     /// Whether the answer is to be used again.
     notes: bool,
     guards: Vec<(Term, Test)>,
-    watches: Vec<Watch>,
+    watches: Vec<Watchpoint>,
 }
 
 pub struct Found {
@@ -27,14 +27,15 @@ pub struct Found {
 }
 
 /// `(dictionary, key)`: gives no result for a missing key.
-static ENTRY: Leaf = Leaf::new("entry", 2, Types::SINGLE, |_, operands| {
+static ENTRY: Leaf = Leaf::new("entry", 2, Effects::Contained, Types::SINGLE, |_, operands| {
     operands[0].as_object()?.dictionary()?.get(operands[1])
 })
 .on_dictionaries(TABLE, EntryOp::Find);
 
 /// `(dictionary, key)`
-static HAS_ENTRY: Leaf =
-    Leaf::new("has entry", 2, Types::BOOL, |vm, operands| Some((ENTRY.run)(vm, operands).is_some().into()));
+static HAS_ENTRY: Leaf = Leaf::new("has entry", 2, Effects::Contained, Types::BOOL, |vm, operands| {
+    Some((ENTRY.run)(vm, operands).is_some().into())
+});
 
 impl<'a> Search<'a> {
     /// A search whose answer is for now only.
@@ -65,7 +66,7 @@ impl<'a> Search<'a> {
         self.notes = false;
     }
 
-    pub fn rely_on(&mut self, watch: Watch) {
+    pub fn rely_on(&mut self, watch: Watchpoint) {
         self.watches.push(watch);
     }
 

@@ -2,7 +2,7 @@
 //!
 //! It is a field like any other, so plans reach it through the instance's shape. Reflection passes over it.
 
-use davit_runtime::{Gc, Heap, Object, Str, Trace, Value};
+use davit_runtime::{Gc, Heap, Object, Storable, Str, Value};
 
 use super::Semantics;
 use super::types::INSTANCE;
@@ -21,7 +21,7 @@ pub fn is_key(name: Value) -> bool {
 
 /// It stays alive until the running native returns.
 #[inline]
-pub fn get<T: Trace>(vm: &Vm, instance: Value) -> Option<Gc<T>> {
+pub fn get<T: Storable>(vm: &Vm, instance: Value) -> Option<Gc<T>> {
     let instance = instance.as_object().filter(|object| object.tag() == INSTANCE)?;
     Some(vm.root(instance.get(&vm.heap, key(vm).into())?.as_foreign()?))
 }

@@ -7,7 +7,7 @@ use super::field::{for_this_key, store_own};
 use super::search::Search;
 use super::types::TABLE;
 use super::{Semantics, known_name};
-use crate::vm::{Action, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Effects, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 /// Room for the keys that a small table is given later.
 const LEAST_CAPACITY: usize = 4;
@@ -200,23 +200,25 @@ fn plan_probe(vm: &Vm, plain: &'static Leaf, careful: &'static Leaf) -> Plan {
 }
 
 /// `(table, key)`, while no dictionary has `opIndex`.
-static LOOK_UP: Leaf =
-    Leaf::new("look up", 2, Types::SINGLE, |vm, operands| match Table::of(operands[0])?.0.dictionary() {
+static LOOK_UP: Leaf = Leaf::new("look up", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
+    match Table::of(operands[0])?.0.dictionary() {
         Some(map) => Some(map.get(operands[1]).unwrap_or_default()),
         None => (LOOK_UP_PRESENT.run)(vm, operands),
-    })
-    .on_dictionaries(TABLE, EntryOp::FindOrNull)
-    .directly(direct!(LOOK_UP));
+    }
+})
+.on_dictionaries(TABLE, EntryOp::FindOrNull)
+.directly(direct!(LOOK_UP));
 
 /// `(table, key)`: gives no result where `opIndex` may have a say.
-static LOOK_UP_PRESENT: Leaf = Leaf::new("look up with care", 2, Types::SINGLE, |vm, operands| {
-    let table = Table::of(operands[0])?;
-    let value = table.get(&vm.heap, operands[1]);
-    (!value.is_null() || table.get(&vm.heap, known_name(vm, "opIndex").into()).is_null()).then_some(value)
-});
+static LOOK_UP_PRESENT: Leaf =
+    Leaf::new("look up with care", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
+        let table = Table::of(operands[0])?;
+        let value = table.get(&vm.heap, operands[1]);
+        (!value.is_null() || table.get(&vm.heap, known_name(vm, "opIndex").into()).is_null()).then_some(value)
+    });
 
 /// `(dictionary, key, value)`, while no dictionary has `opIndexAssign`.
-static STORE: Leaf = Leaf::new("store", 3, Types::NULL, |vm, operands| {
+static STORE: Leaf = Leaf::new("store", 3, Effects::Contained, Types::NULL, |vm, operands| {
     let (map, key, value) = (Table::of(operands[0])?.0.dictionary()?, operands[1], operands[2]);
     if key.is_null() || is_index_hook(key) {
         return None;
@@ -232,7 +234,7 @@ static STORE: Leaf = Leaf::new("store", 3, Types::NULL, |vm, operands| {
 .directly(direct!(STORE));
 
 /// `(dictionary, key, value)`: gives no result where `opIndexAssign` may have a say.
-static REPLACE: Leaf = Leaf::new("store with care", 3, Types::NULL, |vm, operands| {
+static REPLACE: Leaf = Leaf::new("store with care", 3, Effects::Contained, Types::NULL, |vm, operands| {
     let table = Table::of(operands[0])?;
     let has = |key| !table.get(&vm.heap, key).is_null();
     (!has(known_name(vm, "opIndexAssign").into()) || has(operands[1])).then(|| (STORE.run)(vm, operands))?
@@ -240,9 +242,13 @@ static REPLACE: Leaf = Leaf::new("store with care", 3, Types::NULL, |vm, operand
 
 /// These two ask each time whether any dictionary has a hook, for code that can rely on no watch.
 pub static LOOK_UP_IF_PLAIN: Leaf =
-    Leaf::new("look up if plain", 2, Types::SINGLE, |vm, operands| if_plain(vm, &LOOK_UP, operands));
+    Leaf::new("look up if plain", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
+        if_plain(vm, &LOOK_UP, operands)
+    });
 pub static STORE_IF_PLAIN: Leaf =
-    Leaf::new("store if plain", 3, Types::NULL, |vm, operands| if_plain(vm, &STORE, operands));
+    Leaf::new("store if plain", 3, Effects::Contained, Types::NULL, |vm, operands| {
+        if_plain(vm, &STORE, operands)
+    });
 
 #[inline]
 fn if_plain(vm: &Vm, leaf: &Leaf, operands: &[Value]) -> Option<Value> {
@@ -250,6 +256,6 @@ fn if_plain(vm: &Vm, leaf: &Leaf, operands: &[Value]) -> Option<Value> {
 }
 
 /// `(table)`
-pub static COUNT: Leaf = Leaf::new("count keys", 1, Types::SMALL_INT, |vm, operands| {
+pub static COUNT: Leaf = Leaf::new("count keys", 1, Effects::Contained, Types::SMALL_INT, |vm, operands| {
     Some(vm.int(Table::of(operands[0])?.len(&vm.heap) as i64))
 });

@@ -1,10 +1,10 @@
 //! The types that `typeof` names, and the tests for them.
 
-use davit_runtime::{Gc, Mutable, Tag, Trace, Types, Unpacked, Value, WeakRef};
+use davit_runtime::{Gc, Mutable, Storable, Tag, Types, Unpacked, Value, WeakRef};
 
 use super::class::Class;
 use super::namespace::Namespace;
-use crate::vm::{Coroutine, Intrinsic, Leaf, Native, Operation, Plan, Term, Test, Vm};
+use crate::vm::{Coroutine, Effects, Intrinsic, Leaf, Native, Operation, Plan, Term, Test, Vm};
 
 pub const TABLE: Tag = Tag(1);
 pub const INSTANCE: Tag = Tag(2);
@@ -92,7 +92,7 @@ impl Type {
     pub fn test(self) -> Intrinsic {
         macro_rules! by_leaf {
             ($name:literal, $type:ident) => {{
-                static TEST: Leaf = Leaf::new($name, 1, Types::BOOL, |_, operands| {
+                static TEST: Leaf = Leaf::new($name, 1, Effects::Contained, Types::BOOL, |_, operands| {
                     Some((Type::of(operands[0]) == Type::$type).into())
                 });
                 Intrinsic::Leaf(&TEST)
@@ -118,7 +118,7 @@ impl Type {
     }
 }
 
-fn is<T: Trace>(value: Value) -> bool {
+fn is<T: Storable>(value: Value) -> bool {
     value.as_foreign::<T>().is_some()
 }
 

@@ -1,7 +1,7 @@
 //! Calling `opEquals` and `opCmp`. Their results must be checked and converted, which a plan cannot do, so
 //! plans call a small hidden function that compiled code inlines together with the metamethod.
 
-use davit_runtime::{Types, Value};
+use davit_runtime::{Plain, Types, Value};
 
 use super::arithmetic::SUB;
 use super::search::Overload;
@@ -12,7 +12,7 @@ use crate::tree::{Expr, Function, Names, Relation, Results, Unit};
 use crate::vm::{Action, Args, Operation, Plan, Result, Term, Test, Vm};
 
 /// What an operation makes of its metamethod's result.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Plain)]
 pub enum Verdict {
     /// The bool of `opEquals`.
     Equality,

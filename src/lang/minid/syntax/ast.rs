@@ -6,7 +6,8 @@ use foldhash::HashSet;
 use crate::lang::minid::semantics::arithmetic::{Arithmetic, Prefix};
 use crate::lang::minid::semantics::types::Type;
 use crate::source::Span;
-use crate::tree::{Comparison, Operator, When};
+use crate::tree::When;
+use crate::vm::{Comparison, Operator};
 
 pub struct Program {
     /// Those of the `module` line.

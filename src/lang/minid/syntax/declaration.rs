@@ -6,8 +6,10 @@ use davit_runtime::Value;
 use foldhash::HashSet;
 
 use super::Parser;
-use super::ast::{Admits, Call, Constraint, Definition, DefinitionKind, Expr, ExprKind, Function};
-use super::ast::{Member, Name, Param, Stmt, Storage};
+use super::ast::{
+    Admits, Call, Constraint, Definition, DefinitionKind, Expr, ExprKind, Function, Member, Name, Param,
+    Stmt, Storage,
+};
 use crate::lang::common::tokens::{Parse, Parser as _};
 use crate::lang::minid::semantics::text::place;
 use crate::lang::minid::semantics::types::{Type, sort_of};

@@ -2,18 +2,18 @@
 
 use davit_runtime::{Array, Types, Value};
 
-use crate::lang::odotdot::model::attribute::{send, send_for_text};
-use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does, gives};
-use crate::lang::odotdot::model::class::{Known, class_of, inherits};
-use crate::lang::odotdot::model::dispatch::plan_general;
-use crate::lang::odotdot::model::error::{self, raise, wrong_class};
-use crate::lang::odotdot::model::operator::compare_containers;
-use crate::lang::odotdot::model::option::{Maybe, innermost, plan_content};
-use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
+use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
+use crate::lang::odotdot::semantics::builtin::{ANY_NUMBER, Arguments, Builtin, does, gives};
+use crate::lang::odotdot::semantics::class::{Known, class_of, inherits};
+use crate::lang::odotdot::semantics::dispatch::plan_general;
+use crate::lang::odotdot::semantics::error::{self, raise, wrong_class};
+use crate::lang::odotdot::semantics::operator::compare_containers;
+use crate::lang::odotdot::semantics::option::{Maybe, innermost, plan_content};
+use crate::lang::odotdot::semantics::plan::{Checks, Operand, intrinsic, pure_leaf};
+use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
-use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 pub static FUNCTIONS: &[Builtin] = &[
     does("print", 1, |vm, args| print_result(vm, args[0], Lookup::Classic, "to_string")),
@@ -182,11 +182,14 @@ fn is_equal(vm: &mut Vm, left: Value, right: Value) -> Result<bool> {
     }
 }
 
-static SAME: Leaf =
-    Leaf::new("same_object", 2, Types::BOOL, |_, operands| Some(operands[0].same(operands[1]).into()));
-
-static CHARACTER: Leaf = Leaf::new("chr", 1, Types::CHAR, |_, operands| character(operands[0].as_int()?));
-
-static TO_DECIMAL: Leaf = Leaf::new("to_string", 1, Types::STRING.or(Types::CHAR), |vm, operands| {
-    text::string(vm, &operands[0].as_int()?.to_string()).ok()
+static SAME: Leaf = Leaf::new("same_object", 2, Effects::Contained, Types::BOOL, |_, operands| {
+    Some(operands[0].same(operands[1]).into())
 });
+
+static CHARACTER: Leaf =
+    Leaf::new("chr", 1, Effects::Contained, Types::CHAR, |_, operands| character(operands[0].as_int()?));
+
+static TO_DECIMAL: Leaf =
+    Leaf::new("to_string", 1, Effects::Contained, Types::STRING.or(Types::CHAR), |vm, operands| {
+        text::string(vm, &operands[0].as_int()?.to_string()).ok()
+    });

@@ -7,23 +7,25 @@ use davit_runtime::{Array, Gc, Value};
 use super::functions::{accept, definition};
 use super::strings::{byte_array, parse_integer};
 use crate::lang::odotdot::lower::Helper;
-use crate::lang::odotdot::model::attribute::send_with;
-use crate::lang::odotdot::model::block::{AstNode, Block, Code, check_scope};
-use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, does, getter, gives};
-use crate::lang::odotdot::model::class::{
+use crate::lang::odotdot::semantics::attribute::send_with;
+use crate::lang::odotdot::semantics::block::{AstNode, Block, Code, check_scope};
+use crate::lang::odotdot::semantics::builtin::{ANY_NUMBER, Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::semantics::class::{
     Class, Known, Table, family, find_getter, inherits, instantiate, watches,
 };
-use crate::lang::odotdot::model::control::supply;
-use crate::lang::odotdot::model::dispatch::{helper, plan_general};
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::function::{Behaviour, Callable, as_method, check_options, method_getter};
-use crate::lang::odotdot::model::mapping::{Members, view};
-use crate::lang::odotdot::model::option;
-use crate::lang::odotdot::model::plan::{Checks, Operand};
-use crate::lang::odotdot::model::record::field_key;
-use crate::lang::odotdot::model::scope::Scope;
-use crate::lang::odotdot::model::signature::Signature;
-use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::semantics::control::supply;
+use crate::lang::odotdot::semantics::dispatch::{helper, plan_general};
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::function::{
+    Behaviour, Callable, as_method, check_options, method_getter,
+};
+use crate::lang::odotdot::semantics::mapping::{Members, view};
+use crate::lang::odotdot::semantics::option;
+use crate::lang::odotdot::semantics::plan::{Checks, Operand};
+use crate::lang::odotdot::semantics::record::field_key;
+use crate::lang::odotdot::semantics::scope::Scope;
+use crate::lang::odotdot::semantics::signature::Signature;
+use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::{self, File, Lookup, Statement, StatementKind};
 use crate::source::Span;
@@ -93,8 +95,7 @@ fn define(vm: &Vm, args: &Arguments, table: Table, name: Value, function: Value)
 fn members(vm: &Vm, class: Gc<Class>, table: Table) -> Result<Value> {
     let known = &class.views[table as usize];
     if known.get().is_null() {
-        known.set(view(vm, vm.foreign(Members(class, table)).into())?);
-        vm.heap.touch(class);
+        known.set(&vm.heap, class, view(vm, vm.foreign(Members(class, table)).into())?);
     }
     Ok(known.get())
 }

@@ -2,16 +2,16 @@
 
 use davit_runtime::Value;
 
-use crate::lang::odotdot::lower::Entry;
-use crate::lang::odotdot::model::block::{Block, plan_entry};
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
-use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::control::{self, Part};
-use crate::lang::odotdot::model::error::{self, raise};
-use crate::lang::odotdot::model::plan::{Checks, Operand};
-use crate::lang::odotdot::model::record::{BLOCK, field_key};
-use crate::lang::odotdot::model::signature::Ending;
-use crate::lang::odotdot::model::text::Text;
+use crate::lang::odotdot::lower::Variant;
+use crate::lang::odotdot::semantics::block::{Block, plan_entry};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, gives};
+use crate::lang::odotdot::semantics::class::Known;
+use crate::lang::odotdot::semantics::control::{self, Part};
+use crate::lang::odotdot::semantics::error::{self, raise};
+use crate::lang::odotdot::semantics::plan::{Checks, Operand};
+use crate::lang::odotdot::semantics::record::{BLOCK, field_key};
+use crate::lang::odotdot::semantics::signature::Ending;
+use crate::lang::odotdot::semantics::text::Text;
 use crate::vm::{Plan, Result, Term, Vm};
 
 pub static FUNCTIONS: &[Builtin] = &[
@@ -34,7 +34,7 @@ pub static FUNCTIONS: &[Builtin] = &[
         let block = args.get::<Block>(vm, 1)?;
         let scope = block.scope.child(vm)?;
         control::open_switch(vm, scope, args[0])?;
-        block.enter(vm, Entry::In(Some(Ending::Switch)), scope)
+        block.enter(vm, Variant::In(Some(Ending::Switch)), scope)
     }),
     does("throw", 1, |vm, args| Err(error::throw(vm, args.instance(vm, 0, Known::Error)?))),
     does("catch", 3, catch),
@@ -44,7 +44,7 @@ fn plan_if(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     let mut checks = Checks::default();
     checks.is(&args[0]);
     if args[0].value.as_bool()? {
-        return Some(checks.then(plan_entry(vm, &args[1], Entry::InChild(None), None)?));
+        return Some(checks.then(plan_entry(vm, &args[1], Variant::InChild(None), None)?));
     }
     checks.like(vm, &args[1]);
     (args[1].value.tag() == Some(BLOCK)).then(|| checks.load(Term::Const(Value::NULL)))
@@ -53,7 +53,7 @@ fn plan_if(vm: &Vm, args: &[Operand]) -> Option<Plan> {
 fn repeat(vm: &mut Vm, parts: [Option<Block>; 4], body: Block) -> Result<Value> {
     let scope = body.scope.child(vm)?;
     control::repeat(vm, Part::Init, |vm, part| {
-        let entry = Entry::In((part == Part::Condition).then_some(Ending::Throws));
+        let entry = Variant::In((part == Part::Condition).then_some(Ending::Throws));
         parts[part as usize].map_or(Ok(Value::NULL), |block| block.enter(vm, entry, scope))
     })
 }

@@ -6,24 +6,27 @@ use std::cell::RefCell;
 use std::io::{self, Read, SeekFrom};
 use std::path::Path;
 
-use davit_runtime::{Array, Gc, Trace, Value};
+use davit_runtime::{Array, Gc, OwnsMemory, Plain, Value};
 
 use super::modules::find_encoding;
+use crate::host::{File, OpenMode, read_all};
 use crate::lang::common::buffer;
 use crate::lang::common::builtin::Described;
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
-use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::sequence::Bytes;
-use crate::lang::odotdot::model::text::{self, Text, Units};
-use crate::vm::{File, OpenMode, Result, Vm, read_all};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, gives};
+use crate::lang::odotdot::semantics::class::Known;
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::sequence::Bytes;
+use crate::lang::odotdot::semantics::text::{self, Text, Units};
+use crate::vm::{Result, Vm};
 
 /// Empty once the file is closed.
+#[derive(Plain)]
+#[trace(sized)]
 struct Handle(RefCell<Option<Box<dyn File>>>);
 
-impl Trace for Handle {
+impl OwnsMemory for Handle {
     /// Makes a program that forgets to close its files collect before it runs out of descriptors.
-    fn external_size(&self) -> usize {
+    fn owned_bytes(&self) -> usize {
         1 << 16
     }
 }

@@ -2,14 +2,16 @@
 
 use davit_runtime::{Array, Value};
 
-use crate::lang::odotdot::model::attribute::send_for_text;
-use crate::lang::odotdot::model::block::Block;
-use crate::lang::odotdot::model::builtin::{ANY_NUMBER, Arguments, Builtin, getter, gives, setter};
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::function::{Behaviour, Callable, Position, check_options, invoke, name_of};
-use crate::lang::odotdot::model::record::{Key, make_slots};
-use crate::lang::odotdot::model::signature::{Flaw, LAMBDA_NAME, Signature};
-use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::semantics::attribute::send_for_text;
+use crate::lang::odotdot::semantics::block::Block;
+use crate::lang::odotdot::semantics::builtin::{ANY_NUMBER, Arguments, Builtin, getter, gives, setter};
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::function::{
+    Behaviour, Callable, Position, check_options, invoke, name_of,
+};
+use crate::lang::odotdot::semantics::record::{Key, make_slots};
+use crate::lang::odotdot::semantics::signature::{Flaw, LAMBDA_NAME, Signature};
+use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Result, Vm};
 

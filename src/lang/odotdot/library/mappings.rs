@@ -2,17 +2,17 @@
 
 use davit_runtime::{Array, Types, Value};
 
-use crate::lang::odotdot::model::attribute::{send, send_for_text};
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives};
-use crate::lang::odotdot::model::class::{Known, class_of};
-use crate::lang::odotdot::model::error::{self, raise};
-use crate::lang::odotdot::model::mapping::{Mapping, is_plain_key};
-use crate::lang::odotdot::model::plan::{Checks, Operand, intrinsic, pure_leaf};
-use crate::lang::odotdot::model::record::{Key, visible_fields};
-use crate::lang::odotdot::model::text;
-use crate::lang::odotdot::model::variable::{plan_declare, plan_named};
+use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::semantics::class::{Known, class_of};
+use crate::lang::odotdot::semantics::error::{self, raise};
+use crate::lang::odotdot::semantics::mapping::{Mapping, is_plain_key};
+use crate::lang::odotdot::semantics::plan::{Checks, Operand, intrinsic, pure_leaf};
+use crate::lang::odotdot::semantics::record::{Key, visible_fields};
+use crate::lang::odotdot::semantics::text;
+use crate::lang::odotdot::semantics::variable::{plan_declare, plan_named};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Intrinsic, Leaf, Plan, Result, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Vm};
 
 pub static MAPPING: &[Builtin] = &[
     does("setup", 1, setup).up_to(2).any_options(),
@@ -116,19 +116,20 @@ pub fn plan_plain_get(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     plan_read(vm, if args.len() == 2 { &GET } else { &GET_OR }, args)
 }
 
-static LENGTH: Leaf = Leaf::new("map_length", 1, Types::SMALL_INT, |_, operands| {
+static LENGTH: Leaf = Leaf::new("map_length", 1, Effects::Contained, Types::SMALL_INT, |_, operands| {
     Some((operands[0].as_map()?.len() as i32).into())
 });
 
 /// A key that is not plain is simply not found, which leaves it to the general code.
-static GET: Leaf =
-    Leaf::new("map_get", 2, Types::SINGLE, |_, operands| operands[0].as_map()?.get(operands[1]));
+static GET: Leaf = Leaf::new("map_get", 2, Effects::Contained, Types::SINGLE, |_, operands| {
+    operands[0].as_map()?.get(operands[1])
+});
 
-static GET_OR: Leaf = Leaf::new("map_get_or", 3, Types::SINGLE, |vm, operands| {
+static GET_OR: Leaf = Leaf::new("map_get_or", 3, Effects::Contained, Types::SINGLE, |vm, operands| {
     operands[0].as_map()?.get(operands[1]).or_else(|| is_plain_key(vm, operands[1]).then_some(operands[2]))
 });
 
-static SET: Leaf = Leaf::new("map_set", 3, Types::NULL, |vm, operands| {
+static SET: Leaf = Leaf::new("map_set", 3, Effects::Contained, Types::NULL, |vm, operands| {
     let map = operands[0].as_map().filter(|_| is_plain_key(vm, operands[1]))?;
     map.set(&vm.heap, operands[1], operands[2]).ok().map(|()| Value::NULL)
 });

@@ -18,10 +18,10 @@ use davit_runtime::Value;
 
 pub use self::modules::Modules;
 use super::Odotdot;
-use super::model::builtin::{Builtin, Role};
-use super::model::class::{Known, Table};
-use super::model::function::{Behaviour, method_getter};
-use super::model::text;
+use super::semantics::builtin::{Builtin, Role};
+use super::semantics::class::{Known, Table};
+use super::semantics::function::{Behaviour, method_getter};
+use super::semantics::text;
 use crate::vm::{Result, Vm};
 
 static FUNCTIONS: [&[Builtin]; 5] =
@@ -118,7 +118,7 @@ pub fn install(vm: &Vm, state: &Odotdot) -> Result<()> {
     }
 
     let class = |known| Value::from(state.classes.get(known));
-    let inheriting = vm.object(super::model::class::family(vm, state.classes.get(Known::Object))).into();
+    let inheriting = vm.object(super::semantics::class::family(vm, state.classes.get(Known::Object))).into();
     let values = [
         ("true", Value::TRUE),
         ("false", Value::FALSE),

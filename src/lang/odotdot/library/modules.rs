@@ -4,23 +4,23 @@ use std::cell::{Cell, OnceCell};
 use std::path::{Path, PathBuf};
 use std::rc::Rc;
 
-use davit_runtime::{Array, Gc, Heap, Map, Trace, Tracer, Value};
+use davit_runtime::{Array, Gc, Heap, Map, Trace, Value};
 
 use super::{files, function, reader, utf8};
 use crate::lang::common::buffer;
 use crate::lang::common::imports::{find_file, read_module, refusal};
-use crate::lang::odotdot::model::attribute::write_slot;
-use crate::lang::odotdot::model::block::{Block, load};
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, gives};
-use crate::lang::odotdot::model::class::{Known, instance_of, instantiate};
-use crate::lang::odotdot::model::control::supply;
-use crate::lang::odotdot::model::error::{raise, wrong_class};
-use crate::lang::odotdot::model::frames::{Frame, Snapshot, absolute};
-use crate::lang::odotdot::model::function::{call, call_returning};
-use crate::lang::odotdot::model::operator::Basic;
-use crate::lang::odotdot::model::option::{self, Maybe};
-use crate::lang::odotdot::model::scope::Scope;
-use crate::lang::odotdot::model::text::{self, Text};
+use crate::lang::odotdot::semantics::attribute::write_slot;
+use crate::lang::odotdot::semantics::block::{Block, load};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, gives};
+use crate::lang::odotdot::semantics::class::{Known, instance_of, instantiate};
+use crate::lang::odotdot::semantics::control::supply;
+use crate::lang::odotdot::semantics::error::{raise, wrong_class};
+use crate::lang::odotdot::semantics::frames::{Frame, Snapshot, absolute};
+use crate::lang::odotdot::semantics::function::{call, call_returning};
+use crate::lang::odotdot::semantics::operator::Basic;
+use crate::lang::odotdot::semantics::option::{self, Maybe};
+use crate::lang::odotdot::semantics::scope::Scope;
+use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::{lower, state, syntax};
 use crate::source::Source;
 use crate::vm::{Fault, Result, Vm};
@@ -28,6 +28,8 @@ use crate::vm::{Fault, Result, Vm};
 /// Each step of a cycle of imports compiles its file again, so these have a lower limit than calls.
 const DEEPEST_IMPORT: u32 = 1_100;
 
+#[derive(Trace)]
+#[trace(root)]
 pub struct Modules {
     /// Libraries, by `<std>/NAME` or by absolute path.
     loaded: Map,
@@ -45,14 +47,6 @@ impl Modules {
             find_encoding: Cell::default(),
             depth: Cell::new(0),
         }
-    }
-}
-
-impl Trace for Modules {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.loaded.trace(tracer);
-        self.importers.get().copied().trace(tracer);
-        self.find_encoding.get().trace(tracer);
     }
 }
 
@@ -204,7 +198,7 @@ static GET_STACK: Builtin = gives("get_stack", 0, |vm, _| {
 
 /// For the modules that are written in Ö: `(expect value class)` gives the value, or throws `TypeError`.
 static EXPECT: [Builtin; 1] = [gives("expect", 2, |vm, args| {
-    use crate::lang::odotdot::model::class::{Class, class_of, inherits};
+    use crate::lang::odotdot::semantics::class::{Class, class_of, inherits};
     let class = args.get::<Gc<Class>>(vm, 1)?;
     if inherits(class_of(vm, args[0]), class) {
         Ok(args[0])

@@ -4,20 +4,22 @@
 
 use std::cell::{Cell, RefCell};
 
-use davit_runtime::{Gc, Trace, Value};
+use davit_runtime::{Gc, OwnsMemory, Trace, Value};
 
 use crate::lang::common::builtin::Described;
 use crate::lang::common::data::{self, Failure};
-use crate::lang::odotdot::model::builtin::{Builtin, gives};
-use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::option;
-use crate::lang::odotdot::model::sequence::Bytes;
-use crate::lang::odotdot::model::text::{self, Text, Units};
+use crate::lang::odotdot::semantics::builtin::{Builtin, gives};
+use crate::lang::odotdot::semantics::class::Known;
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::option;
+use crate::lang::odotdot::semantics::sequence::Bytes;
+use crate::lang::odotdot::semantics::text::{self, Text, Units};
 use crate::source::{Decoder, Until, Zeros};
 use crate::vm::{Result, Signal, Vm};
 
 /// Reads a file in UTF-8, or in what its byte order mark says.
+#[derive(Trace)]
+#[trace(sized)]
 struct Reader {
     /// That of a real file. Bad UTF-8 from any other is left for the encoding to report.
     path: Option<String>,
@@ -26,8 +28,8 @@ struct Reader {
     used: Cell<usize>,
 }
 
-impl Trace for Reader {
-    fn external_size(&self) -> usize {
+impl OwnsMemory for Reader {
+    fn owned_bytes(&self) -> usize {
         self.decoder.borrow_mut().buffer().len()
     }
 }

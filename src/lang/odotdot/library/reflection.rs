@@ -3,22 +3,22 @@
 use davit_runtime::{Gc, Object, Value};
 
 use super::basics::print_line;
-use crate::lang::odotdot::lower::{Entry, Helper};
-use crate::lang::odotdot::model::attribute::send_for_text;
-use crate::lang::odotdot::model::block::{AstNode, Block, plan_entry};
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives, setter};
-use crate::lang::odotdot::model::class::{Known, class_of};
-use crate::lang::odotdot::model::dispatch::plan_helper;
-use crate::lang::odotdot::model::error::{self, raise};
-use crate::lang::odotdot::model::frames::{Frame, frames_of};
-use crate::lang::odotdot::model::mapping::view;
-use crate::lang::odotdot::model::option;
-use crate::lang::odotdot::model::plan::{Checks, Operand};
-use crate::lang::odotdot::model::record::{Key, field_key, make_slots, slots};
-use crate::lang::odotdot::model::scope::Scope;
-use crate::lang::odotdot::model::signature::Ending;
-use crate::lang::odotdot::model::text::{self, Text};
-use crate::lang::odotdot::model::variable::{plan_assign, plan_named, plan_read};
+use crate::lang::odotdot::lower::{Helper, Variant};
+use crate::lang::odotdot::semantics::attribute::send_for_text;
+use crate::lang::odotdot::semantics::block::{AstNode, Block, plan_entry};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, getter, gives, setter};
+use crate::lang::odotdot::semantics::class::{Known, class_of};
+use crate::lang::odotdot::semantics::dispatch::plan_helper;
+use crate::lang::odotdot::semantics::error::{self, raise};
+use crate::lang::odotdot::semantics::frames::{Frame, frames_of};
+use crate::lang::odotdot::semantics::mapping::view;
+use crate::lang::odotdot::semantics::option;
+use crate::lang::odotdot::semantics::plan::{Checks, Operand};
+use crate::lang::odotdot::semantics::record::{Key, field_key, make_slots, slots};
+use crate::lang::odotdot::semantics::scope::Scope;
+use crate::lang::odotdot::semantics::signature::Ending;
+use crate::lang::odotdot::semantics::text::{self, Text};
+use crate::lang::odotdot::semantics::variable::{plan_assign, plan_named, plan_read};
 use crate::lang::odotdot::syntax::{Lookup, StatementKind};
 use crate::vm::{Plan, Result, Term, Vm};
 
@@ -52,8 +52,8 @@ pub static BLOCK: &[Builtin] = &[
 fn run(vm: &mut Vm, args: &Arguments, ending: Option<Ending>) -> Result<Value> {
     let block = args.get::<Block>(vm, 0)?;
     match args.optional::<Scope>(vm, 1)? {
-        Some(scope) => block.enter(vm, Entry::In(ending), scope),
-        None => block.enter(vm, Entry::InChild(ending), block.scope),
+        Some(scope) => block.enter(vm, Variant::In(ending), scope),
+        None => block.enter(vm, Variant::InChild(ending), block.scope),
     }
 }
 
@@ -61,7 +61,7 @@ fn plan_run(vm: &Vm, args: &[Operand], ending: Option<Ending>) -> Option<Plan> {
     plan_entry(
         vm,
         &args[0],
-        if args.len() == 1 { Entry::InChild(ending) } else { Entry::In(ending) },
+        if args.len() == 1 { Variant::InChild(ending) } else { Variant::In(ending) },
         args.get(1),
     )
 }

@@ -3,13 +3,13 @@
 use davit_runtime::{Array, Types, Value};
 
 use super::basics::equals;
-use crate::lang::odotdot::model::attribute::send_for_text;
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, does, getter, gives};
-use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::plan::{Checks, Operand, fits, intrinsic, pure_leaf};
-use crate::lang::odotdot::model::sequence::{Sequence, plan_element, plan_length};
-use crate::lang::odotdot::model::text;
+use crate::lang::odotdot::semantics::attribute::send_for_text;
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::semantics::class::Known;
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::plan::{Checks, Operand, fits, intrinsic, pure_leaf};
+use crate::lang::odotdot::semantics::sequence::{Sequence, plan_element, plan_length};
+use crate::lang::odotdot::semantics::text;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Signal, Vm};
 
@@ -141,20 +141,19 @@ fn write_list(vm: &mut Vm, array: Array, lookup: Lookup, codes: &mut Vec<u32>) -
     text::extend(codes, &[']'.into()])
 }
 
-static POP: Leaf = Leaf {
-    effects: Effects::Writes,
-    ..Leaf::new("pop", 1, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap))
-};
+static POP: Leaf =
+    Leaf::new("pop", 1, Effects::Writes, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap));
 
-static GET_FROM_END: Leaf = Leaf::new("get_from_end", 2, Types::SINGLE, |vm, operands| {
-    let array = Sequence::Array(operands[0].as_array()?);
-    array.get(vm, position(operands[1].as_int()?, array, Lookup::Classic) as usize)
-});
+static GET_FROM_END: Leaf =
+    Leaf::new("get_from_end", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
+        let array = Sequence::Array(operands[0].as_array()?);
+        array.get(vm, position(operands[1].as_int()?, array, Lookup::Classic) as usize)
+    });
 
 const SEQUENCES: Types = Types::ARRAY.or(Types::STRING).or(Types::CHAR).or(Types::FOREIGN);
 
-static SLICE: Leaf = Leaf::new("slice", 3, SEQUENCES, quick_slice);
-static SLICE_FROM: Leaf = Leaf::new("slice_from", 2, SEQUENCES, quick_slice);
+static SLICE: Leaf = Leaf::new("slice", 3, Effects::Contained, SEQUENCES, quick_slice);
+static SLICE_FROM: Leaf = Leaf::new("slice_from", 2, Effects::Contained, SEQUENCES, quick_slice);
 
 fn quick_slice(vm: &Vm, operands: &[Value]) -> Option<Value> {
     let bounds = [operands[1].as_int()?, operands.get(2).map_or(Some(i64::MAX), |to| to.as_int())?];

@@ -4,12 +4,12 @@ use davit_runtime::{Array, Gc, Value};
 
 use super::modules::find_encoding;
 use crate::lang::common::buffer;
-use crate::lang::odotdot::model::attribute::send;
-use crate::lang::odotdot::model::builtin::{Arguments, Builtin, gives};
-use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::sequence::Bytes;
-use crate::lang::odotdot::model::text::{self, Text, Units};
+use crate::lang::odotdot::semantics::attribute::send;
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, gives};
+use crate::lang::odotdot::semantics::class::Known;
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::sequence::Bytes;
+use crate::lang::odotdot::semantics::text::{self, Text, Units};
 use crate::lang::odotdot::syntax::{Lookup, is_space};
 use crate::vm::{Plan, Result, Vm};
 

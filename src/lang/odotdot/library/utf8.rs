@@ -4,11 +4,11 @@ use std::str::Utf8Error;
 
 use davit_runtime::Gc;
 
-use crate::lang::odotdot::model::builtin::{Builtin, gives};
-use crate::lang::odotdot::model::class::Known;
-use crate::lang::odotdot::model::error::raise;
-use crate::lang::odotdot::model::sequence::Bytes;
-use crate::lang::odotdot::model::text::{self, Text, Units};
+use crate::lang::odotdot::semantics::builtin::{Builtin, gives};
+use crate::lang::odotdot::semantics::class::Known;
+use crate::lang::odotdot::semantics::error::raise;
+use crate::lang::odotdot::semantics::sequence::Bytes;
+use crate::lang::odotdot::semantics::text::{self, Text, Units};
 
 pub static NATIVES: &[Builtin] = &[
     gives("utf8_encode", 1, |vm, args| {

@@ -7,18 +7,19 @@ use davit_runtime::{Shape, Str, Value};
 
 use super::forms::{as_case, as_return};
 use super::{Lowerer, Piece, without_value};
-use crate::lang::odotdot::model::attribute::{FIND_CALLEE, GET, SET};
-use crate::lang::odotdot::model::block::{Code, Deferred, RUN_DEFERRED};
-use crate::lang::odotdot::model::dispatch::{self, REQUIRE_FUNCTION};
-use crate::lang::odotdot::model::frames::{ENTER, LEAVE};
-use crate::lang::odotdot::model::function::Position;
-use crate::lang::odotdot::model::record::{FILL, Key};
-use crate::lang::odotdot::model::resume::{Construct, Level};
-use crate::lang::odotdot::model::variable::READ_FUNCTION;
-use crate::lang::odotdot::model::{operator, text};
+use crate::lang::odotdot::semantics::attribute::{FIND_CALLEE, GET, SET};
+use crate::lang::odotdot::semantics::block::{Code, Deferred, RUN_DEFERRED};
+use crate::lang::odotdot::semantics::dispatch::{self, REQUIRE_FUNCTION};
+use crate::lang::odotdot::semantics::frames::{ENTER, LEAVE};
+use crate::lang::odotdot::semantics::function::Position;
+use crate::lang::odotdot::semantics::record::{FILL, Key};
+use crate::lang::odotdot::semantics::resume::{Construct, Level};
+use crate::lang::odotdot::semantics::variable::READ_FUNCTION;
+use crate::lang::odotdot::semantics::{operator, text};
 use crate::lang::odotdot::syntax::{self, Block, Call, ExprKind, Operator, Statement, StatementKind};
 use crate::source::Span;
-use crate::tree::{Comparison, Expr, Node, Results, Var, When};
+use crate::tree::{Expr, Node, Results, Var, When};
+use crate::vm::Comparison;
 
 impl Lowerer<'_> {
     /// Runs a block in the current scope, and gives null.

@@ -5,8 +5,8 @@ use std::rc::Rc;
 
 use foldhash::HashMap;
 
-use crate::lang::odotdot::model::function::Position;
-use crate::lang::odotdot::model::signature::{Ending, LAMBDA_NAME, Signature};
+use crate::lang::odotdot::semantics::function::Position;
+use crate::lang::odotdot::semantics::signature::{Ending, LAMBDA_NAME, Signature};
 use crate::lang::odotdot::syntax::{Block, Call, Expr, ExprKind, File, Lookup, Name, StatementKind, is_name};
 
 /// Every guard lists its virtual scopes and their variables, so a scope is real if it has more variables or
@@ -20,7 +20,7 @@ pub enum Form<'a> {
         then: &'a Rc<Block>,
         otherwise: Option<&'a Rc<Block>>,
     },
-    /// By [`crate::lang::odotdot::model::control::Part`].
+    /// By [`crate::lang::odotdot::semantics::control::Part`].
     Loop([Option<&'a Rc<Block>>; 4]),
     Foreach {
         sequence: &'a Expr,

@@ -6,9 +6,9 @@ use davit_runtime::Value;
 
 use super::Lowerer;
 use super::scopes::Activation;
-use crate::lang::odotdot::model::dispatch::OPTION_VALUE;
-use crate::lang::odotdot::model::record::Key;
-use crate::lang::odotdot::model::signature::{Signature, Style};
+use crate::lang::odotdot::semantics::dispatch::OPTION_VALUE;
+use crate::lang::odotdot::semantics::record::Key;
+use crate::lang::odotdot::semantics::signature::{Signature, Style};
 use crate::lang::odotdot::syntax::Block;
 use crate::tree::{Expr, Function, Node, Surplus};
 

@@ -1,17 +1,17 @@
 //! Parts of the library that are written as tree, so that compiled code can inline them.
 
-use davit_runtime::Value;
+use davit_runtime::{Plain, Value};
 
 use super::without_value;
-use crate::lang::odotdot::model::class::{Known, family};
-use crate::lang::odotdot::model::option::CONTENT;
-use crate::lang::odotdot::model::record::{FILL, Key};
+use crate::lang::odotdot::semantics::class::{Known, family};
+use crate::lang::odotdot::semantics::option::CONTENT;
+use crate::lang::odotdot::semantics::record::{FILL, Key};
 use crate::source::{Source, Span};
 use crate::tree::{Expr, Function, Names, Node, Results, Unit, Var};
 use crate::vm::Vm;
 
 /// Each is a function of an object and a value.
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, Plain)]
 pub enum Helper {
     /// Fills a new Option with its content.
     NewOption,
@@ -42,7 +42,7 @@ pub fn helper(vm: &Vm, helper: Helper) -> Unit {
             result.into(),
         ]),
         Helper::Next => Expr::block([
-            Expr::declare(result, Expr::call(span, None, value, Vec::new(), Results::First)),
+            Expr::declare(result, Expr::plain_call(span, value, Vec::new(), Results::First)),
             Expr::choose(
                 Expr::same(result, Value::NULL),
                 fill(object, Key::Ended, Value::TRUE.into()),

@@ -1,12 +1,12 @@
 //! Lowers Ö to the tree.
 //!
 //! A call such as `if c { ... }` is a *form*: it is inlined, behind a test that `if` is still the built-in.
-//! Any other block *escapes*, and is compiled when it is first run, once for each [`Entry`].
+//! Any other block *escapes*, and is compiled when it is first run, once for each [`Variant`].
 //!
 //! A scope from which a block or a function escapes is *real*, and so are those around it. The rest are
 //! *virtual*, and their variables are variables of the tree. So at any point there is a real scope with a
 //! few virtual ones inside it, all in the same function. If a guard fails there, that function makes them
-//! real and leaves the rest of their code to [`super::model::resume`].
+//! real and leaves the rest of their code to [`super::semantics::resume`].
 
 mod control;
 mod expression;
@@ -19,16 +19,16 @@ mod scopes;
 use std::ops::Range;
 use std::rc::Rc;
 
-use davit_runtime::Value;
+use davit_runtime::{Plain, Value};
 
 use self::forms::Analysis;
 pub use self::helpers::{Helper, helper};
 use self::scopes::{Activation, Real};
-use super::model::frames::Origin;
-use super::model::function::Position;
+use super::semantics::frames::Origin;
+use super::semantics::function::Position;
 
-use super::model::scope::Scope;
-use super::model::signature::{Ending, Signature};
+use super::semantics::scope::Scope;
+use super::semantics::signature::{Ending, Signature};
 use super::syntax::{Block, Call, File};
 use super::{Odotdot, state};
 use crate::source::Span;
@@ -36,8 +36,8 @@ use crate::tree::{Expr, Function, Names, Unit};
 use crate::vm::{Result, Signal, Vm};
 
 /// A way to run a block. Each is a function of one scope, and runs with return if it has an ending.
-#[derive(PartialEq, Eq, Hash)]
-pub enum Entry {
+#[derive(PartialEq, Eq, Hash, Plain)]
+pub enum Variant {
     In(Option<Ending>),
     InChild(Option<Ending>),
     /// Gives a Function that closes over the scope.
@@ -45,6 +45,7 @@ pub enum Entry {
 }
 
 /// Part of a block, as a function of a scope and of the value of the expression whose span is `hole`.
+#[derive(Plain)]
 pub enum Piece {
     /// A form, as the ordinary call that it looks like.
     Call { call: Rc<Call>, position: Position, hole: Option<Span> },
@@ -76,16 +77,16 @@ pub fn repeatable_file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope
     Lowerer::new(vm, file, Names::default(), Real::Fixed(scope)).finish_file(block)
 }
 
-pub fn entry(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, entry: &Entry) -> Result<Unit> {
+pub fn entry(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, entry: &Variant) -> Result<Unit> {
     let mut names = Names::default();
     let scope = names.var("scope");
     let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
     lowerer.this.body = Some(block.span);
     let body = match entry {
-        Entry::In(None) => lowerer.block(block),
-        Entry::In(Some(ending)) => lowerer.with_return(block, *ending),
-        Entry::InChild(ending) => lowerer.run(block.span, block, Vec::new(), *ending),
-        Entry::Function(signature) => lowerer.function(block, signature),
+        Variant::In(None) => lowerer.block(block),
+        Variant::In(Some(ending)) => lowerer.with_return(block, *ending),
+        Variant::InChild(ending) => lowerer.run(block.span, block, Vec::new(), *ending),
+        Variant::Function(signature) => lowerer.function(block, signature),
     };
     lowerer.finish(Function::new("<block>", block.span, vec![scope], body))
 }

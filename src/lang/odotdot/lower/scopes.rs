@@ -5,12 +5,12 @@ use std::rc::Rc;
 use davit_runtime::{Shape, Value};
 
 use super::{Lowerer, Piece};
-use crate::lang::odotdot::model::block::{Deferred, RUN_DEFERRED};
-use crate::lang::odotdot::model::function::Position;
-use crate::lang::odotdot::model::record::{Key, SCOPE};
-use crate::lang::odotdot::model::resume::{Construct, Exit, Level, RESUME};
-use crate::lang::odotdot::model::scope::Scope;
-use crate::lang::odotdot::model::variable::{ASSIGN, DECLARE, READ};
+use crate::lang::odotdot::semantics::block::{Deferred, RUN_DEFERRED};
+use crate::lang::odotdot::semantics::function::Position;
+use crate::lang::odotdot::semantics::record::{Key, SCOPE};
+use crate::lang::odotdot::semantics::resume::{Bailout, Construct, Level, RESUME};
+use crate::lang::odotdot::semantics::scope::Scope;
+use crate::lang::odotdot::semantics::variable::{ASSIGN, DECLARE, READ};
 use crate::lang::odotdot::syntax::{Block, Call, Name, StatementKind};
 use crate::source::Span;
 use crate::tree::{Expr, Label, Node, Var};
@@ -288,7 +288,7 @@ impl Lowerer<'_> {
         if let Some((innermost, _)) = levels.last_mut() {
             innermost.hole = known.map(|(span, _)| span);
         }
-        values[0] = Expr::constant(Exit::new(self.vm, self.file, region.bounds, levels));
+        values[0] = Expr::constant(Bailout::new(self.vm, self.file, region.bounds, levels));
         values.push(known.map_or(Expr::null(), |(_, var)| var.into()));
         Expr::leave(*region.exit.get_or_insert_with(|| self.names.label()), Node::Array(values.into()))
     }

@@ -3,22 +3,26 @@
 
 use std::rc::Rc;
 
+use davit_runtime::Plain;
+
 use crate::source::{Source, Span};
 
 pub type Name = Rc<str>;
 
 /// What all the code of one file shares.
+#[derive(Plain)]
 pub struct File {
     pub source: Rc<Source>,
     /// One for each statement, in the order in which they start.
-    pub(super) places: Vec<Place>,
+    pub(super) places: Vec<Position>,
     /// Whether the file may ask a stack frame for its scope.
     pub exposes_scopes: bool,
     /// Library code adds no frames to a stack.
     pub is_library: bool,
 }
 
-pub(super) struct Place {
+#[derive(Plain)]
+pub(super) struct Position {
     pub span: Span,
     /// The token whose line a frame reports.
     pub anchor: Span,
@@ -45,17 +49,20 @@ impl File {
     }
 }
 
+#[derive(Plain)]
 pub struct Block {
     pub span: Span,
     pub statements: Vec<Statement>,
 }
 
+#[derive(Plain)]
 pub struct Statement {
     /// It is wider than the span of any expression in the statement, and narrower than that of its block.
     pub span: Span,
     pub kind: StatementKind,
 }
 
+#[derive(Plain)]
 pub enum StatementKind {
     Declare(Name, Option<Expr>),
     Assign(Name, Expr),
@@ -65,11 +72,13 @@ pub enum StatementKind {
     Borrowed(Rc<File>, Rc<Block>, usize),
 }
 
+#[derive(Plain)]
 pub struct Expr {
     pub span: Span,
     pub kind: ExprKind,
 }
 
+#[derive(Plain)]
 pub enum ExprKind {
     Integer(i64),
     String(Rc<str>),
@@ -81,7 +90,7 @@ pub enum ExprKind {
     Binary(Operator, Box<[Expr; 2]>),
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Lookup {
     /// With `.`
     Plain,
@@ -89,19 +98,21 @@ pub enum Lookup {
     Classic,
 }
 
+#[derive(Plain)]
 pub struct Call {
     pub span: Span,
     pub callee: Expr,
     pub args: Vec<Argument>,
 }
 
+#[derive(Plain)]
 pub struct Argument {
     /// Its name, if it is an option.
     pub option: Option<Name>,
     pub value: Expr,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Plain)]
 pub enum Operator {
     Add,
     Subtract,

@@ -8,4 +8,4 @@ pub use ast::{
     Argument, Block, Call, Expr, ExprKind, File, Lookup, Name, Operator, Statement, StatementKind,
 };
 pub use lexer::{is_name, is_space};
-pub use parser::{RESULT, parse, parse_entry};
+pub use parser::{RESULT, parse, parse_snippet};

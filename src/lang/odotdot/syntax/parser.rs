@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use foldhash::HashSet;
 
-use super::ast::Place;
+use super::ast::Position;
 use super::lexer::{Kind, tokenise};
 use super::{Argument, Block, Call, Expr, ExprKind, File, Lookup, Name, Operator, Statement, StatementKind};
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
@@ -18,7 +18,7 @@ pub fn parse(source: &Rc<Source>, is_library: bool) -> Parse<(Rc<File>, Rc<Block
 }
 
 /// Like a file, but it may end in an expression.
-pub fn parse_entry(source: &Rc<Source>) -> Parse<(Rc<File>, Rc<Block>)> {
+pub fn parse_snippet(source: &Rc<Source>) -> Parse<(Rc<File>, Rc<Block>)> {
     read(source, false, true)
 }
 
@@ -37,7 +37,7 @@ fn read(source: &Rc<Source>, is_library: bool, is_entry: bool) -> Parse<(Rc<File
 
 struct Reader {
     tokens: Tokens<Kind>,
-    places: Vec<Place>,
+    places: Vec<Position>,
     /// The place of the statement that is being read.
     open: Option<usize>,
     names_scope: bool,
@@ -61,13 +61,13 @@ impl Reader {
     /// `may_be_bare` allows the expression of `{ e }`.
     fn statement(&mut self, may_be_bare: bool) -> Parse<Statement> {
         let (start, index, parent) = (self.here(), self.places.len(), self.open);
-        self.places.push(Place { span: start, anchor: start, parent });
+        self.places.push(Position { span: start, anchor: start, parent });
         self.open = Some(index);
         let (kind, anchor) = self.statement_kind(may_be_bare)?;
         // This is the `;`, or the `}` that follows a bare expression.
         let span = start.to(self.here());
         self.tokens.eat(";");
-        self.places[index] = Place { span, anchor, parent };
+        self.places[index] = Position { span, anchor, parent };
         self.open = parent;
         Ok(Statement { span, kind })
     }

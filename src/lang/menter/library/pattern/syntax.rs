@@ -4,7 +4,7 @@ use foldhash::HashMap;
 
 use super::positions;
 use crate::lang::common::regex::{Anchor, Case, Counts, DEEPEST_NESTING, Greed, Node, Set, Side, set_of};
-use crate::vm::limits;
+use crate::limits;
 
 /// A bound on the nodes of a pattern and the ranges of its sets, since a few letters can name hundreds of ranges.
 const MOST_PARTS: usize = 1_000_000;

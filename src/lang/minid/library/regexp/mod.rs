@@ -5,10 +5,10 @@ mod syntax;
 use std::ops::Range;
 use std::rc::Rc;
 
-use davit_runtime::{Array, Gc, Mutable, Str, Trace, Tracer, Value};
+use davit_runtime::{Array, Gc, Mutable, OwnsMemory, Str, Trace, Value};
 
 use super::params::{Function, OrDefault, Rules, bad_result, mismatch, param};
-use super::{Library, Shelf, classes, closure};
+use super::{Installer, Library, classes, closure};
 use crate::lang::common::builtin::builtin;
 use crate::lang::common::regex::{self, Cursor, Match, Regex};
 use crate::lang::minid::semantics::text::{brief, push};
@@ -37,6 +37,8 @@ const PATTERNS: [(&str, &str); 15] = [
 ];
 
 /// The storage of a `regexp.Regexp`.
+#[derive(Trace)]
+#[trace(sized)]
 struct State {
     regex: Rc<Regex>,
     is_global: bool,
@@ -45,12 +47,8 @@ struct State {
     last: Option<Match>,
 }
 
-impl Trace for State {
-    fn trace(&self, tracer: &mut Tracer) {
-        self.subject.trace(tracer);
-    }
-
-    fn external_size(&self) -> usize {
+impl OwnsMemory for State {
+    fn owned_bytes(&self) -> usize {
         self.regex.size() / Rc::strong_count(&self.regex)
     }
 }
@@ -64,26 +62,26 @@ struct Regexp {
 param!(Regexp, "an initialized Regexp", |vm, instance| storage::get(vm, instance)
     .map(|state| Regexp { instance, state }));
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.export(&["Regexp"]);
-    PATTERNS.iter().for_each(|(name, pattern)| shelf.value(name, shelf.string(pattern)));
+pub(super) fn install(installer: &Installer) {
+    installer.export(&["Regexp"]);
+    PATTERNS.iter().for_each(|(name, pattern)| installer.value(name, installer.string(pattern)));
 }
 
-pub(super) fn install_private(shelf: &Shelf) {
-    shelf.class("Regexp", None, &[install_methods]);
+pub(super) fn install_private(installer: &Installer) {
+    installer.class("Regexp", None, &[install_methods]);
 }
 
-fn install_methods(shelf: &Shelf) {
-    shelf.add("constructor(this, pattern, flags)", construct);
-    shelf.add("search(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
+fn install_methods(installer: &Installer) {
+    installer.add("constructor(this, pattern, flags)", construct);
+    installer.add("search(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
         this.search(vm, subject);
         Ok(this.instance)
     });
-    shelf.add("test(this, subject)", |vm: &mut Vm, this: Regexp, subject: Option<Str>| {
+    installer.add("test(this, subject)", |vm: &mut Vm, this: Regexp, subject: Option<Str>| {
         subject.into_iter().for_each(|subject| this.search(vm, subject));
         Ok(this.advance(vm)?.is_some())
     });
-    shelf.add("match(this, group)", |vm: &mut Vm, this: Regexp, given: Option<Value>| {
+    installer.add("match(this, group)", |vm: &mut Vm, this: Regexp, given: Option<Value>| {
         let given = given.unwrap_or(Value::from(0));
         match (given.as_int(), given.as_str()) {
             (Some(group), _) => this.part(vm, |last, _| last.0.get(usize::try_from(group).ok()?)?.clone()),
@@ -91,11 +89,12 @@ fn install_methods(shelf: &Shelf) {
             _ => Err(mismatch(vm, "match", "group", "an int or a string", given)),
         }
     });
-    shelf.add("pre(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, _| Some(0..last.range().start)));
-    shelf.add("post(this)", |vm: &mut Vm, this: Regexp| {
+    installer
+        .add("pre(this)", |vm: &mut Vm, this: Regexp| this.part(vm, |last, _| Some(0..last.range().start)));
+    installer.add("post(this)", |vm: &mut Vm, this: Regexp| {
         this.part(vm, |last, len| Some(last.range().end..len))
     });
-    shelf.add("opApply(this)", |vm: &mut Vm, this: Regexp| {
+    installer.add("opApply(this)", |vm: &mut Vm, this: Regexp| {
         let next =
             builtin::<Rules, _>("iterator(this, count)", 0, |vm: &mut Vm, this: Regexp, count: i64| {
                 Ok(this
@@ -104,12 +103,12 @@ fn install_methods(shelf: &Shelf) {
             });
         Ok([closure(vm, next, &[]).into(), this.instance, Value::from(-1)])
     });
-    shelf.add("find(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
+    installer.add("find(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {
         this.search(vm, subject);
         Ok(this.advance(vm)?.map_or(subject.char_count(), |whole| subject[..whole.start].chars().count()))
     });
-    shelf.add("split(this, subject)", split);
-    shelf.add("replace(this, subject, by)", replace);
+    installer.add("split(this, subject)", split);
+    installer.add("replace(this, subject, by)", replace);
 }
 
 fn compile(vm: &Vm, pattern: &str) -> Result<Rc<Regex>, syntax::Flaw> {

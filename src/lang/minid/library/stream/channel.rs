@@ -4,12 +4,16 @@ use std::cell::RefCell;
 use std::io::{self, Read, Seek, SeekFrom, Write};
 use std::rc::Rc;
 
+use davit_runtime::Plain;
+
+use crate::host::{self, File};
 use crate::lang::minid::library::Library;
-use crate::vm::{self, File, Result, Signal, Vm};
+use crate::vm::{Result, Signal, Vm};
 
 pub const BUFFER: usize = 16 << 10;
 
 /// One position serves reading and writing, so at most one of the two buffers holds anything.
+#[derive(Plain)]
 pub struct Channel {
     /// A path, or a description, for messages.
     pub name: String,
@@ -89,7 +93,7 @@ impl Channel {
 
 /// The channels that may have something to write. They are kept here, so that when it is written never depends
 /// on the collector.
-#[derive(Default)]
+#[derive(Default, Plain)]
 pub struct Unflushed(RefCell<Vec<Shared>>);
 
 pub fn write(vm: &Vm, shared: &Shared, bytes: &[u8]) -> io::Result<()> {
@@ -125,7 +129,7 @@ pub fn complete_files<T>(vm: &Vm, mut outcome: Result<T>) -> Result<T> {
         if outcome.as_ref().err().is_none_or(|signal| *signal == Signal::halt()) {
             outcome = Err(vm.error(message));
         } else {
-            _ = vm.host().write(vm::Stream::Error, format!("error: {message}\n").as_bytes());
+            _ = vm.host().write(host::Stream::Error, format!("error: {message}\n").as_bytes());
         }
     }
     outcome

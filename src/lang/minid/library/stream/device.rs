@@ -3,22 +3,24 @@
 use std::cell::{Cell, RefCell};
 use std::io::{self, SeekFrom};
 
-use davit_runtime::{Gc, Packed, Trace, Tracer};
+use davit_runtime::{Gc, OwnsMemory, Packed, Trace};
 
 use super::channel::{self, BUFFER, Shared};
+use crate::host::{self};
 use crate::lang::common::data;
 use crate::lang::minid::library::room;
 use crate::source::Decoder;
-use crate::vm::{self, Result, Signal, Vm};
+use crate::vm::{Result, Signal, Vm};
 
 /// What a file is taken to cost, so that dropped ones are closed long before the system runs out.
 const FILE_WEIGHT: usize = 64 << 10;
 /// How much of a Vector is searched at a time for the end of a line.
 const LIKELY_LINE: usize = 64;
 
+#[derive(Trace)]
 pub enum Device {
     Input,
-    Output(vm::Stream),
+    Output(host::Stream),
     /// With the position, which may lie past the end if the Vector has shrunk.
     Vector(Gc<Packed>, Cell<usize>),
     Channel(Shared),
@@ -31,6 +33,8 @@ pub enum Access {
     Inout,
 }
 
+#[derive(Trace)]
+#[trace(sized)]
 pub struct Stream {
     device: Device,
     pub access: Access,
@@ -40,14 +44,8 @@ pub struct Stream {
     decoder: RefCell<Decoder>,
 }
 
-impl Trace for Stream {
-    fn trace(&self, tracer: &mut Tracer) {
-        if let Device::Vector(run, _) = self.device {
-            run.trace(tracer);
-        }
-    }
-
-    fn external_size(&self) -> usize {
+impl OwnsMemory for Stream {
+    fn owned_bytes(&self) -> usize {
         if matches!(self.device, Device::Channel(_)) && self.is_open.get() { FILE_WEIGHT } else { 0 }
     }
 }
@@ -87,8 +85,8 @@ impl Stream {
     pub fn name(&self) -> String {
         match &self.device {
             Device::Input => data::INPUT.into(),
-            Device::Output(vm::Stream::Output) => "standard output".into(),
-            Device::Output(vm::Stream::Error) => "standard error".into(),
+            Device::Output(host::Stream::Output) => "standard output".into(),
+            Device::Output(host::Stream::Error) => "standard error".into(),
             Device::Vector(..) => "the Vector".into(),
             Device::Channel(channel) => channel.borrow().name.clone(),
         }
@@ -96,7 +94,7 @@ impl Stream {
 
     fn failure(&self, vm: &Vm, function: &str, verb: &str, error: &io::Error) -> Signal {
         match &self.device {
-            Device::Output(vm::Stream::Output) if error.kind() == io::ErrorKind::BrokenPipe => {
+            Device::Output(host::Stream::Output) if error.kind() == io::ErrorKind::BrokenPipe => {
                 Signal::exit(0)
             }
             _ => vm.error(format!("{function}: cannot {verb} {}: {error}", self.name())),

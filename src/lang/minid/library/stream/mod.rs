@@ -17,14 +17,15 @@ pub(super) use device::{Access, Device, Stream};
 pub(super) use reading::{lines, read_into};
 pub(super) use writing::write_items;
 
+use super::installer::Install;
 use super::params::{Char, Rules, param};
-use super::shelf::Install;
 use super::vector::Vector;
-use super::{Shelf, classes};
+use super::{Installer, classes};
+use crate::host::{self};
 use crate::lang::common::builtin::Returned;
 use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::brief;
-use crate::vm::{self, Result, Vm};
+use crate::vm::{Result, Vm};
 
 pub(super) const STANDARD: [&str; 3] = ["stdin", "stdout", "stderr"];
 
@@ -67,61 +68,60 @@ pub(super) fn instance(vm: &Vm, stream: Stream) -> Result<Value> {
     classes::instance(vm, classes::named(vm, CLASSES[stream.access as usize][0])?, vm.foreign(stream))
 }
 
-pub(super) fn install(shelf: &Shelf) {
-    shelf.export(CLASSES.as_flattened());
-    shelf.export(&STANDARD);
+pub(super) fn install(installer: &Installer) {
+    installer.export(CLASSES.as_flattened());
+    installer.export(&STANDARD);
 }
 
-pub(super) fn install_private(shelf: &Shelf) {
+pub(super) fn install_private(installer: &Installer) {
     let pair = |access: Access, methods: &'static [Install], constructor: &'static [Install]| {
         let [plain, for_vectors] = CLASSES[access as usize];
-        let class = shelf.class(plain, None, methods);
-        shelf.class(for_vectors, Some(class), constructor);
+        let class = installer.class(plain, None, methods);
+        installer.class(for_vectors, Some(class), constructor);
         class
     };
     let input = pair(
         Access::In,
         &[install_methods, reading::install_methods],
-        &[|shelf| add_constructor(shelf, Access::In)],
+        &[|installer| add_constructor(installer, Access::In)],
     );
     let output = pair(
         Access::Out,
         &[install_methods, writing::install_methods],
-        &[|shelf| add_constructor(shelf, Access::Out)],
+        &[|installer| add_constructor(installer, Access::Out)],
     );
     pair(
         Access::Inout,
         &[install_methods, reading::install_methods, writing::install_methods],
-        &[|shelf| add_constructor(shelf, Access::Inout)],
+        &[|installer| add_constructor(installer, Access::Inout)],
     );
-    shelf.instance("stdin", input, Stream::standard_input());
-    shelf.instance("stdout", output, Stream::new(Device::Output(vm::Stream::Output), Access::Out));
-    shelf.instance("stderr", output, Stream::new(Device::Output(vm::Stream::Error), Access::Out));
+    installer.instance("stdin", input, Stream::standard_input());
+    installer.instance("stdout", output, Stream::new(Device::Output(host::Stream::Output), Access::Out));
+    installer.instance("stderr", output, Stream::new(Device::Output(host::Stream::Error), Access::Out));
 }
 
-fn add_constructor(shelf: &Shelf, access: Access) {
-    shelf.add("constructor(this, vector)", move |vm: &mut Vm, this: Value, vector: Vector| {
+fn add_constructor(installer: &Installer, access: Access) {
+    installer.add("constructor(this, vector)", move |vm: &mut Vm, this: Value, vector: Vector| {
         let instance = classes::unconstructed(vm, classes::named(vm, CLASSES[access as usize][1])?, this)?;
         storage::set(vm, instance, vm.foreign(Stream::new(Device::Vector(vector.run, Cell::new(0)), access)))
     });
 }
 
-fn install_methods(shelf: &Shelf) {
-    shelf.add("constructor(this)", |vm: &mut Vm| {
+fn install_methods(installer: &Installer) {
+    installer.add("constructor(this)", |vm: &mut Vm| {
         Err::<(), _>(
             vm.error("a stream cannot be constructed directly; open a file with io, or use a Vector stream"),
         )
     });
-    shelf.add(
-        "position(this, position)",
-        |vm: &mut Vm, this: Handle, position: Option<i64>| match position {
+    installer.add("position(this, position)", |vm: &mut Vm, this: Handle, position: Option<i64>| {
+        match position {
             Some(position) => {
                 this.stream.seek(vm, "position", SeekFrom::Start(position as u64)).map(|_| Value::NOTHING)
             }
             None => Ok(vm.int(this.stream.seek(vm, "position", SeekFrom::Current(0))? as i64)),
-        },
-    );
-    shelf.add("seek(this, offset, from)", |vm: &mut Vm, this: Handle, offset: i64, Char(from)| {
+        }
+    });
+    installer.add("seek(this, offset, from)", |vm: &mut Vm, this: Handle, offset: i64, Char(from)| {
         let to = match char::from_u32(from) {
             Some('b') => SeekFrom::Start(offset as u64),
             Some('c') => SeekFrom::Current(offset),
@@ -135,7 +135,8 @@ fn install_methods(shelf: &Shelf) {
         };
         this.stream.seek(vm, "seek", to).map(|_| this)
     });
-    shelf.add("size(this)", |vm: &mut Vm, this: Handle| this.stream.size(vm, "size").map(|size| size as i64));
-    shelf.add("close(this)", |vm: &mut Vm, this: Handle| this.stream.close(vm, "close"));
-    shelf.add("isOpen(this)", |_: &mut Vm, this: Handle| Ok(this.stream.is_open.get()));
+    installer
+        .add("size(this)", |vm: &mut Vm, this: Handle| this.stream.size(vm, "size").map(|size| size as i64));
+    installer.add("close(this)", |vm: &mut Vm, this: Handle| this.stream.close(vm, "close"));
+    installer.add("isOpen(this)", |_: &mut Vm, this: Handle| Ok(this.stream.is_open.get()));
 }

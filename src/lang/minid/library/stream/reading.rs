@@ -6,34 +6,34 @@ use super::{Readable, Stream};
 use crate::lang::common::builtin::builtin;
 use crate::lang::minid::library::params::{OrDefault, Rules, mismatch, size};
 use crate::lang::minid::library::vector::{Vector, bits_from, for_each_format, format_named, type_name};
-use crate::lang::minid::library::{Shelf, closure, room};
+use crate::lang::minid::library::{Installer, closure, room};
 use crate::vm::{Result, Vm};
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     for (format, name, signature) in for_each_format!("read", "(this)") {
-        shelf.add(signature, move |vm: &mut Vm, Readable(this)| {
+        installer.add(signature, move |vm: &mut Vm, Readable(this)| {
             Ok(format.decode(&vm.heap, bits(vm, name, &this.stream, format)?))
         });
     }
     for (format, name, signature) in for_each_format!("read", "(this)": Char U8 WChar U16 DChar U32) {
-        shelf.add(signature, move |vm: &mut Vm, Readable(this)| {
+        installer.add(signature, move |vm: &mut Vm, Readable(this)| {
             Ok(Value::char(bits(vm, name, &this.stream, format)? as u32))
         });
     }
-    shelf.add("readChars(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
+    installer.add("readChars(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
         this.stream.chars(vm, "readChars", size(vm, "readChars", "count", count)?)
     });
-    shelf.add("readString(this)", |vm: &mut Vm, Readable(this)| {
+    installer.add("readString(this)", |vm: &mut Vm, Readable(this)| {
         counted_string(vm, "readString", &this.stream)
     });
-    shelf.add("readln(this)", |vm: &mut Vm, Readable(this)| {
+    installer.add("readln(this)", |vm: &mut Vm, Readable(this)| {
         this.stream.line(vm, "readln")?.ok_or_else(|| vm.error("readln: the stream has ended"))
     });
-    shelf.add("opApply(this)", |vm: &mut Vm, Readable(this)| {
+    installer.add("opApply(this)", |vm: &mut Vm, Readable(this)| {
         this.stream.device(vm, "opApply").map(|_| lines(vm, this.instance, false))
     });
-    shelf.add("readVector(this, target, count)", read_vector);
-    shelf.add(
+    installer.add("readVector(this, target, count)", read_vector);
+    installer.add(
         "rawRead(this, count, vector)",
         |vm: &mut Vm, Readable(this), count: i64, vector: OrDefault<Vector>| {
             let count = size(vm, "rawRead", "count", count)?;
@@ -47,7 +47,7 @@ pub(super) fn install_methods(shelf: &Shelf) {
             read_into(vm, "rawRead", &this.stream, count, vector).map(|()| vector)
         },
     );
-    shelf.add("skip(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
+    installer.add("skip(this, count)", |vm: &mut Vm, Readable(this), count: i64| {
         this.stream.read_exactly(vm, "skip", size(vm, "skip", "count", count)?, |_| Ok(()))
     });
 }

@@ -11,7 +11,7 @@ use crate::lang::minid::library::format::{Sink, each_text, format};
 use crate::lang::minid::library::json::to_json;
 use crate::lang::minid::library::params::{Char, mismatch};
 use crate::lang::minid::library::vector::{Vector, for_each_format};
-use crate::lang::minid::library::{Shelf, room};
+use crate::lang::minid::library::{Installer, room};
 use crate::vm::{Result, Vm};
 
 type Printer = fn(&mut Vm, &[Value], Sink) -> Result<()>;
@@ -24,9 +24,9 @@ const PRINTERS: [(&str, &str, Printer, bool); 4] = [
     ("writefln", "writefln(this, values)", format, true),
 ];
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     for (format, name, signature) in for_each_format!("write", "(this, number)") {
-        shelf.add(signature, move |vm: &mut Vm, Writable(this), number: Value| {
+        installer.add(signature, move |vm: &mut Vm, Writable(this), number: Value| {
             let expected = if format.is_float() { "a float" } else { "an int" };
             let bits = format.encode(number).filter(|_| number.is_float() == format.is_float());
             write_bits(
@@ -39,19 +39,19 @@ pub(super) fn install_methods(shelf: &Shelf) {
         });
     }
     for (format, name, signature) in for_each_format!("write", "(this, char)": Char U8 WChar U16 DChar U32) {
-        shelf.add(signature, move |vm: &mut Vm, Writable(this), Char(code)| {
+        installer.add(signature, move |vm: &mut Vm, Writable(this), Char(code)| {
             write_bits(vm, name, this, format, code.into())
         });
     }
-    shelf.add("writeChars(this, text)", |vm: &mut Vm, Writable(this), text: Str| {
+    installer.add("writeChars(this, text)", |vm: &mut Vm, Writable(this), text: Str| {
         this.stream.write(vm, "writeChars", text.as_bytes()).map(|()| this)
     });
-    shelf.add("writeString(this, text)", |vm: &mut Vm, Writable(this), text: Str| {
+    installer.add("writeString(this, text)", |vm: &mut Vm, Writable(this), text: Str| {
         write_bits(vm, "writeString", this, Format::U32, text.len() as u64)?;
         this.stream.write(vm, "writeString", text.as_bytes()).map(|()| this)
     });
     for (name, signature, print, ends_line) in PRINTERS {
-        shelf.add(signature, move |vm: &mut Vm, Writable(this), Rest(values)| {
+        installer.add(signature, move |vm: &mut Vm, Writable(this), Rest(values)| {
             this.stream.device(vm, name)?;
             print(vm, &values, &mut |vm, text| this.stream.write(vm, name, text.as_bytes()))?;
             if ends_line {
@@ -63,11 +63,11 @@ pub(super) fn install_methods(shelf: &Shelf) {
             Ok(this)
         });
     }
-    shelf.add("writeJSON(this, value, pretty)", |vm: &mut Vm, Writable(this), value, is_pretty| {
+    installer.add("writeJSON(this, value, pretty)", |vm: &mut Vm, Writable(this), value, is_pretty| {
         let text = to_json(vm, "writeJSON", value, is_pretty)?;
         this.stream.write(vm, "writeJSON", text.as_bytes()).map(|()| this)
     });
-    shelf.add(
+    installer.add(
         "writeVector(this, vector, low, high)",
         |vm: &mut Vm, Writable(this), vector: Vector, low, high| {
             write_items(
@@ -80,9 +80,9 @@ pub(super) fn install_methods(shelf: &Shelf) {
             .map(|()| this)
         },
     );
-    shelf.add("copy(this, source)", copy);
-    shelf.add("flush(this)", |vm: &mut Vm, Writable(this)| this.stream.flush(vm, "flush").map(|()| this));
-    shelf.add("flushOnNL(this, on)", |vm: &mut Vm, Writable(this), is_on: bool| {
+    installer.add("copy(this, source)", copy);
+    installer.add("flush(this)", |vm: &mut Vm, Writable(this)| this.stream.flush(vm, "flush").map(|()| this));
+    installer.add("flushOnNL(this, on)", |vm: &mut Vm, Writable(this), is_on: bool| {
         this.stream.device(vm, "flushOnNL").map(|_| this.stream.flushes_lines.set(is_on))
     });
 }

@@ -4,7 +4,7 @@ use davit_runtime::{Format, Value};
 
 use super::edit::check_filled;
 use super::{Operand, Vector, check_length};
-use crate::lang::minid::library::{Shelf, room};
+use crate::lang::minid::library::{Installer, room};
 use crate::vm::{Result, Vm};
 
 const SIGN: u64 = 1 << 63;
@@ -34,16 +34,16 @@ macro_rules! signatures {
     ])),*]};
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
+pub(super) fn install_methods(installer: &Installer) {
     let in_place = |signature, operator, side| {
-        shelf.add(signature, move |vm: &mut Vm, this: Vector, operand: Value| {
+        installer.add(signature, move |vm: &mut Vm, this: Vector, operand: Value| {
             combine(vm, signature, operator, side, this, operand)
         });
     };
     for (operator, [assigning, plain, reflected]) in signatures!(Add Sub Mul Div Mod) {
         in_place(assigning, operator, Side::Left);
         for (signature, side) in [(plain, Side::Left), (reflected, Side::Right)] {
-            shelf.add(signature, move |vm: &mut Vm, this: Vector, operand: Value| {
+            installer.add(signature, move |vm: &mut Vm, this: Vector, operand: Value| {
                 let new = this.dup(vm)?;
                 combine(vm, signature, operator, side, new, operand).map(|()| new)
             });
@@ -52,12 +52,14 @@ pub(super) fn install_methods(shelf: &Shelf) {
     in_place("revSub(this, operand)", Operator::Sub, Side::Right);
     in_place("revDiv(this, operand)", Operator::Div, Side::Right);
     in_place("revMod(this, operand)", Operator::Mod, Side::Right);
-    shelf.add("sum(this)", |vm: &mut Vm, this: Vector| fold(vm, this, 0, i64::wrapping_add, |a, b| a + b));
-    shelf
+    installer
+        .add("sum(this)", |vm: &mut Vm, this: Vector| fold(vm, this, 0, i64::wrapping_add, |a, b| a + b));
+    installer
         .add("product(this)", |vm: &mut Vm, this: Vector| fold(vm, this, 1, i64::wrapping_mul, |a, b| a * b));
-    shelf.add("min(this)", |vm: &mut Vm, this| best(vm, "min", this, is_less));
-    shelf.add("max(this)", |vm: &mut Vm, this| best(vm, "max", this, |format, a, b| is_less(format, b, a)));
-    shelf.add("sort(this)", |vm: &mut Vm, this: Vector| {
+    installer.add("min(this)", |vm: &mut Vm, this| best(vm, "min", this, is_less));
+    installer
+        .add("max(this)", |vm: &mut Vm, this| best(vm, "max", this, |format, a, b| is_less(format, b, a)));
+    installer.add("sort(this)", |vm: &mut Vm, this: Vector| {
         let format = this.format();
         let mut keys =
             room::collect(vm, this.len(), (0..this.len()).map(|index| key(format, this.bits(index))))?;

@@ -3,7 +3,7 @@
 use davit_runtime::{Format, Str, Value};
 
 use super::{Vector, encode, format_named, type_name};
-use crate::lang::minid::library::Shelf;
+use crate::lang::minid::library::Installer;
 use crate::lang::minid::semantics::index::boundary;
 use crate::lang::minid::semantics::known_name;
 use crate::vm::{Result, Vm};
@@ -24,23 +24,23 @@ pub fn bits_from(bytes: &[u8]) -> u64 {
     bytes.iter().rev().fold(0, |bits, &byte| bits << 8 | u64::from(byte))
 }
 
-pub(super) fn install_methods(shelf: &Shelf) {
-    shelf.add("itemSize(this)", |_: &mut Vm, this: Vector| Ok(this.format().size()));
-    shelf.add("type(this, type)", |vm: &mut Vm, this: Vector, name: Option<Str>| {
+pub(super) fn install_methods(installer: &Installer) {
+    installer.add("itemSize(this)", |_: &mut Vm, this: Vector| Ok(this.format().size()));
+    installer.add("type(this, type)", |vm: &mut Vm, this: Vector, name: Option<Str>| {
         let Some(name) = name else { return Ok(known_name(vm, type_name(this.format())).into()) };
         let refuse =
             || vm.error(format!("type: {} bytes cannot be taken as items of type {name}", this.byte_len()));
         this.reinterpret(format_named(vm, "type", name)?).map(|()| Value::NOTHING).ok_or_else(refuse)
     });
     for (format, name, signature) in for_each_format!("read", "(this, offset)") {
-        shelf.add(signature, move |vm: &mut Vm, this: Vector, offset: i64| {
+        installer.add(signature, move |vm: &mut Vm, this: Vector, offset: i64| {
             let bytes = &mut [0; 8][..format.size()];
             this.read_bytes(place(vm, name, this, format, offset)?, bytes);
             Ok(format.decode(&vm.heap, bits_from(bytes)))
         });
     }
     for (format, name, signature) in for_each_format!("write", "(this, offset, number)") {
-        shelf.add(signature, move |vm: &mut Vm, this: Vector, offset: i64, number: Value| {
+        installer.add(signature, move |vm: &mut Vm, this: Vector, offset: i64, number: Value| {
             let bits = encode(vm, name, "number", format, number)?;
             place(vm, name, this, format, offset)
                 .map(|at| this.write_bytes(at, &bits.to_le_bytes()[..format.size()]))

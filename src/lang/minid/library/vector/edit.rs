@@ -7,35 +7,35 @@ use davit_runtime::{Array, Format, Packed, Tag, Value};
 use super::{Bounds, Items, Operand, Shortcut, Vector, check_length, copy, encode, expected_item, fill};
 use crate::lang::common::builtin::Rest;
 use crate::lang::minid::library::params::{Function, OrDefault, bad_result};
-use crate::lang::minid::library::{FIRST_ACCESSORS, Library, Routine, Shelf};
+use crate::lang::minid::library::{FIRST_ACCESSORS, Installer, Library, Routine};
 use crate::lang::minid::semantics::types::is_function;
 use crate::vm::{Intrinsic, Native, Result, Vm};
 
-pub(super) fn install_methods(shelf: &Shelf) {
-    shelf.add("fill(this, filler)", |vm: &mut Vm, this: Vector, filler: Value| {
+pub(super) fn install_methods(installer: &Installer) {
+    installer.add("fill(this, filler)", |vm: &mut Vm, this: Vector, filler: Value| {
         fill_range(vm, "fill", this, [OrDefault(None), OrDefault(None)], filler)
     });
     for signature in ["fillRange(this, low, high, filler)", "opSliceAssign(this, low, high, filler)"] {
-        shelf.add(signature, |vm: &mut Vm, this, low, high, filler| {
+        installer.add(signature, |vm: &mut Vm, this, low, high, filler| {
             fill_range(vm, "fillRange", this, [low, high], filler)
         });
     }
-    shelf.add("copyRange(this, low, high, source, sourceLow, sourceHigh)", copy_range);
-    shelf.add("insert(this, index, items)", insert);
-    shelf.add("remove(this, low, high)", |vm: &mut Vm, this: Vector, low: i64, high: OrDefault<i64>| {
+    installer.add("copyRange(this, low, high, source, sourceLow, sourceHigh)", copy_range);
+    installer.add("insert(this, index, items)", insert);
+    installer.add("remove(this, low, high)", |vm: &mut Vm, this: Vector, low: i64, high: OrDefault<i64>| {
         check_filled(vm, "remove", this)?;
         let low = this.boundary(vm, "remove", low)? as i64;
         let bounds = [low, high.or(low + 1)].map(|bound| OrDefault(Some(bound)));
         remove(vm, this, this.range(vm, "remove", bounds)?).map(|()| this)
     });
-    shelf.add("pop(this, index)", |vm: &mut Vm, this: Vector, index: OrDefault<i64>| {
+    installer.add("pop(this, index)", |vm: &mut Vm, this: Vector, index: OrDefault<i64>| {
         check_filled(vm, "pop", this)?;
         let index = this.position(vm, "pop", index.or(-1))?;
         let item = this.get(&vm.heap, index).unwrap_or_default();
         remove(vm, this, index..index + 1).map(|()| item)
     });
     for signature in ["append(this, items, more)", "opCatAssign(this, items, more)"] {
-        shelf.marked(
+        installer.marked(
             signature,
             Shortcut::Append(Items::Numbers),
             |vm: &mut Vm, this: Vector, first: Value, Rest(more)| {
@@ -48,18 +48,18 @@ pub(super) fn install_methods(shelf: &Shelf) {
             },
         );
     }
-    shelf.add("opCat(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
+    installer.add("opCat(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
         let (other, new) = (this.operand(vm, "opCat", "other", other)?, this.dup(vm)?);
         put(vm, new, new.len(), other).map(|()| new)
     });
-    shelf.add("opCat_r(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
+    installer.add("opCat_r(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
         let (other, new) = (this.operand(vm, "opCat_r", "other", other)?, this.dup(vm)?);
         put(vm, new, 0, other).map(|()| new)
     });
-    shelf.add("apply(this, function)", apply);
-    shelf
+    installer.add("apply(this, function)", apply);
+    installer
         .add("map(this, function)", |vm: &mut Vm, this: Vector, function| apply(vm, this.dup(vm)?, function));
-    shelf.add("reverse(this)", |vm: &mut Vm, this: Vector| {
+    installer.add("reverse(this)", |vm: &mut Vm, this: Vector| {
         for (low, high) in (0..this.len() / 2).zip((0..this.len()).rev()) {
             vm.poll()?;
             let bits = this.bits(low);

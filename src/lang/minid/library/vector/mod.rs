@@ -15,9 +15,9 @@ pub(super) use shortcut::{Items, Shortcut};
 pub use shortcut::{iterates_by_index, shortcut};
 
 use super::array::{int_range, iterator_by};
+use super::installer::Install;
 use super::params::{OrDefault, Rules, mismatch, param, size};
-use super::shelf::Install;
-use super::{Library, Shelf, classes, room};
+use super::{Installer, Library, classes, room};
 use crate::lang::common::builtin::Returned;
 use crate::lang::minid::semantics::index::{boundary, position};
 use crate::lang::minid::semantics::storage;
@@ -203,29 +203,29 @@ pub fn len_of(vm: &Vm, value: Value) -> Option<usize> {
     Vector::of(vm, value).map(|vector| vector.len())
 }
 
-pub(super) fn install_helpers(shelf: &Shelf) {
-    shelf.inline("itemCount(run)", Intrinsic::ItemCount, |vm: &mut Vm, run: Value| {
+pub(super) fn install_helpers(installer: &Installer) {
+    installer.inline("itemCount(run)", Intrinsic::ItemCount, |vm: &mut Vm, run: Value| {
         Ok(Intrinsic::ItemCount.apply(vm, &[run]).unwrap_or_default())
     });
 }
 
-fn install_methods(shelf: &Shelf) {
-    shelf.add("constructor(this, type, length, filler)", construct);
-    shelf.add_static("fromArray(type, array)", |vm: &mut Vm, name: Str, array: Array| {
+fn install_methods(installer: &Installer) {
+    installer.add("constructor(this, type, length, filler)", construct);
+    installer.add_static("fromArray(type, array)", |vm: &mut Vm, name: Str, array: Array| {
         let new = Vector::new(vm, format_named(vm, "fromArray", name)?, array.len())?;
         edit::fill_from_array(vm, "fromArray", "array", new, 0..array.len(), array).map(|()| new)
     });
-    shelf.add_static("range(type, low, high, step)", range);
-    shelf.marked("opLength(this)", Shortcut::Length, |_: &mut Vm, this: Vector| Ok(this.len()));
-    shelf.add("opLengthAssign(this, length)", |vm: &mut Vm, this: Vector, len: i64| {
+    installer.add_static("range(type, low, high, step)", range);
+    installer.marked("opLength(this)", Shortcut::Length, |_: &mut Vm, this: Vector| Ok(this.len()));
+    installer.add("opLengthAssign(this, length)", |vm: &mut Vm, this: Vector, len: i64| {
         Ok(this.resize(&vm.heap, size(vm, "opLengthAssign", "length", len)?)?)
     });
-    shelf.marked(
+    installer.marked(
         "opIndex(this, index)",
         Shortcut::Get(Items::Numbers),
         |vm: &mut Vm, this: Vector, index: i64| this.item(vm, "opIndex", index),
     );
-    shelf.marked(
+    installer.marked(
         "opIndexAssign(this, index, item)",
         Shortcut::Set(Items::Numbers),
         |vm: &mut Vm, this: Vector, index: i64, item: Value| {
@@ -233,10 +233,10 @@ fn install_methods(shelf: &Shelf) {
             encode(vm, "opIndexAssign", "item", this.format(), item).map(|bits| this.set_bits(index, bits))
         },
     );
-    shelf.add("opSlice(this, low, high)", |vm: &mut Vm, this: Vector, low, high| {
+    installer.add("opSlice(this, low, high)", |vm: &mut Vm, this: Vector, low, high| {
         this.slice(vm, this.range(vm, "opSlice", [low, high])?)
     });
-    shelf.marked(
+    installer.marked(
         "opApply(this, mode)",
         Shortcut::Iterate(Items::Numbers),
         |vm: &mut Vm, this: Vector, mode| {
@@ -247,8 +247,8 @@ fn install_methods(shelf: &Shelf) {
             }))
         },
     );
-    shelf.add("dup(this)", |vm: &mut Vm, this: Vector| this.dup(vm));
-    shelf.add("toArray(this)", |vm: &mut Vm, this: Vector| {
+    installer.add("dup(this)", |vm: &mut Vm, this: Vector| this.dup(vm));
+    installer.add("toArray(this)", |vm: &mut Vm, this: Vector| {
         let array = Array::filled(&vm.heap, this.len(), this.format().decode(&vm.heap, 0))?;
         for index in 0..this.len() {
             vm.poll()?;
@@ -256,8 +256,8 @@ fn install_methods(shelf: &Shelf) {
         }
         Ok(array)
     });
-    shelf.add("toString(this)", to_string);
-    shelf.add("opEquals(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
+    installer.add("toString(this)", to_string);
+    installer.add("opEquals(this, other)", |vm: &mut Vm, this: Vector, other: Value| {
         let other = this.peer(vm, "opEquals", "other", other)?;
         let is_same = |index| vm.poll().is_ok() && this.bits(index) == other.bits(index);
         let are_equal = this.len() == other.len() && (0..this.len()).all(is_same);

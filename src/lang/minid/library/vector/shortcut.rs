@@ -1,15 +1,15 @@
 //! Plans that reach the items of a Vector or a StringBuffer without calling the method that would.
 
-use davit_runtime::{Format, Packed, Trace, Types, Value};
+use davit_runtime::{Format, Packed, Plain, Types, Value};
 
-use crate::lang::minid::library::shelf::mark_of;
+use crate::lang::minid::library::installer::mark_of;
 use crate::lang::minid::library::string_buffer::{self, Buffer};
 use crate::lang::minid::semantics::index::position;
 use crate::lang::minid::semantics::search::{Found, Search};
 use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::{SIMPLE, with_simple_text};
 use crate::lang::minid::semantics::types::INSTANCE;
-use crate::vm::{Action, Intrinsic, Leaf, Term, Test};
+use crate::vm::{Action, Effects, Intrinsic, Leaf, Term, Test};
 
 /// What a class takes its items for.
 #[derive(Clone, Copy, PartialEq)]
@@ -19,7 +19,7 @@ pub enum Items {
 }
 
 /// The mark of a method that has a plan of its own.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, PartialEq, Plain)]
 pub enum Shortcut {
     Length,
     Get(Items),
@@ -28,10 +28,8 @@ pub enum Shortcut {
     Iterate(Items),
 }
 
-impl Trace for Shortcut {}
-
 /// `(run, index)`
-static POSITION: Leaf = Leaf::new("item position", 2, Types::SMALL_INT, |_, operands| {
+static POSITION: Leaf = Leaf::new("item position", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
     Some(
         Value::from(position(operands[1].as_small_int()?, operands[0].as_foreign::<Packed>()?.len())? as i32),
     )

@@ -1,0 +1,20 @@
+//! What the collector takes on trust from the public API.
+//!
+//! The embedding program never holds a handle, only roots in the bridge. So its closures and data have none to trace.
+
+use davit_runtime::{Storable, Trace, Tracer};
+
+use super::bridge::Bridge;
+use super::function::Registered;
+use super::user_data::Subject;
+
+// SAFETY: see above. The bridge passes its anchor through the barrier with each value that it is given.
+crate::vm::unsafe_traced!(Bridge, Subject: owned_bytes);
+
+// SAFETY: see above. The bridge is a root.
+unsafe impl<F: 'static, P: 'static> Trace for Registered<F, P> {
+    fn trace(&self, _: &mut Tracer) {}
+}
+
+// SAFETY: see above.
+unsafe impl<F: 'static, P: 'static> Storable for Registered<F, P> {}

@@ -1,0 +1,366 @@
+//! The one container, an ordered map, and its three ways of storing entries.
+//!
+//! A *list* has the keys 0, 1, 2... in order, and wraps an array. A *record* has only keys from the
+//! program's text, and keeps them in its shape. A *table* can hold anything, and is what the other two
+//! turn into, in place, once they no longer fit.
+
+use std::cell::Cell;
+
+use davit_runtime::{
+    Array, Field, FieldSlot, Gc, Map, Mutable, Object, Rep, Shape, Str, Tag, Trace, Value, Variable,
+};
+
+use super::number::Number;
+use crate::lang::menter::state;
+use crate::vm::{Result, Vm};
+
+/// A list's array, or the table of an object that has one.
+pub const CONTENTS: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Boxed };
+/// How many times a list has been popped. With the length, it shows an iteration that the keys changed.
+pub const REMOVALS: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Int };
+
+/// The capacities of the families of records. Each has room to turn into a list.
+const CAPACITIES: [usize; 6] = [2, 4, 6, 8, 14, 30];
+
+#[derive(Trace)]
+pub struct Shapes {
+    /// A list before its first field, before its second, and when complete.
+    pub list_steps: [Shape; 3],
+    pub table: Shape,
+    records: [Shape; CAPACITIES.len()],
+}
+
+impl Shapes {
+    pub fn new(vm: &Vm) -> Result<Shapes> {
+        let family = |capacity| Shape::family(&vm.heap, Tag(0), Value::NULL, capacity);
+        let with = |shape: Shape, name, field: Field| -> Result<Shape> {
+            Ok(shape.with_field(&vm.heap, vm.string(name)?, field.rep).expect("a new family has room"))
+        };
+        let root = family(2);
+        let holder = with(root, "items", CONTENTS)?;
+        Ok(Shapes {
+            list_steps: [root, holder, with(holder, "removals", REMOVALS)?],
+            table: with(root, "table", CONTENTS)?,
+            records: CAPACITIES.map(family),
+        })
+    }
+
+    pub fn list(&self) -> Shape {
+        self.list_steps[2]
+    }
+
+    /// The empty shape for a record that starts with `fields` entries.
+    pub fn record(&self, fields: usize) -> Shape {
+        let wanted = if fields == 0 { 4 } else { fields };
+        self.records[CAPACITIES.iter().position(|&room| room >= wanted).unwrap_or(CAPACITIES.len() - 1)]
+    }
+}
+
+#[derive(Trace)]
+pub struct Table {
+    /// An entry that `$extends` shares holds a [`Variable`].
+    map: Map,
+    removals: Cell<i64>,
+    /// How many keys are ints from zero up.
+    naturals: Cell<usize>,
+    /// The largest numeric key, which the map keeps alive. Null if there is none, and unset if not known.
+    largest: Mutable<Value>,
+}
+
+fn is_natural(key: Value) -> bool {
+    key.as_small_int().is_some_and(|int| int >= 0)
+}
+
+fn unshared(stored: Value) -> Value {
+    stored.as_variable().map_or(stored, Variable::get)
+}
+
+impl Table {
+    fn define(this: Gc<Table>, vm: &Vm, key: Value, value: Value) -> Result<()> {
+        let len = this.map.len();
+        this.map.set(&vm.heap, key, value)?;
+        if this.map.len() > len {
+            this.naturals.update(|count| count + usize::from(is_natural(key)));
+            if this.largest.get() != Value::UNSET && Number::of(key) > Number::of(this.largest.get()) {
+                this.largest.set(&vm.heap, this, key);
+            }
+        }
+        Ok(())
+    }
+
+    pub fn store(this: Gc<Table>, vm: &Vm, key: Value, value: Value) -> Result<()> {
+        match this.map.get(key).and_then(Value::as_variable) {
+            Some(shared) => shared.set(&vm.heap, value),
+            None => Table::define(this, vm, key, value)?,
+        }
+        Ok(())
+    }
+
+    fn remove(this: Gc<Table>, vm: &Vm, key: Value) -> Option<Value> {
+        let was_last = key.same(this.largest.get());
+        let was_array = was_last && Table::is_array(this, vm);
+        let removed = this.map.remove(&vm.heap, key)?;
+        this.removals.update(|count| count + 1);
+        this.naturals.update(|count| count - usize::from(is_natural(key)));
+        if was_last {
+            let len = this.map.len();
+            this.largest.set(
+                &vm.heap,
+                this,
+                if was_array && len > 0 { index(len - 1) } else { Value::UNSET },
+            );
+        }
+        Some(unshared(removed))
+    }
+
+    fn largest(this: Gc<Table>, vm: &Vm) -> Value {
+        if this.largest.get() == Value::UNSET {
+            let numbers = this.map.iter().map(|(key, _)| key).filter(|&key| Number::of(key).is_some());
+            this.largest.set(
+                &vm.heap,
+                this,
+                numbers.max_by_key(|&key| Number::of(key)).unwrap_or(Value::NULL),
+            );
+        }
+        this.largest.get()
+    }
+
+    fn is_array(this: Gc<Table>, vm: &Vm) -> bool {
+        let len = this.map.len();
+        this.naturals.get() == len && (len == 0 || Table::largest(this, vm) == index(len - 1))
+    }
+}
+
+/// A position or a count as a value. No container is too long for that.
+pub fn index(position: usize) -> Value {
+    Value::from(position as i32)
+}
+
+#[derive(Clone, Copy)]
+pub enum Storage {
+    List(Array),
+    Record,
+    Table(Gc<Table>),
+}
+
+/// A Menter object.
+#[derive(Clone, Copy, PartialEq, Eq, Trace)]
+pub struct Container(pub Object);
+
+impl From<Container> for Value {
+    fn from(container: Container) -> Value {
+        container.0.into()
+    }
+}
+
+impl Container {
+    #[inline]
+    pub fn of(value: Value) -> Option<Container> {
+        value.as_object().map(Container)
+    }
+
+    /// An empty list. Storing into it never changes a shape that compiled code relies on.
+    pub fn new(vm: &Vm) -> Container {
+        Container::wrapping(vm, Array::new(&vm.heap))
+    }
+
+    pub fn record(vm: &Vm, fields: usize) -> Container {
+        Container(vm.object(state(vm).shapes.record(fields)))
+    }
+
+    pub fn list(vm: &Vm, values: &[Value]) -> Result<Container> {
+        Ok(Container::wrapping(vm, Array::from_values(&vm.heap, values)?))
+    }
+
+    pub fn wrapping(vm: &Vm, items: Array) -> Container {
+        let list = Container(vm.object(state(vm).shapes.list_steps[0]));
+        list.become_list(vm, items);
+        list
+    }
+
+    fn become_list(self, vm: &Vm, items: Array) {
+        let [_, holder, list] = state(vm).shapes.list_steps;
+        self.0.extend(&vm.heap, holder, CONTENTS, items.into());
+        self.0.extend(&vm.heap, list, REMOVALS, index(0));
+    }
+
+    #[inline]
+    pub fn storage(self, vm: &Vm) -> Storage {
+        let (shapes, shape) = (&state(vm).shapes, self.0.shape());
+        if shape != shapes.list() && shape != shapes.table {
+            return Storage::Record;
+        }
+        let contents = self.0.load(&vm.heap, CONTENTS);
+        let list = contents.as_array().map(Storage::List);
+        list.or_else(|| contents.as_foreign().map(Storage::Table)).expect("the shape promises contents")
+    }
+
+    #[inline]
+    pub fn items(self, vm: &Vm) -> Option<Array> {
+        if let Storage::List(items) = self.storage(vm) { Some(items) } else { None }
+    }
+
+    /// Turns this into a table. Entries keep their positions.
+    fn table(self, vm: &Vm) -> Result<Gc<Table>> {
+        if let Storage::Table(table) = self.storage(vm) {
+            return Ok(table);
+        }
+        let (map, removals) = (Map::new(&vm.heap), self.removals(vm).into());
+        let table = Gc::new(
+            &vm.heap,
+            Table { map, removals, naturals: 0.into(), largest: Mutable::new(Value::UNSET) },
+        );
+        self.iter(vm).try_for_each(|(key, value)| Table::define(table, vm, key, value))?;
+        self.0.clear(&vm.heap);
+        self.0.extend(&vm.heap, state(vm).shapes.table, CONTENTS, table.into());
+        Ok(table)
+    }
+
+    pub fn len(self, vm: &Vm) -> usize {
+        match self.storage(vm) {
+            Storage::List(items) => items.len(),
+            Storage::Record => self.0.len(&vm.heap),
+            Storage::Table(table) => table.map.len(),
+        }
+    }
+
+    pub fn removals(self, vm: &Vm) -> i64 {
+        match self.storage(vm) {
+            Storage::List(_) => self.0.load(&vm.heap, REMOVALS).as_int().unwrap_or(0),
+            Storage::Record => 0,
+            Storage::Table(table) => table.removals.get(),
+        }
+    }
+
+    /// Whether the keys are the ints below the size, in any order.
+    pub fn is_array(self, vm: &Vm) -> bool {
+        match self.storage(vm) {
+            Storage::List(_) => true,
+            Storage::Record => self.len(vm) == 0,
+            Storage::Table(table) => Table::is_array(table, vm),
+        }
+    }
+
+    #[inline]
+    pub fn get(self, vm: &Vm, key: Value) -> Option<Value> {
+        match self.storage(vm) {
+            Storage::List(items) => items.get(&vm.heap, key.as_small_int()? as usize),
+            Storage::Record => self.0.get(&vm.heap, key),
+            Storage::Table(table) => table.map.get(key).map(unshared),
+        }
+    }
+
+    /// Stores into the key's slot, which another object may share.
+    pub fn store(self, vm: &Vm, key: Value, value: Value) -> Result<()> {
+        match self.storage(vm) {
+            Storage::Table(table) => Table::store(table, vm, key, value),
+            _ => self.define(vm, key, value),
+        }
+    }
+
+    /// Gives the key a slot of its own.
+    pub fn define(self, vm: &Vm, key: Value, value: Value) -> Result<()> {
+        match self.storage(vm) {
+            Storage::List(items) if store_item(vm, items, key, value)? => {}
+            Storage::Record if self.0.get(&vm.heap, key).is_some() => self.0.set(&vm.heap, key, value)?,
+            Storage::Record if key == index(0) && self.len(vm) == 0 => {
+                self.become_list(vm, Array::from_values(&vm.heap, &[value])?)
+            }
+            _ => Table::define(self.table(vm)?, vm, key, value)?,
+        }
+        Ok(())
+    }
+
+    /// Like [`Container::define`], for a key from the program's text.
+    pub fn define_field(self, vm: &Vm, name: Str, value: Value) -> Result<()> {
+        if !matches!(self.storage(vm), Storage::Record) {
+            return self.define(vm, name.into(), value);
+        }
+        self.0.set_field(&vm.heap, name, value)?;
+        if self.0.dictionary().is_some() {
+            self.table(vm)?;
+        }
+        Ok(())
+    }
+
+    /// Stores under the largest numeric key plus one.
+    pub fn push(self, vm: &Vm, value: Value) -> Result<()> {
+        let key = match self.storage(vm) {
+            Storage::List(items) => return Ok(items.push(&vm.heap, value)?),
+            Storage::Record => index(0),
+            Storage::Table(table) => {
+                match Number::of(Table::largest(table, vm)).filter(|top| *top > Number::from(-1)) {
+                    Some(largest) => largest.plus(&Number::ONE)?.into_value(vm),
+                    None => index(0),
+                }
+            }
+        };
+        self.define(vm, key, value)
+    }
+
+    pub fn remove(self, vm: &Vm, key: Value) -> Result<Option<Value>> {
+        match self.items(vm) {
+            _ if self.get(vm, key).is_none() => Ok(None),
+            Some(items) if key == index(items.len() - 1) => {
+                self.0.store(&vm.heap, REMOVALS, vm.int(self.removals(vm) + 1));
+                Ok(items.pop(&vm.heap))
+            }
+            _ => Ok(Table::remove(self.table(vm)?, vm, key)),
+        }
+    }
+
+    /// Adds the entries of `parent`, each as one slot that both objects use.
+    pub fn inherit(self, vm: &Vm, parent: Container) -> Result<()> {
+        let (ours, theirs) = (self.table(vm)?, parent.table(vm)?);
+        for (key, stored) in theirs.map.iter() {
+            let slot = stored.as_variable().unwrap_or_else(|| Variable::new(&vm.heap, stored)).into();
+            theirs.map.replace(&vm.heap, key, slot);
+            Table::define(ours, vm, key, slot)?;
+        }
+        Ok(())
+    }
+
+    /// The key and value of the first entry from `position` on, which moves past it.
+    #[inline]
+    pub fn next_entry(self, vm: &Vm, position: &mut usize) -> Option<(Value, Value)> {
+        let entry = match self.storage(vm) {
+            Storage::List(items) => (index(*position), items.get(&vm.heap, *position)?),
+            Storage::Record => self.0.entry(&vm.heap, *position)?,
+            Storage::Table(table) => {
+                *position = table.map.next_position(*position)?;
+                table.map.entry(*position).map(|(key, stored)| (key, unshared(stored)))?
+            }
+        };
+        *position += 1;
+        Some(entry)
+    }
+
+    /// The entries, for code that calls no script meanwhile.
+    pub fn iter(self, vm: &Vm) -> impl Iterator<Item = (Value, Value)> {
+        let mut position = 0;
+        std::iter::from_fn(move || self.next_entry(vm, &mut position))
+    }
+
+    pub fn keys(self, vm: &Vm) -> Vec<Value> {
+        self.iter(vm).map(|(key, _)| key).collect()
+    }
+
+    pub fn values(self, vm: &Vm) -> Vec<Value> {
+        let each = || self.iter(vm).map(|(_, value)| value).collect();
+        self.items(vm).map_or_else(each, |items| items.to_vec(&vm.heap))
+    }
+
+    /// Stores each entry of `other` under its own key.
+    pub fn merge(self, vm: &Vm, other: Container) -> Result<()> {
+        other.iter(vm).try_for_each(|(key, value)| self.define(vm, key, value))
+    }
+}
+
+/// Replaces or appends an item of a list, unless the key would make it something else.
+pub fn store_item(vm: &Vm, items: Array, key: Value, value: Value) -> Result<bool> {
+    if key == index(items.len()) {
+        items.push(&vm.heap, value)?;
+        return Ok(true);
+    }
+    Ok(key.as_small_int().is_some_and(|at| items.set(&vm.heap, at as usize, value)))
+}

@@ -1,0 +1,250 @@
+//! What the operators mean, beyond the ints that the engine handles itself.
+
+use std::cmp::Ordering;
+
+use davit_runtime::{Str, Types, Value};
+
+use super::number::{Number, PLACES, Rounding};
+use super::object::Container;
+use super::plans::{direct, type_test};
+use super::text;
+use super::types::{Type, described};
+use crate::lang::common::buffer;
+use crate::lang::menter::syntax::ast::Arithmetic;
+use crate::tree::{FloatOp, IntOp, Relation, Unordered};
+use crate::vm::{Comparison, Operation, Operator, Plan, Result, Term, Test, Vm};
+
+macro_rules! arithmetic {
+    ($name:literal, $meaning:ident) => {
+        direct!($name, 2, Types::SINGLE, |vm, v| arithmetic(vm, Arithmetic::$meaning, v[0], v[1]))
+    };
+}
+
+macro_rules! comparison {
+    ($name:literal, $relation:ident) => {
+        Comparison {
+            relation: Relation::$relation,
+            direct: Types::STRING,
+            mixed: false,
+            unordered: Unordered::False,
+            slow: direct!($name, 2, Types::BOOL, |vm, v| Ok(Relation::$relation
+                .holds(order(vm, v[0], v[1])?)
+                .into())),
+        }
+    };
+}
+
+/// An operator of numbers alone, whose number is operand `$at`.
+macro_rules! numeric {
+    ($name:literal, $arity:literal, $at:literal, $compute:expr) => {
+        direct!($name, $arity, Types::SINGLE, |vm, v| Ok(
+            $compute(&operand(vm, $name, v[$at])?)?.into_value(vm)
+        ))
+    };
+}
+
+const fn operator(int: IntOp, float: FloatOp, slow: Operation) -> Operator {
+    Operator { int: Some(int), float: Some(float), slow }
+}
+
+pub static ADD: Operator = operator(IntOp::AddExact, FloatOp::Add, arithmetic!("+", Add));
+pub static SUBTRACT: Operator = operator(IntOp::SubExact, FloatOp::Sub, arithmetic!("-", Subtract));
+pub static MULTIPLY: Operator = operator(IntOp::MulExact, FloatOp::Mul, arithmetic!("*", Multiply));
+pub static DIVIDE: Operator = operator(IntOp::DivExact, FloatOp::Div, arithmetic!("/", Divide));
+pub static REMAINDER: Operator = operator(IntOp::Rem, FloatOp::Rem, arithmetic!("%", Remainder));
+pub static MODULO: Operation = arithmetic!("%%", Modulo);
+pub static POWER: Operation = arithmetic!("**", Power);
+pub static SHIFT_LEFT: Operation = arithmetic!("<<", ShiftLeft);
+pub static SHIFT_RIGHT: Operation = arithmetic!(">>", ShiftRight);
+pub static CONCATENATE: Operation = direct!("::", 2, Types::OBJECT, |vm, v| concatenate(vm, v[0], v[1]));
+
+/// These two take only ints: the counters of loops, and positive divisors.
+pub static ADVANCE: Operator = operator(IntOp::Add, FloatOp::Add, arithmetic!("+", Add));
+pub static WHOLE_QUOTIENT: Operator = operator(IntOp::Div, FloatOp::Div, arithmetic!("/", Divide));
+
+/// `(0, number)`
+pub static NEGATE: Operator = operator(IntOp::SubExact, FloatOp::Sub, numeric!("-", 2, 1, Number::negated));
+/// `(-1, number)`
+pub static COMPLEMENT: Operator =
+    operator(IntOp::SubExact, FloatOp::Sub, numeric!("~", 2, 1, |n| Number::from(-1).minus(n)));
+/// `(number, 1)`
+pub static INCREMENT: Operator =
+    operator(IntOp::AddExact, FloatOp::Add, numeric!("++", 2, 0, |n| Number::ONE.plus(n)));
+pub static DECREMENT: Operator =
+    operator(IntOp::SubExact, FloatOp::Sub, numeric!("--", 2, 0, |n| Number::from(-1).plus(n)));
+pub static ABSOLUTE: Operation = numeric!("+", 1, 0, Number::absolute);
+pub static FACTORIAL: Operation = numeric!("!", 1, 0, Number::factorial);
+
+pub static LESS: Comparison = comparison!("<", Less);
+pub static LESS_OR_EQUAL: Comparison = comparison!("<=", LessOrEqual);
+pub static GREATER: Comparison = comparison!(">", Greater);
+pub static GREATER_OR_EQUAL: Comparison = comparison!(">=", GreaterOrEqual);
+pub static EQUAL: Comparison = Comparison {
+    relation: Relation::Equal,
+    direct: Types::STRING.or(Types::BOOL).or(Types::NULL),
+    mixed: false,
+    unordered: Unordered::False,
+    slow: direct!("==", 2, Types::BOOL, |vm, v| Ok(equal(vm, v[0], v[1])?.into())),
+};
+
+pub static IS_INT: Operation = type_test!("is_int", Types::INT);
+pub static IS_SMALL_INT: Operation = type_test!("is_small_int", Types::SMALL_INT);
+pub static IS_CLOSURE: Operation = type_test!("is_closure", Types::CLOSURE);
+pub static IS_OBJECT: Operation = type_test!("is_object", Types::OBJECT);
+
+/// Gives the condition of a `while`, if it is a boolean.
+pub static REQUIRE_BOOLEAN: Operation = Operation::new("require_boolean", |vm, v| match v[0].as_bool() {
+    Some(_) => Ok(v[0]),
+    None => Err(vm.error(format!("the condition of 'while' must be a boolean, but is {}", described(v[0])))),
+})
+.always(|_, _| Some(Plan::load(Term::Operand(0)).guard(Term::Operand(0), Test::Types(Types::BOOL))));
+
+/// Raises its operand as an error.
+pub static FAIL: Operation = Operation::new("fail", |vm, v| Err(vm.throw(v[0])));
+
+fn operand(vm: &Vm, symbol: &str, value: Value) -> Result<Number> {
+    Number::of(value)
+        .ok_or_else(|| vm.error(format!("'{symbol}' needs a number, but was given {}", described(value))))
+}
+
+fn nonzero<'a>(vm: &Vm, divisor: &'a Number) -> Result<&'a Number> {
+    if divisor.is_zero() { Err(vm.error("division by zero")) } else { Ok(divisor) }
+}
+
+pub fn divide(vm: &Vm, dividend: &Number, divisor: &Number) -> Result<Number> {
+    Ok(dividend.over(nonzero(vm, divisor)?, PLACES.into(), Rounding::HalfAway)?)
+}
+
+pub fn from_double(vm: &Vm, double: f64) -> Result<Number> {
+    Number::from_double(double).ok_or_else(|| vm.error("the result is not a finite number"))
+}
+
+/// Small whole powers are worked out exactly, which is quicker and rounds a tie such as 10^23 alike everywhere.
+fn power(base: f64, exponent: f64) -> f64 {
+    let (whole, count) = (base as i32, exponent as u8);
+    let is_whole = f64::from(whole) == base && f64::from(count) == exponent;
+    let exact = is_whole.then(|| i128::from(whole).checked_pow(count.into())).flatten();
+    exact.map_or_else(|| base.powf(exponent), |exact| exact as f64)
+}
+
+#[inline(always)]
+fn on_numbers(vm: &Vm, operator: Arithmetic, a: &Number, b: &Number) -> Result<Number> {
+    Ok(match operator {
+        Arithmetic::Add => a.plus(b)?,
+        Arithmetic::Subtract => a.minus(b)?,
+        Arithmetic::Multiply => a.times(b)?,
+        Arithmetic::Divide => divide(vm, a, b)?,
+        Arithmetic::Remainder => a.remainder(nonzero(vm, b)?)?,
+        Arithmetic::Modulo => match a.remainder(nonzero(vm, b)?)? {
+            rest if rest.is_negative() => rest.plus(b)?,
+            rest => rest,
+        },
+        Arithmetic::Power => match from_double(vm, power(a.to_double(), b.to_double().abs()))? {
+            power if b.is_negative() => divide(vm, &Number::ONE, &power)?,
+            power => power,
+        },
+        Arithmetic::ShiftLeft => a.shifted(b.truncated())?,
+        Arithmetic::ShiftRight => a.shifted(b.truncated().saturating_neg())?,
+    })
+}
+
+#[inline(always)]
+fn arithmetic(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
+    if let Some(a) = Number::of(left)
+        && let Some(b) = Number::of(right)
+    {
+        return Ok(on_numbers(vm, operator, &a, &b)?.into_value(vm));
+    }
+    on_others(vm, operator, left, right)
+}
+
+fn on_others(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
+    match (Number::of(left), Number::of(right)) {
+        (Some(count), _) | (_, Some(count))
+            if let (Arithmetic::Multiply, Some(text)) = (operator, left.as_str().or(right.as_str())) =>
+        {
+            repeat(vm, text, count.truncated())
+        }
+        _ if operator == Arithmetic::Add && left.as_str().or(right.as_str()).is_some() => {
+            Ok(vm.root(text::string_of(vm, left)?.append(&vm.heap, &[&text::string_of(vm, right)?])?).into())
+        }
+        _ => spread(vm, operator, left, right),
+    }
+}
+
+fn repeat(vm: &Vm, text: Str, count: i64) -> Result<Value> {
+    text::string(vm, &buffer::repeat(&text, count.max(0) as usize)?)
+}
+
+/// Applies an operator to each value of an object, or each pair of values of two.
+fn spread(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
+    vm.check_stack()?;
+    let objects = [left, right].map(Container::of);
+    let Some(model) = objects[0].or(objects[1]) else {
+        let verb = match operator {
+            Arithmetic::Add => "add",
+            Arithmetic::Subtract => "subtract",
+            Arithmetic::Multiply => "multiply",
+            Arithmetic::Divide | Arithmetic::Remainder | Arithmetic::Modulo => "divide",
+            Arithmetic::Power => "take the power of",
+            Arithmetic::ShiftLeft | Arithmetic::ShiftRight => "shift",
+        };
+        return Err(vm.error(format!("cannot {verb} {} and {}", described(left), described(right))));
+    };
+    let mismatch = || vm.error("arithmetic on two objects needs them to have the same keys");
+    if objects[1].is_some_and(|other| other.len(vm) != model.len(vm)) {
+        return Err(mismatch());
+    }
+    let result = Container::new(vm);
+    for (key, _) in model.iter(vm) {
+        let part =
+            |side| Container::of(side).map_or(Some(side), |object| object.get(vm, key)).ok_or_else(mismatch);
+        result.define(vm, key, arithmetic(vm, operator, part(left)?, part(right)?)?)?;
+    }
+    Ok(result.into())
+}
+
+fn concatenate(vm: &Vm, left: Value, right: Value) -> Result<Value> {
+    let are_arrays = [left, right].into_iter().filter_map(Container::of).all(|object| object.is_array(vm));
+    if are_arrays {
+        let values = |side| Container::of(side).map_or_else(|| vec![side], |array| array.values(vm));
+        return Ok(Container::list(vm, &[values(left), values(right)].concat())?.into());
+    }
+    let result = Container::new(vm);
+    for side in [left, right] {
+        Container::of(side).map_or_else(|| result.push(vm, side), |object| result.merge(vm, object))?;
+    }
+    Ok(result.into())
+}
+
+pub fn equal(vm: &Vm, left: Value, right: Value) -> Result<bool> {
+    let (Some(a), Some(b)) = (Container::of(left), Container::of(right)) else { return Ok(left.same(right)) };
+    if a == b || a.len(vm) != b.len(vm) {
+        return Ok(a == b);
+    }
+    vm.check_stack()?;
+    for (key, ours) in a.iter(vm) {
+        if !b.get(vm, key).map_or(Ok(false), |theirs| equal(vm, ours, theirs))? {
+            return Ok(false);
+        }
+    }
+    Ok(true)
+}
+
+/// The natural order.
+#[inline]
+pub fn order(vm: &Vm, left: Value, right: Value) -> Result<Ordering> {
+    if let (Some(a), Some(b)) = (left.as_small_int(), right.as_small_int()) {
+        Ok(a.cmp(&b))
+    } else if let (Some(a), Some(b)) = (Number::of(left), Number::of(right)) {
+        Ok(a.order(&b)?)
+    } else if let (Some(a), Type::String | Type::Number | Type::Boolean) = (left.as_str(), Type::of(right)) {
+        Ok(a.as_str().cmp(&text::string_of(vm, right)?))
+    } else if let Some(a) = left.as_bool() {
+        Ok(a.cmp(&vm.is_true(right)?))
+    } else if let (Some(a), Some(b)) = (Container::of(left), Container::of(right)) {
+        Ok(a.len(vm).cmp(&b.len(vm)))
+    } else {
+        Err(vm.error(format!("cannot compare {} with {}", described(left), described(right))))
+    }
+}

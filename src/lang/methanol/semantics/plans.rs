@@ -1,0 +1,113 @@
+//! Pieces of plans, and records of a fixed shape, that several parts of the run time share.
+
+use davit_runtime::{Field, FieldSlot, Object, Rep, Shape, Str, Tag, Trace, Value};
+
+use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
+
+/// A field of a [`Record`], or the first of a frame.
+pub const fn slot(position: u8) -> Field {
+    Field { place: FieldSlot::Inline(position), rep: Rep::Boxed }
+}
+
+/// A family of objects that all have the same boxed fields.
+#[derive(Trace)]
+pub struct Record {
+    pub empty: Shape,
+    /// Each field's name, and the shape once it is added.
+    steps: Vec<(Str, Shape)>,
+}
+
+pub fn record(vm: &Vm, tag: Tag, fields: &[&str]) -> Result<Record> {
+    let empty = Shape::family(&vm.heap, tag, Value::NULL, fields.len());
+    let (mut steps, mut shape) = (Vec::new(), empty);
+    for name in fields {
+        let name = vm.string(name)?;
+        shape = shape.with_field(&vm.heap, name, Rep::Boxed).expect("a new family has room for a few fields");
+        steps.push((name, shape));
+    }
+    Ok(Record { empty, steps })
+}
+
+/// `(object, name, value)`
+pub static ADD_FIELD: Operation = Operation::new("add_field", |vm, operands| {
+    if let (Some(object), Some(name)) = (operands[0].as_object(), operands[1].as_str()) {
+        object.set_field(&vm.heap, name, operands[2])?;
+    }
+    Ok(Value::NULL)
+})
+.planned(|vm, operands| {
+    let action = store(vm, operands[0].as_object()?, Term::Operand(0), operands[1].as_str()?, operands[2])?;
+    Some(Plan::new(action).like(0, operands[0]))
+});
+
+impl Record {
+    pub fn names(&self) -> impl Iterator<Item = Str> {
+        self.steps.iter().map(|&(name, _)| name)
+    }
+
+    /// Fires no watch, so leaves may use it.
+    #[inline]
+    pub fn make(&self, vm: &Vm, values: &[Value]) -> Value {
+        let object = Object::new(&vm.heap, self.empty);
+        for (position, (&(_, shape), &value)) in self.steps.iter().zip(values).enumerate() {
+            object.extend(&vm.heap, shape, slot(position as u8), value);
+        }
+        object.into()
+    }
+}
+
+/// The guard that `term` has, or lacks, a tag.
+pub fn tag_guard(term: Term, tag: Tag, has_it: bool) -> (Term, Test) {
+    (Term::Intrinsic(Intrinsic::HasTag(tag), vec![term]), Test::Is(has_it.into()))
+}
+
+pub fn guarded(guards: Vec<(Term, Test)>, action: Action) -> Plan {
+    Plan { guards, ..Plan::new(action) }
+}
+
+/// Stores operand 2, which is now `value`, in a field of `object`, whose shape is guarded as `term`.
+pub fn store(vm: &Vm, object: Object, term: Term, name: Str, value: Value) -> Option<Action> {
+    let heap = &vm.heap;
+    if let Some(field) = object.shape().field(heap, name) {
+        return Some(Action::SetField { object: term, field, value: Term::Operand(2) });
+    }
+    let shape = object.shape().with_field(heap, name, Rep::of(value))?;
+    Some(Action::AddField { object: term, shape, field: shape.field(heap, name)?, value: Term::Operand(2) })
+}
+
+/// An operation that tests its operand for a tag.
+macro_rules! tag_test {
+    ($name:literal, $tag:expr) => {
+        $crate::vm::Operation::new($name, |_, operands| Ok((operands[0].tag() == Some($tag)).into()))
+            .always(|_, _| Some($crate::vm::Plan::intrinsic($crate::vm::Intrinsic::HasTag($tag))))
+    };
+}
+pub(in crate::lang) use tag_test;
+
+/// The plan that hands all the operands to a leaf, which is written in place.
+macro_rules! leaf_plan {
+    ($name:expr, $arity:expr, $returns:expr, $run:expr) => {{
+        static LEAF: $crate::vm::Leaf =
+            $crate::vm::Leaf::new($name, $arity, $crate::vm::Effects::Contained, $returns, $run);
+        $crate::vm::Plan::intrinsic($crate::vm::Intrinsic::Leaf(&LEAF))
+    }};
+}
+pub(in crate::lang) use leaf_plan;
+
+/// An operation that calls no script and changes nothing. Compiled code calls it directly whenever its
+/// operands are [settled](super::types::is_settled).
+macro_rules! pure {
+    ($name:expr, $arity:expr, $returns:expr, $run:expr) => {{
+        use $crate::lang::methanol::semantics::{plans::leaf_plan, types::is_settled};
+        use $crate::vm::{Operation, Result, Vm};
+        const RUN: fn(&Vm, &[Value]) -> Result<Value> = $run;
+        fn try_run(vm: &Vm, operands: &[Value]) -> Option<Value> {
+            operands.iter().all(|&operand| is_settled(vm, operand)).then(|| RUN(vm, operands).ok())?
+        }
+        Operation::new($name, |vm, operands| RUN(vm, operands)).planned(|vm, operands| {
+            let fits = operands.len() == $arity && operands.iter().all(|&operand| is_settled(vm, operand));
+            fits.then(|| leaf_plan!($name, $arity, $returns, try_run))
+        })
+    }};
+}
+pub(in crate::lang) use pure;

@@ -1,0 +1,126 @@
+//! Strings: mutable sequences of bytes.
+//!
+//! A String is a small object around its content. The content is usually *frozen*: an engine string with one
+//! code point for each byte, which any number of Strings can share, so that a copy costs nothing. Storing
+//! into a String *thaws* it to a private array of Chars, until its whole text is wanted again.
+
+use std::borrow::Cow;
+
+use davit_runtime::{Array, Field, Object, Str, Value};
+
+use super::plans::{self, Record};
+use super::types::{STRING, char_value};
+use crate::lang::methanol::state;
+use crate::limits;
+use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
+
+const CONTENT: Field = plans::slot(0);
+
+/// Text with one code point for each of the bytes.
+pub fn widen(bytes: &[u8]) -> Cow<'_, str> {
+    match str::from_utf8(bytes) {
+        Ok(text) if text.is_ascii() => text.into(),
+        _ => bytes.iter().copied().map(char::from).collect(),
+    }
+}
+
+/// The inverse of [`widen`].
+pub fn narrow(text: &str) -> Cow<'_, [u8]> {
+    if text.is_ascii() { text.as_bytes().into() } else { text.chars().map(|byte| byte as u8).collect() }
+}
+
+pub fn family(vm: &Vm) -> Result<Record> {
+    plans::record(vm, STRING, &["content"])
+}
+
+#[derive(Clone, Copy)]
+pub struct Bytes(Object);
+
+impl Bytes {
+    #[inline]
+    pub fn of(value: Value) -> Option<Bytes> {
+        value.as_object().filter(|object| object.tag() == STRING).map(Bytes)
+    }
+
+    #[inline]
+    pub fn make(vm: &Vm, text: Str) -> Value {
+        state(vm).strings.make(vm, &[text.into()])
+    }
+
+    /// `text` is already [widened](widen).
+    pub fn from_text(vm: &Vm, text: &str) -> Result<Value> {
+        limits::admit_work(text.len())?;
+        Ok(Bytes::make(vm, Str::new(&vm.heap, text)?))
+    }
+
+    #[inline]
+    fn content(self, vm: &Vm) -> Value {
+        self.0.load(&vm.heap, CONTENT)
+    }
+
+    #[inline]
+    pub fn frozen(self, vm: &Vm) -> Option<Str> {
+        self.content(vm).as_str()
+    }
+
+    #[inline]
+    pub fn text(self, vm: &Vm) -> Result<Str> {
+        self.frozen(vm).map_or_else(|| self.freeze(vm), Ok)
+    }
+
+    fn freeze(self, vm: &Vm) -> Result<Str> {
+        let text: String = (0..).map_while(|index| self.get(vm, index)).map(char::from).collect();
+        let text = Str::new(&vm.heap, &text)?;
+        self.set_text(vm, text);
+        Ok(text)
+    }
+
+    pub fn set_text(self, vm: &Vm, text: Str) {
+        self.0.store(&vm.heap, CONTENT, text.into());
+    }
+
+    pub fn thaw(self, vm: &Vm) -> Result<Array> {
+        if let Some(chars) = self.content(vm).as_array() {
+            return Ok(chars);
+        }
+        let chars = Array::filled(&vm.heap, self.len(vm), char_value(0))?;
+        self.text(vm)?
+            .chars()
+            .enumerate()
+            .for_each(|(index, byte)| _ = chars.set(&vm.heap, index, byte.into()));
+        self.0.store(&vm.heap, CONTENT, chars.into());
+        Ok(chars)
+    }
+
+    pub fn len(self, vm: &Vm) -> usize {
+        self.content(vm).as_array().map_or_else(|| self.frozen(vm).map_or(0, Str::char_count), Array::len)
+    }
+
+    pub fn get(self, vm: &Vm, index: usize) -> Option<u8> {
+        match self.content(vm).as_array() {
+            Some(chars) => chars.get(&vm.heap, index)?.as_char().map(|byte| byte as u8),
+            None => self.frozen(vm)?.char_at(index).map(|byte| byte as u8),
+        }
+    }
+
+    pub fn append(self, vm: &Vm, text: &str) -> Result<()> {
+        match self.content(vm).as_array() {
+            Some(chars) => text.chars().try_for_each(|byte| chars.push(&vm.heap, byte.into()))?,
+            None => self.set_text(vm, self.text(vm)?.append(&vm.heap, &[text])?),
+        }
+        Ok(())
+    }
+
+    /// For a String that is operand 0: applies an intrinsic to its content and the other operands. The
+    /// first intrinsic is for frozen content, and the second for thawed.
+    pub fn plan(self, vm: &Vm, frozen: Option<Intrinsic>, thawed: Intrinsic) -> Option<Plan> {
+        let (content, term) = (self.content(vm), Term::Operand(0).field(CONTENT));
+        let intrinsic = if content.as_str().is_some() { frozen? } else { thawed };
+        let terms = [term.clone()].into_iter().chain((1..intrinsic.arity()).map(Term::Operand)).collect();
+        Some(
+            Plan::load(Term::Intrinsic(intrinsic, terms))
+                .like(0, self.0.into())
+                .guard(term, Test::like(content)),
+        )
+    }
+}

@@ -1,0 +1,249 @@
+//! What one instruction has learnt: its plans, its results and its callees.
+
+use std::cell::{Cell, OnceCell, Ref, RefCell};
+use std::rc::Rc;
+
+use davit_runtime::{Collection, Dependent, Gc, Heap, Trace, Tracer, Types, Value};
+
+use crate::bytecode::Pc;
+use crate::vm::{Action, CacheEntry, CodeSlot, Instr, Intrinsic, Plan, Proto, SiteKind, Vm};
+
+/// A site keeps up to this many plans, if they are for its cache.
+const MAX_ENTRIES: usize = 64;
+const MANY_MISSES: u8 = 8;
+const MANY_EXITS: u8 = 4;
+
+pub struct Site {
+    pub pc: Pc,
+    pub kind: SiteKind,
+    plans: RefCell<Vec<Cached>>,
+    /// The number of the last plan used that only loads, and has no cache entry.
+    latest: Cell<Option<u8>>,
+    pub results: Cell<Types>,
+    pub callees: Cell<Callees>,
+    /// Runs that no plan served, and that taught the site nothing.
+    misses: Cell<u8>,
+    exits: Cell<u8>,
+    /// The way into compiled code for a coroutine that was suspended here.
+    pub(in crate::inner::vm) resume: OnceCell<Box<CodeSlot>>,
+    subscriber: OnceCell<Rc<Subscriber>>,
+}
+
+pub struct Cached {
+    pub plan: Plan,
+    /// The number of operands it was made for.
+    pub count: usize,
+    /// With the number of its subject.
+    entry: Option<(CacheEntry, u8)>,
+    whole: Option<Intrinsic>,
+}
+
+/// What a call site has ended up calling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Callees {
+    None,
+    One(Value),
+    /// Several closures of this function.
+    OneProto(Gc<Proto>),
+    Many,
+}
+
+/// Drops a site's plans when their watches fire. The site owns it, so the function outlives it.
+struct Subscriber {
+    proto: Gc<Proto>,
+    pc: Pc,
+}
+
+impl Dependent for Subscriber {
+    fn invalidate(&self) {
+        let site = self.proto.site(self.pc);
+        site.forget(&self.proto);
+        // A plan's own action can fire a watch. The next lookup tidies up in that case.
+        if let Ok(mut plans) = site.plans.try_borrow_mut() {
+            plans.retain(Cached::is_current);
+        }
+    }
+}
+
+impl Cached {
+    #[inline]
+    pub fn is_current(&self) -> bool {
+        !self.plan.watches.iter().any(|watch| watch.has_fired())
+    }
+}
+
+impl Site {
+    /// The most plans that are worth trying in turn.
+    pub const MOST_TRIED: usize = 8;
+
+    pub(in crate::inner::vm) fn new(pc: Pc, kind: SiteKind) -> Site {
+        Site {
+            pc,
+            kind,
+            plans: RefCell::default(),
+            latest: Cell::new(None),
+            results: Cell::default(),
+            callees: Cell::new(Callees::None),
+            misses: Cell::new(0),
+            exits: Cell::new(0),
+            resume: OnceCell::new(),
+            subscriber: OnceCell::new(),
+        }
+    }
+
+    pub fn plans(&self) -> Ref<'_, Vec<Cached>> {
+        self.plans.borrow()
+    }
+
+    /// Must follow the loss or the reordering of any plans.
+    pub(in crate::inner::vm) fn forget(&self, proto: &Proto) {
+        self.latest.set(None);
+        proto.code[self.pc.index()].forget();
+    }
+
+    /// Makes a current plan quicker to find next time.
+    #[inline]
+    pub(in crate::inner::vm) fn prefer(&self, instr: &Instr, index: usize, cached: &Cached) {
+        match (cached.entry, &cached.plan.action) {
+            (Some((entry, subject)), _) => instr.remember(entry, subject),
+            (None, Action::Load(_)) => {
+                self.latest.set(Some(index as u8));
+                instr.rely_on_plan();
+            }
+            (None, _) => {}
+        }
+    }
+
+    /// Tries the last plan used that only loads.
+    #[inline(never)]
+    pub(in crate::inner::vm) fn load_as_before(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        let (index, plans) = (self.latest.get()?, self.plans());
+        let cached = plans.get(usize::from(index)).filter(|cached| cached.plan.admits(vm, operands))?;
+        match (cached.whole, &cached.plan.action) {
+            (Some(intrinsic), _) => intrinsic.apply(vm, operands.get(..intrinsic.arity())?),
+            (None, Action::Load(term)) => term.eval(vm, operands),
+            (None, _) => None,
+        }
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.plans().len() > Site::MOST_TRIED
+    }
+
+    /// Whether asking for another plan is worth the trouble. After many misses, it is tried now and then.
+    pub(in crate::inner::vm) fn wants_plans(&self) -> bool {
+        let misses = self.misses.get();
+        (misses < 4 * MANY_MISSES || misses.is_multiple_of(32)) && self.plans().len() < MAX_ENTRIES
+    }
+
+    /// Keeps a plan if it is new, and otherwise counts a miss.
+    pub(in crate::inner::vm) fn learn(
+        &self,
+        heap: &Heap,
+        proto: Gc<Proto>,
+        plan: Option<Plan>,
+        count: usize,
+    ) {
+        let mut plans = self.plans.borrow_mut();
+        if !plans.iter().all(Cached::is_current) {
+            plans.retain(Cached::is_current);
+            self.forget(&proto);
+        }
+        let Some(mut plan) = plan.filter(|plan| plan.reusable) else { return self.note_miss() };
+        let shapes: Vec<_> = plan.shapes().filter(|shape| shape.tag(heap).is_some()).collect();
+        plan.watches.extend(shapes.iter().map(|shape| shape.watch(heap)));
+        let instr = &proto.code[self.pc.index()];
+        let entry = match self.kind {
+            SiteKind::Apply(..) => CacheEntry::of(heap, &mut plan, None),
+            SiteKind::Call(..) if count == 1 + usize::from(instr.number) && count > 1 => {
+                CacheEntry::of(heap, &mut plan, Some(count))
+            }
+            _ => None,
+        };
+        let cached = Cached { entry, whole: plan.action.whole_intrinsic(), plan, count };
+        let is_known = plans.iter().any(|known| known.count == count && known.plan == cached.plan);
+        let is_stale = !cached.is_current() || shapes.iter().any(|shape| shape.is_deprecated(heap));
+        if is_known || is_stale || plans.len() >= if entry.is_some() { MAX_ENTRIES } else { Site::MOST_TRIED }
+        {
+            return self.note_miss();
+        }
+        let subscriber = self.subscriber.get_or_init(|| Rc::new(Subscriber { proto, pc: self.pc }));
+        cached.plan.watches.iter().for_each(|watch| watch.subscribe(Rc::<Subscriber>::downgrade(subscriber)));
+        self.prefer(instr, plans.len(), &cached);
+        plans.push(cached);
+        heap.touch(proto);
+    }
+
+    pub(in crate::inner::vm) fn note_miss(&self) {
+        let misses = self.misses.get();
+        let next =
+            if self.has_exited() && misses < MANY_MISSES { MANY_MISSES } else { misses.wrapping_add(1) };
+        self.misses.set(if next == 0 { 4 * MANY_MISSES } else { next });
+    }
+
+    /// Notes that compiled code left here. If the interpreter learns nothing from that, it must not again.
+    pub fn note_exit(&self) {
+        self.exits.set(self.exits.get().saturating_add(1));
+    }
+
+    /// Forgets and reorders plans, and makes up a history of misses.
+    pub(in crate::inner::vm) fn scramble_plans(&self, proto: &Proto, random: &mut fastrand::Rng) {
+        self.forget(proto);
+        let mut plans = self.plans.borrow_mut();
+        plans.retain(|_| random.u8(..8) > 0);
+        random.shuffle(&mut plans);
+        self.misses.set(random.u8(..=MANY_MISSES));
+        self.exits.set(random.u8(..=MANY_EXITS));
+    }
+
+    pub fn has_exited(&self) -> bool {
+        self.exits.get() > 0
+    }
+
+    pub fn has_missed(&self) -> bool {
+        self.misses.get() > 0
+    }
+
+    /// Whether compiled code should fall back on the general operation here, instead of leaving.
+    pub fn is_unpredictable(&self) -> bool {
+        self.misses.get() >= MANY_MISSES || self.exits.get() >= MANY_EXITS
+    }
+
+    #[inline(always)]
+    pub fn note_result(&self, result: Value) {
+        self.results.set(self.results.get() | result.types());
+    }
+
+    #[inline(always)]
+    pub(in crate::inner::vm) fn note_callee(&self, heap: &Heap, proto: Gc<Proto>, callee: Value) {
+        let code = |value: Value| value.as_closure().map(Proto::of);
+        let callees = match self.callees.get() {
+            Callees::Many => return,
+            Callees::One(known) if known == callee => return,
+            Callees::OneProto(known) if code(callee) == Some(known) => return,
+            Callees::None => Callees::One(callee),
+            Callees::One(known) => code(known)
+                .filter(|&known| code(callee) == Some(known))
+                .map_or(Callees::Many, Callees::OneProto),
+            Callees::OneProto(_) => Callees::Many,
+        };
+        self.callees.set(callees);
+        heap.touch(proto);
+    }
+}
+
+impl Site {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
+        if tracer.collection() == Collection::Thorough {
+            self.callees.set(Callees::None);
+            self.plans.take();
+        }
+        self.plans().iter().for_each(|cached| cached.plan.trace(tracer));
+        self.resume.get().into_iter().for_each(|entry| entry.trace(tracer));
+        match self.callees.get() {
+            Callees::One(callee) => callee.trace(tracer),
+            Callees::OneProto(proto) => proto.trace(tracer),
+            Callees::None | Callees::Many => {}
+        }
+    }
+}

@@ -1,0 +1,101 @@
+//! What the machine is doing, for the tools that measure it.
+
+use std::any::Any;
+use std::cell::RefCell;
+use std::rc::Rc;
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
+
+use davit_runtime::Gc;
+
+use super::stopwatch::{Phases, Stopwatch};
+use super::{Proto, Vm};
+
+/// A profiler. While there is one, the interpreter says where it is at each instruction.
+pub trait Observer: Any {
+    fn note_loaded(&self, vm: &Vm, proto: Gc<Proto>);
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Phase {
+    Execution,
+    /// From source text to bytecode.
+    Parse,
+    Compile,
+    Collect,
+}
+
+/// What the machine is doing. The atomic fields are read by a signal on the machine's own thread.
+#[derive(Default)]
+pub struct Probe {
+    phase: AtomicU8,
+    pub(in crate::inner) in_library: AtomicBool,
+    /// The address of the instruction that the interpreter began last.
+    pub(in crate::inner) instruction: AtomicUsize,
+    /// While profiled code calls Rust without a stub: its frame pointer, which is otherwise zero, and its place.
+    pub(in crate::inner) caller_frame: AtomicUsize,
+    pub(in crate::inner) caller_place: AtomicUsize,
+    pub(in crate::inner) stopwatch: RefCell<Option<Stopwatch>>,
+    pub(in crate::inner) observer: Option<Rc<dyn Observer>>,
+}
+
+/// Goes back to the phase before, when it is dropped.
+pub struct During<'a> {
+    probe: &'a Probe,
+    outer: Phase,
+}
+
+impl Probe {
+    #[inline(always)]
+    pub(in crate::inner) fn is_profiling(&self) -> bool {
+        self.observer.is_some()
+    }
+
+    #[inline(always)]
+    pub(super) fn reach(&self, instruction: &super::Instr) {
+        self.instruction.store(std::ptr::from_ref(instruction).addr(), Relaxed);
+    }
+
+    /// Says whether a language's Rust code is running, rather than the interpreter.
+    #[inline(always)]
+    pub(super) fn set_in_library(&self, in_library: bool) {
+        self.in_library.store(in_library, Relaxed);
+    }
+
+    pub fn begin(&self, phase: Phase) -> During<'_> {
+        During { probe: self, outer: self.switch_to(phase) }
+    }
+
+    /// Reads the stopwatch, which is started now if it was not before.
+    pub fn times_so_far<R>(&self, read: impl FnOnce(&Phases) -> R) -> R {
+        let mut stopwatch = self.stopwatch.borrow_mut();
+        let stopwatch = stopwatch.get_or_insert_with(Stopwatch::start);
+        stopwatch.charge(self.phase());
+        read(&stopwatch.phases)
+    }
+
+    pub(in crate::inner) fn phase(&self) -> Phase {
+        [Phase::Execution, Phase::Parse, Phase::Compile, Phase::Collect]
+            [usize::from(self.phase.load(Relaxed))]
+    }
+
+    fn switch_to(&self, phase: Phase) -> Phase {
+        let ended = self.phase();
+        self.phase.store(phase as u8, Relaxed);
+        self.stopwatch.borrow_mut().iter_mut().for_each(|stopwatch| stopwatch.charge(ended));
+        ended
+    }
+}
+
+impl Drop for During<'_> {
+    fn drop(&mut self) {
+        self.probe.switch_to(self.outer);
+    }
+}
+
+impl Vm {
+    /// Counts the time until the result is dropped as parsing.
+    pub fn parsing(&self) -> During<'_> {
+        self.probe.begin(Phase::Parse)
+    }
+}
