@@ -5,7 +5,7 @@ use davit_runtime::Value;
 use super::{ANY, Arguments, Library, full, plot};
 use crate::lang::menter::object::{Container, index};
 use crate::lang::menter::text;
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
 
 pub static LIBRARY: Library =
     Library { name: "cmdplot", members: &[full("plot", 2..=ANY, plot::plot), full("table", 1..=2, table)] };
@@ -13,9 +13,13 @@ pub static LIBRARY: Library =
 /// Rows of cells, of which the first is the header. They all have the same length.
 type Rows = Vec<Vec<String>>;
 
+/// About what a row of two short cells takes.
+const ROW_SIZE: usize = 256;
+
 fn table(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let is_numbered = args.has(1) && args.take(vm, 0, "a boolean", Value::as_bool)?;
     let data = args.object(vm, args.all.len() - 1)?;
+    limits::admit_work(data.len(vm) * ROW_SIZE)?;
     let records: Option<Vec<_>> = data.values(vm).into_iter().map(Container::of).collect();
     let records = records.filter(|_| data.is_array(vm));
     let mut rows =
@@ -45,6 +49,7 @@ fn rows_of_records(vm: &Vm, records: &[Container]) -> Result<Rows> {
     let columns = Container::new(vm);
     records.iter().try_for_each(|&record| columns.merge(vm, record))?;
     let keys = columns.keys(vm);
+    limits::admit_work(records.len() * keys.len().div_ceil(2) * ROW_SIZE)?;
     let body = records.iter().map(|record| cells(vm, keys.iter().map(|&key| record.get(vm, key))));
     std::iter::once(cells(vm, keys.iter().copied().map(Some))).chain(body).collect()
 }

@@ -14,7 +14,7 @@ use crate::lang::menter::object::{Container, index};
 use crate::lang::menter::operators::{divide, equal};
 use crate::lang::menter::text;
 use crate::lang::menter::types::{Type, described};
-use crate::vm::{Result, Vm};
+use crate::vm::{Result, Vm, limits};
 
 pub static FUNCTIONS: [Builtin; 32] = [
     full("foldr", 1..=2, fold_right),
@@ -146,6 +146,8 @@ fn distinct(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let source = args.object(vm, 0)?;
     let (result, mut seen) = (Selection::from(vm, source), HashMap::<u64, Vec<Value>>::default());
     for (key, value) in source.iter(vm) {
+        // An entry has a list of its own, and a place in two tables while one grows into the other.
+        limits::admit_work(seen.len() * 5 * size_of::<(u64, Vec<Value>)>())?;
         let alike = seen.entry(fingerprint(vm, value, 2)).or_default();
         if !includes(vm, alike.iter().copied(), value)? {
             alike.push(value);

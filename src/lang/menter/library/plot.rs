@@ -113,6 +113,9 @@ pub fn plot(vm: &mut Vm, args: Arguments) -> Result<Value> {
             args.error(vm, format!("the width and height must be from {} to {}", SIZES.start(), SIZES.end()))
         );
     }
+    // Each point is kept as a number and as a cell, and a function has as many as there are `xs`.
+    let longest = args.all.iter().filter_map(|&arg| Some(Container::of(arg)?.len(vm))).max().unwrap_or(0);
+    limits::admit_work(longest * args.all.len() * 2 * size_of::<Option<Number>>())?;
     let xs = numbers(vm, args, at)?;
     let all = (at + 1..args.all.len()).map(|at| series(vm, args, at, &xs)).collect::<Result<Vec<_>>>()?;
     let axes = Axis::over(xs.iter(), width)?.zip(Axis::over(all.iter().flatten().flatten(), height)?);
