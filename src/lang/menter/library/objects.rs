@@ -14,6 +14,7 @@ use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::operators::{divide, equal};
 use crate::lang::menter::semantics::text;
 use crate::lang::menter::semantics::types::{Type, described};
+use crate::limits;
 use crate::vm::{Result, Vm};
 
 pub static FUNCTIONS: [Builtin; 32] = [
@@ -146,6 +147,8 @@ fn distinct(vm: &mut Vm, args: Arguments) -> Result<Value> {
     let source = args.object(vm, 0)?;
     let (result, mut seen) = (Selection::from(vm, source), HashMap::<u64, Vec<Value>>::default());
     for (key, value) in source.iter(vm) {
+        // An entry has a list of its own, and a place in two tables while one grows into the other.
+        limits::admit_work(seen.len() * 5 * size_of::<(u64, Vec<Value>)>())?;
         let alike = seen.entry(fingerprint(vm, value, 2)).or_default();
         if !includes(vm, alike.iter().copied(), value)? {
             alike.push(value);
