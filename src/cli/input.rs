@@ -105,6 +105,7 @@ impl Settings {
             ModeName::Aot => Mode::Aot,
         };
         options.jit_threshold = self.jit_threshold;
+        options.background_compilation = true;
         options.gc_stress = self.gc_stress;
         options.switches = self.switches.clone();
         options.tape = tape;

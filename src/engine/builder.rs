@@ -12,7 +12,7 @@ use super::watchdog::Watchdog;
 use super::{Engine, Error, Mode, Options, Tape, languages, switches};
 use crate::host::gate::{Access, Gate};
 use crate::host::{Host, SystemHost, TapeHost};
-use crate::jit::{DEFAULT_THRESHOLD, Jit};
+use crate::jit::Jit;
 use crate::limits::Limits;
 use crate::vm::{NativeStack, Tiering, Vm};
 
@@ -161,11 +161,13 @@ impl Builder {
         let no_room = |error| Error::setup(format!("cannot reserve memory for the stacks: {error}"));
         let mut stack = NativeStack::new().map_err(no_room)?;
         let (switches, stress) = switches::parse(&options)?;
-        let jit = Jit::new(switches);
-        let (record, threshold) =
-            (jit.record.clone(), options.jit_threshold.map_or(DEFAULT_THRESHOLD, u32::from));
+        let threshold = options.jit_threshold.map(u32::from);
+        let may_use_thread =
+            options.background_compilation && options.mode == Mode::Jit && threshold.is_none();
+        let jit = Jit::new(switches, may_use_thread);
+        let record = jit.record.clone();
         let tiering = match options.mode {
-            Mode::Jit => Tiering::compiling(Rc::new(jit), threshold),
+            Mode::Jit => jit.into_tiering(threshold),
             Mode::Aot => Tiering::ahead_of_time(Rc::new(jit)),
             Mode::Interp => Tiering::interpreter(),
         };

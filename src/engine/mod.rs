@@ -183,6 +183,7 @@ impl Engine {
                 .collect(),
             left_interpreted: record.left_interpreted.clone(),
             compile_time: record.time,
+            background_compile_time: record.background_time,
             young_collections: heap.young_collections,
             full_collections: heap.full_collections,
             collection_time: heap.time,

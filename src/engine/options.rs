@@ -26,6 +26,9 @@ pub struct Options {
     pub mode: Mode,
     /// Compile after this many calls or loop turns, instead of the usual number.
     pub jit_threshold: Option<NonZeroU32>,
+    /// Make machine code on a second thread while the script goes on, as the command line does. All the engines of a
+    /// process share that thread. It is not used with a `jit_threshold`, or on a computer with one core.
+    pub background_compilation: bool,
     /// Collect garbage as often as is bearable, and poison what is freed. For finding faults in the engine.
     pub gc_stress: bool,
     /// More ways to find faults in the engine, written as for `davit run --switch`.
@@ -85,8 +88,10 @@ pub struct Stats {
     pub deoptimisations: Vec<(&'static str, u64)>,
     /// The hot functions that were not compiled, each with the reason.
     pub left_interpreted: Vec<String>,
-    /// Time spent compiling.
+    /// Time that the script's thread has spent compiling, or waiting for code.
     pub compile_time: Duration,
+    /// Time that the second thread has spent on the code that was installed.
+    pub background_compile_time: Duration,
     /// Collections of the objects made since the one before.
     pub young_collections: u64,
     /// Collections of the whole heap.
@@ -110,6 +115,9 @@ impl fmt::Display for Stats {
         writeln!(f, "deoptimisations: {}", self.deoptimisations.iter().map(|(_, count)| count).sum::<u64>())?;
         self.deoptimisations.iter().try_for_each(|(reason, count)| writeln!(f, "  {reason}: {count}"))?;
         writeln!(f, "compile time: {}", millis(self.compile_time))?;
+        if !self.background_compile_time.is_zero() {
+            writeln!(f, "  and on a second thread: {}", millis(self.background_compile_time))?;
+        }
         let (young, full) = (self.young_collections, self.full_collections);
         writeln!(f, "collections: {} ({young} young, {full} full)", young + full)?;
         write!(f, "collection time: {}", millis(self.collection_time))

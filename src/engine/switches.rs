@@ -9,7 +9,7 @@ use crate::ir::Pass;
 use crate::jit::Switches;
 
 const KNOWN: &str = "disable=PASS, compile-limit=N, fail-compilation=N, fail-guard=N, random-feedback=SEED, \
-                     code-limit=BYTES, collect-always and log-compilations";
+                     install-late=TICKS, code-limit=BYTES, collect-always and log-compilations";
 
 /// The names of the optimisations that the switch `disable=PASS` turns off, in the order in which they run.
 pub fn passes() -> impl DoubleEndedIterator<Item = &'static str> {
@@ -25,6 +25,7 @@ pub(super) fn parse(options: &Options) -> Result<(Switches, Option<Stress>), Err
             ("fail-compilation", value) => switches.failing_compilation = number(switch, value)?,
             ("fail-guard", value) => switches.failing_guard = number(switch, value)?,
             ("random-feedback", value) => switches.random_feedback = number(switch, value)?,
+            ("install-late", value) => switches.install_late = number(switch, value)?,
             ("code-limit", value) => switches.code_limit = number(switch, value)?,
             ("collect-always", "") => stress = Some(Stress::Always),
             ("log-compilations", "") => switches.log_compilations = true,

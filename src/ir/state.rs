@@ -34,6 +34,8 @@ pub enum ExitReason {
     Declined,
     GlobalChanges,
     Invalidated,
+    /// The code was for one loop, which is over. That is no deoptimisation.
+    LoopEnded,
     /// The alarm is ringing. That is no deoptimisation.
     Interrupted,
     /// An error or a yield passes through. That is no deoptimisation, unless a handler catches it.
@@ -53,6 +55,7 @@ impl ExitReason {
             ExitReason::Declined => "a case that needs the general operation",
             ExitReason::GlobalChanges => "a store to a constant global",
             ExitReason::Invalidated => "a watched global, method or shape changed",
+            ExitReason::LoopEnded => "the end of a loop",
             ExitReason::Interrupted => "an interruption",
             ExitReason::Signal => "a handler that had not run before",
         }

@@ -52,8 +52,8 @@ impl Assembler {
             CodeSpace::new(code_limit).map_err(|error| format!("cannot reserve memory for code: {error}"))?;
         let mut assembler = Assembler { isa: native_isa()?, space, stubs: Vec::new() };
         for stub in Stub::ALL {
-            let mut code = MachineCode::compile(&*assembler.isa, stub.define(assembler.config()), false)?;
-            let extent = assembler.install(&mut code).map_err(|error| error.to_string())?;
+            let code = MachineCode::compile(&*assembler.isa, stub.define(assembler.config()), false)?;
+            let extent = assembler.install(&code).map_err(|error| error.to_string())?;
             assembler.stubs.push(extent);
         }
         Ok(assembler)
@@ -72,9 +72,9 @@ impl Assembler {
         self.address_of(Stub::ALL[0])
     }
 
-    pub fn install(&self, code: &mut MachineCode) -> io::Result<Extent> {
+    pub fn install(&self, code: &MachineCode) -> io::Result<Extent> {
         let mut extent = self.space.allocate(code.len())?;
-        extent.write(code.link(extent.range.start, |stub| self.address_of(stub)))?;
+        extent.write(&code.link(extent.range.start, |stub| self.address_of(stub)))?;
         Ok(extent)
     }
 

@@ -14,7 +14,11 @@ use super::machine_code::MachineCode;
 use super::services::Service;
 use crate::ir::{Constant, ExitReason, Graph, Helper, Inst, SideExit, Terminator};
 use crate::profile::{Cause, Log, OriginId};
-use crate::vm::{EntryPoint, Location, Proto, Vm};
+use crate::vm::{CodeSlot, EntryPoint, Location, Proto, Vm};
+
+/// Compiling this many of a graph's values takes some hundred times as long as a side exit. But an exit that has been
+/// taken often will be again, so code is given up well before its exits have cost as much as compiling did.
+const VALUES_PER_EXIT: usize = 8;
 
 /// It lives while its entry uses it or a frame of it is on the stack, and its machine code goes with it.
 pub struct Code {
@@ -35,7 +39,7 @@ pub struct Code {
 }
 
 /// The objects and shapes that machine code names directly.
-#[derive(Default)]
+#[derive(Default, Trace)]
 pub struct Constants {
     pub values: Vec<Value>,
     pub shapes: Vec<Shape>,
@@ -57,21 +61,40 @@ pub struct Status {
     pub is_valid: Cell<bool>,
     pub proto: Gc<Proto>,
     pub point: EntryPoint,
+    /// Zero until the code is installed.
     address: Cell<usize>,
-    threshold: u32,
+    /// The ticks for which its slot interprets, the first time that code is discarded.
+    respite: u32,
+    /// How many more side exits are cheaper than compiling again.
+    patience: Cell<u32>,
+    /// Where it has left so far.
+    exit_places: RefCell<Vec<Location>>,
     record: Rc<RefCell<Record>>,
     log: Option<Rc<Log>>,
 }
 
 impl Status {
-    pub fn new(vm: &Vm, proto: Gc<Proto>, point: EntryPoint, record: &Rc<RefCell<Record>>) -> Rc<Status> {
+    pub fn new(
+        vm: &Vm,
+        proto: Gc<Proto>,
+        point: EntryPoint,
+        size: usize,
+        record: &Rc<RefCell<Record>>,
+    ) -> Rc<Status> {
         let (threshold, record, log) = (vm.tiering.threshold, record.clone(), Log::of(vm));
+        // Each compilation doubles the patience, so that code with many rare cases settles.
+        let doublings = proto.slot_at(vm, point).compilations().min(8);
+        let patience = ((size / crate::knob("PATIENCE", VALUES_PER_EXIT as f32) as usize) as u32)
+            .min(threshold / 4)
+            << doublings;
         Rc::new(Status {
             is_valid: Cell::new(true),
             proto,
             point,
             address: Cell::new(0),
-            threshold,
+            respite: if vm.tiering.is_adaptive { threshold / 4 } else { threshold },
+            patience: Cell::new(patience),
+            exit_places: RefCell::default(),
             record,
             log,
         })
@@ -79,9 +102,26 @@ impl Status {
 
     /// Stops new runs of the code, and says whether that is news. Those in progress may go on.
     pub fn discard(&self) -> bool {
-        let entry =
-            self.proto.known_slot(self.point).filter(|entry| entry.address.get() == self.address.get());
-        entry.inspect(|entry| entry.discard(self.threshold)).is_some()
+        self.slot().inspect(|slot| slot.discard(self.respite)).is_some()
+    }
+
+    /// Its slot, while that runs this code.
+    fn slot(&self) -> Option<&CodeSlot> {
+        let address = self.address.get();
+        self.proto.known_slot(self.point).filter(|slot| address != 0 && slot.address.get() == address)
+    }
+
+    /// Whether this is the first time that current code leaves at a place.
+    pub fn is_first_exit_at(&self, place: Location) -> bool {
+        let mut places = self.exit_places.borrow_mut();
+        let is_first = self.slot().is_some() && !places.contains(&place);
+        places.extend(is_first.then_some(place));
+        is_first
+    }
+
+    /// Counts a side exit, and retires the code if there have been too many. Says whether it has.
+    pub fn count_exit(&self, reason: ExitReason) -> bool {
+        self.patience.replace(self.patience.get().saturating_sub(1)) == 0 && self.retire(reason)
     }
 
     /// Discards the code as a deoptimisation.
@@ -136,26 +176,40 @@ impl Constants {
     }
 }
 
-impl Code {
-    /// Makes the machine code in `extent` the one that its entry runs.
-    pub fn install(
-        vm: &Vm,
-        graph: &Graph,
-        lowered: Lowered,
-        machine: &MachineCode,
-        extent: Extent,
-        registry: &Rc<Registry>,
-    ) {
-        let Lowered { status, services, mut safepoints } = lowered;
+/// All of a piece of code but its bytes, which may still be on their way. Whoever keeps one must trace it.
+pub struct Draft {
+    pub lowered: Lowered,
+    speculates: bool,
+    protos: Vec<Gc<Proto>>,
+    constants: Constants,
+}
+
+impl Draft {
+    /// From now on, a watchpoint of the graph's that fires makes the status invalid.
+    pub fn new(graph: &Graph, lowered: Lowered) -> Draft {
+        let status = &lowered.status;
+        graph.watches.iter().for_each(|watch| watch.subscribe(Rc::<Status>::downgrade(status)));
+        let protos = graph.inlined.iter().copied().chain([status.proto]).collect();
+        Draft { speculates: graph.speculates, protos, constants: Constants::of(graph), lowered }
+    }
+
+    pub fn visit(&self, tracer: &mut Tracer) {
+        self.constants.trace(tracer);
+        self.protos.trace(tracer);
+    }
+
+    /// Makes the machine code in `extent` the one that its slot runs.
+    pub fn install(self, vm: &Vm, machine: &MachineCode, extent: Extent, registry: &Rc<Registry>) {
+        let Lowered { status, services, mut safepoints } = self.lowered;
         let address = extent.range.start;
         let safepoint =
             |&(offset, number): &(usize, usize)| (address + offset, std::mem::take(&mut safepoints[number]));
         let code = Code {
-            speculates: graph.speculates,
+            speculates: self.speculates,
             extent,
             registry: registry.clone(),
-            protos: graph.inlined.iter().copied().chain([status.proto]).collect(),
-            constants: Constants::of(graph).into(),
+            protos: self.protos,
+            constants: self.constants.into(),
             services,
             safepoints: machine.calls.iter().map(safepoint).collect(),
             roots_offset: machine.roots_offset,
@@ -164,11 +218,12 @@ impl Code {
         let code = Gc::new(&vm.heap, code);
         registry.0.borrow_mut().insert(address, code);
         status.address.set(address);
-        graph.watches.iter().for_each(|watch| watch.subscribe(Rc::<Status>::downgrade(&status)));
         status.proto.slot_at(vm, status.point).install(address, code.into());
         vm.heap.touch(status.proto);
     }
+}
 
+impl Code {
     /// Lets go of all constants but those that its frames need to leave by. The code must be invalid, with every
     /// frame of it waiting in one of these calls, since it then does nothing more than leave.
     pub fn keep_only_exits(&self, return_addresses: &HashSet<usize>) {
@@ -193,9 +248,7 @@ impl Code {
 
 impl Code {
     pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
-        let constants = self.constants.borrow();
-        constants.values.trace(tracer);
-        constants.shapes.trace(tracer);
+        self.constants.trace(tracer);
         self.protos.trace(tracer);
     }
 

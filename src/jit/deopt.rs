@@ -107,7 +107,11 @@ impl ExitPlan {
             registers.iter().for_each(|&(reg, spot)| base.set(reg, reader.value(spot)));
             let closure = reader.value(closure).as_closure().expect("a frame's closure is one");
             let constructed = constructed.map_or(Value::NULL, |spot| reader.value(spot));
-            if self.status.point != EntryPoint::Call && self.frames.len() == 1 && signal.is_none() {
+            if self.status.point != EntryPoint::Call
+                && self.frames.len() == 1
+                && signal.is_none()
+                && self.reason != ExitReason::LoopEnded
+            {
                 registers.iter().for_each(|&(reg, _)| _ = proto.note_entering(pc, reg, base.get(reg)));
             }
             vm.push(Frame { closure, proto, base, pc, constructed });
@@ -116,25 +120,40 @@ impl ExitPlan {
             (Some(signal), _) => {
                 let has_handler = |frame: &FramePlan| frame.proto.chunk.handler_at(frame.pc).is_some();
                 if signal.thrown().is_some() && self.frames.iter().any(has_handler) {
-                    self.status.retire(ExitReason::Signal);
+                    self.count(ExitReason::Signal);
                 }
                 return Err(signal);
             }
             (None, Some(result)) => {
                 // If the code was invalidated, it has been retired already.
-                self.status.retire(ExitReason::Type);
+                self.count(ExitReason::Type);
                 vm.deliver(result);
             }
             (None, None) if self.reason == ExitReason::Interrupted => return vm.poll(),
+            (None, None) if self.reason == ExitReason::LoopEnded => self.note_arrival(),
             (None, None) => self.learn(vm),
         }
         Ok(())
     }
 
+    fn count(&self, reason: ExitReason) {
+        if self.status.count_exit(reason) {
+            self.frames.iter().for_each(|frame| frame.proto.fade_counts());
+        }
+    }
+
+    fn note_arrival(&self) {
+        if let Some(frame) = self.frames.last() {
+            frame.proto.code[frame.pc.index()].note_arrival();
+        }
+    }
+
     /// Records what running the instruction again will not, so that the next compilation does better.
     fn learn(&self, vm: &Vm) {
-        let is_news = self.status.retire(self.reason);
         let Some(&Frame { proto, base, pc, .. }) = vm.frames.last() else { return };
+        let is_news = self.status.is_first_exit_at(Location { proto, pc });
+        self.count(self.reason);
+        self.note_arrival();
         if pc == Pc(0) {
             vm.note_arguments(&proto, base.values(proto.param_count()));
         }

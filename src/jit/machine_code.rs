@@ -15,17 +15,15 @@ use crate::vm::StackBounds;
 #[derive(Clone, Copy)]
 pub enum Label {
     Safepoint(usize),
-    OriginId(OriginId),
+    Origin(OriginId),
 }
 
 impl Label {
     const FIRST_PLACE: u32 = 1 << 31;
 
     fn of(location: SourceLoc) -> Option<Label> {
-        let place = location
-            .bits()
-            .checked_sub(Label::FIRST_PLACE)
-            .map(|number| Label::OriginId(OriginId(number / 2)));
+        let place =
+            location.bits().checked_sub(Label::FIRST_PLACE).map(|number| Label::Origin(OriginId(number / 2)));
         (!location.is_default()).then(|| place.unwrap_or(Label::Safepoint(location.bits() as usize)))
     }
 }
@@ -35,7 +33,7 @@ impl From<Label> for SourceLoc {
         SourceLoc::new(match label {
             Label::Safepoint(number) => number as u32,
             // Cranelift loses a location that is just below the function's first, so places are two apart.
-            Label::OriginId(place) => Label::FIRST_PLACE + 2 * place.0,
+            Label::Origin(place) => Label::FIRST_PLACE + 2 * place.0,
         })
     }
 }
@@ -118,10 +116,11 @@ impl MachineCode {
     }
 
     /// The bytes, as they must be to run at `start`.
-    pub fn link(&mut self, start: usize, address_of: impl Fn(Stub) -> usize) -> &[u8] {
-        for StubCall { offset, stub, addend } in self.stub_calls.drain(..) {
+    pub fn link(&self, start: usize, address_of: impl Fn(Stub) -> usize) -> Vec<u8> {
+        let mut bytes = self.bytes.clone();
+        for &StubCall { offset, stub, addend } in &self.stub_calls {
             let distance = address_of(stub).wrapping_add_signed(addend).wrapping_sub(start + offset) as u32;
-            let field = self.bytes[offset..].first_chunk_mut().expect("a relocation lies inside its code");
+            let field = bytes[offset..].first_chunk_mut().expect("a relocation lies inside its code");
             // AArch64 counts instructions, in the low 26 bits of one. x86-64 has a field of its own for bytes.
             let bits = if cfg!(target_arch = "aarch64") {
                 u32::from_le_bytes(*field) | (distance >> 2 & 0x03ff_ffff)
@@ -130,7 +129,7 @@ impl MachineCode {
             };
             *field = bits.to_le_bytes();
         }
-        &self.bytes
+        bytes
     }
 }
 

@@ -13,11 +13,13 @@ mod machine_code;
 #[allow(unsafe_code)]
 mod native_frames;
 mod observers;
+mod pending;
 mod roots;
 #[allow(unsafe_code)]
 mod services;
 mod stubs;
 mod switches;
+mod worker;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
@@ -29,18 +31,24 @@ use davit_runtime::{Dependent, Gc, Tracer, Value};
 use foldhash::{HashMap, HashSet};
 
 use self::assembler::Assembler;
-use self::code::{Code, Registry, Status};
+use self::code::{Code, Draft, Registry, Status};
 use self::machine_code::MachineCode;
 pub use self::observers::PerfMap;
+use self::pending::Pending;
 pub use self::switches::Switches;
+use self::worker::Ticket;
 use crate::host::Stream;
 use crate::ir::feedback::{Defaults, Feedback, Live};
 use crate::ir::{self, Budget, ExitReason, Graph, Refusal};
 use crate::profile::Log;
 use crate::vm::probe::Phase;
-use crate::vm::{Backend, EntryPoint, Link, Location, NativeArgs, Proto, Result, Sample, Vm};
+use crate::vm::{
+    Backend, EntryPoint, Link, Location, NativeArgs, Proto, Refused, Result, Sample, Tiering, Vm,
+};
 
-pub const DEFAULT_THRESHOLD: u32 = 500;
+const THRESHOLD: u32 = 500;
+/// With a second thread, waiting for more feedback costs less than making it busy with code that is barely hot.
+const BACKGROUND_THRESHOLD: u32 = 1000;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
 const MOST_SPECULATIONS: u32 = 32;
 /// An engine that lives long lists only so many of the functions that it has refused.
@@ -59,7 +67,9 @@ pub struct Record {
     pub compilations: u64,
     pub deoptimisations: BTreeMap<ExitReason, u64>,
     pub left_interpreted: Vec<String>,
+    /// On the script's thread, and on the second one.
     pub time: Duration,
+    pub background_time: Duration,
     pub listing: Option<(Listing, String)>,
     pub perf_map: Option<PerfMap>,
 }
@@ -72,12 +82,31 @@ pub struct Jit {
     has_warned: Cell<bool>,
     switches: Switches,
     attempts: Cell<u64>,
+    may_use_thread: bool,
+    /// Oldest first.
+    pending: RefCell<Vec<Pending>>,
     pub record: Rc<RefCell<Record>>,
 }
 
 impl Jit {
-    pub fn new(switches: Switches) -> Jit {
-        Jit { switches, ..Jit::default() }
+    pub fn new(switches: Switches, may_use_thread: bool) -> Jit {
+        Jit { switches, may_use_thread, ..Jit::default() }
+    }
+
+    /// Has a machine compile what gets hot: after exactly so many ticks, or else when that seems to pay.
+    pub fn into_tiering(self, threshold: Option<u32>) -> Tiering {
+        let usual = if self.may_use_thread {
+            crate::knob("T", BACKGROUND_THRESHOLD as f32) as u32
+        } else {
+            THRESHOLD
+        };
+        let late = self.switches.install_late;
+        let mut tiering = Tiering::compiling(Rc::new(self), threshold.unwrap_or(usual));
+        tiering.is_adaptive = threshold.is_none();
+        if let Some(ticks) = late {
+            tiering.poll_interval = ticks.clamp(1, tiering.poll_interval);
+        }
+        tiering
     }
 
     fn build(&self, vm: &Vm, request: &ir::Request) -> Result<Graph, Refusal> {
@@ -126,35 +155,83 @@ impl Jit {
             sample.filter(|_| entry.compilations() < MOST_SPECULATIONS && !vm.tiering.is_ahead_of_time);
         let (budget, disabled) = (&Budget::new(vm), &self.switches.disabled);
         let feedback: &dyn Feedback = match sample {
-            Some(sample) => &Live { vm, sample, compilations: entry.compilations() },
+            Some(sample) => &Live::new(vm, sample, entry.compilations()),
             None => &Defaults(vm),
         };
         let graph = self.build(vm, &ir::Request { proto, point, feedback, disabled, budget });
         let graph = graph.map_err(|refusal| refusal.to_string())?;
-        let status = Status::new(vm, proto, point, &self.record);
+        let status = Status::new(vm, proto, point, graph.size(), &self.record);
         let (function, lowered) =
             lower::lower(vm, &graph, assembler, status, budget, self.switches.failing_guard)
                 .map_err(|refusal| refusal.to_string())?;
 
+        let draft = Draft::new(&graph, lowered);
         let wanted = self.record.borrow().listing.as_ref().map(|(listing, _)| *listing);
+        let late = self.switches.install_late.filter(|_| !vm.tiering.is_ahead_of_time);
+        if self.may_use_thread && wanted.is_none() && late.is_none() && worker::has_spare_core() {
+            self.pending.borrow_mut().push(Pending::new(draft, Ticket::submit(&assembler.isa, function), 0));
+            return Ok(());
+        }
+
         let mut text = match wanted {
             Some(Listing::Ir) => graph.to_string(),
             Some(Listing::Clif) => format!("; {}\n{}", graph.name, function),
             _ => format!("; {}\n", graph.name),
         };
-        let mut machine_code = MachineCode::compile(&*assembler.isa, function, wanted == Some(Listing::Asm))?;
-        let extent =
-            assembler.install(&mut machine_code).map_err(|error| self.warn(vm, &error.to_string()))?;
-        let range = extent.range.clone();
-        observers::tell_profiler(vm, assembler, proto, &machine_code, &range, &lowered.safepoints);
+        let machine_code = MachineCode::compile(&*assembler.isa, function, wanted == Some(Listing::Asm))?;
         text += machine_code.listing.as_deref().unwrap_or_default();
-        Code::install(vm, &graph, lowered, &machine_code, extent, &self.registry);
+        if let Some((_, all)) = &mut self.record.borrow_mut().listing {
+            *all += &format!("{text}\n");
+        }
+        match late {
+            Some(ticks) => {
+                self.pending.borrow_mut().push(Pending::new(draft, Ticket::ready(machine_code), ticks))
+            }
+            None => self.install(vm, draft, &machine_code)?,
+        }
+        Ok(())
+    }
 
+    fn assembler(&self) -> &Assembler {
+        self.assembler.get().and_then(|made| made.as_ref().ok()).expect("it has made code")
+    }
+
+    fn install(&self, vm: &Vm, draft: Draft, code: &MachineCode) -> Result<(), String> {
+        let (assembler, Status { proto, point, .. }) = (self.assembler(), &*draft.lowered.status.clone());
+        let extent = assembler.install(code).map_err(|error| self.warn(vm, &error.to_string()))?;
+        let range = extent.range.clone();
+        observers::tell_profiler(vm, assembler, *proto, code, &range, &draft.lowered.safepoints);
+        draft.install(vm, code, extent, &self.registry);
         let mut record = self.record.borrow_mut();
         record.compilations += 1;
-        record.perf_map.iter_mut().for_each(|map| map.add(assembler, &range, &proto, point));
-        record.listing.iter_mut().for_each(|(_, all)| *all += &format!("{text}\n"));
+        if let Some(map) = &mut record.perf_map {
+            map.add(assembler, &range, proto, *point);
+        }
         Ok(())
+    }
+
+    /// Does a part of compiling `proto` on the script's thread, and accounts for its time and its failure.
+    fn accounted(
+        &self,
+        vm: &Vm,
+        proto: Gc<Proto>,
+        work: impl FnOnce() -> Result<(), String>,
+    ) -> Result<(), Refused> {
+        let (start, _compiling) = (Instant::now(), vm.probe.begin(Phase::Compile));
+        // The interpreter can still run the function, so a fault in the compiler need not end the script.
+        let outcome =
+            catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(|_| Err("the compiler failed".into()));
+        let mut record = self.record.borrow_mut();
+        record.time += start.elapsed();
+        if let Some(log) = Log::of(vm) {
+            log.note_compilation(proto, start.elapsed(), outcome.as_ref().err());
+        }
+        outcome.map_err(|reason| {
+            if record.left_interpreted.len() < MOST_LISTED {
+                record.left_interpreted.push(format!("{}: {reason}", describe(&proto)));
+            }
+            Refused
+        })
     }
 }
 
@@ -163,39 +240,38 @@ fn describe(proto: &Proto) -> String {
 }
 
 impl Backend for Jit {
-    fn compile(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
-        let (start, _compiling) = (Instant::now(), vm.probe.begin(Phase::Compile));
-        // The interpreter can still run the function, so a fault in the compiler need not end the script.
-        let outcome = catch_unwind(AssertUnwindSafe(|| self.try_compile(vm, proto, point, sample)))
-            .unwrap_or_else(|_| Err("the compiler failed".into()));
-        let mut record = self.record.borrow_mut();
-        record.time += start.elapsed();
-        Log::of(vm)
-            .iter()
-            .for_each(|log| log.note_compilation(proto, start.elapsed(), outcome.as_ref().err()));
-        if let Err(reason) = outcome
-            && record.left_interpreted.len() < MOST_LISTED
-        {
-            record.left_interpreted.push(format!("{}: {reason}", describe(&proto)));
-        }
+    fn compile(
+        &self,
+        vm: &Vm,
+        proto: Gc<Proto>,
+        point: EntryPoint,
+        sample: Option<Sample>,
+    ) -> Result<(), Refused> {
+        self.accounted(vm, proto, || self.try_compile(vm, proto, point, sample))
+    }
+
+    fn poll(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint) -> bool {
+        self.poll_pending(vm, proto, point)
     }
 
     fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value {
-        let assembler = self.assembler.get().and_then(|made| made.as_ref().ok());
-        assembler.expect("it made this code").enter(vm, address, native_args)
+        self.assembler().enter(vm, address, native_args)
     }
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {
         native_frames::walk(link, &self.registry, |frame| frame.trace(tracer));
+        self.pending.borrow().iter().for_each(|pending| pending.draft.visit(tracer));
     }
 
     fn discard_all(&self) {
+        self.pending.take();
         for code in self.registry.all() {
             if code.speculates { code.status.invalidate() } else { _ = code.status.discard() }
         }
     }
 
     fn drop_assumptions(&self, link: &Link) {
+        self.pending.take();
         let mut waiting: HashMap<Gc<Code>, HashSet<usize>> = HashMap::default();
         native_frames::walk(link, &self.registry, |frame| {
             waiting.entry(frame.code).or_default().insert(frame.return_address);

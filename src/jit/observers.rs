@@ -64,7 +64,7 @@ pub fn tell_profiler(
     assembler.space.stop_reusing();
     let prologue = (range.start, log.place(vec![Location { proto, pc: Pc(0) }]));
     let places = code.labels.iter().filter_map(|&(offset, label)| match label {
-        Label::OriginId(place) => Some((range.start + offset, place)),
+        Label::Origin(place) => Some((range.start + offset, place)),
         Label::Safepoint(number) => Some((range.start + offset, safepoints.get(number)?.place?)),
     });
     log.note_code(assembler.first_address(), range.clone(), [prologue].into_iter().chain(places));

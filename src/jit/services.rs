@@ -163,8 +163,7 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
 fn site_by_short_cut(vm: &Vm, proto: Gc<Proto>, pc: Pc, count: usize) -> Option<Value> {
     let (instr, site, at) = (&proto.code[pc.index()], proto.site(pc), vm.stack.top);
     let result = match site.kind {
-        // A compiler that is still listening must hear of the callee.
-        SiteKind::Call(..) if vm.tiering.is_ahead_of_time => vm.call_by_short_cut(instr, at, count - 1),
+        SiteKind::Call(..) => vm.call_by_short_cut(proto, instr, at, count - 1),
         _ => vm.short_cut(instr, site, at.values(count)),
     };
     result.inspect(|&result| site.note_result(result))

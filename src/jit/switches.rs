@@ -17,6 +17,8 @@ pub struct Switches {
     pub random_feedback: Option<u64>,
     /// Name each function on standard error before compiling it.
     pub log_compilations: bool,
+    /// Code is installed only after this many ticks, as if another thread had taken that long over it.
+    pub install_late: Option<u32>,
     /// The most memory for code, in bytes.
     pub code_limit: Option<usize>,
 }

@@ -92,6 +92,7 @@ impl Vm {
         if let Some(reg) = chunk.context {
             base.set(reg, context);
         }
+        proto.calls.set(proto.calls.get().wrapping_add(1));
         self.push(Frame { closure, proto, base, pc: Pc(0), constructed: Value::NULL });
         self.safepoint();
         Ok(())
@@ -109,8 +110,13 @@ impl Vm {
         let result = if instr.results == Results::First { result.first() } else { result };
         frame.pc = frame.pc.next();
         match instr.op {
-            Op::Compare { when, target, .. } if result == when.into() => frame.pc = target,
-            Op::Compare { .. } | Op::Set { .. } => {}
+            Op::Compare { when, target, .. } => {
+                if result == when.into() {
+                    frame.pc = target;
+                }
+                proto.code[frame.pc.index()].note_arrival();
+            }
+            Op::Set { .. } => {}
             _ => frame.base.set(instr.dst, result),
         }
     }

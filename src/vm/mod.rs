@@ -34,6 +34,7 @@ pub(in crate::inner) mod stopwatch;
 mod tier;
 #[allow(unsafe_code)]
 mod traced;
+mod warm_up;
 
 use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
@@ -63,14 +64,16 @@ pub(in crate::inner) use address_space::Area;
 pub(in crate::inner) use call::{Next, Pending};
 pub(in crate::inner) use feedback::cache::Cache;
 pub(in crate::inner) use feedback::cache_entry::{CacheEntry, CacheKind};
+pub(in crate::inner) use feedback::counts::Stretch;
 pub(in crate::inner) use feedback::kind::SiteKind;
 pub(in crate::inner) use feedback::site::{Callees, Site};
 pub(in crate::inner) use frame::{Frame, MAX_DEPTH};
 pub(in crate::inner) use interpreter::instr::{Instr, Step};
 pub(in crate::inner) use native_stack::{NativeStack, StackBounds};
 pub(in crate::inner) use stack::{ValueStack, Window};
-pub(in crate::inner) use tier::{Backend, CodeSlot, EntryPoint, Link, NativeArgs, Sample, Tiering};
+pub(in crate::inner) use tier::{Backend, EntryPoint, Link, NativeArgs, Refused, Sample};
 pub(in crate::inner) use traced::unsafe_traced;
+pub(in crate::inner) use warm_up::{CodeSlot, Tiering};
 
 use crate::bytecode;
 use crate::host::{Host, Stream};

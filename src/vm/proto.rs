@@ -24,6 +24,10 @@ pub struct Proto {
     pub(super) loops: Box<[CodeSlot]>,
     pub(in crate::inner) children: Box<[Gc<Proto>]>,
     pub(in crate::inner) param_types: Box<[Cell<Types>]>,
+    /// How often the interpreter has begun it.
+    pub(in crate::inner) calls: Cell<u32>,
+    /// The last instruction of each of `loops`.
+    pub(in crate::inner) loop_ends: Box<[Pc]>,
     /// Whether compiled code has taken one of its closures for a constant.
     pub(in crate::inner) is_specialised: Cell<bool>,
     /// Whether it is the body of a whole unit.
@@ -58,9 +62,12 @@ impl Proto {
                 site.map(|(&(_, request), _)| request.into()),
             )
         });
-        let code = code.collect();
+        let code: Box<[Instr]> = code.collect();
+        let ends_loop = |instr: &&Instr| matches!(instr.op, Op::Loop { .. } | Op::CountNext { .. });
         let proto = Proto {
             entry: vm.tiering.new_slot(),
+            calls: Cell::new(0),
+            loop_ends: code.iter().filter(ends_loop).map(|instr| instr.pc).collect(),
             code,
             plain_count: if chunk.rest.is_none() { chunk.params.into() } else { usize::MAX },
             weight: u32::from(chunk.registers).div_ceil(Proto::REGISTERS_PER_CALL).max(1),
@@ -171,6 +178,7 @@ impl Proto {
         for instr in &self.code {
             instr.seen.set(instr.seen.get().map(|seen| random_types(random, seen)));
             instr.has_caught.set(random.bool());
+            instr.arrivals.set(random.u32(..) >> random.u32(16..32));
         }
         for site in &self.sites {
             site.results.set(random_types(random, site.results.get()));
@@ -181,6 +189,7 @@ impl Proto {
 
     pub(super) fn note_caught(&self, handler: Pc) {
         self.code[handler.index()].has_caught.set(true);
+        self.code[handler.index()].note_arrival();
     }
 
     pub(in crate::inner) fn has_caught(&self, handler: Pc) -> bool {
@@ -235,6 +244,7 @@ impl Proto {
         size_of_val(&*self.code)
             + size_of_val(&*self.chunk.ops)
             + size_of_val(&*self.sites)
+            + self.sites.iter().map(|site| site.plans().len() * Site::BYTES_PER_PLAN).sum::<usize>()
             + self.source().share_of_size()
     }
 }

@@ -1,12 +1,10 @@
-//! When to compile, and the seam through which the machine reaches a compiler.
+//! The seam through which the machine reaches a compiler.
 
-use std::cell::Cell;
 use std::fmt;
-use std::rc::Rc;
 
 use davit_runtime::{Closure, Gc, Tracer, Value};
 
-use super::{Location, MAX_DEPTH, Pending, Proto, Result, Signal, Vm, Window};
+use super::{Location, Pending, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
 /// A way into a function.
@@ -27,17 +25,6 @@ impl fmt::Display for EntryPoint {
             EntryPoint::Resume(pc) => write!(f, "resume after {pc:?}"),
         }
     }
-}
-
-/// The state of one entry point.
-pub struct CodeSlot {
-    /// Of the compiled code, or zero.
-    pub(in crate::inner) address: Cell<usize>,
-    /// Counts down to compilation, and stays at zero while there is code.
-    countdown: Cell<u32>,
-    compilations: Cell<u32>,
-    /// Whatever the backend needs kept alive with the code.
-    code: Cell<Value>,
 }
 
 /// What compiled code is given.
@@ -88,9 +75,22 @@ pub struct Sample<'a> {
     pub registers: &'a [Value],
 }
 
+/// The function stays interpreted.
+pub struct Refused;
+
 pub trait Backend {
-    /// Compiles a function and installs the code in its entry, or leaves the entry as it is.
-    fn compile(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>);
+    /// Compiles a function. The code goes into its slot, at once or in a later [`Backend::poll`].
+    fn compile(
+        &self,
+        vm: &Vm,
+        proto: Gc<Proto>,
+        point: EntryPoint,
+        sample: Option<Sample>,
+    ) -> Result<(), Refused>;
+
+    /// Installs whatever code has become ready, on behalf of a slot that is due. Says whether that must wait, because
+    /// its own code is on the way or the compiler has enough to do.
+    fn poll(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint) -> bool;
 
     /// Runs compiled code, with the value stack free from its top on.
     fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value;
@@ -171,123 +171,7 @@ impl Link {
     }
 }
 
-pub struct Tiering {
-    pub(in crate::inner) backend: Option<Rc<dyn Backend>>,
-    pub(in crate::inner) threshold: u32,
-    /// Whether functions are compiled as they are loaded, to code that assumes nothing.
-    pub(in crate::inner) is_ahead_of_time: bool,
-    pub(in crate::inner) inlining_veto: Option<Box<InliningVeto>>,
-}
-
-/// Says whether a callee must stay a real call, in code whose outermost function makes the call at this place.
-type InliningVeto = dyn Fn(Location, &Proto) -> bool;
-
-impl Tiering {
-    /// Compiled code counts the depth only on entry, so it may inline no deeper than this.
-    pub const DEEPEST_INLINING: u32 = 32;
-    /// From this depth on everything is interpreted, which finds the exact call that overflows.
-    pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - Proto::HEAVIEST;
-
-    pub fn interpreter() -> Tiering {
-        Tiering { backend: None, threshold: u32::MAX, is_ahead_of_time: false, inlining_veto: None }
-    }
-
-    pub fn compiling(backend: Rc<dyn Backend>, threshold: u32) -> Tiering {
-        Tiering { backend: Some(backend), threshold, ..Tiering::interpreter() }
-    }
-
-    pub fn ahead_of_time(backend: Rc<dyn Backend>) -> Tiering {
-        Tiering { is_ahead_of_time: true, ..Tiering::compiling(backend, 1) }
-    }
-
-    pub(super) fn new_slot(&self) -> CodeSlot {
-        let (address, compilations, code) = Default::default();
-        CodeSlot { address, countdown: Cell::new(self.threshold), compilations, code }
-    }
-}
-
-impl CodeSlot {
-    /// Counts a call or a turn, and says whether there is code or should be.
-    #[inline(always)]
-    pub(super) fn tick(&self) -> bool {
-        let left = self.countdown.get().saturating_sub(1);
-        self.countdown.set(left);
-        left == 0
-    }
-
-    #[inline(always)]
-    pub(super) fn is_due(&self) -> bool {
-        self.countdown.get() == 0
-    }
-
-    /// Where compiled code finds the address of this entry's code.
-    pub fn place(&self) -> usize {
-        self.address.as_ptr().expose_provenance()
-    }
-
-    pub fn compilations(&self) -> u32 {
-        self.compilations.get()
-    }
-
-    /// The caller must pass the function through the write barrier.
-    pub fn install(&self, address: usize, code: Value) {
-        self.address.set(address);
-        self.code.set(code);
-        self.countdown.set(0);
-        self.compilations.set(self.compilations.get() + 1);
-    }
-
-    /// Goes back to interpreting, for longer each time, so that new feedback gathers.
-    pub fn discard(&self, threshold: u32) {
-        self.address.set(0);
-        self.code.set(Value::NULL);
-        self.countdown.set(threshold.saturating_mul(self.compilations().saturating_pow(2)));
-    }
-}
-
-impl CodeSlot {
-    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
-        tracer.visit(self.code.get());
-    }
-}
-
 impl Vm {
-    /// The address of the code for an entry whose [`CodeSlot::tick`] said so, compiling it if need be.
-    #[inline(always)]
-    pub(super) fn code_for(
-        &self,
-        closure: Closure,
-        entry: &CodeSlot,
-        point: EntryPoint,
-        frame: &[Value],
-    ) -> Option<usize> {
-        if self.depth >= Tiering::DEEPEST_ENTRY || !self.native_stack.has_room_for_code() {
-            return None;
-        }
-        if entry.address.get() == 0 {
-            self.compile(Proto::of(closure), point, Some(Sample { closure, registers: frame }));
-        }
-        Some(entry.address.get()).filter(|&address| address != 0)
-    }
-
-    #[cold]
-    fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
-        let (Some(backend), entry) = (&self.tiering.backend, proto.slot_at(self, point)) else { return };
-        backend.compile(self, proto, point, sample);
-        if entry.address.get() == 0 {
-            // A function that the compiler refuses stays interpreted, but one that was cut short gets another turn.
-            entry.countdown.set(if self.alarm.is_ringing() { self.tiering.threshold } else { u32::MAX });
-        }
-    }
-
-    /// Compiles a function and those inside it, for calls and for coming back from each yield.
-    pub(super) fn compile_all(&self, proto: Gc<Proto>) {
-        let yields = proto.sites.iter().filter(|site| site.kind.is_yield());
-        let points = [EntryPoint::Call].into_iter().chain(yields.map(|site| EntryPoint::Resume(site.pc)));
-        points.take_while(|_| self.poll().is_ok()).for_each(|point| self.compile(proto, point, None));
-        proto.children.iter().for_each(|&child| self.compile_all(child));
-    }
-
     /// Runs compiled code, which may use the value stack from `at` on.
     #[inline(always)]
     pub(super) fn enter(&mut self, address: usize, at: Window, native_args: NativeArgs) -> Result<Value> {

@@ -3,18 +3,19 @@
 use davit_runtime::{Gc, Types, Value};
 
 use super::calls::Call;
+use super::selection::Instance;
 use super::{Builder, Finished, Flow, Slot};
 use crate::bytecode::{Op, Pc, Reg, RegSet, Retention};
 use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
 use crate::tree::Results;
-use crate::vm::{Callees, EntryPoint, Link, Location, Proto, Site};
+use crate::vm::{Callees, EntryPoint, Link, Location, Proto, Site, Stretch};
 
 impl Builder<'_> {
     fn input(&mut self, input: Input, types: Types) -> Slot {
         self.boxed_result(Inst::Input(input), types)
     }
 
-    pub fn function(&mut self, proto: Gc<Proto>) {
+    pub fn function(&mut self, proto: Gc<Proto>, instance: Instance, stretch: Stretch) {
         // Most hot functions have one closure, whose captures and environment are then constants.
         let closure = match self.feedback.only_closure(proto) {
             Some(assumed) => {
@@ -23,7 +24,7 @@ impl Builder<'_> {
             }
             None => self.input(Input::Closure, Types::CLOSURE),
         };
-        self.push_activation(proto, closure, None, 0);
+        self.push_activation(proto, closure, None, instance);
         let calls_itself_last = |site: &Site| {
             let callees = || self.feedback.callees(Location { proto, pc: site.pc });
             site.kind.results() == Results::Tail
@@ -32,12 +33,12 @@ impl Builder<'_> {
         let is_plain = self.point == EntryPoint::Call && proto.chunk.rest.is_none() && !proto.takes_context();
         let is_loop = is_plain && proto.sites.iter().any(calls_itself_last);
         if self.enter().is_err() || !is_loop {
-            return self.body();
+            return self.body(stretch);
         }
         // The loop's name is that of no instruction.
         self.restarts = Some(Vec::new());
         self.repeat(Pc(u32::MAX), &Vec::from_iter(Reg(0).run(proto.chunk.params)), |this| {
-            this.body();
+            this.body(stretch);
             this.restarts.take().unwrap_or_default()
         });
     }

@@ -5,17 +5,24 @@ use davit_runtime::{Types, Value};
 use super::{Builder, Edge, Ended, Finished, Flow, Lane, MOST_VALUES, Made, OnFailure, Slot};
 use crate::bytecode::{Handler, Op, Pc, Reg};
 use crate::ir::{Block, Constant, ExitReason, Helper, Inst, Repr, Terminator, Val};
-use crate::vm::Location;
+use crate::vm::{Location, Stretch};
 
 /// More paths than this are joined whatever they bring.
 const MOST_APART: usize = 4;
+/// A way that a branch takes less than once in this many times is laid out apart.
+const RARE_ODDS: f32 = 20.0;
 
 impl Builder<'_> {
-    /// Builds the rest of the innermost function, from its current instruction.
-    pub fn body(&mut self) {
+    /// Builds the rest of the innermost function, from its current instruction. Paths that leave `stretch` go back to
+    /// the interpreter.
+    pub fn body(&mut self, stretch: Stretch) {
         let outer = std::mem::replace(&mut self.on_failure, OnFailure::SideExit);
         _ = self.go_to(self.top().pc);
-        self.walk(Pc(0), Pc(self.top().proto.code.len() as u32 - 1), None);
+        self.walk(stretch.first, stretch.last, None);
+        for (pc, edges) in std::mem::take(&mut self.top_mut().pending) {
+            self.arrive(pc, edges);
+            _ = self.fail::<()>(ExitReason::LoopEnded);
+        }
         self.on_failure = outer;
     }
 
@@ -204,11 +211,25 @@ impl Builder<'_> {
             return self.go_to(end);
         }
         let (then, otherwise) = if when { (target, pc.next()) } else { (pc.next(), target) };
-        self.split(condition, false, |this| {
+        self.split(condition, self.is_rare(then), |this| {
             this.learn_type(condition);
             this.go_to(then)
         })?;
+        self.mark_cold(self.graph.as_constant(condition).is_none() && self.is_rare(otherwise))?;
         self.go_to(otherwise)
+    }
+
+    /// Whether the current branch seldom goes on at `next`. The way out of a loop does not count, since what follows
+    /// is no colder than what came before.
+    fn is_rare(&self, next: Pc) -> bool {
+        let Location { proto, pc } = self.here();
+        let runs = |pc| self.feedback.runs(Location { proto, pc }).unwrap_or(0.0);
+        let leaves_loop = || {
+            let first = proto.loop_ends.partition_point(|&end| end < pc);
+            let passed = proto.loop_ends[first..].iter().take_while(|&&end| end < next);
+            passed.take(8).any(|&end| proto.loop_ending(end).contains(pc))
+        };
+        (runs(next) + 1.0) * crate::knob("ODDS", RARE_ODDS) < runs(pc) && !leaves_loop()
     }
 
     /// Makes use of a script's own test of a type, on the path where it holds.

@@ -1,39 +1,44 @@
 //! Building a callee's body in place of a call.
 
-use std::hash::BuildHasher;
-
 use davit_runtime::Gc;
 
 use super::calls::Call;
+use super::selection::Candidate;
 use super::{Builder, Ended, Finished, OnFailure};
 use crate::bytecode::Reg;
 use crate::ir::Pass;
-use crate::vm::{Location, Proto, Tiering};
+use crate::vm::{Proto, Tiering};
 
-/// Functions with no more instructions than these are inlined: whatever the graph's size so far, while
-/// the graph is small, and into themselves.
-const TINY: usize = 30;
-const SMALL: usize = 220;
+/// The size of graph at which all inlining stops.
+const CROWDED: usize = 8000;
+/// A function with no more instructions than this is inlined into itself, so many times, in a graph this small.
 const SMALL_RECURSIVE: usize = 60;
-/// The sizes of graph at which inlining stops for small functions, and for tiny ones.
-const ROOMY: usize = 1500;
-const CROWDED: usize = 5000;
 const MOST_SELF_INLININGS: usize = 2;
+const ROOMY: usize = 1500;
 
 impl Builder<'_> {
-    pub fn should_inline(&self, proto: Gc<Proto>, call: &Call) -> bool {
-        let root = Location { proto: self.frames[0].proto, pc: self.frames[0].pc };
-        let Some(len) = self.feedback.inlined_size(root, proto) else { return false };
-        let (size, copies) =
-            (self.graph.size(), self.frames.iter().filter(|frame| frame.proto == proto).count());
-        let fits = match copies {
-            0 => (len <= SMALL && size < ROOMY) || (len <= TINY && size < CROWDED),
-            _ => len <= SMALL_RECURSIVE && copies <= MOST_SELF_INLININGS && size + len * 40 * copies < ROOMY,
-        };
+    fn candidate(&self, proto: Gc<Proto>) -> Candidate {
+        Candidate::new(self.feedback, &self.top().instance, self.here(), proto)
+    }
+
+    pub fn should_inline(&mut self, proto: Gc<Proto>, call: &Call) -> bool {
         let surplus = call.args.len().saturating_sub(proto.param_count());
         let takes_arguments = proto.accepts(call.args.len()) && surplus <= 64;
         let is_shallow = proto.weight == 1 && self.frames.len() < Tiering::DEEPEST_INLINING as usize;
-        fits && takes_arguments && is_shallow && !self.disabled.contains(&Pass::Inlining)
+        if !takes_arguments || !is_shallow || self.disabled.contains(&Pass::Inlining) {
+            return false;
+        }
+        let (candidate, size, copies) = (self.candidate(proto), self.graph.size(), self.frames.len());
+        if self.frames.iter().all(|frame| frame.proto == proto)
+            && self.feedback.targets(self.here()).len() == 1
+        {
+            let fits = |len| {
+                len <= crate::knob("SELF", SMALL_RECURSIVE as f32) as usize
+                    && size + len * 40 * copies < ROOMY
+            };
+            return copies <= MOST_SELF_INLININGS && candidate.size(self.feedback).is_some_and(fits);
+        }
+        size < CROWDED && self.selection.includes(self.feedback, candidate)
     }
 
     pub fn inline(&mut self, proto: Gc<Proto>, call: &Call, is_tail: bool) -> Finished {
@@ -43,9 +48,9 @@ impl Builder<'_> {
             .map(|reg| (reg, self.new_array(call.args.get(chunk.params.into()..).unwrap_or_default())));
         self.top_mut().is_replaced = is_tail;
         let parent = self.waiting_state();
-        let path = foldhash::fast::FixedState::default().hash_one((self.top().path, self.top().pc, proto));
+        let instance = self.candidate(proto).instance;
         self.graph.inlined.push(proto);
-        self.push_activation(proto, call.callee, parent, path);
+        self.push_activation(proto, call.callee, parent, instance);
         let params = Reg(0).run(chunk.params).zip(call.args.iter().copied());
         params
             .chain(rest)
@@ -55,7 +60,7 @@ impl Builder<'_> {
         let outer = std::mem::replace(&mut self.on_failure, OnFailure::SideExit);
         _ = self.expect_parameters();
         self.on_failure = outer;
-        self.body();
+        self.body(proto.whole());
         let mut returns = self.frames.pop().expect("it was pushed above").returns;
         self.top_mut().is_replaced = false;
         if is_tail {

@@ -5,14 +5,16 @@ use std::rc::Rc;
 use davit_runtime::{Gc, Types};
 use foldhash::{HashMap, HashSet};
 
+use super::selection::Path;
 use super::{Builder, Edge, Finished, Flow, Slot};
 use crate::bytecode::{Op, Pc, Reg, Retention};
 use crate::ir::{Binary, ExitReason, Inst, Pass, Unary};
 use crate::tree::{IntOp, Relation};
-use crate::vm::Proto;
+use crate::vm::{Location, Proto};
 
 /// Loops whose bodies have more values than this are not peeled.
 const LARGEST_PEELED: usize = 700;
+const FEWEST_PEELED_TURNS: f32 = 3.0;
 
 pub struct Loop {
     pub head: Pc,
@@ -56,8 +58,8 @@ impl Loops {
 #[derive(Default)]
 pub struct Hints {
     /// The types that come round each loop.
-    carried: HashMap<(u64, Pc, Reg), Types>,
-    peeled: HashMap<(u64, Pc), bool>,
+    carried: HashMap<(Path, Pc, Reg), Types>,
+    peeled: HashMap<(Path, Pc), bool>,
     loops: HashMap<Gc<Proto>, Rc<Loops>>,
     have_changed: bool,
     assume_nothing: bool,
@@ -134,7 +136,7 @@ impl Builder<'_> {
     /// Makes a loop of `turn`, which gives the paths that go round again.
     pub fn repeat(&mut self, name: Pc, assigned: &[Reg], turn: impl FnOnce(&mut Self) -> Vec<Edge>) {
         let (path, header, entering) =
-            (self.top().path, self.graph.add_block(), self.top().registers.clone());
+            (self.top().instance.path, self.graph.add_block(), self.top().registers.clone());
         for &reg in assigned {
             let carried = self.hints.carried.get(&(path, name, reg)).copied().unwrap_or_default();
             let types =
@@ -159,9 +161,19 @@ impl Builder<'_> {
         }
     }
 
+    /// Whether the counts show that a second copy of the loop's body would not be repaid.
+    fn is_short_or_rare(&self, head: Pc) -> bool {
+        let proto = self.top().proto;
+        let runs = |pc| self.feedback.runs(Location { proto, pc });
+        let starts = head.0.checked_sub(1).map_or(self.feedback.calls(proto), |before| runs(Pc(before)));
+        let (Some(turns), Some(starts)) = (runs(head), starts) else { return false };
+        (starts >= 8.0 && turns < crate::knob("TURNS", FEWEST_PEELED_TURNS) * starts)
+            || turns * self.top().instance.scale < 0.25
+    }
+
     pub fn build_loop(&mut self, found: &Loop) {
         let Loop { head, end, ref assigned } = *found;
-        let path = self.top().path;
+        let path = self.top().instance.path;
         // Walking the body once, with its back edge leading to the loop proper, peels it. The same gives a
         // path that starts in the middle a way round to the head.
         let starts_inside = self.top().pending.range(head.next()..end.next()).next().is_some();
@@ -179,7 +191,8 @@ impl Builder<'_> {
         });
         // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
         let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built)
-            && self.graph.size() - size <= LARGEST_PEELED;
+            && self.graph.size() - size <= LARGEST_PEELED
+            && !self.is_short_or_rare(head);
         let may_peel = !self.hints.assume_nothing && !self.disabled.contains(&Pass::Peeling);
         if may_peel && !self.hints.peeled.contains_key(&(path, head)) {
             self.hints.peeled.insert((path, head), is_worth_peeling);

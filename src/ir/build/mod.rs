@@ -23,6 +23,7 @@ mod lanes;
 mod loops;
 mod outcomes;
 mod plans;
+mod selection;
 mod sites;
 mod strings;
 mod values;
@@ -37,6 +38,7 @@ use foldhash::HashMap;
 use self::checks::OnFailure;
 use self::lanes::Lane;
 use self::loops::{Hints, Loops};
+use self::selection::{Instance, Selection};
 use super::feedback::Feedback;
 use super::{Block, Budget, Graph, Pass, Refusal, StateId, Val, verify};
 use crate::bytecode::{Pc, Retention};
@@ -61,6 +63,21 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
     if !proto.has_affordable_liveness() {
         return Err(Refusal::TooManyVariables);
     }
+    let feedback = request.feedback;
+    let (stretch, ticks) = match request.point {
+        // What follows a hot loop may never be hot. If it is, it will be compiled with the loop inside it.
+        EntryPoint::Loop(end) if feedback.speculates() => {
+            let body = proto.loop_ending(end);
+            (body, feedback.runs(Location { proto, pc: body.first }))
+        }
+        EntryPoint::Loop(pc) | EntryPoint::Resume(pc) => {
+            (proto.whole(), feedback.runs(Location { proto, pc }))
+        }
+        EntryPoint::Call => (proto.whole(), feedback.calls(proto)),
+    };
+    let outermost = Instance::outermost(proto, ticks.unwrap_or(0.0));
+    let mut selection =
+        Selection::new(feedback, &outermost, stretch, matches!(request.point, EntryPoint::Loop(_)));
     let mut hints = Hints::default();
     for attempt in 1.. {
         hints.begin(attempt >= MOST_ATTEMPTS);
@@ -76,6 +93,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
             budget: request.budget,
             retention: vm.insights.retention(),
             hints: &mut hints,
+            selection: &mut selection,
             made: HashMap::default(),
             lane: None,
             restarts: None,
@@ -83,7 +101,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
             loops_built: 0,
             calls_built: 0,
         };
-        builder.function(proto);
+        builder.function(proto, outermost.clone(), stretch);
         let graph = builder.graph;
         request.budget.check()?;
         if graph.size() > MOST_VALUES {
@@ -136,8 +154,7 @@ struct Activation {
     pc: Pc,
     /// The state of the frame that waits for this one.
     parent: Option<StateId>,
-    /// Tells this inlined copy from others, across fresh starts.
-    path: u64,
+    instance: Instance,
     /// The paths that lead to each instruction ahead.
     pending: BTreeMap<Pc, Vec<Edge>>,
     /// The paths that return, each with its result as its only register.
@@ -172,6 +189,7 @@ struct Builder<'a> {
     budget: &'a Budget,
     retention: Retention,
     hints: &'a mut Hints,
+    selection: &'a mut Selection,
     made: HashMap<Val, Made>,
     lane: Option<Lane>,
     /// If the function is built as a loop, the paths on which it calls itself last, with their arguments.
@@ -204,7 +222,13 @@ impl Builder<'_> {
         self.loops_open == 0 && self.feedback.runs_once(self.here())
     }
 
-    fn push_activation(&mut self, proto: Gc<Proto>, closure: Slot, parent: Option<StateId>, path: u64) {
+    fn push_activation(
+        &mut self,
+        proto: Gc<Proto>,
+        closure: Slot,
+        parent: Option<StateId>,
+        instance: Instance,
+    ) {
         let registers = vec![self.constant(Value::NULL); proto.chunk.registers.into()];
         self.frames.push(Activation {
             proto,
@@ -213,7 +237,7 @@ impl Builder<'_> {
             registers,
             pc: Pc(0),
             parent,
-            path,
+            instance,
             pending: BTreeMap::new(),
             returns: Vec::new(),
             constructed: None,

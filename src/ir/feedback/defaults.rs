@@ -44,6 +44,14 @@ impl Feedback for Defaults<'_> {
         at.proto.is_main.get()
     }
 
+    fn runs(&self, _: Location) -> Option<f32> {
+        None
+    }
+
+    fn calls(&self, _: Gc<Proto>) -> Option<f32> {
+        None
+    }
+
     fn is_handler_used(&self, _: Location) -> bool {
         true
     }
@@ -75,6 +83,10 @@ impl Feedback for Defaults<'_> {
 
     fn callees(&self, _: Location) -> Callees {
         Callees::Many
+    }
+
+    fn targets(&self, _: Location) -> Vec<Gc<Proto>> {
+        Vec::new()
     }
 
     fn inlined_size(&self, _: Location, _: Gc<Proto>) -> Option<usize> {

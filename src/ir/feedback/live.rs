@@ -1,20 +1,24 @@
 //! Feedback from what the interpreter has recorded: the future is taken to be like the past.
 
+use std::cell::RefCell;
+
 use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watchpoint};
+use foldhash::HashMap;
 
 use super::primitive::primitives;
 use super::{Assumed, FastPaths, Feedback, Miss, Operand, SharedPlan, likely_cache_kind, likely_types};
 use crate::bytecode::{Pc, Reg};
-use crate::vm::{Callees, Location, Plan, Proto, Sample, Site, SiteKind, Test, Vm};
+use crate::vm::{Action, Callees, Location, Plan, Proto, Sample, Site, SiteKind, Term, Test, Vm};
 
 /// A longer function is never inlined, however little of it has run.
 const LONGEST_SEARCHED: usize = 1760;
 
 pub struct Live<'a> {
-    pub vm: &'a Vm,
-    pub sample: Sample<'a>,
+    vm: &'a Vm,
+    sample: Sample<'a>,
     /// How often this entry point has been compiled before.
-    pub compilations: u32,
+    compilations: u32,
+    runs: RefCell<HashMap<Gc<Proto>, Vec<f32>>>,
 }
 
 const GENERIC: Miss = Miss::Generic { is_rare: false };
@@ -53,6 +57,14 @@ impl Feedback for Live<'_> {
         false
     }
 
+    fn runs(&self, Location { proto, pc }: Location) -> Option<f32> {
+        Some(self.runs.borrow_mut().entry(proto).or_insert_with(|| proto.runs(proto.whole()))[pc.index()])
+    }
+
+    fn calls(&self, proto: Gc<Proto>) -> Option<f32> {
+        Some(proto.calls.get() as f32)
+    }
+
     fn is_handler_used(&self, handler: Location) -> bool {
         handler.proto.has_caught(handler.pc)
     }
@@ -80,6 +92,27 @@ impl Feedback for Live<'_> {
         if at.site().is_unpredictable() { Callees::Many } else { at.site().callees.get() }
     }
 
+    fn targets(&self, at: Location) -> Vec<Gc<Proto>> {
+        let code = |callee: Value| callee.as_closure().map(Proto::of);
+        match self.callees(at) {
+            Callees::None => Vec::new(),
+            Callees::One(callee) => Vec::from_iter(code(callee)),
+            Callees::OneProto(proto) => vec![proto],
+            Callees::Many => {
+                let mut targets = Vec::new();
+                for cached in at.site().plans().iter() {
+                    let callee = match cached.plan.action {
+                        Action::Call { callee: Term::Const(callee), .. } => Some(callee),
+                        Action::Call { callee: Term::Global(global), .. } => Some(global.get(&self.vm.heap)),
+                        _ => None,
+                    };
+                    targets.extend(callee.and_then(code).filter(|proto| !targets.contains(proto)));
+                }
+                targets
+            }
+        }
+    }
+
     fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize> {
         let is_vetoed = self.vm.tiering.inlining_veto.as_ref().is_some_and(|veto| veto(root, &callee));
         let is_allowed = callee.code.len() <= LONGEST_SEARCHED && !is_vetoed;
@@ -100,7 +133,11 @@ impl Feedback for Live<'_> {
     }
 }
 
-impl Live<'_> {
+impl<'a> Live<'a> {
+    pub fn new(vm: &'a Vm, sample: Sample<'a>, compilations: u32) -> Live<'a> {
+        Live { vm, sample, compilations, runs: RefCell::default() }
+    }
+
     /// A site's plans for this many operands, with those joined that differ only in the shape of a record.
     fn shared_plans(&self, site: &Site, count: usize) -> Vec<SharedPlan> {
         let record_shape = |plan: &Plan| -> Option<Shape> {

@@ -35,12 +35,18 @@ pub trait Feedback {
 
     /// Whether an instruction outside all loops runs at most once, so that only the size of its code matters.
     fn runs_once(&self, at: Location) -> bool;
+    /// How often an instruction has run, if that is known. Only the ratios within one function mean anything.
+    fn runs(&self, at: Location) -> Option<f32>;
+    /// How often a function has been called, on the same scale.
+    fn calls(&self, proto: Gc<Proto>) -> Option<f32>;
     fn is_handler_used(&self, handler: Location) -> bool;
     fn fast_paths(&self, at: Location, operands: &[Operand], runs_once: bool) -> FastPaths;
     /// What to do when a short cut that the builder has thought of by itself does not apply.
     fn on_miss(&self, at: Location) -> Miss;
 
     fn callees(&self, at: Location) -> Callees;
+    /// The script functions that a site has called, as far as they are known one by one.
+    fn targets(&self, at: Location) -> Vec<Gc<Proto>>;
     /// How many of a function's instructions would be compiled, if it may be inlined into code that is at `root`.
     fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize>;
 

@@ -160,7 +160,13 @@ impl Lowering<'_> {
                     self.b.append_block_param(lowered, machine_type(self.graph[param].repr)),
                 ));
             }
-            if data.is_cold || matches!(data.end, Terminator::SideExit(_)) && block != Block::ENTRY {
+            // What only cold blocks lead to is cold, unless it is a loop.
+            let is_cold =
+                |from: &Block| self.blocks.get(from).is_some_and(|&from| self.b.func.layout.is_cold(from));
+            let follows_cold = self.cfg.predecessors(block).iter().all(is_cold);
+            if block != Block::ENTRY
+                && (data.is_cold || follows_cold || matches!(data.end, Terminator::SideExit(_)))
+            {
                 self.b.set_cold_block(lowered);
             }
             self.blocks.insert(block, lowered);

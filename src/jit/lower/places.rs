@@ -26,7 +26,7 @@ impl Lowering<'_> {
         let callers = origin.parent.into_iter().flat_map(|state| self.graph.frames(state));
         let place =
             log.place([origin.location].into_iter().chain(callers.map(|frame| frame.location())).collect());
-        let (label, first_safepoint) = (SourceLoc::from(Label::OriginId(place)), self.safepoints.len());
+        let (label, first_safepoint) = (SourceLoc::from(Label::Origin(place)), self.safepoints.len());
         self.b.set_srcloc(label);
         // Rust keeps no frame pointers, so a sample taken inside it could not find its way back here.
         let has_no_stub = matches!(self.graph[val].inst, Inst::Helper { helper, .. } if helper.style() == HelperStyle::Plain);

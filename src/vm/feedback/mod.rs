@@ -7,6 +7,7 @@
 #[allow(unsafe_code)]
 pub(super) mod cache;
 pub(super) mod cache_entry;
+pub(super) mod counts;
 pub(super) mod kind;
 mod lookup;
 pub(super) mod plan;

@@ -75,6 +75,8 @@ impl Cached {
 impl Site {
     /// The most plans that are worth trying in turn.
     pub const MOST_TRIED: usize = 8;
+    /// About what a plan takes, with its guards.
+    pub const BYTES_PER_PLAN: usize = size_of::<Cached>() + 256;
 
     pub(in crate::inner::vm) fn new(pc: Pc, kind: SiteKind) -> Site {
         Site {
@@ -170,7 +172,10 @@ impl Site {
         let subscriber = self.subscriber.get_or_init(|| Rc::new(Subscriber { proto, pc: self.pc }));
         cached.plan.watches.iter().for_each(|watch| watch.subscribe(Rc::<Subscriber>::downgrade(subscriber)));
         self.prefer(instr, plans.len(), &cached);
+        // Most sites never have a second plan.
+        plans.reserve_exact(1);
         plans.push(cached);
+        heap.note_external(Site::BYTES_PER_PLAN);
         heap.touch(proto);
     }
 

@@ -61,6 +61,8 @@ pub struct Instr {
     pub seen: Cell<[Types; 2]>,
     /// Whether a handler that starts here has run.
     pub(in crate::inner::vm) has_caught: Cell<bool>,
+    /// See [`crate::vm::feedback::counts`].
+    pub(in crate::inner::vm) arrivals: Cell<u32>,
     pub pc: Pc,
     /// The number of its site, its loop or its global.
     pub slot: u32,
@@ -103,6 +105,7 @@ impl Instr {
             cache: Cache::default(),
             seen: Cell::default(),
             has_caught: Cell::new(false),
+            arrivals: Cell::new(0),
             pc,
             slot: if let Op::LoadGlobal { index, .. } | Op::StoreGlobal { index, .. } = op {
                 index
@@ -124,6 +127,11 @@ impl Instr {
             is_plain: matches!(site, Some(SiteKind::Call(None, _))),
             is_open: matches!(op, Op::Call { open: true, .. }),
         }
+    }
+
+    #[inline(always)]
+    pub fn note_arrival(&self) {
+        self.arrivals.set(self.arrivals.get().wrapping_add(1));
     }
 
     #[inline(always)]

@@ -52,7 +52,8 @@ impl Vm {
         self.probe.set_in_library(false);
         loop {
             let pause = match (self.tiering.backend.is_some(), self.probe.is_profiling()) {
-                (true, _) => self.run_steps::<true, true>(floor),
+                (true, true) => self.run_steps::<true, true>(floor),
+                (true, false) => self.run_steps::<true, false>(floor),
                 (false, true) => self.run_steps::<false, true>(floor),
                 (false, false) => self.run_steps::<false, false>(floor),
             };
@@ -71,7 +72,9 @@ impl Vm {
                 Pause::Site => self.run_site(&frame)?,
                 Pause::Turn => {
                     self.poll()?;
-                    self.frame().pc = frame.proto.code[frame.pc.index()].op.target().unwrap_or(frame.pc);
+                    let head = frame.proto.loop_ending(frame.pc).first;
+                    frame.proto.code[head.index()].note_arrival();
+                    self.frame().pc = head;
                     self.safepoint();
                     self.enter_loop(floor, frame.pc).transpose()?
                 }

@@ -2,7 +2,7 @@
 
 use std::hint::cold_path;
 
-use davit_runtime::{Object, Shape, Value};
+use davit_runtime::{Gc, Object, Shape, Value};
 
 use crate::bytecode::Pc;
 use crate::tree::Results;
@@ -12,7 +12,7 @@ use crate::vm::{CacheKind, Frame, Instr, MAX_DEPTH, Native, Proto, Step, Vm, Win
 impl Vm {
     /// Makes a call that needs no search and has nothing to check, or changes nothing. Gives what runs next.
     #[inline(always)]
-    pub(in crate::inner::vm) fn plain_call(&mut self, mut at: Cursor) -> Option<Cursor> {
+    pub(in crate::inner::vm) fn plain_call<const RECORDS: bool>(&mut self, mut at: Cursor) -> Option<Cursor> {
         let (call, count) = (at.regs.plus(at.sources[0].number()), usize::from(at.number));
         if at.is_open && call.at(count).count() != 1 {
             return None;
@@ -27,7 +27,7 @@ impl Vm {
                     (closure, entry.context, entry.next)
                 }
                 _ => {
-                    let result = self.call_by_short_cut(&at, call, count)?;
+                    let result = self.call_by_short_cut(Proto::of(at.closure), &at, call, count)?;
                     at.regs.set(at.dst, if at.results == Results::First { result.first() } else { result });
                     at.advance();
                     return Some(at);
@@ -38,9 +38,14 @@ impl Vm {
         let mut frame = Frame { closure, proto, base: call.plus(1), pc: Pc(0), constructed: Value::NULL };
         let is_ordinary =
             proto.plain_count == count && self.depth < MAX_DEPTH && self.stack.has_reached(frame.end());
-        if !is_ordinary || self.heap.wants_collection() || self.alarm.is_ringing() {
+        let is_cold = !RECORDS || !proto.entry.is_nearly_due();
+        if !is_ordinary || !is_cold || self.heap.wants_collection() || self.alarm.is_ringing() {
             cold_path();
             return None;
+        }
+        if RECORDS {
+            let caller = Proto::of(at.closure);
+            caller.sites[at.slot as usize].note_callee(&self.heap, caller, closure.into());
         }
         if at.results == Results::Tail && root == Shape::NONE {
             frame.base = at.regs;
@@ -56,6 +61,11 @@ impl Vm {
             (caller.pc, caller.constructed) = (at.pc, constructed);
             self.frames.push(frame);
         }
+        if RECORDS {
+            proto.entry.tick();
+            proto.calls.set(proto.calls.get().wrapping_add(1));
+            self.note_arguments(&proto, frame.base.values(count));
+        }
         self.depth += proto.weight;
         if let Some(reg) = proto.chunk.context {
             frame.base.set(reg, context);
@@ -67,6 +77,7 @@ impl Vm {
     #[inline(never)]
     pub(in crate::inner) fn call_by_short_cut(
         &self,
+        proto: Gc<Proto>,
         instr: &Instr,
         at: Window,
         count: usize,
@@ -79,16 +90,28 @@ impl Vm {
                 .callee
                 .as_foreign()?,
         };
-        native.short_cut(self, at.plus(1).values(count))
+        let (result, site) =
+            (native.short_cut(self, at.plus(1).values(count))?, &proto.sites[instr.slot as usize]);
+        site.note_callee(&self.heap, proto, native.into());
+        site.note_result(result);
+        Some(result)
     }
 
     /// Returns to a frame above `floor` that is waiting in a call, or changes nothing.
     #[inline(always)]
-    pub(in crate::inner::vm) fn plain_return(&mut self, floor: usize, result: Value) -> Option<Cursor> {
+    pub(in crate::inner::vm) fn plain_return<const RECORDS: bool>(
+        &mut self,
+        floor: usize,
+        result: Value,
+    ) -> Option<Cursor> {
         let [.., caller, _] = self.frames.get_mut(floor..)? else { return None };
         let mut at = Cursor::at(caller, caller.pc);
         if at.step.get() != Step::Call || self.heap.wants_collection() {
             return None;
+        }
+        if RECORDS {
+            let given = if caller.constructed.is_null() { result } else { caller.constructed };
+            caller.proto.sites[at.slot as usize].note_result(given);
         }
         let result = match std::mem::take(&mut caller.constructed) {
             Value::NULL if at.results == Results::First => result.first(),

@@ -6,13 +6,14 @@ use davit_runtime::{Field, FieldSlot, Object, Rep, Shape, Types, Value};
 
 use crate::bytecode::Pc;
 use crate::tree::{FloatOp, IntOp, Results};
+use crate::vm::feedback::counts::transfers;
 use crate::vm::interpreter::Pause;
 use crate::vm::interpreter::cursor::Cursor;
 use crate::vm::{Intrinsic, Proto, Step, Vm};
 
 impl Vm {
-    /// Runs instructions until one needs more, and leaves the top frame's `pc` at that one. Unless it
-    /// `RECORDS` feedback for a compiler, it also makes plain calls and returns to frames above `floor`.
+    /// Runs instructions until one needs more, and leaves the top frame's `pc` at that one. It also makes
+    /// plain calls, and returns to frames above `floor`. It `RECORDS` feedback only if there is a compiler.
     /// It neither collects nor keeps the top of the stack up to date.
     #[inline(never)]
     pub(in crate::inner::vm) fn run_steps<const RECORDS: bool, const SHOWS_PLACE: bool>(
@@ -78,14 +79,22 @@ impl Vm {
                         go_on!(or_general!($done))
                     };
                 }
+                macro_rules! arrive {
+                    ($move:expr) => {{
+                        $move;
+                        if RECORDS {
+                            at.note_arrival();
+                        }
+                    }};
+                }
                 macro_rules! jump_if {
                     ($condition:expr) => {
                         if $condition {
-                            at.jump();
+                            arrive!(at.jump());
                         } else {
                             // Without this, the choice is made by a move that the next step must wait for.
                             cold_path();
-                            at.advance();
+                            arrive!(at.advance());
                         }
                     };
                 }
@@ -140,7 +149,7 @@ impl Vm {
                             cold_path();
                             return self.pause(at.pc, Pause::Turn);
                         }
-                        at.jump()
+                        arrive!(at.jump())
                     }};
                 }
                 let capture = || at.closure.capture(at.number.into());
@@ -205,7 +214,7 @@ impl Vm {
                     Step::Get => get!(self.access(at, Value::NULL)),
                     Step::Set => set!(self.access(at, at.operand(2))),
 
-                    Step::Jump => at.jump(),
+                    Step::Jump => arrive!(at.jump()),
                     Step::IfTrue => test!(true),
                     Step::IfFalse => test!(false),
                     Step::IfSameBits => same!(true),
@@ -231,21 +240,20 @@ impl Vm {
                         let next = or_general!(Value::small_int(now + step));
                         if next == end {
                             cold_path();
-                            at.advance();
+                            arrive!(at.advance());
                         } else {
                             at.regs.set(at.dst, next);
                             turn!()
                         }
                     }
-                    Step::Call if RECORDS => return self.pause(at.pc, Pause::Call),
-                    Step::Call => match self.plain_call(at) {
+                    Step::Call => match self.plain_call::<RECORDS>(at) {
                         Some(next) => at = next,
                         None => return self.pause(at.pc, Pause::Call),
                     },
                     Step::Yield => return self.pause(at.pc, Pause::Yield(at.operand(0))),
                     Step::Return => {
                         let result = at.operand(0);
-                        match (!RECORDS).then(|| self.plain_return(floor, result)).flatten() {
+                        match self.plain_return::<RECORDS>(floor, result) {
                             Some(next) => at = next,
                             None => return Pause::Return(result),
                         }
@@ -254,7 +262,13 @@ impl Vm {
                 continue 'run;
             }
             match self.run_generally(at.pc) {
-                Ok(pc) => at = Cursor::at(self.top(), pc),
+                Ok(pc) => {
+                    let has_branched = RECORDS && transfers(at.op);
+                    at = Cursor::at(self.top(), pc);
+                    if has_branched {
+                        at.note_arrival();
+                    }
+                }
                 Err(pause) => break pause,
             }
         };

@@ -1,0 +1,242 @@
+//! When to compile.
+//!
+//! Each way into a function has a slot, which counts down the calls or the turns of a loop. At zero it is due.
+//! Compiling an instruction costs about as much as interpreting it a few thousand times, so a slot that is due may
+//! still be put off: until the code has had time to match its size, or in favour of the code around it.
+
+use std::cell::Cell;
+use std::rc::Rc;
+
+use davit_runtime::{Closure, Gc, Tracer, Value};
+
+use super::{Backend, EntryPoint, Location, MAX_DEPTH, Proto, Sample, Vm};
+use crate::bytecode::Pc;
+
+/// What compiling costs whatever the size, in instructions.
+const OVERHEAD: f32 = 30.0;
+/// Code that has run for this share of the threshold is warm.
+const WARM_SHARE: u32 = 16;
+/// A loop is put off for the code around it only so often.
+const MOST_DEFERRALS: u8 = 64;
+
+/// The state of one entry point.
+pub struct CodeSlot {
+    /// Of the compiled code, or zero.
+    pub(in crate::inner) address: Cell<usize>,
+    /// Counts down to compilation, and stays at zero while there is code.
+    countdown: Cell<u32>,
+    compilations: Cell<u32>,
+    /// How often it has been put off for the code around it.
+    deferrals: Cell<u8>,
+    /// Whatever the backend needs kept alive with the code.
+    code: Cell<Value>,
+}
+
+pub struct Tiering {
+    pub(in crate::inner) backend: Option<Rc<dyn Backend>>,
+    pub(in crate::inner) threshold: u32,
+    /// Whether a slot may be compiled earlier or later than the threshold says.
+    pub(in crate::inner) is_adaptive: bool,
+    /// The ticks after which a slot that waits for its code asks again.
+    pub(in crate::inner) poll_interval: u32,
+    /// Whether functions are compiled as they are loaded, to code that assumes nothing.
+    pub(in crate::inner) is_ahead_of_time: bool,
+    pub(in crate::inner) inlining_veto: Option<Box<InliningVeto>>,
+}
+
+/// Says whether a callee must stay a real call, in code whose outermost function makes the call at this place.
+type InliningVeto = dyn Fn(Location, &Proto) -> bool;
+
+impl Tiering {
+    /// Compiled code counts the depth only on entry, so it may inline no deeper than this.
+    pub const DEEPEST_INLINING: u32 = 32;
+    /// From this depth on everything is interpreted, which finds the exact call that overflows.
+    pub const DEEPEST_ENTRY: u32 = MAX_DEPTH - Tiering::DEEPEST_INLINING - Proto::HEAVIEST;
+
+    pub fn interpreter() -> Tiering {
+        Tiering {
+            backend: None,
+            threshold: u32::MAX,
+            is_adaptive: false,
+            poll_interval: 64,
+            is_ahead_of_time: false,
+            inlining_veto: None,
+        }
+    }
+
+    pub fn compiling(backend: Rc<dyn Backend>, threshold: u32) -> Tiering {
+        Tiering { backend: Some(backend), threshold, ..Tiering::interpreter() }
+    }
+
+    pub fn ahead_of_time(backend: Rc<dyn Backend>) -> Tiering {
+        Tiering { is_ahead_of_time: true, ..Tiering::compiling(backend, 1) }
+    }
+
+    pub(super) fn new_slot(&self) -> CodeSlot {
+        let (address, compilations, deferrals, code) = Default::default();
+        CodeSlot { address, countdown: Cell::new(self.threshold), compilations, deferrals, code }
+    }
+}
+
+impl CodeSlot {
+    /// Counts a call or a turn, and says whether there is code or should be.
+    #[inline(always)]
+    pub(super) fn tick(&self) -> bool {
+        let left = self.countdown.get().saturating_sub(1);
+        self.countdown.set(left);
+        left == 0
+    }
+
+    #[inline(always)]
+    pub(super) fn is_due(&self) -> bool {
+        self.countdown.get() == 0
+    }
+
+    /// Whether the next tick will find it due.
+    #[inline(always)]
+    pub(super) fn is_nearly_due(&self) -> bool {
+        self.countdown.get() <= 1
+    }
+
+    /// Leaves the function interpreted.
+    pub fn refuse(&self) {
+        self.countdown.set(u32::MAX);
+    }
+
+    fn is_refused(&self) -> bool {
+        self.countdown.get() > u32::MAX / 2
+    }
+
+    /// Counts a compilation whose assumptions failed before its code was ready.
+    pub fn abandon(&self, threshold: u32) {
+        self.compilations.update(|count| count + 1);
+        self.discard(threshold);
+    }
+
+    /// Where compiled code finds the address of this entry's code.
+    pub fn place(&self) -> usize {
+        self.address.as_ptr().expose_provenance()
+    }
+
+    pub fn compilations(&self) -> u32 {
+        self.compilations.get()
+    }
+
+    /// The caller must pass the function through the write barrier.
+    pub fn install(&self, address: usize, code: Value) {
+        self.address.set(address);
+        self.code.set(code);
+        self.countdown.set(0);
+        self.compilations.set(self.compilations.get() + 1);
+    }
+
+    /// Goes back to interpreting, for longer each time, so that new feedback gathers.
+    pub fn discard(&self, threshold: u32) {
+        self.address.set(0);
+        self.code.set(Value::NULL);
+        self.countdown.set(threshold.saturating_mul(self.compilations().saturating_pow(2)));
+    }
+}
+
+impl CodeSlot {
+    pub(in crate::inner) fn visit(&self, tracer: &mut Tracer) {
+        tracer.visit(self.code.get());
+    }
+}
+
+impl Vm {
+    /// The address of the code for an entry whose [`CodeSlot::tick`] said so, compiling it if need be.
+    #[inline(always)]
+    pub(super) fn code_for(
+        &self,
+        closure: Closure,
+        entry: &CodeSlot,
+        point: EntryPoint,
+        frame: &[Value],
+    ) -> Option<usize> {
+        if self.depth >= Tiering::DEEPEST_ENTRY || !self.native_stack.has_room_for_code() {
+            return None;
+        }
+        if entry.address.get() == 0 {
+            self.warm_up(Proto::of(closure), entry, point, Sample { closure, registers: frame });
+        }
+        Some(entry.address.get()).filter(|&address| address != 0)
+    }
+
+    /// Decides what to do about a slot that is due and has no code.
+    #[cold]
+    fn warm_up(&self, proto: Gc<Proto>, slot: &CodeSlot, point: EntryPoint, sample: Sample) {
+        let Some(backend) = &self.tiering.backend else { return };
+        if backend.poll(self, proto, point) {
+            return slot.countdown.set(self.tiering.poll_interval);
+        }
+        if slot.address.get() != 0 || !slot.is_due() {
+            return;
+        }
+        let may_delay = self.tiering.is_adaptive && slot.compilations() == 0;
+        match may_delay.then(|| self.deferral(&proto, slot, point).or_else(|| self.shortfall(&proto, point)))
+        {
+            Some(Some(ticks)) => slot.countdown.set(ticks),
+            _ => self.compile(proto, point, Some(sample)),
+        }
+    }
+
+    /// The ticks for which a loop should wait for the code around it. A short loop is hot before its function or its
+    /// outer loop is, but code for those would soon be needed too, and includes it.
+    fn deferral(&self, proto: &Proto, slot: &CodeSlot, point: EntryPoint) -> Option<u32> {
+        let (EntryPoint::Loop(end), threshold) = (point, self.tiering.threshold) else { return None };
+        let turns = |last: Pc| proto.code[proto.loop_ending(last).first.index()].arrivals.get();
+        let loops = proto.loop_ends.iter().zip(&proto.loops);
+        let around = loops.filter(|&(&last, _)| last != end && proto.loop_ending(last).contains(end));
+        let inner_first =
+            around.map(|(&last, slot)| (turns(last), slot)).chain([(proto.calls.get(), &proto.entry)]);
+        let (_, outer) = inner_first.filter(|&(ticks, _)| ticks >= threshold / WARM_SHARE).next_back()?;
+        if outer.compilations() > 0 {
+            // Its code has just come, so start counting afresh.
+            return (slot.deferrals.take() > 0).then_some(threshold);
+        }
+        if slot.deferrals.get() == MOST_DEFERRALS || outer.is_refused() {
+            return None;
+        }
+        slot.deferrals.update(|count| count + 1);
+        outer.countdown.update(|left| left.min(1));
+        Some(threshold)
+    }
+
+    /// The ticks that code still lacks, if each runs so little of it that its time does not yet justify its size.
+    fn shortfall(&self, proto: &Proto, point: EntryPoint) -> Option<u32> {
+        let (stretch, ticks) = match point {
+            EntryPoint::Call => (proto.whole(), proto.calls.get()),
+            EntryPoint::Loop(end) => {
+                let body = proto.loop_ending(end);
+                (body, proto.code[body.first.index()].arrivals.get())
+            }
+            EntryPoint::Resume(_) => return None,
+        };
+        let (runs, threshold) = (proto.runs(stretch), self.tiering.threshold as f32);
+        let (work, size) = (runs.iter().sum::<f32>(), runs.iter().filter(|&&runs| runs > 0.0).count());
+        let needed = (size as f32 + OVERHEAD) * threshold / crate::knob("WORK", 4.0);
+        let lacking = ticks as f32 * (needed / work.max(1.0) - 1.0);
+        (lacking >= 1.0 && (ticks as f32) < 8.0 * threshold).then(|| (lacking * 1.1).min(threshold) as u32)
+    }
+
+    #[cold]
+    fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
+        let (Some(backend), slot) = (&self.tiering.backend, proto.slot_at(self, point)) else { return };
+        match backend.compile(self, proto, point, sample) {
+            Ok(()) if slot.address.get() == 0 => slot.countdown.set(self.tiering.poll_interval),
+            Ok(()) => {}
+            // One that was cut short gets another turn.
+            Err(_) if self.alarm.is_ringing() => slot.countdown.set(self.tiering.threshold),
+            Err(_) => slot.refuse(),
+        }
+    }
+
+    /// Compiles a function and those inside it, for calls and for coming back from each yield.
+    pub(super) fn compile_all(&self, proto: Gc<Proto>) {
+        let yields = proto.sites.iter().filter(|site| site.kind.is_yield());
+        let points = [EntryPoint::Call].into_iter().chain(yields.map(|site| EntryPoint::Resume(site.pc)));
+        points.take_while(|_| self.poll().is_ok()).for_each(|point| self.compile(proto, point, None));
+        proto.children.iter().for_each(|&child| self.compile_all(child));
+    }
+}
