@@ -61,6 +61,10 @@ macro_rules! intrinsics {
             Abs(number) Pure
                 run |heap| on_int(heap, number, i64::wrapping_abs).or_else(|| on_float(number, f64::abs)),
                 build |ir| ir.abs(number);
+            /// [`Abs`](Self::Abs) of an int that is not zero.
+            Stride(int) Pure
+                run |heap| on_int(heap, int, i64::wrapping_abs).filter(|_| int != Value::from(0)),
+                build |ir| ir.stride(int);
             Complement(int) Pure
                 run |heap| on_int(heap, int, |int| !int),
                 build |ir| ir.complement(int);

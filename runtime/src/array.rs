@@ -3,10 +3,13 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use crate::raw::{ArrayBody, Header, Ptr};
-use crate::store::{Store, copy_slots};
+use crate::raw::{ArrayBody, Header, Ptr, copy_slots};
+use crate::store::Store;
 use crate::value::handle;
 use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
+
+/// So many elements are copied without a look at the limits.
+const LONGEST_BULK: usize = 1 << 20;
 
 handle! {
     /// A window on a store. Its shape tells the representation of its elements.
@@ -20,7 +23,11 @@ impl Array {
     fn over(heap: &Heap, rep: Rep, store: Store, window: Range<usize>) -> Array {
         let header = Header::new(Kind::Array, Shape::array(rep));
         let (start, len) = ((window.start as u32).into(), (window.len() as u32).into());
-        Array(Ptr::new(heap, ArrayBody { header, store: store.into(), start, len }, |_| 0))
+        Array(Ptr::new(
+            heap,
+            ArrayBody { header, base: ArrayBody::base_of(store, window.start as u32).into(), start, len },
+            |_| 0,
+        ))
     }
 
     #[inline]
@@ -74,12 +81,12 @@ impl Array {
     #[inline(always)]
     fn with_slots<R>(self, use_slots: impl FnOnce(&[Cell<u64>]) -> R) -> R {
         let start = self.0.start.get() as usize;
-        use_slots(&self.0.store.get().slots()[start..start + self.len()])
+        use_slots(&self.0.store().slots()[start..start + self.len()])
     }
 
     #[inline(always)]
     fn with_slot<R>(self, index: usize, use_slot: impl FnOnce(&Cell<u64>) -> R) -> Option<R> {
-        let store = self.0.store.get();
+        let store = self.0.store();
         (index < self.len()).then(|| store.slots().get(self.0.start.get() as usize + index))?.map(use_slot)
     }
 
@@ -114,14 +121,14 @@ impl Array {
         let Some(bits) = self.rep().encode(value) else { return false };
         let (is_boxed, is_stored) = (self.rep() == Rep::Boxed, self.with_slot(index, |slot| slot.set(bits)));
         if is_boxed {
-            heap.barrier(self.0.store.get(), value);
+            heap.barrier(self.0.store(), value);
         }
         is_stored.is_some()
     }
 
     #[cold]
     fn box_elements(self, heap: &Heap) {
-        let (rep, store) = (self.rep(), self.0.store.get());
+        let (rep, store) = (self.rep(), self.0.store());
         if rep != Rep::Boxed {
             // Slots outside the window are zero, which is null once boxed.
             self.with_slots(|slots| {
@@ -135,15 +142,14 @@ impl Array {
     /// Makes room to grow to `len`, in a store that no other array shares.
     #[inline]
     fn reserve(self, heap: &Heap, len: usize) -> Result<(), OutOfMemory> {
-        let room = self.0.store.get().slots().len() - self.0.start.get() as usize;
+        let room = self.0.store().slots().len() - self.0.start.get() as usize;
         if len > room || self.is_shared() { self.reallocate(heap, len) } else { Ok(()) }
     }
 
     fn reallocate(self, heap: &Heap, len: usize) -> Result<(), OutOfMemory> {
         let store = Array::new_store(heap, self.rep(), len.max((self.len() * 2).clamp(4, Array::MAX_LEN)))?;
         self.with_slots(|slots| copy_slots(store.slots(), slots));
-        self.0.store.set(store);
-        self.0.start.set(0);
+        self.0.move_to(store, 0);
         self.0.header.aux.set(0);
         heap.barrier(self, store.into());
         Ok(())
@@ -152,7 +158,7 @@ impl Array {
     #[inline]
     pub fn push(self, heap: &Heap, value: Value) -> Result<(), OutOfMemory> {
         let len = self.len();
-        if self.0.store.get().slots().is_empty() {
+        if self.0.store().slots().is_empty() {
             self.0.header.shape.set(Shape::array(Rep::of(value)));
         }
         self.reserve(heap, len + 1)?;
@@ -170,13 +176,38 @@ impl Array {
 
     /// Appends the elements of `other`, which may be this array.
     pub fn extend(self, heap: &Heap, other: Array) -> Result<(), OutOfMemory> {
-        let (mut values, mut pushed) = (other.iter(heap), Ok(()));
-        heap.in_steps(other.len(), 8, |range| {
-            pushed = pushed.and_then(|()| {
-                values.by_ref().take(range.len()).try_for_each(|value| self.push(heap, value))
+        let (len, added) = (self.len(), other.len());
+        if added == 0 {
+            return Ok(());
+        }
+        if self.0.store().slots().is_empty() {
+            self.0.header.shape.set(Shape::array(other.rep()));
+        }
+        if self.rep() != other.rep() || added > LONGEST_BULK {
+            let (mut values, mut pushed) = (other.iter(heap), Ok(()));
+            heap.in_steps(added, 8, |range| {
+                pushed = pushed.and_then(|()| {
+                    values.by_ref().take(range.len()).try_for_each(|value| self.push(heap, value))
+                });
+            })?;
+            return pushed;
+        }
+        self.reserve(heap, len + added)?;
+        self.0.len.set((len + added) as u32);
+        other.with_slots(|from| self.with_slots(|to| copy_slots(&to[len..], &from[..added])));
+        if self.rep() == Rep::Boxed {
+            (len..len + added).for_each(|at| {
+                _ = self.with_slot(at, |slot| heap.barrier(self.0.store(), Value::of_bits(slot.get())))
             });
-        })?;
-        pushed
+        }
+        Ok(())
+    }
+
+    /// A new array of the elements of both.
+    pub fn concat(self, heap: &Heap, other: Array) -> Result<Array, OutOfMemory> {
+        let rep = if self.is_empty() { other.rep() } else { self.rep() };
+        let joined = Array::over(heap, rep, Array::new_store(heap, rep, self.len() + other.len())?, 0..0);
+        [self, other].into_iter().try_for_each(|part| joined.extend(heap, part)).map(|()| joined)
     }
 
     #[inline]
@@ -205,7 +236,9 @@ impl Array {
         self.push(heap, value)?;
         self.with_slots(|slots| {
             let moved = &slots[index.min(slots.len() - 1)..];
-            moved.windows(2).rev().for_each(|pair| pair[0].swap(&pair[1]));
+            let last = moved[moved.len() - 1].get();
+            copy_slots(&moved[1..], moved);
+            moved[0].set(last);
         });
         Ok(())
     }
@@ -216,10 +249,10 @@ impl Array {
         if index == 0 && !self.is_shared() {
             // Moving the window instead of the elements makes an array a good queue.
             self.with_slots(|slots| slots[0].set(0));
-            self.0.start.set(self.0.start.get() + 1);
+            self.0.move_to(self.0.store(), self.0.start.get() + 1);
             self.0.len.set(self.0.len.get() - 1);
         } else {
-            self.with_slots(|slots| slots[index..].windows(2).for_each(|pair| pair[0].set(pair[1].get())));
+            self.with_slots(|slots| copy_slots(&slots[index..], &slots[index + 1..]));
             self.truncate(self.len() - 1);
         }
         Some(removed)
@@ -250,7 +283,7 @@ impl Array {
         // Neither array could change the representation without the other's knowing.
         self.box_elements(heap);
         let (range, start) = (self.clamp(range), self.0.start.get() as usize);
-        let slice = Array::over(heap, Rep::Boxed, self.0.store.get(), start + range.start..start + range.end);
+        let slice = Array::over(heap, Rep::Boxed, self.0.store(), start + range.start..start + range.end);
         self.0.header.aux.set(1);
         slice.0.header.aux.set(1);
         slice

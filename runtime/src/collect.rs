@@ -169,7 +169,7 @@ impl Tracer<'_> {
             Kind::Pack => with::<PackBody>(object, |pack| self.visit_words(pack.tail())),
             Kind::WideInt => with::<WideInt>(object, |_| {}),
             Kind::Variable => with::<VariableBody>(object, |variable| self.visit(variable.value.get())),
-            Kind::Array => with::<ArrayBody>(object, |array| self.visit(array.store.get().into())),
+            Kind::Array => with::<ArrayBody>(object, |array| self.visit(array.store().into())),
             Kind::Map => with::<MapBody>(object, |map| {
                 self.visit(map.entries.get().into());
                 self.visit(map.index.get().into());

@@ -59,6 +59,7 @@ pub struct Heap {
     pub(crate) between_collections: Option<usize>,
     /// Whether the overseer has said no to code that goes on allocating though a collection is long due.
     is_refusing: Cell<bool>,
+    has_made_wide_int: Cell<bool>,
     /// Extra roots for the next young collection.
     pub(crate) remembered: RefCell<Vec<Ref>>,
     pub(crate) shapes: RefCell<Shapes>,
@@ -85,6 +86,7 @@ impl Heap {
             overseer: Default::default(),
             between_collections: Default::default(),
             is_refusing: Default::default(),
+            has_made_wide_int: Default::default(),
             remembered: Default::default(),
             shapes: Default::default(),
             foreign_shapes: Default::default(),
@@ -234,8 +236,13 @@ impl Heap {
         Value::small_int(int).unwrap_or_else(|| self.wide_int(int))
     }
 
+    pub fn has_made_wide_int(&self) -> bool {
+        self.has_made_wide_int.get()
+    }
+
     #[inline(never)]
     fn wide_int(&self, int: i64) -> Value {
+        self.has_made_wide_int.set(true);
         let body = WideInt { header: Header::new(Kind::WideInt, Shape::WIDE_INT), int: int.into() };
         Ptr::new(self, body, |_| 0).erase().value()
     }

@@ -44,7 +44,7 @@ offsets! {
     PACK_LEN = offset_of!(PackBody, len);
     PACK_VALUES = size_of::<PackBody>();
     ARRAY_SHARED = offset_of!(Header, aux);
-    ARRAY_STORE = offset_of!(ArrayBody, store);
+    ARRAY_BASE = offset_of!(ArrayBody, base);
     ARRAY_START = offset_of!(ArrayBody, start);
     ARRAY_LEN = offset_of!(ArrayBody, len);
     ARRAY_SIZE = size_of::<ArrayBody>();

@@ -2,9 +2,12 @@
 //!
 //! While its keys are consecutive ints it has no index: a key's distance from the first is its position.
 
+use std::cell::Cell;
+
 use crate::layout::REMOVED_KEY;
+use crate::raw::copy_slots;
 use crate::raw::{Header, MapBody, Ptr};
-use crate::store::{Store, copy_slots};
+use crate::store::Store;
 use crate::value::handle;
 use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
 
@@ -145,9 +148,11 @@ impl Map {
     }
 
     /// Drops removed entries and makes room for at least half as many again, of which `next` is the first.
-    #[cold]
+    #[inline(never)]
     fn rebuild(self, heap: &Heap, next: Value) -> Result<(), OutOfMemory> {
-        let capacity = (self.len() + self.len() / 2 + 1).next_power_of_two().max(4);
+        // Names that are computed usually fill a row, and seldom a very short one.
+        let least = if next.as_str().is_some() { 8 } else { 4 };
+        let capacity = (self.len() + self.len() / 2 + 1).next_power_of_two().max(least);
         if capacity > LARGEST {
             return Err(OutOfMemory);
         }
@@ -164,14 +169,45 @@ impl Map {
             return Ok(());
         }
         let is_dense = live().map(|entry| old.value(2 * entry)).chain([next]).zip(0..).all(is_next);
+        let (old_index, was_dense) = (self.0.index.get(), self.is_dense());
         let index = Store::new(heap, Rep::Int, if is_dense { 0 } else { 2 * capacity })?;
-        self.reset(heap, Store::new(heap, Rep::Boxed, 2 * capacity)?, index);
+        let (entries, len) = (Store::new(heap, Rep::Boxed, 2 * capacity)?, self.len());
+        self.reset(heap, entries, index);
         self.0.origin.set(origin);
+        if used == len && !was_dense && !is_dense {
+            // No entry moves, and the index has each key's hash, so no key need be looked at.
+            copy_slots(entries.slots(), &old.slots()[..2 * used]);
+            old_index
+                .slots()
+                .iter()
+                .map(Cell::get)
+                .filter(|&slot| slot != 0)
+                .for_each(|slot| self.add_slot(slot));
+            [&self.0.used, &self.0.live].iter().for_each(|count| count.set(len as u32));
+            return Ok(());
+        }
         for entry in live() {
             let moved = self.add_key(heap, old.value(2 * entry));
-            self.0.entries.get().set_value(heap, 2 * moved + 1, old.value(2 * entry + 1));
+            entries.set_value(heap, 2 * moved + 1, old.value(2 * entry + 1));
         }
         Ok(())
+    }
+
+    /// A new map with the same entries at the same positions.
+    pub fn copy(self, heap: &Heap) -> Result<Map, OutOfMemory> {
+        let copy_of = |store: Store, rep| {
+            Store::new(heap, rep, store.slots().len()).inspect(|copy| copy_slots(copy.slots(), store.slots()))
+        };
+        let body = MapBody {
+            header: Header::new(Kind::Map, Shape::MAP),
+            entries: copy_of(self.0.entries.get(), Rep::Boxed)?.into(),
+            index: copy_of(self.0.index.get(), Rep::Int)?.into(),
+            origin: self.0.origin.clone(),
+            used: self.0.used.clone(),
+            live: self.0.live.clone(),
+            first: self.0.first.clone(),
+        };
+        Ok(Map(Ptr::new(heap, body, |_| 0)))
     }
 
     fn reset(self, heap: &Heap, entries: Store, index: Store) {

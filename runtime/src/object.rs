@@ -1,8 +1,9 @@
 //! Ordered records. One keeps its fields in slots that its shape describes, until it stops looking like
 //! a record and becomes a dictionary.
 
+use crate::raw::copy_slots;
 use crate::raw::{Header, ObjectBody, Ptr};
-use crate::store::{Store, copy_slots};
+use crate::store::Store;
 use crate::value::handle;
 use crate::{Field, FieldSlot, Heap, Kind, Map, OutOfMemory, Rep, Shape, Str, Tag, Value};
 
@@ -167,6 +168,25 @@ impl Object {
             return Ok(None);
         }
         Ok(self.make_dictionary(heap)?.remove(heap, key))
+    }
+
+    /// A new object of the same family, with the same entries.
+    pub fn copy(self, heap: &Heap) -> Result<Object, OutOfMemory> {
+        let extra = match (self.dictionary(), Store::of(self.0.extra.get())) {
+            (Some(map), _) => map.copy(heap)?.into(),
+            (_, Some(overflow)) => {
+                let copy = Store::new(heap, Rep::Int, overflow.slots().len())?;
+                copy_slots(copy.slots(), overflow.slots());
+                copy.into()
+            }
+            _ => Value::NULL,
+        };
+        let header = Header::new(Kind::Object, self.shape());
+        header.tag.set(self.0.header.tag.get());
+        header.aux.set(self.0.header.aux.get());
+        Ok(Object(Ptr::new(heap, ObjectBody { header, extra: extra.into() }, |index| {
+            self.0.tail()[index].get()
+        })))
     }
 
     pub fn clear(self, heap: &Heap) {

@@ -7,7 +7,8 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use crate::store::{Store, copy_slots};
+use crate::raw::copy_slots;
+use crate::store::Store;
 use crate::{Gc, Heap, OutOfMemory, Rep, Tracer, Value};
 
 /// How a number is laid out. Its *bits* are those bytes, little-endian, with zeros above them.

@@ -84,10 +84,33 @@ body!(PackBody: Kind::Pack, |this| this.len, { len: usize, });
 body!(
     /// `aux` is 1 while another array shares the store.
     ArrayBody: Kind::Array, |_this| 0, {
-    store: Cell<Store>,
+    /// The address of the store plus `8 * start`, so that finding an element takes one load.
+    base: Cell<NonNull<u8>>,
     start: Cell<u32>,
     len: Cell<u32>,
 });
+
+impl ArrayBody {
+    #[inline(always)]
+    pub fn base_of(store: Store, start: u32) -> NonNull<u8> {
+        assert!(start as usize <= store.slots().len());
+        // SAFETY: that is inside the store.
+        unsafe { store.0.address().add(8 * start as usize) }
+    }
+
+    #[inline(always)]
+    pub fn store(&self) -> Store {
+        // SAFETY: the two fields are only ever set together, from `base_of`.
+        Store(unsafe { Ptr::at(self.base.get().sub(8 * self.start.get() as usize)) })
+    }
+
+    #[inline(always)]
+    pub fn move_to(&self, store: Store, start: u32) {
+        self.base.set(ArrayBody::base_of(store, start));
+        self.start.set(start);
+    }
+}
+
 body!(
     /// `aux` counts the inline slots.
     ObjectBody: Kind::Object, |this| this.header.aux.get().into(), {
@@ -226,4 +249,11 @@ impl Value {
     pub const unsafe fn from_bits(bits: u64) -> Value {
         Value::of_bits(bits)
     }
+}
+
+/// Copies as many slots as both have. They may overlap. It passes no barrier, which a young store does not need.
+#[inline]
+pub(crate) fn copy_slots(to: &[Cell<u64>], from: &[Cell<u64>]) {
+    // SAFETY: both have so many, and cells may be written through a shared reference.
+    unsafe { std::ptr::copy(from.as_ptr(), to.as_ptr().cast_mut(), to.len().min(from.len())) }
 }

@@ -161,7 +161,9 @@ impl Shape {
         };
         let fields: Vec<_> = data.fields.iter().copied().chain([(name, rep)]).collect();
         let boxed = data.boxed | u64::from(rep == Rep::Boxed) << data.fields.len();
-        let child = Data { family: data.family, parent: Some(self), fields, boxed, ..Data::default() };
+        let filter = data.filter | 1 << (name.hash_code() % 64);
+        let child =
+            Data { family: data.family, parent: Some(self), fields, boxed, filter, ..Data::default() };
         heap.charge(child.size());
         if let Some((narrow, _)) = known {
             shapes.all[self.0 as usize].children.retain(|&child| child != narrow);
@@ -215,6 +217,8 @@ pub(crate) struct Data {
     pub fields: Vec<(Str, Rep)>,
     /// A bit for each field that the collector must visit.
     boxed: u64,
+    /// A bit for the hash of each name, which rules out most names that it lacks.
+    filter: u64,
     parent: Option<Shape>,
     /// Held weakly, as is `dictionary`.
     children: Vec<Shape>,
@@ -232,7 +236,9 @@ impl Data {
 
     fn position(&self, name: Str) -> Option<usize> {
         let hash = name.hash_code();
-        self.fields.iter().position(|&(known, _)| known.hash_code() == hash && known == name)
+        let may_have = self.filter >> (hash % 64) & 1 == 1;
+        may_have
+            .then(|| self.fields.iter().position(|&(known, _)| known.hash_code() == hash && known == name))?
     }
 
     fn field(&self, position: usize) -> Field {

@@ -196,5 +196,14 @@ pub(crate) fn memory_at(address: usize) -> NonNull<u8> {
 #[inline]
 pub(crate) fn zero(memory: NonNull<u8>, size: usize) {
     // SAFETY: the heap passes only memory that it has just allocated with this size.
-    unsafe { memory.write_bytes(0, size) }
+    unsafe {
+        // Two writes of a fixed size, which may overlap, beat a call of `memset` on a small object.
+        let ends = |part| [0, size - part].into_iter().for_each(|at| memory.add(at).write_bytes(0, part));
+        match size {
+            16..=32 => ends(16),
+            33..=64 => ends(32),
+            65..=128 => ends(64),
+            _ => memory.write_bytes(0, size),
+        }
+    }
 }

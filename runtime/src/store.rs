@@ -57,12 +57,6 @@ impl Store {
     }
 }
 
-/// Copies slots into a store that is still young, and so needs no barrier.
-#[inline]
-pub(crate) fn copy_slots(to: &[Cell<u64>], from: &[Cell<u64>]) {
-    to.iter().zip(from).for_each(|(to, from)| to.set(from.get()));
-}
-
 handle! {
     /// Two or more values on their way from a call to whatever takes them apart.
     Pack(PackBody)

@@ -216,6 +216,17 @@ impl Str {
         self.get(self.byte_offset(range.start)?..self.byte_offset(range.end)?)
     }
 
+    /// By code points. Strings usually differ early, sooner than a call of `memcmp` would get going.
+    #[inline]
+    pub fn order(self, other: Str) -> std::cmp::Ordering {
+        let (left, right) = (self.as_bytes(), other.as_bytes());
+        match left.iter().zip(right).take(16).find(|(a, b)| a != b) {
+            Some((a, b)) => a.cmp(b),
+            None if left.len().min(right.len()) <= 16 => left.len().cmp(&right.len()),
+            None => left.cmp(right),
+        }
+    }
+
     #[inline]
     pub fn hash_code(self) -> u32 {
         if self.0.hash.get() == 0 {

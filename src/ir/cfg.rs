@@ -57,6 +57,11 @@ impl Cfg {
         &self.predecessors[block.index()]
     }
 
+    /// Puts blocks in the order of [`Cfg::order`].
+    pub fn sort(&self, blocks: &mut [Block]) {
+        blocks.sort_unstable_by_key(|block| self.place[block.index()]);
+    }
+
     pub fn is_back_edge(&self, from: Block, to: Block) -> bool {
         self.place[from.index()] >= self.place[to.index()]
     }

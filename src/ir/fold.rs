@@ -4,7 +4,7 @@ use davit_runtime::{Types, Value};
 
 use super::{Binary, Constant, Graph, Inst, Region, Repr, Unary, Val};
 use crate::intrinsics::Math;
-use crate::tree::{IntOp, Relation};
+use crate::tree::{FloatOp, IntOp, Relation};
 
 impl Graph {
     /// An existing value that equals `inst`, which would be held as `repr`.
@@ -27,6 +27,10 @@ impl Graph {
             },
             Inst::Unary(Unary::Not, operand) => match self[operand].inst {
                 Inst::Unary(Unary::Not, original) => Some(original),
+                _ => None,
+            },
+            Inst::Unary(Unary::FromBits, bits) => match self[bits].inst {
+                Inst::Unary(Unary::Bits, original) => Some(original),
                 _ => None,
             },
             Inst::Binary(Binary::Int(op), left, right) => match (op, self.as_int(left), self.as_int(right)) {
@@ -124,6 +128,7 @@ fn binary(op: Binary, left: Constant, right: Constant) -> Option<Constant> {
         Binary::UnsignedDiv => Constant::Int(a.checked_div(b)? as i64),
         Binary::Overflows(IntOp::DivExact) => Constant::Bool((a as i64).checked_div(b as i64).is_none()),
         Binary::Overflows(op) => Constant::Bool(op.apply(a as i64, b as i64).is_none()),
+        Binary::Remainder => Constant::float(FloatOp::Rem.apply(x, y)?),
         Binary::Float(op) => Constant::float(op.apply(x, y)?),
         Binary::Compare(relation) => Constant::Bool(relation.holds((a as i64).cmp(&(b as i64)))),
         Binary::Below => Constant::Bool(a < b),

@@ -13,7 +13,6 @@ pub enum Helper {
     Same,
     /// `(left, right)`: gives -1, 0 or 1.
     OrderStrings,
-    FloatRem,
     /// Gives [`Value::FAILED`] if it does not apply, and so does the next.
     Intrinsic(Intrinsic),
     Truth,
@@ -81,7 +80,6 @@ impl Helper {
         match self {
             Helper::Same
             | Helper::OrderStrings
-            | Helper::FloatRem
             | Helper::Intrinsic(_)
             | Helper::Truth
             | Helper::Case(_)
@@ -124,7 +122,6 @@ impl Helper {
             Helper::Same
             | Helper::Construct(_)
             | Helper::OrderStrings
-            | Helper::FloatRem
             | Helper::Truth
             | Helper::Case(_)
             | Helper::GetGlobal(_)

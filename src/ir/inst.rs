@@ -62,6 +62,8 @@ pub enum Binary {
     Overflows(IntOp),
     /// Plain addition, subtraction, multiplication or division.
     Float(FloatOp),
+    /// [`FloatOp::Rem`].
+    Remainder,
     /// Of ints, or of the bits of boxed values or bools.
     Compare(Relation),
     /// Unsigned `<`.
@@ -94,7 +96,7 @@ pub enum Region {
     /// An object's pointer to its overflow fields.
     Overflow,
     ArrayShape,
-    /// An array's store, start, length and sharing.
+    /// An array's base, start, length and sharing.
     ArrayWindow,
     Element(Rep),
     Variable,
@@ -194,6 +196,8 @@ pub enum Inst {
     SetVm(VmField, Val),
     WantsCollection,
     IsInterrupted,
+    /// True. A guard on it stands before a loop, and lends its exit to the guards that are hoisted there.
+    BeforeLoop,
     /// Whether none of this code's watches has fired.
     IsValid,
     /// Leaves unless `condition` is `expected`.
@@ -281,6 +285,11 @@ impl Address {
     pub fn word(object: Val, offset: i32, region: Region) -> Address {
         Address { base: object, index: None, offset, width: Width::U64, region, owner: object }
     }
+
+    /// What tells its memory from other memory of the same region. Two arrays may share their elements.
+    pub fn holder(&self) -> Val {
+        if let Region::Element(_) = self.region { self.base } else { self.owner }
+    }
 }
 
 /// One list of each instruction's operands serves both the shared and the mutable visitor.
@@ -293,6 +302,7 @@ macro_rules! each_operand {
             | Inst::GetVm(_)
             | Inst::IsInterrupted
             | Inst::WantsCollection
+            | Inst::BeforeLoop
             | Inst::IsValid => {}
             Inst::Unary(_, only)
             | Inst::Box(only, _)
@@ -345,7 +355,7 @@ impl Inst {
             | Inst::Nth { .. } => true,
             Inst::HasShape(.., region) | Inst::Load(Address { region, .. }) => *region == Region::Fixed,
             Inst::Helper { helper, .. } => {
-                matches!(helper, Helper::OrderStrings | Helper::FloatRem | Helper::Case(_))
+                matches!(helper, Helper::OrderStrings | Helper::Case(_))
             }
             Inst::Phi
             | Inst::Input(_)
@@ -358,6 +368,7 @@ impl Inst {
             | Inst::SetVm(..)
             | Inst::WantsCollection
             | Inst::IsInterrupted
+            | Inst::BeforeLoop
             | Inst::IsValid
             | Inst::Guard { .. }
             | Inst::Call { .. } => false,
@@ -377,6 +388,7 @@ impl Inst {
             | Inst::GetVm(_)
             | Inst::WantsCollection
             | Inst::IsInterrupted
+            | Inst::BeforeLoop
             | Inst::IsValid => true,
             _ => self.is_pure(),
         }
@@ -386,7 +398,7 @@ impl Inst {
         match self {
             Inst::SetShape(object, _) => Writes::Within(Region::ObjectShape, *object),
             Inst::Store(Address { region: Region::Unknown, .. }, _) => Writes::Everything,
-            Inst::Store(address, _) => Writes::Within(address.region, address.owner),
+            Inst::Store(address, _) => Writes::Within(address.region, address.holder()),
             Inst::Helper { helper, .. } => helper.writes(),
             Inst::Call { .. } => Writes::Everything,
             Inst::Const(_)
@@ -408,6 +420,7 @@ impl Inst {
             | Inst::SetVm(..)
             | Inst::WantsCollection
             | Inst::IsInterrupted
+            | Inst::BeforeLoop
             | Inst::IsValid
             | Inst::Guard { .. } => Writes::Nothing,
         }

@@ -1,7 +1,7 @@
 //! Typed SSA: the form in which hot code is optimised. Knows no language, and nothing of Cranelift.
 //!
-//! Every instruction defines at most one value, and has that value's number. Instructions never move:
-//! loops are peeled instead, which turns hoisting into the removal of repeats.
+//! Every instruction defines at most one value, and has that value's number. What makes an instruction
+//! safe, such as the guard before a load, shows only in the order. So just one careful pass moves any.
 
 mod budget;
 mod build;

@@ -106,6 +106,7 @@ impl Graph {
             Inst::SetVm(field, _) => format!("set {field:?}"),
             Inst::WantsCollection => "wants-collection".into(),
             Inst::IsInterrupted => "is-interrupted".into(),
+            Inst::BeforeLoop => "before-loop".into(),
             Inst::IsValid => "is-valid".into(),
             Inst::Helper { helper: Helper::Site { proto, pc, .. }, .. } => {
                 format!(

@@ -34,6 +34,8 @@ pub enum ExitReason {
     Declined,
     GlobalChanges,
     Invalidated,
+    /// A guard failed in front of its loop, where the loop itself might never have come to it.
+    Hoisted,
     /// The code was for one loop, which is over. That is no deoptimisation.
     LoopEnded,
     /// The alarm is ringing. That is no deoptimisation.
@@ -55,6 +57,7 @@ impl ExitReason {
             ExitReason::Declined => "a case that needs the general operation",
             ExitReason::GlobalChanges => "a store to a constant global",
             ExitReason::Invalidated => "a watched global, method or shape changed",
+            ExitReason::Hoisted => "a check that was moved out of its loop",
             ExitReason::LoopEnded => "the end of a loop",
             ExitReason::Interrupted => "an interruption",
             ExitReason::Signal => "a handler that had not run before",

@@ -52,7 +52,12 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
     };
     match &graph[val].inst {
         Inst::Const(_) | Inst::Phi => false,
-        Inst::Input(_) | Inst::GetVm(_) | Inst::WantsCollection | Inst::IsInterrupted | Inst::IsValid => true,
+        Inst::Input(_)
+        | Inst::GetVm(_)
+        | Inst::WantsCollection
+        | Inst::IsInterrupted
+        | Inst::BeforeLoop
+        | Inst::IsValid => true,
         Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => {
             all(Repr::Bool)
         }
@@ -71,7 +76,9 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         Inst::Unary(Unary::Twice, _) => repr(val) == Repr::Pair,
         Inst::Unary(..) | Inst::Binary(Binary::Float(_), ..) if repr(val) == Repr::Pair => all(Repr::Pair),
         Inst::Unary(Unary::FloatToInt | Unary::FloatToSingleBits | Unary::Math(_), _)
-        | Inst::Binary(Binary::Float(_) | Binary::FloatCompare { .. }, ..) => all(Repr::Float),
+        | Inst::Binary(Binary::Float(_) | Binary::Remainder | Binary::FloatCompare { .. }, ..) => {
+            all(Repr::Float)
+        }
         Inst::Binary(Binary::Compare(_), left, _) => repr(*left) != Repr::Float && all(repr(*left)),
         Inst::Binary(Binary::Offset, base, index) => (repr(*base), repr(*index)) == (Repr::Boxed, Repr::Int),
         Inst::Select(operands) => operands.map(repr) == [Repr::Bool, repr(val), repr(val)],

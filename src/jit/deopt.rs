@@ -131,6 +131,11 @@ impl ExitPlan {
             }
             (None, None) if self.reason == ExitReason::Interrupted => return vm.poll(),
             (None, None) if self.reason == ExitReason::LoopEnded => self.note_arrival(),
+            (None, None) if self.reason == ExitReason::Hoisted => {
+                // The interpreter may find nothing new, so the next code must not try this again.
+                let has_retired = self.status.count_exit(self.reason);
+                self.status.proto.has_failed_early.update(|has| has || has_retired);
+            }
             (None, None) => self.learn(vm),
         }
         Ok(())

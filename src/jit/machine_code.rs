@@ -134,16 +134,20 @@ impl MachineCode {
 }
 
 /// Cranelift calls these on a processor that is too old to have instructions for them.
-fn library_function(call: LibCall) -> Option<extern "C" fn(f64) -> f64> {
+fn library_function(call: LibCall) -> Option<*const ()> {
     extern "C" fn floor(float: f64) -> f64 {
         float.floor()
     }
     extern "C" fn ceil(float: f64) -> f64 {
         float.ceil()
     }
+    extern "C" fn mul_add(left: f64, right: f64, added: f64) -> f64 {
+        left.mul_add(right, added)
+    }
     match call {
-        LibCall::FloorF64 => Some(floor),
-        LibCall::CeilF64 => Some(ceil),
+        LibCall::FloorF64 => Some(floor as *const ()),
+        LibCall::CeilF64 => Some(ceil as *const ()),
+        LibCall::FmaF64 => Some(mul_add as *const ()),
         _ => None,
     }
 }

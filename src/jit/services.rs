@@ -10,7 +10,8 @@ use crate::bytecode::{Pc, SwitchTable};
 use crate::ir::Helper;
 use crate::tree::FloatOp;
 use crate::vm::{
-    Fault, Leaf, Location, NativeArgs, Next, Pending, Proto, Result, Signal, SiteKind, Vm, Window,
+    Direct, Fault, Intrinsic, Leaf, Location, NativeArgs, Next, Pending, Proto, Result, Signal, SiteKind, Vm,
+    Window,
 };
 
 /// What a call from compiled code asks for.
@@ -22,6 +23,10 @@ pub enum Service {
     },
     /// Gives this many bytes of heap, collecting first if it is time to. Gives 0 if the script must stop.
     Allocate(usize),
+    /// Boxes the int in the first of the link's words, collecting first if it is time to.
+    BoxWideInt,
+    /// Of the floats in the first two of the link's words.
+    Remainder,
     /// `(owner, value)`
     Barrier,
     /// `(object)`
@@ -43,6 +48,24 @@ pub unsafe extern "C" fn leaf(vm: *mut Vm, leaf: *const Service, _: CallInfo) ->
     leaf.call(vm, vm.stack.top.values(leaf.arity)).unwrap_or(Value::FAILED).bits()
 }
 
+/// The code of a helper that is common and small enough to be called with its operands in registers.
+pub fn direct(helper: Helper) -> Option<Direct> {
+    extern "C" fn same(_: &Vm, left: Value, right: Value, _: Value, _: Value, _: Value) -> Value {
+        left.same(right).into()
+    }
+    extern "C" fn order(_: &Vm, left: Value, right: Value, _: Value, _: Value, _: Value) -> Value {
+        left.as_str()
+            .zip(right.as_str())
+            .map_or(Value::FAILED, |(left, right)| (left.order(right) as i32).into())
+    }
+    match helper {
+        Helper::Same => Some(same),
+        Helper::OrderStrings => Some(order),
+        Helper::Intrinsic(Intrinsic::Leaf(leaf)) => leaf.direct,
+        _ => None,
+    }
+}
+
 /// Runs a service that calls no script and raises nothing, unless raising is its whole job.
 ///
 /// # Safety
@@ -62,6 +85,15 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
                 return 0;
             }
             return vm.heap.allocate(size).as_ptr().expose_provenance() as u64;
+        }
+        Service::BoxWideInt => {
+            let int = vm.link.words[0] as i64;
+            vm.safepoint();
+            Some(vm.heap.int(int))
+        }
+        Service::Remainder => {
+            let [left, right] = [0, 1].map(|index| f64::from_bits(vm.link.words[index]));
+            return FloatOp::Rem.apply(left, right).map_or(0, f64::to_bits);
         }
         Service::Barrier => {
             vm.heap.barrier(at.at(0), at.at(1));
@@ -93,11 +125,6 @@ fn contained_helper(
     let raise = |vm: &mut Vm, signal| vm.link.signal = Some(signal);
     match helper {
         Helper::Intrinsic(intrinsic) => return intrinsic.apply(vm, at.values(count)),
-        Helper::Same => return Some(first.same(second).into()),
-        Helper::OrderStrings => return Some((first.as_str()?.as_str().cmp(&second.as_str()?) as i32).into()),
-        Helper::FloatRem => {
-            return FloatOp::Rem.apply(first.as_float()?, second.as_float()?).map(Value::float);
-        }
         Helper::Truth => return vm.language.truth.of(vm, first).map(Value::from),
         Helper::Case(cases) => {
             return Some(SwitchTable::case_of(cases, first).map_or(-1, |case| case as i32).into());
@@ -127,7 +154,9 @@ fn contained_helper(
                 _ => {}
             }
         }
-        Helper::Site { .. }
+        Helper::Same
+        | Helper::OrderStrings
+        | Helper::Site { .. }
         | Helper::Call { .. }
         | Helper::CallLaidOut
         | Helper::Resume
@@ -185,7 +214,14 @@ fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
             vm.interpret(floor, start)
         }
         Some(&Service::Helper { helper, count, .. }) => full_helper(vm, helper, at, count),
-        Some(Service::Allocate(_) | Service::Barrier | Service::Touch | Service::Rest(_)) => Ok(Value::NULL),
+        Some(
+            Service::Allocate(_)
+            | Service::BoxWideInt
+            | Service::Remainder
+            | Service::Barrier
+            | Service::Touch
+            | Service::Rest(_),
+        ) => Ok(Value::NULL),
     }));
     vm.stack.set_top(at);
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {

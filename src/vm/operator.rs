@@ -48,7 +48,7 @@ impl Comparison {
             (Unpacked::Int(a), Unpacked::Int(b)) => Some(a.cmp(&b)),
             (Unpacked::Float(a), Unpacked::Float(b)) if direct() => a.partial_cmp(&b),
             (Unpacked::Char(a), Unpacked::Char(b)) if direct() => Some(a.cmp(&b)),
-            (Unpacked::Str(a), Unpacked::Str(b)) if direct() => Some(a.as_str().cmp(&b)),
+            (Unpacked::Str(a), Unpacked::Str(b)) if direct() => Some(a.order(b)),
             (Unpacked::Bool(a), Unpacked::Bool(b)) if direct() => Some(a.cmp(&b)),
             (Unpacked::Null, Unpacked::Null) if direct() => Some(Ordering::Equal),
             (Unpacked::Int(a), Unpacked::Float(b)) if self.mixed && left.is_small_int() => {

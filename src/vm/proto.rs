@@ -24,12 +24,16 @@ pub struct Proto {
     pub(super) loops: Box<[CodeSlot]>,
     pub(in crate::inner) children: Box<[Gc<Proto>]>,
     pub(in crate::inner) param_types: Box<[Cell<Types>]>,
+    /// [`Proto::takes_context`], where compiled code can read it.
+    pub(in crate::inner) wants_context: bool,
     /// How often the interpreter has begun it.
     pub(in crate::inner) calls: Cell<u32>,
     /// The last instruction of each of `loops`.
     pub(in crate::inner) loop_ends: Box<[Pc]>,
     /// Whether compiled code has taken one of its closures for a constant.
     pub(in crate::inner) is_specialised: Cell<bool>,
+    /// Whether its code has left at a guard that was moved out of a loop.
+    pub(in crate::inner) has_failed_early: Cell<bool>,
     /// Whether it is the body of a whole unit.
     pub(in crate::inner) is_main: Cell<bool>,
     closures: Cell<u8>,
@@ -66,6 +70,7 @@ impl Proto {
         let ends_loop = |instr: &&Instr| matches!(instr.op, Op::Loop { .. } | Op::CountNext { .. });
         let proto = Proto {
             entry: vm.tiering.new_slot(),
+            wants_context: chunk.context.is_some(),
             calls: Cell::new(0),
             loop_ends: code.iter().filter(ends_loop).map(|instr| instr.pc).collect(),
             code,
@@ -76,6 +81,7 @@ impl Proto {
             children,
             param_types: (0..chunk.params).map(|_| Cell::default()).collect(),
             is_specialised: Cell::new(false),
+            has_failed_early: Cell::new(false),
             is_main: Cell::new(false),
             closures: Cell::new(0),
             only_closure: OnceCell::new(),

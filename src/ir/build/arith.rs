@@ -81,7 +81,7 @@ impl Builder<'_> {
         }
         Ok(match op {
             FloatOp::Rem | FloatOp::RemNonZero => {
-                self.helper(Helper::FloatRem, &[self.slot(left), self.slot(right)], Types::FLOAT)
+                self.compute(Inst::Binary(Binary::Remainder, left, right), Types::FLOAT)
             }
             FloatOp::DivNonZero => {
                 self.compute(Inst::Binary(Binary::Float(FloatOp::Div), left, right), Types::FLOAT)

@@ -4,7 +4,7 @@ use davit_runtime::{Rep, Shape, Types, Value, layout};
 
 use super::heap::rep_of;
 use super::{Builder, Flow, Slot};
-use crate::ir::{Address, Binary, ExitReason, Helper, Inst, Region, Val, Width};
+use crate::ir::{Address, Binary, ExitReason, Helper, Inst, Region, Repr, Unary, Val, Width};
 use crate::tree::IntOp;
 
 impl Builder<'_> {
@@ -31,11 +31,38 @@ impl Builder<'_> {
         Ok(self.slot_address(array, index, region))
     }
 
+    /// The base points into the store, so it has a type that the collector passes over. The array keeps the store alive.
+    fn array_base(&mut self, array: Val) -> Val {
+        self.emit(
+            Inst::Load(Address::word(array, layout::ARRAY_BASE, Region::ArrayWindow)),
+            Repr::Boxed,
+            Types::MARKER,
+        )
+    }
+
     fn slot_address(&mut self, array: Val, index: Val, region: Region) -> Address {
-        let store = self.load_part(Address::word(array, layout::ARRAY_STORE, Region::ArrayWindow));
-        let start = self.array_part(array, layout::ARRAY_START);
-        let base = self.compute(Inst::Binary(Binary::Offset, store, start.val), Types::INT).val;
-        Address { base, index: Some(index), ..Address::word(store, layout::STORE_SLOTS, region) }
+        Address {
+            base: self.array_base(array),
+            index: Some(index),
+            ..Address::word(array, layout::STORE_SLOTS, region)
+        }
+    }
+
+    /// The object that holds an array's elements.
+    pub fn store_of(&mut self, array: Val) -> Val {
+        let (base, start) = (self.array_base(array), self.array_part(array, layout::ARRAY_START).val);
+        let (base, skipped) = (self.bits_of(base), self.int_op_with(IntOp::Shl, start, 3));
+        let address = self.int_op(IntOp::Sub, base, skipped);
+        self.emit(Inst::Unary(Unary::FromBits, address), Repr::Boxed, Types::HEAP)
+    }
+
+    /// Stores what [`Builder::encode`] gave as an element.
+    pub fn store_element(&mut self, address: Address, stored: Slot) {
+        self.effect(Inst::Store(address, stored.val));
+        if self.needs_barrier(stored) {
+            let store = self.store_of(address.owner);
+            self.barrier(store, stored);
+        }
     }
 
     /// Appends in place where the array has the room and a fitting shape, and otherwise asks the runtime.
@@ -67,11 +94,12 @@ impl Builder<'_> {
         let (start, len) = (self.array_part(array, layout::ARRAY_START).val, self.array_len(array).val);
         let (address, end) =
             (self.slot_address(array, len, Region::Element(rep)), self.int_op(IntOp::Add, start, len));
-        let capacity = self.store_len(address.owner);
+        let store = self.store_of(array);
+        let capacity = self.store_len(store);
         let has_room = self.is_below(end, capacity);
         self.check(has_room, true, ExitReason::Range)?;
         let stored = self.encode(value, rep)?;
-        self.store(address, address.owner, stored);
+        self.store_element(address, stored);
         self.set_len(Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow), len);
         Ok(())
     }

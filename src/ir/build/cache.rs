@@ -293,7 +293,9 @@ impl Builder<'_> {
         let bias = self.machine_int(coding, offset_of!(Coding, bias), Width::U64);
         let word = self.int_op(IntOp::Sub, bits, bias);
         self.effect(Inst::Store(address, word));
-        self.barrier(address.owner, stored);
+        let is_element = address.index.is_some() && self.graph[address.base].types == Types::MARKER;
+        let holder = if is_element { self.store_of(address.owner) } else { address.owner };
+        self.barrier(holder, stored);
         Ok(self.constant(Value::NULL))
     }
 }

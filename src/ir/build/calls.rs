@@ -1,10 +1,12 @@
 //! Calls: direct between compiled functions, into a coroutine, or through the machine.
 
+use std::mem::offset_of;
+
 use davit_runtime::{Gc, Shape, Types, Value, layout};
 
 use super::{Builder, Finished, Flow, Made, Slot};
 use crate::ir::feedback::Miss;
-use crate::ir::{Address, ExitReason, Helper, Inst, Region, Terminator, VmField};
+use crate::ir::{Address, ExitReason, Helper, Inst, Region, Terminator, VmField, Width};
 use crate::tree::Results;
 use crate::vm::{Callees, Native, Proto};
 
@@ -122,8 +124,15 @@ impl Builder<'_> {
             proto.map(|proto| self.constant(proto.into())).unwrap_or_else(|| self.code_of(call.callee));
         let operands =
             [call.callee, code].iter().chain(&call.args).map(|&operand| self.boxed(operand)).collect();
-        if proto.is_some_and(|proto| proto.takes_context()) {
-            let context = self.boxed(call.context);
+        if call.context.types != Types::NULL && proto.is_none_or(|proto| proto.takes_context()) {
+            let mut context = self.boxed(call.context);
+            if proto.is_none() {
+                // Only a function that takes a context clears it again, so no other may be left one.
+                let offset = layout::FOREIGN_DATA + offset_of!(Proto, wants_context) as i32;
+                let wants = self.load_narrow(Width::U8, Address::word(code.val, offset, Region::Fixed)).val;
+                let (ignores, null) = (self.is_equal_to(wants, 0), self.constant(Value::NULL).val);
+                context = self.select(ignores, null, context);
+            }
             self.effect(Inst::SetVm(VmField::Context, context));
         }
         if is_tail && self.top().parent.is_none() {
@@ -171,11 +180,8 @@ impl Builder<'_> {
     }
 
     fn call_unknown(&mut self, call: &Call, is_tail: bool) -> Finished {
-        // Only a function that is known to take a context may be left one.
-        if call.context.types == Types::NULL {
-            let is_closure = self.has_type(call.callee, Types::CLOSURE);
-            self.split(is_closure, false, |this| this.call_closure(None, call, is_tail))?;
-        }
+        let is_closure = self.has_type(call.callee, Types::CLOSURE);
+        self.split(is_closure, false, |this| this.call_closure(None, call, is_tail))?;
         let constructed = call.constructed.unwrap_or(self.constant(Value::NULL));
         let operands: Vec<_> =
             [call.callee].iter().chain(&call.args).chain([&call.context, &constructed]).copied().collect();

@@ -100,7 +100,27 @@ impl Builder<'_> {
         if is_brief && self.bring_different_lists(&edges, proto.liveness(self.retention).before(pc).iter()) {
             return edges.into_iter().map(|edge| vec![edge]).collect();
         }
-        vec![edges]
+        match self.tested_at(pc) {
+            Some(reg) => self.part_constants(edges, reg),
+            None => vec![edges],
+        }
+    }
+
+    /// The register that an instruction branches on, if a constant there would decide it.
+    pub fn tested_at(&self, pc: Pc) -> Option<Reg> {
+        match self.top().proto.code[pc.index()].op {
+            Op::Test { src, .. } => src.reg(),
+            Op::Same { left, right, .. } => left.reg().xor(right.reg()),
+            _ => None,
+        }
+    }
+
+    /// Sets apart each path that brings a constant in `reg`. Its test then folds, and it jumps straight to its way.
+    pub fn part_constants(&self, edges: Vec<Edge>, reg: Reg) -> Vec<Vec<Edge>> {
+        let (known, others): (Vec<_>, Vec<_>) = edges
+            .into_iter()
+            .partition(|edge| self.graph.as_constant(edge.registers[reg.index()].val).is_some());
+        known.into_iter().map(|edge| vec![edge]).chain((!others.is_empty()).then_some(others)).collect()
     }
 
     pub fn bring_different_lists(&self, edges: &[Edge], mut live: impl Iterator<Item = Reg>) -> bool {

@@ -56,8 +56,12 @@ impl Builder<'_> {
         self.barrier(holder, stored);
     }
 
+    pub fn needs_barrier(&self, stored: Slot) -> bool {
+        self.graph[stored.val].repr == Repr::Boxed && stored.types.meets(Types::HEAP)
+    }
+
     pub fn barrier(&mut self, holder: Val, stored: Slot) {
-        if self.graph[stored.val].repr == Repr::Boxed && stored.types.meets(Types::HEAP) {
+        if self.needs_barrier(stored) {
             self.effect(Inst::Barrier { owner: holder, value: stored.val, known: stored.types });
         }
     }

@@ -7,7 +7,7 @@ use super::selection::Candidate;
 use super::{Builder, Ended, Finished, OnFailure};
 use crate::bytecode::Reg;
 use crate::ir::Pass;
-use crate::vm::{Proto, Tiering};
+use crate::vm::{Location, Proto, Tiering};
 
 /// The size of graph at which all inlining stops.
 const CROWDED: usize = 8000;
@@ -69,14 +69,22 @@ impl Builder<'_> {
         if returns.is_empty() {
             return Err(Ended);
         }
-        if call.constructed.is_none() && self.bring_different_lists(&returns, Reg(0).run(1)) {
-            for edge in returns {
-                self.block = Some(edge.block);
-                _ = self.attempt(true, |this| this.finish_site(edge.registers[0]));
+        let Location { proto: caller, pc } = self.here();
+        let is_tested = caller.code[pc.index()]
+            .op
+            .dst()
+            .is_some_and(|dst| !is_tail && self.tested_at(pc.next()) == Some(dst));
+        let groups = match call.constructed {
+            None if self.bring_different_lists(&returns, Reg(0).run(1)) => {
+                returns.into_iter().map(|edge| vec![edge]).collect()
             }
-            return Err(Ended);
+            None if is_tested => self.part_constants(returns, Reg(0)),
+            _ => vec![returns],
+        };
+        for edges in groups {
+            let results = self.join(edges, Reg(0).run(call.constructed.is_none().into()));
+            _ = self.attempt(true, |this| this.finish_site(call.constructed.unwrap_or(results[0])));
         }
-        let results = self.join(returns, Reg(0).run(call.constructed.is_none().into()));
-        self.finish_site(call.constructed.unwrap_or(results[0]))
+        Err(Ended)
     }
 }

@@ -91,7 +91,7 @@ impl Inline<'_, '_> {
         let Some(rep) = self.shape.and_then(Shape::array_rep) else { return self.out_of_line() };
         let address = self.element_address(array.val, index, Region::Element(rep))?;
         let stored = self.encode(value, rep)?;
-        self.store(address, address.owner, stored);
+        self.store_element(address, stored);
         Ok(self.constant(Value::NULL))
     }
 
@@ -113,6 +113,13 @@ impl Inline<'_, '_> {
         } else {
             self.out_of_line()
         }
+    }
+
+    fn stride(&mut self, int: Slot) -> Flow<Slot> {
+        let int = self.narrow(int, Types::INT, ExitReason::Type)?;
+        let is_zero = self.is_equal_to(int.val, 0);
+        self.check(is_zero, false, ExitReason::Range)?;
+        self.abs(int)
     }
 
     fn negate(&mut self, number: Slot) -> Flow<Slot> {

@@ -182,6 +182,12 @@ impl Builder<'_> {
         }
         let Some(edges) = self.top_mut().pending.remove(&head) else { return };
         self.arrive(head, edges);
+        let may_hoist =
+            self.feedback.may_hoist(self.frames[0].proto) && !self.disabled.contains(&Pass::Hoisting);
+        if may_hoist && !self.is_short_or_rare(head) {
+            let (anchor, exit) = (self.flag(Inst::BeforeLoop), self.exit_before(ExitReason::Hoisted));
+            _ = self.guard(anchor, true, exit);
+        }
 
         let (size, loops, calls) = (self.graph.size(), self.loops_built, self.calls_built);
         self.repeat(head, assigned, |this| {
@@ -191,7 +197,7 @@ impl Builder<'_> {
         });
         // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
         let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built)
-            && self.graph.size() - size <= LARGEST_PEELED
+            && self.graph.size() - size <= crate::knob("PEEL", LARGEST_PEELED as f32) as usize
             && !self.is_short_or_rare(head);
         let may_peel = !self.hints.assume_nothing && !self.disabled.contains(&Pass::Peeling);
         if may_peel && !self.hints.peeled.contains_key(&(path, head)) {

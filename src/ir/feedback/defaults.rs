@@ -52,6 +52,10 @@ impl Feedback for Defaults<'_> {
         None
     }
 
+    fn may_hoist(&self, _: Gc<Proto>) -> bool {
+        false
+    }
+
     fn is_handler_used(&self, _: Location) -> bool {
         true
     }

@@ -65,6 +65,10 @@ impl Feedback for Live<'_> {
         Some(proto.calls.get() as f32)
     }
 
+    fn may_hoist(&self, proto: Gc<Proto>) -> bool {
+        !proto.has_failed_early.get()
+    }
+
     fn is_handler_used(&self, handler: Location) -> bool {
         handler.proto.has_caught(handler.pc)
     }

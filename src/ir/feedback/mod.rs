@@ -39,6 +39,8 @@ pub trait Feedback {
     fn runs(&self, at: Location) -> Option<f32>;
     /// How often a function has been called, on the same scale.
     fn calls(&self, proto: Gc<Proto>) -> Option<f32>;
+    /// Whether guards may run before their loop, in code whose outermost function is this.
+    fn may_hoist(&self, proto: Gc<Proto>) -> bool;
     fn is_handler_used(&self, handler: Location) -> bool;
     fn fast_paths(&self, at: Location, operands: &[Operand], runs_once: bool) -> FastPaths;
     /// What to do when a short cut that the builder has thought of by itself does not apply.

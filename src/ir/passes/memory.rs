@@ -85,19 +85,23 @@ impl Memory {
         }
         self.0.retain(|fact| {
             let (object, region) = match *fact {
-                Fact::Holds(address, _) => (address.owner, address.region),
+                Fact::Holds(address, _) => (address.holder(), address.region),
                 Fact::HasShape(object, _, region) => (object, region),
                 Fact::HasAnyShape(object, _) => (object, Region::ObjectShape),
             };
-            region == Region::Fixed
-                || match writes {
-                    Writes::Nothing => true,
-                    Writes::Within(written, owner) => *written != region || !may_alias(graph, *owner, object),
-                    Writes::Regions(written) => !written.contains(&region),
-                    Writes::Everything => false,
-                }
+            !may_change(graph, writes, object, region)
         });
     }
+}
+
+pub fn may_change(graph: &Graph, writes: &Writes, object: Val, region: Region) -> bool {
+    region != Region::Fixed
+        && match writes {
+            Writes::Nothing => false,
+            Writes::Within(written, holder) => *written == region && may_alias(graph, *holder, object),
+            Writes::Regions(written) => written.contains(&region),
+            Writes::Everything => true,
+        }
 }
 
 fn may_alias(graph: &Graph, a: Val, b: Val) -> bool {

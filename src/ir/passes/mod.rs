@@ -3,6 +3,7 @@
 mod choosing;
 mod dead;
 mod escape;
+mod hoisting;
 mod memory;
 mod numbering;
 #[cfg(feature = "planted-faults")]
@@ -20,6 +21,7 @@ pub enum Pass {
     Peeling,
     Simplify,
     Numbering,
+    Hoisting,
     Dead,
     Escape,
     Choosing,
@@ -27,11 +29,12 @@ pub enum Pass {
 }
 
 impl Pass {
-    pub const ALL: [Pass; 8] = [
+    pub const ALL: [Pass; 9] = [
         Pass::Inlining,
         Pass::Peeling,
         Pass::Simplify,
         Pass::Numbering,
+        Pass::Hoisting,
         Pass::Dead,
         Pass::Escape,
         Pass::Choosing,
@@ -44,6 +47,7 @@ impl Pass {
             Pass::Peeling => "peeling",
             Pass::Simplify => "simplify",
             Pass::Numbering => "numbering",
+            Pass::Hoisting => "hoisting",
             Pass::Dead => "dead",
             Pass::Escape => "escape",
             Pass::Choosing => "choosing",
@@ -53,14 +57,17 @@ impl Pass {
 }
 
 pub fn optimise(graph: &mut Graph, disabled: &[Pass], budget: &Budget) -> Result<(), Refusal> {
-    use Pass::{Choosing, Dead, Escape, Numbering, Simplify, Unrolling};
+    use Pass::{Choosing, Dead, Escape, Hoisting, Numbering, Simplify, Unrolling};
     // Numbering runs twice because the branches that it decides leave blocks to merge, with more to learn.
-    let order = [Simplify, Numbering, Simplify, Numbering, Simplify, Dead, Escape, Dead, Choosing, Unrolling];
+    let order = [
+        Simplify, Numbering, Simplify, Hoisting, Numbering, Simplify, Dead, Escape, Dead, Choosing, Unrolling,
+    ];
     for pass in order.into_iter().filter(|pass| !disabled.contains(pass)) {
         match pass {
             Pass::Inlining | Pass::Peeling => {}
             Simplify => simplify::run(graph, budget),
             Numbering => numbering::run(graph, budget),
+            Hoisting => hoisting::run(graph, budget),
             Dead => dead::run(graph),
             Escape => escape::run(graph, budget),
             Choosing => choosing::run(graph, budget),

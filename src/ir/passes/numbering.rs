@@ -169,10 +169,10 @@ impl Numbering<'_> {
     /// Gives a fixed element of a new array the form that a part of any new object has.
     fn plainest(&self, address: Address) -> Address {
         match (&self.graph[address.base].inst, address.index.and_then(|index| self.graph.as_int(index))) {
-            (&Inst::Binary(Binary::Offset, store, start), Some(index @ 0..MOST_FOLLOWED))
-                if self.graph.as_int(start) == Some(0) =>
+            (Inst::New(..), Some(index @ 0..MOST_FOLLOWED))
+                if matches!(address.region, Region::Element(_)) =>
             {
-                Address::word(store, address.offset + 8 * index as i32, address.region)
+                Address::word(address.base, address.offset + 8 * index as i32, address.region)
             }
             _ => address,
         }
@@ -182,7 +182,7 @@ impl Numbering<'_> {
         // The length, and then the elements.
         let Inst::New(_, content) = self.graph[store].inst.clone() else { return };
         let part = |offset, width| Address { width, ..Address::word(array, offset, Region::ArrayWindow) };
-        self.memory.note_content(part(layout::ARRAY_STORE, Width::U64), store);
+        self.memory.note_content(part(layout::ARRAY_BASE, Width::U64), store);
         self.memory
             .note_content(part(layout::ARRAY_START, Width::U32), self.graph.constant(Constant::Int(0)));
         self.memory.note_content(part(layout::ARRAY_LEN, Width::U32), content[0]);

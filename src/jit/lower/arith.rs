@@ -9,6 +9,8 @@ use super::condition::Condition;
 use super::{Held, Lowering};
 use crate::intrinsics::Math;
 use crate::ir::{Binary, Repr, Unary, Val};
+use crate::jit::services::Service;
+use crate::jit::stubs::{self, at};
 use crate::tree::{FloatOp, IntOp, Relation};
 
 impl Lowering<'_> {
@@ -64,6 +66,7 @@ impl Lowering<'_> {
         Held::Condition(match op {
             Binary::Int(op) => return Held::Value(self.int_op(op, x, y, self.graph.as_int(right))),
             Binary::UnsignedDiv => return Held::Value(self.b.ins().udiv(x, y)),
+            Binary::Remainder => return Held::Value(self.remainder(x, y)),
             Binary::Offset => {
                 let bytes = self.b.ins().ishl_imm_u(y, 3);
                 return Held::Value(self.b.ins().iadd(x, bytes));
@@ -90,6 +93,34 @@ impl Lowering<'_> {
             }
             Binary::Either => Condition::flag(self.b.ins().bor(x, y)),
             Binary::Both => Condition::flag(self.b.ins().band(x, y)),
+        })
+    }
+
+    /// The steps of [`FloatOp::apply`] for a modest quotient.
+    fn remainder(&mut self, left: Value, right: Value) -> Value {
+        let (dividend, divisor) = (self.b.ins().fabs(left), self.b.ins().fabs(right));
+        let quotient = self.b.ins().fdiv(dividend, divisor);
+        let [modest, infinity, zero] =
+            [(1u64 << 52) as f64, f64::INFINITY, 0.0].map(|float| self.b.ins().f64const(float));
+        let is_usual = self.both(
+            Condition::Floats(FloatCC::LessThan, quotient, modest),
+            Condition::Floats(FloatCC::LessThan, divisor, infinity),
+        );
+        let usual = |this: &mut Self| {
+            let whole = this.b.ins().floor(quotient);
+            let negated = this.b.ins().fneg(whole);
+            let rest = this.b.ins().fma(negated, divisor, dividend);
+            let is_negative = Condition::Floats(FloatCC::LessThan, rest, zero);
+            let rest = this.unless(is_negative, |_| rest, |this| this.b.ins().fadd(rest, divisor));
+            this.b.ins().fcopysign(rest, left)
+        };
+        self.unless(is_usual.not(), usual, |this| {
+            stubs::store_vm(&mut this.b, at::WORDS, left);
+            stubs::store_vm(&mut this.b, at::WORDS + 8, right);
+            let service = this.service(Service::Remainder);
+            this.b.ins().call(this.stubs.rare, &[service]);
+            let bits = stubs::load_vm(&mut this.b, at::WORDS);
+            this.b.ins().bitcast(F64, MemFlagsData::new(), bits)
         })
     }
 

@@ -8,17 +8,18 @@ use davit_runtime::{self as runtime, Kind, Shape, Types, layout};
 use super::condition::Condition;
 use super::{Held, Lowering};
 use crate::ir::{Repr, Val};
-use crate::jit::stubs::TRUSTED;
+use crate::jit::services::Service;
+use crate::jit::stubs::{self, TRUSTED, at};
 
 impl Lowering<'_> {
     pub fn is_small_int(&mut self, value: Value) -> Condition {
-        Condition::is(self.b.ins().sshr_imm_u(value, 49), u64::MAX)
+        Condition::WithConstant(IntCC::UnsignedGreaterThanOrEqual, value, -1 << 49)
     }
 
     /// Whether `value - base` is below `2^bits`.
     fn is_near(&mut self, value: Value, base: u64, bits: i64) -> Condition {
         let distance = self.b.ins().iadd_imm_s(value, (base as i64).wrapping_neg());
-        Condition::is(self.b.ins().ushr_imm_u(distance, bits), 0)
+        Condition::WithConstant(IntCC::UnsignedLessThan, distance, 1 << bits)
     }
 
     pub fn has_type(&mut self, value: Value, known: Types, wanted: Types) -> Condition {
@@ -44,7 +45,7 @@ impl Lowering<'_> {
     fn is_any_of(&mut self, value: Value, known: Types, mut wanted: Types) -> Condition {
         let (mut any, small_numbers) = (Condition::Known(false), Types::SMALL_INT | Types::FLOAT);
         if small_numbers.within(wanted) {
-            any = Condition::is(self.b.ins().ushr_imm_u(value, 49), 0).not();
+            any = Condition::WithConstant(IntCC::UnsignedGreaterThanOrEqual, value, 1 << 49);
             wanted = wanted - small_numbers;
         }
         let immediates = [
@@ -123,6 +124,11 @@ impl Lowering<'_> {
                     is_wide,
                     |_| small,
                     |this| {
+                        // Most programs never have a wide int, and for them only the size of this path matters.
+                        if !this.vm.heap.has_made_wide_int() && this.graph.speculates {
+                            stubs::store_vm(&mut this.b, at::WORDS, value);
+                            return this.rare_call(val, Service::BoxWideInt);
+                        }
                         let object =
                             this.allocate(val, layout::header(Kind::WideInt, Shape::WIDE_INT, [0; 2]), 16);
                         this.b.ins().store(TRUSTED, value, object, layout::WIDE_INT);

@@ -167,9 +167,7 @@ impl Lowering<'_> {
         operands: &[Value],
         locations: Vec<Location>,
     ) -> Value {
-        if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper
-            && let Some(direct) = leaf.direct
-        {
+        if let Some(direct) = services::direct(helper) {
             return stubs::call_direct(&mut self.b, self.host, direct, operands);
         }
         self.pass_above_top(0, operands);

@@ -281,6 +281,7 @@ impl Lowering<'_> {
             }
             Inst::IsInterrupted => return Some(Held::Condition(self.is_alarm_ringing())),
             Inst::GetVm(field) => stubs::load_vm(&mut self.b, offset_of_field(field)),
+            Inst::BeforeLoop => return Some(Held::Condition(Condition::Known(true))),
             Inst::IsValid => {
                 let flag = self.int(self.status.is_valid.as_ptr().expose_provenance() as i64);
                 self.b.ins().load(I8, stubs::TRUSTED, flag, 0)

@@ -10,7 +10,10 @@ use davit_runtime::Types;
 use foldhash::HashMap;
 
 use self::counted::Counted;
-use crate::ir::{Binary, Block, Cfg, Constant, FrameState, Graph, Inst, Repr, StateId, Terminator, Val};
+use crate::ir::{
+    Address, Binary, Block, Cfg, Constant, FrameState, Graph, Inst, Region, Repr, StateId, Terminator, Val,
+    Writes,
+};
 use crate::tree::{IntOp, Relation};
 
 const TURNS: i64 = 4;
@@ -60,6 +63,7 @@ impl Unroller<'_> {
         self.graph[copy].params = carried.clone();
         let place = params.iter().position(|&param| param == counter).unwrap_or_default();
         let (first_count, mut first_turn) = (carried[place], None);
+        let mut known = Vec::new();
         for turn in (0..TURNS).step_by(if invariants.is_some() { 2 } else { 1 }) {
             let mut names: Names = params.iter().copied().zip(carried).collect();
             names.insert(counter, self.steps_on(first_count, step, turn));
@@ -68,7 +72,7 @@ impl Unroller<'_> {
                 self.share_index(&mut inst, val, first_turn.as_ref(), turn);
                 let copied = match &invariants {
                     Some(invariants) => self.emit_paired(val, inst, invariants),
-                    None => self.emit_like(val, inst),
+                    None => self.emit_forwarding(val, inst, &mut known),
                 };
                 names.insert(val, copied);
                 let origin = self.graph.origins.get(&val).copied();
@@ -136,6 +140,40 @@ impl Unroller<'_> {
             address.index = Some(name(first_turn, index));
             address.offset += (turn * step) as i32 * address.width.bytes();
         }
+    }
+
+    /// Emits an instruction, unless it loads an element that is `known` from an earlier turn.
+    fn emit_forwarding(&mut self, original: Val, mut inst: Inst, known: &mut Vec<(Address, Val)>) -> Val {
+        // The counter is far from overflowing here, so `a[j + 1]` can be named as `a[j]` is in the next turn.
+        if let Inst::Load(address) | Inst::Store(address, _) = &mut inst
+            && let Inst::Load(old) | Inst::Store(old, _) = self.graph[original].inst
+            && old.index.is_some_and(|index| self.found.rising.contains(&index))
+            && let Some(Inst::Binary(Binary::Int(op @ (IntOp::Add | IntOp::Sub)), index, by)) =
+                address.index.map(|index| &self.graph[index].inst)
+            && let Some(by @ -1024..=1024) = self.graph.as_int(*by)
+        {
+            address.index = Some(*index);
+            address.offset += if *op == IntOp::Add { by } else { -by } as i32 * address.width.bytes();
+        }
+        match (&inst, inst.writes()) {
+            (&Inst::Load(address @ Address { region: Region::Element(_), .. }), _) => {
+                let earlier = known.iter().find(|(place, _)| *place == address).map(|&(_, content)| content);
+                let content = earlier.unwrap_or_else(|| self.emit_like(original, inst));
+                known.push((address, content));
+                return content;
+            }
+            (&Inst::Store(address @ Address { region: Region::Element(_), .. }, content), _) => {
+                let is_neighbour = |place: &Address| {
+                    *place != address && Address { offset: address.offset, ..*place } == address
+                };
+                known.retain(|(place, _)| place.region != address.region || is_neighbour(place));
+                // A narrow store cuts its value short.
+                known.extend((address.width.bytes() == 8).then_some((address, content)));
+            }
+            (_, Writes::Nothing) => {}
+            _ => known.clear(),
+        }
+        self.emit_like(original, inst)
     }
 
     fn renamed(&mut self, val: Val, names: &Names) -> Inst {
