@@ -1,7 +1,11 @@
 //! Menter: expressions, exact decimals and one ordered container.
 //!
-//! `syntax` parses a file, `loader` finds what it imports, and `lower` turns it into the tree. The other
-//! modules are what lowered code calls at run time.
+//! | Folder | Job |
+//! | --- | --- |
+//! | `syntax` | Text to syntax tree |
+//! | `lower` | Syntax tree to the engine's tree, with each variable in a static slot |
+//! | `semantics` | Values, modules and their loading, with the operations that lowered code uses |
+//! | `library` | Type functions and the standard modules |
 
 mod library;
 mod lower;

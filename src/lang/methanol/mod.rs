@@ -1,7 +1,11 @@
 //! Methan0l: Units, dynamic scope and copying assignment.
 //!
-//! `syntax` parses a file, `survey` finds out which variables other code could see, and `lower` turns the
-//! rest into tree variables. The other modules are what lowered code calls at run time.
+//! | Folder | Job |
+//! | --- | --- |
+//! | `syntax` | Text to syntax tree |
+//! | `lower` | Finds out which variables other code could see, and turns the rest into variables of the tree |
+//! | `semantics` | Values, frames and calls, with the operations that lowered code uses |
+//! | `library` | The built-in functions |
 
 mod library;
 mod lower;

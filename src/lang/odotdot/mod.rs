@@ -4,7 +4,7 @@
 //! | --- | --- |
 //! | `syntax` | Text to syntax tree |
 //! | `lower` | Syntax tree to the engine's tree, with the built-in control functions inlined |
-//! | `model` | Values, scopes, classes, calls and errors, with the operations that lowered code uses |
+//! | `semantics` | Values, scopes, classes, calls and errors, with the operations that lowered code uses |
 //! | `library` | The built-in scope, the members of built-in classes, and the standard modules |
 
 mod library;

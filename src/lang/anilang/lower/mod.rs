@@ -43,10 +43,10 @@ pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Body) -> Lower<Unit> {
 }
 
 /// Lowers code whose outermost scope is the lasting one, and which gives its last statement's value.
-pub fn snippet(vm: &Vm, source: &Rc<Source>, entry: &Body, author: Author) -> Lower<Unit> {
+pub fn snippet(vm: &Vm, source: &Rc<Source>, code: &Body, author: Author) -> Lower<Unit> {
     let mut lowerer = Lowerer { author: Some(author), ..Lowerer::new(vm, source, HashSet::new()) };
     let nothing = Body { stmts: Vec::new(), declared: Vec::new() };
-    let body = lowerer.scoped(&nothing, |this| this.statements(&entry.stmts, Use::Value))?;
+    let body = lowerer.scoped(&nothing, |this| this.statements(&code.stmts, Use::Value))?;
     let main = Function::new("<top-level>", Span::default(), Vec::new(), body);
     Ok(Unit { source: source.clone(), names: lowerer.names, main })
 }
@@ -56,7 +56,7 @@ struct Lowerer<'a> {
     source: &'a Rc<Source>,
     names: Names,
     scopes: Vec<Scope>,
-    /// Set for an entry. Its outermost scope stays empty, and the lasting one stands in for it.
+    /// Set for a snippet. Its outermost scope stays empty, and the lasting one stands in for it.
     author: Option<Author>,
     /// The top-level names that some function uses.
     shared: HashSet<Name>,

@@ -1,17 +1,18 @@
 //! Scopes, and what each use of a name means.
 //!
-//! Lowering follows the order of evaluation, so it knows what a scope has declared at each point. Only a
-//! function that is made before a declaration has to ask, when it runs, whether that has happened yet.
+//! Only a function that is made before a declaration has to ask, when it runs, whether that has happened yet.
+//! [`crate::lang::common::variables`] says how.
 
 use std::collections::{HashMap, HashSet};
 
-use davit_runtime::{Gc, Global, Value};
+use davit_runtime::Global;
 
 use super::order::{Effect, after};
 use super::{Lower, Lowerer};
 use crate::lang::anilang::library;
 use crate::lang::anilang::repl::Lasting;
 use crate::lang::anilang::syntax::ast::{Body, Kind, Name, Stmt};
+use crate::lang::common::variables::{Home, Presence, Scopes, Slot, first_of, is_certain, is_unset, unset};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Var};
 use crate::vm::Author;
@@ -23,15 +24,9 @@ pub struct Scope {
     expected: HashSet<Name>,
     /// What it has declared so far.
     declared: HashSet<Name>,
-    places: HashMap<Name, Storage>,
+    homes: HashMap<Name, Home>,
     /// The variables that exist, unset, from its start.
     hoisted: Vec<Var>,
-}
-
-#[derive(Clone, Copy)]
-enum Storage {
-    Local(Var),
-    Global(Gc<Global>),
 }
 
 /// Where a declaration stands.
@@ -42,26 +37,36 @@ pub enum Declaration {
     Nested,
 }
 
-/// What a name may mean.
-struct Candidates {
-    /// Those that count once they are set, innermost first.
-    pending: Vec<Storage>,
-    certain: Option<Storage>,
-}
+impl Scopes for Lowerer<'_> {
+    type Name = Name;
 
-impl Storage {
-    fn get(self) -> Expr {
-        match self {
-            Storage::Local(var) => var.into(),
-            Storage::Global(global) => Node::Global(global).into(),
-        }
+    fn starts_function(&self, level: usize) -> bool {
+        level > 0 && self.scopes[level - 1].depth < self.scopes[level].depth
     }
 
-    fn set(self, value: Expr) -> Expr {
-        match self {
-            Storage::Local(var) => Expr::set(var, value),
-            Storage::Global(global) => Node::SetGlobal(global, Box::new(value)).into(),
+    fn presence(&mut self, level: usize, name: &Name) -> Option<Presence> {
+        let scope = &self.scopes[level];
+        if scope.declared.contains(name) {
+            return Some(Presence::Present);
         }
+        scope.expected.contains(name).then_some(Presence::Absent)
+    }
+
+    /// A variable that has no home yet gets one that starts out unset.
+    fn home(&mut self, level: usize, name: &Name, is_captured: bool) -> Home {
+        if is_captured && level == 0 {
+            self.shared.insert(name.clone());
+        }
+        let is_global = self.is_global(level, name);
+        let scope = &mut self.scopes[level];
+        *scope.homes.entry(name.clone()).or_insert_with(|| {
+            if is_global {
+                return Home::Global(Global::absent(&self.vm.heap));
+            }
+            let var = self.names.var(name);
+            scope.hoisted.push(var);
+            Home::Local(var)
+        })
     }
 }
 
@@ -72,12 +77,12 @@ impl Lowerer<'_> {
             depth: self.depth,
             expected: body.declared.iter().cloned().collect(),
             declared: HashSet::new(),
-            places: HashMap::new(),
+            homes: HashMap::new(),
             hoisted: Vec::new(),
         });
         let exprs = fill(self)?;
         let hoisted = self.scopes.pop().into_iter().flat_map(|scope| scope.hoisted);
-        Ok(Expr::block(hoisted.map(|var| Expr::declare(var, Value::UNSET)).chain(exprs).collect::<Vec<_>>()))
+        Ok(Expr::block(hoisted.map(|var| Expr::declare(var, unset())).chain(exprs).collect::<Vec<_>>()))
     }
 
     fn innermost(&self) -> usize {
@@ -88,23 +93,23 @@ impl Lowerer<'_> {
         self.scopes[self.innermost()].declared.contains(name)
     }
 
-    fn bind(&mut self, name: &Name, place: Storage) {
+    fn bind(&mut self, name: &Name, home: Home) {
         let level = self.innermost();
         self.scopes[level].declared.insert(name.clone());
-        self.scopes[level].places.insert(name.clone(), place);
+        self.scopes[level].homes.insert(name.clone(), home);
     }
 
     pub fn declare_builtins(&mut self) {
         for native in library::builtins() {
             let name = Name::from(&*native.name);
             let global = Global::holding(&self.vm.heap, self.vm.foreign(native).into());
-            self.bind(&name, Storage::Global(global));
+            self.bind(&name, Home::Global(global));
         }
     }
 
     pub fn declare_parameter(&mut self, name: &Name) -> Var {
         let var = self.names.var(name);
-        self.bind(name, Storage::Local(var));
+        self.bind(name, Home::Local(var));
         var
     }
 
@@ -112,35 +117,21 @@ impl Lowerer<'_> {
         level == 0 && self.shared.contains(name)
     }
 
-    /// The place of `name` in the scope at `level`. If it has none yet, it gets one that starts out unset.
-    fn place(&mut self, level: usize, name: &Name) -> Storage {
-        let is_global = self.is_global(level, name);
-        let scope = &mut self.scopes[level];
-        *scope.places.entry(name.clone()).or_insert_with(|| {
-            if is_global {
-                return Storage::Global(Global::absent(&self.vm.heap));
-            }
-            let var = self.names.var(name);
-            scope.hoisted.push(var);
-            Storage::Local(var)
-        })
-    }
-
-    /// Whether a declaration here goes into the scope that entries share.
+    /// Whether a declaration here goes into the scope that snippets share.
     pub fn is_lasting(&self) -> bool {
         self.author.is_some() && self.innermost() == 0
     }
 
-    /// Only when it runs is it known whether an earlier entry has declared the name.
+    /// Only when it runs is it known whether an earlier snippet has declared the name.
     pub fn declare_lasting(&mut self, span: Span, name: &Name, value: &Stmt, must_be_new: bool) -> Lower {
         self.note(Effect::Changes);
-        let (place, value) = (Storage::Global(Lasting::of(self.vm).cell(self.vm, name)), self.value(value)?);
+        let (home, value) = (Home::Global(Lasting::of(self.vm).cell(self.vm, name)), self.value(value)?);
         if !must_be_new {
-            return Ok(place.set(value));
+            return Ok(home.set(value));
         }
         let mut setup = Vec::new();
         let (value, error) = (self.temporary(&mut setup, value), self.redeclared(span, name)?);
-        Ok(after(setup, Expr::choose(Expr::same(place.get(), Value::UNSET), place.set(value.into()), error)))
+        Ok(after(setup, Expr::choose(is_unset(home.get()), home.set(value), error)))
     }
 
     fn redeclared(&mut self, span: Span, name: &Name) -> Lower {
@@ -160,78 +151,63 @@ impl Lowerer<'_> {
         if !is_early && !self.scopes[level].declared.insert(name.clone()) {
             return Ok(Expr::block([value, self.redeclared(span, name)?]));
         }
-        let needs_place = self.is_global(level, name) || self.scopes[level].places.contains_key(name);
-        if stands == Declaration::Outermost && !needs_place {
+        let needs_home = self.is_global(level, name) || self.scopes[level].homes.contains_key(name);
+        if stands == Declaration::Outermost && !needs_home {
             let var = self.names.var(name);
-            self.bind(name, Storage::Local(var));
+            self.bind(name, Home::Local(var));
             return Ok(Node::Let(var, Box::new(value)).at(span));
         }
-        Ok(match self.place(level, name) {
-            Storage::Local(var) => Node::Init(var, Box::new(value)).at(span),
-            global @ Storage::Global(_) => global.set(value),
+        Ok(match self.home(level, name, false) {
+            Home::Local(var) => Node::Init(var, Box::new(value)).at(span),
+            global @ Home::Global(_) => global.set(value),
         })
     }
 
-    fn resolve(&mut self, name: &Name) -> Candidates {
-        let mut pending = Vec::new();
-        for level in (0..self.scopes.len()).rev() {
-            let scope = &self.scopes[level];
-            let (is_certain, is_outer) = (scope.declared.contains(name), scope.depth < self.depth);
-            if is_certain || (is_outer && scope.expected.contains(name)) {
-                if is_outer && level == 0 {
-                    self.shared.insert(name.clone());
-                }
-                let place = self.place(level, name);
-                if is_certain {
-                    return Candidates { pending, certain: Some(place) };
-                }
-                pending.push(place);
-            }
+    /// The variables that a name may mean, innermost first.
+    fn resolve(&mut self, name: &Name) -> Vec<Slot> {
+        let mut slots = self.candidates_below(self.scopes.len(), name);
+        if is_certain(&slots) {
+            return slots;
         }
         let (vm, lasting) = (self.vm, Lasting::of(self.vm));
         if self.author.is_none() && !lasting.is_provided(name) {
-            return Candidates { pending, certain: None };
+            return slots;
         }
         let cell = lasting.cell(vm, name);
         if cell.is_present() {
-            return Candidates { pending, certain: Some(Storage::Global(cell)) };
+            slots.push(Slot::global(cell, Presence::Present));
+        } else {
+            slots.push(Slot::global(cell, Presence::Unknown));
+            slots.extend(lasting.builtin(vm, name).map(|builtin| Slot::global(builtin, Presence::Present)));
         }
-        pending.push(Storage::Global(cell));
-        Candidates { pending, certain: lasting.builtin(vm, name).map(Storage::Global) }
+        slots
     }
 
-    /// Applies `action` to the first candidate that exists at run time.
-    fn access(
-        &mut self,
-        span: Span,
-        name: &Name,
-        found: Candidates,
-        action: impl Fn(Storage) -> Expr,
-    ) -> Lower {
-        let last = match found.certain {
-            Some(place) => action(place),
-            None => self.raise(span, format!("'{name}' is not declared"))?,
+    /// Applies `action` to the first of `slots` that exists at run time.
+    fn access(&mut self, span: Span, name: &Name, slots: &[Slot], action: impl Fn(Home) -> Expr) -> Lower {
+        let otherwise = if is_certain(slots) {
+            Expr::null()
+        } else {
+            self.raise(span, format!("'{name}' is not declared"))?
         };
-        Ok(found.pending.into_iter().rev().fold(last, |outer, place| {
-            Expr::choose(Expr::same(place.get(), Value::UNSET), outer, action(place))
-        }))
+        Ok(first_of(slots, action, otherwise))
     }
 
     pub fn read(&mut self, span: Span, name: &Name) -> Lower {
         self.note(Effect::Reads);
-        let found = self.resolve(name);
-        self.access(span, name, found, Storage::get)
+        let slots = self.resolve(name);
+        self.access(span, name, &slots, Home::get)
     }
 
     pub fn assign(&mut self, span: Span, name: &Name, value: &Stmt) -> Lower {
         self.note(Effect::Changes);
         let value = self.value(value)?;
-        let found = self.resolve(name);
-        if let (Some(place), []) = (found.certain, &found.pending[..]) {
-            return Ok(place.set(value));
+        let slots = self.resolve(name);
+        if let [Slot { home, presence: Presence::Present, .. }] = slots[..] {
+            return Ok(home.set(value));
         }
         let mut setup = Vec::new();
         let value = self.temporary(&mut setup, value);
-        Ok(after(setup, self.access(span, name, found, |place| place.set(value.into()))?))
+        Ok(after(setup, self.access(span, name, &slots, |home| home.set(value))?))
     }
 }

@@ -4,9 +4,9 @@ use std::cmp::Ordering;
 
 use davit_runtime::{Types, Value};
 
-use super::descent::Descent;
-use super::leaf_term;
 use super::value::{View, described, text_term, view};
+use super::{enter, leaf_term};
+use crate::lang::common::nesting::Nesting;
 use crate::tree::{Relation, Unordered};
 use crate::vm::{Comparison, Effects, Leaf, Operation, Plan, Result, Term, Vm};
 
@@ -67,12 +67,12 @@ fn on_texts(vm: &Vm, leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
 
 struct Comparer<'a> {
     vm: &'a Vm,
-    descent: Descent<2>,
+    nesting: Nesting<[Value; 2]>,
 }
 
 impl Comparer<'_> {
     fn new(vm: &Vm) -> Comparer<'_> {
-        Comparer { vm, descent: Descent::default() }
+        Comparer { vm, nesting: Nesting::lazy() }
     }
 
     /// `None` for values of unrelated types.
@@ -107,7 +107,7 @@ impl Comparer<'_> {
         containers: [Value; 2],
         pairs: impl Iterator<Item = (Value, Option<Value>)>,
     ) -> Result<bool> {
-        self.descent.enter(self.vm, "compare", containers)?;
+        enter(self.vm, &mut self.nesting, "compare", containers)?;
         let mut are_equal = true;
         for (left, right) in pairs {
             are_equal = right.map_or(Ok(None), |right| self.equal(left, right))? == Some(true);
@@ -115,7 +115,7 @@ impl Comparer<'_> {
                 break;
             }
         }
-        self.descent.leave(containers);
+        self.nesting.leave(containers);
         Ok(are_equal)
     }
 
@@ -129,10 +129,10 @@ impl Comparer<'_> {
             }
             (View::String(a), View::String(b)) => Ok(a.as_str().cmp(&b)),
             (View::List(a), View::List(b)) => {
-                self.descent.enter(vm, "compare", [left, right])?;
+                enter(vm, &mut self.nesting, "compare", [left, right])?;
                 let mut orders = a.iter(&vm.heap).zip(b.iter(&vm.heap)).map(|(a, b)| self.order(a, b));
                 let deciding = orders.find(|order| !matches!(order, Ok(Ordering::Equal)));
-                self.descent.leave([left, right]);
+                self.nesting.leave([left, right]);
                 deciding.unwrap_or(Ok(a.len().cmp(&b.len())))
             }
             _ => Err(vm.error(format!("cannot order {} and {}", described(vm, left), described(vm, right)))),

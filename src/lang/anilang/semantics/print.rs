@@ -2,9 +2,10 @@
 
 use davit_runtime::{Str, Value};
 
-use super::descent::Descent;
+use super::enter;
 use super::value::{Signature, View, view};
 use crate::lang::common::buffer;
+use crate::lang::common::nesting::Nesting;
 use crate::vm::{Result, Vm};
 
 /// From these sizes on, a container has a line for each item.
@@ -22,7 +23,7 @@ pub fn plain(vm: &Vm, value: Value) -> Result<String> {
 }
 
 pub fn quoted(vm: &Vm, value: Value) -> Result<String> {
-    let mut printer = Printer { vm, text: String::new(), level: 0, descent: Descent::default() };
+    let mut printer = Printer { vm, text: String::new(), level: 0, nesting: Nesting::lazy() };
     printer.value(value)?;
     Ok(printer.text)
 }
@@ -32,7 +33,7 @@ struct Printer<'a> {
     text: String,
     /// How many times each new line is indented.
     level: usize,
-    descent: Descent<1>,
+    nesting: Nesting,
 }
 
 impl Printer<'_> {
@@ -82,7 +83,7 @@ impl Printer<'_> {
         is_long: bool,
         items: impl Iterator<Item = (Option<Str>, Value)>,
     ) -> Result<()> {
-        self.descent.enter(self.vm, "print", [container])?;
+        enter(self.vm, &mut self.nesting, "print", container)?;
         let [first, between, last] = if is_long { ["\n", ",\n", ",\n"] } else { ["", ", ", ""] };
         self.write(open)?;
         self.level += usize::from(is_long);
@@ -94,7 +95,7 @@ impl Printer<'_> {
             self.value(item)?;
         }
         self.level -= usize::from(is_long);
-        self.descent.leave([container]);
+        self.nesting.leave(container);
         self.write(last)?;
         self.write(close)
     }

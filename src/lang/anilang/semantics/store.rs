@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Array, Field, Rep, Str, Types, Value};
+use davit_runtime::{Array, Str, Types, Value};
 
-use super::read::{field_of, for_literal_key, literal_field, position, slice, unindexable};
+use super::read::{for_literal_key, literal_field, position, slice, unindexable};
 use super::value::{TEXT, View, described, object_of, text_of, view};
+use crate::lang::common::recorder::plan_store;
 use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 /// The key is a constant text.
@@ -107,10 +108,6 @@ fn splice_string(vm: &Vm, string: Value, text: Str, range: Range<usize>, value: 
     Ok(())
 }
 
-fn set_field(field: Field) -> Plan {
-    Plan::new(Action::SetField { object: Term::Operand(0), field, value: Term::Operand(2) })
-}
-
 fn set_entry(container: Value) -> Option<Plan> {
     object_of(container)?
         .dictionary()
@@ -118,17 +115,8 @@ fn set_entry(container: Value) -> Option<Plan> {
 }
 
 fn plan_property(vm: &Vm, operands: &[Value]) -> Option<Plan> {
-    let (container, name) = (operands[0], operands[1].as_str()?);
-    let object = object_of(container)?;
-    if object.dictionary().is_some() {
-        return set_entry(container);
-    }
-    if let Some(field) = field_of(vm, container, name.into()) {
-        return Some(set_field(field).like(0, container));
-    }
-    let shape = object.shape().with_field(&vm.heap, name, Rep::of(operands[2]))?;
-    let (object, field, value) = (Term::Operand(0), shape.field(&vm.heap, name)?, Term::Operand(2));
-    Some(Plan::new(Action::AddField { object, shape, field, value }).like(0, container))
+    operands[1].as_str().and(object_of(operands[0]))?;
+    set_entry(operands[0]).or_else(|| plan_store(vm, operands))
 }
 
 fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
@@ -140,7 +128,10 @@ fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
                 .guard(Term::Operand(0), Test::Types(Types::ARRAY)),
         ),
         _ => match literal_field(vm, container, key) {
-            Some((text, field)) => Some(for_literal_key(set_field(field), operands, text)),
+            Some((text, field)) => {
+                let action = Action::SetField { object: Term::Operand(0), field, value: Term::Operand(2) };
+                Some(for_literal_key(Plan::new(action), operands, text))
+            }
             None => set_entry(container),
         },
     }

@@ -1,7 +1,8 @@
 //! Assignments, `++` and `--`.
 
-use super::scope::{Home, Purpose, first_of, is_certain};
-use super::{Key, Lowerer, is_unset, unset};
+use super::scope::Purpose;
+use super::{Key, Lowerer};
+use crate::lang::common::variables::{Home, first_of, is_certain, is_unset, unset};
 use crate::lang::menter::semantics::access::{self, Access};
 use crate::lang::menter::semantics::module::Binding;
 use crate::lang::menter::syntax::ast::{Ast, Kind, Name, Operator};

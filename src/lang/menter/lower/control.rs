@@ -3,9 +3,10 @@
 use std::rc::Rc;
 use std::slice;
 
-use super::scope::{Home, Opener, Presence};
+use super::scope::Opener;
 use super::survey::Survey;
 use super::{Exits, Lowerer, Use};
+use crate::lang::common::variables::{Home, Presence};
 use crate::lang::menter::semantics::types::Definition;
 use crate::lang::menter::syntax::ast::{Ast, Lambda};
 use crate::source::Span;

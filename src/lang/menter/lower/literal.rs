@@ -5,8 +5,9 @@
 use davit_runtime::Value;
 use foldhash::HashMap;
 
-use super::scope::{Opener, Presence, Purpose};
+use super::scope::{Opener, Purpose};
 use super::{Key, Lowerer};
+use crate::lang::common::variables::Presence;
 use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::{access, lists, text};
 use crate::lang::menter::state;

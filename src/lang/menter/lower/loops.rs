@@ -6,8 +6,9 @@
 use davit_runtime::Value;
 
 use super::operator::is_int;
-use super::scope::{Opener, Presence, Slot, first_of, is_certain};
-use super::{Exits, Lowerer, Use, both, is_unset};
+use super::scope::Opener;
+use super::{Exits, Lowerer, Use, both};
+use crate::lang::common::variables::{Presence, Slot, first_of, is_certain, is_unset};
 use crate::lang::menter::semantics::{access, iterate, lists, operators};
 use crate::lang::menter::syntax::ast::{Ast, Binary, Kind, Name, Unary};
 use crate::source::Span;

@@ -82,14 +82,6 @@ pub fn program(vm: &Vm, source: &Rc<Source>, program: &Program, file: Gc<File>) 
     lowerer.error.map_or(Ok(Unit { source: source.clone(), names: lowerer.names, main }), Err)
 }
 
-fn unset() -> Expr {
-    Value::UNSET.into()
-}
-
-fn is_unset(value: impl Into<Expr>) -> Expr {
-    Expr::same(value, unset())
-}
-
 fn both(first: Expr, second: Expr) -> Expr {
     Node::And(Box::new([first, second])).into()
 }

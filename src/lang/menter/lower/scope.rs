@@ -1,14 +1,14 @@
-//! Scopes as static slots.
+//! Scopes as the static slots of [`crate::lang::common::variables`].
 //!
 //! Each scope has a slot for every variable that could be made in it, which is unset until that happens.
 //! Branches and loops open scopes of their own, so a scope's own assignments run in the order they are
 //! lowered, and it is usually known whether a slot is set. Only where it is not does a name need a test.
 
-use davit_runtime::{Gc, Global};
 use foldhash::HashMap;
 
 use super::survey::{Creation, Survey, creations};
-use super::{Lowerer, both, is_unset, unset};
+use super::{Lowerer, both};
+use crate::lang::common::variables::{Home, Presence, Scopes, Slot, first_of, is_certain, is_unset, unset};
 use crate::lang::menter::semantics::call::CONSTRUCTING;
 use crate::lang::menter::semantics::module::{self, Binding, NOTE_CREATED};
 use crate::lang::menter::semantics::operators::IS_OBJECT;
@@ -16,27 +16,6 @@ use crate::lang::menter::state;
 use crate::lang::menter::syntax::ast::{Ast, Name, Program};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Var};
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Presence {
-    Absent,
-    Unknown,
-    Present,
-}
-
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Home {
-    Local(Var),
-    File(Gc<Global>),
-}
-
-#[derive(Clone, Copy)]
-pub struct Slot {
-    pub home: Home,
-    pub presence: Presence,
-    /// The position of its scope.
-    pub depth: usize,
-}
 
 pub enum Opener {
     File(Survey),
@@ -69,32 +48,21 @@ pub enum Purpose {
     Base,
 }
 
-impl Home {
-    pub fn get(self) -> Expr {
-        match self {
-            Home::Local(var) => var.into(),
-            Home::File(cell) => Node::Global(cell).into(),
-        }
+impl Scopes for Lowerer<'_> {
+    type Name = Name;
+
+    fn starts_function(&self, depth: usize) -> bool {
+        matches!(self.scopes[depth].opener, Opener::Call { .. })
     }
 
-    pub fn set(self, value: impl Into<Expr>) -> Expr {
-        match self {
-            Home::Local(var) => Expr::set(var, value),
-            Home::File(cell) => Node::SetGlobal(cell, Box::new(value.into())).into(),
-        }
+    fn presence(&mut self, depth: usize, name: &Name) -> Option<Presence> {
+        let slot = self.scopes[depth].slots.get(name).copied().or_else(|| self.implicit_slot(depth, name))?;
+        Some(slot.presence)
     }
-}
 
-pub fn is_certain(slots: &[Slot]) -> bool {
-    slots.last().is_some_and(|slot| slot.presence == Presence::Present)
-}
-
-/// Does `found` with the first of `slots` that is set, or else `otherwise`.
-pub fn first_of(slots: &[Slot], found: impl Fn(Home) -> Expr, otherwise: Expr) -> Expr {
-    slots.iter().rfold(otherwise, |rest, slot| match slot.presence {
-        Presence::Present => found(slot.home),
-        _ => Expr::choose(is_unset(slot.home.get()), rest, found(slot.home)),
-    })
+    fn home(&mut self, depth: usize, name: &Name, _: bool) -> Home {
+        self.scopes[depth].slots[name].home
+    }
 }
 
 impl Lowerer<'_> {
@@ -163,7 +131,7 @@ impl Lowerer<'_> {
             return self.add_local(depth, name, presence, unset());
         }
         let presence = if self.file.is_open { Presence::Unknown } else { presence };
-        self.bind(depth, name, Home::File(module::cell(self.vm, self.file, name)), presence)
+        self.bind(depth, name, Home::Global(module::cell(self.vm, self.file, name)), presence)
     }
 
     pub fn add_local(&mut self, depth: usize, name: &Name, presence: Presence, value: Expr) -> Slot {
@@ -188,27 +156,6 @@ impl Lowerer<'_> {
     /// The slots that a name could mean here, innermost first. Only the last can be sure to be set.
     pub fn candidates(&mut self, name: &Name) -> Vec<Slot> {
         self.candidates_below(self.scopes.len(), name)
-    }
-
-    fn candidates_below(&mut self, limit: usize, name: &Name) -> Vec<Slot> {
-        let (mut slots, mut is_captured) = (Vec::new(), false);
-        for depth in (0..limit).rev() {
-            let slot =
-                self.scopes[depth].slots.get(name).copied().or_else(|| self.implicit_slot(depth, name));
-            match slot {
-                // By the time a function runs, the scopes around it may have gained variables.
-                Some(slot) if slot.presence == Presence::Absent && is_captured => {
-                    slots.push(Slot { presence: Presence::Unknown, ..slot })
-                }
-                Some(slot) if slot.presence != Presence::Absent => slots.push(slot),
-                _ => {}
-            }
-            if is_certain(&slots) {
-                break;
-            }
-            is_captured |= matches!(self.scopes[depth].opener, Opener::Call { .. });
-        }
-        slots
     }
 
     /// Adds the slot of a variable that a scope has without any assignment, when it is first mentioned.
@@ -280,11 +227,11 @@ impl Lowerer<'_> {
             return first_of(&slots, Home::get, Expr::null());
         }
         let otherwise = match self.import(name) {
-            Some(Binding::Builtin(cell)) => Home::File(cell).get(),
+            Some(Binding::Builtin(cell)) => Home::Global(cell).get(),
             Some(Binding::Module(module)) if purpose == Purpose::Base => Expr::constant(module),
             Some(Binding::Module(_)) => self.fail(span, &format!("the module '{name}' is not a value")),
             Some(Binding::Export(cell)) => {
-                slots.push(Slot { home: Home::File(cell), presence: Presence::Unknown, depth: 0 });
+                slots.push(Slot::global(cell, Presence::Unknown));
                 self.undefined(name, span)
             }
             None => self.undefined(name, span),
@@ -298,7 +245,7 @@ impl Lowerer<'_> {
         if !is_certain(&slots)
             && let Some(Binding::Export(cell)) = self.import(name)
         {
-            slots.push(Slot { home: Home::File(cell), presence: Presence::Unknown, depth: 0 });
+            slots.push(Slot::global(cell, Presence::Unknown));
         }
         slots
     }
@@ -307,7 +254,7 @@ impl Lowerer<'_> {
     pub fn create(&mut self, slot: Slot, value: Expr) -> Expr {
         match slot.home {
             Home::Local(var) if slot.presence == Presence::Absent => Node::Init(var, value.into()).into(),
-            Home::File(cell) if self.is_inspected => {
+            Home::Global(cell) if self.is_inspected => {
                 let mut steps = Vec::new();
                 let value = self.hold(&mut steps, "value", value);
                 let note = [Expr::constant(self.file), Expr::constant(cell)];

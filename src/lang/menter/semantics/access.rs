@@ -11,8 +11,9 @@ use super::object::{CONTENTS, Container, Storage, store_item};
 use super::plans::leaf;
 use super::text::quoted;
 use super::types::described;
+use crate::lang::common::recorder::plan_store;
 use crate::lang::menter::library::{Function, type_function};
-use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::vm::{Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 pub struct Access {
     pub named: Operation,
@@ -221,17 +222,8 @@ fn plan_field(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 }
 
 fn plan_field_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
-    let record = Container::of(operands[0]).filter(|object| matches!(object.storage(vm), Storage::Record))?;
-    let (shape, name) = (record.0.shape(), operands[1].as_str()?);
-    let (object, value) = (Term::Operand(0), Term::Operand(2));
-    let action = match shape.field(&vm.heap, name) {
-        Some(field) => Action::SetField { object, field, value },
-        None => {
-            let shape = shape.with_field(&vm.heap, name, Rep::of(operands[2]))?;
-            Action::AddField { object, shape, field: shape.field(&vm.heap, name)?, value }
-        }
-    };
-    Some(Plan::new(action).like(0, operands[0]))
+    Container::of(operands[0]).filter(|object| matches!(object.storage(vm), Storage::Record))?;
+    plan_store(vm, operands)
 }
 
 fn plan_entry_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {

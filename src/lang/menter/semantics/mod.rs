@@ -1,4 +1,12 @@
-//! Menter's values, and what its operations do with them.
+//! Menter's values, and the operations on them that lowered code and the library share.
+//!
+//! | Value | Representation |
+//! | --- | --- |
+//! | Empty, booleans, strings | The engine's own |
+//! | Numbers | An int where that is exact, and otherwise a decimal: see [`number`] |
+//! | Objects, lists among them | One container with three kinds of storage: see [`object`] |
+//! | Functions | Closures, or foreign objects for the library's: see [`call`] |
+//! | Iterators, modules | Foreign objects: see [`iterate`] and [`module`] |
 
 pub mod access;
 pub mod call;

@@ -1,12 +1,12 @@
-//! The text of a value.
+//! The text of a value, as it is printed and as messages quote it.
 
 use davit_runtime::{Str, Unpacked, Value};
-use foldhash::HashSet;
 
 use super::number::Number;
 use super::object::Container;
 use super::types::{Type, definition};
 use crate::lang::common::buffer;
+use crate::lang::common::nesting::{Nesting, Step};
 use crate::lang::menter::library::{Matcher, Pattern};
 use crate::lang::menter::state;
 use crate::vm::{Result, Vm};
@@ -56,14 +56,13 @@ pub fn append(text: &mut String, more: &str) -> Result<()> {
 }
 
 pub fn write(vm: &Vm, text: &mut String, value: Value) -> Result<()> {
-    Printer { vm, text, open: HashSet::default() }.value(value)
+    Printer { vm, text, nesting: Nesting::default() }.value(value)
 }
 
 struct Printer<'a> {
     vm: &'a Vm,
     text: &'a mut String,
-    /// The objects that are being printed.
-    open: HashSet<Value>,
+    nesting: Nesting,
 }
 
 impl Printer<'_> {
@@ -97,8 +96,7 @@ impl Printer<'_> {
     }
 
     fn object(&mut self, object: Container) -> Result<()> {
-        self.vm.check_stack()?;
-        if !self.open.insert(object.into()) {
+        if self.nesting.enter(self.vm, object.into())? != Step::Entered {
             return self.put("<circular-reference>");
         }
         let is_array = object.is_array(self.vm);
@@ -111,7 +109,7 @@ impl Printer<'_> {
             }
             self.value(value)?;
         }
-        self.open.remove(&object.into());
+        self.nesting.leave(object.into());
         self.put(if is_array { "]" } else { "}" })
     }
 }

@@ -6,6 +6,7 @@ use davit_runtime::{Shape, Value};
 
 use super::scope::Root;
 use super::{Lowerer, Steps, ending, global, set_global};
+use crate::lang::common::variables::is_unset;
 use crate::lang::methanol::semantics::class::{Member, Outline, SET_FIELD};
 use crate::lang::methanol::semantics::code::{Code, Form, Routine};
 use crate::lang::methanol::semantics::frames::{Role, Symbol};
@@ -57,7 +58,7 @@ impl Lowerer<'_> {
         let value = self.with(self.top_frame(), |lowerer, caller| {
             lowerer.in_given_frame(caller, false, |lowerer| lowerer.evaluate(default))
         });
-        Expr::when(Expr::same(param, Value::UNSET), Expr::set(param, Expr::nth(value, 0)))
+        Expr::when(is_unset(param), Expr::set(param, Expr::nth(value, 0)))
     }
 
     pub(super) fn unit_literal(&mut self, block: &Rc<Block>) -> Expr {
@@ -68,7 +69,7 @@ impl Lowerer<'_> {
         let (frame, init) = (self.names.var("frame"), self.names.var("init"));
         let initialise =
             Expr::plain_call(block.span, init, vec![frame.into(), Value::UNSET.into()], Results::First);
-        let mut steps = vec![Expr::choose(Expr::same(init, Value::UNSET), Expr::null(), initialise)];
+        let mut steps = vec![Expr::choose(is_unset(init), Expr::null(), initialise)];
         let below = self.keep(&mut steps, self.top_frame());
         // `import` hands over the frame that is on top already.
         steps.push(Expr::choose(Expr::same(frame, below), Expr::null(), self.push_frame(frame, below)));

@@ -7,6 +7,7 @@ use davit_runtime::Value;
 
 use super::scope::{Holder, Root, is_sought};
 use super::{Lowerer, global, set_global};
+use crate::lang::common::variables::is_unset;
 use crate::lang::methanol::semantics::alias;
 use crate::lang::methanol::semantics::frames::Role;
 use crate::lang::methanol::semantics::search::{self, Lookup, Reach};
@@ -136,7 +137,7 @@ impl Lowerer<'_> {
         otherwise: Expr,
     ) -> Expr {
         holders.iter().rev().fold(otherwise, |further, &holder| {
-            Expr::choose(Expr::same(self.get_from(holder, name), Value::UNSET), further, action(self, holder))
+            Expr::choose(is_unset(self.get_from(holder, name)), further, action(self, holder))
         })
     }
 
@@ -145,7 +146,7 @@ impl Lowerer<'_> {
         let (Candidates { mut holders, is_certain }, name) = (self.candidates(variable), &variable.name);
         let last = holders.pop_if(|_| is_certain).map_or_else(Expr::null, |last| self.get_from(last, name));
         holders.into_iter().rev().fold(last, |further, holder| {
-            let unless_unset = |held: Var| Expr::choose(Expr::same(held, Value::UNSET), further, held);
+            let unless_unset = |held: Var| Expr::choose(is_unset(held), further, held);
             match holder {
                 Holder::Var(held) => unless_unset(held),
                 _ => {
@@ -220,7 +221,7 @@ impl Lowerer<'_> {
         let test = |operation| Expr::apply(span, operation, [held.into()]);
         let is_anchor =
             Expr::choose(test(&alias::IS_ALIAS), Expr::negation(test(&alias::CAN_RESET)), Value::FALSE);
-        let is_anchor = Expr::choose(Expr::same(held, Value::UNSET), Value::FALSE, is_anchor);
+        let is_anchor = Expr::choose(is_unset(held), Value::FALSE, is_anchor);
         let through = Expr::apply(span, &alias::STORE, [held.into(), value.into()]);
         let store = Expr::choose(is_anchor, through, self.declare(name, value));
         super::ending(steps, store)

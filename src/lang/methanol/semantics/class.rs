@@ -9,12 +9,13 @@ use super::alias;
 use super::call::{self, IN_BOX, NO_METHOD};
 use super::code::{self, Form};
 use super::frames::Symbol;
-use super::plans::{self, guarded, tag_guard};
+use super::plans::tag_guard;
 use super::types::{ALIAS, BOX, INSTANCE, as_list, mismatch};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::methanol::syntax::ast::Name;
 use crate::lang::methanol::{library, lower, state};
 use crate::source::Source;
-use crate::vm::{Action, Native, Operation, Plan, Result, Term, Test, Vm, names_among};
+use crate::vm::{Native, Operation, Plan, Result, Term, Test, Vm, names_among};
 
 /// The owner of a family of Objects. It never changes.
 #[derive(Trace)]
@@ -165,25 +166,24 @@ pub fn set_field(vm: &Vm, receiver: Value, member: &Member, value: Value) -> Res
     Ok(object.set_field(&vm.heap, name, value)?)
 }
 
-/// The guards under which operand 0 has the field, and it holds no alias, and the term for the field.
-fn plain_field(vm: &Vm, object: Object, name: Str) -> Option<(Vec<(Term, Test)>, Term)> {
-    let field = object.shape().field(&vm.heap, name)?;
-    let (mut guards, term) =
-        (vec![(Term::Operand(0), Test::like(object.into()))], Term::Operand(0).field(field));
-    if object.tag() == BOX && field.rep == Rep::Boxed {
-        guards.push(tag_guard(term.clone(), ALIAS, false));
+/// The term for a field of the receiver, with guards that it has the field and that this holds no alias.
+fn plain_field(vm: &Vm, recorder: &mut Recorder, receiver: Object, name: Str) -> Option<Term> {
+    let term = recorder.field(vm, &Operand { term: Term::Operand(0), value: receiver.into() }, name)?.term;
+    if receiver.tag() == BOX && matches!(term, Term::Field(_, field) if field.rep == Rep::Boxed) {
+        let (is_alias, test) = tag_guard(term.clone(), ALIAS, false);
+        recorder.guard(&is_alias, test);
     }
-    Some((guards, term))
+    Some(term)
 }
 
 /// `(receiver, member)`
 pub static GET_FIELD: Operation =
     Operation::new("get_field", |vm, operands| get_field(vm, operands[0], &Member::operand(operands)))
         .planned(|vm, operands| {
-            let member = Member::operand(operands);
-            let (guards, term) =
-                plain_field(vm, with_fields(vm, operands[0], &member).ok()?, member.symbol.name)?;
-            Some(guarded(guards, Action::Load(term)))
+            let (member, mut recorder) = (Member::operand(operands), Recorder::default());
+            let receiver = with_fields(vm, operands[0], &member).ok()?;
+            let term = plain_field(vm, &mut recorder, receiver, member.symbol.name)?;
+            Some(recorder.load(term))
         });
 
 /// `(receiver, member, value)`
@@ -193,12 +193,14 @@ pub static SET_FIELD: Operation = Operation::new("set_field", |vm, operands| {
 .planned(|vm, operands| {
     let member = Member::operand(operands);
     let (object, name) = (with_fields(vm, operands[0], &member).ok()?, member.symbol.name);
-    let guards = match object.tag() {
-        INSTANCE if member.is_own => vec![(Term::Operand(0), Test::like(operands[0]))],
+    let mut recorder = Recorder::default();
+    match object.tag() {
+        INSTANCE if member.is_own => {}
         INSTANCE if member.is_private_to(&Class::of(vm, object)) => return None,
-        _ => plain_field(vm, object, name)?.0,
-    };
-    Some(guarded(guards, plans::store(vm, object, Term::Operand(0), name, operands[2])?))
+        _ => _ = plain_field(vm, &mut recorder, object, name)?,
+    }
+    let action = recorder.store(vm, &Operand::at(operands, 0), name, &Operand::at(operands, 2))?;
+    Some(recorder.finish(action))
 });
 
 fn method(vm: &Vm, operands: &[Value]) -> Value {

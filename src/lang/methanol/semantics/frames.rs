@@ -6,10 +6,11 @@
 
 use davit_runtime::{Field, Gc, Global, Object, Shape, Str, Tag, Trace, Value, Watchpoint};
 
-use super::plans::{self, guarded};
+use super::plans;
 use super::types::{BOX, FRAME};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::methanol::state;
-use crate::vm::{Action, Operation, Result, Term, Test, Vm};
+use crate::vm::{Operation, Result, Term, Vm};
 
 pub const BELOW: Field = plans::slot(0);
 /// The variables that fit in a frame's own memory.
@@ -170,24 +171,24 @@ pub static LINK: Operation = Operation::new("link_frame", |vm, operands| {
     Ok(Value::NULL)
 })
 .planned(|vm, operands| {
-    let (frame, top) = (operands[0].as_object()?, operands[2].as_object());
-    let mut action =
-        plans::store(vm, frame, Term::Operand(0), state(vm).frames.hidden_names[0], Value::NULL)?;
-    let mut guards = vec![(Term::Operand(0), Test::like(operands[0]))];
+    let (mut recorder, top) = (Recorder::default(), operands[2].as_object());
+    let is_skipped = top.is_some_and(|top| is_transparent(vm, top));
+    // Null stands for any frame here, since it makes the field a boxed one.
+    let below = Operand {
+        term: if is_skipped { Term::Operand(2).field(BELOW) } else { Term::Operand(2) },
+        value: Value::NULL,
+    };
+    let action = recorder.store(vm, &Operand::at(operands, 0), state(vm).frames.hidden_names[0], &below)?;
     match top {
         // The tag alone settles it, whatever variables the frame has.
         Some(top) if FrameKind::of(top).is_sealed => {
-            guards.push(plans::tag_guard(Term::Operand(2), top.tag(), true))
+            let (has_tag, test) = plans::tag_guard(Term::Operand(2), top.tag(), true);
+            recorder.guard(&has_tag, test);
         }
         Some(top) if top.dictionary().is_some() => return None,
-        _ => guards.push((Term::Operand(2), Test::like(operands[2]))),
+        _ => recorder.like(vm, &Operand::at(operands, 2)),
     }
-    if let Action::SetField { value, .. } | Action::AddField { value, .. } = &mut action
-        && top.is_some_and(|top| is_transparent(vm, top))
-    {
-        *value = Term::Operand(2).field(BELOW);
-    }
-    Some(guarded(guards, action))
+    Some(recorder.finish(action))
 });
 
 /// A frame of another kind with the same variables.

@@ -6,6 +6,7 @@ use davit_runtime::{Array, Gc, Keyed, Map, OwnsMemory, Trace, Value};
 
 use super::code::Code;
 use super::string::Bytes;
+use crate::lang::common::nesting::Depth;
 use crate::lang::methanol::syntax::ast::Block;
 use crate::vm::{Result, Vm};
 
@@ -70,22 +71,21 @@ pub fn of_simple(vm: &Vm, value: Value) -> Option<Value> {
 }
 
 pub fn of(vm: &Vm, value: Value) -> Result<Value> {
-    of_nested(vm, value, 0)
+    of_nested(vm, value, Depth::at_most(DEEPEST + 1))
 }
 
-fn of_nested(vm: &Vm, value: Value, depth: usize) -> Result<Value> {
-    vm.poll()?;
-    if depth > DEEPEST {
+fn of_nested(vm: &Vm, value: Value, depth: Depth) -> Result<Value> {
+    let Some(depth) = depth.deeper(vm)? else {
         return Err(vm.error("this cannot be a key: it contains itself, or is nested too deeply"));
-    }
+    };
     let snapshot = if let Some(bytes) = Bytes::of(value) {
         return Ok(bytes.text(vm)?.into());
     } else if let Some(list) = value.as_array() {
-        Snapshot::List(list.iter(&vm.heap).map(|item| of_nested(vm, item, depth + 1)).collect::<Result<_>>()?)
+        Snapshot::List(list.iter(&vm.heap).map(|item| of_nested(vm, item, depth)).collect::<Result<_>>()?)
     } else if let Some(map) = value.as_map() {
         let pairs = Map::new(&vm.heap);
         for (key, item) in map.iter() {
-            pairs.set(&vm.heap, key, of_nested(vm, item, depth + 1)?)?;
+            pairs.set(&vm.heap, key, of_nested(vm, item, depth)?)?;
         }
         Snapshot::Map(pairs)
     } else if let Some(body) = Code::of(value).and_then(|code| code.as_unit().cloned()) {

@@ -1,4 +1,10 @@
-//! Methan0l's values, and what its operations do with them.
+//! Methan0l's values and variables, and the operations on them that lowered code and the library share.
+//!
+//! | Subject | Modules |
+//! | --- | --- |
+//! | How values are represented | [`types`], then [`string`], [`key`], [`code`] and [`class`] |
+//! | Variables that other code can see | [`frames`] holds them, [`search`] finds them, [`alias`] redirects them |
+//! | What expressions do | [`operators`], [`container`], [`call`] and [`text`] |
 
 pub mod alias;
 pub mod call;

@@ -1,7 +1,8 @@
-//! Pieces of plans, and records of a fixed shape, that several parts of the run time share.
+//! Records of a fixed shape, and the pieces of plans that several operations share.
 
 use davit_runtime::{Field, FieldSlot, Object, Rep, Shape, Str, Tag, Trace, Value};
 
+use crate::lang::common::recorder::plan_store;
 use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
 
 /// A field of a [`Record`], or the first of a frame.
@@ -35,17 +36,14 @@ pub static ADD_FIELD: Operation = Operation::new("add_field", |vm, operands| {
     }
     Ok(Value::NULL)
 })
-.planned(|vm, operands| {
-    let action = store(vm, operands[0].as_object()?, Term::Operand(0), operands[1].as_str()?, operands[2])?;
-    Some(Plan::new(action).like(0, operands[0]))
-});
+.planned(plan_store);
 
 impl Record {
     pub fn names(&self) -> impl Iterator<Item = Str> {
         self.steps.iter().map(|&(name, _)| name)
     }
 
-    /// Fires no watch, so leaves may use it.
+    /// Fires no watchpoint, so leaves may use it.
     #[inline]
     pub fn make(&self, vm: &Vm, values: &[Value]) -> Value {
         let object = Object::new(&vm.heap, self.empty);
@@ -63,16 +61,6 @@ pub fn tag_guard(term: Term, tag: Tag, has_it: bool) -> (Term, Test) {
 
 pub fn guarded(guards: Vec<(Term, Test)>, action: Action) -> Plan {
     Plan { guards, ..Plan::new(action) }
-}
-
-/// Stores operand 2, which is now `value`, in a field of `object`, whose shape is guarded as `term`.
-pub fn store(vm: &Vm, object: Object, term: Term, name: Str, value: Value) -> Option<Action> {
-    let heap = &vm.heap;
-    if let Some(field) = object.shape().field(heap, name) {
-        return Some(Action::SetField { object: term, field, value: Term::Operand(2) });
-    }
-    let shape = object.shape().with_field(heap, name, Rep::of(value))?;
-    Some(Action::AddField { object: term, shape, field: shape.field(heap, name)?, value: Term::Operand(2) })
 }
 
 /// An operation that tests its operand for a tag.

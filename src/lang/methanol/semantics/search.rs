@@ -1,11 +1,11 @@
 //! The search for a name through the frames that exist at run time, and the plans that repeat it.
 
-use davit_runtime::{Gc, Object, Trace, Value, Watchpoint};
+use davit_runtime::{Gc, Object, Trace, Value};
 
 use super::frames::{BELOW, FrameKind, Role, Symbol, VISIT, field_at, table_of};
-use super::plans::{self, guarded};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::methanol::state;
-use crate::vm::{Action, Operation, Plan, Term, Test, Vm};
+use crate::vm::{Action, Operation, Plan, Term, Vm};
 
 /// A search through more frames than this gets no plan.
 const LONGEST_PLAN: usize = 8;
@@ -38,48 +38,49 @@ enum Home {
     Global,
 }
 
-/// A search, which notes what it relies on if a plan is wanted.
+/// A search, which records what it relies on if a plan is wanted.
 struct Search<'a> {
     vm: &'a Vm,
     symbol: Gc<Symbol>,
     reach: Reach,
     start: Value,
-    /// `None` if there is to be no plan.
-    guards: Option<Vec<(Term, Test)>>,
-    watches: Vec<Watchpoint>,
+    recorder: Recorder,
+    /// How many frames the plan guards.
+    guarded: usize,
 }
 
 impl<'a> Search<'a> {
-    fn new(vm: &'a Vm, operands: &[Value], wants_plan: bool) -> Search<'a> {
+    fn new(vm: &'a Vm, operands: &[Value], recorder: Recorder) -> Search<'a> {
         let lookup = operands[1].as_foreign::<Lookup>().expect("lowering always passes a lookup");
-        let (symbol, reach, guards) = (lookup.symbol, lookup.reach, wants_plan.then(Vec::new));
-        Search { vm, symbol, reach, start: operands[0], guards, watches: Vec::new() }
+        Search { vm, symbol: lookup.symbol, reach: lookup.reach, start: operands[0], recorder, guarded: 0 }
     }
 
-    /// Notes that the search depends on the shape of a frame, or on there being none.
+    /// Records that the search depends on the shape of a frame, or on there being none.
     fn inspect(&mut self, frame: Value, term: &Term) -> Option<Object> {
         let object = frame.as_object();
-        let Some(guards) = &mut self.guards else { return object };
-        object.inspect(|object| object.migrate(&self.vm.heap));
-        guards.push((term.clone(), Test::like(frame)));
-        let is_opaque = object.is_some_and(|object| object.dictionary().is_some() || object.tag() == VISIT);
-        if is_opaque || guards.len() > LONGEST_PLAN {
-            self.guards = None;
+        if self.recorder.is_on() {
+            self.recorder.like(self.vm, &Operand { term: term.clone(), value: frame });
+            self.guarded += 1;
+            let is_opaque =
+                object.is_some_and(|object| object.dictionary().is_some() || object.tag() == VISIT);
+            if is_opaque || self.guarded > LONGEST_PLAN {
+                self.recorder.give_up();
+            }
         }
         object
     }
 
     fn is_global_present(&mut self) -> bool {
-        if self.guards.is_some() {
-            self.watches.push(self.symbol.global.presence_watch());
+        if self.recorder.is_on() {
+            self.recorder.watch([self.symbol.global.presence_watch()]);
         }
         self.symbol.global.is_present()
     }
 
     fn is_ever_held(&mut self) -> bool {
         let is_held = self.symbol.held.has_fired();
-        if !is_held && self.guards.is_some() {
-            self.watches.push(self.symbol.held.clone());
+        if !is_held && self.recorder.is_on() {
+            self.recorder.watch([self.symbol.held.clone()]);
         }
         is_held
     }
@@ -111,7 +112,7 @@ impl<'a> Search<'a> {
                 _ => {}
             }
             next = field_at(vm, frame, 0);
-            if self.guards.is_some() {
+            if self.recorder.is_on() {
                 term = term.field(BELOW);
             }
         }
@@ -134,13 +135,13 @@ impl<'a> Search<'a> {
     }
 
     fn plan(self, action: Action) -> Option<Plan> {
-        Some(guarded(self.guards?, action).watch(self.watches))
+        self.recorder.is_on().then(|| self.recorder.finish(action))
     }
 }
 
 /// `(frame, lookup)`: gives [`Value::UNSET`] if nothing is found.
 pub static GET: Operation = Operation::new("get_variable", |vm, operands| {
-    let mut search = Search::new(vm, operands, false);
+    let mut search = Search::new(vm, operands, Recorder::off());
     Ok(match search.find() {
         Some(Home::Table(table, _)) => search.symbol.get(vm, table).unwrap_or(Value::UNSET),
         Some(Home::Global) => search.symbol.global.get(&vm.heap),
@@ -148,7 +149,7 @@ pub static GET: Operation = Operation::new("get_variable", |vm, operands| {
     })
 })
 .planned(|vm, operands| {
-    let mut search = Search::new(vm, operands, true);
+    let mut search = Search::new(vm, operands, Recorder::default());
     let term = match search.find() {
         Some(Home::Table(table, term)) => term.field(table.shape().field(&vm.heap, search.symbol.name)?),
         Some(Home::Global) => Term::Global(search.symbol.global),
@@ -159,7 +160,7 @@ pub static GET: Operation = Operation::new("get_variable", |vm, operands| {
 
 /// `(frame, lookup, value)`
 pub static SET: Operation = Operation::new("set_variable", |vm, operands| {
-    let mut search = Search::new(vm, operands, false);
+    let mut search = Search::new(vm, operands, Recorder::off());
     match search.find_or_choose() {
         Home::Table(table, _) => search.symbol.set(vm, table, operands[2])?,
         Home::Global => search.symbol.global.set(&vm.heap, operands[2]),
@@ -167,10 +168,11 @@ pub static SET: Operation = Operation::new("set_variable", |vm, operands| {
     Ok(Value::NULL)
 })
 .planned(|vm, operands| {
-    let mut search = Search::new(vm, operands, true);
+    let mut search = Search::new(vm, operands, Recorder::default());
     let action = match search.find_or_choose() {
         Home::Table(table, term) if search.symbol.held.has_fired() => {
-            plans::store(vm, table, term, search.symbol.name, operands[2])?
+            let table = Operand { term, value: table.into() };
+            search.recorder.store(vm, &table, search.symbol.name, &Operand::at(operands, 2))?
         }
         Home::Table(..) => return None,
         Home::Global => Action::SetGlobal(search.symbol.global, Term::Operand(2)),
@@ -180,7 +182,7 @@ pub static SET: Operation = Operation::new("set_variable", |vm, operands| {
 
 /// `(frame, lookup)`
 pub static DELETE: Operation = Operation::new("delete_variable", |vm, operands| {
-    let mut search = Search::new(vm, operands, false);
+    let mut search = Search::new(vm, operands, Recorder::off());
     match search.find() {
         Some(Home::Table(table, _)) => _ = table.remove(&vm.heap, search.symbol.name.into())?,
         Some(Home::Global) => search.symbol.global.remove(),

@@ -11,6 +11,7 @@ use super::plans::pure;
 use super::string::{Bytes, narrow};
 use super::types::{INSTANCE, is_space, parse_double, parse_integer};
 use super::{class, key};
+use crate::lang::common::nesting::Depth;
 use crate::lang::common::{buffer, data};
 use crate::lang::methanol::syntax::ast::Literal;
 use crate::limits;
@@ -67,14 +68,13 @@ pub fn of(vm: &mut Vm, value: Value) -> Result<Str> {
 }
 
 pub fn write(vm: &mut Vm, out: &mut String, value: Value) -> Result<()> {
-    write_nested(vm, out, value, 0)
+    write_nested(vm, out, value, Depth::at_most(DEEPEST + 1))
 }
 
-fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: usize) -> Result<()> {
-    vm.check_stack()?;
-    if depth > DEEPEST {
+fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: Depth) -> Result<()> {
+    let Some(depth) = depth.deeper(vm)? else {
         return Err(vm.error("this value has no text: it contains itself, or is nested too deeply"));
-    }
+    };
     buffer::reserve(out, 0)?;
     vm.scope(|vm| {
         // A `to_string` method may take the value out of its container.
@@ -84,7 +84,7 @@ fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: usize) -> Re
             for index in 0..list.len() {
                 let Some(element) = list.get(&vm.heap, index) else { break };
                 out.push_str(if index == 0 { "" } else { ", " });
-                write_nested(vm, out, element, depth + 1)?;
+                write_nested(vm, out, element, depth)?;
             }
             out.push('}');
         } else if let Some(map) = value.as_map() {
@@ -92,9 +92,9 @@ fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: usize) -> Re
             out.push('{');
             for (index, (stored, value)) in pairs.into_iter().enumerate() {
                 out.push_str(if index == 0 { "{" } else { ", {" });
-                write_nested(vm, out, key::to_value(vm, stored)?, depth + 1)?;
+                write_nested(vm, out, key::to_value(vm, stored)?, depth)?;
                 out.push_str(": ");
-                write_nested(vm, out, value, depth + 1)?;
+                write_nested(vm, out, value, depth)?;
                 out.push('}');
             }
             out.push('}');
@@ -102,7 +102,7 @@ fn write_nested(vm: &mut Vm, out: &mut String, value: Value, depth: usize) -> Re
             buffer::push(out, &bytes.text(vm)?)?;
         } else if value.tag() == Some(INSTANCE) {
             let shown = class::call_to_string(vm, value)?;
-            write_nested(vm, out, shown, depth + 1)?;
+            write_nested(vm, out, shown, depth)?;
         } else {
             write_scalar(out, value);
         }

@@ -1,18 +1,17 @@
 //! Reading and writing JSON.
 
 use davit_runtime::{Array, Str, Unpacked, Value};
-use foldhash::HashSet;
 
 use super::params::{OrDefault, param};
 use super::room::text_pieces;
 use super::{Installer, hash};
+use crate::lang::common::nesting::{Depth, Nesting, Step};
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::text::{push, push_raw, valid_char};
 use crate::lang::minid::semantics::types::sort_of;
 use crate::lang::minid::semantics::{Semantics, float_text};
 use crate::vm::{Result, Signal, Vm};
 
-/// A fixed limit gives the same result in every mode, which the room left on the stack would not.
 const DEEPEST: usize = 10_000;
 
 /// What a JSON text can stand for.
@@ -41,7 +40,7 @@ impl<'a> Reader<'a> {
         if !matches!(self.peek_token(), Some(b'{' | b'[')) {
             return Err(self.expected("an object or an array"));
         }
-        let value = self.value(0)?;
+        let value = self.value(Depth::at_most(DEEPEST))?;
         self.peek_token().map_or(Ok(value), |_| Err(self.expected("the end of the text")))
     }
 
@@ -85,23 +84,23 @@ impl<'a> Reader<'a> {
         self.eat(wanted)
     }
 
-    fn value(&mut self, depth: usize) -> Result<Value> {
+    fn value(&mut self, depth: Depth) -> Result<Value> {
         let vm = self.vm;
         vm.poll()?;
         match self.peek_token() {
             Some(b'[') => {
                 let array = Array::new(&vm.heap);
-                self.members(depth, "]", |reader| Ok(array.push(&vm.heap, reader.value(depth + 1)?)?))?;
+                self.members(depth, "]", |reader, depth| Ok(array.push(&vm.heap, reader.value(depth)?)?))?;
                 Ok(array.into())
             }
             Some(b'{') => {
                 let table = Semantics::of(vm).new_table(vm);
-                self.members(depth, "}", |reader| {
+                self.members(depth, "}", |reader, depth| {
                     let key = reader.string()?;
                     if !reader.eat_token(":") {
                         return Err(reader.expected("':'"));
                     }
-                    table.put(vm, key, reader.value(depth + 1)?, Key::Computed)
+                    table.put(vm, key, reader.value(depth)?, Key::Computed)
                 })?;
                 Ok(table.into())
             }
@@ -114,18 +113,21 @@ impl<'a> Reader<'a> {
         }
     }
 
-    fn members(&mut self, depth: usize, close: &str, member: impl Fn(&mut Self) -> Result<()>) -> Result<()> {
-        self.vm.check_stack()?;
-        if depth == DEEPEST {
-            return Err(self.error(&format!("the data is nested more than {DEEPEST} deep")));
-        }
+    fn members(
+        &mut self,
+        depth: Depth,
+        close: &str,
+        member: impl Fn(&mut Self, Depth) -> Result<()>,
+    ) -> Result<()> {
+        let too_deep = || self.error(&format!("the data is nested more than {DEEPEST} deep"));
+        let depth = depth.deeper(self.vm)?.ok_or_else(too_deep)?;
         self.at += 1;
         let mut is_first = true;
         while !self.eat_token(close) {
             if !std::mem::take(&mut is_first) && !self.eat(",") {
                 return Err(self.expected(&format!("',' or '{close}'")));
             }
-            member(self)?;
+            member(self, depth)?;
         }
         Ok(())
     }
@@ -221,17 +223,22 @@ pub fn to_json(
     Container(value): Container,
     is_pretty: OrDefault<bool>,
 ) -> Result<String> {
-    let mut writer = Writer { function, is_pretty: is_pretty.or(false), ..Writer::default() };
+    let mut writer = Writer {
+        function,
+        is_pretty: is_pretty.or(false),
+        text: String::new(),
+        nesting: Nesting::at_most(DEEPEST),
+        tables: 0,
+    };
     writer.value(vm, value).map(|()| writer.text)
 }
 
-#[derive(Default)]
 struct Writer {
     function: &'static str,
     is_pretty: bool,
     text: String,
-    /// The containers that are being written, and how many of them are tables.
-    open: HashSet<Value>,
+    nesting: Nesting,
+    /// How many of the containers that are being written are tables.
     tables: usize,
 }
 
@@ -261,19 +268,19 @@ impl Writer {
         container: Value,
         write: impl FnOnce(&mut Writer, &mut Vm) -> Result<()>,
     ) -> Result<()> {
-        vm.check_stack()?;
-        if self.open.len() == DEEPEST {
-            return Err(self.error(vm, &format!("the data is nested more than {DEEPEST} deep")));
-        }
-        if !self.open.insert(container) {
-            return Err(self.error(vm, &format!("{} contains itself", sort_of(vm, container))));
+        match self.nesting.enter(vm, container)? {
+            Step::Entered => {}
+            Step::TooDeep => {
+                return Err(self.error(vm, &format!("the data is nested more than {DEEPEST} deep")));
+            }
+            Step::Cycle => return Err(self.error(vm, &format!("{} contains itself", sort_of(vm, container)))),
         }
         // An `opApply` may drop it from its own container.
         vm.scope(|vm| {
             vm.root(container);
             write(self, vm)
         })?;
-        self.open.remove(&container);
+        self.nesting.leave(container);
         Ok(())
     }
 

@@ -39,7 +39,7 @@ macro_rules! by_name {
         ByName {
             named: Dispatch {
                 name: $name,
-                resolve: |vm, operands| by_name(Search::noting(vm), operands, $decide),
+                resolve: |vm, operands| by_name(Search::recording(vm), operands, $decide),
             },
             computed: Dispatch {
                 name: concat!("computed ", $name),
@@ -59,7 +59,7 @@ pub static SUPER: ByName = by_name!("super", super_method);
 
 /// `(name, value, argument)`: starts a `foreach` over a value that is no iterator.
 pub static APPLY: Dispatch =
-    Dispatch { name: "opApply", resolve: |vm, operands| by_name(Search::noting(vm), operands, apply) };
+    Dispatch { name: "opApply", resolve: |vm, operands| by_name(Search::recording(vm), operands, apply) };
 
 impl ByName {
     pub fn dispatch(&'static self, origin: Key) -> &'static Dispatch {
@@ -170,7 +170,7 @@ fn plain(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
 
 /// `this` is the number of the operand that becomes `this`.
 fn direct(vm: &Vm, operands: &[Value], context: Term, this: usize) -> Result<Plan> {
-    let mut search = Search::noting(vm);
+    let mut search = Search::recording(vm);
     let call = Call { callee: operands[0], term: Term::Operand(0), context, passed: this..operands.len() };
     let action = call.action(&mut search)?;
     Ok(search.finish(action))

@@ -1,6 +1,6 @@
 //! Reading and assigning fields.
 
-use davit_runtime::{Gc, Object, Rep, Str, Value};
+use davit_runtime::{Gc, Object, Str, Value};
 
 use super::class::Class;
 use super::namespace::Namespace;
@@ -114,17 +114,7 @@ fn plan_set(vm: &Vm, operands: &[Value], origin: Key) -> Option<Plan> {
         };
         match store_hook(search, operands, instance, name) {
             Some(hook) => Some(hook.action()),
-            None => store_own(vm, instance, name, operands[2]),
+            None => search.store(operands, name),
         }
     })
-}
-
-/// Stores the third operand in a slot of the first, whose shape has been guarded.
-pub fn store_own(vm: &Vm, target: Object, name: Str, example: Value) -> Option<Action> {
-    let (heap, object, value) = (&vm.heap, Term::Operand(0), Term::Operand(2));
-    if let Some(field) = target.shape().field(heap, name) {
-        return Some(Action::SetField { object, field, value });
-    }
-    let shape = target.shape().with_field(heap, name, Rep::of(example))?;
-    Some(Action::AddField { object, shape, field: shape.field(heap, name)?, value })
 }

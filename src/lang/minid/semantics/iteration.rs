@@ -79,7 +79,7 @@ fn mode(search: &mut Search, operands: &[Value]) -> Mode {
     let (subject, state) = (operands[0], operands[1]);
     let direct = match Type::of(subject) {
         Type::Array | Type::String => {
-            search.require(&Term::Operand(0), Test::Types(subject.types()));
+            search.recorder.guard(&Term::Operand(0), Test::Types(subject.types()));
             Mode::Forward
         }
         Type::Table if search.metamethod(&Term::Operand(0), subject, "opApply").is_none() => Mode::Pairs,

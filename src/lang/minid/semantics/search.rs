@@ -1,21 +1,18 @@
-//! Looking names up. A search can note what its answer depends on, so one lookup serves both an
-//! operation and its plan.
+//! Looking names up in instances, tables, classes and namespaces. One search serves both an operation and its plan.
 
-use davit_runtime::{Gc, Global, GlobalState, Object, Rep, Str, Types, Value, Watchpoint};
+use davit_runtime::{Gc, Global, Object, Rep, Str, Types, Value};
 
 use super::class::Class;
 use super::known_name;
 use super::namespace::Namespace;
 use super::types::{TABLE, Type, is_function};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::minid::library;
 use crate::vm::{Action, Args, Effects, EntryOp, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 pub struct Search<'a> {
     pub vm: &'a Vm,
-    /// Whether the answer is to be used again.
-    notes: bool,
-    guards: Vec<(Term, Test)>,
-    watches: Vec<Watchpoint>,
+    pub recorder: Recorder,
 }
 
 pub struct Found {
@@ -38,73 +35,63 @@ static HAS_ENTRY: Leaf = Leaf::new("has entry", 2, Effects::Contained, Types::BO
 });
 
 impl<'a> Search<'a> {
-    /// A search whose answer is for now only.
+    /// A search that wants no plan.
     pub fn once(vm: &'a Vm) -> Search<'a> {
-        Search { vm, notes: false, guards: Vec::new(), watches: Vec::new() }
+        Search { vm, recorder: Recorder::off() }
     }
 
-    pub fn noting(vm: &'a Vm) -> Search<'a> {
-        Search { notes: true, ..Search::once(vm) }
+    pub fn recording(vm: &'a Vm) -> Search<'a> {
+        Search { vm, recorder: Recorder::default() }
     }
 
     /// The plan for the action that `decide` finds.
     pub fn plan(vm: &'a Vm, decide: impl FnOnce(&mut Search) -> Option<Action>) -> Option<Plan> {
-        let mut search = Search::noting(vm);
+        let mut search = Search::recording(vm);
         decide(&mut search).map(|action| search.finish(action))
     }
 
     pub fn finish(self, action: Action) -> Plan {
-        Plan { guards: self.guards, watches: self.watches, action, reusable: self.notes }
+        self.recorder.finish(action)
     }
 
     pub fn is_noting(&self) -> bool {
-        self.notes
+        self.recorder.is_on()
     }
 
-    /// Makes the answer one for now only.
     pub fn stop_noting(&mut self) {
-        self.notes = false;
+        self.recorder.give_up();
     }
 
-    pub fn rely_on(&mut self, watch: Watchpoint) {
-        self.watches.push(watch);
-    }
-
-    /// Notes that the answer needs `term` to pass `test`, as it does now.
     pub fn require(&mut self, term: &Term, test: Test) {
-        match (term, test) {
-            _ if !self.notes => {}
-            (Term::Global(cell), Test::Is(_) | Test::Types(_)) if cell.state() == GlobalState::Constant => {
-                self.rely_on(cell.state_watch());
-            }
-            _ if self.guards.iter().any(|known| known.0 == *term && known.1 == test) => {}
-            _ => self.guards.push((term.clone(), test)),
-        }
+        self.recorder.guard(term, test);
     }
 
+    /// `term` must stay this very value.
     pub fn pin(&mut self, term: &Term, value: Value) {
-        self.require(term, Test::Is(value));
+        self.recorder.guard(term, Test::Is(value));
     }
 
-    /// Notes that `term` must keep the type and shape of `value`.
+    /// `term` must keep the type and shape of `value`.
     pub fn like(&mut self, term: &Term, value: Value) {
-        match term {
-            // Only arrays and objects change their shapes.
-            Term::Global(cell)
-                if cell.state() == GlobalState::Constant
-                    && !value.types().meets(Types::ARRAY | Types::OBJECT) =>
-            {
-                self.pin(term, value);
-            }
-            _ => self.require(term, Test::like(value)),
+        if self.recorder.is_on() {
+            self.recorder.like(self.vm, &Operand { term: term.clone(), value });
         }
+    }
+
+    /// The action that stores the third operand in a slot of the first.
+    pub fn store(&mut self, operands: &[Value], name: Str) -> Option<Action> {
+        self.recorder.store(self.vm, &Operand::at(operands, 0), name, &Operand::at(operands, 2))
     }
 
     /// The cell of one of a namespace's own fields.
     pub fn member(&mut self, namespace: Gc<Namespace>, name: Str) -> Option<Gc<Global>> {
-        let reserved = self.notes.then(|| namespace.reserve(&self.vm.heap, name)).flatten();
-        self.notes &= reserved.is_some();
-        self.watches.extend(reserved.map(|cell| cell.presence_watch()));
+        if self.recorder.is_on() {
+            // A name that is missing gets an empty cell, so that there is something to watch.
+            match namespace.reserve(&self.vm.heap, name) {
+                Some(cell) => self.recorder.watch([cell.presence_watch()]),
+                None => self.recorder.give_up(),
+            }
+        }
         namespace.cell(&self.vm.heap, name)
     }
 
@@ -125,7 +112,7 @@ impl<'a> Search<'a> {
         // A table may have a slot for a key that it does not have.
         let present = value.filter(|value| !value.is_null() || object.tag() != TABLE);
         let found = |term| present.map(|value| Found { value, term, home: object.owner(heap) });
-        if !self.notes {
+        if !self.recorder.is_on() {
             return found(Term::Const(present?));
         }
         self.like(subject, object.into());
@@ -140,7 +127,7 @@ impl<'a> Search<'a> {
         let field = object.shape().field(heap, name)?;
         let term = subject.clone().field(field);
         if object.tag() == TABLE && field.rep == Rep::Boxed {
-            self.require(
+            self.recorder.guard(
                 &term,
                 Test::Types(if present.is_some() { Types::ANY - Types::NULL } else { Types::NULL }),
             );
@@ -182,7 +169,7 @@ impl<'a> Search<'a> {
 
     pub fn metamethod(&mut self, subject: &Term, value: Value, name: &'static str) -> Option<Found> {
         if value.as_object().is_none() {
-            self.require(subject, Test::Types(value.types()));
+            self.recorder.guard(subject, Test::Types(value.types()));
             return None;
         }
         let found = self.field(subject, value, known_name(self.vm, name))?;

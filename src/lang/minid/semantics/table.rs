@@ -3,7 +3,7 @@
 
 use davit_runtime::{Heap, Object, Shape, Str, Types, Value};
 
-use super::field::{for_this_key, store_own};
+use super::field::for_this_key;
 use super::search::Search;
 use super::types::TABLE;
 use super::{Semantics, known_name};
@@ -182,7 +182,7 @@ impl Table {
             if search.overload(operands, "opIndexAssign").is_some() {
                 search.own(&Term::Operand(0), self.0, name)?;
             }
-            store_own(vm, self.0, name, operands[2])
+            search.store(operands, name)
         })?;
         Some(if origin == Key::Named { plan } else { for_this_key(plan, operands) })
     }

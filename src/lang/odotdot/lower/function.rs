@@ -6,6 +6,7 @@ use davit_runtime::Value;
 
 use super::Lowerer;
 use super::scopes::Activation;
+use crate::lang::common::variables::is_unset;
 use crate::lang::odotdot::semantics::dispatch::OPTION_VALUE;
 use crate::lang::odotdot::semantics::record::Key;
 use crate::lang::odotdot::semantics::signature::{Signature, Style};
@@ -29,10 +30,7 @@ impl Lowerer<'_> {
                 value,
                 Expr::apply(block.span, &OPTION_VALUE, [options.into(), key.into()]),
             ));
-            steps.push(Expr::declare(
-                var,
-                Expr::choose(Expr::same(value, Value::UNSET), Value::NULL, wrapped),
-            ));
+            steps.push(Expr::declare(var, Expr::choose(is_unset(value), Value::NULL, wrapped)));
             given.push((name.clone(), var));
         }
         steps.push(self.run(block.span, block, given, signature.ending()));

@@ -77,12 +77,12 @@ pub fn repeatable_file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope
     Lowerer::new(vm, file, Names::default(), Real::Fixed(scope)).finish_file(block)
 }
 
-pub fn entry(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, entry: &Variant) -> Result<Unit> {
+pub fn variant(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, variant: &Variant) -> Result<Unit> {
     let mut names = Names::default();
     let scope = names.var("scope");
     let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
     lowerer.this.body = Some(block.span);
-    let body = match entry {
+    let body = match variant {
         Variant::In(None) => lowerer.block(block),
         Variant::In(Some(ending)) => lowerer.with_return(block, *ending),
         Variant::InChild(ending) => lowerer.run(block.span, block, Vec::new(), *ending),

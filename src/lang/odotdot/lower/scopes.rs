@@ -5,6 +5,7 @@ use std::rc::Rc;
 use davit_runtime::{Shape, Value};
 
 use super::{Lowerer, Piece};
+use crate::lang::common::variables::{Home, Presence, Slot, first_of, is_certain, unset};
 use crate::lang::odotdot::semantics::block::{Deferred, RUN_DEFERRED};
 use crate::lang::odotdot::semantics::function::Position;
 use crate::lang::odotdot::semantics::record::{Key, SCOPE};
@@ -49,8 +50,8 @@ pub struct Virtual {
 pub struct Variable {
     name: Name,
     var: Var,
-    /// Otherwise it may still hold [`Value::UNSET`], as on the first turn of a loop.
-    is_certain: bool,
+    /// It may still be unset, as on the first turn of a loop.
+    presence: Presence,
 }
 
 /// The code of an outermost virtual scope.
@@ -97,31 +98,30 @@ impl Activation {
     }
 
     /// The virtual variables that `name` may mean, innermost first, up to one that it certainly does.
-    fn candidates(&self, name: &str) -> (Vec<Var>, Option<Var>) {
-        let mut uncertain = Vec::new();
-        let all = self.virtuals.iter().rev().flat_map(|scope| &scope.variables);
-        for variable in all.filter(|variable| &*variable.name == name) {
-            if variable.is_certain {
-                return (uncertain, Some(variable.var));
+    fn candidates(&self, name: &str) -> Vec<Slot> {
+        let mut slots = Vec::new();
+        for (depth, scope) in self.virtuals.iter().enumerate().rev() {
+            if let Some(variable) = scope.variables.iter().find(|variable| &*variable.name == name) {
+                slots.push(Slot { home: Home::Local(variable.var), presence: variable.presence, depth });
             }
-            uncertain.push(variable.var);
+            if is_certain(&slots) {
+                break;
+            }
         }
-        (uncertain, None)
+        slots
     }
 
     /// The variable of the tree that `name` means, if that is beyond doubt.
     pub fn certain(&self, name: &str) -> Option<Var> {
-        let (uncertain, certain) = self.candidates(name);
-        certain.filter(|_| uncertain.is_empty())
+        match self.candidates(name)[..] {
+            [Slot { home: Home::Local(var), presence: Presence::Present, .. }] => Some(var),
+            _ => None,
+        }
     }
 
     pub fn is_only_real(&self, name: &str) -> bool {
-        self.candidates(name) == (Vec::new(), None)
+        self.candidates(name).is_empty()
     }
-}
-
-fn is_unset(var: Var) -> Expr {
-    Expr::same(var, Value::UNSET)
 }
 
 /// About how many variables a block's statements make.
@@ -156,26 +156,25 @@ impl Lowerer<'_> {
     }
 
     pub fn read(&mut self, span: Span, name: &str) -> Expr {
-        let (uncertain, certain) = self.this.candidates(name);
-        let outer = certain.map_or_else(|| self.on_real(span, &READ, name, None), Expr::from);
-        uncertain.into_iter().rfold(outer, |outer, var| Expr::choose(is_unset(var), outer, var))
+        let slots = self.this.candidates(name);
+        let real = if is_certain(&slots) { Expr::null() } else { self.on_real(span, &READ, name, None) };
+        first_of(&slots, Home::get, real)
     }
 
     pub fn assign(&mut self, span: Span, name: &str, value: Expr) -> Expr {
-        let (uncertain, certain) = self.this.candidates(name);
-        let store = |this: &mut Self, value| match certain {
-            Some(var) => Expr::set(var, value),
-            None => this.on_real(span, &ASSIGN, name, Some(value)),
-        };
-        if uncertain.is_empty() {
-            return store(self, value);
+        let slots = self.this.candidates(name);
+        match slots[..] {
+            [] => return self.on_real(span, &ASSIGN, name, Some(value)),
+            [only] if is_certain(&slots) => return only.home.set(value),
+            _ => {}
         }
         let held = self.names.var("value");
-        let choice = |outer, var| Expr::choose(is_unset(var), outer, Expr::set(var, held));
-        Expr::block([
-            Expr::declare(held, value),
-            uncertain.into_iter().rfold(store(self, held.into()), choice),
-        ])
+        let real = if is_certain(&slots) {
+            Expr::null()
+        } else {
+            self.on_real(span, &ASSIGN, name, Some(held.into()))
+        };
+        Expr::block([Expr::declare(held, value), first_of(&slots, |home| home.set(held), real)])
     }
 
     /// May give a `Let`, which must go directly into the block that holds the scope's later code.
@@ -184,11 +183,11 @@ impl Lowerer<'_> {
             return self.on_real(span, &DECLARE, name, Some(value));
         };
         if let Some(variable) = scope.variables.iter_mut().find(|variable| variable.name == *name) {
-            variable.is_certain = true;
+            variable.presence = Presence::Present;
             return Expr::set(variable.var, value);
         }
         let var = self.names.var(name);
-        scope.variables.push(Variable { name: name.clone(), var, is_certain: true });
+        scope.variables.push(Variable { name: name.clone(), var, presence: Presence::Present });
         Expr::declare(var, value)
     }
 
@@ -198,8 +197,8 @@ impl Lowerer<'_> {
         for name in names {
             if scope.variables.iter().all(|variable| variable.name != *name) {
                 let var = self.names.var(name);
-                scope.variables.push(Variable { name: name.clone(), var, is_certain: false });
-                steps.push(Expr::declare(var, Value::UNSET));
+                scope.variables.push(Variable { name: name.clone(), var, presence: Presence::Unknown });
+                steps.push(Expr::declare(var, unset()));
             }
         }
         steps
@@ -241,7 +240,7 @@ impl Lowerer<'_> {
         let mut seen = std::collections::HashSet::new();
         let latest = given.into_iter().rev().filter(|(name, _)| seen.insert(name.clone()));
         let mut variables: Vec<_> =
-            latest.map(|(name, var)| Variable { name, var, is_certain: true }).collect();
+            latest.map(|(name, var)| Variable { name, var, presence: Presence::Present }).collect();
         variables.reverse();
         let level = Level { construct, block: blocks[0].clone(), statement: 0, hole: None };
         self.this.region.get_or_insert(Region { bounds, exit: None });

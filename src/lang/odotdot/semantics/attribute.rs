@@ -9,9 +9,10 @@ use super::function::{
     Behaviour, Callable, Function, Method, Position, as_method, call, call_returning, invoke, is_returning,
     require_function,
 };
-use super::plan::{Checks, Operand, store_field};
+use super::plan::store_field;
 use super::record::{field_key, make_slots, set_keyed, slots};
 use super::text::Text;
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Operation, Plan, Result, Signal, Term, Vm};
@@ -112,44 +113,44 @@ pub enum Member {
     Getter(Value),
 }
 
-fn check_class(vm: &Vm, object: &Operand) -> (Checks, Gc<Class>) {
-    let (mut checks, class) = (Checks::default(), class_of(vm, object.value));
-    checks.like(vm, object);
-    checks.watches.extend(watches(class));
-    (checks, class)
+fn check_class(vm: &Vm, object: &Operand) -> (Recorder, Gc<Class>) {
+    let (mut recorder, class) = (Recorder::default(), class_of(vm, object.value));
+    recorder.like(vm, object);
+    recorder.watch(watches(class));
+    (recorder, class)
 }
 
 /// The object that holds the slots of an operand.
-fn check_slots(vm: &Vm, checks: &mut Checks, object: &Operand) -> Option<Operand> {
+fn check_slots(vm: &Vm, recorder: &mut Recorder, object: &Operand) -> Option<Operand> {
     let holder = Value::from(slots(vm, object.value)?);
     if holder == object.value {
         return Some(object.clone());
     }
-    checks.is(object);
+    recorder.is(object);
     Some(Operand::constant(holder))
 }
 
-pub fn locate(vm: &Vm, object: &Operand, name: Value, lookup: Lookup) -> Option<(Checks, Member)> {
-    let (mut checks, class) = check_class(vm, object);
+pub fn locate(vm: &Vm, object: &Operand, name: Value, lookup: Lookup) -> Option<(Recorder, Member)> {
+    let (mut recorder, class) = check_class(vm, object);
     let slot = match find_getter(class, name, lookup) {
         None => name,
         Some(getter) => match getter.as_foreign::<Function>().as_deref().map(|getter| &getter.behaviour) {
-            Some(&Behaviour::Binder(method)) => return Some((checks, Member::Method(method))),
+            Some(&Behaviour::Binder(method)) => return Some((recorder, Member::Method(method))),
             Some(&Behaviour::SlotGetter(slot)) => slot,
-            _ => return Some((checks, Member::Getter(getter))),
+            _ => return Some((recorder, Member::Getter(getter))),
         },
     };
-    let holder = check_slots(vm, &mut checks, object)?;
-    let value = checks.field(vm, &holder, field_key(vm, slot).ok()?.as_str()?)?;
-    Some((checks, Member::Slot(value)))
+    let holder = check_slots(vm, &mut recorder, object)?;
+    let value = recorder.field(vm, &holder, field_key(vm, slot).ok()?.as_str()?)?;
+    Some((recorder, Member::Slot(value)))
 }
 
 fn plan_get(vm: &Vm, operands: &[Value], lookup: Lookup) -> Option<Plan> {
     let object = Operand::at(operands, 0);
     match locate(vm, &object, operands[1], lookup)? {
-        (checks, Member::Slot(slot)) => Some(checks.load(slot.term)),
-        (checks, Member::Getter(getter)) if is_returning(vm, getter) => {
-            Some(checks.then(plan_call(vm, &Operand::constant(getter), &[object], Position::Expression, 0)))
+        (recorder, Member::Slot(slot)) => Some(recorder.load(slot.term)),
+        (recorder, Member::Getter(getter)) if is_returning(vm, getter) => {
+            Some(recorder.then(plan_call(vm, &Operand::constant(getter), &[object], Position::Expression, 0)))
         }
         _ => None,
     }
@@ -157,11 +158,11 @@ fn plan_get(vm: &Vm, operands: &[Value], lookup: Lookup) -> Option<Plan> {
 
 fn plan_find(vm: &Vm, operands: &[Value], lookup: Lookup) -> Option<Plan> {
     match locate(vm, &Operand::at(operands, 0), operands[1], lookup)? {
-        (checks, Member::Method(method)) => Some(checks.load(Term::constant(method))),
-        (mut checks, Member::Slot(function)) => {
+        (recorder, Member::Method(method)) => Some(recorder.load(Term::constant(method))),
+        (mut recorder, Member::Slot(function)) => {
             Callable::of(vm, function.value)?;
-            checks.like(vm, &function);
-            Some(checks.load(function.term))
+            recorder.like(vm, &function);
+            Some(recorder.load(function.term))
         }
         (_, Member::Getter(_)) => None,
     }
@@ -169,19 +170,19 @@ fn plan_find(vm: &Vm, operands: &[Value], lookup: Lookup) -> Option<Plan> {
 
 fn plan_set(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     let (object, name, value) = (Operand::at(operands, 0), operands[1], Operand::at(operands, 2));
-    let (mut checks, class) = check_class(vm, &object);
+    let (mut recorder, class) = check_class(vm, &object);
     let slot = match find_setter(class, name) {
         None => (!is_read_only(vm, class, name)).then_some(name)?,
         Some(setter) => match setter.as_foreign::<Function>().as_deref().map(|setter| &setter.behaviour) {
             Some(&Behaviour::SlotSetter(slot)) => slot,
             _ => {
                 let setter = Operand::constant(setter);
-                return Some(checks.then(plan_call(vm, &setter, &[object, value], Position::Statement, 0)));
+                return Some(recorder.then(plan_call(vm, &setter, &[object, value], Position::Statement, 0)));
             }
         },
     };
-    let holder = check_slots(vm, &mut checks, &object)?;
-    Some(checks.then(store_field(vm, &holder, field_key(vm, slot).ok()?.as_str()?, &value)?))
+    let holder = check_slots(vm, &mut recorder, &object)?;
+    Some(recorder.then(store_field(vm, &holder, field_key(vm, slot).ok()?.as_str()?, &value)?))
 }
 
 /// `(object, name)`, by [`Lookup`].

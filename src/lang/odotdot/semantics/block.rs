@@ -6,10 +6,10 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Gc, Mutable, Object, Plain, Trace, Value};
 use foldhash::HashMap;
 
-use super::plan::{Checks, Operand};
 use super::record::{BLOCK, Key, SCOPE, tagged};
 use super::scope::Scope;
 use super::signature::Signature;
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::lower::{self, Piece, Variant};
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::{self, File};
@@ -61,9 +61,9 @@ impl Code {
         vm.foreign(Code { file: file.clone(), syntax: syntax.clone(), compiled: Compiled::default() })
     }
 
-    /// A function of one scope.
-    pub fn entry(code: Gc<Code>, vm: &Vm, entry: Variant) -> Result<Value> {
-        code.compiled.get(vm, code, entry, |entry| lower::entry(vm, &code.file, &code.syntax, entry))
+    /// One variant of the code, as a function that takes a scope.
+    pub fn variant(code: Gc<Code>, vm: &Vm, variant: Variant) -> Result<Value> {
+        code.compiled.get(vm, code, variant, |variant| lower::variant(vm, &code.file, &code.syntax, variant))
     }
 }
 
@@ -98,8 +98,8 @@ impl Block {
         Ok(object)
     }
 
-    pub fn enter(self, vm: &mut Vm, entry: Variant, scope: Scope) -> Result<Value> {
-        vm.call(Code::entry(self.code, vm, entry)?, &[scope.into()])
+    pub fn enter(self, vm: &mut Vm, variant: Variant, scope: Scope) -> Result<Value> {
+        vm.call(Code::variant(self.code, vm, variant)?, &[scope.into()])
     }
 
     pub fn run_in(self, vm: &mut Vm, scope: Scope) -> Result<Value> {
@@ -117,29 +117,31 @@ impl Block {
     }
 }
 
-/// Plans a call of one entry of a Block. The entry gets `scope`, or else the definition scope.
-pub fn plan_entry(vm: &Vm, block: &Operand, entry: Variant, scope: Option<&Operand>) -> Option<Plan> {
-    let (mut checks, code) = (Checks::default(), Block::of(vm, block.value)?.code);
-    let held = checks.field(vm, block, Key::Code.name(vm))?;
-    checks.is(&held);
+/// Plans a call of one variant of a Block. It gets `scope`, or else the definition scope.
+pub fn plan_entry(vm: &Vm, block: &Operand, variant: Variant, scope: Option<&Operand>) -> Option<Plan> {
+    let (mut recorder, code) = (Recorder::default(), Block::of(vm, block.value)?.code);
+    let held = recorder.field(vm, block, Key::Code.name(vm))?;
+    recorder.is(&held);
     let scope = match scope {
-        Some(scope) => check_scope(vm, &mut checks, scope)?.clone(),
-        None => checks.field(vm, block, Key::Scope.name(vm))?,
+        Some(scope) => check_scope(vm, &mut recorder, scope)?.clone(),
+        None => recorder.field(vm, block, Key::Scope.name(vm))?,
     };
     Some(
-        checks
-            .then(Plan::call(Term::Const(Code::entry(code, vm, entry).ok()?), Args::List(vec![scope.term]))),
+        recorder.then(Plan::call(
+            Term::Const(Code::variant(code, vm, variant).ok()?),
+            Args::List(vec![scope.term]),
+        )),
     )
 }
 
 /// Guards that an operand is a Scope, whatever its variables.
-pub fn check_scope<'a>(vm: &Vm, checks: &mut Checks, scope: &'a Operand) -> Option<&'a Operand> {
+pub fn check_scope<'a>(vm: &Vm, recorder: &mut Recorder, scope: &'a Operand) -> Option<&'a Operand> {
     match Scope::of(scope.value)? {
-        Scope::Fields(_) => checks.test(
+        Scope::Fields(_) => recorder.guard(
             &Term::Intrinsic(Intrinsic::HasTag(SCOPE), vec![scope.term.clone()]),
             Test::Is(Value::TRUE),
         ),
-        Scope::Cells(_) => checks.like(vm, scope),
+        Scope::Cells(_) => recorder.like(vm, scope),
     }
     Some(scope)
 }

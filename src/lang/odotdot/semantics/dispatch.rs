@@ -9,8 +9,9 @@ use super::block::Compiled;
 use super::function::{
     Behaviour, Callable, Function, Method, Position, invoke, require_function, signature_of,
 };
-use super::plan::{Checks, Operand, intrinsic};
+use super::plan::intrinsic;
 use super::record::Key;
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::lang::odotdot::{lower, state};
@@ -101,19 +102,19 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
             site == 1 + args.len() && args.iter().zip(1..).all(|(arg, at)| arg.term == Term::Operand(at));
         if is_same { Args::Same } else { Args::List(args.iter().map(|arg| arg.term.clone()).collect()) }
     };
-    let (mut checks, general) = (Checks::default(), || relay(vm, callee, args, false, position));
+    let (mut recorder, general) = (Recorder::default(), || relay(vm, callee, args, false, position));
     let plan = match Callable::of(vm, callee.value) {
         Some(Callable::Script(_)) => {
-            checks.test(&callee.term, Test::Types(Types::CLOSURE));
+            recorder.guard(&callee.term, Test::Types(Types::CLOSURE));
             Plan::call(callee.term.clone(), passed())
         }
         Some(Callable::Classic { params, .. }) if params <= args.len() => {
-            let code = checks.field(vm, callee, Key::Code.name(vm));
+            let code = recorder.field(vm, callee, Key::Code.name(vm));
             code.map_or_else(general, |code| Plan::call(code.term, passed()))
         }
         Some(Callable::Other(function)) => match function.behaviour {
             Behaviour::Builtin(builtin, Value::NULL) | Behaviour::Member(builtin) => {
-                checks.is(callee);
+                recorder.is(callee);
                 match builtin.planner.filter(|_| builtin.takes(args.len())) {
                     // Keeping the general plan would hide the short cuts for other arguments.
                     Some(planner) => planner(vm, args).unwrap_or_else(|| general().once()),
@@ -121,23 +122,23 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
                 }
             }
             Behaviour::Native(native) => {
-                checks.is(callee);
+                recorder.is(callee);
                 Plan::call(Term::constant(native), passed())
             }
-            _ => match unwrap(vm, &mut checks, callee) {
+            _ => match unwrap(vm, &mut recorder, callee) {
                 Some(parts) => plan_call(vm, &parts[0], &[&parts[1..], args].concat(), position, 0),
                 None => {
-                    checks.like(vm, callee);
+                    recorder.like(vm, callee);
                     general()
                 }
             },
         },
         _ => {
-            checks.like(vm, callee);
+            recorder.like(vm, callee);
             general()
         }
     };
-    checks.then(plan)
+    recorder.then(plan)
 }
 
 /// Part 0 of a bound method or a partial is its function, and the rest are its leading arguments.
@@ -155,7 +156,7 @@ static PART: Leaf = Leaf::new("part", 2, Effects::Contained, Types::SINGLE, |vm,
 });
 
 /// The parts of a bound method or a partial. They are often new each time, so this does not guard identity.
-fn unwrap(vm: &Vm, checks: &mut Checks, callee: &Operand) -> Option<Vec<Operand>> {
+fn unwrap(vm: &Vm, recorder: &mut Recorder, callee: &Operand) -> Option<Vec<Operand>> {
     const MOST_PARTS: i32 = 6;
     let part = |of: &Operand, index: i32| {
         let value = (PART.run)(vm, &[of.value, index.into()])?;
@@ -167,8 +168,8 @@ fn unwrap(vm: &Vm, checks: &mut Checks, callee: &Operand) -> Option<Vec<Operand>
     let mut parts: Vec<_> = (0..=MOST_PARTS).map(|index| part(callee, index)).collect::<Option<_>>()?;
     let count =
         parts.iter().position(|part| part.value == Value::UNSET).filter(|_| part(&parts[0], 0).is_none())?;
-    checks.test(&parts[count - 1].term, Test::Types(Types::SINGLE - Types::MARKER));
-    checks.is(&parts[count]);
+    recorder.guard(&parts[count - 1].term, Test::Types(Types::SINGLE - Types::MARKER));
+    recorder.is(&parts[count]);
     parts.truncate(count);
     Some(parts)
 }
@@ -194,7 +195,7 @@ fn plain<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan>
 }
 
 fn with_options<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
-    let (all, mut checks) = (Operand::all(operands), Checks::default());
+    let (all, mut recorder) = (Operand::all(operands), Recorder::default());
     let (callee, args) = match operands[0].as_foreign::<Method>() {
         Some(method) => (Operand::constant(method.function.get(&vm.heap)), &all[1..]),
         None => (all[0].clone(), &all[2..]),
@@ -208,28 +209,28 @@ fn with_options<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Resul
     };
     let is_quick = callee.value.as_closure().and_then(takes_all) == Some(true);
     if is_quick || callee.value != operands[0] {
-        checks.is(&all[0])
+        recorder.is(&all[0])
     } else {
-        checks.like(vm, &all[0])
+        recorder.like(vm, &all[0])
     }
     if !is_quick {
-        return Ok(checks.then(relay(vm, &callee, args, true, position(STATEMENT))));
+        return Ok(recorder.then(relay(vm, &callee, args, true, position(STATEMENT))));
     }
-    checks.like(vm, options);
+    recorder.like(vm, options);
     let (args, context) =
         (Args::List(plain.iter().map(|arg| arg.term.clone()).collect()), options.term.clone());
-    Ok(checks.then(Plan::new(Action::Call { callee: callee.term, args, context, constructs: false })))
+    Ok(recorder.then(Plan::new(Action::Call { callee: callee.term, args, context, constructs: false })))
 }
 
 fn send<const CLASSIC: bool, const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
     let (all, position) = (Operand::all(operands), position(STATEMENT));
     let lookup = if CLASSIC { Lookup::Classic } else { Lookup::Plain };
     match locate(vm, &all[1], operands[0], lookup) {
-        Some((checks, Member::Method(method))) => {
-            Ok(checks.then(plan_method(vm, method, &all[1..], position)))
+        Some((recorder, Member::Method(method))) => {
+            Ok(recorder.then(plan_method(vm, method, &all[1..], position)))
         }
-        Some((checks, Member::Slot(function))) => {
-            Ok(checks.then(plan_call(vm, &function, &all[2..], position, 0)))
+        Some((recorder, Member::Slot(function))) => {
+            Ok(recorder.then(plan_call(vm, &function, &all[2..], position, 0)))
         }
         _ => {
             let function = Operand::constant(get_attribute(vm, operands[1], operands[0], lookup)?);
@@ -239,12 +240,12 @@ fn send<const CLASSIC: bool, const STATEMENT: bool>(vm: &mut Vm, operands: &[Val
 }
 
 fn found<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
-    let (all, position, mut checks) = (Operand::all(operands), position(STATEMENT), Checks::default());
+    let (all, position, mut recorder) = (Operand::all(operands), position(STATEMENT), Recorder::default());
     let Some(method) = operands[0].as_foreign::<Method>() else {
         return Ok(plan_call(vm, &all[0], &all[2..], position, 0));
     };
-    checks.is(&all[0]);
-    Ok(checks.then(plan_method(vm, method, &all[1..], position)))
+    recorder.is(&all[0]);
+    Ok(recorder.then(plan_method(vm, method, &all[1..], position)))
 }
 
 /// `(value)`: gives it, if it is a Function.
@@ -260,8 +261,8 @@ pub static OPTION_VALUE: Operation = Operation::new("option", |vm, operands| {
     Ok(operands[0].as_object().and_then(|options| options.get(&vm.heap, operands[1])).unwrap_or(Value::UNSET))
 })
 .planned(|vm, operands| {
-    let mut checks = Checks::default();
-    let given = checks.field(vm, &Operand::at(operands, 0), operands[1].as_str()?);
+    let mut recorder = Recorder::default();
+    let given = recorder.field(vm, &Operand::at(operands, 0), operands[1].as_str()?);
     let is_record = operands[0].as_object().is_none_or(|options| options.dictionary().is_none());
-    is_record.then(|| checks.load(given.map_or(Term::Const(Value::UNSET), |given| given.term)))
+    is_record.then(|| recorder.load(given.map_or(Term::Const(Value::UNSET), |given| given.term)))
 });

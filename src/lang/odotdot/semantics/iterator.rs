@@ -5,8 +5,8 @@ use davit_runtime::Value;
 use super::attribute::send;
 use super::class::{Known, class_of, find_getter, watches};
 use super::option;
-use super::plan::{Checks, Operand};
 use super::sequence::Sequence;
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Operation, Result, Term, Vm};
@@ -46,10 +46,10 @@ macro_rules! foreach_test {
     ($name:literal, $owner:expr) => {
         Operation::new($name, |vm, operands| has_foreach_of(vm, operands[0], $owner).map(Value::from))
             .planned(|vm, operands| {
-                let mut checks = Checks::default();
-                checks.like(vm, &Operand::at(operands, 0));
-                checks.watches.extend(watches(class_of(vm, operands[0])));
-                Some(checks.load(Term::constant(has_foreach_of(vm, operands[0], $owner).ok()?)))
+                let mut recorder = Recorder::default();
+                recorder.like(vm, &Operand::at(operands, 0));
+                recorder.watch(watches(class_of(vm, operands[0])));
+                Some(recorder.load(Term::constant(has_foreach_of(vm, operands[0], $owner).ok()?)))
             })
     };
 }

@@ -9,9 +9,10 @@ use super::error::{raise, wrong_class};
 use super::function::call_returning;
 use super::mapping::Mapping;
 use super::option::Maybe;
-use super::plan::{Checks, Operand, pure_leaf};
+use super::plan::pure_leaf;
 use super::sequence::Bytes;
 use super::text::{self, Text, Units};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::state;
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
 use crate::vm::{Comparison, Effects, Leaf, Operation, Operator, Plan, Result, Term, Vm};
@@ -173,14 +174,14 @@ static GLANCE: Leaf = Leaf::new("equal", 2, Effects::Contained, Types::BOOL, |vm
 });
 
 fn plan_equal(vm: &Vm, operands: &[Value]) -> Option<Plan> {
-    let (both, mut checks) = (Operand::all(operands), Checks::default());
+    let (both, mut recorder) = (Operand::all(operands), Recorder::default());
     let general = pure_leaf(vm, &GLANCE, &both)?;
     // Values of different kinds, such as `none` and another Option, are never equal.
     if operands[0].kind() == operands[1].kind() || operands[0].is_int() {
         return Some(general);
     }
-    both.iter().for_each(|operand| checks.like(vm, operand));
-    Some(checks.load(Term::constant(false)))
+    both.iter().for_each(|operand| recorder.like(vm, operand));
+    Some(recorder.load(Term::constant(false)))
 }
 
 macro_rules! arithmetic {

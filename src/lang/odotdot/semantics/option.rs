@@ -1,10 +1,10 @@
-//! Options.
+//! Options. `none` is null, and any other is an object with one field.
 
 use davit_runtime::Value;
 
 use super::error::wrong_class;
-use super::plan::{Checks, Operand};
 use super::record::{Key, OPTION, tagged};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::state;
 use crate::vm::{Operation, Plan, Result, Vm};
 
@@ -44,10 +44,10 @@ pub fn content(vm: &Vm, option: Value) -> Result<Value> {
 }
 
 pub fn plan_content(vm: &Vm, option: &Operand, fallback: Option<&Operand>) -> Option<Plan> {
-    let mut checks = Checks::default();
+    let mut recorder = Recorder::default();
     Maybe::of(vm, option.value)?;
-    let content = checks.field(vm, option, Key::Value.name(vm));
-    Some(checks.load(content.or(fallback.cloned())?.term))
+    let content = recorder.field(vm, option, Key::Value.name(vm));
+    Some(recorder.load(content.or(fallback.cloned())?.term))
 }
 
 /// `(option)`

@@ -9,9 +9,10 @@ use foldhash::HashMap;
 
 use super::class::Class;
 use super::function::Function;
-use super::plan::{Operand, store_field};
+use super::plan::store_field;
 use super::scope::Scope;
 use super::text::{self, Text};
+use crate::lang::common::recorder::Operand;
 use crate::lang::odotdot::state;
 use crate::vm::{Operation, Result, Vm};
 

@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use davit_runtime::{Array, Gc, Types, Value};
 
-use super::plan::{Checks, Operand, intrinsic, pure_leaf};
+use super::plan::{intrinsic, pure_leaf};
 use super::text::{self, Text, Units};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Vm};
 
 pub type Bytes = Units<u8>;
@@ -62,25 +63,25 @@ static ANY_ELEMENT: Leaf = Leaf::new("element", 2, Effects::Contained, Types::SI
 });
 
 pub fn plan_length(vm: &Vm, operands: &[Operand]) -> Option<Plan> {
-    let mut checks = Checks::default();
-    checks.like(vm, &operands[0]);
+    let mut recorder = Recorder::default();
+    recorder.like(vm, &operands[0]);
     Some(match Sequence::of(operands[0].value)? {
         Sequence::Array(_) | Sequence::Text(Text::Plain(_)) => {
-            checks.load(intrinsic(Intrinsic::Length, operands))
+            recorder.load(intrinsic(Intrinsic::Length, operands))
         }
-        Sequence::Text(Text::Char(_)) => checks.load(Term::constant(1)),
-        _ => checks.then(pure_leaf(vm, &ANY_LENGTH, operands)?),
+        Sequence::Text(Text::Char(_)) => recorder.load(Term::constant(1)),
+        _ => recorder.then(pure_leaf(vm, &ANY_LENGTH, operands)?),
     })
 }
 
 /// For a sequence and an index.
 pub fn plan_element(vm: &Vm, operands: &[Operand]) -> Option<Plan> {
-    let (mut checks, general) = (Checks::default(), pure_leaf(vm, &ANY_ELEMENT, operands)?);
-    checks.like(vm, &operands[0]);
+    let (mut recorder, general) = (Recorder::default(), pure_leaf(vm, &ANY_ELEMENT, operands)?);
+    recorder.like(vm, &operands[0]);
     Some(match Sequence::of(operands[0].value)? {
-        Sequence::Array(_) => checks.load(intrinsic(Intrinsic::Element, operands)),
-        Sequence::Text(Text::Plain(_)) => checks.load(intrinsic(Intrinsic::CharAt, operands)),
-        _ => checks.then(general),
+        Sequence::Array(_) => recorder.load(intrinsic(Intrinsic::Element, operands)),
+        Sequence::Text(Text::Plain(_)) => recorder.load(intrinsic(Intrinsic::CharAt, operands)),
+        _ => recorder.then(general),
     })
 }
 

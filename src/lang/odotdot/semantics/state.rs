@@ -21,7 +21,7 @@ pub struct Odotdot {
     pub families: Families,
     pub classes: Classes,
     pub builtins: Scope,
-    /// The scope of the entries.
+    /// The scope that snippets share, in the REPL and the Rust API.
     pub lasting: OnceCell<Scope>,
     /// What the built-in scope held at the start.
     pub originals: Map,

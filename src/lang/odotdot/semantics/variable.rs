@@ -3,10 +3,11 @@
 use davit_runtime::{Gc, Global, GlobalState, Heap, Trace, Types, Value};
 
 use super::function::{Callable, require_function};
-use super::plan::{Checks, Operand, store_field};
+use super::plan::store_field;
 use super::record::{Key, field_key};
 use super::scope::{Scope, is_return};
 use super::text::Text;
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::state;
 use crate::vm::{Action, Operation, Plan, Term, Test, Vm};
 
@@ -44,29 +45,29 @@ enum Home {
 }
 
 /// Follows the scopes outwards to a variable.
-fn locate(vm: &Vm, mut scope: Operand, key: Value) -> Option<(Checks, Home, Operand)> {
-    let (mut checks, name) = (Checks::default(), key.as_str()?);
+fn locate(vm: &Vm, mut scope: Operand, key: Value) -> Option<(Recorder, Home, Operand)> {
+    let (mut recorder, name) = (Recorder::default(), key.as_str()?);
     for _ in 0..FARTHEST {
         let (found, parent) = match Scope::of(scope.value)? {
             Scope::Fields(_) => {
-                let found = checks.field(vm, &scope, name).map(|value| (Home::Field(scope.clone()), value));
-                (found, Some(checks.field(vm, &scope, Key::Parent.name(vm))?))
+                let found = recorder.field(vm, &scope, name).map(|value| (Home::Field(scope.clone()), value));
+                (found, Some(recorder.field(vm, &scope, Key::Parent.name(vm))?))
             }
             Scope::Cells(cells) => {
                 let cell = cells.cell(&vm.heap, key).ok()?;
-                checks.is(&scope);
-                checks.watches.push(cell.presence_watch());
+                recorder.is(&scope);
+                recorder.watch([cell.presence_watch()]);
                 let value = Operand { term: Term::Global(cell), value: cell.get(&vm.heap) };
                 (cell.is_present().then_some((Home::Cell(cell), value)), cells.parent.map(Operand::constant))
             }
         };
         match found {
-            Some((_, deleted)) if deleted.value == Value::UNSET => checks.is(&deleted),
+            Some((_, deleted)) if deleted.value == Value::UNSET => recorder.is(&deleted),
             Some((home, value)) => {
                 if is_return(vm, key) {
-                    checks.test(&value.term, Test::Types(Types::SINGLE - Types::MARKER));
+                    recorder.guard(&value.term, Test::Types(Types::SINGLE - Types::MARKER));
                 }
-                return Some((checks, home, value));
+                return Some((recorder, home, value));
             }
             None => {}
         }
@@ -76,24 +77,24 @@ fn locate(vm: &Vm, mut scope: Operand, key: Value) -> Option<(Checks, Home, Oper
 }
 
 pub fn plan_read(vm: &Vm, scope: Operand, key: Value) -> Option<Plan> {
-    locate(vm, scope, key).map(|(checks, _, value)| checks.load(value.term))
+    locate(vm, scope, key).map(|(recorder, _, value)| recorder.load(value.term))
 }
 
 pub fn plan_assign(vm: &Vm, scope: Operand, key: Value, value: &Operand) -> Option<Plan> {
-    let (checks, home, _) = locate(vm, scope, key)?;
-    Some(checks.then(plan_store(vm, home, key, value)?))
+    let (recorder, home, _) = locate(vm, scope, key)?;
+    Some(recorder.then(plan_store(vm, home, key, value)?))
 }
 
 pub fn plan_declare(vm: &Vm, scope: Operand, key: Value, value: &Operand) -> Option<Plan> {
-    let mut checks = Checks::default();
+    let mut recorder = Recorder::default();
     let home = match Scope::of(scope.value)? {
         Scope::Fields(_) => Home::Field(scope),
         Scope::Cells(cells) => {
-            checks.is(&scope);
+            recorder.is(&scope);
             Home::Cell(cells.cell(&vm.heap, key).ok()?)
         }
     };
-    Some(checks.then(plan_store(vm, home, key, value)?))
+    Some(recorder.then(plan_store(vm, home, key, value)?))
 }
 
 fn plan_store(vm: &Vm, home: Home, key: Value, value: &Operand) -> Option<Plan> {
@@ -114,13 +115,13 @@ pub static READ_FUNCTION: Operation = Operation::new("read_function", |vm, opera
     require_function(vm, Scope::given(operands[0]).read(vm, operands[1])?)
 })
 .planned(|vm, operands| {
-    let (mut checks, home, function) = locate(vm, Operand::at(operands, 0), operands[1])?;
+    let (mut recorder, home, function) = locate(vm, Operand::at(operands, 0), operands[1])?;
     Callable::of(vm, function.value)?;
     match home {
-        Home::Cell(cell) if cell.state() == GlobalState::Constant => checks.watches.push(cell.state_watch()),
-        _ => checks.like(vm, &function),
+        Home::Cell(cell) if cell.state() == GlobalState::Constant => recorder.watch([cell.state_watch()]),
+        _ => recorder.like(vm, &function),
     }
-    Some(checks.load(function.term))
+    Some(recorder.load(function.term))
 });
 
 /// `(scope, name, value)`
@@ -137,7 +138,7 @@ pub static DECLARE: Operation = Operation::new("declare", |vm, operands| {
 
 /// A plan for a variable whose name a script passes as a value. `plan` gets its key.
 pub fn plan_named(vm: &Vm, name: &Operand, plan: impl FnOnce(Value) -> Option<Plan>) -> Option<Plan> {
-    let (mut checks, _) = (Checks::default(), Text::of(name.value)?);
-    checks.is(name);
-    Some(checks.then(plan(field_key(vm, name.value).ok()?)?))
+    let (mut recorder, _) = (Recorder::default(), Text::of(name.value)?);
+    recorder.is(name);
+    Some(recorder.then(plan(field_key(vm, name.value).ok()?)?))
 }

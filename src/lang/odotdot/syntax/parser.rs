@@ -10,7 +10,7 @@ use super::{Argument, Block, Call, Expr, ExprKind, File, Lookup, Name, Operator,
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
 use crate::source::{Source, Span};
 
-/// The variable that gets the value of an entry. No script can spell it.
+/// The variable that gets the value of a snippet. No script can spell it.
 pub const RESULT: &str = "<result>";
 
 pub fn parse(source: &Rc<Source>, is_library: bool) -> Parse<(Rc<File>, Rc<Block>)> {
@@ -22,10 +22,10 @@ pub fn parse_snippet(source: &Rc<Source>) -> Parse<(Rc<File>, Rc<Block>)> {
     read(source, false, true)
 }
 
-fn read(source: &Rc<Source>, is_library: bool, is_entry: bool) -> Parse<(Rc<File>, Rc<Block>)> {
+fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool) -> Parse<(Rc<File>, Rc<Block>)> {
     let tokens = tokenise(source)?;
     let mut reader =
-        Reader { tokens, places: Vec::new(), open: None, names_scope: false, names_stack: false, is_entry };
+        Reader { tokens, places: Vec::new(), open: None, names_scope: false, names_stack: false, is_snippet };
     let mut statements = Vec::new();
     while !reader.tokens.at_end() {
         statements.push(reader.statement(false)?);
@@ -42,7 +42,7 @@ struct Reader {
     open: Option<usize>,
     names_scope: bool,
     names_stack: bool,
-    is_entry: bool,
+    is_snippet: bool,
 }
 
 impl Parser for Reader {
@@ -84,7 +84,7 @@ impl Reader {
             if may_be_bare && self.tokens.is("}") {
                 return Ok((StatementKind::Call(implicit_return(first)), start));
             }
-            if self.is_entry && self.tokens.at_end() {
+            if self.is_snippet && self.tokens.at_end() {
                 return Ok((StatementKind::Declare(RESULT.into(), Some(first)), start));
             }
             if self.tokens.is("=") {
