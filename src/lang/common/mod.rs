@@ -6,6 +6,7 @@ pub mod data;
 pub mod imports;
 pub mod precedence;
 pub mod regex;
+pub mod routine;
 pub mod scan;
 pub mod sort;
 pub mod tokens;

@@ -2,14 +2,17 @@
 
 use davit_runtime::Value;
 
-use super::{ANY, Arguments, Library, full, plot};
+use super::{Arguments, Library, Rules, plot};
+use crate::lang::common::builtin::{Arity, builtin, params};
 use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::text;
 use crate::limits;
 use crate::vm::{Result, Vm};
 
-pub static LIBRARY: Library =
-    Library { name: "cmdplot", members: &[full("plot", 2..=ANY, plot::plot), full("table", 1..=2, table)] };
+pub static LIBRARY: Library = Library {
+    name: "cmdplot",
+    members: &[builtin!("plot", plot::plot).taking(2, Arity::ANY), builtin!("table", table).taking(1, 2)],
+};
 
 /// Rows of cells, of which the first is the header. They all have the same length.
 type Rows = Vec<Vec<String>>;
@@ -17,9 +20,16 @@ type Rows = Vec<Vec<String>>;
 /// About what a row of two short cells takes.
 const ROW_SIZE: usize = 256;
 
-fn table(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let is_numbered = args.has(1) && args.take(vm, 0, "a boolean", Value::as_bool)?;
-    let data = args.object(vm, args.all.len() - 1)?;
+struct Boolean(bool);
+
+params! {
+    Boolean, "a boolean", |_, value| value.as_bool().map(Boolean);
+}
+
+fn table(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+    let last = args.values.len() - 1;
+    let is_numbered = last > 0 && args.get::<Boolean>(vm, 0)?.0;
+    let data: Container = args.get(vm, last)?;
     limits::admit_work(data.len(vm) * ROW_SIZE)?;
     let records: Option<Vec<_>> = data.values(vm).into_iter().map(Container::of).collect();
     let records = records.filter(|_| data.is_array(vm));

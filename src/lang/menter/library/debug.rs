@@ -2,14 +2,18 @@
 
 use davit_runtime::Value;
 
-use super::{ANY, Library, full};
+use super::{Callback, Library, Rules};
+use crate::lang::common::builtin::builtin;
+use crate::vm::Vm;
 
 pub static LIBRARY: Library = Library {
     name: "debug",
     members: &[
-        full("breakFlow", 0..=0, |_, _| Ok(Value::NULL)),
-        full("switch", 0..=ANY, |_, _| Ok(Value::NULL)),
-        full("stackTraceValues", 0..=ANY, |_, _| Ok(Value::NULL)),
-        full("explain", 1..=ANY, |vm, args| vm.tail_call(Value::NULL, args.function(vm, 0)?, &[])),
+        builtin!("breakFlow", |_: &mut Vm| Ok(())),
+        builtin!("switch", |_: &mut Vm, _: &[Value]| Ok(())),
+        builtin!("stackTraceValues", |_: &mut Vm, _: &[Value]| Ok(())),
+        builtin!("explain", |vm: &mut Vm, Callback(function): Callback, _: &[Value]| {
+            vm.tail_call(Value::NULL, function, &[])
+        }),
     ],
 };

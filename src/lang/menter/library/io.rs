@@ -2,19 +2,19 @@
 
 use std::path::Path;
 
-use davit_runtime::Value;
+use davit_runtime::{Str, Value};
 
-use super::{Arguments, Library, full};
+use super::{Arguments, Library, Rules};
+use crate::lang::common::builtin::builtin;
 use crate::lang::common::{buffer, data};
 use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::text;
 use crate::source::{Decoder, Zeros};
 use crate::vm::{Result, Vm};
 
-pub static LIBRARY: Library = Library { name: "io", members: &[full("read", 1..=1, read)] };
+pub static LIBRARY: Library = Library { name: "io", members: &[builtin!("read", read)] };
 
-fn read(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let path = args.string(vm, 0)?;
+fn read(vm: &mut Vm, args: &Arguments, path: Str) -> Result<Value> {
     buffer::admit_name(&path)?;
     let content = text_of_file(vm, Path::new(&*path));
     let content = content.map_err(|failure| args.error(vm, failure.message(&*path)))?;

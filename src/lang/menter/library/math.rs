@@ -2,10 +2,11 @@
 
 use std::cell::RefCell;
 
-use davit_runtime::{Array, OutOfMemory, Value};
+use davit_runtime::{Array, OutOfMemory, Types, Value};
 use rand_mt::Mt64;
 
-use super::{Arguments, Library, constant, full, pure};
+use super::{Arguments, Library, Rules, Whole};
+use crate::lang::common::builtin::{builtin, params};
 use crate::lang::menter::semantics::number::{Number, PLACES, Rounding};
 use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::operators::{divide, from_double};
@@ -16,29 +17,35 @@ use crate::vm::{Result, Vm};
 pub static LIBRARY: Library = Library {
     name: "math",
     members: &[
-        full("range", 2..=3, range),
-        full("space", 2..=3, space),
-        pure("sin", 1..=1, |vm, args| through_double(vm, args, f64::sin)),
-        pure("cos", 1..=1, |vm, args| through_double(vm, args, f64::cos)),
-        pure("tan", 1..=1, |vm, args| through_double(vm, args, f64::tan)),
-        pure("asin", 1..=1, |vm, args| through_double(vm, args, f64::asin)),
-        pure("acos", 1..=1, |vm, args| through_double(vm, args, f64::acos)),
-        pure("atan", 1..=1, |vm, args| through_double(vm, args, f64::atan)),
-        full("random", 0..=2, random),
-        pure("round", 1..=2, |vm, args| rounded(vm, args, Rounding::HalfAway)),
-        pure("floor", 1..=1, |vm, args| rounded(vm, args, Rounding::Floor)),
-        pure("ceil", 1..=1, |vm, args| rounded(vm, args, Rounding::Ceiling)),
-        pure("abs", 1..=1, |vm, args| Ok(args.number(vm, 0)?.absolute()?.into_value(vm))),
-        pure("sqrt", 1..=1, root),
-        pure("root", 2..=2, root),
-        pure("log", 1..=2, logarithm),
-        pure("ln", 1..=1, logarithm),
-        constant("PI", "3.1415926535897932384626433832795028841971"),
-        constant("E", "2.71828182845904523536028747135266249775724709369995"),
-        pure("toNum", 1..=1, to_number),
-        pure("toNumber", 1..=1, to_number),
-        pure("toStr", 1..=1, |vm, args| Ok(text::string_of(vm, args.value(0))?.into())),
-        pure("identity", 1..=1, |_, args| Ok(args.value(0))),
+        builtin!("range", range),
+        builtin!("space", space),
+        builtin!("sin", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::sin)),
+        builtin!("cos", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::cos)),
+        builtin!("tan", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::tan)),
+        builtin!("asin", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::asin)),
+        builtin!("acos", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::acos)),
+        builtin!("atan", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::atan)),
+        builtin!("random", random),
+        builtin!("round", Contained, Types::SINGLE, round),
+        builtin!("floor", Contained, Types::SINGLE, |_: &Vm, x: Number| Ok(x.rounded(0, Rounding::Floor)?)),
+        builtin!("ceil", Contained, Types::SINGLE, |_: &Vm, x: Number| Ok(x.rounded(0, Rounding::Ceiling)?)),
+        builtin!("abs", Contained, Types::SINGLE, |_: &Vm, x: Number| Ok(x.absolute()?)),
+        builtin!("sqrt", Contained, Types::SINGLE, |vm: &Vm, args: &Arguments, x: Number| {
+            root(vm, args, x, 2.into())
+        }),
+        builtin!("root", Contained, Types::SINGLE, root),
+        builtin!("log", Contained, Types::SINGLE, logarithm),
+        builtin!("ln", Contained, Types::SINGLE, |vm: &Vm, x| real(vm, x, f64::ln)),
+        builtin!("PI", Pure, Types::SINGLE, |_: &Vm| constant("3.1415926535897932384626433832795028841971"))
+            .constant(),
+        builtin!("E", Pure, Types::SINGLE, |_: &Vm| {
+            constant("2.71828182845904523536028747135266249775724709369995")
+        })
+        .constant(),
+        builtin!("toNum", Contained, Types::SINGLE, to_number),
+        builtin!("toNumber", Contained, Types::SINGLE, to_number),
+        builtin!("toStr", Contained, Types::SINGLE, |vm: &Vm, value: Value| text::string_of(vm, value)),
+        builtin!("identity", Contained, Types::SINGLE, |_: &Vm, value: Value| Ok(value)),
     ],
 };
 
@@ -46,23 +53,25 @@ pub static LIBRARY: Library = Library {
 #[derive(Default)]
 pub struct Random(RefCell<Option<Box<Mt64>>>);
 
-fn through_double(vm: &Vm, args: Arguments, function: fn(f64) -> f64) -> Result<Value> {
-    Ok(from_double(vm, function(args.number(vm, 0)?.to_double()))?.into_value(vm))
+fn real(vm: &Vm, x: Number, function: fn(f64) -> f64) -> Result<Number> {
+    from_double(vm, function(x.to_double()))
 }
 
-fn logarithm(vm: &Vm, args: Arguments) -> Result<Value> {
-    let natural = |at| args.number(vm, at).map(|number| number.to_double().ln());
-    let divisor = if args.has(1) { natural(1)? } else { 1.0 };
-    Ok(from_double(vm, natural(0)? / divisor)?.into_value(vm))
+fn constant(digits: &str) -> Result<Number> {
+    Ok(Number::parse(digits).expect("a constant is well formed")?)
 }
 
-fn rounded(vm: &Vm, args: Arguments, rounding: Rounding) -> Result<Value> {
-    let places = if args.has(1) { args.whole(vm, 1)? } else { 0 };
-    Ok(args.number(vm, 0)?.rounded(places, rounding)?.into_value(vm))
+// These two report a wrong second argument before a wrong first one, so they convert the first themselves.
+fn logarithm(vm: &Vm, args: &Arguments, _x: Value, base: Option<Number>) -> Result<Number> {
+    let divisor = base.map_or(1.0, |base| base.to_double().ln());
+    from_double(vm, args.get::<Number>(vm, 0)?.to_double().ln() / divisor)
 }
 
-fn to_number(vm: &Vm, args: Arguments) -> Result<Value> {
-    let value = args.value(0);
+fn round(vm: &Vm, args: &Arguments, _x: Value, places: Option<Whole>) -> Result<Number> {
+    Ok(args.get::<Number>(vm, 0)?.rounded(places.map_or(0, |Whole(places)| places), Rounding::HalfAway)?)
+}
+
+fn to_number(vm: &Vm, args: &Arguments, value: Value) -> Result<Value> {
     if Number::of(value).is_some() {
         return Ok(value);
     }
@@ -70,11 +79,10 @@ fn to_number(vm: &Vm, args: Arguments) -> Result<Value> {
     Ok(Number::parse(&text::string_of(vm, value)?).ok_or_else(malformed)??.into_value(vm))
 }
 
-fn random(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (low, high) = if args.has(1) {
-        (args.number(vm, 0)?, args.number(vm, 1)?)
-    } else {
-        (Number::ZERO, args.number_or(vm, 0, 1)?)
+fn random(vm: &mut Vm, first: Option<Number>, second: Option<Number>) -> Result<Value> {
+    let (low, high) = match (first, second) {
+        (Some(low), Some(high)) => (low, high),
+        (high, _) => (Number::ZERO, high.unwrap_or(Number::ONE)),
     };
     let mut generator = state(vm).library.random.0.borrow_mut();
     let bits = generator.get_or_insert_with(|| Box::new(Mt64::new(vm.host().random_seed()))).next_u64();
@@ -91,8 +99,7 @@ fn newton_quotient(vm: &Vm, dividend: &Number, divisor: &Number) -> Result<Numbe
 }
 
 /// Newton's method, in the exact steps that decide the last digit.
-fn root(vm: &Vm, args: Arguments) -> Result<Value> {
-    let (x, degree) = (args.number(vm, 0)?, args.number_or(vm, 1, 2)?);
+fn root(vm: &Vm, args: &Arguments, x: Number, degree: Number) -> Result<Value> {
     if x.is_negative() || degree <= Number::ZERO {
         return Err(args.error(vm, "the number must not be negative, and the degree must be positive"));
     }
@@ -113,24 +120,28 @@ fn root(vm: &Vm, args: Arguments) -> Result<Value> {
     Ok(y.into_value(vm))
 }
 
-fn range(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let step = args.number_or(vm, 2, 1)?;
-    if args.value(0).as_str().is_none() {
-        return steps(vm, args, [args.number(vm, 0)?, args.number(vm, 1)?, step], |number| {
+struct Character(char);
+
+params! {
+    Character, "one character", |_, value| value.as_str().filter(|text| text.char_count() == 1)?.char_at(0).map(Character);
+}
+
+/// The ends are both numbers or both characters.
+fn range(vm: &mut Vm, args: &Arguments, from: Value, _to: Value, step: Option<Number>) -> Result<Value> {
+    let step = step.unwrap_or(Number::ONE);
+    if from.as_str().is_none() {
+        return steps(vm, args, [args.get(vm, 0)?, args.get(vm, 1)?, step], |number| {
             Ok(number.into_value(vm))
         });
     }
-    let code = |at| {
-        let only = |value: Value| value.as_str().filter(|text| text.char_count() == 1)?.char_at(0);
-        args.take(vm, at, "one character", only).map(|only| Number::from(i64::from(u32::from(only))))
-    };
+    let code = |at| args.get(vm, at).map(|Character(only)| Number::from(i64::from(u32::from(only))));
     steps(vm, args, [code(0)?, code(1)?, step], |code| {
         text::character(vm, char::from_u32(code.truncated() as u32).unwrap_or(char::REPLACEMENT_CHARACTER))
     })
 }
 
-fn space(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (from, to, count) = (args.number(vm, 0)?, args.number(vm, 1)?, args.number_or(vm, 2, 120)?);
+fn space(vm: &mut Vm, args: &Arguments, from: Number, to: Number, count: Option<Number>) -> Result<Value> {
+    let count = count.unwrap_or(120.into());
     let gaps = count.rounded(0, Rounding::ToZero)?.minus(&Number::ONE)?;
     let step = if from == to { Number::ONE } else { divide(vm, &to.minus(&from)?, &gaps)?.absolute()? };
     steps(vm, args, [from, to, step], |number| Ok(number.into_value(vm)))
@@ -138,7 +149,7 @@ fn space(vm: &mut Vm, args: Arguments) -> Result<Value> {
 
 fn steps(
     vm: &Vm,
-    args: Arguments,
+    args: &Arguments,
     [from, to, step]: [Number; 3],
     item: impl Fn(Number) -> Result<Value>,
 ) -> Result<Value> {

@@ -16,64 +16,26 @@ mod strings;
 mod system;
 
 use std::cell::{OnceCell, RefCell};
-use std::ops::RangeInclusive;
 
-use davit_runtime::{Gc, Global, Map, Trace, Types, Value};
+use davit_runtime::{Gc, Global, Map, Trace, Value};
 use foldhash::HashMap;
 
-use self::arguments::Arguments;
+pub use self::arguments::Rules;
+use self::arguments::{Arguments, Builtin, Callback, Holds, Whole};
 pub use self::pattern::{NEW_REGEX, Pattern};
 pub use self::regexes::Matcher;
 use super::state;
+use crate::lang::common::builtin::Start;
 use crate::lang::menter::semantics::module::{Module, Origin};
-use crate::lang::menter::semantics::number::Number;
 use crate::lang::menter::semantics::types::Type;
-use crate::vm::{Args, Effects, Intrinsic, Leaf, Native, Plan, Result, Term, Vm};
+use crate::vm::{Args, Intrinsic, Native, Plan, Result, Term, Vm};
 
 static LIBRARIES: [&Library; 6] =
     [&system::LIBRARY, &math::LIBRARY, &io::LIBRARY, &reflect::LIBRARY, &cmdplot::LIBRARY, &debug::LIBRARY];
 
-/// The most arguments there can be.
-const ANY: usize = usize::MAX;
-
 pub struct Library {
     name: &'static str,
     pub members: &'static [Builtin],
-}
-
-pub struct Builtin {
-    pub name: &'static str,
-    /// A receiver does not count.
-    arity: RangeInclusive<usize>,
-    body: Body,
-}
-
-enum Body {
-    /// Quick, and changes nothing, so compiled code calls it directly and it may run twice.
-    Pure(fn(&Vm, Arguments) -> Result<Value>),
-    Full(fn(&mut Vm, Arguments) -> Result<Value>),
-    /// The digits of a number.
-    Constant(&'static str),
-}
-
-const fn pure(
-    name: &'static str,
-    arity: RangeInclusive<usize>,
-    run: fn(&Vm, Arguments) -> Result<Value>,
-) -> Builtin {
-    Builtin { name, arity, body: Body::Pure(run) }
-}
-
-const fn full(
-    name: &'static str,
-    arity: RangeInclusive<usize>,
-    run: fn(&mut Vm, Arguments) -> Result<Value>,
-) -> Builtin {
-    Builtin { name, arity, body: Body::Full(run) }
-}
-
-const fn constant(name: &'static str, digits: &'static str) -> Builtin {
-    Builtin { name, arity: 0..=0, body: Body::Constant(digits) }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -91,31 +53,12 @@ pub struct Function {
     native: Gc<Native>,
 }
 
-/// For each number of arguments, the leaf that takes a pure function and then those.
-static PURE_CALLS: [Leaf; 4] = [pure_call(0), pure_call(1), pure_call(2), pure_call(3)];
-
-const fn pure_call(arguments: usize) -> Leaf {
-    let run = |vm: &Vm, operands: &[Value]| {
-        let function = operands[0].as_foreign::<Function>()?;
-        let Body::Pure(run) = function.builtin.body else { return None };
-        run(vm, Arguments::new(function.builtin, function.role, &operands[1..])).ok()
-    };
-    Leaf::new("library", 1 + arguments, Effects::Contained, Types::SINGLE, run)
-}
-
 impl Builtin {
     fn instantiate(&'static self, vm: &Vm, role: Role) -> Option<Value> {
-        if let Body::Constant(digits) = self.body {
-            return Some(Number::parse(digits)?.ok()?.into_value(vm));
+        if self.details == Holds::Constant {
+            return self.call_if_leaf(vm, &Arguments::new(self.name, &[]))?.ok();
         }
-        let native = Native::new(self.name, move |vm, values| {
-            let arguments = Arguments::new(self, role, values).counted(vm)?;
-            match self.body {
-                Body::Pure(run) => run(vm, arguments),
-                Body::Full(run) => run(vm, arguments),
-                Body::Constant(_) => unreachable!("a constant is not made into a function"),
-            }
-        });
+        let native = self.native(if role == Role::Method { Start::Receiver } else { Start::Argument });
         Some(vm.foreign(Function { builtin: self, role, native: vm.foreign(native) }).into())
     }
 }
@@ -129,15 +72,16 @@ impl Function {
         Plan::call(Term::constant(self.native), Args::List(terms))
     }
 
-    /// Plans a call of this function as operand 0, with arguments that are now `values`.
-    pub fn plan(&self, vm: &Vm, values: &[Value], mut terms: Vec<Term>) -> Result<Plan> {
-        let (Body::Pure(run), Some(leaf)) = (&self.builtin.body, PURE_CALLS.get(values.len())) else {
-            return Ok(self.plan_call(terms));
-        };
+    /// Plans a call of this function, with arguments that are now `values`.
+    pub fn plan(&self, vm: &Vm, values: &[Value], terms: Vec<Term>) -> Result<Plan> {
+        let args =
+            Arguments { has_receiver: self.role == Role::Method, ..Arguments::new(self.name(), values) };
         // A leaf cannot raise an error, so any is raised here.
-        run(vm, Arguments::new(self.builtin, self.role, values).counted(vm)?)?;
-        terms.insert(0, Term::Operand(0));
-        Ok(Plan::load(Term::Intrinsic(Intrinsic::Leaf(leaf), terms)))
+        self.builtin.call_if_leaf(vm, &args).transpose()?;
+        Ok(match self.builtin.leaf(values.len()) {
+            Some(leaf) => Plan::load(Term::Intrinsic(Intrinsic::Leaf(leaf), terms)),
+            None => self.plan_call(terms),
+        })
     }
 }
 

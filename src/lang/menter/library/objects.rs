@@ -2,11 +2,12 @@
 
 use std::hash::BuildHasher;
 
-use davit_runtime::Value;
+use davit_runtime::{Str, Types, Value};
 use foldhash::HashMap;
 use foldhash::fast::FixedState;
 
-use super::{Arguments, Builtin, full, ordering, pure};
+use super::{Arguments, Builtin, Callback, Rules, ordering};
+use crate::lang::common::builtin::builtin;
 use crate::lang::menter::semantics::call::maps_pairs;
 use crate::lang::menter::semantics::iterate::each;
 use crate::lang::menter::semantics::number::Number;
@@ -18,40 +19,44 @@ use crate::limits;
 use crate::vm::{Result, Vm};
 
 pub static FUNCTIONS: [Builtin; 32] = [
-    full("foldr", 1..=2, fold_right),
-    full("keys", 0..=0, |vm, args| Ok(Container::list(vm, &args.object(vm, 0)?.keys(vm))?.into())),
-    full("values", 0..=0, |vm, args| Ok(Container::list(vm, &args.object(vm, 0)?.values(vm))?.into())),
-    full("distinct", 0..=0, distinct),
-    full("sum", 0..=0, |vm, args| Ok(sum(vm, args)?.into_value(vm))),
-    pure("containsValue", 1..=1, contains),
-    full("frequency", 0..=0, ordering::frequency),
-    full("pop", 0..=1, pop),
-    pure("head", 0..=0, |vm, args| {
-        Ok(args.object(vm, 0)?.iter(vm).next().map_or(Value::NULL, |entry| entry.1))
+    builtin!("foldr", fold_right).taking(2, 3),
+    builtin!("keys", |vm: &mut Vm, this: Container| Container::list(vm, &this.keys(vm))),
+    builtin!("values", |vm: &mut Vm, this: Container| Container::list(vm, &this.values(vm))),
+    builtin!("distinct", distinct),
+    builtin!("sum", |vm: &mut Vm, args: &Arguments, this: Container| sum(vm, args, this)),
+    builtin!("containsValue", Contained, Types::SINGLE, contains),
+    builtin!("frequency", ordering::frequency),
+    builtin!("pop", pop),
+    builtin!("head", Contained, Types::SINGLE, |vm: &Vm, this: Container| {
+        Ok(this.iter(vm).next().map_or(Value::NULL, |entry| entry.1))
     }),
-    full("avg", 0..=0, average),
-    full("min", 0..=1, ordering::min),
-    full("removeKey", 1..=1, |vm, args| remove_keys(vm, args, true)),
-    pure("get", 1..=1, |vm, args| Ok(args.object(vm, 0)?.get(vm, args.value(1)).unwrap_or(Value::NULL))),
-    full("foldl", 1..=2, fold_left),
-    full("join", 1..=3, join),
-    full("map", 1..=1, map),
-    full("reduce", 1..=2, fold_left),
-    full("filterKeys", 1..=1, filter_keys),
-    full("max", 0..=1, ordering::max),
-    pure("containsKey", 1..=1, |vm, args| Ok(args.object(vm, 0)?.get(vm, args.value(1)).is_some().into())),
-    full("tail", 0..=0, tail),
-    full("cross", 1..=2, cross),
-    full("mapKeys", 1..=1, map_keys),
-    full("sort", 0..=1, ordering::sort),
-    full("push", 1..=2, push),
-    full("filter", 1..=1, filter),
-    full("entries", 0..=0, entries),
-    pure("contains", 1..=1, contains),
-    full("sortKey", 0..=1, ordering::sort_keys),
-    pure("size", 0..=0, |vm, args| Ok(index(args.object(vm, 0)?.len(vm)))),
-    full("rename", 2..=2, rename),
-    full("retainKey", 1..=1, |vm, args| remove_keys(vm, args, false)),
+    builtin!("avg", average),
+    builtin!("min", ordering::min),
+    builtin!("removeKey", |vm: &mut Vm, this: Container, choice: Value| remove_keys(vm, this, choice, true)),
+    builtin!("get", Contained, Types::SINGLE, |vm: &Vm, this: Container, key: Value| {
+        Ok(this.get(vm, key).unwrap_or(Value::NULL))
+    }),
+    builtin!("foldl", fold_left).taking(2, 3),
+    builtin!("join", join),
+    builtin!("map", map),
+    builtin!("reduce", fold_left).taking(2, 3),
+    builtin!("filterKeys", filter_keys),
+    builtin!("max", ordering::max),
+    builtin!("containsKey", Contained, Types::SINGLE, |vm: &Vm, this: Container, key: Value| {
+        Ok(this.get(vm, key).is_some())
+    }),
+    builtin!("tail", tail),
+    builtin!("cross", cross),
+    builtin!("mapKeys", map_keys),
+    builtin!("sort", ordering::sort),
+    builtin!("push", push),
+    builtin!("filter", filter),
+    builtin!("entries", entries),
+    builtin!("contains", Contained, Types::SINGLE, contains),
+    builtin!("sortKey", ordering::sort_keys),
+    builtin!("size", Contained, Types::SINGLE, |vm: &Vm, this: Container| Ok(index(this.len(vm)))),
+    builtin!("rename", rename),
+    builtin!("retainKey", |vm: &mut Vm, this: Container, choice: Value| remove_keys(vm, this, choice, false)),
 ];
 
 /// A new object that takes some of another's entries. Those of an array are numbered afresh.
@@ -76,30 +81,26 @@ fn holds(vm: &mut Vm, test: Value, args: &[Value]) -> Result<bool> {
     vm.is_true(answer)
 }
 
-fn push(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let object = args.object(vm, 0)?;
-    if args.has(2) {
-        object.define(vm, args.value(1), args.value(2))?
-    } else {
-        object.push(vm, args.value(1))?
+fn push(vm: &mut Vm, object: Container, first: Value, second: Option<Value>) -> Result<Value> {
+    match second {
+        Some(value) => object.define(vm, first, value)?,
+        None => object.push(vm, first)?,
     }
     Ok(object.into())
 }
 
-fn pop(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let object = args.object(vm, 0)?;
+fn pop(vm: &mut Vm, args: &Arguments, object: Container, key: Option<Value>) -> Result<Value> {
     let key = match object.len(vm).checked_sub(1) {
         None => return Ok(Value::NULL),
         Some(last) if object.is_array(vm) => index(last),
-        Some(_) if args.has(1) => args.value(1),
-        Some(_) => return Err(args.error(vm, "expected a key, since the object is not an array")),
+        Some(_) => key.ok_or_else(|| args.error(vm, "expected a key, since the object is not an array"))?,
     };
     Ok(object.remove(vm, key)?.unwrap_or(Value::NULL))
 }
 
 /// Removes the keys for which the choice, a key or a function, comes out as `when`.
-fn remove_keys(vm: &mut Vm, args: Arguments, when: bool) -> Result<Value> {
-    let (object, choice, mut doomed) = (args.object(vm, 0)?, args.value(1), Vec::new());
+fn remove_keys(vm: &mut Vm, object: Container, choice: Value, when: bool) -> Result<Value> {
+    let mut doomed = Vec::new();
     let is_test = Type::of(choice).is_function();
     if when && !is_test {
         return object.remove(vm, choice).map(|_| object.into());
@@ -117,10 +118,9 @@ fn remove_keys(vm: &mut Vm, args: Arguments, when: bool) -> Result<Value> {
     Ok(object.into())
 }
 
-fn rename(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let object = args.object(vm, 0)?;
-    if let Some(value) = object.remove(vm, args.value(1))? {
-        object.define(vm, args.value(2), value)?;
+fn rename(vm: &mut Vm, object: Container, old: Value, new: Value) -> Result<Value> {
+    if let Some(value) = object.remove(vm, old)? {
+        object.define(vm, new, value)?;
     }
     Ok(object.into())
 }
@@ -130,8 +130,8 @@ fn includes(vm: &Vm, values: impl IntoIterator<Item = Value>, wanted: Value) -> 
     answers.find(|answer| !matches!(answer, Ok(false))).unwrap_or(Ok(false))
 }
 
-fn contains(vm: &Vm, args: Arguments) -> Result<Value> {
-    Ok(includes(vm, args.object(vm, 0)?.iter(vm).map(|(_, value)| value), args.value(1))?.into())
+fn contains(vm: &Vm, this: Container, wanted: Value) -> Result<Value> {
+    Ok(includes(vm, this.iter(vm).map(|(_, value)| value), wanted)?.into())
 }
 
 /// A hash that equal values share. It looks `levels` deep into objects, whatever the order of their keys.
@@ -143,8 +143,7 @@ fn fingerprint(vm: &Vm, value: Value, levels: u32) -> u64 {
     if levels == 0 { 0 } else { object.iter(vm).map(entry).fold(0, u64::wrapping_add) }
 }
 
-fn distinct(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let source = args.object(vm, 0)?;
+fn distinct(vm: &mut Vm, source: Container) -> Result<Value> {
     let (result, mut seen) = (Selection::from(vm, source), HashMap::<u64, Vec<Value>>::default());
     for (key, value) in source.iter(vm) {
         // An entry has a list of its own, and a place in two tables while one grows into the other.
@@ -158,9 +157,9 @@ fn distinct(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.object.into())
 }
 
-fn entries(vm: &mut Vm, args: Arguments) -> Result<Value> {
+fn entries(vm: &mut Vm, source: Container) -> Result<Value> {
     let (result, names) = (Container::new(vm), [vm.string("key")?, vm.string("value")?]);
-    for (key, value) in args.object(vm, 0)?.iter(vm) {
+    for (key, value) in source.iter(vm) {
         let entry = Container::record(vm, names.len());
         names
             .into_iter()
@@ -171,8 +170,7 @@ fn entries(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.into())
 }
 
-fn tail(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let source = args.object(vm, 0)?;
+fn tail(vm: &mut Vm, source: Container) -> Result<Value> {
     if let Some(items) = source.items(vm) {
         return Ok(Container::wrapping(vm, items.copy(&vm.heap, 1..items.len())?).into());
     }
@@ -181,8 +179,8 @@ fn tail(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.object.into())
 }
 
-fn map(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (source, callback, result) = (args.object(vm, 0)?, args.function(vm, 1)?, Container::new(vm));
+fn map(vm: &mut Vm, source: Container, Callback(callback): Callback) -> Result<Value> {
+    let result = Container::new(vm);
     let first = usize::from(!maps_pairs(callback));
     each(vm, source, |vm, key, value| {
         let mapped = vm.call(callback, &[key, value][first..])?;
@@ -191,8 +189,8 @@ fn map(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.into())
 }
 
-fn map_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (source, callback, result) = (args.object(vm, 0)?, args.function(vm, 1)?, Container::new(vm));
+fn map_keys(vm: &mut Vm, source: Container, Callback(callback): Callback) -> Result<Value> {
+    let result = Container::new(vm);
     each(vm, source, |vm, key, value| {
         let mapped = vm.call(callback, &[key])?;
         result.define(vm, mapped, value)
@@ -200,8 +198,7 @@ fn map_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.into())
 }
 
-fn filter(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (source, test) = (args.object(vm, 0)?, args.function(vm, 1)?);
+fn filter(vm: &mut Vm, source: Container, Callback(test): Callback) -> Result<Value> {
     let result = Selection::from(vm, source);
     each(
         vm,
@@ -211,8 +208,8 @@ fn filter(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.object.into())
 }
 
-fn filter_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (source, test, result) = (args.object(vm, 0)?, args.function(vm, 1)?, Container::new(vm));
+fn filter_keys(vm: &mut Vm, source: Container, Callback(test): Callback) -> Result<Value> {
+    let result = Container::new(vm);
     each(
         vm,
         source,
@@ -221,17 +218,17 @@ fn filter_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(result.into())
 }
 
-fn sum(vm: &Vm, args: Arguments) -> Result<Number> {
-    args.object(vm, 0)?.iter(vm).try_fold(Number::ZERO, |total, (_, value)| match Number::of(value) {
+fn sum(vm: &Vm, args: &Arguments, this: Container) -> Result<Number> {
+    this.iter(vm).try_fold(Number::ZERO, |total, (_, value)| match Number::of(value) {
         Some(number) => Ok(total.plus(&number)?),
         None => Err(args.error(vm, format!("expected only numbers, but found {}", described(value)))),
     })
 }
 
-fn average(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    match args.object(vm, 0)?.len(vm) {
+fn average(vm: &mut Vm, args: &Arguments, this: Container) -> Result<Value> {
+    match this.len(vm) {
         0 => Err(args.error(vm, "the object is empty")),
-        count => Ok(divide(vm, &sum(vm, args)?, &(count as i64).into())?.into_value(vm)),
+        count => Ok(divide(vm, &sum(vm, args, this)?, &(count as i64).into())?.into_value(vm)),
     }
 }
 
@@ -242,11 +239,10 @@ struct Fold {
 }
 
 impl Fold {
-    fn new(vm: &Vm, args: Arguments) -> Result<Fold> {
-        Ok(Fold {
-            callback: args.function(vm, args.all.len() - 1)?,
-            total: args.has(2).then(|| args.value(1)),
-        })
+    /// The callback is the last argument, and a start may come before it.
+    fn new(vm: &Vm, args: &Arguments) -> Result<Fold> {
+        let last = args.values.len() - 1;
+        Ok(Fold { callback: args.get::<Callback>(vm, last)?.0, total: (last == 2).then(|| args.value(1)) })
     }
 
     fn add(&mut self, vm: &mut Vm, value: Value) -> Result<()> {
@@ -255,14 +251,14 @@ impl Fold {
     }
 }
 
-fn fold_left(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (source, mut fold) = (args.object(vm, 0)?, Fold::new(vm, args)?);
+fn fold_left(vm: &mut Vm, args: &Arguments, source: Container) -> Result<Value> {
+    let mut fold = Fold::new(vm, args)?;
     each(vm, source, |vm, _, value| fold.add(vm, value))?;
     Ok(fold.total.unwrap_or(Value::NULL))
 }
 
-fn fold_right(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (source, mut fold) = (args.object(vm, 0)?, Fold::new(vm, args)?);
+fn fold_right(vm: &mut Vm, args: &Arguments, source: Container) -> Result<Value> {
+    let mut fold = Fold::new(vm, args)?;
     // The walk goes forward, but takes each value from the other end.
     let mut keys = source.keys(vm);
     each(vm, source, |vm, _, _| {
@@ -272,23 +268,27 @@ fn fold_right(vm: &mut Vm, args: Arguments) -> Result<Value> {
     Ok(fold.total.unwrap_or(Value::NULL))
 }
 
-fn join(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (separator, mut joined) = (args.string(vm, 1)?, String::new());
-    let affix = |joined: &mut String, at| {
-        if args.has(at) { text::append(joined, &args.string(vm, at)?) } else { Ok(()) }
-    };
-    affix(&mut joined, 2)?;
-    for (at, (_, value)) in args.object(vm, 0)?.iter(vm).enumerate() {
+fn join(
+    vm: &mut Vm,
+    args: &Arguments,
+    this: Container,
+    separator: Str,
+    prefix: Option<Str>,
+    _suffix: Option<Value>,
+) -> Result<Value> {
+    let mut joined = String::new();
+    text::append(&mut joined, prefix.as_deref().unwrap_or_default())?;
+    for (at, (_, value)) in this.iter(vm).enumerate() {
         text::append(&mut joined, if at == 0 { "" } else { &separator })?;
         text::write(vm, &mut joined, value)?;
     }
-    affix(&mut joined, 3)?;
+    text::append(&mut joined, args.get::<Option<Str>>(vm, 3)?.as_deref().unwrap_or_default())?;
     text::string(vm, &joined)
 }
 
-fn cross(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let (ours, theirs, result) = (args.object(vm, 0)?, args.object(vm, 1)?, Container::new(vm));
-    let test = args.has(2).then(|| args.function(vm, 2)).transpose()?;
+fn cross(vm: &mut Vm, ours: Container, theirs: Container, test: Option<Callback>) -> Result<Value> {
+    let result = Container::new(vm);
+    let test = test.map(|Callback(test)| test);
     each(vm, ours, |vm, _, a| {
         each(vm, theirs, |vm, _, b| {
             let is_wanted = test.map_or(Ok(true), |test| holds(vm, test, &[a, b]))?;

@@ -4,7 +4,7 @@ use std::cmp::{Ordering, Reverse};
 
 use davit_runtime::Value;
 
-use super::Arguments;
+use super::Callback;
 use super::objects::Selection;
 use crate::lang::common::sort::sort_by;
 use crate::lang::menter::semantics::call::visits_pairs;
@@ -24,11 +24,9 @@ type Pair = (Value, Value);
 struct Comparator(Option<Value>);
 
 impl Comparator {
-    fn of(vm: &Vm, args: Arguments) -> Result<Comparator> {
-        let given = args.has(1).then(|| args.function(vm, 1)).transpose()?;
-        Ok(Comparator(
-            given.filter(|&function| Type::of(function) != Type::Function || visits_pairs(function)),
-        ))
+    fn of(given: Option<Callback>) -> Comparator {
+        let given = given.map(|Callback(function)| function);
+        Comparator(given.filter(|&function| Type::of(function) != Type::Function || visits_pairs(function)))
     }
 
     #[inline]
@@ -47,8 +45,13 @@ fn snapshot(vm: &Vm, object: Container) -> Result<Vec<Pair>> {
     Ok(object.iter(vm).map(|(key, value)| (vm.root(key), vm.root(value))).collect())
 }
 
-fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Pair) -> Value) -> Result<Vec<Pair>> {
-    let (comparator, mut entries) = (Comparator::of(vm, args)?, snapshot(vm, args.object(vm, 0)?)?);
+fn sorted(
+    vm: &mut Vm,
+    this: Container,
+    comparator: Option<Callback>,
+    by: impl Fn(Pair) -> Value,
+) -> Result<Vec<Pair>> {
+    let (comparator, mut entries) = (Comparator::of(comparator), snapshot(vm, this)?);
     if comparator.0.is_none() && entries.iter().all(|&entry| by(entry).is_small_int()) {
         // The standard sort is quicker, but cannot be stopped. So it makes short runs, and then has only to merge them.
         for length in std::iter::successors(Some(SHORT), |length| Some(length * 64)) {
@@ -66,16 +69,16 @@ fn sorted(vm: &mut Vm, args: Arguments, by: impl Fn(Pair) -> Value) -> Result<Ve
     Ok(entries)
 }
 
-pub fn sort(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let result = Selection::from(vm, args.object(vm, 0)?);
-    sorted(vm, args, |(_, value)| value)?
+pub fn sort(vm: &mut Vm, this: Container, comparator: Option<Callback>) -> Result<Value> {
+    let result = Selection::from(vm, this);
+    sorted(vm, this, comparator, |(_, value)| value)?
         .into_iter()
         .try_for_each(|(key, value)| result.add(vm, key, value))?;
     Ok(result.object.into())
 }
 
-pub fn sort_keys(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    let entries = sorted(vm, args, |(key, _)| key)?;
+pub fn sort_keys(vm: &mut Vm, this: Container, comparator: Option<Callback>) -> Result<Value> {
+    let entries = sorted(vm, this, comparator, |(key, _)| key)?;
     collect(vm, entries)
 }
 
@@ -86,26 +89,26 @@ fn collect(vm: &Vm, entries: Vec<Pair>) -> Result<Value> {
 }
 
 /// The first value that no later one beats. The best so far gives way when it compares as `worse`.
-fn extreme(vm: &mut Vm, args: Arguments, worse: Ordering) -> Result<Value> {
-    let comparator = Comparator::of(vm, args)?;
-    let mut values = snapshot(vm, args.object(vm, 0)?)?.into_iter().map(|(_, value)| value);
+fn extreme(vm: &mut Vm, this: Container, comparator: Option<Callback>, worse: Ordering) -> Result<Value> {
+    let comparator = Comparator::of(comparator);
+    let mut values = snapshot(vm, this)?.into_iter().map(|(_, value)| value);
     let first = values.next().unwrap_or(Value::NULL);
     values.try_fold(first, |best, value| {
         Ok(if comparator.compare(vm, best, value)? == worse { value } else { best })
     })
 }
 
-pub fn min(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    extreme(vm, args, Ordering::Greater)
+pub fn min(vm: &mut Vm, this: Container, comparator: Option<Callback>) -> Result<Value> {
+    extreme(vm, this, comparator, Ordering::Greater)
 }
 
-pub fn max(vm: &mut Vm, args: Arguments) -> Result<Value> {
-    extreme(vm, args, Ordering::Less)
+pub fn max(vm: &mut Vm, this: Container, comparator: Option<Callback>) -> Result<Value> {
+    extreme(vm, this, comparator, Ordering::Less)
 }
 
-pub fn frequency(vm: &mut Vm, args: Arguments) -> Result<Value> {
+pub fn frequency(vm: &mut Vm, this: Container) -> Result<Value> {
     let counts = Container::new(vm);
-    for (_, value) in args.object(vm, 0)?.iter(vm) {
+    for (_, value) in this.iter(vm) {
         let count = counts.get(vm, value).and_then(Value::as_small_int).unwrap_or(0);
         counts.define(vm, value, index(count as usize + 1))?;
     }

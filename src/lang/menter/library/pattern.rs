@@ -13,7 +13,8 @@ use davit_runtime::{OwnsMemory, Plain, Value};
 use foldhash::HashMap;
 
 use self::syntax::{Flags, Parsed};
-use super::Arguments;
+use super::{Arguments, Rules};
+use crate::lang::common::builtin::{Convention, Described, Param};
 use crate::lang::common::regex::{self, Cursor, Match, Node, Regex};
 use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::text;
@@ -55,6 +56,27 @@ pub enum Times {
     All,
 }
 
+impl Described for Pattern {
+    const EXPECTED: &'static str = "a regex";
+}
+
+/// An argument that is a regex, or a string to compile as one.
+impl<'a> Param<'a, Rules> for Pattern {
+    const EXPECTED: &'static str = "a regex or a string";
+
+    fn convert(_: &Vm, value: Value) -> Option<Pattern> {
+        value.as_foreign::<Pattern>().map(|pattern| (*pattern).clone())
+    }
+
+    fn require(vm: &Vm, args: &'a Arguments<'a>, index: usize) -> Result<Pattern> {
+        let mismatch = || Rules::mismatch(vm, args, index, <Self as Param<Rules>>::EXPECTED);
+        match args.value(index).as_str() {
+            Some(source) => Pattern::compile(vm, &source, ""),
+            None => Self::take(vm, args, index).ok_or_else(mismatch),
+        }
+    }
+}
+
 fn parse(vm: &Vm, source: &str, flags: Flags) -> Result<Parsed> {
     syntax::parse(source, flags).map_err(|flaw| vm.error(format!("malformed pattern '{source}': {flaw}")))
 }
@@ -84,14 +106,6 @@ impl Pattern {
 
     fn size(&self) -> usize {
         self.0.source.len() + self.0.anywhere.size()
-    }
-
-    /// An argument that is a regex, or a string to compile as one.
-    pub(super) fn take(vm: &Vm, args: Arguments, at: usize) -> Result<Pattern> {
-        match args.value(at).as_foreign::<Pattern>() {
-            Some(pattern) => Ok((*pattern).clone()),
-            None => Pattern::compile(vm, &args.take(vm, at, "a regex or a string", Value::as_str)?, ""),
-        }
     }
 
     pub fn source(&self) -> &str {

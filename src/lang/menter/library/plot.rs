@@ -4,7 +4,8 @@ use std::collections::BTreeMap;
 
 use davit_runtime::Value;
 
-use super::Arguments;
+use super::{Arguments, Callback, Rules, Whole};
+use crate::lang::common::builtin::params;
 use crate::lang::menter::semantics::number::Number;
 use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::operators::{divide, from_double};
@@ -84,17 +85,19 @@ impl Axis {
     }
 }
 
-fn numbers(vm: &Vm, args: Arguments, at: usize) -> Result<Vec<Number>> {
-    args.take(vm, at, "an array of numbers", |value| {
-        Container::of(value)?.values(vm).into_iter().map(Number::of).collect()
-    })
+struct Numbers(Vec<Number>);
+
+params! {
+    Numbers, "an array of numbers", |vm, value| {
+        Container::of(value)?.values(vm).into_iter().map(Number::of).collect::<Option<_>>().map(Numbers)
+    };
 }
 
-fn series(vm: &mut Vm, args: Arguments, at: usize, xs: &[Number]) -> Result<Series> {
+fn series(vm: &mut Vm, args: &Arguments, at: usize, xs: &[Number]) -> Result<Series> {
     if Container::of(args.value(at)).is_some() {
-        return Ok(numbers(vm, args, at)?.into_iter().map(Some).collect());
+        return Ok(args.get::<Numbers>(vm, at)?.0.into_iter().map(Some).collect());
     }
-    let function = args.function(vm, at)?;
+    let Callback(function) = args.get(vm, at)?;
     let sample = |x: &Number| match vm.call(function, &[x.clone().into_value(vm)]) {
         Ok(y) => Ok(Number::of(y)),
         Err(signal) => vm.catch(signal).map(|_| None),
@@ -102,12 +105,12 @@ fn series(vm: &mut Vm, args: Arguments, at: usize, xs: &[Number]) -> Result<Seri
     xs.iter().map(sample).collect()
 }
 
-pub fn plot(vm: &mut Vm, args: Arguments) -> Result<Value> {
+pub fn plot(vm: &mut Vm, args: &Arguments) -> Result<Value> {
     let line = args.value(0).as_bool();
     let mut at = usize::from(line.is_some());
     let (mut width, mut height) = (120, 30);
     if Number::of(args.value(at)).is_some() {
-        (width, height, at) = (args.whole(vm, at)?, args.whole(vm, at + 1)?, at + 2);
+        (width, height, at) = (args.get::<Whole>(vm, at)?.0, args.get::<Whole>(vm, at + 1)?.0, at + 2);
     }
     if !SIZES.contains(&width) || !SIZES.contains(&height) {
         return Err(
@@ -115,10 +118,10 @@ pub fn plot(vm: &mut Vm, args: Arguments) -> Result<Value> {
         );
     }
     // Each point is kept as a number and as a cell, and a function has as many as there are `xs`.
-    let longest = args.all.iter().filter_map(|&arg| Some(Container::of(arg)?.len(vm))).max().unwrap_or(0);
-    limits::admit_work(longest * args.all.len() * 2 * size_of::<Option<Number>>())?;
-    let xs = numbers(vm, args, at)?;
-    let all = (at + 1..args.all.len()).map(|at| series(vm, args, at, &xs)).collect::<Result<Vec<_>>>()?;
+    let longest = args.values.iter().filter_map(|&arg| Some(Container::of(arg)?.len(vm))).max().unwrap_or(0);
+    limits::admit_work(longest * args.values.len() * 2 * size_of::<Option<Number>>())?;
+    let Numbers(xs) = args.get(vm, at)?;
+    let all = (at + 1..args.values.len()).map(|at| series(vm, args, at, &xs)).collect::<Result<Vec<_>>>()?;
     let axes = Axis::over(xs.iter(), width)?.zip(Axis::over(all.iter().flatten().flatten(), height)?);
     let (across, up) = axes.ok_or_else(|| args.error(vm, "there are no points to draw"))?;
 

@@ -6,41 +6,44 @@ use davit_runtime::{Gc, Mutable, Str, Trace, Value};
 
 use super::pattern::Pattern;
 use super::strings::position_of;
-use super::{Arguments, Builtin, any, full};
+use super::{Arguments, Builtin, Rules, Whole, any};
+use crate::lang::common::builtin::{Described, builtin};
 use crate::lang::common::regex::{Cursor, Match};
 use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
 
 pub static REGEX_FUNCTIONS: [Builtin; 3] = [
-    full("split", 1..=1, |vm, args| args.receiver::<Pattern>().split(vm, &args.string(vm, 1)?)),
-    full("matcher", 1..=1, |vm, args| {
-        let (pattern, text) = (args.receiver(), args.string(vm, 1)?);
+    builtin!("split", |vm: &mut Vm, this: Gc<Pattern>, text: Str| this.split(vm, &text)),
+    builtin!("matcher", |vm: &mut Vm, pattern: Gc<Pattern>, text: Str| {
         let matcher = Matcher { pattern, text, cursor: Cursor::default(), current: None };
-        Ok(Gc::mutable(&vm.heap, matcher).into())
+        Ok(Gc::mutable(&vm.heap, matcher))
     }),
-    full("matches", 1..=1, |vm, args| {
-        Ok(args.receiver::<Pattern>().whole(vm, &args.string(vm, 1)?)?.is_some().into())
-    }),
+    builtin!("matches", |vm: &mut Vm, this: Gc<Pattern>, text: Str| Ok(this.whole(vm, &text)?.is_some())),
 ];
+
+type This = Gc<Mutable<Matcher>>;
 
 pub static MATCHER_FUNCTIONS: [Builtin; 9] = [
     any::ITERATOR,
-    full("groupCount", 0..=0, |vm, args| with(vm, args, |matcher| Ok(index(matcher.pattern.group_count())))),
-    full("find", 0..=0, |vm, args| with(vm, args, |matcher| Ok(matcher.find(vm)?.into()))),
-    full("start", 1..=1, |vm, args| edge(vm, args, |range| range.start)),
-    full("reset", 0..=0, |vm, args| {
-        with(vm, args, |matcher| {
-            (matcher.cursor, matcher.current) = (Cursor::default(), None);
-            Ok(args.value(0))
-        })
+    builtin!("groupCount", |vm: &mut Vm, this: This| Ok(index(this.read(&vm.heap).pattern.group_count()))),
+    builtin!("find", |vm: &mut Vm, this: This| this.write(&vm.heap).find(vm)),
+    builtin!("start", |vm: &mut Vm, args, this, group| edge(vm, args, this, group, |range| range.start)),
+    builtin!("reset", |vm: &mut Vm, this: This| {
+        let matcher = &mut *this.write(&vm.heap);
+        (matcher.cursor, matcher.current) = (Cursor::default(), None);
+        Ok(this)
     }),
-    full("groups", 0..=0, |vm, args| with(vm, args, |matcher| Ok(matcher.groups(vm)?.into()))),
-    full("end", 1..=1, |vm, args| edge(vm, args, |range| range.end)),
-    full("matches", 0..=0, |vm, args| {
-        with(vm, args, |matcher| Ok(matcher.settle(matcher.pattern.whole(vm, &matcher.text)?).into()))
+    builtin!("groups", |vm: &mut Vm, this: This| this.write(&vm.heap).groups(vm)),
+    builtin!("end", |vm: &mut Vm, args, this, group| edge(vm, args, this, group, |range| range.end)),
+    builtin!("matches", |vm: &mut Vm, this: This| {
+        let matcher = &mut *this.write(&vm.heap);
+        Ok(matcher.settle(matcher.pattern.whole(vm, &matcher.text)?))
     }),
-    full("group", 1..=1, |vm, args| with(vm, args, |matcher| matcher.text_of(vm, matcher.group(vm, args)?))),
+    builtin!("group", |vm: &mut Vm, args: &Arguments, this: This, group: Whole| {
+        let matcher = this.read(&vm.heap);
+        matcher.text_of(vm, matcher.group(vm, args, group)?)
+    }),
 ];
 
 #[derive(Trace)]
@@ -51,12 +54,19 @@ pub struct Matcher {
     current: Option<Match>,
 }
 
-fn with(vm: &Vm, args: Arguments, act: impl FnOnce(&mut Matcher) -> Result<Value>) -> Result<Value> {
-    act(&mut args.receiver::<Mutable<Matcher>>().write(&vm.heap))
+impl Described for Mutable<Matcher> {
+    const EXPECTED: &'static str = "a matcher";
 }
 
-fn edge(vm: &Vm, args: Arguments, side: fn(Range<usize>) -> usize) -> Result<Value> {
-    with(vm, args, |matcher| Ok(position_of(matcher.text, matcher.group(vm, args)?.map(side))))
+fn edge(
+    vm: &Vm,
+    args: &Arguments,
+    this: This,
+    group: Whole,
+    side: fn(Range<usize>) -> usize,
+) -> Result<Value> {
+    let matcher = this.read(&vm.heap);
+    Ok(position_of(matcher.text, matcher.group(vm, args, group)?.map(side)))
 }
 
 impl Matcher {
@@ -76,9 +86,7 @@ impl Matcher {
         Ok(self.settle(found))
     }
 
-    /// The group that argument 1 numbers.
-    fn group(&self, vm: &Vm, args: Arguments) -> Result<Option<Range<usize>>> {
-        let number = args.whole(vm, 1)?;
+    fn group(&self, vm: &Vm, args: &Arguments, Whole(number): Whole) -> Result<Option<Range<usize>>> {
         let current = self.current.as_ref().ok_or_else(|| args.error(vm, "there is no current match"))?;
         let group = usize::try_from(number).ok().and_then(|number| current.0.get(number));
         group.cloned().ok_or_else(|| args.error(vm, format!("the pattern has no group {number}")))

@@ -2,34 +2,34 @@
 
 use std::time::Duration;
 
-use davit_runtime::Value;
+use davit_runtime::{Str, Value};
 
-use super::{ANY, Arguments, Library, full};
+use super::{Arguments, Library, Rules, Whole};
+use crate::lang::common::builtin::builtin;
 use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
 
 pub static LIBRARY: Library = Library {
     name: "system",
     members: &[
-        full("print", 0..=ANY, print),
-        full("getProperty", 1..=1, |vm, args| args.string(vm, 0).map(|_| Value::NULL)),
-        full("getEnv", 1..=1, |vm, args| {
-            let name = args.string(vm, 0)?;
+        builtin!("print", print),
+        builtin!("getProperty", |_: &mut Vm, _: Str| Ok(())),
+        builtin!("getEnv", |vm: &mut Vm, name: Str| {
             let found = vm.host().env_var(&name);
             found.map_or(Ok(Value::NULL), |value| text::string(vm, &value))
         }),
-        full("sleep", 1..=1, |vm, args| {
+        builtin!("sleep", |vm: &mut Vm, args: &Arguments, given: Value| {
             let milliseconds =
-                args.whole(vm, 0)?.try_into().map_err(|_| args.error(vm, "the time is negative"))?;
+                args.get::<Whole>(vm, 0)?.0.try_into().map_err(|_| args.error(vm, "the time is negative"))?;
             vm.host().sleep(Duration::from_millis(milliseconds));
-            Ok(args.value(0))
+            Ok(given)
         }),
     ],
 };
 
-fn print(vm: &mut Vm, args: Arguments) -> Result<Value> {
+fn print(vm: &mut Vm, values: &[Value]) -> Result<Value> {
     let mut line = String::new();
-    for (at, &value) in args.all.iter().enumerate() {
+    for (at, &value) in values.iter().enumerate() {
         text::append(&mut line, if at == 0 { "" } else { " " })?;
         text::write(vm, &mut line, value)?;
     }

@@ -7,8 +7,8 @@ use davit_runtime::Value;
 
 use super::call::call_on;
 use super::loops::ListWalk;
-use super::operator::hidden;
 use super::{Lowerer, both};
+use crate::lang::common::routine;
 use crate::lang::menter::semantics::{call, lists, operators};
 use crate::source::Span;
 use crate::tree::{Expr, Results, Var};
@@ -46,7 +46,7 @@ impl Lowerer<'_> {
         );
         let general = call_on(list, self.string(name), &params[1..], span);
         let body = Expr::choose(applies, self.walk(walker, list, callback, span), general);
-        Some(hidden(name, span, params, body))
+        Some(routine::closure(name, span, params, body))
     }
 
     fn walk(&mut self, walker: Walker, list: Var, callback: Var, span: Span) -> Expr {

@@ -3,10 +3,11 @@
 use davit_runtime::Value;
 
 use super::{Lowerer, both};
+use crate::lang::common::routine;
 use crate::lang::menter::semantics::operators::{self, IS_INT};
 use crate::lang::menter::syntax::ast::{Arithmetic, Ast, Binary, Operator, Unary};
 use crate::source::Span;
-use crate::tree::{Expr, Function, Node, Surplus, Var};
+use crate::tree::{Expr, Node, Var};
 
 pub fn stepped(operand: Expr, up: bool, span: Span) -> Expr {
     Expr::arith(
@@ -19,13 +20,6 @@ pub fn stepped(operand: Expr, up: bool, span: Span) -> Expr {
 
 pub fn is_int(var: Var) -> Expr {
     Expr::apply(Span::default(), &IS_INT, [var.into()])
-}
-
-/// A closure of library code, whose errors point at its caller.
-pub fn hidden(name: &str, span: Span, params: Vec<Var>, body: Expr) -> Expr {
-    let function =
-        Function { hidden: true, surplus: Surplus::Refused, ..Function::new(name, span, params, body) };
-    Node::Closure(function.into(), None).at(span)
 }
 
 fn applied(operator: Unary, operand: Expr, span: Span) -> Expr {
@@ -119,12 +113,17 @@ impl Lowerer<'_> {
         if let Unary::Step { prefix: false, .. } = operator {
             body = Expr::block([body, operand.into()]);
         }
-        hidden(&format!("the operator function of '{}'", operator.symbol()), span, vec![operand], body)
+        routine::closure(
+            &format!("the operator function of '{}'", operator.symbol()),
+            span,
+            vec![operand],
+            body,
+        )
     }
 
     pub fn binary_function(&mut self, operator: Operator, span: Span) -> Expr {
         let (left, right) = (self.names.var("left"), self.names.var("right"));
         let body = self.binary(operator, left.into(), right.into(), span);
-        hidden(&format!("({})", operator.symbol), span, vec![left, right], body)
+        routine::closure(&format!("({})", operator.symbol), span, vec![left, right], body)
     }
 }

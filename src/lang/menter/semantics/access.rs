@@ -8,10 +8,10 @@ use davit_runtime::{Gc, Rep, Types, Value};
 use super::call::Bound;
 use super::module::Module;
 use super::object::{CONTENTS, Container, Storage, store_item};
-use super::plans::leaf;
 use super::text::quoted;
 use super::types::described;
-use crate::lang::menter::library::{Function, type_function};
+use crate::lang::common::builtin::{leaf, plan_of};
+use crate::lang::menter::library::{Function, Rules, type_function};
 use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 pub struct Access {
@@ -42,7 +42,11 @@ pub static PART: Access = Access {
 pub static PREVIOUS: Access = Access {
     named: Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(plan_field),
     keyed: Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(|vm, v| {
-        let any = || leaf!("previous", 2, Contained, Types::SINGLE, |vm, v| previous(vm, v[0], v[1]).ok());
+        let any = || {
+            plan_of(leaf!("previous", Contained, Types::SINGLE, |vm: &Vm, target: Value, key: Value| {
+                previous(vm, target, key).ok()
+            }))
+        };
         plan_item(vm, v).or_else(|| Some(any()))
     }),
 };
@@ -196,7 +200,11 @@ fn plan_item(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 
 fn plan_entry(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     visible(vm, operands[0], operands[1])?;
-    let any = || leaf!("entry", 2, Contained, Types::SINGLE, |vm, v| visible(vm, v[0], v[1]));
+    let any = || {
+        plan_of(leaf!("entry", Contained, Types::SINGLE, |vm: &Vm, target: Value, key: Value| {
+            visible(vm, target, key)
+        }))
+    };
     // A plan that took lists too would keep them from getting their own.
     let is_record = matches!(Container::of(operands[0])?.storage(vm), Storage::Record);
     plan_item(vm, operands).or_else(|| Some(if is_record { any() } else { any().like(0, operands[0]) }))
@@ -215,7 +223,9 @@ fn plan_field(vm: &Vm, operands: &[Value]) -> Option<Plan> {
         Storage::Record => {
             Plan::load(Term::Operand(0).field(object.0.shape().field(&vm.heap, name.as_str()?)?))
         }
-        _ => leaf!("field", 2, Contained, Types::SINGLE, |vm, v| Container::of(v[0])?.get(vm, v[1])),
+        _ => plan_of(leaf!("field", Contained, Types::SINGLE, |vm: &Vm, target: Value, key: Value| {
+            Container::of(target)?.get(vm, key)
+        })),
     };
     Some(plan.like(0, target))
 }
@@ -242,14 +252,23 @@ fn plan_entry_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
             if let Some(plan) = on_items(vm, operands, Intrinsic::SetElement).filter(|_| fits) {
                 return Some(plan);
             }
-            leaf!("store_item", 3, Writes, Types::NULL, |vm, v| {
-                store_item(vm, Container::of(v[0])?.items(vm)?, v[1], v[2]).ok()?.then_some(Value::NULL)
-            })
+            plan_of(leaf!(
+                "store_item",
+                Writes,
+                Types::NULL,
+                |vm: &Vm, target: Value, key: Value, value: Value| {
+                    store_item(vm, Container::of(target)?.items(vm)?, key, value).ok()?.then_some(Value::NULL)
+                }
+            ))
         }
-        Storage::Table(_) => {
-            leaf!("store_entry", 3, Writes, Types::NULL, |vm, v| store(vm, v[0], v[1], v[2], Key::Computed)
-                .ok())
-        }
+        Storage::Table(_) => plan_of(leaf!(
+            "store_entry",
+            Writes,
+            Types::NULL,
+            |vm: &Vm, target: Value, key: Value, value: Value| {
+                store(vm, target, key, value, Key::Computed).ok()
+            }
+        )),
     };
     Some(plan.like(0, operands[0]))
 }

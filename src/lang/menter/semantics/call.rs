@@ -3,9 +3,9 @@
 use davit_runtime::{Gc, Trace, Types, Value};
 
 use super::lists::{is_list, plan_length};
-use super::plans::direct;
 use super::types::{definition, described};
-use crate::lang::menter::library::{Function, Role};
+use crate::lang::common::builtin::builtin;
+use crate::lang::menter::library::{Function, Role, Rules};
 use crate::lang::menter::state;
 use crate::vm::{Action, Args, Dispatch, Intrinsic, Native, Operation, Plan, Proto, Result, Term, Test, Vm};
 
@@ -49,10 +49,11 @@ pub static ON_RECEIVER: Dispatch = Dispatch {
 };
 
 /// Whether `map` gives its callback the key too.
-pub static MAPS_PAIRS: Operation = direct!("maps_pairs", 1, Types::BOOL, |_, v| Ok(maps_pairs(v[0]).into()));
+pub static MAPS_PAIRS: Operation =
+    builtin!("maps_pairs", Contained, Types::BOOL, |_: &Vm, callback| Ok(maps_pairs(callback))).always();
 /// Whether `forEach` does.
 pub static VISITS_PAIRS: Operation =
-    direct!("visits_pairs", 1, Types::BOOL, |_, v| Ok(visits_pairs(v[0]).into()));
+    builtin!("visits_pairs", Contained, Types::BOOL, |_: &Vm, callback| Ok(visits_pairs(callback))).always();
 
 pub fn visits_pairs(callback: Value) -> bool {
     callback.as_closure().is_some_and(|closure| Proto::of(closure).param_count() == 2)

@@ -3,29 +3,30 @@
 use davit_runtime::{Gc, Mutable, Str, Trace, Types, Value};
 
 use super::object::Container;
-use super::plans::direct;
 use super::text;
 use super::types::described;
-use crate::lang::menter::library::Matcher;
+use crate::lang::common::builtin::builtin;
+use crate::lang::menter::library::{Matcher, Rules};
 use crate::vm::{Operation, Result, Vm};
 
 pub const KEYS_CHANGED: &str = "keys were added to the object or removed from it during the iteration";
 
 pub static BEGIN: Operation = Operation::new("begin", |vm, v| Ok(iterator(vm, v[0])?.into()));
 /// Gives the next value, or unset at the end.
-pub static NEXT: Operation = direct!("next", 1, Types::SINGLE, |vm, v| {
-    Ok(iteration(v[0]).write(&vm.heap).advance(vm)?.unwrap_or(Value::UNSET))
-});
+pub static NEXT: Operation = builtin!("next", Contained, Types::SINGLE, |vm: &Vm, iterator| {
+    Ok(iteration(iterator).write(&vm.heap).advance(vm)?.unwrap_or(Value::UNSET))
+})
+.always();
 /// Gives the key of the value that was taken last.
-pub static KEY: Operation = direct!("key", 1, Types::SINGLE, |vm, v| {
-    let key = iteration(v[0]).read(&vm.heap).key();
+pub static KEY: Operation = builtin!("key", Contained, Types::SINGLE, |vm: &Vm, iterator| {
+    let key = iteration(iterator).read(&vm.heap).key();
     key.ok_or_else(|| vm.error("a loop over a string takes one variable, not two"))
-});
-pub static YIELDS_PAIRS: Operation = direct!("yields_pairs", 1, Types::BOOL, |vm, v| Ok(iteration(v[0])
-    .read(&vm.heap)
-    .key()
-    .is_some()
-    .into()));
+})
+.always();
+pub static YIELDS_PAIRS: Operation = builtin!("yields_pairs", Contained, Types::BOOL, |vm: &Vm, iterator| {
+    Ok(iteration(iterator).read(&vm.heap).key().is_some())
+})
+.always();
 
 fn iteration(value: Value) -> Gc<Mutable<Iteration>> {
     value.as_foreign().expect("a loop keeps its iterator")

@@ -4,7 +4,8 @@ use davit_runtime::{Field, Types, Value};
 
 use super::access::items_of;
 use super::object::{CONTENTS, Container, REMOVALS, index};
-use super::plans::leaf;
+use crate::lang::common::builtin::builtin;
+use crate::lang::menter::library::Rules;
 use crate::lang::menter::state;
 use crate::vm::{Action, Intrinsic, Operation, Plan, Term, Test, Vm};
 
@@ -50,8 +51,8 @@ pub static APPEND: Operation =
     });
 
 /// Takes the last item of a list, or gives null. The caller counts the removal.
-pub static TAKE_LAST: Operation = Operation::new("take_last", |vm, v| Ok(take_last(vm, v[0])))
-    .always(|_, _| Some(leaf!("take_last", 1, Writes, Types::SINGLE, |vm, v| Some(take_last(vm, v[0])))));
+pub static TAKE_LAST: Operation =
+    builtin!("take_last", Writes, Types::SINGLE, |vm: &Vm, list| Ok(take_last(vm, list))).always();
 
 fn object(value: Value) -> Container {
     Container::of(value).expect("lowered code has checked for a list")

@@ -9,6 +9,5 @@ pub mod module;
 pub mod number;
 pub mod object;
 pub mod operators;
-pub mod plans;
 pub mod text;
 pub mod types;

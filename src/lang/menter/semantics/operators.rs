@@ -6,17 +6,19 @@ use davit_runtime::{Str, Types, Value};
 
 use super::number::{Number, PLACES, Rounding};
 use super::object::Container;
-use super::plans::{direct, type_test};
 use super::text;
 use super::types::{Type, described};
 use crate::lang::common::buffer;
+use crate::lang::common::builtin::{builtin, predicate};
+use crate::lang::menter::library::Rules;
 use crate::lang::menter::syntax::ast::Arithmetic;
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
-use crate::vm::{Comparison, Operation, Operator, Plan, Result, Term, Test, Vm};
+use crate::vm::{Comparison, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
 
 macro_rules! arithmetic {
     ($name:literal, $meaning:ident) => {
-        direct!($name, 2, Types::SINGLE, |vm, v| arithmetic(vm, Arithmetic::$meaning, v[0], v[1]))
+        builtin!($name, Contained, Types::SINGLE, |vm: &Vm, a, b| arithmetic(vm, Arithmetic::$meaning, a, b))
+            .always()
     };
 }
 
@@ -27,19 +29,21 @@ macro_rules! comparison {
             direct: Types::STRING,
             mixed: false,
             unordered: Unordered::False,
-            slow: direct!($name, 2, Types::BOOL, |vm, v| Ok(Relation::$relation
-                .holds(order(vm, v[0], v[1])?)
-                .into())),
+            slow: builtin!($name, Contained, Types::BOOL, |vm: &Vm, a, b| {
+                Ok(Relation::$relation.holds(order(vm, a, b)?))
+            })
+            .always(),
         }
     };
 }
 
-/// An operator of numbers alone, whose number is operand `$at`.
+/// An operator of numbers alone, whose number is the operand `$number`. It ignores any other.
 macro_rules! numeric {
-    ($name:literal, $arity:literal, $at:literal, $compute:expr) => {
-        direct!($name, $arity, Types::SINGLE, |vm, v| Ok(
-            $compute(&operand(vm, $name, v[$at])?)?.into_value(vm)
-        ))
+    ($name:literal, |$($operand:tt),+| $number:ident, $compute:expr) => {
+        builtin!($name, Contained, Types::SINGLE, |vm: &Vm, $($operand: Value),+| {
+            Ok($compute(&operand(vm, $name, $number)?)?)
+        })
+        .always()
     };
 }
 
@@ -56,24 +60,25 @@ pub static MODULO: Operation = arithmetic!("%%", Modulo);
 pub static POWER: Operation = arithmetic!("**", Power);
 pub static SHIFT_LEFT: Operation = arithmetic!("<<", ShiftLeft);
 pub static SHIFT_RIGHT: Operation = arithmetic!(">>", ShiftRight);
-pub static CONCATENATE: Operation = direct!("::", 2, Types::OBJECT, |vm, v| concatenate(vm, v[0], v[1]));
+pub static CONCATENATE: Operation = builtin!("::", Contained, Types::OBJECT, concatenate).always();
 
 /// These two take only ints: the counters of loops, and positive divisors.
 pub static ADVANCE: Operator = operator(IntOp::Add, FloatOp::Add, arithmetic!("+", Add));
 pub static WHOLE_QUOTIENT: Operator = operator(IntOp::Div, FloatOp::Div, arithmetic!("/", Divide));
 
 /// `(0, number)`
-pub static NEGATE: Operator = operator(IntOp::SubExact, FloatOp::Sub, numeric!("-", 2, 1, Number::negated));
+pub static NEGATE: Operator =
+    operator(IntOp::SubExact, FloatOp::Sub, numeric!("-", |_, n| n, Number::negated));
 /// `(-1, number)`
 pub static COMPLEMENT: Operator =
-    operator(IntOp::SubExact, FloatOp::Sub, numeric!("~", 2, 1, |n| Number::from(-1).minus(n)));
+    operator(IntOp::SubExact, FloatOp::Sub, numeric!("~", |_, n| n, |n| Number::from(-1).minus(n)));
 /// `(number, 1)`
 pub static INCREMENT: Operator =
-    operator(IntOp::AddExact, FloatOp::Add, numeric!("++", 2, 0, |n| Number::ONE.plus(n)));
+    operator(IntOp::AddExact, FloatOp::Add, numeric!("++", |n, _| n, |n| Number::ONE.plus(n)));
 pub static DECREMENT: Operator =
-    operator(IntOp::SubExact, FloatOp::Sub, numeric!("--", 2, 0, |n| Number::from(-1).plus(n)));
-pub static ABSOLUTE: Operation = numeric!("+", 1, 0, Number::absolute);
-pub static FACTORIAL: Operation = numeric!("!", 1, 0, Number::factorial);
+    operator(IntOp::SubExact, FloatOp::Sub, numeric!("--", |n, _| n, |n| Number::from(-1).plus(n)));
+pub static ABSOLUTE: Operation = numeric!("+", |n| n, Number::absolute);
+pub static FACTORIAL: Operation = numeric!("!", |n| n, Number::factorial);
 
 pub static LESS: Comparison = comparison!("<", Less);
 pub static LESS_OR_EQUAL: Comparison = comparison!("<=", LessOrEqual);
@@ -84,13 +89,13 @@ pub static EQUAL: Comparison = Comparison {
     direct: Types::STRING.or(Types::BOOL).or(Types::NULL),
     mixed: false,
     unordered: Unordered::False,
-    slow: direct!("==", 2, Types::BOOL, |vm, v| Ok(equal(vm, v[0], v[1])?.into())),
+    slow: builtin!("==", Contained, Types::BOOL, equal).always(),
 };
 
-pub static IS_INT: Operation = type_test!("is_int", Types::INT);
-pub static IS_SMALL_INT: Operation = type_test!("is_small_int", Types::SMALL_INT);
-pub static IS_CLOSURE: Operation = type_test!("is_closure", Types::CLOSURE);
-pub static IS_OBJECT: Operation = type_test!("is_object", Types::OBJECT);
+pub static IS_INT: Operation = predicate!("is_int", Intrinsic::HasType(Types::INT));
+pub static IS_SMALL_INT: Operation = predicate!("is_small_int", Intrinsic::HasType(Types::SMALL_INT));
+pub static IS_CLOSURE: Operation = predicate!("is_closure", Intrinsic::HasType(Types::CLOSURE));
+pub static IS_OBJECT: Operation = predicate!("is_object", Intrinsic::HasType(Types::OBJECT));
 
 /// Gives the condition of a `while`, if it is a boolean.
 pub static REQUIRE_BOOLEAN: Operation = Operation::new("require_boolean", |vm, v| match v[0].as_bool() {

@@ -7,8 +7,9 @@ use davit_runtime::{OwnsMemory, Plain, Value};
 
 use super::lists::callback;
 use super::system::to_path;
-use super::{Method, Receiver};
+use super::{Method, Receiver, Rules};
 use crate::host::{self, FileInfo, OpenMode};
+use crate::lang::common::builtin::builtin;
 use crate::lang::common::data;
 use crate::lang::methanol::semantics::string::{Bytes, widen};
 use crate::lang::methanol::semantics::{call, text};
@@ -29,20 +30,22 @@ impl OwnsMemory for File {
     }
 }
 
-pub static METHODS: &[Method<File>] = &[
-    ("construct", 1, set),
-    ("set", 1, set),
-    ("to_string", 0, |vm, this, _| path_value(vm, &this.path(vm))),
-    ("exists", 0, |vm, this, _| Ok(info(vm, &this.path(vm)).is_ok().into())),
-    ("is_dir", 0, |vm, this, _| Ok(is_dir(vm, &this.path(vm)).into())),
-    ("size", 0, size),
-    ("extension", 0, extension),
-    ("absolute_path", 0, absolute_path),
-    ("open", 0, open),
-    ("close", 0, |vm, this, _| Ok(this.state.write(&vm.heap).reader.take().is_some().into())),
-    ("read_line", 0, read_line),
-    ("read_contents", 0, read_contents),
-    ("for_each", 1, for_each),
+pub static METHODS: &[Method] = &[
+    builtin!("construct", set),
+    builtin!("set", set),
+    builtin!("to_string", |vm: &mut Vm, this: Receiver<File>| path_value(vm, &this.path(vm))),
+    builtin!("exists", |vm: &mut Vm, this: Receiver<File>| Ok(info(vm, &this.path(vm)).is_ok())),
+    builtin!("is_dir", |vm: &mut Vm, this: Receiver<File>| Ok(is_dir(vm, &this.path(vm)))),
+    builtin!("size", size),
+    builtin!("extension", extension),
+    builtin!("absolute_path", absolute_path),
+    builtin!("open", open),
+    builtin!("close", |vm: &mut Vm, this: Receiver<File>| {
+        Ok(this.state.write(&vm.heap).reader.take().is_some())
+    }),
+    builtin!("read_line", read_line),
+    builtin!("read_contents", read_contents),
+    builtin!("for_each", for_each),
 ];
 
 impl Receiver<File> {
@@ -71,29 +74,29 @@ fn is_dir(vm: &Vm, path: &Path) -> bool {
     info(vm, path).is_ok_and(|info| info.is_dir)
 }
 
-fn set(vm: &mut Vm, this: Receiver<File>, args: &[Value]) -> Result<Value> {
-    let path = to_path(vm, args[0])?;
+fn set(vm: &mut Vm, this: Receiver<File>, path: Value) -> Result<Value> {
+    let path = to_path(vm, path)?;
     this.state.write(&vm.heap).path = path;
     Ok(Value::NOTHING)
 }
 
-fn size(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+fn size(vm: &mut Vm, this: Receiver<File>) -> Result<Value> {
     let path = this.path(vm);
     Ok(vm.int(check(vm, &path, info(vm, &path))?.size as i64))
 }
 
-fn extension(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+fn extension(vm: &mut Vm, this: Receiver<File>) -> Result<Value> {
     let dotted =
         this.path(vm).extension().map(|extension| format!(".{}", widen(extension.as_encoded_bytes())));
     Bytes::from_text(vm, &dotted.unwrap_or_default())
 }
 
-fn absolute_path(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+fn absolute_path(vm: &mut Vm, this: Receiver<File>) -> Result<Value> {
     let folder = vm.host().current_dir();
     path_value(vm, &check(vm, Path::new("."), folder)?.join(this.path(vm)))
 }
 
-fn open(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+fn open(vm: &mut Vm, this: Receiver<File>) -> Result<Value> {
     let path = this.path(vm);
     let opened = (!is_dir(vm, &path)).then(|| vm.host().open(&path, OpenMode::Read).ok()).flatten();
     let is_open = opened.is_some();
@@ -104,7 +107,7 @@ fn open(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
     Ok(is_open.into())
 }
 
-fn read_line(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+fn read_line(vm: &mut Vm, this: Receiver<File>) -> Result<Value> {
     let File { path, reader, decoder } = &mut *this.state.write(&vm.heap);
     let reader = reader
         .as_mut()
@@ -114,7 +117,7 @@ fn read_line(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
     Bytes::from_text(vm, &text::of_data(line)?)
 }
 
-fn read_contents(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value> {
+fn read_contents(vm: &mut Vm, this: Receiver<File>) -> Result<Value> {
     let path = this.path(vm);
     let contents = vm.host().read_file(&path);
     let mut decoder = Decoder::default();
@@ -126,8 +129,8 @@ fn read_contents(vm: &mut Vm, this: Receiver<File>, _: &[Value]) -> Result<Value
     Bytes::from_text(vm, &text::of_data(bytes)?)
 }
 
-fn for_each(vm: &mut Vm, this: Receiver<File>, args: &[Value]) -> Result<Value> {
-    let (callback, mut folders) = (callback(vm, args[0])?, vec![this.path(vm)]);
+fn for_each(vm: &mut Vm, this: Receiver<File>, function: Value) -> Result<Value> {
+    let (callback, mut folders) = (callback(vm, function)?, vec![this.path(vm)]);
     while let Some(folder) = folders.pop() {
         let entries = vm.host().list_dir(&folder);
         for entry in check(vm, &folder, entries)? {

@@ -2,28 +2,27 @@
 
 use davit_runtime::{Array, OutOfMemory, Value};
 
-use super::{Builtin, builtins};
+use super::Gives::{Fresh, Nothing, Shared};
+use super::params::{Integer, List};
+use super::{Builtin, Rules};
+use crate::lang::common::builtin::builtin;
 
 use crate::lang::methanol::semantics::code::{self, Code, Form};
 use crate::lang::methanol::semantics::string::Bytes;
-use crate::lang::methanol::semantics::types::{as_list, as_map, mismatch, to_integer};
+use crate::lang::methanol::semantics::types::{as_map, mismatch};
 use crate::lang::methanol::semantics::{alias, call, key, text};
 use crate::vm::{Operation, Plan, Result, Term, Test, Vm};
 
-pub static ALL: &[Builtin] = builtins! {
-    range(1) -> Fresh = Operation::new("range", range);
-    resize(2) -> Shared = Operation::new("resize", resize);
-    clear(1) -> Nothing = Operation::new("clear", clear);
-    join(1) -> Fresh = Operation::new("join", join);
-};
+pub static ALL: &[Builtin] = &[
+    Fresh.by(&builtin!("range", range)),
+    Shared.by(&builtin!("resize", resize)),
+    Nothing.by(&builtin!("clear", clear)),
+    Fresh.by(&builtin!("join", join)),
+];
 
-fn range(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (first, end, step) =
-        match args.iter().take(3).map(|&arg| to_integer(vm, arg)).collect::<Result<Vec<_>>>()?[..] {
-            [first, end, step] => (first, end, step),
-            [first, end] => (first, end, 1),
-            ref only => (0, only[0], 1),
-        };
+fn range(vm: &mut Vm, Integer(first): Integer, end: Option<Integer>, step: Option<Integer>) -> Result<Value> {
+    let (first, end) = end.map_or((0, first), |Integer(end)| (first, end));
+    let step = step.map_or(1, |Integer(step)| step);
     if first >= end {
         return Ok(Array::new(&vm.heap).into());
     }
@@ -39,29 +38,30 @@ fn range(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     Ok(list.into())
 }
 
-fn resize(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (list, len) = (as_list(vm, args[0])?, to_integer(vm, args[1])?);
+fn resize(vm: &mut Vm, List(list): List, Integer(len): Integer) -> Result<Value> {
     let len = usize::try_from(len)
         .map_err(|_| vm.error(format!("resize: expected a size of 0 or more, but found {len}")))?;
     list.resize(&vm.heap, len)?;
-    Ok(args[0])
+    Ok(list.into())
 }
 
-fn clear(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    args[0].as_array().inspect(|list| list.truncate(0));
-    args[0].as_map().inspect(|map| map.clear(&vm.heap));
+fn clear(vm: &mut Vm, container: Value) -> Result<Value> {
+    container.as_array().inspect(|list| list.truncate(0));
+    container.as_map().inspect(|map| map.clear(&vm.heap));
     Ok(Value::NULL)
 }
 
 /// The operation for `list_of(map, word)`.
 pub fn list_of(word: &str) -> Option<&'static Operation> {
-    static KEYS: Operation = Operation::new("keys", |vm, args| {
-        let keys = as_map(vm, args[0])?.iter().map(|(stored, _)| key::to_value(vm, stored));
-        Ok(vm.array(&keys.collect::<Result<Vec<_>>>()?)?.into())
-    });
-    static VALUES: Operation = Operation::new("values", |vm, args| {
-        Ok(vm.array(&as_map(vm, args[0])?.iter().map(|(_, value)| value).collect::<Vec<_>>())?.into())
-    });
+    static KEYS: Operation = builtin!("keys", |vm: &mut Vm, map: Value| {
+        let keys = as_map(vm, map)?.iter().map(|(stored, _)| key::to_value(vm, stored));
+        vm.array(&keys.collect::<Result<Vec<_>>>()?)
+    })
+    .operation;
+    static VALUES: Operation = builtin!("values", |vm: &mut Vm, map: Value| {
+        vm.array(&as_map(vm, map)?.iter().map(|(_, value)| value).collect::<Vec<_>>())
+    })
+    .operation;
     match word {
         "keys" => Some(&KEYS),
         "values" => Some(&VALUES),
@@ -75,27 +75,32 @@ pub fn callback(vm: &mut Vm, function: Value) -> Result<Value> {
 }
 
 /// `(function)`: its [`callback`] form.
-pub static CALLBACK: Operation =
-    Operation::new("callback", |vm, args| callback(vm, args[0])).planned(|_, args| {
-        let known = Code::of(args[0])?.as_routine()?.known_form(Form::Callback)?;
-        Some(Plan::load(Term::Const(known)).guard(Term::Operand(0), Test::Is(args[0])))
-    });
-
-/// `(map, callback)`: visits the keys that the Map has now, if it still has them when their turn comes.
-pub static FOR_EACH_ENTRY: Operation = Operation::new("for_each_entry", |vm, args| {
-    let map = args[0].as_map().ok_or_else(|| mismatch(vm, "a List or a Map", args[0]))?;
-    for stored in map.iter().map(|(stored, _)| vm.root(stored)).collect::<Vec<_>>() {
-        if map.get(stored).is_some() {
-            vm.scope(|vm| {
-                call::call(vm, args[1], &[key::to_value(vm, stored)?, alias::make(vm, args[0], stored)])
-            })?;
-        }
-    }
-    Ok(Value::NULL)
+pub static CALLBACK: Operation = builtin!("callback", callback).operation.planned(|_, args| {
+    let known = Code::of(args[0])?.as_routine()?.known_form(Form::Callback)?;
+    Some(Plan::load(Term::Const(known)).guard(Term::Operand(0), Test::Is(args[0])))
 });
 
-fn join(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (list, mut joined) = (as_list(vm, args[0])?, String::new());
+/// Visits the keys that the Map has now, if it still has them when their turn comes.
+pub static FOR_EACH_ENTRY: Operation =
+    builtin!("for_each_entry", |vm: &mut Vm, container: Value, callback: Value| {
+        let map = container.as_map().ok_or_else(|| mismatch(vm, "a List or a Map", container))?;
+        for stored in map.iter().map(|(stored, _)| vm.root(stored)).collect::<Vec<_>>() {
+            if map.get(stored).is_some() {
+                vm.scope(|vm| {
+                    call::call(
+                        vm,
+                        callback,
+                        &[key::to_value(vm, stored)?, alias::make(vm, container, stored)],
+                    )
+                })?;
+            }
+        }
+        Ok(())
+    })
+    .operation;
+
+fn join(vm: &mut Vm, List(list): List) -> Result<Value> {
+    let mut joined = String::new();
     for index in 0..list.len() {
         let Some(element) = list.get(&vm.heap, index) else { break };
         text::write(vm, &mut joined, element)?;

@@ -4,88 +4,79 @@ use std::f64::consts::PI;
 
 use davit_runtime::{Types, Value};
 
-use super::{Builtin, builtins};
+use super::Gives::Fresh;
+use super::params::Double;
+use super::{Builtin, Rules};
+use crate::lang::common::builtin::{builtin, leaf, plan_of};
 use crate::lang::methanol::semantics::operators::intrinsic_for;
-use crate::lang::methanol::semantics::plans::{leaf_plan, pure};
 use crate::lang::methanol::semantics::types::{
     self, SCALARS, Type, is_settled, to_double, to_integer, truncate,
 };
-use crate::vm::{Intrinsic, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
 
-/// A function of Doubles.
-macro_rules! real {
-    ($name:literal, |$x:ident| $result:expr) => {
-        pure!($name, 1, Types::FLOAT, |vm, args| to_double(vm, args[0]).map(|$x| f64::into($result)))
-    };
-    ($name:literal, |$x:ident, $y:ident| $result:expr) => {
-        pure!($name, 2, Types::FLOAT, |vm, args| {
-            let ($x, $y) = (to_double(vm, args[0])?, to_double(vm, args[1])?);
-            Ok(f64::into($result))
-        })
-    };
-    ($name:literal, $function:path, $intrinsic:ident) => {
-        Operation::new($name, |vm, args| Ok($function(to_double(vm, args[0])?).into()))
-            .planned(|_, args| intrinsic_for(Types::NUMBER, Intrinsic::$intrinsic, args))
-    };
-}
+pub static ALL: &[Builtin] = &[
+    Fresh.by(&builtin!("sqrt", |_: &mut Vm, Double(x)| Ok(x.sqrt()))
+        .planned(|_, operands| intrinsic_for(Types::NUMBER, Intrinsic::Sqrt, operands))),
+    Fresh.by(&builtin!("floor", |_: &mut Vm, Double(x)| Ok(x.floor()))
+        .planned(|_, operands| intrinsic_for(Types::NUMBER, Intrinsic::Floor, operands))),
+    Fresh.by(&builtin!("ceil", |_: &mut Vm, Double(x)| Ok(x.ceil()))
+        .planned(|_, operands| intrinsic_for(Types::NUMBER, Intrinsic::Ceil, operands))),
+    Fresh.by(&builtin!("exp", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.exp()))),
+    Fresh.by(&builtin!("log", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.ln()))),
+    Fresh.by(&builtin!("log10", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.log10()))),
+    Fresh.by(&builtin!("sin", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.sin()))),
+    Fresh.by(&builtin!("cos", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.cos()))),
+    Fresh.by(&builtin!("tan", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.tan()))),
+    Fresh.by(&builtin!("asin", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.asin()))),
+    Fresh.by(&builtin!("acos", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.acos()))),
+    Fresh.by(&builtin!("atan", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x.atan()))),
+    Fresh.by(&builtin!("rad", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x * (PI / 180.0)))),
+    Fresh.by(&builtin!("deg", Contained, Types::FLOAT, |_: &Vm, Double(x)| Ok(x * (180.0 / PI)))),
+    Fresh.by(&builtin!("atan2", Contained, Types::FLOAT, |_: &Vm, Double(y), Double(x)| Ok(y.atan2(x)))),
+    Fresh.by(&builtin!("logn", Contained, Types::FLOAT, |_: &Vm, Double(base), Double(x)| {
+        Ok(x.ln() / base.ln())
+    })),
+    Fresh
+        .by(&builtin!("abs", abs)
+            .planned(|_, operands| intrinsic_for(Types::NUMBER, Intrinsic::Abs, operands))),
+    Fresh.by(&builtin!("pow", Contained, Types::NUMBER, pow)),
+    Fresh.by(&builtin!("convert", convert).planned(plan_convert)),
+];
 
-pub static ALL: &[Builtin] = builtins! {
-    sqrt(1) -> Fresh = real!("sqrt", f64::sqrt, Sqrt);
-    floor(1) -> Fresh = real!("floor", f64::floor, Floor);
-    ceil(1) -> Fresh = real!("ceil", f64::ceil, Ceil);
-    exp(1) -> Fresh = real!("exp", |x| x.exp());
-    log(1) -> Fresh = real!("log", |x| x.ln());
-    log10(1) -> Fresh = real!("log10", |x| x.log10());
-    sin(1) -> Fresh = real!("sin", |x| x.sin());
-    cos(1) -> Fresh = real!("cos", |x| x.cos());
-    tan(1) -> Fresh = real!("tan", |x| x.tan());
-    asin(1) -> Fresh = real!("asin", |x| x.asin());
-    acos(1) -> Fresh = real!("acos", |x| x.acos());
-    atan(1) -> Fresh = real!("atan", |x| x.atan());
-    rad(1) -> Fresh = real!("rad", |x| x * (PI / 180.0));
-    deg(1) -> Fresh = real!("deg", |x| x * (180.0 / PI));
-    atan2(2) -> Fresh = real!("atan2", |y, x| y.atan2(x));
-    logn(2) -> Fresh = real!("logn", |base, x| x.ln() / base.ln());
-    abs(1) -> Fresh = Operation::new("abs", abs).planned(|_, args| intrinsic_for(Types::NUMBER, Intrinsic::Abs, args));
-    pow(2) -> Fresh = pure!("pow", 2, Types::NUMBER, pow);
-    convert(2) -> Fresh = Operation::new("convert", convert).planned(plan_convert);
-};
-
-fn abs(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    match args[0].as_float() {
+fn abs(vm: &mut Vm, number: Value) -> Result<Value> {
+    match number.as_float() {
         Some(double) => Ok(double.abs().into()),
-        None => Ok(vm.int(to_integer(vm, args[0])?.wrapping_abs())),
+        None => Ok(vm.int(to_integer(vm, number)?.wrapping_abs())),
     }
 }
 
-fn pow(vm: &Vm, args: &[Value]) -> Result<Value> {
+fn pow(vm: &Vm, base: Value, exponent: Value) -> Result<Value> {
     // A power that a Double holds exactly comes out the same by either route, and this one is quicker.
-    if let (Some(base), Some(exponent @ 0..64)) = (args[0].as_int(), args[1].as_int())
+    if let (Some(base), Some(exponent @ 0..64)) = (base.as_int(), exponent.as_int())
         && let Some(power) = base.checked_pow(exponent as u32).and_then(Value::small_int)
     {
         return Ok(power);
     }
-    let power = to_double(vm, args[0])?.powf(to_double(vm, args[1])?);
-    Ok(if args[0].is_float() || args[1].is_float() { power.into() } else { vm.int(truncate(power)) })
+    let power = to_double(vm, base)?.powf(to_double(vm, exponent)?);
+    Ok(if base.is_float() || exponent.is_float() { power.into() } else { vm.int(truncate(power)) })
 }
 
-fn convert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    types::convert(vm, args[0], Type::with_id(vm, args[1])?)
+fn convert(vm: &mut Vm, value: Value, id: Value) -> Result<Value> {
+    types::convert(vm, value, Type::with_id(vm, id)?)
 }
 
-fn convert_settled(vm: &Vm, args: &[Value]) -> Option<Value> {
-    let to =
-        args[1].as_int().and_then(|_| Type::with_id(vm, args[1]).ok()).filter(|&to| to != Type::String)?;
-    is_settled(vm, args[0]).then(|| types::convert_to_scalar(vm, args[0], to).ok())?
+fn convert_settled(vm: &Vm, value: Value, id: Value) -> Option<Value> {
+    let to = id.as_int().and_then(|_| Type::with_id(vm, id).ok()).filter(|&to| to != Type::String)?;
+    is_settled(vm, value).then(|| types::convert_to_scalar(vm, value, to).ok())?
 }
 
 fn plan_convert(vm: &Vm, args: &[Value]) -> Option<Plan> {
     let &[value, id] = args else { return None };
-    convert_settled(vm, args)?;
+    convert_settled(vm, value, id)?;
     let intrinsic = match Type::with_id(vm, id).ok()? {
         Type::Integer if value.as_number().is_some() => Intrinsic::ToInt,
         Type::Double if value.as_number().is_some() => Intrinsic::ToFloat,
-        _ => return Some(leaf_plan!("convert", 2, SCALARS, convert_settled)),
+        _ => return Some(plan_of(leaf!("convert", Contained, SCALARS, convert_settled))),
     };
     let plan = Plan::intrinsic(intrinsic).guard(Term::Operand(0), Test::Types(Types::NUMBER));
     Some(plan.guard(Term::Operand(1), Test::Is(id)))

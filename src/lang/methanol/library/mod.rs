@@ -6,6 +6,7 @@
 mod file;
 mod lists;
 mod math;
+mod params;
 mod random;
 mod strings;
 mod system;
@@ -13,10 +14,12 @@ mod system;
 use davit_runtime::{Gc, Mutable, Object, Storable, Str, Value};
 
 pub use self::lists::{CALLBACK, FOR_EACH_ENTRY, list_of};
+pub use self::params::Rules;
 pub use self::system::CLOCK;
+use crate::lang::common::builtin::{self as kit, Arguments, Param, Start, builtin};
 use crate::lang::methanol::semantics::class::{Class, Registration, as_instance};
 use crate::lang::methanol::semantics::{call, container};
-use crate::vm::{Native, Operation, Result, Vm};
+use crate::vm::{Native, Operation, Plan, Result, Vm};
 
 pub struct Builtin {
     pub name: &'static str,
@@ -44,18 +47,21 @@ pub enum Means {
     ForEach,
 }
 
-/// A table of `name(fewest arguments) -> what it gives = operation`.
-macro_rules! builtins {
-    ($($name:ident($fewest:literal) -> $gives:ident = $operation:expr;)*) => {
-        &[$($crate::lang::methanol::library::Builtin {
-            name: stringify!($name),
-            fewest: $fewest,
-            gives: $crate::lang::methanol::library::Gives::$gives,
-            means: $crate::lang::methanol::library::Means::Operation(&$operation),
-        }),*]
-    };
+impl Gives {
+    const fn by(self, builtin: &'static kit::Builtin<Rules>) -> Builtin {
+        self.by_operation(builtin.arity.least, &builtin.operation)
+    }
+
+    const fn by_operation(self, fewest: usize, operation: &'static Operation) -> Builtin {
+        Builtin { name: operation.name, fewest, gives: self, means: Means::Operation(operation) }
+    }
 }
-use builtins;
+
+impl kit::Builtin<Rules> {
+    const fn planned(self, planner: fn(&Vm, &[Value]) -> Option<Plan>) -> Self {
+        Self { operation: self.operation.planned(planner), ..self }
+    }
+}
 
 static SPECIAL_FORMS: &[Builtin] = &[
     Builtin { name: "new", fewest: 1, gives: Gives::Fresh, means: Means::New },
@@ -65,13 +71,13 @@ static SPECIAL_FORMS: &[Builtin] = &[
     Builtin { name: "for_each", fewest: 2, gives: Gives::Nothing, means: Means::ForEach },
 ];
 
-static CORE: &[Builtin] = builtins! {
-    size(1) -> Fresh = container::SIZE;
-    make_box(1) -> Fresh = call::MAKE_BOX;
-    reset(0) -> Nothing = Operation::new("reset", |vm, _| {
+static CORE: &[Builtin] = &[
+    Gives::Fresh.by_operation(1, &container::SIZE),
+    Gives::Fresh.by_operation(1, &call::MAKE_BOX),
+    Gives::Nothing.by(&builtin!("reset", |vm: &mut Vm| -> Result<()> {
         Err(vm.error("reset: expected a variable that is an alias, and then a target"))
-    });
-};
+    })),
+];
 
 pub fn all() -> impl Iterator<Item = &'static Builtin> {
     [CORE, SPECIAL_FORMS, lists::ALL, strings::ALL, math::ALL, system::ALL].into_iter().flatten()
@@ -81,8 +87,8 @@ pub fn find(name: &str) -> Option<&'static Builtin> {
     all().find(|builtin| builtin.name == name)
 }
 
-/// A method of a built-in class: its name, the fewest arguments that it needs, and its code.
-type Method<T> = (&'static str, usize, fn(&mut Vm, Receiver<T>, &[Value]) -> Result<Value>);
+/// A method of a built-in class. Its first parameter is a [`Receiver`].
+type Method = kit::Builtin<Rules>;
 
 /// An Object of a built-in class, with its hidden state.
 struct Receiver<T> {
@@ -100,30 +106,30 @@ impl<T: Storable + Default> Receiver<T> {
     }
 }
 
-fn call_method<T: Storable + Default>(
-    vm: &mut Vm,
-    method: Method<T>,
-    this: Value,
-    args: &[Value],
-) -> Result<Value> {
-    let (name, fewest, run) = method;
-    if args.len() < fewest {
-        return Err(vm.error(call::too_few_arguments(name, fewest, args.len())));
+impl<'a, T: Storable + Default> Param<'a, Rules> for Receiver<T> {
+    const EXPECTED: &'static str = "an Object";
+
+    fn convert(vm: &Vm, value: Value) -> Option<Self> {
+        Receiver::of(vm, value).ok()
     }
-    run(vm, Receiver::of(vm, this)?, args)
+
+    fn require(vm: &Vm, args: &'a Arguments<'a, Rules>, index: usize) -> Result<Self> {
+        Receiver::of(vm, args.value(index))
+    }
 }
 
 /// The first of the methods is `construct`.
-fn define<T: Storable + Default>(vm: &Vm, name: Str, methods: &'static [Method<T>]) -> Registration {
-    let natives = methods.iter().map(|&method| {
-        let native = Native::new(method.0, move |vm, args| call_method(vm, method, args[0], &args[1..]));
-        (method.0.into(), vm.foreign(native).into())
-    });
+fn define(vm: &Vm, name: Str, methods: &'static [Method]) -> Registration {
+    let natives =
+        methods.iter().map(|method| (method.name.into(), vm.foreign(method.native(Start::Receiver)).into()));
     let family = Class::family(vm, name, natives.collect(), Vec::new(), 2);
     let special = vm.object(family);
     let maker = Native::new("new", move |vm, args| {
         let this = vm.object(family).into();
-        call_method(vm, methods[0], this, args).map(|_| this)
+        let (construct, values) = (&methods[0], [&[this], args].concat());
+        construct
+            .call(vm, &Arguments { has_receiver: true, ..Arguments::new(construct.name, &values) })
+            .map(|_| this)
     });
     Registration { maker: vm.foreign(maker.keeping(&[special.into()])).into(), special }
 }

@@ -3,8 +3,9 @@
 use davit_runtime::{OwnsMemory, Plain, Value};
 use rand_mt::Mt64;
 
-use super::{Method, Receiver};
-use crate::lang::methanol::semantics::types::{to_double, to_integer};
+use super::params::{Double, Integer};
+use super::{Method, Receiver, Rules};
+use crate::lang::common::builtin::builtin;
 use crate::vm::{Result, Vm};
 
 #[derive(Default, Plain)]
@@ -21,19 +22,19 @@ impl OwnsMemory for Random {
     }
 }
 
-pub static METHODS: &[Method<Random>] = &[
-    ("construct", 0, reseed),
-    ("reseed", 0, reseed),
-    ("get_seed", 0, |vm, this, _| {
+pub static METHODS: &[Method] = &[
+    builtin!("construct", reseed),
+    builtin!("reseed", reseed),
+    builtin!("get_seed", |vm: &mut Vm, this: Receiver<Random>| {
         Ok(this.state.read(&vm.heap).seed.map_or(Value::NULL, |seed| vm.int(seed)))
     }),
-    ("next_int", 0, next_int),
-    ("next_double", 0, next_double),
-    ("next_boolean", 0, next_boolean),
+    builtin!("next_int", next_int),
+    builtin!("next_double", next_double),
+    builtin!("next_boolean", next_boolean),
 ];
 
-fn reseed(vm: &mut Vm, this: Receiver<Random>, args: &[Value]) -> Result<Value> {
-    let seed = args.first().map(|&seed| to_integer(vm, seed)).transpose()?;
+fn reseed(vm: &mut Vm, this: Receiver<Random>, seed: Option<Integer>) -> Result<Value> {
+    let seed = seed.map(|Integer(seed)| seed);
     *this.state.write(&vm.heap) = Random { seed, generator: None };
     Ok(Value::NOTHING)
 }
@@ -50,32 +51,37 @@ fn fraction(vm: &Vm, this: &Receiver<Random>) -> f64 {
 }
 
 /// `(low, high)`, if the arguments give a range that is not empty.
-fn bounds<T: Default + PartialOrd>(
-    vm: &Vm,
-    args: &[Value],
-    convert: fn(&Vm, Value) -> Result<T>,
-) -> Result<Option<(T, T)>> {
-    let (low, high) = match *args {
-        [] => return Ok(None),
-        [high] => (T::default(), convert(vm, high)?),
-        [low, high, ..] => (convert(vm, low)?, convert(vm, high)?),
+fn bounds<T: Default + PartialOrd>(given: [Option<T>; 2]) -> Option<(T, T)> {
+    let (low, high) = match given {
+        [Some(low), Some(high)] => (low, high),
+        [high, _] => (T::default(), high?),
     };
-    Ok((low < high).then_some((low, high)))
+    (low < high).then_some((low, high))
 }
 
-fn next_int(vm: &mut Vm, this: Receiver<Random>, args: &[Value]) -> Result<Value> {
-    let (bounds, first) = (bounds(vm, args, to_integer)?, draw(vm, &this));
+fn next_int(
+    vm: &mut Vm,
+    this: Receiver<Random>,
+    low: Option<Integer>,
+    high: Option<Integer>,
+) -> Result<Value> {
+    let (bounds, first) = (bounds([low, high].map(|bound| Some(bound?.0))), draw(vm, &this));
     Ok(vm.int(bounds.map_or(first as i64, |(low, high)| {
         low.wrapping_add_unsigned(draw(vm, &this) % (1 << 31) % high.abs_diff(low).saturating_add(1))
     })))
 }
 
-fn next_double(vm: &mut Vm, this: Receiver<Random>, args: &[Value]) -> Result<Value> {
-    let (bounds, fraction) = (bounds(vm, args, to_double)?, fraction(vm, &this));
+fn next_double(
+    vm: &mut Vm,
+    this: Receiver<Random>,
+    low: Option<Double>,
+    high: Option<Double>,
+) -> Result<Value> {
+    let (bounds, fraction) = (bounds([low, high].map(|bound| Some(bound?.0))), fraction(vm, &this));
     Ok(bounds.map_or(fraction, |(low, high)| low + (high - low) * fraction).into())
 }
 
-fn next_boolean(vm: &mut Vm, this: Receiver<Random>, args: &[Value]) -> Result<Value> {
-    let chance = args.first().map_or(Ok(0.5), |&chance| to_double(vm, chance))?;
+fn next_boolean(vm: &mut Vm, this: Receiver<Random>, chance: Option<Double>) -> Result<Value> {
+    let chance = chance.map_or(0.5, |Double(chance)| chance);
     Ok((fraction(vm, &this) < chance).into())
 }

@@ -4,33 +4,36 @@ use std::ops::Range;
 
 use davit_runtime::{Str, Value};
 
-use super::{Builtin, builtins};
+use super::Gives::Fresh;
+use super::params::Integer;
+use super::{Builtin, Rules};
 use crate::lang::common::buffer;
+use crate::lang::common::builtin::builtin;
 use crate::lang::methanol::semantics::string::Bytes;
 use crate::lang::methanol::semantics::text;
 use crate::lang::methanol::semantics::types::{mismatch, to_integer};
-use crate::vm::{Operation, Result, Vm};
+use crate::vm::{Result, Vm};
 
-pub static ALL: &[Builtin] = builtins! {
-    substr(2) -> Fresh = Operation::new("substr", substr);
-    find(2) -> Fresh = Operation::new("find", find);
-    contains(2) -> Fresh = Operation::new("contains", contains);
-    split(2) -> Fresh = Operation::new("split", split);
-    repeat(2) -> Fresh = Operation::new("repeat", repeat);
-    format(1) -> Fresh = Operation::new("format", format);
-    to_base(2) -> Fresh = Operation::new("to_base", to_base);
-    insert(3) -> Fresh = Operation::new("insert", insert);
-    erase(2) -> Fresh = Operation::new("erase", erase);
-    replace(3) -> Fresh = Operation::new("replace", replace);
-};
+pub static ALL: &[Builtin] = &[
+    Fresh.by(&builtin!("substr", substr)),
+    Fresh.by(&builtin!("find", find)),
+    Fresh.by(&builtin!("contains", contains)),
+    Fresh.by(&builtin!("split", split)),
+    Fresh.by(&builtin!("repeat", repeat)),
+    Fresh.by(&builtin!("format", format)),
+    Fresh.by(&builtin!("to_base", to_base)),
+    Fresh.by(&builtin!("insert", insert)),
+    Fresh.by(&builtin!("erase", erase)),
+    Fresh.by(&builtin!("replace", replace)),
+];
 
 /// A count, or `None` if the argument is absent or negative.
-fn limit(vm: &Vm, arg: Option<&Value>) -> Result<Option<usize>> {
-    Ok(usize::try_from(arg.map_or(Ok(-1), |&arg| to_integer(vm, arg))?).ok())
+fn limit(vm: &Vm, arg: Option<Value>) -> Result<Option<usize>> {
+    Ok(usize::try_from(arg.map_or(Ok(-1), |arg| to_integer(vm, arg))?).ok())
 }
 
 /// The part of `text` that a position and an optional count pick out, as offsets in it.
-fn section(vm: &Vm, text: Str, at: Value, count: Option<&Value>) -> Result<Range<usize>> {
+fn section(vm: &Vm, text: Str, at: Value, count: Option<Value>) -> Result<Range<usize>> {
     let (at, size) = (to_integer(vm, at)?, text.char_count());
     let outside = || vm.error(format!("expected a position from 0 to {size}, but found {at}"));
     let start = usize::try_from(at).ok().and_then(|at| text.byte_offset(at)).ok_or_else(outside)?;
@@ -38,14 +41,14 @@ fn section(vm: &Vm, text: Str, at: Value, count: Option<&Value>) -> Result<Range
     Ok(start..end.unwrap_or(text.len()))
 }
 
-fn substr(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let text = text::of(vm, args[0])?;
-    Bytes::from_text(vm, &text[section(vm, text, args[1], args.get(2))?])
+fn substr(vm: &mut Vm, text: Value, at: Value, count: Option<Value>) -> Result<Value> {
+    let text = text::of(vm, text)?;
+    Bytes::from_text(vm, &text[section(vm, text, at, count)?])
 }
 
-fn find(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (text, sought) = (text::of(vm, args[0])?, text::of(vm, args[1])?);
-    let from = limit(vm, args.get(2).or(Some(&0.into())))?;
+fn find(vm: &mut Vm, text: Value, sought: Value, from: Option<Value>) -> Result<Value> {
+    let (text, sought) = (text::of(vm, text)?, text::of(vm, sought)?);
+    let from = limit(vm, from.or(Some(0.into())))?;
     let found = from.and_then(|from| {
         let rest = &text[text.byte_offset(from)?..];
         let offset = rest.find(&*sought)?;
@@ -54,12 +57,12 @@ fn find(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     Ok(vm.int(found.map_or(-1, |position| position as i64)))
 }
 
-fn contains(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    Ok(text::of(vm, args[0])?.contains(&*text::of(vm, args[1])?).into())
+fn contains(vm: &mut Vm, text: Value, sought: Value) -> Result<Value> {
+    Ok(text::of(vm, text)?.contains(&*text::of(vm, sought)?).into())
 }
 
-fn split(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (text, separator) = (text::of(vm, args[0])?, text::of(vm, args[1])?);
+fn split(vm: &mut Vm, text: Value, separator: Value) -> Result<Value> {
+    let (text, separator) = (text::of(vm, text)?, text::of(vm, separator)?);
     if separator.is_empty() {
         return Err(vm.error("split: expected a separator that is not empty"));
     }
@@ -70,13 +73,13 @@ fn split(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     Ok(pieces.into())
 }
 
-fn repeat(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let text = text::of(vm, args[0])?;
-    Bytes::from_text(vm, &buffer::repeat(&text, limit(vm, args.get(1))?.unwrap_or(0))?)
+fn repeat(vm: &mut Vm, text: Value, count: Value) -> Result<Value> {
+    let text = text::of(vm, text)?;
+    Bytes::from_text(vm, &buffer::repeat(&text, limit(vm, Some(count))?.unwrap_or(0))?)
 }
 
-fn format(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let pattern = text::of(vm, args[0])?;
+fn format(vm: &mut Vm, pattern: Value, values: &[Value]) -> Result<Value> {
+    let pattern = text::of(vm, pattern)?;
     let (mut formatted, mut rest, mut last) = (String::new(), &*pattern, 0);
     while let Some((before, after)) = rest.split_once('{') {
         formatted.push_str(before);
@@ -89,14 +92,15 @@ fn format(vm: &mut Vm, args: &[Value]) -> Result<Value> {
                 continue;
             }
         };
-        let value = args.get(last).ok_or_else(|| vm.error(format!("format: there is no argument {last}")))?;
+        let value = last.checked_sub(1).and_then(|at| values.get(at));
+        let value = value.ok_or_else(|| vm.error(format!("format: there is no argument {last}")))?;
         text::write(vm, &mut formatted, *value)?;
     }
     Bytes::from_text(vm, &(formatted + rest))
 }
 
-fn to_base(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (number, base) = (to_integer(vm, args[0])? as u32, to_integer(vm, args[1])?);
+fn to_base(vm: &mut Vm, Integer(number): Integer, Integer(base): Integer) -> Result<Value> {
+    let number = number as u32;
     let base = match base {
         2..=36 => base as u32,
         _ => return Err(vm.error(format!("to_base: expected a base from 2 to 36, but found {base}"))),
@@ -112,25 +116,25 @@ fn in_place(vm: &Vm, string: Value, change: impl FnOnce(Str) -> Result<Str>) -> 
     Ok(Value::NULL)
 }
 
-fn insert(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let inserted = text::of(vm, args[2])?;
-    in_place(vm, args[0], |text| {
-        let (before, after) = text.split_at(section(vm, text, args[1], None)?.start);
+fn insert(vm: &mut Vm, string: Value, at: Value, inserted: Value) -> Result<Value> {
+    let inserted = text::of(vm, inserted)?;
+    in_place(vm, string, |text| {
+        let (before, after) = text.split_at(section(vm, text, at, None)?.start);
         Ok(Str::concat(&vm.heap, &[before, &inserted, after])?)
     })
 }
 
-fn erase(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    in_place(vm, args[0], |text| {
-        let erased = section(vm, text, args[1], args.get(2))?;
+fn erase(vm: &mut Vm, string: Value, at: Value, count: Option<Value>) -> Result<Value> {
+    in_place(vm, string, |text| {
+        let erased = section(vm, text, at, count)?;
         Ok(Str::concat(&vm.heap, &[&text[..erased.start], &text[erased.end..]])?)
     })
 }
 
-fn replace(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let (old, new) = (text::of(vm, args[1])?, text::of(vm, args[2])?);
-    let most = if old.is_empty() { 0 } else { limit(vm, args.get(3))?.unwrap_or(usize::MAX) };
-    in_place(vm, args[0], |text| {
+fn replace(vm: &mut Vm, string: Value, old: Value, new: Value, most: Option<Value>) -> Result<Value> {
+    let (old, new) = (text::of(vm, old)?, text::of(vm, new)?);
+    let most = if old.is_empty() { 0 } else { limit(vm, most)?.unwrap_or(usize::MAX) };
+    in_place(vm, string, |text| {
         let count = text.matches(&*old).take(most).count();
         let len = (text.len() - count * old.len()).saturating_add(count.saturating_mul(new.len()));
         // A size that no String can have is refused before any work is done.

@@ -4,9 +4,11 @@ use std::path::PathBuf;
 
 use davit_runtime::Value;
 
-use super::{Builtin, builtins};
+use super::Gives::{Fresh, Nothing};
+use super::{Builtin, Rules};
 use crate::host::Stream;
 use crate::lang::common::buffer;
+use crate::lang::common::builtin::builtin;
 use crate::lang::common::imports::{find_file, read_module};
 use crate::lang::methanol::semantics::call::unit_body;
 use crate::lang::methanol::semantics::string::narrow;
@@ -15,21 +17,21 @@ use crate::lang::methanol::{lower, state};
 use crate::source::Source;
 use crate::vm::{Operation, Result, Signal, Vm};
 
-pub static ALL: &[Builtin] = builtins! {
-    load(1) -> Fresh = Operation::new("load", load);
-    import(1) -> Nothing = Operation::new("import", import);
-    read_line(0) -> Fresh = Operation::new("read_line", text::read_line);
-    now(0) -> Fresh = Operation::new("now", now);
-    err(1) -> Nothing = Operation::new("err", err);
-    die(0) -> Nothing = Operation::new("die", die);
-    exit(0) -> Nothing = Operation::new("exit", |_, _| Err(Signal::exit(0)));
-};
+pub static ALL: &[Builtin] = &[
+    Fresh.by(&builtin!("load", load)),
+    Nothing.by(&builtin!("import", import)),
+    Fresh.by(&builtin!("read_line", text::read_line)),
+    Fresh.by(&builtin!("now", now)),
+    Nothing.by(&builtin!("err", err)),
+    Nothing.by(&builtin!("die", die)),
+    Nothing.by(&builtin!("exit", |_: &mut Vm| Err::<(), _>(Signal::exit(0)))),
+];
 
 /// The time in milliseconds, as a Double.
 pub static CLOCK: Operation =
     Operation::new("clock", |vm, _| Ok((vm.host().now().as_secs_f64() * 1000.0).into()));
 
-fn now(vm: &mut Vm, _: &[Value]) -> Result<Value> {
+fn now(vm: &mut Vm) -> Result<Value> {
     let milliseconds = vm.host().now().as_millis();
     Ok(vm.int(milliseconds as i64))
 }
@@ -40,8 +42,8 @@ pub fn to_path(vm: &mut Vm, value: Value) -> Result<PathBuf> {
     Ok(text::for_message(&path).into())
 }
 
-fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let path = to_path(vm, args[0])?;
+fn load(vm: &mut Vm, path: Value) -> Result<Value> {
+    let path = to_path(vm, path)?;
     let path = find_file(vm, [path.clone()]).unwrap_or(path);
     let bytes = read_module(vm, &path);
     let bytes = bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
@@ -52,20 +54,20 @@ fn load(vm: &mut Vm, args: &[Value]) -> Result<Value> {
     code::run(vm, &unit)
 }
 
-fn import(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    vm.call(unit_body(vm, args[0])?, &[state(vm).frames.top.get(&vm.heap), Value::UNSET])?;
+fn import(vm: &mut Vm, unit: Value) -> Result<Value> {
+    vm.call(unit_body(vm, unit)?, &[state(vm).frames.top.get(&vm.heap), Value::UNSET])?;
     Ok(Value::NULL)
 }
 
-fn err(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let line = format!("{}\n", text::of(vm, args[0])?);
+fn err(vm: &mut Vm, message: Value) -> Result<Value> {
+    let line = format!("{}\n", text::of(vm, message)?);
     // There is nowhere left to report that this failed.
     _ = vm.host().write(Stream::Error, &narrow(&line));
     Ok(Value::NULL)
 }
 
-fn die(vm: &mut Vm, args: &[Value]) -> Result<Value> {
-    let Some(&message) = args.first() else { return Err(vm.error("the script called die()")) };
+fn die(vm: &mut Vm, message: Option<Value>) -> Result<Value> {
+    let Some(message) = message else { return Err(vm.error("the script called die()")) };
     let message = text::of(vm, message)?;
     buffer::admit_name(&message)?;
     Err(vm.error(text::for_message(&message)))

@@ -7,9 +7,11 @@
 use davit_runtime::{Array, Field, Object, Trace, Types, Value};
 
 use super::class::{self, Member};
-use super::plans::{self, Record, guarded, leaf_plan, tag_guard, tag_test};
+use super::plans::{self, Record, guarded, tag_guard};
 use super::types::{ALIAS, BOX};
 use super::{container, key};
+use crate::lang::common::builtin::{leaf, plan_of, predicate};
+use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::state;
 use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
 
@@ -80,7 +82,7 @@ fn element_plan(vm: &Vm, intrinsic: Intrinsic, operands: &[Value]) -> Option<Pla
     Some(plan.guard(parts[0].clone(), Test::like(list.into())))
 }
 
-pub static IS_ALIAS: Operation = tag_test!("is_alias", ALIAS);
+pub static IS_ALIAS: Operation = predicate!("is_alias", Intrinsic::HasTag(ALIAS));
 
 /// `(held)`
 pub static RESOLVE: Operation =
@@ -110,12 +112,16 @@ fn share(vm: &Vm, anchored: Value) -> Value {
 }
 
 /// `(held)`: what a variable must hold so that it can be referred to.
-pub static ANCHOR: Operation = Operation::new("anchor", |vm, operands| anchor(vm, operands[0]))
-    .always(|_, _| Some(leaf_plan!("anchor", 1, Types::OBJECT, |vm, operands| anchor(vm, operands[0]).ok())));
+pub static ANCHOR: Operation =
+    Operation::new("anchor", |vm, operands| anchor(vm, operands[0])).always(|_, _| {
+        Some(plan_of(leaf!("anchor", Contained, Types::OBJECT, |vm: &Vm, held: Value| anchor(vm, held).ok())))
+    });
 
 /// `(anchor or alias)`: an alias with the same target.
-pub static SHARE: Operation = Operation::new("share", |vm, operands| Ok(share(vm, operands[0])))
-    .always(|_, _| Some(leaf_plan!("share", 1, Types::OBJECT, |vm, operands| Some(share(vm, operands[0])))));
+pub static SHARE: Operation =
+    Operation::new("share", |vm, operands| Ok(share(vm, operands[0]))).always(|_, _| {
+        Some(plan_of(leaf!("share", Contained, Types::OBJECT, |vm: &Vm, held: Value| Some(share(vm, held)))))
+    });
 
 /// `(held)`: whether `reset` applies.
 pub static CAN_RESET: Operation = Operation::new("can_reset", |vm, operands| {

@@ -4,12 +4,13 @@ use davit_runtime::{Types, Value};
 
 use super::code::{Code, Routine};
 use super::frames::{self, FrameKind, Role, body_of_box};
-use super::plans::{self, tag_guard, tag_test};
+use super::plans::{self, tag_guard};
 use super::text;
 use super::types::{BOX, RETURNING, mismatch};
+use crate::lang::common::builtin::predicate;
 use crate::lang::methanol::state;
 use crate::lang::methanol::syntax::ast::Block;
-use crate::vm::{Args, Dispatch, Native, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Args, Dispatch, Intrinsic, Native, Operation, Plan, Result, Term, Test, Vm};
 
 /// The callee for a method that an Object lacks. It takes no arguments and yields nothing.
 pub const NO_METHOD: Value = Value::marker(1);
@@ -198,7 +199,7 @@ pub static TAKES_ALIASES: Operation = Operation::new("takes_aliases", |_, operan
 .planned(|_, operands| Some(for_callee(operands, Plan::load(Term::Const(takes_aliases(operands[0]))))));
 
 /// Whether a result is the wrapper around what a weak Unit returned, so that its caller must return in turn.
-pub static IS_PASSED_ON: Operation = tag_test!("is_passed_on", RETURNING);
+pub static IS_PASSED_ON: Operation = predicate!("is_passed_on", Intrinsic::HasTag(RETURNING));
 pub static RETURNED: Operation = Operation::new("returned", |vm, operands| Ok(returned(vm, operands[0])));
 
 /// `(message)`

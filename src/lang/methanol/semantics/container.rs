@@ -2,10 +2,12 @@
 
 use davit_runtime::{Array, Map, Types, Value};
 
-use super::plans::{guarded, leaf_plan, tag_guard};
+use super::plans::{guarded, tag_guard};
 use super::string::Bytes;
 use super::types::{SCALARS, STRING, as_list, char_value, mismatch, to_char, to_integer};
 use super::{key, text};
+use crate::lang::common::builtin::{leaf, plan_of};
+use crate::lang::methanol::library::Rules;
 use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
 
 #[derive(Clone, Copy)]
@@ -85,10 +87,12 @@ pub fn set(vm: &Vm, container: Value, index: Value, value: Value) -> Result<()> 
 pub static GET: Operation = Operation::new("get_item", |vm, operands| get(vm, operands[0], operands[1]))
     .planned(|vm, operands| match Container::of(operands[0])? {
         Container::List(_) => Some(Plan::intrinsic(Intrinsic::Element).like(0, operands[0])),
-        Container::Map(_) => Some(leaf_plan!("get_entry", 2, Types::SINGLE, |vm, operands| {
-            entry(vm, operands[0].as_map()?, key::of_simple(vm, operands[1])?).ok()
-        }))
-        .map(|plan| plan.like(0, operands[0])),
+        Container::Map(_) => {
+            Some(plan_of(leaf!("get_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+                entry(vm, map.as_map()?, key::of_simple(vm, key)?).ok()
+            })))
+            .map(|plan| plan.like(0, operands[0]))
+        }
         Container::String(bytes) => bytes.plan(vm, Some(Intrinsic::CharAt), Intrinsic::Element),
     });
 
@@ -98,10 +102,15 @@ pub static SET: Operation = Operation::new("set_item", |vm, operands| {
 })
 .planned(|vm, operands| match Container::of(operands[0])? {
     Container::List(_) => Some(Plan::intrinsic(Intrinsic::SetElement).like(0, operands[0])),
-    Container::Map(_) => Some(leaf_plan!("set_entry", 3, Types::NULL, |vm, operands| {
-        let key = key::of_simple(vm, operands[1])?;
-        operands[0].as_map()?.set(&vm.heap, key, operands[2]).ok().map(|()| Value::NULL)
-    }))
+    Container::Map(_) => Some(plan_of(leaf!(
+        "set_entry",
+        Contained,
+        Types::NULL,
+        |vm: &Vm, map: Value, key: Value, value: Value| {
+            let key = key::of_simple(vm, key)?;
+            map.as_map()?.set(&vm.heap, key, value).ok().map(|()| Value::NULL)
+        }
+    )))
     .map(|plan| plan.like(0, operands[0])),
     Container::String(bytes) => {
         let plan = bytes.plan(vm, None, Intrinsic::SetElement)?;
@@ -156,9 +165,9 @@ fn plan_size(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     let &[container] = operands else { return None };
     let plan = match Container::of(container)? {
         Container::List(_) => Plan::intrinsic(Intrinsic::Length),
-        Container::Map(_) => leaf_plan!("map_size", 1, Types::SMALL_INT, |_, operands| {
-            Value::small_int(operands[0].as_map()?.len() as i64)
-        }),
+        Container::Map(_) => plan_of(leaf!("map_size", Contained, Types::SMALL_INT, |_: &Vm, map: Value| {
+            Value::small_int(map.as_map()?.len() as i64)
+        })),
         Container::String(bytes) => return bytes.plan(vm, Some(Intrinsic::Length), Intrinsic::Length),
     };
     Some(plan.like(0, container))
@@ -192,13 +201,15 @@ fn plan_copy(_: &Vm, operands: &[Value]) -> Option<Plan> {
     let (value, operand) = (operands[0], Term::Operand(0));
     let guards = match Container::of(value) {
         Some(Container::List(_)) => {
-            let plan = leaf_plan!("copy_list", 1, Types::ARRAY, |vm, operands| copy(vm, operands[0]).ok());
+            let plan = plan_of(leaf!("copy_list", Contained, Types::ARRAY, |vm: &Vm, list: Value| {
+                copy(vm, list).ok()
+            }));
             return Some(plan.guard(operand, Test::Types(Types::ARRAY)));
         }
         Some(Container::String(_)) => {
-            let plan = leaf_plan!("copy_string", 1, Types::OBJECT, |vm, operands| {
-                Some(Bytes::make(vm, Bytes::of(operands[0])?.frozen(vm)?))
-            });
+            let plan = plan_of(leaf!("copy_string", Contained, Types::OBJECT, |vm: &Vm, string: Value| {
+                Some(Bytes::make(vm, Bytes::of(string)?.frozen(vm)?))
+            }));
             return Some(plan.like(0, value));
         }
         Some(Container::Map(_)) => return None,

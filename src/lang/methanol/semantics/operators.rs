@@ -3,9 +3,10 @@
 use davit_runtime::{Array, Map, Types, Value};
 
 use super::code::Code;
-use super::plans::{leaf_plan, pure};
 use super::string::Bytes;
 use super::types::{self, SCALARS, Type, char_value, to_boolean, to_double, to_integer};
+use crate::lang::common::builtin::{builtin, leaf, plan_of};
+use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::syntax::ast::Mismatch;
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
 use crate::vm::{Comparison, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
@@ -46,18 +47,18 @@ macro_rules! operators {
         pub static $name: Operator = Operator {
             int: Some(IntOp::$op),
             float: Some(FloatOp::$op),
-            slow: pure!(stringify!($op), 2, Types::NUMBER, |vm, operands| {
-                arithmetic(vm, IntOp::$op, FloatOp::$op, operands)
-            }),
+            slow: builtin!(stringify!($op), Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
+                arithmetic(vm, IntOp::$op, FloatOp::$op, &[a, b])
+            }).operation,
         };
     )*};
     (integer: $($name:ident $op:ident),*) => {$(
         pub static $name: Operator = Operator {
             int: Some(IntOp::$op),
             float: None,
-            slow: pure!(stringify!($op), 2, Types::INT, |vm, operands| {
-                Ok(vm.int(on_integers(vm, IntOp::$op, operands)?))
-            }),
+            slow: builtin!(stringify!($op), Contained, Types::INT, |vm: &Vm, a: Value, b: Value| {
+                Ok(vm.int(on_integers(vm, IntOp::$op, &[a, b])?))
+            }).operation,
         };
     )*};
     (logical: $($name:ident $op:ident),*) => {$(
@@ -74,10 +75,10 @@ macro_rules! operators {
             direct: Types::FLOAT,
             mixed: true,
             unordered: Unordered::False,
-            slow: pure!(stringify!($relation), 2, Types::BOOL, |vm, operands| {
-                let order = to_double(vm, operands[0])?.partial_cmp(&to_double(vm, operands[1])?);
-                Ok(order.is_some_and(|order| Relation::$relation.holds(order)).into())
-            }),
+            slow: builtin!(stringify!($relation), Contained, Types::BOOL, |vm: &Vm, a: Value, b: Value| {
+                let order = to_double(vm, a)?.partial_cmp(&to_double(vm, b)?);
+                Ok(order.is_some_and(|order| Relation::$relation.holds(order)))
+            }).operation,
         };
     )*};
 }
@@ -90,10 +91,11 @@ operators!(order: LESS Less, LESS_OR_EQUAL LessOrEqual, GREATER Greater, GREATER
 pub static REMAINDER: Operator = Operator {
     int: Some(IntOp::Rem),
     float: None,
-    slow: pure!("Rem", 2, Types::NUMBER, |vm, operands| {
-        let remainder = on_integers(vm, IntOp::Rem, operands)?;
-        Ok(if has_double(operands) { (remainder as f64).into() } else { vm.int(remainder) })
-    }),
+    slow: builtin!("Rem", Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
+        let remainder = on_integers(vm, IntOp::Rem, &[a, b])?;
+        Ok(if has_double(&[a, b]) { Value::from(remainder as f64) } else { vm.int(remainder) })
+    })
+    .operation,
 };
 
 /// `++` and `--`, which leave anything but a number alone.
@@ -149,9 +151,8 @@ fn all_equal(vm: &Vm, pairs: impl Iterator<Item = (Value, Value)>) -> Result<boo
 }
 
 /// Equality of scalars, frozen Strings and handles.
-fn simply_equal(vm: &Vm, operands: &[Value]) -> Option<Value> {
-    let simple = |value| super::key::of_simple(vm, value);
-    Some(simple(operands[0])?.same(simple(operands[1])?).into())
+fn simply_equal(vm: &Vm, left: Value, right: Value) -> Option<bool> {
+    Some(super::key::of_simple(vm, left)?.same(super::key::of_simple(vm, right)?))
 }
 
 fn plan_equal(vm: &Vm, operands: &[Value]) -> Option<Plan> {
@@ -165,7 +166,8 @@ fn plan_equal(vm: &Vm, operands: &[Value]) -> Option<Plan> {
             unequal.guard(Term::Operand(0), Test::Types(left)).guard(Term::Operand(1), Test::Types(right)),
         );
     }
-    simply_equal(vm, operands).map(|_| leaf_plan!("equal", 2, Types::BOOL, simply_equal))
+    simply_equal(vm, operands[0], operands[1])
+        .map(|_| plan_of(leaf!("equal", Contained, Types::BOOL, simply_equal)))
 }
 
 pub static EQUAL: Comparison = Comparison {

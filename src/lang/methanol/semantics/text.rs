@@ -7,11 +7,12 @@ use std::io::BufRead;
 
 use davit_runtime::{Str, Types, Unpacked, Value};
 
-use super::plans::pure;
 use super::string::{Bytes, narrow};
 use super::types::{INSTANCE, is_space, parse_double, parse_integer};
 use super::{class, key};
+use crate::lang::common::builtin::builtin;
 use crate::lang::common::{buffer, data};
+use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::syntax::ast::Literal;
 use crate::limits;
 use crate::source::{Decoder, Until};
@@ -138,9 +139,10 @@ pub static CONCAT: Operation = Operation {
         let (left, right) = (of(vm, operands[0])?, of(vm, operands[1])?);
         join(vm, left, right)
     },
-    ..pure!("concat", 2, Types::OBJECT, |vm, operands| {
-        join(vm, of_simple(vm, operands[0])?, of_simple(vm, operands[1])?)
+    ..builtin!("concat", Contained, Types::OBJECT, |vm: &Vm, left, right| {
+        join(vm, of_simple(vm, left)?, of_simple(vm, right)?)
     })
+    .operation
 };
 
 /// Reads up to the first byte that is not `wanted`, which stays unread. `use_piece` gets the others.
@@ -198,7 +200,7 @@ fn read_input(vm: &Vm, take: fn(&mut Decoder, &mut dyn BufRead) -> data::Read<Ve
     of_data(vm.with_input(take).map_err(|failure| failure.raise(vm, data::INPUT))?)
 }
 
-pub fn read_line(vm: &mut Vm, _: &[Value]) -> Result<Value> {
+pub fn read_line(vm: &mut Vm) -> Result<Value> {
     Bytes::from_text(vm, &read_input(vm, take_line)?)
 }
 

@@ -5,68 +5,41 @@ use foldhash::HashSet;
 
 use super::params::{OrDefault, Rules, size};
 use super::{Installer, closure};
-use crate::lang::common::builtin::{Rest, builtin};
+use crate::lang::common::builtin::{Rest, Start, builtin, leaves, native};
 use crate::lang::minid::semantics::index::{element, position, sequence_len};
 use crate::lang::minid::semantics::text::text_of;
-use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
+use crate::vm::{Intrinsic, Result, Vm};
 
-static NEW: [Intrinsic; 2] = {
-    const fn taking(arity: usize) -> Leaf {
-        Leaf::new("array.new", arity, Effects::Contained, Types::ARRAY, |vm, operands| {
-            let (len, value) = (usize::try_from(operands[0].as_int()?).ok()?, operands.get(1).copied());
-            Array::filled(&vm.heap, len, value.unwrap_or_default()).ok().map(Value::from)
-        })
-    }
-    static LEAVES: [Leaf; 2] = [taking(2), taking(1)];
-    [Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1])]
-};
-
-static DUP: Leaf = Leaf::new("dup", 1, Effects::Contained, Types::ARRAY, |vm, operands| {
-    let array = operands[0].as_array()?;
-    array.copy(&vm.heap, 0..array.len()).ok().map(Value::from)
-});
-
-static POP: [Intrinsic; 2] = {
-    static LAST: Leaf = Leaf::new("pop", 1, Effects::Writes, Types::SINGLE, |vm, operands| {
-        operands[0].as_array()?.pop(&vm.heap)
+static APPEND: &[Intrinsic] =
+    leaves!("append", Writes, Types::NOTHING, |vm: &Vm, this: Array, values: &[Value]| {
+        let len = this.len();
+        let pushed = values.iter().try_for_each(|&value| this.push(&vm.heap, value));
+        // A leaf that declines must leave no trace.
+        pushed.inspect_err(|_| this.truncate(len)).ok()
     });
-    static AT: Leaf = Leaf::new("pop at", 2, Effects::Writes, Types::SINGLE, |vm, operands| {
-        let array = operands[0].as_array()?;
-        array.remove(&vm.heap, position(operands[1].as_int()?, array.len())?)
-    });
-    [Intrinsic::Leaf(&LAST), Intrinsic::Leaf(&AT)]
-};
 
-static APPEND: [Intrinsic; 4] = {
-    const fn appending(count: usize) -> Leaf {
-        let leaf = Leaf::new("append", 1 + count, Effects::Writes, Types::NOTHING, |vm, operands| {
-            let array = operands[0].as_array()?;
-            let len = array.len();
-            let pushed = operands[1..].iter().try_for_each(|&value| array.push(&vm.heap, value));
-            // A leaf that declines must leave no trace.
-            pushed.inspect_err(|_| array.truncate(len)).ok().map(|()| Value::NOTHING)
-        });
-        leaf
-    }
-    static LEAVES: [Leaf; 3] = [appending(2), appending(3), appending(4)];
-    [Intrinsic::Push, Intrinsic::Leaf(&LEAVES[0]), Intrinsic::Leaf(&LEAVES[1]), Intrinsic::Leaf(&LEAVES[2])]
-};
+fn new(vm: &Vm, len: i64, value: Option<Value>) -> Result<Array> {
+    Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
+}
 
 pub(super) fn install(installer: &Installer) {
-    installer.overloaded("new(length, value)", &NEW, |vm: &mut Vm, len: i64, value: Option<Value>| {
-        Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
-    });
+    installer.leaf(&builtin!("new(length, value)", Contained, Types::ARRAY, new));
     installer.add("range(low, high, step)", range);
 }
 
 pub(super) fn install_methods(installer: &Installer) {
-    installer.inline("dup(this)", Intrinsic::Leaf(&DUP), |vm: &mut Vm, this: Array| {
+    installer.leaf(&builtin!("dup(this)", Contained, Types::ARRAY, |vm: &Vm, this: Array| {
         Ok(this.copy(&vm.heap, 0..this.len())?)
-    });
+    }));
     installer.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.heap.pack_elements(this)?));
-    installer.overloaded("append(this, values)", &APPEND, |vm: &mut Vm, this: Array, Rest(values)| {
-        Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
-    });
+    installer.overloaded(
+        "append(this, values)",
+        Intrinsic::Push,
+        APPEND,
+        |vm: &mut Vm, this: Array, Rest(values)| {
+            Ok(values.into_iter().try_for_each(|value| this.push(&vm.heap, value))?)
+        },
+    );
     installer.add("set(this, values)", |vm: &mut Vm, this: Array, Rest(values)| {
         this.resize(&vm.heap, values.len())?;
         values.into_iter().enumerate().for_each(|(index, value)| _ = this.set(&vm.heap, index, value));
@@ -75,7 +48,7 @@ pub(super) fn install_methods(installer: &Installer) {
     installer.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
         (0..this.len()).try_for_each(|index| vm.poll().map(|()| _ = this.set(&vm.heap, index, value)))
     });
-    installer.overloaded("pop(this, index)", &POP, pop);
+    installer.leaf(&builtin!("pop(this, index)", Writes, Types::SINGLE, pop));
     installer.add("reverse(this)", |_: &mut Vm, this: Array| {
         this.reverse();
         Ok(this)
@@ -112,11 +85,18 @@ fn range(vm: &mut Vm, first: i64, second: Option<i64>, step: Option<i64>) -> Res
     Ok(array)
 }
 
-fn pop(vm: &mut Vm, this: Array, index: Option<i64>) -> Result<Value> {
-    let (index, len) = (index.unwrap_or(-1), this.len());
-    position(index, len).and_then(|index| this.remove(&vm.heap, index)).ok_or_else(|| match len {
-        0 => vm.error("pop: the array is empty"),
-        _ => vm.error(format!("pop: index {index} is out of range for an array of length {len}")),
+#[inline]
+fn pop(vm: &Vm, this: Array, index: Option<i64>) -> Result<Value> {
+    let len = this.len();
+    let removed = match index {
+        None => this.pop(&vm.heap),
+        Some(index) => position(index, len).and_then(|index| this.remove(&vm.heap, index)),
+    };
+    removed.ok_or_else(|| match (index, len) {
+        (None, _) | (_, 0) => vm.error("pop: the array is empty"),
+        (Some(index), _) => {
+            vm.error(format!("pop: index {index} is out of range for an array of length {len}"))
+        }
     })
 }
 
@@ -160,13 +140,16 @@ pub fn iterator_by(
     element: fn(&Vm, Value, i64) -> Result<Value>,
 ) -> [Value; 3] {
     let is_reversed = mode.0.as_deref() == Some("reverse");
-    let next =
-        builtin::<Rules, _>("iterator(this, index)", 0, move |vm: &mut Vm, this: Value, previous: i64| {
+    let next = native::<Rules, _>(
+        "iterator(this, index)",
+        Start::Receiver,
+        move |vm: &mut Vm, this: Value, previous: i64| {
             let index = previous.saturating_add(if is_reversed { -1 } else { 1 });
             let is_done =
                 if is_reversed { index < 0 } else { len(vm, this).is_some_and(|len| index >= len as i64) };
             Ok(if is_done { Value::NOTHING } else { vm.pack(&[vm.int(index), element(vm, this, index)?]) })
-        });
+        },
+    );
     let start = if is_reversed { len(vm, sequence).unwrap_or(0) as i64 } else { -1 };
     [closure(vm, next, &[]).into(), sequence, vm.int(start)]
 }

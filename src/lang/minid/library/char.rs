@@ -4,19 +4,15 @@ use davit_runtime::{Types, Value};
 use unicode_general_category::{GeneralCategory as Category, get_general_category};
 
 use super::Installer;
-use super::params::Char;
-use crate::vm::{Effects, Intrinsic, Leaf, Vm};
+use super::params::{Char, Rules};
+use crate::lang::common::builtin::builtin;
+use crate::vm::{Intrinsic, Vm};
 
-/// Adds methods that compiled code calls directly. They leave a code that is no char as it is.
-macro_rules! conversions {
-    ($installer:ident; $($name:literal $ascii:ident $method:ident;)*) => {$({
-        fn run(code: u32) -> Value {
-            let convert = |c: char| if c.is_ascii() { Some(c.$ascii()) } else { c.$method().next() };
-            char::from_u32(code).and_then(convert).map_or(Value::char(code), Value::from)
-        }
-        static LEAF: Leaf = Leaf::new($name, 1, Effects::Contained, Types::CHAR, |_, operands| operands[0].as_char().map(run));
-        $installer.inline(concat!($name, "(this)"), Intrinsic::Leaf(&LEAF), |_: &mut Vm, Char(code)| Ok(run(code)));
-    })*};
+/// Leaves a code that is no char as it is.
+#[inline]
+fn convert(code: u32, ascii: fn(&char) -> char, other: fn(char) -> Option<char>) -> Value {
+    let convert = |c: char| if c.is_ascii() { Some(ascii(&c)) } else { other(c) };
+    char::from_u32(code).and_then(convert).map_or(Value::char(code), Value::from)
 }
 
 /// Adds tests, each given by the ASCII chars that pass and a test for the others. Compiled code has the first
@@ -38,10 +34,12 @@ macro_rules! tests {
 }
 
 pub(super) fn install_methods(installer: &Installer) {
-    conversions! { installer;
-        "toLower" to_ascii_lowercase to_lowercase;
-        "toUpper" to_ascii_uppercase to_uppercase;
-    }
+    installer.leaf(&builtin!("toLower(this)", Contained, Types::CHAR, |_: &Vm, Char(code)| {
+        Ok(convert(code, char::to_ascii_lowercase, |c| c.to_lowercase().next()))
+    }));
+    installer.leaf(&builtin!("toUpper(this)", Contained, Types::CHAR, |_: &Vm, Char(code)| {
+        Ok(convert(code, char::to_ascii_uppercase, |c| c.to_uppercase().next()))
+    }));
     tests! { installer;
         "isAlpha" 'a'..='z' | 'A'..='Z', is_letter;
         "isDigit" '0'..='9', is_digit;

@@ -3,12 +3,13 @@
 use davit_runtime::{Str, Types, Unpacked, Value};
 use num_bigint::BigUint;
 
-use super::params::{Char, mismatch};
+use super::params::{Char, Rules, mismatch};
 use super::{Installer, format};
+use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::text::{brief, push_raw, text_of, with_simple_text};
 use crate::lang::minid::semantics::types::Type;
-use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
+use crate::vm::{Intrinsic, Leaf, Result, Vm};
 
 const PREDICATES: [(&str, Type); 15] = [
     ("isNull(value)", Type::Null),
@@ -30,14 +31,9 @@ const PREDICATES: [(&str, Type); 15] = [
 
 const CONVERTIBLE: &str = "a bool, a number, a char or a string";
 
-static TYPE_OF: Leaf = Leaf::new("typeof", 1, Effects::Contained, Types::STRING, |vm, operands| {
-    Some(type_name(vm, operands[0]).into())
-});
-
 /// Covers what needs no metamethod and cannot fail.
-static TO_STRING: Leaf = Leaf::new("toString", 1, Effects::Contained, Types::STRING, |vm, operands| {
-    let made = || with_simple_text(operands[0], |text| Str::new(&vm.heap, text).ok())?;
-    operands[0].as_str().or_else(made).map(Value::from)
+static TO_STRING: &Leaf = leaf!("toString", Contained, Types::STRING, |vm: &Vm, value: Value| {
+    value.as_str().or_else(|| with_simple_text(value, |text| Str::new(&vm.heap, text).ok())?)
 });
 
 pub(super) fn install(installer: &Installer) {
@@ -45,10 +41,10 @@ pub(super) fn install(installer: &Installer) {
         installer
             .inline(signature, wanted.test(), move |_: &mut Vm, value: Value| Ok(Type::of(value) == wanted));
     }
-    installer.inline("typeof(value)", Intrinsic::Leaf(&TYPE_OF), |vm: &mut Vm, value: Value| {
+    installer.leaf(&builtin!("typeof(value)", Contained, Types::STRING, |vm: &Vm, value| {
         Ok(type_name(vm, value))
-    });
-    installer.inline("toString(value, style)", Intrinsic::Leaf(&TO_STRING), to_string);
+    }));
+    installer.inline("toString(value, style)", Intrinsic::Leaf(TO_STRING), to_string);
     installer.add("rawToString(value)", |vm: &mut Vm, value: Value| {
         let mut text = String::new();
         push_raw(vm, &mut text, value).map(|()| text)

@@ -4,15 +4,15 @@ use std::cell::Cell;
 
 use davit_runtime::{Array, Gc, Heap, Str, Types, Value};
 
-use super::params::{Function, OrDefault, mismatch, param};
+use super::params::{Function, OrDefault, Rules, mismatch};
 use super::{Installer, Routine, closure};
-use crate::lang::common::builtin::Param;
+use crate::lang::common::builtin::{builtin, params};
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{call, index, iteration, known_name};
-use crate::vm::{CoroutineState, Effects, Intrinsic, Leaf, Native, Result, Signal, Vm};
+use crate::vm::{CoroutineState, Native, Result, Signal, Vm};
 
 #[derive(Clone, Copy)]
 enum Hash {
@@ -20,9 +20,11 @@ enum Hash {
     Namespace(Gc<Namespace>),
 }
 
-param!(Hash, "a table or a namespace", |value| {
-    Table::of(value).map(Hash::Table).or_else(|| value.as_foreign().map(Hash::Namespace))
-});
+params! {
+    Hash, "a table or a namespace", |_, value| {
+        Table::of(value).map(Hash::Table).or_else(|| value.as_foreign().map(Hash::Namespace))
+    };
+}
 
 impl From<Hash> for Value {
     fn from(hash: Hash) -> Value {
@@ -133,31 +135,25 @@ fn no_field(vm: &Vm, function: &str, namespace: Gc<Namespace>, name: Str) -> Sig
 /// What [`Routine::EachPair`] needs. Each takes a table or a namespace, and a position.
 pub(super) fn install_helpers(installer: &Installer) {
     #[inline]
-    fn entry(vm: &Vm, operands: &[Value]) -> Option<(usize, [Value; 2])> {
-        let position = Cell::new(operands[1].as_int()? as usize);
-        let pair = Hash::convert(vm, operands[0])?.next(&vm.heap, &position)?;
+    fn entry(vm: &Vm, hash: Hash, position: i64) -> Option<(usize, [Value; 2])> {
+        let position = Cell::new(position as usize);
+        let pair = hash.next(&vm.heap, &position)?;
         Some((position.get() - 1, pair))
     }
-    static HELPERS: [Leaf; 3] = [
-        Leaf::new("nextPosition", 2, Effects::Contained, Types::SMALL_INT, |vm, operands| {
-            Some(Value::from(entry(vm, operands).map_or(-1, |(position, _)| position as i32)))
-        }),
-        Leaf::new("keyAt", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
-            Some(entry(vm, operands)?.1[0])
-        }),
-        Leaf::new("valueAt", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
-            Some(entry(vm, operands)?.1[1])
-        }),
-    ];
-    for leaf in &HELPERS {
-        installer.inline(
-            leaf.name,
-            Intrinsic::Leaf(leaf),
-            move |vm: &mut Vm, hash: Value, position: Value| {
-                Ok((leaf.run)(vm, &[hash, position]).unwrap_or_default())
-            },
-        );
-    }
+    installer.leaf(&builtin!(
+        "nextPosition(hash, position)",
+        Contained,
+        Types::SMALL_INT,
+        |vm: &Vm, hash, at| {
+            Ok(Value::from(entry(vm, hash, at).map_or(-1, |(position, _)| position as i32)))
+        }
+    ));
+    installer.leaf(&builtin!("keyAt(hash, position)", Contained, Types::SINGLE, |vm: &Vm, hash, at| {
+        Ok(entry(vm, hash, at).map_or(Value::NULL, |(_, [key, _])| key))
+    }));
+    installer.leaf(&builtin!("valueAt(hash, position)", Contained, Types::SINGLE, |vm: &Vm, hash, at| {
+        Ok(entry(vm, hash, at).map_or(Value::NULL, |(_, [_, value])| value))
+    }));
 }
 
 fn iterator(vm: &mut Vm, hash: Hash, mode: OrDefault<Str>) -> Result<Gc<Native>> {

@@ -5,7 +5,7 @@ use std::cell::Cell;
 use davit_runtime::{Gc, Heap, Object, Storable, Str, Trace, Value};
 
 use super::params::Rules;
-use crate::lang::common::builtin::{Builtin, builtin};
+use crate::lang::common::builtin::{Builtin, NativeFn, Start, native};
 use crate::lang::minid::semantics::class::Class;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::storage;
@@ -29,8 +29,8 @@ pub struct LazyMembers {
     /// The environment of its natives.
     env: Gc<Namespace>,
     basis: Basis,
-    /// 1 for functions, which ignore `this`, and 0 for methods.
-    skip: usize,
+    /// Functions ignore `this`, and methods take it.
+    start: Start,
 }
 
 impl LazyMembers {
@@ -39,7 +39,7 @@ impl LazyMembers {
         basis: Basis,
         installs: &'static [Install],
     ) -> LazyMembers {
-        LazyMembers { namespace, installs, env: namespace, basis, skip: 1 }
+        LazyMembers { namespace, installs, env: namespace, basis, start: Start::Ignored }
     }
 
     pub(super) fn methods(
@@ -47,7 +47,7 @@ impl LazyMembers {
         basis: Basis,
         installs: &'static [Install],
     ) -> LazyMembers {
-        LazyMembers { skip: 0, ..LazyMembers::functions(namespace, basis, installs) }
+        LazyMembers { start: Start::Receiver, ..LazyMembers::functions(namespace, basis, installs) }
     }
 
     pub(super) fn within(self, env: Gc<Namespace>) -> LazyMembers {
@@ -135,34 +135,46 @@ impl Installer<'_> {
         self.value(&native.name, native);
     }
 
-    pub fn add<P>(&self, signature: &'static str, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, self.lazy.skip, function), &[]);
+    pub fn add<P>(&self, signature: &'static str, function: impl NativeFn<Rules, P>) {
+        self.native(native(signature, self.lazy.start, function), &[]);
     }
 
     /// Adds a member of a class that ignores `this`.
-    pub fn add_static<P>(&self, signature: &'static str, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, 1, function), &[]);
+    pub fn add_static<P>(&self, signature: &'static str, function: impl NativeFn<Rules, P>) {
+        self.native(native(signature, Start::Ignored, function), &[]);
     }
 
     /// Adds a function for which compiled code may use `intrinsic`.
-    pub fn inline<P>(&self, signature: &'static str, intrinsic: Intrinsic, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, self.lazy.skip, function).inlined_as(intrinsic, self.lazy.skip), &[]);
+    pub fn inline<P>(
+        &self,
+        signature: &'static str,
+        intrinsic: Intrinsic,
+        function: impl NativeFn<Rules, P>,
+    ) {
+        self.overloaded(signature, intrinsic, &[], function);
     }
 
-    /// The same with an intrinsic for each of several numbers of arguments.
+    /// Adds a function that is also a leaf, which compiled code calls directly.
+    pub fn leaf(&self, builtin: &'static Builtin<Rules>) {
+        self.native(builtin.native(self.lazy.start), &[]);
+    }
+
+    /// Adds a function with `intrinsic` for its usual number of arguments, and `others` for other numbers.
     pub fn overloaded<P>(
         &self,
         signature: &'static str,
-        intrinsics: &'static [Intrinsic],
-        function: impl Builtin<Rules, P>,
+        intrinsic: Intrinsic,
+        others: &'static [Intrinsic],
+        function: impl NativeFn<Rules, P>,
     ) {
-        let native = builtin(signature, self.lazy.skip, function).inlined_as(intrinsics[0], self.lazy.skip);
-        self.native(native.also_inlined_as(&intrinsics[1..]), &[]);
+        let native =
+            native(signature, self.lazy.start, function).inlined_as(intrinsic, self.lazy.start.skipped());
+        self.native(native.also_inlined_as(others), &[]);
     }
 
     /// Adds a function that plans can recognise by [`mark_of`].
-    pub fn marked<P>(&self, signature: &'static str, mark: impl Storable, function: impl Builtin<Rules, P>) {
-        self.native(builtin(signature, self.lazy.skip, function), &[Gc::new(self.heap, mark).into()]);
+    pub fn marked<P>(&self, signature: &'static str, mark: impl Storable, function: impl NativeFn<Rules, P>) {
+        self.native(native(signature, self.lazy.start, function), &[Gc::new(self.heap, mark).into()]);
     }
 }
 

@@ -3,9 +3,10 @@
 use davit_runtime::{Array, Str, Unpacked, Value};
 use foldhash::HashSet;
 
-use super::params::{OrDefault, param};
+use super::params::{OrDefault, Rules};
 use super::room::text_pieces;
 use super::{Installer, hash};
+use crate::lang::common::builtin::params;
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::text::{push, push_raw, valid_char};
 use crate::lang::minid::semantics::types::sort_of;
@@ -18,9 +19,11 @@ const DEEPEST: usize = 10_000;
 /// What a JSON text can stand for.
 pub struct Container(Value);
 
-param!(Container, "a table or an array", |value| {
-    (value.as_array().is_some() || Table::of(value).is_some()).then_some(Container(value))
-});
+params! {
+    Container, "a table or an array", |_, value| {
+        (value.as_array().is_some() || Table::of(value).is_some()).then_some(Container(value))
+    };
+}
 
 pub(super) fn install(installer: &Installer) {
     installer.add("loadJSON(text)", |vm: &mut Vm, text: Str| Reader { vm, text: &text, at: 0 }.document());

@@ -8,7 +8,7 @@ use super::function::{caller_environment, load as load_source, set_environment, 
 use super::params::{Function, OrDefault, Rules};
 use super::{Installer, Library};
 use crate::lang::common::buffer;
-use crate::lang::common::builtin::{Param, Rest, builtin};
+use crate::lang::common::builtin::{Param, Rest, Start, native};
 use crate::lang::common::imports::{find_file, read_module, refusal};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
@@ -32,11 +32,11 @@ pub static IMPORT: Operation = Operation::new("import", |vm, operands| {
 
 pub(super) fn install(vm: &Vm, installer: &Installer, loaded: Table, custom_loaders: Table) -> Result<()> {
     let loaders = [
-        builtin::<Rules, _>("customLoad(name)", 1, |vm: &mut Vm, name: Str| {
+        native::<Rules, _>("customLoad(name)", Start::Ignored, |vm: &mut Vm, name: Str| {
             Ok(member::<Table>(vm, "customLoaders")?.get(&vm.heap, name.into()))
         }),
-        builtin::<Rules, _>("checkTaken(name)", 1, check_taken),
-        builtin::<Rules, _>("loadFiles(name)", 1, load_file),
+        native::<Rules, _>("checkTaken(name)", Start::Ignored, check_taken),
+        native::<Rules, _>("loadFiles(name)", Start::Ignored, load_file),
     ];
     installer.value("path", vm.string(".")?);
     installer.value("loaded", loaded);
@@ -63,11 +63,11 @@ pub(super) fn install(vm: &Vm, installer: &Installer, loaded: Table, custom_load
 }
 
 /// The current value of a member of `modules`.
-fn member<T: Param<Rules>>(vm: &Vm, name: &'static str) -> Result<T> {
+fn member<T: Param<'static, Rules>>(vm: &Vm, name: &'static str) -> Result<T> {
     let value = Library::of(vm).modules.get(&vm.heap, known_name(vm, name));
     value.and_then(|value| T::convert(vm, vm.root(value))).ok_or_else(|| {
         let given = value.map_or("missing".to_owned(), |value| sort_of(vm, value));
-        vm.error(format!("modules.{name} must be {}, but is {given}", T::expected()))
+        vm.error(format!("modules.{name} must be {}, but is {given}", T::EXPECTED))
     })
 }
 

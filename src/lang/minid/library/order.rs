@@ -4,8 +4,9 @@ use std::cmp::Ordering;
 
 use davit_runtime::{Array, Rep, Value};
 
-use super::params::{Function, param};
+use super::params::{Function, Rules};
 use super::{Installer, Routine, room};
+use crate::lang::common::builtin::params;
 use crate::lang::common::sort::sort_by;
 use crate::lang::minid::semantics::comparison::{compare, constant_order, primitive_order};
 use crate::lang::minid::semantics::types::is_function;
@@ -18,10 +19,12 @@ enum Order {
     By(Function),
 }
 
-param!(Order, "a function or \"reverse\"", |value| match value.as_str().as_deref() {
-    Some("reverse") => Some(Order::Reverse),
-    _ => is_function(value).then_some(Order::By(Function(value))),
-});
+params! {
+    Order, "a function or \"reverse\"", |_, value| match value.as_str().as_deref() {
+        Some("reverse") => Some(Order::Reverse),
+        _ => is_function(value).then_some(Order::By(Function(value))),
+    };
+}
 
 pub(super) fn install_methods(installer: &Installer) {
     installer.add("sort(this, order)", sort);

@@ -10,11 +10,11 @@ use std::rc::Rc;
 use davit_runtime::{Gc, Mutable, Plain, Str, Trace, Value};
 
 use super::io::ask;
-use super::params::{OrDefault, mismatch, param};
+use super::params::{OrDefault, Rules, mismatch};
 use super::stream::{self, Access, Channel, Device, Stream};
 use super::{Installer, classes};
 use crate::host::{self, Child, Launch};
-use crate::lang::common::builtin::Rest;
+use crate::lang::common::builtin::{Rest, params};
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::{Semantics, known_name};
 use crate::limits::{self, Claim};
@@ -39,7 +39,9 @@ struct Running {
 
 struct This(Gc<Process>);
 
-param!(This, "a Process", |vm, value| classes::storage_or_default(vm, "Process", value).map(This));
+params! {
+    This, "a Process", |vm, value| classes::storage_or_default(vm, "Process", value).map(This);
+}
 
 /// A child's three pipes in the form of a file, which writes to its input and reads from one of the others.
 struct Pipe(SharedChild, host::Stream);

@@ -2,7 +2,9 @@
 
 use davit_runtime::Value;
 
-use crate::lang::common::builtin::{Convention, Described, Param, Returned};
+use crate::lang::common::builtin::{
+    Arguments, Arity, Convention, Described, Param, Returned, name_in, params, returned,
+};
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::types::{Thread, is_function, sort_of};
@@ -11,10 +13,20 @@ use crate::vm::{Result, Signal, Vm};
 pub struct Rules;
 
 impl Convention for Rules {
-    const REFUSES_SURPLUS: bool = false;
+    type Context = ();
+    type Details = ();
+    const NO_CONTEXT: () = ();
+    const USUAL_DETAILS: () = ();
 
-    fn type_name(vm: &Vm, value: Value) -> String {
-        sort_of(vm, value)
+    /// Every builtin is declared with a signature, such as `repeat(this, count)`, which names the parameter.
+    #[cold]
+    fn mismatch(vm: &Vm, args: &Arguments<Rules>, index: usize, expected: &str) -> Signal {
+        let (name, param) =
+            (name_in(args.name), args.name.split(['(', ',', ')']).nth(index + 1).unwrap_or_default().trim());
+        match args.values.get(index) {
+            Some(&given) => mismatch(vm, name, param, expected, given),
+            None => vm.error(format!("{name}: expected {expected} for '{param}', but was given nothing")),
+        }
     }
 }
 
@@ -28,26 +40,6 @@ pub fn size(vm: &Vm, function: &str, param: &str, given: i64) -> Result<usize> {
     usize::try_from(given)
         .map_err(|_| vm.error(format!("{function}: '{param}' cannot be negative, but is {given}")))
 }
-
-/// Declares how arguments become a type.
-macro_rules! param {
-    ($type:ty, $expected:literal, |$value:ident| $convert:expr) => {
-        $crate::lang::minid::library::params::param!($type, $expected, |_vm, $value| $convert);
-    };
-    ($type:ty, $expected:literal, |$vm:ident, $value:ident| $convert:expr) => {
-        impl $crate::lang::common::builtin::Param<$crate::lang::minid::library::params::Rules> for $type {
-            fn expected() -> &'static str {
-                $expected
-            }
-
-            #[inline]
-            fn convert($vm: &Vm, $value: Value) -> Option<Self> {
-                $convert
-            }
-        }
-    };
-}
-pub(super) use param;
 
 /// A script function or a native one, but nothing else that can be called.
 #[derive(Clone, Copy)]
@@ -66,11 +58,13 @@ pub struct Coroutine(pub Thread);
 /// An argument whose default applies if it is missing or null.
 pub struct OrDefault<T>(pub Option<T>);
 
-param!(Function, "a function", |value| is_function(value).then_some(Function(value)));
-param!(Char, "a char", |value| value.as_char().map(Char));
-param!(Float, "a float", |value| value.as_float().map(Float));
-param!(Coroutine, "a thread", |value| value.as_foreign().map(Coroutine));
-param!(Table, "a table", |value| Table::of(value));
+params! {
+    Function, "a function", |_, value| is_function(value).then_some(Function(value));
+    Char, "a char", |_, value| value.as_char().map(Char);
+    Float, "a float", |_, value| value.as_float().map(Float);
+    Coroutine, "a thread", |_, value| value.as_foreign().map(Coroutine);
+    Table, "a table", |_, value| Table::of(value);
+}
 
 impl<T> OrDefault<T> {
     pub fn or(self, default: T) -> T {
@@ -82,17 +76,16 @@ impl Described for Namespace {
     const EXPECTED: &'static str = "a namespace";
 }
 
-impl<T: Param<Rules>> Param<Rules> for OrDefault<T> {
-    fn expected() -> &'static str {
-        T::expected()
-    }
+impl<'a, T: Param<'a, Rules>> Param<'a, Rules> for OrDefault<T> {
+    const ARITY: Arity = Arity::OPTIONAL;
+    const EXPECTED: &'static str = T::EXPECTED;
 
     fn convert(vm: &Vm, value: Value) -> Option<Self> {
         if value.is_null() { Some(OrDefault(None)) } else { T::convert(vm, value).map(Some).map(OrDefault) }
     }
 
-    fn take(vm: &Vm, args: &[Value]) -> Option<Self> {
-        Self::convert(vm, args.first().copied().unwrap_or_default())
+    fn take(vm: &Vm, args: &'a Arguments<'a, Rules>, index: usize) -> Option<Self> {
+        Self::convert(vm, args.value(index))
     }
 }
 
@@ -110,22 +103,10 @@ pub fn bad_result(vm: &Vm, caller: &str, expected: &str, given: Value) -> Signal
     ))
 }
 
-impl Returned<Rules> for () {
-    fn into_value(self, _: &Vm) -> Result<Value> {
-        Ok(Value::NOTHING)
-    }
-}
-
-impl Returned<Rules> for String {
-    fn into_value(self, vm: &Vm) -> Result<Value> {
-        vm.string(&self).map(Value::from)
-    }
-}
-
-impl Returned<Rules> for Table {
-    fn into_value(self, _: &Vm) -> Result<Value> {
-        Ok(self.into())
-    }
+returned! {
+    (), |(), _| Value::NOTHING;
+    String, |text, vm| vm.string(&text)?;
+    Table, |table, _| table;
 }
 
 /// Several values.

@@ -4,8 +4,9 @@ use std::cell::Cell;
 
 use davit_runtime::{Gc, Map, Object, Str, Types, Value};
 
-use super::params::{mismatch, param};
+use super::params::{Rules, mismatch};
 use super::{ATTRIBUTES, FIELDS, Installer, closure};
+use crate::lang::common::builtin::params;
 use crate::lang::minid::semantics::class::Class;
 use crate::lang::minid::semantics::field::holder_name;
 use crate::lang::minid::semantics::namespace::Namespace;
@@ -23,19 +24,21 @@ struct Classed(Value);
 /// A value with an identity, which can have attributes.
 struct Reference(Value);
 
-param!(Instance, "an instance", |value| value
-    .as_object()
-    .filter(|object| object.tag() == INSTANCE)
-    .map(Instance));
-param!(Classed, "a class or an instance", |value| {
-    (value.tag() == Some(INSTANCE) || value.as_foreign::<Class>().is_some()).then_some(Classed(value))
-});
-param!(Reference, "a value with an identity", |value| {
-    value
-        .types()
-        .within(Types::ARRAY | Types::OBJECT | Types::CLOSURE | Types::FOREIGN)
-        .then_some(Reference(value))
-});
+params! {
+    Instance, "an instance", |_, value| value
+        .as_object()
+        .filter(|object| object.tag() == INSTANCE)
+        .map(Instance);
+    Classed, "a class or an instance", |_, value| {
+        (value.tag() == Some(INSTANCE) || value.as_foreign::<Class>().is_some()).then_some(Classed(value))
+    };
+    Reference, "a value with an identity", |_, value| {
+        value
+            .types()
+            .within(Types::ARRAY | Types::OBJECT | Types::CLOSURE | Types::FOREIGN)
+            .then_some(Reference(value))
+    };
+}
 
 const SUBJECT: Term = Term::Operand(0);
 

@@ -1,7 +1,7 @@
 //! The parts of the library that are written in MiniD, because they call a script's function in a loop.
 //!
-//! Each function in a script that serves as a callback gets its own copy of the routine. That copy sees just
-//! the one callee, so compiled code inlines it.
+//! Each callback gets its own copy (see [`routine`]). The natives that call them have checked the arguments. A
+//! callback may change the array, so each element is read just before its turn.
 
 use davit_runtime::{Str, Tag, Value};
 
@@ -9,19 +9,18 @@ use super::function::{caller_environment, load};
 use super::installer::Install;
 use super::params::{Function, bad_result};
 use super::{FIRST_ROUTINE, Installer, Library, hash, string_buffer, vector};
+use crate::lang::common::routine;
 use crate::lang::minid::semantics::types::Type;
 use crate::lang::minid::syntax::Form;
 use crate::source::Source;
 use crate::vm::{Result, Vm};
 
-const TEXT: &str = include_str!("routines.minid");
-
 /// The only globals that routines see.
 pub(super) const HELPERS: &[Install] =
     &[install_helpers, hash::install_helpers, vector::install_helpers, string_buffer::install_helpers];
 
-/// The function of this name in [`TEXT`].
-#[derive(Clone, Copy, Debug)]
+/// Each is a file in `routines/`, which holds one function.
+#[derive(Clone, Copy)]
 pub enum Routine {
     Apply,
     Map,
@@ -33,11 +32,15 @@ pub enum Routine {
     Count,
     CountIf,
     Extreme,
+    /// A stable merge sort of copies, so that no comparison can lose an element.
     Sort,
     Ascending,
     Descending,
+    /// `this` is a table or a namespace.
     EachPair,
+    /// `this` is a Vector's storage, and `load` and `store` are natives for its type.
     ApplyToItems,
+    /// `this` and `store` are as in [`Routine::ApplyToItems`].
     FillItems,
 }
 
@@ -53,21 +56,34 @@ fn install_helpers(installer: &Installer) {
 
 impl Routine {
     fn text(self) -> &'static str {
-        let start = TEXT.find(&format!("function {self:?}(")).expect("every routine is in the text");
-        TEXT[start..].split_inclusive("\n}").next().unwrap_or_default()
+        match self {
+            Routine::Apply => include_str!("routines/apply.minid"),
+            Routine::Map => include_str!("routines/map.minid"),
+            Routine::Filter => include_str!("routines/filter.minid"),
+            Routine::Each => include_str!("routines/each.minid"),
+            Routine::Reduce => include_str!("routines/reduce.minid"),
+            Routine::HasTruth => include_str!("routines/has_truth.minid"),
+            Routine::FindIf => include_str!("routines/find_if.minid"),
+            Routine::Count => include_str!("routines/count.minid"),
+            Routine::CountIf => include_str!("routines/count_if.minid"),
+            Routine::Extreme => include_str!("routines/extreme.minid"),
+            Routine::Sort => include_str!("routines/sort.minid"),
+            Routine::Ascending => include_str!("routines/ascending.minid"),
+            Routine::Descending => include_str!("routines/descending.minid"),
+            Routine::EachPair => include_str!("routines/each_pair.minid"),
+            Routine::ApplyToItems => include_str!("routines/apply_to_items.minid"),
+            Routine::FillItems => include_str!("routines/fill_items.minid"),
+        }
     }
 
     /// The copy for a callback. It lives as long as the callback's code.
     pub fn copy_for(self, vm: &mut Vm, callback: Value) -> Result<Value> {
         let (helpers, purpose) = (Library::of(vm).helpers, Tag(FIRST_ROUTINE.0 + self as u8));
-        let owner = callback.as_closure().map_or(helpers.into(), |closure| closure.code());
-        if let Some(known) = vm.heap.attachment(owner, purpose) {
-            return Ok(known);
-        }
-        let maker = load(vm, &Source::new("<library>", self.text()), Form::Library, "<library>", helpers)?;
-        let copy = vm.call(maker.into(), &[Value::NULL])?;
-        vm.heap.attach(owner, purpose, copy);
-        Ok(copy)
+        routine::copy_for(vm, purpose, callback, helpers.into(), |vm| {
+            let maker =
+                load(vm, &Source::new("<library>", self.text()), Form::Library, "<library>", helpers)?;
+            vm.call(maker.into(), &[Value::NULL])
+        })
     }
 
     /// Gives all the results. The arguments, of which there may be four, must be rooted.

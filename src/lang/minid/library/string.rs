@@ -7,9 +7,9 @@ use super::Installer;
 use super::array::iterator;
 use super::char::is_space;
 use super::convert::{parse_float, parse_int};
-use super::params::{OrDefault, mismatch, param};
+use super::params::{OrDefault, Rules, mismatch};
 use super::room::{convert_text, text_pieces};
-use crate::lang::common::builtin::Rest;
+use crate::lang::common::builtin::{Rest, params};
 use crate::lang::minid::semantics::concat::{self, is_text};
 use crate::lang::minid::semantics::text::{push, valid_char};
 use crate::vm::{Result, Vm};
@@ -22,7 +22,9 @@ const NEAR: usize = 64;
 /// A string or a char.
 struct Text(Value);
 
-param!(Text, "a string or a char", |value| is_text(value).then_some(Text(value)));
+params! {
+    Text, "a string or a char", |_, value| is_text(value).then_some(Text(value));
+}
 
 /// Whether a method ignores case.
 #[derive(Clone, Copy)]

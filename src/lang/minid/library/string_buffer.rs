@@ -6,15 +6,15 @@ use davit_runtime::{Format, Gc, Packed, Str, Types, Unpacked, Value};
 
 use super::array::iterator_by;
 use super::format::format;
-use super::params::{Char, Function, OrDefault, bad_result, mismatch, param, size};
+use super::params::{Char, Function, OrDefault, Rules, bad_result, mismatch, size};
 use super::vector::{self, Bounds, Items, Shortcut, Vector, check_length, open_gap};
 use super::{Installer, Library, classes, room};
-use crate::lang::common::builtin::Rest;
+use crate::lang::common::builtin::{Rest, leaf, params};
 use crate::lang::minid::semantics::class::is_instance_of;
 use crate::lang::minid::semantics::text::{push, text_of, valid_char, with_simple_text};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{known_name, storage};
-use crate::vm::{Effects, Intrinsic, Leaf, Result, Vm};
+use crate::vm::{Intrinsic, Leaf, Result, Vm};
 
 /// What a buffer is padded with.
 const PADDING: u64 = 0xffff;
@@ -23,7 +23,9 @@ const PADDING: u64 = 0xffff;
 #[derive(Clone, Copy)]
 pub struct Buffer(Vector);
 
-param!(Buffer, "an initialized StringBuffer", |vm, value| Buffer::of(vm, value));
+params! {
+    Buffer, "an initialized StringBuffer", |vm, value| Buffer::of(vm, value);
+}
 
 impl Deref for Buffer {
     type Target = Vector;
@@ -33,19 +35,19 @@ impl Deref for Buffer {
     }
 }
 
-/// `(run, value, result)`: appends a simple text. If the script is being stopped, part of it may do.
-pub static APPEND: Leaf = Leaf::new("append text", 3, Effects::Writes, Types::OBJECT, |vm, operands| {
-    let run = operands[0].as_foreign::<Packed>().filter(|run| run.format() == Format::U32)?;
-    let has_room = |text: &str| run.reserve(&vm.heap, run.len() + text.len()).is_ok();
-    with_simple_text(operands[1], |text| has_room(text).then(|| _ = append_text(vm, run, text)))??;
-    Some(operands[2])
-});
+/// Appends a simple text. If the script is being stopped, part of it may do.
+pub static APPEND: &Leaf =
+    leaf!("append text", Writes, Types::OBJECT, |vm: &Vm, run: Value, value: Value, result: Value| {
+        let run = run.as_foreign::<Packed>().filter(|run| run.format() == Format::U32)?;
+        let has_room = |text: &str| run.reserve(&vm.heap, run.len() + text.len()).is_ok();
+        with_simple_text(value, |text| has_room(text).then(|| _ = append_text(vm, run, text)))??;
+        Some(result)
+    });
 
-/// `(run, index, char)`
-static STORE_CHAR: Leaf = Leaf::new("store char", 3, Effects::Writes, Types::NULL, |vm, operands| {
-    let (run, code) = (operands[0].as_foreign::<Packed>()?, operands[2].as_char()?);
-    run.set(operands[1].as_int()? as usize, vm.int(code.into())).map(|()| Value::NULL)
-});
+static STORE_CHAR: &Leaf =
+    leaf!("store char", Writes, Types::NULL, |vm: &Vm, run: Value, index: i64, Char(code)| {
+        run.as_foreign::<Packed>()?.set(index as usize, vm.int(code.into())).map(|()| Value::NULL)
+    });
 
 impl Buffer {
     pub fn of(vm: &Vm, value: Value) -> Option<Buffer> {
@@ -82,7 +84,7 @@ impl Buffer {
 pub(super) fn install_helpers(installer: &Installer) {
     installer.inline(
         "storeChar(run, index, char)",
-        Intrinsic::Leaf(&STORE_CHAR),
+        Intrinsic::Leaf(STORE_CHAR),
         |vm: &mut Vm, run: Value, index: Value, given: Value| {
             (STORE_CHAR.run)(vm, &[run, index, given]).ok_or_else(|| match given.as_char() {
                 Some(_) => {

@@ -3,10 +3,10 @@
 use davit_runtime::{Closure, Types, Value};
 
 use super::Installer;
-use super::params::{Coroutine, OrDefault};
-use crate::lang::minid::semantics::iteration::state_of;
+use super::params::{Coroutine, OrDefault, Rules};
+use crate::lang::common::builtin::builtin;
 use crate::lang::minid::semantics::known_name;
-use crate::vm::{CoroutineState, Effects, Insight, Intrinsic, Leaf, Location, Result, Signal, Vm};
+use crate::vm::{CoroutineState, Insight, Location, Result, Signal, Vm};
 
 pub(super) fn install(installer: &Installer) {
     installer.add("current()", |vm: &mut Vm| Ok(vm.current_coroutine().map_or(Value::NULL, Value::from)));
@@ -25,18 +25,22 @@ fn traceback(vm: &mut Vm) -> Result<String> {
     Ok(lines.collect::<Vec<_>>().join("\n"))
 }
 
+fn is(vm: &Vm, Coroutine(this): Coroutine, state: CoroutineState) -> Result<bool> {
+    Ok(this.read(&vm.heap).state() == state)
+}
+
 pub(super) fn install_methods(installer: &Installer) {
-    macro_rules! state_tests {
-        ($($name:literal $state:ident)*) => {$({
-            static TEST: Leaf = Leaf::new($name, 1, Effects::Contained, Types::BOOL, |vm, operands| {
-                Some((state_of(vm, operands[0])? == CoroutineState::$state).into())
-            });
-            installer.inline(concat!($name, "(this)"), Intrinsic::Leaf(&TEST), |vm: &mut Vm, Coroutine(this)| {
-                Ok(this.read(&vm.heap).state() == CoroutineState::$state)
-            });
-        })*};
-    }
-    state_tests!("isInitial" Initial "isRunning" Running "isWaiting" Waiting "isSuspended" Suspended "isDead" Dead);
+    use CoroutineState::{Dead, Initial, Running, Suspended, Waiting};
+    installer
+        .leaf(&builtin!("isInitial(this)", Contained, Types::BOOL, |vm: &Vm, this| is(vm, this, Initial)));
+    installer
+        .leaf(&builtin!("isRunning(this)", Contained, Types::BOOL, |vm: &Vm, this| is(vm, this, Running)));
+    installer
+        .leaf(&builtin!("isWaiting(this)", Contained, Types::BOOL, |vm: &Vm, this| is(vm, this, Waiting)));
+    installer.leaf(&builtin!("isSuspended(this)", Contained, Types::BOOL, |vm: &Vm, this| {
+        is(vm, this, Suspended)
+    }));
+    installer.leaf(&builtin!("isDead(this)", Contained, Types::BOOL, |vm: &Vm, this| is(vm, this, Dead)));
     installer.add("state(this)", |vm: &mut Vm, Coroutine(this)| {
         Ok(known_name(vm, name(this.read(&vm.heap).state())))
     });

@@ -8,9 +8,9 @@ use jiff::Timestamp;
 use jiff::civil::DateTime;
 use jiff::tz::Offset;
 
-use super::params::{Function, OrDefault, mismatch, param};
+use super::params::{Function, OrDefault, Rules, mismatch};
 use super::{Installer, classes};
-use crate::lang::common::builtin::Rest;
+use crate::lang::common::builtin::{Rest, params};
 use crate::lang::minid::semantics::table::{Key, Table};
 use crate::lang::minid::semantics::text::brief;
 use crate::lang::minid::semantics::{Semantics, known_name};
@@ -40,7 +40,9 @@ struct Timer {
 
 struct This(Gc<Timer>);
 
-param!(This, "a Timer", |vm, value| classes::storage_or_default(vm, "Timer", value).map(This));
+params! {
+    This, "a Timer", |vm, value| classes::storage_or_default(vm, "Timer", value).map(This);
+}
 
 fn now(vm: &Vm) -> Duration {
     vm.host().now()

@@ -2,38 +2,43 @@
 
 use davit_runtime::{Array, Types, Value};
 
+use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
-use crate::lang::odotdot::semantics::builtin::{ANY_NUMBER, Arguments, Builtin, does, gives};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
 use crate::lang::odotdot::semantics::class::{Known, class_of, inherits};
 use crate::lang::odotdot::semantics::dispatch::plan_general;
 use crate::lang::odotdot::semantics::error::{self, raise, wrong_class};
 use crate::lang::odotdot::semantics::operator::compare_containers;
 use crate::lang::odotdot::semantics::option::{Maybe, innermost, plan_content};
 use crate::lang::odotdot::semantics::plan::{Checks, Operand, intrinsic, pure_leaf};
-use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
+use crate::vm::{Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
 
 pub static FUNCTIONS: &[Builtin] = &[
-    does("print", 1, |vm, args| print_result(vm, args[0], Lookup::Classic, "to_string")),
-    does("debug", 1, |vm, args| print_result(vm, args[0], Lookup::Plain, "to_debug_string")),
-    gives("not", 1, |vm, args| Ok((!args.get::<bool>(vm, 0)?).into())).planned(|_, args| {
+    builtin!("print", |vm: &mut Vm, value: Value| print_result(vm, value, Lookup::Classic, "to_string"))
+        .void(),
+    builtin!("debug", |vm: &mut Vm, value: Value| print_result(vm, value, Lookup::Plain, "to_debug_string"))
+        .void(),
+    builtin!("not", |_: &mut Vm, truth: bool| Ok(!truth)).planned(|_, args| {
         let truth = args[0].value.as_bool()?;
         Some(Plan::load(Term::constant(!truth)).guard(args[0].term.clone(), Test::Is(truth.into())))
     }),
-    gives("and", 0, |vm, args| Ok((!args.all::<bool>(vm, args.values)?.contains(&false)).into()))
-        .up_to(ANY_NUMBER)
-        .planned(|vm, args| plan_logic(vm, args, false)),
-    gives("or", 0, |vm, args| Ok(args.all::<bool>(vm, args.values)?.contains(&true).into()))
-        .up_to(ANY_NUMBER)
-        .planned(|vm, args| plan_logic(vm, args, true)),
-    does("assert", 1, |vm, args| match (args.get::<bool>(vm, 0)?, args.optional::<Text>(vm, 1)?) {
+    builtin!("and", |vm: &mut Vm, args: &Arguments, values: &[Value]| {
+        Ok(!args.all::<bool>(vm, values)?.contains(&false))
+    })
+    .planned(|vm, args| plan_logic(vm, args, false)),
+    builtin!("or", |vm: &mut Vm, args: &Arguments, values: &[Value]| {
+        Ok(args.all::<bool>(vm, values)?.contains(&true))
+    })
+    .planned(|vm, args| plan_logic(vm, args, true)),
+    builtin!("assert", |vm: &mut Vm, holds: bool, message: Option<Text>| match (holds, message) {
         (true, _) => Ok(Value::NULL),
         (false, None) => Err(raise(vm, Known::AssertError, "assertion failed")),
         (false, Some(message)) => Err(error::throw(vm, error::new(vm, Known::AssertError, message.into())?)),
     })
-    .up_to(2)
+    .void()
     .planned(|vm, args| {
         let mut checks = Checks::default();
         checks.is(Some(&args[0]).filter(|condition| condition.value == Value::TRUE)?);
@@ -43,75 +48,78 @@ pub static FUNCTIONS: &[Builtin] = &[
         }
         Some(checks.load(Term::Const(Value::NULL)))
     }),
-    does("error", 1, |vm, args| {
-        Err(error::throw(vm, error::new(vm, Known::Error, args.get::<Text>(vm, 0)?.into())?))
-    }),
-    gives("same_object", 2, |_, args| Ok(args[0].same(args[1]).into()))
-        .planned(|vm, args| pure_leaf(vm, &SAME, args)),
-    gives("get_class", 1, |vm, args| Ok(class_of(vm, args[0]).into())).planned(|vm, args| {
+    builtin!("error", |vm: &mut Vm, message: Text| -> Result<()> {
+        Err(error::throw(vm, error::new(vm, Known::Error, message.into())?))
+    })
+    .void(),
+    SAME_OBJECT,
+    builtin!("get_class", |vm: &mut Vm, value: Value| Ok(class_of(vm, value))).planned(|vm, args| {
         let mut checks = Checks::default();
         checks.like(vm, &args[0]);
         Some(checks.load(Term::constant(class_of(vm, args[0].value))))
     }),
-    gives("is_instance_of", 2, |vm, args| Ok(is_instance_of(vm, args[0], args[1]).into())).planned(
-        |vm, args| {
-            let mut checks = Checks::default();
-            checks.like(vm, &args[0]);
-            checks.is(&args[1]);
-            Some(checks.load(Term::constant(is_instance_of(vm, args[0].value, args[1].value))))
-        },
-    ),
-    gives("chr", 1, |vm, args| {
-        let code = args.get::<i64>(vm, 0)?;
+    builtin!("is_instance_of", |vm: &mut Vm, value: Value, class: Value| {
+        Ok(is_instance_of(vm, value, class))
+    })
+    .planned(|vm, args| {
+        let mut checks = Checks::default();
+        checks.like(vm, &args[0]);
+        checks.is(&args[1]);
+        Some(checks.load(Term::constant(is_instance_of(vm, args[0].value, args[1].value))))
+    }),
+    builtin!("chr", |vm: &mut Vm, code: i64| {
         character(code).ok_or_else(|| raise(vm, Known::ValueError, format!("{code} is not a code point")))
     })
-    .planned(|vm, args| pure_leaf(vm, &CHARACTER, args)),
-    gives("zip", 0, zip).up_to(ANY_NUMBER),
+    .planned(|vm, args| pure_leaf(vm, CHARACTER, args)),
+    builtin!("zip", zip),
 ];
 
 pub static OBJECT: &[Builtin] = &[
-    does("setup", 1, |_, _| Ok(Value::NULL)),
-    gives("to_debug_string", 1, |vm, args| {
-        let name = args.check(vm, class_of(vm, args[0]).name)?;
-        text::surround(vm, "<", name, &format!(" at {:#x}>", vm.heap.identity(args[0])))
+    builtin!("setup", |_: &mut Vm, _: Value| Ok(Value::NULL)).void(),
+    builtin!("to_debug_string", |vm: &mut Vm, args: &Arguments, this: Value| {
+        let name = args.check(vm, class_of(vm, this).name)?;
+        text::surround(vm, "<", name, &format!(" at {:#x}>", vm.heap.identity(this)))
     }),
-    gives("to_string", 1, |vm, args| send(vm, args[0], Lookup::Plain, "to_debug_string", &[])).classic(),
-    gives("equals", 2, |vm, args| is_equal(vm, args[0], args[1]).map(Value::from)).classic().planned(
+    builtin!("to_string", |vm: &mut Vm, this: Value| send(vm, this, Lookup::Plain, "to_debug_string", &[]))
+        .classic(),
+    builtin!("equals", |vm: &mut Vm, this: Value, other: Value| is_equal(vm, this, other)).classic().planned(
         |vm, args| {
             let is_simple = args[0].value.is_int() || Text::of(args[0].value).is_some();
             let mut checks = Checks::default();
             checks.like(vm, &args[0]);
-            is_simple.then(|| checks.load(intrinsic(Intrinsic::Leaf(&SAME), args)))
+            let same = Intrinsic::Leaf(SAME_OBJECT.leaf(2)?);
+            is_simple.then(|| checks.load(intrinsic(same, args)))
         },
     ),
 ];
 
 pub static BOOL: &[Builtin] =
-    &[gives("to_debug_string", 1, |vm, args| text::string(vm, &args.get::<bool>(vm, 0)?.to_string()))];
+    &[builtin!("to_debug_string", |vm: &mut Vm, this: bool| text::string(vm, &this.to_string()))];
 
 const DECIMAL: Builtin =
-    gives("to_string", 1, |vm, args| text::string(vm, &args.get::<i64>(vm, 0)?.to_string()))
-        .planned(|vm, args| pure_leaf(vm, &TO_DECIMAL, args));
+    builtin!("to_string", Contained, Types::STRING.or(Types::CHAR), |vm: &Vm, this: i64| {
+        text::string(vm, &this.to_string())
+    });
 
 pub static INTEGER: &[Builtin] = &[
     DECIMAL,
     DECIMAL.named("to_debug_string").classic(),
-    gives("to_debug_string", 1, |vm, args| match args.get::<i64>(vm, 0)? {
+    builtin!("to_debug_string", |vm: &mut Vm, this: i64| match this {
         negative @ ..0 => text::string(vm, &format!("(0{negative})")),
         other => text::string(vm, &other.to_string()),
     }),
 ];
 
 pub static OPTION: &[Builtin] = &[
-    gives("get_value", 1, |vm, args| {
-        args.get::<Maybe>(vm, 0)?.0.ok_or_else(|| raise(vm, Known::ValueError, "none has no value"))
+    builtin!("get_value", |vm: &mut Vm, this: Maybe| {
+        this.0.ok_or_else(|| raise(vm, Known::ValueError, "none has no value"))
     })
     .planned(|vm, args| plan_content(vm, &args[0], None)),
-    gives("get_with_fallback", 2, |vm, args| Ok(args.get::<Maybe>(vm, 0)?.0.unwrap_or(args[1])))
+    builtin!("get_with_fallback", |_: &mut Vm, this: Maybe, fallback: Value| Ok(this.0.unwrap_or(fallback)))
         .planned(|vm, args| plan_content(vm, &args[0], Some(&args[1]))),
-    gives("to_debug_string", 1, |vm, args| {
-        let Maybe(Some(_)) = args.get(vm, 0)? else { return text::string(vm, "none") };
-        let (depth, value) = innermost(vm, args[0]);
+    builtin!("to_debug_string", |vm: &mut Vm, args: &Arguments, this: Value| {
+        let Maybe(Some(_)) = args.check(vm, this)? else { return text::string(vm, "none") };
+        let (depth, value) = innermost(vm, this);
         let inner = send_for_text(vm, value, Lookup::Plain, "to_debug_string")?;
         text::surround(vm, &"<Option: ".repeat(depth), inner, &">".repeat(depth))
     }),
@@ -155,8 +163,8 @@ fn character(code: i64) -> Option<Value> {
     u32::try_from(code).ok().filter(|&code| code <= char::MAX.into()).map(Value::char)
 }
 
-fn zip(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let (arrays, rows) = (args.all::<Array>(vm, args.values)?, vm.array(&[])?);
+fn zip(vm: &mut Vm, args: &Arguments, arrays: &[Value]) -> Result<Value> {
+    let (arrays, rows) = (args.all::<Array>(vm, arrays)?, vm.array(&[])?);
     for index in 0..arrays.first().map_or(0, |first| first.len()) {
         let row: Option<Vec<_>> = arrays.iter().map(|array| array.get(&vm.heap, index)).collect();
         let row =
@@ -182,14 +190,7 @@ fn is_equal(vm: &mut Vm, left: Value, right: Value) -> Result<bool> {
     }
 }
 
-static SAME: Leaf = Leaf::new("same_object", 2, Effects::Contained, Types::BOOL, |_, operands| {
-    Some(operands[0].same(operands[1]).into())
-});
+const SAME_OBJECT: Builtin =
+    builtin!("same_object", Contained, Types::BOOL, |_: &Vm, a: Value, b: Value| Ok(a.same(b)));
 
-static CHARACTER: Leaf =
-    Leaf::new("chr", 1, Effects::Contained, Types::CHAR, |_, operands| character(operands[0].as_int()?));
-
-static TO_DECIMAL: Leaf =
-    Leaf::new("to_string", 1, Effects::Contained, Types::STRING.or(Types::CHAR), |vm, operands| {
-        text::string(vm, &operands[0].as_int()?.to_string()).ok()
-    });
+static CHARACTER: &Leaf = leaf!("chr", Contained, Types::CHAR, |_: &Vm, code: i64| character(code));

@@ -4,12 +4,13 @@ use std::rc::Rc;
 
 use davit_runtime::{Array, Gc, Value};
 
-use super::functions::{accept, definition};
+use super::functions::{accept, is_returning};
 use super::strings::{byte_array, parse_integer};
+use crate::lang::common::builtin::{Arity, builtin};
 use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::semantics::attribute::send_with;
 use crate::lang::odotdot::semantics::block::{AstNode, Block, Code, check_scope};
-use crate::lang::odotdot::semantics::builtin::{ANY_NUMBER, Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
 use crate::lang::odotdot::semantics::class::{
     Class, Known, Table, family, find_getter, inherits, instantiate, watches,
 };
@@ -33,63 +34,68 @@ use crate::vm::{Action, Args, Plan, Result, Term, Vm};
 
 const NO_OPTIONS: &[&str] = &[];
 
-pub static FUNCTIONS: &[Builtin] =
-    &[
-        gives("class", 1, |vm, args| {
-            if Text::of(args[0]).is_some() { class(vm, args) } else { classic_class(vm, args) }
-        })
-        .up_to(3)
-        .options(&["inherits"]),
-        gives("new", 1, new).up_to(ANY_NUMBER).any_options().planned(plan_new),
-    ];
+pub static FUNCTIONS: &[Builtin] = &[
+    builtin!("class", |vm: &mut Vm, args: &Arguments| {
+        if Text::of(args.value(0)).is_some() { class(vm, args) } else { classic_class(vm, args) }
+    })
+    .taking(1, 3)
+    .options(&["inherits"]),
+    builtin!("new", new).any_options().planned(plan_new),
+];
 
 pub static CLASS: &[Builtin] = &[
-    getter("name", |vm, args| Ok(args.get::<Gc<Class>>(vm, 0)?.name)),
-    getter("baseclass", |vm, args| option::wrap(vm, args.get::<Gc<Class>>(vm, 0)?.base)),
-    getter("getters", |vm, args| members(vm, args.get(vm, 0)?, Table::Getters)),
-    getter("setters", |vm, args| members(vm, args.get(vm, 0)?, Table::Setters)),
-    gives("to_debug_string", 1, |vm, args| {
-        text::surround(vm, "<Class \"", args.check(vm, args.get::<Gc<Class>>(vm, 0)?.name)?, "\">")
+    builtin!("name", |_: &mut Vm, this: Gc<Class>| Ok(this.name)).getter(),
+    builtin!("baseclass", |vm: &mut Vm, this: Gc<Class>| option::wrap(vm, this.base)).getter(),
+    builtin!("getters", |vm: &mut Vm, this: Gc<Class>| members(vm, this, Table::Getters)).getter(),
+    builtin!("setters", |vm: &mut Vm, this: Gc<Class>| members(vm, this, Table::Setters)).getter(),
+    builtin!("to_debug_string", |vm: &mut Vm, args: &Arguments, this: Gc<Class>| {
+        text::surround(vm, "<Class \"", args.check(vm, this.name)?, "\">")
     }),
 ];
 
 /// What the scope of a class's block starts with. Their subject is the class.
 static SUPPLIED: [Builtin; 5] = [
-    does("method", 2, |vm, args| {
-        let (text, block, is_returning) = definition(vm, args)?;
-        let mut signature = accept(vm, Signature::parse_named(&text, is_returning))?;
+    builtin!("method", |vm: &mut Vm, args: &Arguments, signature: Text, block: Block| {
+        let mut signature = accept(vm, Signature::parse_named(&signature.lossy(), is_returning(vm, args)?))?;
         signature.params.insert(0, "this".into());
         let (name, function) = (text::string(vm, &signature.name)?, block.function(vm, signature)?);
         define(vm, args, Table::Getters, name, method_getter(vm, name, function))
     })
+    .void()
     .options(&["returning"]),
-    does("getter", 2, |vm, args| {
-        let (name, block) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Block>(vm, 1)?);
-        let function =
-            block.function(vm, accept(vm, Signature::parse(&format!("getter of {name}"), "this", true))?)?;
-        define(vm, args, Table::Getters, args[0], function)
-    }),
-    does("setter", 3, |vm, args| {
-        let (name, param) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Text>(vm, 1)?.lossy());
-        let block = args.get::<Block>(vm, 2)?;
-        let signature =
-            accept(vm, Signature::parse(&format!("setter of {name}"), &format!("this {param}"), false))?;
+    builtin!("getter", |vm: &mut Vm, args: &Arguments, name: Text, block: Block| {
+        let function = block.function(
+            vm,
+            accept(vm, Signature::parse(&format!("getter of {}", name.lossy()), "this", true))?,
+        )?;
+        define(vm, args, Table::Getters, name.into(), function)
+    })
+    .void(),
+    builtin!("setter", |vm: &mut Vm, args: &Arguments, name: Text, param: Text, block: Block| {
+        let param = param.lossy();
+        let signature = accept(
+            vm,
+            Signature::parse(&format!("setter of {}", name.lossy()), &format!("this {param}"), false),
+        )?;
         let function = block.function(vm, signature)?;
-        define(vm, args, Table::Setters, args[0], function)
-    }),
-    does("attrib", 1, |vm, args| {
-        let name = args.get::<Text>(vm, 0)?.into();
+        define(vm, args, Table::Setters, name.into(), function)
+    })
+    .void(),
+    builtin!("attrib", |vm: &mut Vm, args: &Arguments, name: Text| {
+        let name = name.into();
         define(vm, args, Table::Getters, name, Behaviour::SlotGetter(name).into_function(vm))?;
         define(vm, args, Table::Setters, name, Behaviour::SlotSetter(name).into_function(vm))
-    }),
-    does("abstract", 1, |vm, args| {
-        let name = args.get::<Text>(vm, 0)?.into();
+    })
+    .void(),
+    builtin!("abstract", |vm: &mut Vm, args: &Arguments, name: Text| {
+        let name = name.into();
         define(vm, args, Table::Getters, name, Behaviour::Abstract(name).into_function(vm))
-    }),
+    })
+    .void(),
 ];
 
 fn define(vm: &Vm, args: &Arguments, table: Table, name: Value, function: Value) -> Result<Value> {
-    args.check::<Gc<Class>>(vm, args.subject)?.define(vm, table, name, function).map(|()| Value::NULL)
+    args.check::<Gc<Class>>(vm, args.context.subject)?.define(vm, table, name, function).map(|()| Value::NULL)
 }
 
 fn members(vm: &Vm, class: Gc<Class>, table: Table) -> Result<Value> {
@@ -101,18 +107,19 @@ fn members(vm: &Vm, class: Gc<Class>, table: Table) -> Result<Value> {
 }
 
 fn class(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    args.expect_count(vm, 2, 2)?;
+    args.check_count(vm, Arity::exactly(2))?;
+    let name = args.value(0);
     let (block, base) =
         (args.get::<Block>(vm, 1)?, args.option(vm, "inherits")?.unwrap_or(Known::Object.class(vm)));
-    let (class, scope) = (Class::derive(vm, args[0], base).into(), block.scope.lasting_child(vm)?);
+    let (class, scope) = (Class::derive(vm, name, base).into(), block.scope.lasting_child(vm)?);
     supply(vm, scope, &SUPPLIED, class)?;
     block.run_in(vm, scope)?;
-    block.scope.declare(vm, field_key(vm, args[0])?, class).map(|()| Value::NULL)
+    block.scope.declare(vm, field_key(vm, name)?, class).map(|()| Value::NULL)
 }
 
 fn classic_class(vm: &mut Vm, args: &Arguments) -> Result<Value> {
     let inheriting = state::of(vm).originals.get(state::of(vm).name(vm, "inheriting")?.into());
-    check_options(vm, "a class without a name", args.options, NO_OPTIONS)?;
+    check_options(vm, "a class without a name", args.context.options, NO_OPTIONS)?;
     let (base, block) = match *args.values {
         [block] => (Known::Object.class(vm), block),
         [marker, base, block] if Some(marker) == inheriting => (args.check(vm, base)?, block),
@@ -159,22 +166,21 @@ fn has_instances(class: &Class) -> bool {
     )
 }
 
-fn new(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let class = args.get::<Gc<Class>>(vm, 0)?;
-    let args = &Arguments { name: class.origin.name(), values: &args.values[1..], ..*args };
+fn new(vm: &mut Vm, args: &Arguments, class: Gc<Class>, values: &[Value]) -> Result<Value> {
     if has_instances(&class) {
         let instance = instantiate(vm, class)?.into();
-        return send_with(vm, instance, Lookup::Plain, "setup", args.values, args.options).map(|_| instance);
+        return send_with(vm, instance, Lookup::Plain, "setup", values, args.context.options)
+            .map(|_| instance);
     }
-    let (count, make): (_, fn(&Vm, &Arguments) -> Result<Value>) = match class.origin {
-        Known::Integer => (1, |vm, args| parse_integer(vm, args.get(vm, 0)?)),
-        Known::Option => (1, |vm, args| option::some(vm, args[0])),
-        Known::ByteArray => (1, byte_array),
-        Known::Class => {
-            (2, |vm, args| Ok(Class::derive(vm, args.get::<Text>(vm, 0)?.into(), args.get(vm, 1)?).into()))
-        }
-        Known::Block => (2, new_block),
-        Known::Scope => (1, |vm, args| Ok(args.get::<Scope>(vm, 0)?.child(vm)?.into())),
+    let make = match class.origin {
+        Known::Integer => &builtin!("Integer", |vm: &mut Vm, text: Text| parse_integer(vm, text)),
+        Known::Option => &builtin!("Option", |vm: &mut Vm, content: Value| option::some(vm, content)),
+        Known::ByteArray => &builtin!("ByteArray", byte_array),
+        Known::Class => &builtin!("Class", |vm: &mut Vm, name: Text, base: Gc<Class>| {
+            Ok(Class::derive(vm, name.into(), base))
+        }),
+        Known::Block => &builtin!("Block", new_block),
+        Known::Scope => &builtin!("Scope", |vm: &mut Vm, parent: Scope| parent.child(vm)),
         _ => {
             return Err(raise(
                 vm,
@@ -183,13 +189,11 @@ fn new(vm: &mut Vm, args: &Arguments) -> Result<Value> {
             ));
         }
     };
-    args.expect_count(vm, count, count)?;
-    check_options(vm, args.name, args.options, NO_OPTIONS)?;
-    make(vm, args)
+    make.invoke(vm, &Arguments { name: make.name, values, ..*args })
 }
 
-fn new_block(vm: &Vm, args: &Arguments) -> Result<Value> {
-    let (scope, nodes) = (args.get::<Scope>(vm, 0)?, args.get::<Array>(vm, 1)?.to_vec(&vm.heap));
+fn new_block(vm: &mut Vm, args: &Arguments, scope: Scope, nodes: Array) -> Result<Value> {
+    let nodes = nodes.to_vec(&vm.heap);
     let statement = |node: Gc<AstNode>| {
         let kind = StatementKind::Borrowed(node.file.clone(), node.block.clone(), node.index);
         Statement { span: Span::default(), kind }

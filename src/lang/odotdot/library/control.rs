@@ -2,9 +2,10 @@
 
 use davit_runtime::Value;
 
+use crate::lang::common::builtin::builtin;
 use crate::lang::odotdot::lower::Variant;
 use crate::lang::odotdot::semantics::block::{Block, plan_entry};
-use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, gives};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, ErrorObject, Rules};
 use crate::lang::odotdot::semantics::class::Known;
 use crate::lang::odotdot::semantics::control::{self, Part};
 use crate::lang::odotdot::semantics::error::{self, raise};
@@ -15,29 +16,29 @@ use crate::lang::odotdot::semantics::text::Text;
 use crate::vm::{Plan, Result, Term, Vm};
 
 pub static FUNCTIONS: &[Builtin] = &[
-    does("if", 2, |vm, args| {
-        let (condition, then) = (args.get::<bool>(vm, 0)?, args.get::<Block>(vm, 1)?);
+    builtin!("if", |vm: &mut Vm, args: &Arguments, condition: bool, then: Block| {
         let otherwise = args.option::<Block>(vm, "else")?;
         if condition { Some(then) } else { otherwise }.map_or(Ok(Value::NULL), |block| block.run(vm))
     })
+    .void()
     .options(&["else"])
     .planned(plan_if),
-    does("for", 4, |vm, args| {
-        let blocks = args.all::<Block>(vm, args.values)?;
-        repeat(vm, [0, 1, 3, 2].map(|index| Some(blocks[index])), blocks[3])
-    }),
-    does("while", 2, |vm, args| {
-        let blocks = args.all::<Block>(vm, args.values)?;
-        repeat(vm, [None, Some(blocks[0]), Some(blocks[1]), None], blocks[1])
-    }),
-    gives("switch", 2, |vm, args| {
-        let block = args.get::<Block>(vm, 1)?;
+    builtin!("for", |vm: &mut Vm, init: Block, condition: Block, step: Block, body: Block| {
+        repeat(vm, [init, condition, body, step].map(Some), body)
+    })
+    .void(),
+    builtin!("while", |vm: &mut Vm, condition: Block, body: Block| {
+        repeat(vm, [None, Some(condition), Some(body), None], body)
+    })
+    .void(),
+    builtin!("switch", |vm: &mut Vm, value: Value, block: Block| {
         let scope = block.scope.child(vm)?;
-        control::open_switch(vm, scope, args[0])?;
+        control::open_switch(vm, scope, value)?;
         block.enter(vm, Variant::In(Some(Ending::Switch)), scope)
     }),
-    does("throw", 1, |vm, args| Err(error::throw(vm, args.instance(vm, 0, Known::Error)?))),
-    does("catch", 3, catch),
+    builtin!("throw", |vm: &mut Vm, ErrorObject(error): ErrorObject| Err::<(), _>(error::throw(vm, error)))
+        .void(),
+    builtin!("catch", catch).void(),
 ];
 
 fn plan_if(vm: &Vm, args: &[Operand]) -> Option<Plan> {
@@ -58,10 +59,9 @@ fn repeat(vm: &mut Vm, parts: [Option<Block>; 4], body: Block) -> Result<Value> 
     })
 }
 
-fn catch(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let (body, handler) = (args.get::<Block>(vm, 0)?, args.get::<Block>(vm, 2)?);
-    let (class, name) = match args[1].as_array().map(|spec| spec.to_vec(&vm.heap)).as_deref() {
-        None => (args[1], None),
+fn catch(vm: &mut Vm, args: &Arguments, body: Block, caught: Value, handler: Block) -> Result<Value> {
+    let (class, name) = match caught.as_array().map(|spec| spec.to_vec(&vm.heap)).as_deref() {
+        None => (caught, None),
         Some(&[class, name]) => (class, Some(vm.root(args.check::<Text>(vm, name)?))),
         Some(_) => {
             return Err(raise(vm, Known::ValueError, "catch: expected an array of a class and a name"));

@@ -2,9 +2,10 @@
 
 use davit_runtime::{Array, Value};
 
+use crate::lang::common::builtin::{Arity, builtin};
 use crate::lang::odotdot::semantics::attribute::send_for_text;
 use crate::lang::odotdot::semantics::block::Block;
-use crate::lang::odotdot::semantics::builtin::{ANY_NUMBER, Arguments, Builtin, getter, gives, setter};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Function, Rules};
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::function::{
     Behaviour, Callable, Position, check_options, invoke, name_of,
@@ -15,41 +16,40 @@ use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
 use crate::vm::{Result, Vm};
 
-const PARTIAL: Builtin = gives("partial", 1, partial).up_to(ANY_NUMBER).any_options();
+const PARTIAL: Builtin = builtin!("partial", partial).any_options();
 
 pub static FUNCTIONS: &[Builtin] = &[
-    gives("lambda", 2, |vm, args| {
-        let (text, block, is_returning) = definition(vm, args)?;
-        let signature = accept(vm, Signature::parse(LAMBDA_NAME, &text, is_returning))?;
+    builtin!("lambda", |vm: &mut Vm, args: &Arguments, params: Text, block: Block| {
+        let signature = accept(vm, Signature::parse(LAMBDA_NAME, &params.lossy(), is_returning(vm, args)?))?;
         block.function(vm, signature)
     })
     .options(&["returning"]),
-    gives("func", 1, func).up_to(ANY_NUMBER).options(&["returning"]),
-    gives("meth", 1, |vm, args| {
+    builtin!("func", func).taking(1, Arity::ANY).options(&["returning"]),
+    builtin!("meth", |vm: &mut Vm, args: &Arguments| {
         let values = &[&[text::string(vm, "this")?], args.values].concat();
         func(vm, &Arguments { values, ..*args })
     })
-    .up_to(ANY_NUMBER)
+    .taking(1, Arity::ANY)
     .options(&["returning"]),
-    gives("array_func", 1, |vm, args| args.get::<Block>(vm, 0)?.function(vm, Signature::variadic())),
-    gives("call", 2, |vm, args| {
-        let (_, values) = (args.get::<Callable>(vm, 0)?, args.get::<Array>(vm, 1)?.to_vec(&vm.heap));
-        invoke(vm, args[0], &values, None, args.position)
+    builtin!("array_func", |vm: &mut Vm, block: Block| block.function(vm, Signature::variadic())),
+    builtin!("call", |vm: &mut Vm, args: &Arguments, Function(function): Function, values: Array| {
+        let values = values.to_vec(&vm.heap);
+        invoke(vm, function, &values, None, args.context.position)
     }),
     PARTIAL,
 ];
 
 pub static FUNCTION: &[Builtin] = &[
-    getter("name", |vm, args| args.get::<Callable>(vm, 0).and_then(|_| name_of(vm, args[0]))),
-    setter("name", |vm, args| {
-        let (_, name) = (args.get::<Callable>(vm, 0)?, args.get::<Text>(vm, 1)?);
-        make_slots(vm, args[0])?.into_iter().try_for_each(|slots| Key::Name.set(vm, slots, name))?;
+    builtin!("name", |vm: &mut Vm, Function(this): Function| name_of(vm, this)).getter(),
+    builtin!("name", |vm: &mut Vm, Function(this): Function, name: Text| {
+        make_slots(vm, this)?.into_iter().try_for_each(|slots| Key::Name.set(vm, slots, name))?;
         Ok(Value::NULL)
-    }),
-    getter("returning", |vm, args| Ok(args.get::<Callable>(vm, 0)?.is_returning(vm).into())),
+    })
+    .setter(),
+    builtin!("returning", |vm: &mut Vm, this: Callable| Ok(this.is_returning(vm))).getter(),
     PARTIAL,
-    gives("to_debug_string", 1, |vm, args| {
-        let name = args.get::<Callable>(vm, 0).and_then(|_| name_of(vm, args[0]))?;
+    builtin!("to_debug_string", |vm: &mut Vm, Function(this): Function| {
+        let name = name_of(vm, this)?;
         let quoted = send_for_text(vm, name, Lookup::Plain, "to_debug_string")?;
         text::surround(vm, "<Function ", quoted, ">")
     }),
@@ -59,30 +59,29 @@ pub fn accept(vm: &Vm, parsed: Result<Signature, Flaw>) -> Result<Signature> {
     parsed.map_err(|(class, message)| raise(vm, class, message))
 }
 
-/// The signature, the body and the option `returning`.
-pub fn definition(vm: &Vm, args: &Arguments) -> Result<(String, Block, bool)> {
-    Ok((args.get::<Text>(vm, 0)?.lossy(), args.get(vm, 1)?, args.option(vm, "returning")?.unwrap_or(false)))
+/// The option `returning`.
+pub fn is_returning(vm: &Vm, args: &Arguments) -> Result<bool> {
+    Ok(args.option(vm, "returning")?.unwrap_or(false))
 }
 
 fn func(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    if args.position == Position::Expression {
-        check_options(vm, "func in an expression", args.options, &[""; 0])?;
+    if args.context.position == Position::Expression {
+        check_options(vm, "func in an expression", args.context.options, &[""; 0])?;
         let last = args.values.len() - 1;
         let params =
             args.all::<Text>(vm, &args.values[..last])?.into_iter().map(|param| param.lossy().into());
         return args.get::<Block>(vm, last)?.function(vm, Signature::classic(params.collect()));
     }
-    args.expect_count(vm, 2, 2)?;
-    let (text, block, is_returning) = definition(vm, args)?;
-    let signature = accept(vm, Signature::parse_named(&text, is_returning))?;
+    args.check_count(vm, Arity::exactly(2))?;
+    let (text, block): (Text, Block) = (args.get(vm, 0)?, args.get(vm, 1)?);
+    let signature = accept(vm, Signature::parse_named(&text.lossy(), is_returning(vm, args)?))?;
     let (name, function) = (signature.name.clone(), block.function(vm, signature)?);
     block.scope.declare_named(vm, &name, function).map(|()| Value::NULL)
 }
 
-fn partial(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let is_returning = args.get::<Callable>(vm, 0)?.is_returning(vm);
-    let name = text::surround(vm, "partial of ", args.check(vm, name_of(vm, args[0])?)?, "")?;
-    let (function, options) = (args[0], args.options);
-    Ok(Behaviour::Partial { name, is_returning, function, args: args.values[1..].to_vec(), options }
-        .into_function(vm))
+fn partial(vm: &mut Vm, args: &Arguments, function: Value, given: &[Value]) -> Result<Value> {
+    let is_returning = args.check::<Callable>(vm, function)?.is_returning(vm);
+    let name = text::surround(vm, "partial of ", args.check(vm, name_of(vm, function)?)?, "")?;
+    let options = args.context.options;
+    Ok(Behaviour::Partial { name, is_returning, function, args: given.to_vec(), options }.into_function(vm))
 }

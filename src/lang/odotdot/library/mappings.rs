@@ -1,9 +1,10 @@
 //! The members of `Mapping`.
 
-use davit_runtime::{Array, Types, Value};
+use davit_runtime::{Array, Map, Types, Value};
 
+use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
-use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
 use crate::lang::odotdot::semantics::class::{Known, class_of};
 use crate::lang::odotdot::semantics::error::{self, raise};
 use crate::lang::odotdot::semantics::mapping::{Mapping, is_plain_key};
@@ -12,43 +13,46 @@ use crate::lang::odotdot::semantics::record::{Key, visible_fields};
 use crate::lang::odotdot::semantics::text;
 use crate::lang::odotdot::semantics::variable::{plan_declare, plan_named};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Vm};
+use crate::vm::{Intrinsic, Leaf, Plan, Result, Vm};
 
 pub static MAPPING: &[Builtin] = &[
-    does("setup", 1, setup).up_to(2).any_options(),
-    getter("length", |vm, args| Ok(vm.int(args.get::<Mapping>(vm, 0)?.len(vm)? as i64)))
-        .planned(|vm, args| plan_read(vm, &LENGTH, args)),
-    does("set", 3, |vm, args| args.get::<Mapping>(vm, 0)?.set(vm, args[1], args[2]).map(|()| Value::NULL))
+    builtin!("setup", setup).void().any_options(),
+    builtin!("length", |vm: &mut Vm, this: Mapping| this.len(vm))
+        .getter()
+        .planned(|vm, args| plan_read(vm, LENGTH, args)),
+    builtin!("set", |vm: &mut Vm, this: Mapping, key: Value, value: Value| this.set(vm, key, value))
+        .void()
         .planned(plan_set),
-    gives("get", 2, |vm, args| {
-        let found = args.get::<Mapping>(vm, 0)?.get(vm, args[1])?;
-        require(vm, args[1], found)
+    builtin!("get", |vm: &mut Vm, this: Mapping, key: Value| {
+        let found = this.get(vm, key)?;
+        require(vm, key, found)
     })
-    .planned(|vm, args| plan_read(vm, &GET, args)),
-    gives("get_and_delete", 2, |vm, args| {
-        let found = args.get::<Mapping>(vm, 0)?.remove(vm, args[1])?;
-        require(vm, args[1], found)
+    .planned(|vm, args| plan_read(vm, GET, args)),
+    builtin!("get_and_delete", |vm: &mut Vm, this: Mapping, key: Value| {
+        let found = this.remove(vm, key)?;
+        require(vm, key, found)
     }),
-    gives("get", 2, |vm, args| {
-        let method = if args.values.len() == 2 { "get" } else { "get_with_fallback" };
-        send(vm, args[0], Lookup::Plain, method, &args.values[1..])
+    builtin!("get", |vm: &mut Vm, this: Value, key: Value, fallback: Option<Value>| {
+        match fallback {
+            None => send(vm, this, Lookup::Plain, "get", &[key]),
+            Some(fallback) => send(vm, this, Lookup::Plain, "get_with_fallback", &[key, fallback]),
+        }
     })
-    .up_to(3)
     .classic()
     .planned(plan_plain_get),
-    gives("items", 1, |vm, args| items(vm, args).map(Value::from)).classic(),
-    gives("to_string", 1, |vm, args| {
-        let items = send(vm, args[0], Lookup::Classic, "items", &[])?;
+    builtin!("items", items).classic(),
+    builtin!("to_string", |vm: &mut Vm, this: Value| {
+        let items = send(vm, this, Lookup::Classic, "items", &[])?;
         let listed = send_for_text(vm, items, Lookup::Classic, "to_string")?;
         text::surround(vm, "<Mapping: ", listed, ">")
     })
     .classic(),
-    gives("to_debug_string", 1, |vm, args| send(vm, args[0], Lookup::Classic, "to_string", &[])).classic(),
+    builtin!("to_debug_string", |vm: &mut Vm, this: Value| send(vm, this, Lookup::Classic, "to_string", &[]))
+        .classic(),
 ];
 
-fn setup(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let mapping = args.get::<Mapping>(vm, 0)?;
-    for pair in args.optional::<Array>(vm, 1)?.iter().flat_map(|pairs| pairs.iter(&vm.heap)) {
+fn setup(vm: &mut Vm, args: &Arguments, mapping: Mapping, pairs: Option<Array>) -> Result<Value> {
+    for pair in pairs.iter().flat_map(|pairs| pairs.iter(&vm.heap)) {
         let [key, value] = args.check::<Array>(vm, pair)?.to_vec(&vm.heap)[..] else {
             return Err(raise(
                 vm,
@@ -58,7 +62,9 @@ fn setup(vm: &mut Vm, args: &Arguments) -> Result<Value> {
         };
         mapping.set(vm, key, value)?;
     }
-    for (name, value) in visible_fields(vm, args.options.iter().flat_map(|options| options.iter(&vm.heap)))? {
+    for (name, value) in
+        visible_fields(vm, args.context.options.iter().flat_map(|options| options.iter(&vm.heap)))?
+    {
         mapping.set(vm, name, value)?;
     }
     Ok(Value::NULL)
@@ -75,9 +81,9 @@ fn require(vm: &mut Vm, key: Value, found: Option<Value>) -> Result<Value> {
     ))
 }
 
-fn items(vm: &Vm, args: &Arguments) -> Result<Array> {
+fn items(vm: &mut Vm, this: Mapping) -> Result<Array> {
     let items = vm.array(&[])?;
-    for (key, value) in args.get::<Mapping>(vm, 0)?.entries(vm)? {
+    for (key, value) in this.entries(vm)? {
         items.push(&vm.heap, Array::from_values(&vm.heap, &[key, value])?.into())?;
     }
     Ok(items)
@@ -94,7 +100,7 @@ fn plan_set(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     let (checks, args) = with_entries(vm, args)?;
     Some(checks.then(match args[0].value.as_map() {
         Some(_) => {
-            is_plain_key(vm, args[1].value).then(|| Plan::load(intrinsic(Intrinsic::Leaf(&SET), &args)))?
+            is_plain_key(vm, args[1].value).then(|| Plan::load(intrinsic(Intrinsic::Leaf(SET), &args)))?
         }
         None => plan_named(vm, &args[1], |key| plan_declare(vm, args[0].clone(), key, &args[2]))?,
     }))
@@ -113,23 +119,20 @@ pub fn as_plain(vm: &Vm, value: Value) -> Option<Mapping> {
 /// For a receiver, a key and perhaps a fallback.
 pub fn plan_plain_get(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     as_plain(vm, args[0].value)?;
-    plan_read(vm, if args.len() == 2 { &GET } else { &GET_OR }, args)
+    plan_read(vm, if args.len() == 2 { GET } else { GET_OR }, args)
 }
 
-static LENGTH: Leaf = Leaf::new("map_length", 1, Effects::Contained, Types::SMALL_INT, |_, operands| {
-    Some((operands[0].as_map()?.len() as i32).into())
-});
+static LENGTH: &Leaf = leaf!("map_length", Contained, Types::SMALL_INT, |_: &Vm, map: Map| Some(map.len()));
 
 /// A key that is not plain is simply not found, which leaves it to the general code.
-static GET: Leaf = Leaf::new("map_get", 2, Effects::Contained, Types::SINGLE, |_, operands| {
-    operands[0].as_map()?.get(operands[1])
-});
+static GET: &Leaf = leaf!("map_get", Contained, Types::SINGLE, |_: &Vm, map: Map, key: Value| map.get(key));
 
-static GET_OR: Leaf = Leaf::new("map_get_or", 3, Effects::Contained, Types::SINGLE, |vm, operands| {
-    operands[0].as_map()?.get(operands[1]).or_else(|| is_plain_key(vm, operands[1]).then_some(operands[2]))
-});
+static GET_OR: &Leaf =
+    leaf!("map_get_or", Contained, Types::SINGLE, |vm: &Vm, map: Map, key: Value, fallback: Value| {
+        map.get(key).or_else(|| is_plain_key(vm, key).then_some(fallback))
+    });
 
-static SET: Leaf = Leaf::new("map_set", 3, Effects::Contained, Types::NULL, |vm, operands| {
-    let map = operands[0].as_map().filter(|_| is_plain_key(vm, operands[1]))?;
-    map.set(&vm.heap, operands[1], operands[2]).ok().map(|()| Value::NULL)
-});
+static SET: &Leaf =
+    leaf!("map_set", Contained, Types::NULL, |vm: &Vm, map: Map, key: Value, value: Value| {
+        is_plain_key(vm, key).then(|| map.set(&vm.heap, key, value).ok())?
+    });

@@ -96,7 +96,7 @@ pub fn install(vm: &Vm, state: &Odotdot) -> Result<()> {
         for member in members {
             let (name, function) =
                 (state.name(vm, member.name)?.into(), Behaviour::Member(member).into_function(vm));
-            let (table, function) = match member.role {
+            let (table, function) = match member.details.role {
                 Role::Method => (Table::Getters, method_getter(vm, name, function)),
                 Role::Classic => (Table::Classic, method_getter(vm, name, function)),
                 Role::Getter => (Table::Getters, function),

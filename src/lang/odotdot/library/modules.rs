@@ -8,11 +8,12 @@ use davit_runtime::{Array, Gc, Heap, Map, Trace, Value};
 
 use super::{files, function, reader, utf8};
 use crate::lang::common::buffer;
+use crate::lang::common::builtin::builtin;
 use crate::lang::common::imports::{find_file, read_module, refusal};
 use crate::lang::odotdot::semantics::attribute::write_slot;
 use crate::lang::odotdot::semantics::block::{Block, load};
-use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, gives};
-use crate::lang::odotdot::semantics::class::{Known, instance_of, instantiate};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
+use crate::lang::odotdot::semantics::class::{Class, Known, class_of, inherits, instance_of, instantiate};
 use crate::lang::odotdot::semantics::control::supply;
 use crate::lang::odotdot::semantics::error::{raise, wrong_class};
 use crate::lang::odotdot::semantics::frames::{Frame, Snapshot, absolute};
@@ -54,27 +55,27 @@ fn modules(vm: &Vm) -> &Modules {
     &state::of(vm).modules
 }
 
-pub static FUNCTIONS: &[Builtin] = &[gives("import", 1, import)];
+pub static FUNCTIONS: &[Builtin] = &[builtin!("import", import)];
 
 static IMPORTERS: [Builtin; 2] = [
-    gives("file_importer", 2, |vm, args| {
-        let (name, frame) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Gc<Frame>>(vm, 1)?);
+    builtin!("file_importer", |vm: &mut Vm, name: Text, frame: Gc<Frame>| {
+        let name = name.lossy();
         let library = match name.strip_prefix("<std>/") {
             Some(name) => standard(vm, name)?,
             None => from_file(vm, &frame, &name)?,
         };
         option::wrap(vm, library)
     }),
-    gives("extension_importer", 2, |vm, args| {
-        let (name, _) = (args.get::<Text>(vm, 0)?.lossy(), args.get::<Gc<Frame>>(vm, 1)?);
+    builtin!("extension_importer", |vm: &mut Vm, name: Text, _: Gc<Frame>| {
+        let name = name.lossy();
         let Some(stem) = name.strip_suffix(".ö") else { return Ok(Value::NULL) };
         Err(raise(vm, Known::ValueError, format!("import \"{stem}\" instead of \"{name}\"")))
     }),
 ];
 
 /// Its subject is the Library.
-static EXPORT: [Builtin; 1] = [does("export", 1, |vm, args| {
-    let (block, before) = (args.get::<Block>(vm, 0)?, vm.root(Map::new(&vm.heap)));
+static EXPORT: [Builtin; 1] = [builtin!("export", |vm: &mut Vm, args: &Arguments, block: Block| {
+    let before = vm.root(Map::new(&vm.heap));
     block
         .scope
         .variables(vm)?
@@ -82,8 +83,9 @@ static EXPORT: [Builtin; 1] = [does("export", 1, |vm, args| {
         .try_for_each(|(name, _)| before.set(&vm.heap, name, Value::NULL))?;
     block.run_in(vm, block.scope)?;
     let mut new = block.scope.variables(vm)?.into_iter().filter(|&(name, _)| before.get(name).is_none());
-    new.try_for_each(|(name, value)| write_slot(vm, args.subject, name, value)).map(|()| Value::NULL)
-})];
+    new.try_for_each(|(name, value)| write_slot(vm, args.context.subject, name, value))
+})
+.void()];
 
 fn importers(vm: &Vm) -> Result<Array> {
     if let Some(&known) = modules(vm).importers.get() {
@@ -93,8 +95,8 @@ fn importers(vm: &Vm) -> Result<Array> {
     Ok(*modules(vm).importers.get_or_init(|| new))
 }
 
-fn import(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let (name, importers, mut index) = (args.get::<Text>(vm, 0)?, importers(vm)?, 0);
+fn import(vm: &mut Vm, name: Text) -> Result<Value> {
+    let (importers, mut index) = (importers(vm)?, 0);
     buffer::admit_name(name.as_utf8(&mut [0; 4]).unwrap_or_default())?;
     let frame = Snapshot::take(vm).frames().pop().map_or(Value::NULL, |frame| vm.foreign(frame).into());
     while let Some(importer) = importers.get(&vm.heap, index) {
@@ -180,8 +182,8 @@ fn run_module(
 
 macro_rules! built_in_cases {
     ($($name:literal $basic:ident,)*) => {
-        [$(gives($name, 2, |vm, args| {
-            let result = Basic::$basic.built_in(vm, args[0], args[1])?;
+        [$(builtin!($name, |vm: &mut Vm, left: Value, right: Value| {
+            let result = Basic::$basic.built_in(vm, left, right)?;
             option::wrap(vm, result)
         }),)*]
     };
@@ -191,19 +193,17 @@ macro_rules! built_in_cases {
 static OPERATORS: [Builtin; 6] =
     built_in_cases!("add" Add, "sub" Subtract, "mul" Multiply, "div" Divide, "eq" Equal, "lt" Less,);
 
-static GET_STACK: Builtin = gives("get_stack", 0, |vm, _| {
+static GET_STACK: Builtin = builtin!("get_stack", |vm: &mut Vm| {
     let stack = vm.array(&[])?;
-    Snapshot::take(vm).add_frames_to(vm, stack).map(|()| stack.into())
+    Snapshot::take(vm).add_frames_to(vm, stack).map(|()| stack)
 });
 
 /// For the modules that are written in Ö: `(expect value class)` gives the value, or throws `TypeError`.
-static EXPECT: [Builtin; 1] = [gives("expect", 2, |vm, args| {
-    use crate::lang::odotdot::semantics::class::{Class, class_of, inherits};
-    let class = args.get::<Gc<Class>>(vm, 1)?;
-    if inherits(class_of(vm, args[0]), class) {
-        Ok(args[0])
+static EXPECT: [Builtin; 1] = [builtin!("expect", |vm: &mut Vm, value: Value, class: Gc<Class>| {
+    if inherits(class_of(vm, value), class) {
+        Ok(value)
     } else {
-        Err(wrong_class(vm, &format!("an instance of {}", class.title()), args[0]))
+        Err(wrong_class(vm, &format!("an instance of {}", class.title()), value))
     }
 })];
 

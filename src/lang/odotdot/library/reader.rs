@@ -6,9 +6,9 @@ use std::cell::{Cell, RefCell};
 
 use davit_runtime::{Gc, OwnsMemory, Trace, Value};
 
-use crate::lang::common::builtin::Described;
+use crate::lang::common::builtin::{Described, builtin};
 use crate::lang::common::data::{self, Failure};
-use crate::lang::odotdot::semantics::builtin::{Builtin, gives};
+use crate::lang::odotdot::semantics::builtin::{Builtin, Rules};
 use crate::lang::odotdot::semantics::class::Known;
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::option;
@@ -87,27 +87,24 @@ fn byte_array(vm: &Vm, mut bytes: Vec<u8>) -> Value {
 }
 
 pub static NATIVES: &[Builtin] = &[
-    // `(new_reader path earlier)`, either of which may be none. The file keeps the encoding of an earlier reader.
-    gives("new_reader", 2, |vm, args| {
-        let earlier = args[1].as_foreign::<Reader>().map(|reader| reader.decoder.borrow().successor());
-        let (path, decoder) = (Text::of(args[0]).map(Text::lossy), earlier.unwrap_or_default().into());
-        Ok(vm.foreign(Reader { path, decoder, used: Cell::new(0) }).into())
+    // Either argument may be none. The file keeps the encoding of an earlier reader.
+    builtin!("new_reader", |vm: &mut Vm, path: Value, earlier: Value| {
+        let earlier = earlier.as_foreign::<Reader>().map(|reader| reader.decoder.borrow().successor());
+        let (path, decoder) = (Text::of(path).map(Text::lossy), earlier.unwrap_or_default().into());
+        Ok(vm.foreign(Reader { path, decoder, used: Cell::new(0) }))
     }),
-    // `(find_line_end reader chunk)` gives false once the chunk is used up.
-    gives("find_line_end", 2, |vm, args| {
-        let (reader, chunk) = (args.get::<Gc<Reader>>(vm, 0)?, args.get::<Gc<Bytes>>(vm, 1)?);
-        reader.feed(vm, &chunk.0, Until::LineEnd).map(Value::from)
+    // Gives false once the chunk is used up.
+    builtin!("find_line_end", |vm: &mut Vm, reader: Gc<Reader>, chunk: Gc<Bytes>| {
+        reader.feed(vm, &chunk.0, Until::LineEnd)
     }),
-    // `(take_line reader)` gives an Option, which is none if the file had ended.
-    gives("take_line", 1, |vm, args| {
-        let mut line = args.get::<Gc<Reader>>(vm, 0)?.take(vm)?;
+    // Gives an Option, which is none if the file had ended.
+    builtin!("take_line", |vm: &mut Vm, reader: Gc<Reader>| {
+        let mut line = reader.take(vm)?;
         let is_line = !line.is_empty();
         line.truncate(data::len_without_end(&line));
         option::wrap(vm, is_line.then(|| byte_array(vm, line)))
     }),
-    // `(take_all reader bytes)`
-    gives("take_all", 2, |vm, args| {
-        let (reader, all) = (args.get::<Gc<Reader>>(vm, 0)?, args.get::<Gc<Bytes>>(vm, 1)?);
+    builtin!("take_all", |vm: &mut Vm, reader: Gc<Reader>, all: Gc<Bytes>| {
         if reader.is_plain(&all.0) {
             return Ok(all.into());
         }
@@ -116,14 +113,14 @@ pub static NATIVES: &[Builtin] = &[
         data::drop_returns(&mut bytes);
         Ok(byte_array(vm, bytes))
     }),
-    gives("is_utf8", 1, |vm, args| {
-        let name = args.get::<Text>(vm, 0)?.lossy();
-        Ok(["utf-8", "utf8"].iter().any(|known| name.eq_ignore_ascii_case(known)).into())
+    builtin!("is_utf8", |_: &mut Vm, name: Text| {
+        let name = name.lossy();
+        Ok(["utf-8", "utf8"].iter().any(|known| name.eq_ignore_ascii_case(known)))
     }),
-    // `(drop_returns text was_line)`, for the text of any other encoding, whose bytes mean nothing here.
-    gives("drop_returns", 2, |vm, args| {
-        let Some(mut text) = Text::of(args[0]).and_then(Text::to_utf8) else { return Ok(args[0]) };
-        if args.get(vm, 1)? {
+    // For the text of any other encoding, whose bytes mean nothing here.
+    builtin!("drop_returns", |vm: &mut Vm, given: Value, was_line: bool| {
+        let Some(mut text) = Text::of(given).and_then(Text::to_utf8) else { return Ok(given) };
+        if was_line {
             text.push('\n');
             text.truncate(data::len_without_end(text.as_bytes()));
         }

@@ -1,12 +1,13 @@
 //! The members of `Block`, `Scope`, `Error` and `StackFrame`.
 
-use davit_runtime::{Gc, Object, Value};
+use davit_runtime::{Gc, Value};
 
 use super::basics::print_line;
+use crate::lang::common::builtin::builtin;
 use crate::lang::odotdot::lower::{Helper, Variant};
 use crate::lang::odotdot::semantics::attribute::send_for_text;
 use crate::lang::odotdot::semantics::block::{AstNode, Block, plan_entry};
-use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, getter, gives, setter};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, ErrorObject, Rules};
 use crate::lang::odotdot::semantics::class::{Known, class_of};
 use crate::lang::odotdot::semantics::dispatch::plan_helper;
 use crate::lang::odotdot::semantics::error::{self, raise};
@@ -23,35 +24,39 @@ use crate::lang::odotdot::syntax::{Lookup, StatementKind};
 use crate::vm::{Plan, Result, Term, Vm};
 
 pub static BLOCK: &[Builtin] = &[
-    getter("definition_scope", |vm, args| Ok(args.get::<Block>(vm, 0)?.scope.into())).planned(|vm, args| {
+    builtin!("definition_scope", |_: &mut Vm, this: Block| Ok(this.scope)).getter().planned(|vm, args| {
         let mut checks = Checks::default();
         let scope = checks.field(vm, &args[0], Key::Scope.name(vm))?;
         Some(checks.load(scope.term))
     }),
-    does("run", 1, |vm, args| run(vm, args, None)).up_to(2).planned(|vm, args| plan_run(vm, args, None)),
-    gives("run_with_return", 1, |vm, args| run(vm, args, Some(Ending::Throws)))
-        .up_to(2)
-        .planned(|vm, args| plan_run(vm, args, Some(Ending::Throws))),
-    gives("run_with_return", 1, |vm, args| run(vm, args, Some(Ending::GivesNone)))
-        .up_to(2)
-        .classic()
-        .planned(|vm, args| plan_run(vm, args, Some(Ending::GivesNone))),
-    getter("ast_statements", |vm, args| {
-        let code = args.get::<Block>(vm, 0)?.code;
+    builtin!("run", |vm: &mut Vm, this: Block, scope: Option<Scope>| run(vm, this, scope, None))
+        .void()
+        .planned(|vm, args| plan_run(vm, args, None)),
+    builtin!("run_with_return", |vm: &mut Vm, this: Block, scope: Option<Scope>| {
+        run(vm, this, scope, Some(Ending::Throws))
+    })
+    .planned(|vm, args| plan_run(vm, args, Some(Ending::Throws))),
+    builtin!("run_with_return", |vm: &mut Vm, this: Block, scope: Option<Scope>| {
+        run(vm, this, scope, Some(Ending::GivesNone))
+    })
+    .classic()
+    .planned(|vm, args| plan_run(vm, args, Some(Ending::GivesNone))),
+    builtin!("ast_statements", |vm: &mut Vm, this: Block| {
+        let code = this.code;
         let nodes = code.syntax.statements.iter().enumerate().map(|(index, statement)| {
             let (file, block, index) = match &statement.kind {
                 StatementKind::Borrowed(file, block, index) => (file, block, *index),
                 _ => (&code.file, &code.syntax, index),
             };
-            vm.foreign(AstNode { file: file.clone(), block: block.clone(), index }).into()
+            Value::from(vm.foreign(AstNode { file: file.clone(), block: block.clone(), index }))
         });
-        Ok(vm.array(&nodes.collect::<Vec<_>>())?.into())
-    }),
+        vm.array(&nodes.collect::<Vec<_>>())
+    })
+    .getter(),
 ];
 
-fn run(vm: &mut Vm, args: &Arguments, ending: Option<Ending>) -> Result<Value> {
-    let block = args.get::<Block>(vm, 0)?;
-    match args.optional::<Scope>(vm, 1)? {
+fn run(vm: &mut Vm, block: Block, scope: Option<Scope>, ending: Option<Ending>) -> Result<Value> {
+    match scope {
         Some(scope) => block.enter(vm, Variant::In(ending), scope),
         None => block.enter(vm, Variant::InChild(ending), block.scope),
     }
@@ -66,31 +71,31 @@ fn plan_run(vm: &Vm, args: &[Operand], ending: Option<Ending>) -> Option<Plan> {
     )
 }
 
-const SET_VAR: Builtin = does("set_var", 3, |vm, args| {
-    let (scope, key) = variable(vm, args)?;
-    scope.assign(vm, key, args[2]).map(|()| Value::NULL)
+const SET_VAR: Builtin = builtin!("set_var", |vm: &mut Vm, this: Scope, name: Text, value: Value| {
+    this.assign(vm, field_key(vm, name.into())?, value)
 })
+.void()
 .planned(|vm, args| plan_named(vm, &args[1], |key| plan_assign(vm, args[0].clone(), key, &args[2])));
 
 pub static SCOPE: &[Builtin] = &[
-    getter("local_vars", local_vars).planned(plan_local_vars),
-    getter("parent_scope", |vm, args| option::wrap(vm, args.get::<Scope>(vm, 0)?.parent(vm))),
-    gives("get_var", 2, |vm, args| variable(vm, args).and_then(|(scope, key)| scope.read(vm, key)))
+    builtin!("local_vars", local_vars).getter().planned(plan_local_vars),
+    builtin!("parent_scope", |vm: &mut Vm, this: Scope| option::wrap(vm, this.parent(vm))).getter(),
+    builtin!("get_var", |vm: &mut Vm, this: Scope, name: Text| this.read(vm, field_key(vm, name.into())?))
         .planned(|vm, args| plan_named(vm, &args[1], |key| plan_read(vm, args[0].clone(), key))),
     SET_VAR,
     SET_VAR.named("set_var_where_defined").classic(),
-    gives("create_subscope", 1, |vm, args| Ok(args.get::<Scope>(vm, 0)?.child(vm)?.into())).classic(),
+    builtin!("create_subscope", |vm: &mut Vm, this: Scope| this.child(vm)).classic(),
 ];
 
-fn local_vars(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let holder = match args.get::<Scope>(vm, 0)? {
+fn local_vars(vm: &mut Vm, args: &Arguments, this: Value) -> Result<Value> {
+    let holder = match args.check(vm, this)? {
         Scope::Fields(fields) => fields,
-        Scope::Cells(_) => make_slots(vm, args[0])?.expect("a scope takes slots"),
+        Scope::Cells(_) => make_slots(vm, this)?.expect("a scope takes slots"),
     };
     if let Some(known) = Key::View.get(vm, holder) {
         return Ok(known);
     }
-    let new = view(vm, args[0])?;
+    let new = view(vm, this)?;
     Key::View.set(vm, holder, new).map(|()| new)
 }
 
@@ -110,36 +115,28 @@ fn plan_local_vars(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     Some(checks.then(plan))
 }
 
-fn variable(vm: &Vm, args: &Arguments) -> Result<(Scope, Value)> {
-    Ok((args.get(vm, 0)?, field_key(vm, args.get::<Text>(vm, 1)?.into())?))
-}
-
 pub static ERROR: &[Builtin] = &[
-    does("setup", 2, set_message),
-    getter("message", |vm, args| error::message(vm, this_error(vm, args)?)),
-    setter("message", set_message),
-    getter("stack", |vm, args| Ok(error::stack(vm, this_error(vm, args)?)?.into())),
-    gives("to_debug_string", 1, |vm, args| {
-        let message = error::message(vm, this_error(vm, args)?)?;
+    builtin!("setup", set_message).void(),
+    builtin!("message", |vm: &mut Vm, ErrorObject(this): ErrorObject| error::message(vm, this)).getter(),
+    builtin!("message", set_message).setter(),
+    builtin!("stack", |vm: &mut Vm, ErrorObject(this): ErrorObject| error::stack(vm, this)).getter(),
+    builtin!("to_debug_string", |vm: &mut Vm, ErrorObject(this): ErrorObject| {
+        let message = error::message(vm, this)?;
         let quoted = send_for_text(vm, message, Lookup::Plain, "to_debug_string")?;
-        text::surround(vm, &format!("<{}: ", class_of(vm, args[0]).title()), quoted, ">")
+        text::surround(vm, &format!("<{}: ", class_of(vm, this.into()).title()), quoted, ">")
     }),
-    does("print_stack", 1, print_stack),
+    builtin!("print_stack", print_stack).void(),
 ];
 
-fn this_error(vm: &Vm, args: &Arguments) -> Result<Object> {
-    args.instance(vm, 0, Known::Error)
+fn set_message(vm: &mut Vm, ErrorObject(this): ErrorObject, message: Text) -> Result<Value> {
+    Key::Message.set(vm, this, message).map(|()| Value::NULL)
 }
 
-fn set_message(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    Key::Message.set(vm, this_error(vm, args)?, args.get::<Text>(vm, 1)?).map(|()| Value::NULL)
-}
-
-fn print_stack(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let message = args.check(vm, error::message(vm, this_error(vm, args)?)?)?;
-    let headline = text::surround(vm, &format!("{}: ", class_of(vm, args[0]).title()), message, "")?;
+fn print_stack(vm: &mut Vm, args: &Arguments, ErrorObject(this): ErrorObject) -> Result<Value> {
+    let message = args.check(vm, error::message(vm, this)?)?;
+    let headline = text::surround(vm, &format!("{}: ", class_of(vm, this.into()).title()), message, "")?;
     print_line(vm, args.check(vm, headline)?)?;
-    for (index, frame) in frames_of(vm, args[0])?.into_iter().enumerate() {
+    for (index, frame) in frames_of(vm, this.into())?.into_iter().enumerate() {
         vm.print(format!("  {} {}\n", if index == 0 { "in" } else { "by" }, describe(vm, &frame)))?;
         if frame.source.path().is_some() {
             vm.print(format!("    {}\n", frame.line_text().trim_start_matches([' ', '\t'])))?;
@@ -149,22 +146,20 @@ fn print_stack(vm: &mut Vm, args: &Arguments) -> Result<Value> {
 }
 
 pub static FRAME: &[Builtin] = &[
-    getter("filename", |vm, args| text::string(vm, &frame(vm, args)?.path(vm).to_string_lossy())),
-    getter("lineno", |vm, args| Ok(vm.int(frame(vm, args)?.line() as i64))),
-    getter("scope", |vm, args| {
+    builtin!("filename", |vm: &mut Vm, this: Gc<Frame>| text::string(vm, &this.path(vm).to_string_lossy()))
+        .getter(),
+    builtin!("lineno", |vm: &mut Vm, this: Gc<Frame>| Ok(vm.int(this.line() as i64))).getter(),
+    builtin!("scope", |vm: &mut Vm, this: Gc<Frame>| {
         let message =
             "a frame has a scope only if its file uses the attributes 'scope' and 'stack' or 'get_stack'";
-        frame(vm, args)?.scope.ok_or_else(|| raise(vm, Known::AttribError, message))
-    }),
-    gives("to_string", 1, |vm, args| text::string(vm, &describe(vm, &*frame(vm, args)?))),
-    gives("to_debug_string", 1, |vm, args| {
-        text::string(vm, &format!("<StackFrame: {}>", describe(vm, &*frame(vm, args)?)))
+        this.scope.ok_or_else(|| raise(vm, Known::AttribError, message))
+    })
+    .getter(),
+    builtin!("to_string", |vm: &mut Vm, this: Gc<Frame>| text::string(vm, &describe(vm, &this))),
+    builtin!("to_debug_string", |vm: &mut Vm, this: Gc<Frame>| {
+        text::string(vm, &format!("<StackFrame: {}>", describe(vm, &this)))
     }),
 ];
-
-fn frame(vm: &Vm, args: &Arguments) -> Result<Gc<Frame>> {
-    args.get(vm, 0)
-}
 
 fn describe(vm: &Vm, frame: &Frame) -> String {
     format!("file {}, line {}", frame.path(vm).display(), frame.line())

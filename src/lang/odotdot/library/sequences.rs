@@ -3,73 +3,75 @@
 use davit_runtime::{Array, Types, Value};
 
 use super::basics::equals;
+use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::odotdot::semantics::attribute::send_for_text;
-use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, does, getter, gives};
+use crate::lang::odotdot::semantics::builtin::{Builtin, Rules};
 use crate::lang::odotdot::semantics::class::Known;
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::plan::{Checks, Operand, fits, intrinsic, pure_leaf};
 use crate::lang::odotdot::semantics::sequence::{Sequence, plan_element, plan_length};
 use crate::lang::odotdot::semantics::text;
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Effects, Intrinsic, Leaf, Plan, Result, Signal, Vm};
+use crate::vm::{Intrinsic, Leaf, Plan, Result, Signal, Vm};
 
-const LENGTH: Builtin =
-    gives("length", 1, |vm, args| Ok(vm.int(args.get::<Sequence>(vm, 0)?.len() as i64))).planned(plan_length);
+const LENGTH: Builtin = builtin!("length", |_: &mut Vm, this: Sequence| Ok(this.len())).planned(plan_length);
 
 pub static SEQUENCE: &[Builtin] = &[
-    getter("length", LENGTH.run).planned(plan_length),
-    gives("get", 2, |vm, args| get(vm, args, Lookup::Plain)).planned(plan_element),
-    gives("slice", 2, |vm, args| slice(vm, args, Lookup::Plain))
-        .up_to(3)
-        .planned(|vm, args| pure_leaf(vm, if args.len() == 2 { &SLICE_FROM } else { &SLICE }, args)),
+    LENGTH.getter(),
+    builtin!("get", |vm: &mut Vm, this: Sequence, index: i64| get(vm, this, index, Lookup::Plain))
+        .planned(plan_element),
+    builtin!("slice", Contained, SEQUENCES, |vm: &Vm, this: Sequence, from: i64, to: Option<i64>| {
+        slice(vm, this, from, to, Lookup::Plain)
+    }),
 ];
 
-const PUSH: Builtin = does("push", 2, |vm, args| {
-    args.get::<Array>(vm, 0)?.push(&vm.heap, args[1])?;
+const PUSH: Builtin = builtin!("push", |vm: &mut Vm, this: Array, value: Value| {
+    this.push(&vm.heap, value)?;
     Ok(Value::NULL)
 })
+.void()
 .planned(|vm, args| plan_change(vm, Intrinsic::Push, args));
 
 const CLASSIC_TEXT: Builtin =
-    gives("to_string", 1, |vm, args| list(vm, args.get(vm, 0)?, Lookup::Classic)).classic();
+    builtin!("to_string", |vm: &mut Vm, this: Array| list(vm, this, Lookup::Classic)).classic();
 
 pub static ARRAY: &[Builtin] = &[
-    does("set", 3, |vm, args| {
-        let (array, index) = (args.get::<Array>(vm, 0)?, args.get::<i64>(vm, 1)?);
-        if array.set(&vm.heap, index as usize, args[2]) {
+    builtin!("set", |vm: &mut Vm, array: Array, index: i64, value: Value| {
+        if array.set(&vm.heap, index as usize, value) {
             Ok(Value::NULL)
         } else {
             Err(out_of_range(vm, index, array.len()))
         }
     })
+    .void()
     .planned(|vm, args| {
         let (array, index) = (args[0].value.as_array()?, args[1].value.as_small_int()? as usize);
         plan_change(vm, Intrinsic::SetElement, args)
             .filter(|_| index < array.len() && fits(array.rep(), args[2].value))
     }),
     PUSH,
-    gives("pop", 1, |vm, args| {
-        args.get::<Array>(vm, 0)?
-            .pop(&vm.heap)
-            .ok_or_else(|| raise(vm, Known::ValueError, "cannot pop from an empty array"))
+    builtin!("pop", |vm: &mut Vm, this: Array| {
+        this.pop(&vm.heap).ok_or_else(|| raise(vm, Known::ValueError, "cannot pop from an empty array"))
     })
     .planned(|vm, args| {
         args[0].value.as_array().filter(|array| !array.is_empty()).and(plan_change(
             vm,
-            Intrinsic::Leaf(&POP),
+            Intrinsic::Leaf(POP),
             args,
         ))
     }),
-    gives("to_debug_string", 1, |vm, args| list(vm, args.get(vm, 0)?, Lookup::Plain)),
+    builtin!("to_debug_string", |vm: &mut Vm, this: Array| list(vm, this, Lookup::Plain)),
     PUSH.named("add").classic(),
     LENGTH.named("get_length").classic(),
-    gives("copy", 1, |vm, args| Ok(args.get::<Array>(vm, 0)?.copy(&vm.heap, 0..usize::MAX)?.into()))
-        .classic(),
-    gives("get", 2, |vm, args| get(vm, args, Lookup::Classic))
+    builtin!("copy", |vm: &mut Vm, this: Array| Ok(this.copy(&vm.heap, 0..usize::MAX)?)).classic(),
+    builtin!("get", |vm: &mut Vm, this: Sequence, index: i64| get(vm, this, index, Lookup::Classic))
         .classic()
-        .planned(|vm, args| plan_element(vm, args).or_else(|| pure_leaf(vm, &GET_FROM_END, args))),
-    gives("slice", 2, |vm, args| slice(vm, args, Lookup::Classic)).up_to(3).classic(),
-    gives("contains", 2, contains).classic(),
+        .planned(|vm, args| plan_element(vm, args).or_else(|| pure_leaf(vm, GET_FROM_END, args))),
+    builtin!("slice", |vm: &mut Vm, this: Sequence, from: i64, to: Option<i64>| {
+        slice(vm, this, from, to, Lookup::Classic)
+    })
+    .classic(),
+    builtin!("contains", contains).classic(),
     CLASSIC_TEXT,
     CLASSIC_TEXT.named("to_debug_string"),
 ];
@@ -90,27 +92,22 @@ fn position(given: i64, sequence: Sequence, lookup: Lookup) -> i64 {
     if given < 0 && lookup == Lookup::Classic { given + sequence.len() as i64 } else { given }
 }
 
-fn get(vm: &Vm, args: &Arguments, lookup: Lookup) -> Result<Value> {
-    let (sequence, index) = (args.get::<Sequence>(vm, 0)?, args.get::<i64>(vm, 1)?);
+fn get(vm: &Vm, sequence: Sequence, index: i64, lookup: Lookup) -> Result<Value> {
     sequence
         .get(vm, position(index, sequence, lookup) as usize)
         .ok_or_else(|| out_of_range(vm, index, sequence.len()))
 }
 
-fn cut(vm: &Vm, sequence: Sequence, bounds: [i64; 2], lookup: Lookup) -> Result<Value> {
-    let [from, to] =
-        bounds.map(|bound| position(bound, sequence, lookup).clamp(0, sequence.len() as i64) as usize);
+fn slice(vm: &Vm, sequence: Sequence, from: i64, to: Option<i64>, lookup: Lookup) -> Result<Value> {
+    let [from, to] = [from, to.unwrap_or(i64::MAX)]
+        .map(|bound| position(bound, sequence, lookup).clamp(0, sequence.len() as i64) as usize);
     sequence.slice(vm, from..to.max(from))
 }
 
-fn slice(vm: &Vm, args: &Arguments, lookup: Lookup) -> Result<Value> {
-    cut(vm, args.get(vm, 0)?, [args.get(vm, 1)?, args.optional(vm, 2)?.unwrap_or(i64::MAX)], lookup)
-}
-
-fn contains(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let (array, mut index) = (args.get::<Array>(vm, 0)?, 0);
+fn contains(vm: &mut Vm, array: Array, wanted: Value) -> Result<Value> {
+    let mut index = 0;
     while let Some(element) = array.get(&vm.heap, index) {
-        if vm.scope(|vm| equals(vm, element, args[1]))? {
+        if vm.scope(|vm| equals(vm, element, wanted))? {
             return Ok(Value::TRUE);
         }
         index += 1;
@@ -141,21 +138,12 @@ fn write_list(vm: &mut Vm, array: Array, lookup: Lookup, codes: &mut Vec<u32>) -
     text::extend(codes, &[']'.into()])
 }
 
-static POP: Leaf =
-    Leaf::new("pop", 1, Effects::Writes, Types::SINGLE, |vm, operands| operands[0].as_array()?.pop(&vm.heap));
+static POP: &Leaf = leaf!("pop", Writes, Types::SINGLE, |vm: &Vm, array: Array| array.pop(&vm.heap));
 
-static GET_FROM_END: Leaf =
-    Leaf::new("get_from_end", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
-        let array = Sequence::Array(operands[0].as_array()?);
-        array.get(vm, position(operands[1].as_int()?, array, Lookup::Classic) as usize)
+static GET_FROM_END: &Leaf =
+    leaf!("get_from_end", Contained, Types::SINGLE, |vm: &Vm, array: Array, index: i64| {
+        let array = Sequence::Array(array);
+        array.get(vm, position(index, array, Lookup::Classic) as usize)
     });
 
 const SEQUENCES: Types = Types::ARRAY.or(Types::STRING).or(Types::CHAR).or(Types::FOREIGN);
-
-static SLICE: Leaf = Leaf::new("slice", 3, Effects::Contained, SEQUENCES, quick_slice);
-static SLICE_FROM: Leaf = Leaf::new("slice_from", 2, Effects::Contained, SEQUENCES, quick_slice);
-
-fn quick_slice(vm: &Vm, operands: &[Value]) -> Option<Value> {
-    let bounds = [operands[1].as_int()?, operands.get(2).map_or(Some(i64::MAX), |to| to.as_int())?];
-    cut(vm, Sequence::of(operands[0])?, bounds, Lookup::Plain).ok()
-}

@@ -4,8 +4,9 @@ use davit_runtime::{Array, Gc, Value};
 
 use super::modules::find_encoding;
 use crate::lang::common::buffer;
+use crate::lang::common::builtin::builtin;
 use crate::lang::odotdot::semantics::attribute::send;
-use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, gives};
+use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
 use crate::lang::odotdot::semantics::class::Known;
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::sequence::Bytes;
@@ -14,8 +15,7 @@ use crate::lang::odotdot::syntax::{Lookup, is_space};
 use crate::vm::{Plan, Result, Vm};
 
 pub static STRING: &[Builtin] = &[
-    gives("split", 2, |vm, args| {
-        let (whole, separator) = (args.get::<Text>(vm, 0)?, args.get::<Text>(vm, 1)?);
+    builtin!("split", |vm: &mut Vm, whole: Text, separator: Text| {
         if let (Some(whole), Some(separator)) = (whole.as_utf8(&mut [0; 4]), separator.as_utf8(&mut [0; 4]))
             && !separator.is_empty()
         {
@@ -24,8 +24,7 @@ pub static STRING: &[Builtin] = &[
         let (whole, separator) = (whole.codes()?, separator.codes()?);
         collect(vm, split(vm, &whole, &separator)?.map(|piece| text::from_codes(vm, piece)))
     }),
-    gives("split_by_whitespace", 1, |vm, args| {
-        let whole = args.get::<Text>(vm, 0)?;
+    builtin!("split_by_whitespace", |vm: &mut Vm, whole: Text| {
         if let Some(whole) = whole.as_utf8(&mut [0; 4]) {
             let words = whole.split(is_space).filter(|word| !word.is_empty());
             return collect(vm, words.map(|word| text::string(vm, word)));
@@ -35,30 +34,33 @@ pub static STRING: &[Builtin] = &[
             whole.split(|&code| char::from_u32(code).is_some_and(is_space)).filter(|word| !word.is_empty());
         collect(vm, words.map(|word| text::from_codes(vm, word)))
     }),
-    gives("replace", 3, replace),
-    gives("to_string", 1, |vm, args| Ok(args.get::<Text>(vm, 0)?.into())).planned(|_, args| {
+    builtin!("replace", replace),
+    builtin!("to_string", |_: &mut Vm, this: Text| Ok(this)).planned(|_, args| {
         let test = crate::vm::Test::like(Text::of(args[0].value)?.into());
         Some(Plan::load(args[0].term.clone()).guard(args[0].term.clone(), test))
     }),
-    gives("to_debug_string", 1, quote),
-    gives("to_byte_array", 2, |vm, args| args.get::<Text>(vm, 0).and_then(|_| convert(vm, args, "encode"))),
-    gives("to_debug_string", 1, |vm, args| text::surround(vm, "\"", args.get(vm, 0)?, "\"")).classic(),
-    gives("to_integer", 1, |vm, args| parse_integer(vm, args.get(vm, 0)?)).classic(),
-    gives("to_array", 1, |vm, args| {
-        collect(vm, args.get::<Text>(vm, 0)?.each_code().map(|code| Ok(Value::char(code))))
+    builtin!("to_debug_string", quote),
+    builtin!("to_byte_array", |vm: &mut Vm, this: Text, encoding: Text| {
+        convert(vm, this.into(), encoding, "encode")
+    }),
+    builtin!("to_debug_string", |vm: &mut Vm, this: Text| text::surround(vm, "\"", this, "\"")).classic(),
+    builtin!("to_integer", |vm: &mut Vm, this: Text| parse_integer(vm, this)).classic(),
+    builtin!("to_array", |vm: &mut Vm, this: Text| {
+        collect(vm, this.each_code().map(|code| Ok(Value::char(code))))
     })
     .classic(),
 ];
 
 pub static BYTE_ARRAY: &[Builtin] = &[
-    gives("split", 2, |vm, args| {
-        let (whole, separator) = (args.get::<Gc<Bytes>>(vm, 0)?, args.get::<Gc<Bytes>>(vm, 1)?);
+    builtin!("split", |vm: &mut Vm, whole: Gc<Bytes>, separator: Gc<Bytes>| {
         collect(
             vm,
             split(vm, &whole.0, &separator.0)?.map(|piece| Ok(vm.foreign(Units(piece.to_vec())).into())),
         )
     }),
-    gives("to_string", 2, |vm, args| args.get::<Gc<Bytes>>(vm, 0).and_then(|_| convert(vm, args, "decode"))),
+    builtin!("to_string", |vm: &mut Vm, this: Gc<Bytes>, encoding: Text| {
+        convert(vm, this.into(), encoding, "decode")
+    }),
 ];
 
 fn collect(vm: &Vm, values: impl Iterator<Item = Result<Value>>) -> Result<Value> {
@@ -89,13 +91,13 @@ fn split<'a, T: PartialEq>(
 }
 
 /// Works backwards, because matches are found from the right.
-fn replace(vm: &mut Vm, args: &Arguments) -> Result<Value> {
-    let backwards = |index| -> Result<Vec<u32>> {
-        let mut codes = args.get::<Text>(vm, index)?.codes()?;
+fn replace(vm: &mut Vm, whole: Text, old: Text, new: Text) -> Result<Value> {
+    let backwards = |text: Text| -> Result<Vec<u32>> {
+        let mut codes = text.codes()?;
         codes.reverse();
         Ok(codes)
     };
-    let (whole, old, new, mut codes) = (backwards(0)?, backwards(1)?, backwards(2)?, Vec::new());
+    let (whole, old, new, mut codes) = (backwards(whole)?, backwards(old)?, backwards(new)?, Vec::new());
     for (index, piece) in split(vm, &whole, &old)?.enumerate() {
         vm.poll()?;
         text::extend(&mut codes, if index == 0 { &[] } else { &new })?;
@@ -105,9 +107,9 @@ fn replace(vm: &mut Vm, args: &Arguments) -> Result<Value> {
     text::from_codes(vm, &codes)
 }
 
-fn quote(vm: &mut Vm, args: &Arguments) -> Result<Value> {
+fn quote(vm: &mut Vm, this: Text) -> Result<Value> {
     let mut codes = vec![u32::from('"')];
-    for code in args.get::<Text>(vm, 0)?.codes()? {
+    for code in this.codes()? {
         match char::from_u32(code) {
             Some(special @ ('\n' | '\t' | '\\' | '"')) => {
                 codes.extend(special.escape_default().map(u32::from))
@@ -120,9 +122,9 @@ fn quote(vm: &mut Vm, args: &Arguments) -> Result<Value> {
 }
 
 /// Passes the receiver to one direction of the encoding that the argument names.
-fn convert(vm: &mut Vm, args: &Arguments, direction: &str) -> Result<Value> {
-    let encoding = find_encoding(vm, args.get(vm, 1)?)?;
-    send(vm, encoding, Lookup::Plain, direction, &[args[0]])
+fn convert(vm: &mut Vm, this: Value, encoding: Text, direction: &str) -> Result<Value> {
+    let encoding = find_encoding(vm, encoding)?;
+    send(vm, encoding, Lookup::Plain, direction, &[this])
 }
 
 pub fn parse_integer(vm: &Vm, text: Text) -> Result<Value> {
@@ -136,12 +138,12 @@ pub fn parse_integer(vm: &Vm, text: Text) -> Result<Value> {
     Ok(vm.int(sign * magnitude.ok_or_else(refuse)?))
 }
 
-pub fn byte_array(vm: &Vm, args: &Arguments) -> Result<Value> {
+pub fn byte_array(vm: &mut Vm, args: &Arguments, integers: Array) -> Result<Value> {
     let byte = |value| {
         let integer = args.check::<i64>(vm, value)?;
         u8::try_from(integer).map_err(|_| {
             raise(vm, Known::ValueError, format!("expected a byte from 0 to 255, but got {integer}"))
         })
     };
-    Ok(vm.foreign(Units(args.get::<Array>(vm, 0)?.iter(&vm.heap).map(byte).collect::<Result<_>>()?)).into())
+    Ok(vm.foreign(Units(integers.iter(&vm.heap).map(byte).collect::<Result<_>>()?)).into())
 }

@@ -4,15 +4,17 @@ use std::str::Utf8Error;
 
 use davit_runtime::Gc;
 
-use crate::lang::odotdot::semantics::builtin::{Builtin, gives};
+use crate::lang::common::builtin::builtin;
+use crate::lang::odotdot::semantics::builtin::{Builtin, Rules};
 use crate::lang::odotdot::semantics::class::Known;
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::sequence::Bytes;
 use crate::lang::odotdot::semantics::text::{self, Text, Units};
+use crate::vm::Vm;
 
 pub static NATIVES: &[Builtin] = &[
-    gives("utf8_encode", 1, |vm, args| {
-        let (string, mut bytes) = (args.get::<Text>(vm, 0)?, Vec::new());
+    builtin!("utf8_encode", |vm: &mut Vm, string: Text| {
+        let mut bytes = Vec::new();
         match string.as_utf8(&mut [0; 4]) {
             Some(plain) => text::extend(&mut bytes, plain.as_bytes())?,
             None => {
@@ -20,21 +22,16 @@ pub static NATIVES: &[Builtin] = &[
                 return Err(raise(vm, Known::ValueError, flaw.unwrap_or_default()));
             }
         }
-        Ok(vm.foreign(Units(bytes)).into())
+        Ok(vm.foreign(Units(bytes)))
     }),
-    gives("utf8_decode", 1, |vm, args| {
-        let bytes = args.get::<Gc<Bytes>>(vm, 0)?;
+    builtin!("utf8_decode", |vm: &mut Vm, bytes: Gc<Bytes>| {
         let explain = |error: Utf8Error| raise(vm, Known::ValueError, flaw(&bytes.0[error.valid_up_to()..]));
         text::string(vm, str::from_utf8(&bytes.0).map_err(explain)?)
     }),
-    gives("fold_case", 1, |vm, args| {
+    builtin!("fold_case", |vm: &mut Vm, string: Text| {
         // In each of these, the small letter is 32 places after the capital.
         let is_capital = |code| matches!(char::from_u32(code), Some('A'..='Z' | 'Å' | 'Ä' | 'Ö'));
-        let folded = args
-            .get::<Text>(vm, 0)?
-            .codes()?
-            .into_iter()
-            .map(|code| if is_capital(code) { code + 32 } else { code });
+        let folded = string.codes()?.into_iter().map(|code| if is_capital(code) { code + 32 } else { code });
         text::from_codes(vm, &folded.collect::<Vec<_>>())
     }),
 ];

@@ -3,11 +3,12 @@
 use davit_runtime::{Plain, Value};
 
 use super::without_value;
+use crate::lang::common::routine;
 use crate::lang::odotdot::semantics::class::{Known, family};
 use crate::lang::odotdot::semantics::option::CONTENT;
 use crate::lang::odotdot::semantics::record::{FILL, Key};
-use crate::source::{Source, Span};
-use crate::tree::{Expr, Function, Names, Node, Results, Unit, Var};
+use crate::source::Span;
+use crate::tree::{Expr, Names, Node, Results, Unit, Var};
 use crate::vm::Vm;
 
 /// Each is a function of an object and a value.
@@ -51,6 +52,5 @@ pub fn helper(vm: &Vm, helper: Helper) -> Unit {
             result.into(),
         ]),
     };
-    let main = Function { hidden: true, ..Function::new("<helper>", span, vec![object, value], body) };
-    Unit { source: Source::new("<helper>", ""), names, main }
+    routine::unit("<helper>", names, vec![object, value], body)
 }

@@ -1,4 +1,4 @@
-//! Functions that are written in Rust, and the checks on their arguments.
+//! The rules for functions that are written in Rust: their roles, their options and the checks on their arguments.
 
 use davit_runtime::{Object, Value};
 
@@ -9,17 +9,21 @@ use super::frames::Frame;
 use super::function::{Callable, Position, check_options};
 use super::mapping::Mapping;
 use super::option::Maybe;
-use super::plan::Operand;
+use super::plan::{Operand, pure_leaf};
 use super::scope::Scope;
 use super::sequence::{Bytes, Sequence};
 use super::text::Text;
-use crate::lang::common::builtin::Param;
-use crate::lang::odotdot::{Odotdot, state};
+use crate::lang::common::builtin::{self, Arity, Convention, Param, params, returned};
+use crate::lang::odotdot::state;
 use crate::vm::{Plan, Result, Signal, Vm};
 
-pub const ANY_NUMBER: usize = usize::MAX;
+pub const ANY_NUMBER: usize = Arity::ANY;
 
-type Run = fn(&mut Vm, &Arguments) -> Result<Value>;
+pub struct Rules;
+
+pub type Builtin = builtin::Builtin<Rules>;
+pub type Arguments<'a> = builtin::Arguments<'a, Rules>;
+
 /// A short cut for arguments like these, which are right in number. It must work for these very ones.
 type Planner = fn(&Vm, &[Operand]) -> Option<Plan>;
 
@@ -38,115 +42,114 @@ pub enum Accepts {
     AnyOption,
 }
 
-pub struct Builtin {
-    pub name: &'static str,
+#[derive(Clone, Copy)]
+pub struct Details {
     pub is_returning: bool,
     pub role: Role,
-    /// These two count the receiver of a member.
-    least: usize,
-    most: usize,
     accepts: Accepts,
-    pub run: Run,
-    pub planner: Option<Planner>,
-}
-
-/// A returning function of `count` arguments.
-pub const fn gives(name: &'static str, count: usize, run: Run) -> Builtin {
-    let (role, accepts) = (Role::Method, Accepts::Options(&[]));
-    Builtin { name, is_returning: true, role, least: count, most: count, accepts, run, planner: None }
-}
-
-/// A function that is not returning. Its result is dropped.
-pub const fn does(name: &'static str, count: usize, run: Run) -> Builtin {
-    Builtin { is_returning: false, ..gives(name, count, run) }
-}
-
-pub const fn getter(name: &'static str, run: Run) -> Builtin {
-    Builtin { role: Role::Getter, ..gives(name, 1, run) }
-}
-
-pub const fn setter(name: &'static str, run: Run) -> Builtin {
-    Builtin { role: Role::Setter, ..does(name, 2, run) }
-}
-
-impl Builtin {
-    pub const fn named(self, name: &'static str) -> Builtin {
-        Builtin { name, ..self }
-    }
-
-    pub const fn up_to(self, most: usize) -> Builtin {
-        Builtin { most, ..self }
-    }
-
-    pub const fn options(self, names: &'static [&'static str]) -> Builtin {
-        Builtin { accepts: Accepts::Options(names), ..self }
-    }
-
-    pub const fn any_options(self) -> Builtin {
-        Builtin { accepts: Accepts::AnyOption, ..self }
-    }
-
-    pub const fn classic(self) -> Builtin {
-        Builtin { role: Role::Classic, ..self }
-    }
-
-    pub const fn planned(self, planner: Planner) -> Builtin {
-        Builtin { planner: Some(planner), ..self }
-    }
-
-    pub fn takes(&self, count: usize) -> bool {
-        (self.least..=self.most).contains(&count)
-    }
-
-    pub fn call(&self, vm: &mut Vm, args: &Arguments) -> Result<Value> {
-        args.expect_count(vm, self.least, self.most)?;
-        if let Accepts::Options(names) = self.accepts {
-            check_options(vm, self.name, args.options, names)?;
-        }
-        let result = (self.run)(vm, args)?;
-        Ok(if self.is_returning { result } else { Value::NULL })
-    }
+    planner: Option<Planner>,
 }
 
 #[derive(Clone, Copy)]
-pub struct Arguments<'a> {
-    /// That of the function, for messages.
-    pub name: &'a str,
-    pub values: &'a [Value],
-    /// Whether the first value is a receiver, which messages do not count.
-    pub has_receiver: bool,
+pub struct Context {
     pub options: Option<Object>,
     pub position: Position,
     /// What the function was made for, such as the class that `method` adds to.
     pub subject: Value,
 }
 
-impl std::ops::Index<usize> for Arguments<'_> {
-    type Output = Value;
+impl Convention for Rules {
+    type Context = Context;
+    type Details = Details;
+    const NO_CONTEXT: Context =
+        Context { options: None, position: Position::Expression, subject: Value::NULL };
+    const USUAL_DETAILS: Details =
+        Details { is_returning: true, role: Role::Method, accepts: Accepts::Options(&[]), planner: None };
 
-    fn index(&self, index: usize) -> &Value {
-        &self.values[index]
+    #[cold]
+    fn mismatch(vm: &Vm, args: &Arguments, index: usize, expected: &str) -> Signal {
+        args.mismatch(vm, expected, args.value(index))
     }
-}
 
-impl Arguments<'_> {
-    pub fn expect_count(&self, vm: &Vm, least: usize, most: usize) -> Result<()> {
-        if (least..=most).contains(&self.values.len()) {
-            return Ok(());
-        }
-        let [least, most, given] =
-            [least, most, self.values.len()].map(|count| count.saturating_sub(self.has_receiver.into()));
+    #[cold]
+    fn miscount(vm: &Vm, args: &Arguments, arity: Arity) -> Option<Signal> {
+        let [least, most, given] = args.counts(arity);
         let expected = match most - least {
             0 => format!("{least} argument{}", if least == 1 { "" } else { "s" }),
             1 => format!("{least} or {most} arguments"),
             _ => format!("{least} or more arguments"),
         };
-        Err(raise(vm, Known::ArgError, format!("{} takes {expected}, but was given {given}", self.name)))
+        Some(raise(vm, Known::ArgError, format!("{} takes {expected}, but was given {given}", args.name)))
+    }
+}
+
+impl Builtin {
+    /// Makes it a function that is not returning. Its result is dropped.
+    pub const fn void(mut self) -> Builtin {
+        self.details.is_returning = false;
+        self
     }
 
+    const fn role(mut self, role: Role) -> Builtin {
+        self.details.role = role;
+        self
+    }
+
+    pub const fn getter(self) -> Builtin {
+        self.role(Role::Getter)
+    }
+
+    pub const fn setter(self) -> Builtin {
+        self.role(Role::Setter).void()
+    }
+
+    pub const fn classic(self) -> Builtin {
+        self.role(Role::Classic)
+    }
+
+    pub const fn options(mut self, names: &'static [&'static str]) -> Builtin {
+        self.details.accepts = Accepts::Options(names);
+        self
+    }
+
+    pub const fn any_options(mut self) -> Builtin {
+        self.details.accepts = Accepts::AnyOption;
+        self
+    }
+
+    pub const fn planned(mut self, planner: Planner) -> Builtin {
+        self.details.planner = Some(planner);
+        self
+    }
+
+    /// Whether some calls with `count` arguments have a short cut.
+    pub fn has_short_cut(&self, count: usize) -> bool {
+        self.arity.admits(count) && (self.details.planner.is_some() || self.leaf(count).is_some())
+    }
+
+    /// A leaf is tried here, so one that changes anything needs a planner.
+    pub fn short_cut(&self, vm: &Vm, args: &[Operand]) -> Option<Plan> {
+        match self.details.planner {
+            Some(planner) => planner(vm, args),
+            None => pure_leaf(vm, self.leaf(args.len())?, args),
+        }
+    }
+
+    pub fn invoke(&self, vm: &mut Vm, args: &Arguments) -> Result<Value> {
+        args.check_count(vm, self.arity)?;
+        if let Accepts::Options(names) = self.details.accepts {
+            check_options(vm, args.name, args.context.options, names)?;
+        }
+        let result = self.run(vm, args)?;
+        Ok(if self.details.is_returning { result } else { Value::NULL })
+    }
+}
+
+impl<'a> Arguments<'a> {
+    /// Converts a value that came with the arguments, such as an element of one.
     #[inline]
-    pub fn check<T: Param<Odotdot>>(&self, vm: &Vm, value: Value) -> Result<T> {
-        T::convert(vm, value).ok_or_else(|| self.mismatch(vm, T::expected(), value))
+    pub fn check<T: Param<'a, Rules>>(&self, vm: &Vm, value: Value) -> Result<T> {
+        T::convert(vm, value).ok_or_else(|| self.mismatch(vm, T::EXPECTED, value))
     }
 
     #[cold]
@@ -165,46 +168,23 @@ impl Arguments<'_> {
         )
     }
 
-    #[inline]
-    pub fn get<T: Param<Odotdot>>(&self, vm: &Vm, index: usize) -> Result<T> {
-        self.check(vm, self.values[index])
-    }
-
-    pub fn optional<T: Param<Odotdot>>(&self, vm: &Vm, index: usize) -> Result<Option<T>> {
-        self.values.get(index).map(|&value| self.check(vm, value)).transpose()
-    }
-
-    pub fn all<T: Param<Odotdot>>(&self, vm: &Vm, values: &[Value]) -> Result<Vec<T>> {
+    pub fn all<T: Param<'a, Rules>>(&self, vm: &Vm, values: &[Value]) -> Result<Vec<T>> {
         values.iter().map(|&value| self.check(vm, value)).collect()
     }
 
-    pub fn option<T: Param<Odotdot>>(&self, vm: &Vm, name: &str) -> Result<Option<T>> {
-        let Some(options) = self.options else { return Ok(None) };
+    pub fn option<T: Param<'a, Rules>>(&self, vm: &Vm, name: &str) -> Result<Option<T>> {
+        let Some(options) = self.context.options else { return Ok(None) };
         let given = options.get(&vm.heap, state::of(vm).name(vm, name)?.into());
         given.map(|value| self.check(vm, value)).transpose()
     }
-
-    /// An argument that must be an instance of a built-in class.
-    pub fn instance(&self, vm: &Vm, index: usize, class: Known) -> Result<Object> {
-        let mismatch = || self.mismatch(vm, &format!("an instance of {}", class.name()), self[index]);
-        instance_of(vm, self[index], class).ok_or_else(mismatch)
-    }
 }
 
-macro_rules! params {
-    ($($type:ty, $expected:literal, $convert:expr;)*) => {$(
-        impl Param<Odotdot> for $type {
-            fn expected() -> &'static str {
-                $expected
-            }
+/// A Function as it was given, where [`Callable`] says what kind it is.
+pub struct Function(pub Value);
 
-            #[inline]
-            fn convert(vm: &Vm, value: Value) -> Option<Self> {
-                $convert(vm, value)
-            }
-        }
-    )*};
-}
+pub struct ErrorObject(pub Object);
+
+pub struct IteratorObject(pub Object);
 
 params! {
     Text, "a String", |_, value| Text::of(value);
@@ -214,11 +194,20 @@ params! {
     Maybe, "an Option", Maybe::of;
     Mapping, "a Mapping", Mapping::of;
     Callable, "a Function", Callable::of;
+    Function, "a Function", |vm, value| Callable::of(vm, value).map(|_| Function(value));
+    ErrorObject, "an instance of Error", |vm, value| instance_of(vm, value, Known::Error).map(ErrorObject);
+    IteratorObject, "an instance of Iterator", |vm, value| instance_of(vm, value, Known::Iterator).map(IteratorObject);
+}
+
+returned! {
+    (), |(), _| Value::NULL;
+    Text, |text, _| text;
+    Scope, |scope, _| scope;
 }
 
 macro_rules! described {
     ($($type:ty, $expected:literal;)*) => {$(
-        impl crate::lang::common::builtin::Described for $type {
+        impl builtin::Described for $type {
             const EXPECTED: &'static str = $expected;
         }
     )*};

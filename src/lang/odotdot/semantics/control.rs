@@ -4,7 +4,7 @@
 use davit_runtime::{Gc, Object, Value};
 
 use super::block::Block;
-use super::builtin::{Builtin, does};
+use super::builtin::{Arguments, Builtin, Rules};
 use super::class::{Class, Known, class_of, inherits};
 use super::error::{self, raise, wrong_class};
 use super::function::Behaviour;
@@ -12,6 +12,7 @@ use super::iterator::Elements;
 use super::operator::Basic;
 use super::record::Key;
 use super::scope::Scope;
+use crate::lang::common::builtin::builtin;
 
 use super::signature::Ending;
 use super::text;
@@ -137,17 +138,19 @@ pub fn open_switch(vm: &Vm, scope: Scope, value: Value) -> Result<()> {
         (Scope::given(part(0)), part(1))
     }
     static SUPPLIED: [Builtin; 2] = [
-        does("case", 2, |vm, args| {
-            let (block, (scope, value)) = (args.get::<Block>(vm, 1)?, switch_of(vm, args.subject));
-            if Basic::Equal.holds(vm, value, args[0])? {
+        builtin!("case", |vm: &mut Vm, args: &Arguments, candidate: Value, block: Block| {
+            let (scope, value) = switch_of(vm, args.context.subject);
+            if Basic::Equal.holds(vm, value, candidate)? {
                 block.enter(vm, Variant::InChild(None), scope)
             } else {
                 Ok(Value::NULL)
             }
-        }),
-        does("default", 1, |vm, args| {
-            args.get::<Block>(vm, 0)?.enter(vm, Variant::InChild(None), switch_of(vm, args.subject).0)
-        }),
+        })
+        .void(),
+        builtin!("default", |vm: &mut Vm, args: &Arguments, block: Block| {
+            block.enter(vm, Variant::InChild(None), switch_of(vm, args.context.subject).0)
+        })
+        .void(),
     ];
     supply(vm, scope, &SUPPLIED, vm.array(&[scope.into(), value])?.into())
 }

@@ -114,10 +114,11 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
         Some(Callable::Other(function)) => match function.behaviour {
             Behaviour::Builtin(builtin, Value::NULL) | Behaviour::Member(builtin) => {
                 checks.is(callee);
-                match builtin.planner.filter(|_| builtin.takes(args.len())) {
+                if builtin.has_short_cut(args.len()) {
                     // Keeping the general plan would hide the short cuts for other arguments.
-                    Some(planner) => planner(vm, args).unwrap_or_else(|| general().once()),
-                    None => general(),
+                    builtin.short_cut(vm, args).unwrap_or_else(|| general().once())
+                } else {
+                    general()
                 }
             }
             Behaviour::Native(native) => {

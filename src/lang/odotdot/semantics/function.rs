@@ -5,7 +5,7 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Gc, Global, Object, Trace, Value};
 
 use super::attribute::{read_slot, write_slot};
-use super::builtin::{ANY_NUMBER, Arguments, Builtin};
+use super::builtin::{ANY_NUMBER, Arguments, Builtin, Context};
 use super::class::{Known, class_name};
 use super::control::throw_marker;
 use super::error::{raise, wrong_class};
@@ -13,6 +13,7 @@ use super::frames::Origin;
 use super::record::{CLASSIC, Key, RETURN, Slots, set_keyed, slots};
 use super::signature::Signature;
 use super::text::{self, Text};
+use crate::lang::common::builtin::Arity;
 use crate::lang::odotdot::state;
 use crate::vm::{Native, Proto, Result, Vm};
 
@@ -126,7 +127,7 @@ impl Callable {
             Callable::Classic { .. } => true,
             Callable::Return(_) => false,
             Callable::Other(function) => match function.behaviour {
-                Behaviour::Builtin(builtin, _) | Behaviour::Member(builtin) => builtin.is_returning,
+                Behaviour::Builtin(builtin, _) | Behaviour::Member(builtin) => builtin.details.is_returning,
                 Behaviour::Bound(method, _) => is_returning(vm, method.function.get(&vm.heap)),
                 Behaviour::Partial { is_returning, .. } => is_returning,
                 Behaviour::SlotSetter(_) => false,
@@ -219,9 +220,10 @@ pub fn invoke(
     position: Position,
 ) -> Result<Value> {
     const NONE: &[&str] = &[];
-    let args = Arguments { name: "", values, has_receiver: false, options, position, subject: Value::NULL };
+    let context = Context { options, position, subject: Value::NULL };
+    let args = Arguments { name: "", values, has_receiver: false, context };
     let expect = |vm: &Vm, name, least, most| {
-        Arguments { name, ..args }.expect_count(vm, least, most)?;
+        Arguments::new(name, values).check_count(vm, Arity { least, most })?;
         check_options(vm, name, options, NONE)
     };
     let function = match callable(vm, function)? {
@@ -245,11 +247,10 @@ pub fn invoke(
     vm.check_stack()?;
     values.iter().for_each(|&value| _ = vm.root(value));
     match &function.behaviour {
-        &Behaviour::Builtin(builtin, subject) => {
-            builtin.call(vm, &Arguments { name: builtin.name, subject, ..args })
-        }
+        &Behaviour::Builtin(builtin, subject) => builtin
+            .invoke(vm, &Arguments { name: builtin.name, context: Context { subject, ..context }, ..args }),
         Behaviour::Member(builtin) => {
-            builtin.call(vm, &Arguments { name: builtin.name, has_receiver: true, ..args })
+            builtin.invoke(vm, &Arguments { name: builtin.name, has_receiver: true, ..args })
         }
         &Behaviour::Native(native) => {
             check_options(vm, &native.name, options, NONE)?;

@@ -7,9 +7,9 @@ use std::rc::Rc;
 
 use davit_runtime::{Array, Gc, Mutable, OwnsMemory, Str, Trace, Value};
 
-use super::params::{Function, OrDefault, Rules, bad_result, mismatch, param};
+use super::params::{Function, OrDefault, Rules, bad_result, mismatch};
 use super::{Installer, Library, classes, closure};
-use crate::lang::common::builtin::builtin;
+use crate::lang::common::builtin::{Start, native, params};
 use crate::lang::common::regex::{self, Cursor, Match, Regex};
 use crate::lang::minid::semantics::text::{brief, push};
 use crate::lang::minid::semantics::types::is_function;
@@ -59,8 +59,10 @@ struct Regexp {
     state: Gc<Mutable<State>>,
 }
 
-param!(Regexp, "an initialized Regexp", |vm, instance| storage::get(vm, instance)
-    .map(|state| Regexp { instance, state }));
+params! {
+    Regexp, "an initialized Regexp", |vm, instance| storage::get(vm, instance)
+        .map(|state| Regexp { instance, state });
+}
 
 pub(super) fn install(installer: &Installer) {
     installer.export(&["Regexp"]);
@@ -95,12 +97,15 @@ fn install_methods(installer: &Installer) {
         this.part(vm, |last, len| Some(last.range().end..len))
     });
     installer.add("opApply(this)", |vm: &mut Vm, this: Regexp| {
-        let next =
-            builtin::<Rules, _>("iterator(this, count)", 0, |vm: &mut Vm, this: Regexp, count: i64| {
+        let next = native::<Rules, _>(
+            "iterator(this, count)",
+            Start::Receiver,
+            |vm: &mut Vm, this: Regexp, count: i64| {
                 Ok(this
                     .advance(vm)?
                     .map_or(Value::NOTHING, |_| vm.pack(&[vm.int(count.wrapping_add(1)), this.instance])))
-            });
+            },
+        );
         Ok([closure(vm, next, &[]).into(), this.instance, Value::from(-1)])
     });
     installer.add("find(this, subject)", |vm: &mut Vm, this: Regexp, subject: Str| {

@@ -18,11 +18,11 @@ pub(super) use reading::{lines, read_into};
 pub(super) use writing::write_items;
 
 use super::installer::Install;
-use super::params::{Char, Rules, param};
+use super::params::{Char, Rules};
 use super::vector::Vector;
 use super::{Installer, classes};
 use crate::host::{self};
-use crate::lang::common::builtin::Returned;
+use crate::lang::common::builtin::{Returned, params};
 use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::brief;
 use crate::vm::{Result, Vm};
@@ -49,13 +49,15 @@ impl Handle {
     }
 }
 
-param!(Handle, "a stream", |vm, value| Handle::of(vm, value));
-param!(Readable, "an InStream or an InoutStream", |vm, value| {
-    Handle::of(vm, value).filter(|handle| handle.stream.access != Access::Out).map(Readable)
-});
-param!(Writable, "an OutStream or an InoutStream", |vm, value| {
-    Handle::of(vm, value).filter(|handle| handle.stream.access != Access::In).map(Writable)
-});
+params! {
+    Handle, "a stream", |vm, value| Handle::of(vm, value);
+    Readable, "an InStream or an InoutStream", |vm, value| {
+        Handle::of(vm, value).filter(|handle| handle.stream.access != Access::Out).map(Readable)
+    };
+    Writable, "an OutStream or an InoutStream", |vm, value| {
+        Handle::of(vm, value).filter(|handle| handle.stream.access != Access::In).map(Writable)
+    };
+}
 
 impl Returned<Rules> for Handle {
     fn into_value(self, _: &Vm) -> Result<Value> {

@@ -3,7 +3,7 @@
 use davit_runtime::{Format, Value};
 
 use super::{Readable, Stream};
-use crate::lang::common::builtin::builtin;
+use crate::lang::common::builtin::{Start, native};
 use crate::lang::minid::library::params::{OrDefault, Rules, mismatch, size};
 use crate::lang::minid::library::vector::{Vector, bits_from, for_each_format, format_named, type_name};
 use crate::lang::minid::library::{Installer, closure, room};
@@ -74,14 +74,15 @@ fn counted_string(vm: &Vm, function: &str, stream: &Stream) -> Result<String> {
 
 /// What `foreach` needs to go through the lines of a stream.
 pub fn lines(vm: &Vm, stream: Value, closes: bool) -> [Value; 3] {
-    let next =
-        builtin::<Rules, _>("iterator(this, number)", 0, move |vm: &mut Vm, Readable(this), number: i64| {
-            match this.stream.line(vm, "lines")? {
-                Some(line) => Ok(vm.pack(&[vm.int(number.wrapping_add(1)), vm.string(&line)?.into()])),
-                None if closes => this.stream.close(vm, "lines").map(|()| Value::NOTHING),
-                None => Ok(Value::NOTHING),
-            }
-        });
+    let next = native::<Rules, _>(
+        "iterator(this, number)",
+        Start::Receiver,
+        move |vm: &mut Vm, Readable(this), number: i64| match this.stream.line(vm, "lines")? {
+            Some(line) => Ok(vm.pack(&[vm.int(number.wrapping_add(1)), vm.string(&line)?.into()])),
+            None if closes => this.stream.close(vm, "lines").map(|()| Value::NOTHING),
+            None => Ok(Value::NOTHING),
+        },
+    );
     [closure(vm, next, &[]).into(), stream, Value::from(0)]
 }
 

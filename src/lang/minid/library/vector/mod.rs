@@ -16,9 +16,9 @@ pub use shortcut::{iterates_by_index, shortcut};
 
 use super::array::{int_range, iterator_by};
 use super::installer::Install;
-use super::params::{OrDefault, Rules, mismatch, param, size};
+use super::params::{OrDefault, Rules, mismatch, size};
 use super::{Installer, Library, classes, room};
-use crate::lang::common::builtin::Returned;
+use crate::lang::common::builtin::{Returned, params};
 use crate::lang::minid::semantics::index::{boundary, position};
 use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::{brief, push, push_raw};
@@ -48,7 +48,9 @@ pub struct Vector {
     pub run: Gc<Packed>,
 }
 
-param!(Vector, "an initialized Vector", |vm, value| Vector::of(vm, value));
+params! {
+    Vector, "an initialized Vector", |vm, value| Vector::of(vm, value);
+}
 
 impl Returned<Rules> for Vector {
     fn into_value(self, _: &Vm) -> Result<Value> {

@@ -2,14 +2,16 @@
 
 use davit_runtime::{Format, Packed, Plain, Types, Value};
 
+use crate::lang::common::builtin::leaf;
 use crate::lang::minid::library::installer::mark_of;
+use crate::lang::minid::library::params::Rules;
 use crate::lang::minid::library::string_buffer::{self, Buffer};
 use crate::lang::minid::semantics::index::position;
 use crate::lang::minid::semantics::search::{Found, Search};
 use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::{SIMPLE, with_simple_text};
 use crate::lang::minid::semantics::types::INSTANCE;
-use crate::vm::{Action, Effects, Intrinsic, Leaf, Term, Test};
+use crate::vm::{Action, Intrinsic, Leaf, Term, Test, Vm};
 
 /// What a class takes its items for.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,12 +30,10 @@ pub enum Shortcut {
     Iterate(Items),
 }
 
-/// `(run, index)`
-static POSITION: Leaf = Leaf::new("item position", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
-    Some(
-        Value::from(position(operands[1].as_small_int()?, operands[0].as_foreign::<Packed>()?.len())? as i32),
-    )
-});
+static POSITION: &Leaf =
+    leaf!("item position", Contained, Types::SMALL_INT, |_: &Vm, run: Value, index: Value| {
+        Some(Value::from(position(index.as_small_int()?, run.as_foreign::<Packed>()?.len())? as i32))
+    });
 
 static EVERY_ASCII_CHAR: u128 = u128::MAX;
 
@@ -60,7 +60,7 @@ pub fn shortcut(
     let index = || {
         let index = args[0].as_small_int().filter(|&index| position(index, run.len()).is_some())?;
         Some(if index < 0 {
-            apply(Intrinsic::Leaf(&POSITION), [storage.term.clone(), arg(0)])
+            apply(Intrinsic::Leaf(POSITION), [storage.term.clone(), arg(0)])
         } else {
             arg(0)
         })
@@ -95,7 +95,7 @@ pub fn shortcut(
             }
             _ => with_simple_text(value, |text| has_room(text.len()))
                 .filter(|&has_room| has_room)
-                .map(|_| apply(Intrinsic::Leaf(&string_buffer::APPEND), [place, arg(0), receiver])),
+                .map(|_| apply(Intrinsic::Leaf(string_buffer::APPEND), [place, arg(0), receiver])),
         },
         _ if is_in_place => return None,
         (Shortcut::Length, []) => Some(apply(Intrinsic::ItemCount, [place])),

@@ -1,0 +1,4 @@
+function Ascending(a, b)
+{
+	return a <=> b
+}

@@ -1,0 +1,5 @@
+function FillItems(f, low, high, store)
+{
+	for(local i = low; i < high; i++)
+		store(this, i, (f(i)))
+}
