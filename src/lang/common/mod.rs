@@ -8,6 +8,7 @@ pub mod nesting;
 pub mod precedence;
 pub mod recorder;
 pub mod regex;
+pub mod routine;
 pub mod scan;
 pub mod sort;
 pub mod tokens;

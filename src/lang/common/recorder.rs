@@ -42,7 +42,7 @@ impl Operand {
 pub struct Recorder {
     is_off: bool,
     guards: Vec<(Term, Test)>,
-    pub watches: Vec<Watchpoint>,
+    watches: Vec<Watchpoint>,
 }
 
 impl Recorder {

@@ -1,7 +1,6 @@
 //! Standard input and output.
 
 use davit_runtime::{Array, Gc, Value, WeakRef};
-use foldhash::HashSet;
 
 use super::format::{each_text, format};
 use super::params::OrDefault;
@@ -9,6 +8,7 @@ use super::room::{convert_text, text_pieces};
 use super::stream::Stream;
 use super::{Installer, hash};
 use crate::lang::common::builtin::Rest;
+use crate::lang::common::nesting::{Nesting, Step};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::Table;
@@ -47,8 +47,7 @@ fn print(vm: &Vm, text: &str) -> Result<()> {
 
 #[derive(Default)]
 struct Dumper {
-    /// The containers that are being dumped.
-    open: HashSet<Value>,
+    nesting: Nesting,
 }
 
 impl Dumper {
@@ -86,14 +85,14 @@ impl Dumper {
         [open, close]: [&str; 2],
         contents: impl FnOnce(&mut Dumper, &mut Vm) -> Result<()>,
     ) -> Result<()> {
-        vm.check_stack()?;
+        let step = self.nesting.enter(vm, container)?;
         vm.print(open)?;
-        if self.open.insert(container) {
+        if step == Step::Entered {
             vm.scope(|vm| {
                 vm.root(container);
                 contents(self, vm)
             })?;
-            self.open.remove(&container);
+            self.nesting.leave(container);
         } else {
             vm.print("...")?;
         }

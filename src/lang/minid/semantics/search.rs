@@ -54,18 +54,6 @@ impl<'a> Search<'a> {
         self.recorder.finish(action)
     }
 
-    pub fn is_noting(&self) -> bool {
-        self.recorder.is_on()
-    }
-
-    pub fn stop_noting(&mut self) {
-        self.recorder.give_up();
-    }
-
-    pub fn require(&mut self, term: &Term, test: Test) {
-        self.recorder.guard(term, test);
-    }
-
     /// `term` must stay this very value.
     pub fn pin(&mut self, term: &Term, value: Value) {
         self.recorder.guard(term, Test::Is(value));

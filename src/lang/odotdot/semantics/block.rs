@@ -118,7 +118,7 @@ impl Block {
 }
 
 /// Plans a call of one variant of a Block. It gets `scope`, or else the definition scope.
-pub fn plan_entry(vm: &Vm, block: &Operand, variant: Variant, scope: Option<&Operand>) -> Option<Plan> {
+pub fn plan_variant(vm: &Vm, block: &Operand, variant: Variant, scope: Option<&Operand>) -> Option<Plan> {
     let (mut recorder, code) = (Recorder::default(), Block::of(vm, block.value)?.code);
     let held = recorder.field(vm, block, Key::Code.name(vm))?;
     recorder.is(&held);

@@ -2,16 +2,8 @@
 
 use davit_runtime::{Rep, Str, Value};
 
-use crate::lang::common::recorder::Recorder;
-use crate::vm::{Action, Intrinsic, Leaf, Plan, Term, Test, Vm};
-
-// The names by which the library knows the recorder.
-pub use crate::lang::common::recorder::{Operand, Recorder as Checks};
-impl Checks {
-    pub fn test(&mut self, term: &Term, test: Test) {
-        self.guard(term, test);
-    }
-}
+use crate::lang::common::recorder::{Operand, Recorder};
+use crate::vm::{Action, Intrinsic, Leaf, Plan, Term, Vm};
 
 pub fn intrinsic(intrinsic: Intrinsic, operands: &[Operand]) -> Term {
     Term::Intrinsic(intrinsic, operands.iter().map(|operand| operand.term.clone()).collect())

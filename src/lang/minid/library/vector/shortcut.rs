@@ -2,14 +2,16 @@
 
 use davit_runtime::{Format, Packed, Plain, Types, Value};
 
+use crate::lang::common::builtin::leaf;
 use crate::lang::minid::library::installer::mark_of;
+use crate::lang::minid::library::params::Rules;
 use crate::lang::minid::library::string_buffer::{self, Buffer};
 use crate::lang::minid::semantics::index::position;
 use crate::lang::minid::semantics::search::{Found, Search};
 use crate::lang::minid::semantics::storage;
 use crate::lang::minid::semantics::text::{SIMPLE, with_simple_text};
 use crate::lang::minid::semantics::types::INSTANCE;
-use crate::vm::{Action, Effects, Intrinsic, Leaf, Term, Test};
+use crate::vm::{Action, Intrinsic, Leaf, Term, Test, Vm};
 
 /// What a class takes its items for.
 #[derive(Clone, Copy, PartialEq)]
@@ -28,12 +30,10 @@ pub enum Shortcut {
     Iterate(Items),
 }
 
-/// `(run, index)`
-static POSITION: Leaf = Leaf::new("item position", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
-    Some(
-        Value::from(position(operands[1].as_small_int()?, operands[0].as_foreign::<Packed>()?.len())? as i32),
-    )
-});
+static POSITION: &Leaf =
+    leaf!("item position", Contained, Types::SMALL_INT, |_: &Vm, run: Value, index: Value| {
+        Some(Value::from(position(index.as_small_int()?, run.as_foreign::<Packed>()?.len())? as i32))
+    });
 
 static EVERY_ASCII_CHAR: u128 = u128::MAX;
 
@@ -50,7 +50,7 @@ pub fn shortcut(
     this: usize,
     is_in_place: bool,
 ) -> Option<Action> {
-    let shortcut: Shortcut = mark_of(method.value).filter(|_| search.is_noting())?;
+    let shortcut: Shortcut = mark_of(method.value).filter(|_| search.recorder.is_on())?;
     let (vm, receiver, args) = (search.vm, Term::Operand(this), operands.get(this + 1..)?);
     let instance = operands[this].as_object().filter(|object| object.tag() == INSTANCE)?;
     let storage = search.own(&receiver, instance, storage::key(vm))?;
@@ -60,7 +60,7 @@ pub fn shortcut(
     let index = || {
         let index = args[0].as_small_int().filter(|&index| position(index, run.len()).is_some())?;
         Some(if index < 0 {
-            apply(Intrinsic::Leaf(&POSITION), [storage.term.clone(), arg(0)])
+            apply(Intrinsic::Leaf(POSITION), [storage.term.clone(), arg(0)])
         } else {
             arg(0)
         })
@@ -68,14 +68,14 @@ pub fn shortcut(
     let item = |search: &mut Search, items, at: usize| match items {
         Items::Numbers => format.encode(args[at]).map(|_| arg(at)),
         Items::Chars => args[at].as_char().map(|_| {
-            search.require(&arg(at), Test::Types(Types::CHAR));
+            search.recorder.guard(&arg(at), Test::Types(Types::CHAR));
             apply(Intrinsic::ToInt, [arg(at)])
         }),
     };
     let (place, has_room) = (storage.term.clone(), |more| run.reserve(&vm.heap, run.len() + more).is_ok());
     let term = match (shortcut, args) {
         (Shortcut::Append(_), &[value]) if value.as_object().is_some() || value.as_array().is_some() => {
-            search.require(&arg(0), Test::Types(Types::OBJECT | Types::ARRAY));
+            search.recorder.guard(&arg(0), Test::Types(Types::OBJECT | Types::ARRAY));
             return None;
         }
         (Shortcut::Append(Items::Numbers), [_]) => {
@@ -90,12 +90,12 @@ pub fn shortcut(
                 apply(Intrinsic::PushItem(Format::U32), [place, item, receiver])
             }),
             _ if !value.types().within(SIMPLE) => {
-                search.require(&arg(0), Test::Types(Types::ANY - SIMPLE));
+                search.recorder.guard(&arg(0), Test::Types(Types::ANY - SIMPLE));
                 return None;
             }
             _ => with_simple_text(value, |text| has_room(text.len()))
                 .filter(|&has_room| has_room)
-                .map(|_| apply(Intrinsic::Leaf(&string_buffer::APPEND), [place, arg(0), receiver])),
+                .map(|_| apply(Intrinsic::Leaf(string_buffer::APPEND), [place, arg(0), receiver])),
         },
         _ if is_in_place => return None,
         (Shortcut::Length, []) => Some(apply(Intrinsic::ItemCount, [place])),
@@ -111,7 +111,7 @@ pub fn shortcut(
     match term {
         Some(_) => search.pin(&method.term, method.value),
         // The call is about to fail. A plan for it would also catch the later ones that succeed.
-        None => search.stop_noting(),
+        None => search.recorder.give_up(),
     }
     term.map(Action::Load)
 }
