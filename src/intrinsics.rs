@@ -16,6 +16,8 @@ pub enum Effects {
     Contained,
     /// Arrays and variables too.
     Writes,
+    /// The same as `Contained`, and it may turn a record into a dictionary.
+    Reshapes,
 }
 
 /// A function from float to float that processors have an instruction for.
@@ -44,6 +46,14 @@ macro_rules! intrinsics {
             Length(sequence) Pure
                 run |_| length(sequence),
                 build |ir| ir.length(sequence);
+            /// Of two small ints. Adds the length to an index that is negative.
+            FromEnd(index, len) Pure
+                run |heap| index.as_small_int().zip(len.as_small_int()).map(|(at, len)| heap.int(at + (at >> 63 & len))),
+                build |ir| ir.counted_from_end(index, len);
+            /// Of an array that has an element.
+            Pop(array) Writes
+                run |heap| array.as_array()?.pop(heap),
+                build |ir| ir.pop(array);
             /// Gives no values.
             Push(array, value) Writes
                 run |heap| array.as_array()?.push(heap, value).ok().map(|()| Value::NOTHING),

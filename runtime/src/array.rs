@@ -40,6 +40,12 @@ impl Array {
         Array::over(heap, Rep::Boxed, Store::empty(heap), 0..0)
     }
 
+    /// An empty array with room for so many elements.
+    #[inline]
+    pub fn with_capacity(heap: &Heap, rep: Rep, capacity: usize) -> Result<Array, OutOfMemory> {
+        Ok(Array::over(heap, rep, Array::new_store(heap, rep, capacity)?, 0..0))
+    }
+
     pub fn filled(heap: &Heap, len: usize, value: Value) -> Result<Array, OutOfMemory> {
         let rep = Rep::of(value);
         let store = Array::new_store(heap, rep, len)?;
@@ -206,7 +212,7 @@ impl Array {
     /// A new array of the elements of both.
     pub fn concat(self, heap: &Heap, other: Array) -> Result<Array, OutOfMemory> {
         let rep = if self.is_empty() { other.rep() } else { self.rep() };
-        let joined = Array::over(heap, rep, Array::new_store(heap, rep, self.len() + other.len())?, 0..0);
+        let joined = Array::with_capacity(heap, rep, self.len() + other.len())?;
         [self, other].into_iter().try_for_each(|part| joined.extend(heap, part)).map(|()| joined)
     }
 
@@ -256,6 +262,16 @@ impl Array {
             self.truncate(self.len() - 1);
         }
         Some(removed)
+    }
+
+    /// The first index of an element that is the [same](Value::same) as `wanted`.
+    pub fn position(self, heap: &Heap, wanted: Value) -> Option<usize> {
+        let by_bits = self.rep() == Rep::Int || !wanted.types().meets(crate::Types::BY_CONTENT);
+        if by_bits {
+            let bits = self.rep().encode(wanted)?;
+            return self.with_slots(|slots| slots.iter().position(|slot| slot.get() == bits));
+        }
+        self.iter(heap).position(|element| element.same(wanted))
     }
 
     pub fn reverse(self) {

@@ -282,6 +282,7 @@ impl Heap {
             }
         }
         self.empty_store.get().into_iter().for_each(|&store| tracer.visit(store.into()));
+        self.letters.visit(&mut tracer);
         roots(&mut tracer);
         tracer.drain();
         self.weak.get_mut().mark_attachments(&mut tracer);

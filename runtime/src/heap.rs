@@ -14,6 +14,7 @@ use crate::raw::{Age, Header, Ptr, Ref, StoreBody, WideInt};
 use crate::shape::Shapes;
 use crate::space::{self, Hole, LARGEST_SMALL, LINE, Space};
 use crate::store::Store;
+use crate::string::Letters;
 use crate::weak::WeakTables;
 use crate::{Kind, Object, Shape, Value};
 
@@ -66,6 +67,7 @@ pub struct Heap {
     pub(crate) foreign_shapes: RefCell<Vec<(TypeId, Shape)>>,
     pub(crate) weak: RefCell<WeakTables>,
     pub(crate) census: Vec<Object>,
+    pub(crate) letters: Letters,
     pub(crate) empty_store: OnceCell<Store>,
     // Declared before `space`, so that finalisers run while their objects' memory is still there.
     pub(crate) finalisers: RefCell<Finalisers>,
@@ -92,6 +94,7 @@ impl Heap {
             foreign_shapes: Default::default(),
             weak: Default::default(),
             census: Default::default(),
+            letters: Default::default(),
             empty_store: Default::default(),
             finalisers: Default::default(),
             space: Default::default(),

@@ -7,7 +7,7 @@
 use std::cell::Cell;
 use std::ops::Range;
 
-use crate::raw::copy_slots;
+use crate::raw::{copy_slots, parts_of};
 use crate::store::Store;
 use crate::{Gc, Heap, OutOfMemory, Rep, Tracer, Value};
 
@@ -241,30 +241,33 @@ impl Packed {
     /// Copies items from a run of the same format, which may be this one, as if through a temporary.
     pub fn copy(&self, to: usize, source: &Packed, from: Range<usize>) {
         assert!(from.end <= source.len() && self.format() == source.format());
-        let (size, items) = (self.format().size(), to..to + from.len());
-        let is_loose = !self.is_exact.get() && !source.is_exact.get();
-        let [head, slots, tail] = if is_loose { self.by_slots(items) } else { [items, 0..0, 0..0] };
-        let (ours, theirs) = (self.store.get(), source.store.get());
-        let (ours, theirs) = (ours.slots(), theirs.slots());
-        let item = |index: usize| self.set_bits(index, source.bits(index - to + from.start));
-        let slot = |slot: usize| {
-            let offset = slot * 8 - to * size + from.start * size;
-            let (low, shift) = (theirs[offset / 8].get(), offset % 8 * 8);
-            ours[slot].set(if shift == 0 {
-                low
-            } else {
-                low >> shift | theirs[offset / 8 + 1].get() << (64 - shift)
-            });
-        };
-        if to <= from.start {
-            head.for_each(item);
-            slots.for_each(slot);
-            tail.for_each(item);
-        } else {
-            tail.rev().for_each(item);
-            slots.rev().for_each(slot);
-            head.rev().for_each(item);
+        assert!(to + from.len() <= self.len());
+        let (size, ours, theirs) = (self.format().size(), self.store.get(), source.store.get());
+        if !self.is_exact.get() && !source.is_exact.get() {
+            let bytes = &parts_of::<u8>(theirs.slots())[from.start * size..from.end * size];
+            return copy_slots(&parts_of(ours.slots())[to * size..], bytes);
         }
+        let item = |index: usize| self.set_bits(to + index, source.bits(from.start + index));
+        if to <= from.start { (0..from.len()).for_each(item) } else { (0..from.len()).rev().for_each(item) }
+    }
+
+    /// Appends to `text` the items of a run of [`Format::U32`], as code points. Fails with one that is not valid.
+    pub fn read_text(&self, items: Range<usize>, text: &mut String) -> Result<(), u32> {
+        let store = self.store.get();
+        let codes = &parts_of::<u32>(store.slots())[..self.len()][items];
+        for piece in codes.chunks(256) {
+            let (mut bytes, mut all_bits) = ([0; 256], 0);
+            for (byte, code) in bytes.iter_mut().zip(piece) {
+                (*byte, all_bits) = (code.get() as u8, all_bits | code.get());
+            }
+            match str::from_utf8(&bytes[..piece.len()]) {
+                Ok(ascii) if all_bits < 128 => text.push_str(ascii),
+                _ => piece.iter().try_for_each(|code| {
+                    char::from_u32(code.get()).map(|it| text.push(it)).ok_or(code.get())
+                })?,
+            }
+        }
+        Ok(())
     }
 
     /// Splits a range of bytes by items: the item, the bytes of it that count, and their place in the range.
@@ -333,6 +336,24 @@ impl Gc<Packed> {
         self.len.set(len as u32);
         // What lies past the old capacity is new, and zero already.
         self.fill(old.min(len)..len.min(capacity), 0);
+        Ok(())
+    }
+
+    /// Appends the code points of a text to a run of [`Format::U32`].
+    #[inline]
+    pub fn push_text(self, heap: &Heap, text: &str) -> Result<(), OutOfMemory> {
+        assert!(self.format() == Format::U32);
+        let is_ascii = text.is_ascii();
+        let (start, count) = (self.len(), if is_ascii { text.len() } else { text.chars().count() });
+        self.reserve(heap, start + count)?;
+        let store = self.store.get();
+        let codes = &parts_of::<u32>(store.slots())[start..start + count];
+        if is_ascii {
+            codes.iter().zip(text.as_bytes()).for_each(|(code, &byte)| code.set(byte.into()));
+        } else {
+            codes.iter().zip(text.chars()).for_each(|(code, character)| code.set(character.into()));
+        }
+        self.len.set((start + count) as u32);
         Ok(())
     }
 

@@ -253,7 +253,19 @@ impl Value {
 
 /// Copies as many slots as both have. They may overlap. It passes no barrier, which a young store does not need.
 #[inline]
-pub(crate) fn copy_slots(to: &[Cell<u64>], from: &[Cell<u64>]) {
+pub(crate) fn copy_slots<T: Copy>(to: &[Cell<T>], from: &[Cell<T>]) {
     // SAFETY: both have so many, and cells may be written through a shared reference.
     unsafe { std::ptr::copy(from.as_ptr(), to.as_ptr().cast_mut(), to.len().min(from.len())) }
 }
+
+/// The same memory as smaller numbers. Every machine that davit runs on keeps the low end of a slot first.
+#[inline(always)]
+pub(crate) fn parts_of<T: Part>(slots: &[Cell<u64>]) -> &[Cell<T>] {
+    // SAFETY: any bits are a `Part`, which is no larger than a slot and divides it.
+    unsafe { std::slice::from_raw_parts(slots.as_ptr().cast(), size_of_val(slots) / size_of::<T>()) }
+}
+
+pub(crate) trait Part: Copy {}
+
+impl Part for u8 {}
+impl Part for u32 {}

@@ -1,7 +1,8 @@
 //! Immutable UTF-8 strings, indexed by code point.
 //!
-//! A string's bytes follow it, or lie at the start of a buffer with room to spare. Appending to the
-//! longest string in a buffer writes into that room, which makes a loop of appends linear.
+//! A short string's bytes follow it. A long one is a stretch of a [buffer](buffer), which others may share.
+
+mod buffer;
 
 use std::cell::Cell;
 use std::fmt;
@@ -9,18 +10,21 @@ use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::{Deref, Range};
 use std::ptr::NonNull;
 
+use self::buffer::{Buffer, Room};
 use crate::overseer::STEP;
-use crate::raw::{Body, Header, Ptr, Ref};
-use crate::store::Store;
+use crate::raw::{Body, Header, Ptr};
 use crate::value::handle;
-use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Tracer};
+use crate::{Heap, Kind, OutOfMemory, Shape, Tracer};
 
-/// Shorter strings are cheaper to copy than to give a buffer.
-const SHORTEST_BUFFERED: usize = 128;
-/// A buffer is a raw store whose first slot counts the bytes written.
-const BUFFER_START: usize = crate::layout::STORE_SLOTS as usize + 8;
+/// Shorter strings are cheaper to copy than to give a buffer. One that is being added to gets one sooner.
+const SHORTEST_BUFFERED: usize = 256;
+const SHORTEST_GROWING: usize = 128;
+/// A slice keeps alive a buffer of at most this many times its size.
+const MOST_WASTE: usize = 4;
+/// Walking so many code points is quicker than asking a buffer where one is.
+const LONGEST_WALK: usize = 64;
 
-/// `aux` is 1 if the bytes are in a buffer. Unless they are ASCII, a [`Cursor`] comes first in the tail.
+/// Unless the bytes are ASCII, a [`Cursor`] comes first in the tail. Then come the bytes, or if `aux` is 1, their buffer.
 #[repr(C)]
 pub(crate) struct StrBody {
     header: Header,
@@ -48,7 +52,7 @@ unsafe impl Body for StrBody {
     #[inline(always)]
     fn words(&self) -> usize {
         let cursor = if self.header.shape.get() == Shape::ASCII_STRING { 0 } else { size_of::<Cursor>() };
-        let inline = if self.header.aux.get() == 0 { self.len as usize } else { 0 };
+        let inline = if self.header.aux.get() == 0 { self.len as usize } else { size_of::<Buffer>() };
         (cursor + inline).div_ceil(8)
     }
 }
@@ -68,85 +72,192 @@ impl Str {
 
     #[inline(always)]
     fn copy(heap: &Heap, text: &str, chars: usize) -> Result<Str, OutOfMemory> {
-        let string = Str::allocate(heap, text.len(), chars, None)?;
-        // SAFETY: the new string has room for the text, and nobody has seen it yet.
-        unsafe { write_parts(heap, string.0.bytes, &[text])? };
+        match *text.as_bytes() {
+            [byte] => heap.letters.0[usize::from(byte)].get().map_or_else(|| Str::letter(heap, text), Ok),
+            _ => Str::of_parts(heap, &[text], text.len(), chars),
+        }
+    }
+
+    #[cold]
+    fn letter(heap: &Heap, text: &str) -> Result<Str, OutOfMemory> {
+        let string = Str::of_parts(heap, &[text], 1, 1)?;
+        heap.letters.0[usize::from(text.as_bytes()[0])].set(Some(string));
         Ok(string)
     }
 
-    /// A new string of a range of code points, if the range lies inside this one.
-    #[inline]
-    pub fn slice(self, heap: &Heap, range: Range<usize>) -> Option<Result<Str, OutOfMemory>> {
-        Some(Str::copy(heap, self.chars_in(range.clone())?, range.len()))
-    }
-
-    #[inline]
-    pub fn concat(heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
-        let len = parts.iter().map(|part| part.len()).sum();
-        let string = Str::allocate(heap, len, count_chars(heap, parts)?, None)?;
-        // SAFETY: the new string has room for `len` bytes, and nobody has seen it yet.
+    /// `len` and `chars` are those of all the parts.
+    #[inline(always)]
+    fn of_parts(heap: &Heap, parts: &[&str], len: usize, chars: usize) -> Result<Str, OutOfMemory> {
+        if len >= SHORTEST_BUFFERED {
+            return Str::buffered(heap, &[parts], len, chars, Room::default());
+        }
+        let string = Str::allocate(heap, len, chars, None)?;
+        // SAFETY: the new string has room for the parts, and nobody has seen it yet.
         unsafe { write_parts(heap, string.0.bytes, parts)? };
         Ok(string)
     }
 
-    /// A string whose bytes are in `buffer`, or else inline and still to be written.
-    #[inline(always)]
-    fn allocate(heap: &Heap, len: usize, chars: usize, buffer: Option<Store>) -> Result<Str, OutOfMemory> {
+    #[inline(never)]
+    fn buffered(
+        heap: &Heap,
+        groups: &[&[&str]],
+        len: usize,
+        chars: usize,
+        room: Room,
+    ) -> Result<Str, OutOfMemory> {
         if len > Str::MAX_LEN {
             return Err(OutOfMemory);
         }
+        let buffer = Buffer::new(heap, len, room, chars != len)?;
+        groups.iter().try_for_each(|parts| buffer.push_back(heap, parts))?;
+        Str::allocate(heap, len, chars, Some((buffer, room.front)))
+    }
+
+    /// A string of a range of code points, if the range lies inside this one. A large part shares the text.
+    #[inline]
+    pub fn slice(self, heap: &Heap, range: Range<usize>) -> Option<Result<Str, OutOfMemory>> {
+        Some(self.part_with(heap, self.chars_in(range.clone())?, range.len()))
+    }
+
+    /// A string of `text`, which shares this one's bytes if it is a large part of them.
+    #[inline]
+    pub fn part(self, heap: &Heap, text: &str) -> Result<Str, OutOfMemory> {
+        self.part_with(
+            heap,
+            text,
+            if self.is_ascii() && self.offset_of(text).is_some() {
+                text.len()
+            } else {
+                count_chars(heap, &[text])?
+            },
+        )
+    }
+
+    #[inline(always)]
+    fn offset_of(self, text: &str) -> Option<usize> {
+        let offset = text.as_ptr().addr().checked_sub(self.as_ptr().addr())?;
+        (offset + text.len() <= self.len()).then_some(offset)
+    }
+
+    #[inline(always)]
+    fn part_with(self, heap: &Heap, text: &str, chars: usize) -> Result<Str, OutOfMemory> {
+        match (self.offset_of(text), self.buffer()) {
+            (Some(_), _) if text.len() == self.len() => Ok(self),
+            (Some(offset), Some((buffer, start)))
+                if text.len() >= SHORTEST_GROWING.max(buffer.capacity() / MOST_WASTE) =>
+            {
+                Str::allocate(heap, text.len(), chars, Some((buffer, start + offset)))
+            }
+            _ => Str::copy(heap, text, chars),
+        }
+    }
+
+    #[inline]
+    pub fn concat(heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
+        Str::of_parts(heap, parts, len_of(parts), count_chars(heap, parts)?)
+    }
+
+    /// A string whose bytes are written in a buffer from an offset on, or else are inline and still to be written.
+    #[inline(always)]
+    fn allocate(
+        heap: &Heap,
+        len: usize,
+        chars: usize,
+        buffer: Option<(Buffer, usize)>,
+    ) -> Result<Str, OutOfMemory> {
         let header =
             Header::new(Kind::String, if chars == len { Shape::ASCII_STRING } else { Shape::UNICODE_STRING });
         header.aux.set(buffer.is_some().into());
         let mut body = StrBody { header, bytes: NonNull::dangling(), len: len as u32, hash: Cell::new(0) };
         let memory = heap.try_allocate(size_of::<StrBody>() + body.words() * 8)?;
-        // SAFETY: `words` counts the cursor and the inline bytes, and a buffer is longer than its start.
+        // SAFETY: `words` counts the cursor, and the inline bytes or the buffer.
         unsafe {
             let mut tail = memory.add(size_of::<StrBody>());
             if chars != len {
                 tail.cast().write(Cursor { chars: chars as u32, char_index: 0.into(), byte_index: 0.into() });
                 tail = tail.add(size_of::<Cursor>());
             }
-            body.bytes = buffer.map_or(tail, |buffer| buffer.0.address().add(BUFFER_START));
+            body.bytes = tail;
+            if let Some((buffer, offset)) = buffer {
+                tail.cast().write(buffer);
+                body.bytes = buffer.address(offset);
+            }
             memory.cast().write(body);
             Ok(Str(Ptr::at(memory)))
         }
     }
 
     /// This string followed by `parts`, in time that is amortised linear in `parts`.
+    #[inline]
     pub fn append(self, heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
-        let len = self.len() + parts.iter().map(|part| part.len()).sum::<usize>();
-        let chars = self.char_count() + count_chars(heap, parts)?;
-        let fits = |buffer: &Store| {
-            buffer.slots()[0].get() == self.len() as u64 && len <= (buffer.slots().len() - 1) * 8
-        };
-        let reused = self.buffer().filter(fits);
-        let buffer = match reused {
-            None if self.len() >= SHORTEST_BUFFERED && len <= Str::MAX_LEN => {
-                Some(Store::new(heap, Rep::Int, 1 + (len + len / 2).div_ceil(8))?)
-            }
-            other => other,
-        };
-        let string = Str::allocate(heap, len, chars, buffer)?;
-        // SAFETY: there is room for `len` bytes, and no other string covers those written here.
-        unsafe {
-            if reused.is_none() {
-                write_parts(heap, string.0.bytes, &[&self])?;
-            }
-            write_parts(heap, string.0.bytes.add(self.len()), parts)?;
+        self.surround(heap, &[], parts)
+    }
+
+    /// This string followed by `other`, in time that is amortised linear in the shorter.
+    #[inline]
+    pub fn join(self, heap: &Heap, other: Str) -> Result<Str, OutOfMemory> {
+        if self.len() >= other.len() {
+            self.surround(heap, &[], &[&other])
+        } else {
+            other.surround(heap, &[&self], &[])
         }
-        if let Some(buffer) = buffer {
-            buffer.slots()[0].set(len as u64);
+    }
+
+    /// This string between others, in time that is amortised linear in those.
+    #[inline]
+    pub fn surround(self, heap: &Heap, before: &[&str], after: &[&str]) -> Result<Str, OutOfMemory> {
+        let added = Room { front: len_of(before), back: len_of(after) };
+        let len = added.front + self.len() + added.back;
+        let chars = count_chars(heap, before)? + self.char_count() + count_chars(heap, after)?;
+        if self.len() >= SHORTEST_GROWING {
+            return self.grow(heap, [before, after], added, len, chars);
+        }
+        if len >= SHORTEST_BUFFERED {
+            return Str::buffered(heap, &[before, &[&self], after], len, chars, Room::default());
+        }
+        let string = Str::allocate(heap, len, chars, None)?;
+        // SAFETY: the new string has room for `len` bytes, and nobody has seen it yet.
+        unsafe {
+            write_parts(heap, string.0.bytes, before)?;
+            write_parts(heap, string.0.bytes.add(added.front), &[&self])?;
+            write_parts(heap, string.0.bytes.add(len - added.back), after)?;
         }
         Ok(string)
     }
 
-    fn buffer(self) -> Option<Store> {
-        if self.0.header.aux.get() == 0 {
-            return None;
+    fn grow(
+        self,
+        heap: &Heap,
+        [before, after]: [&[&str]; 2],
+        added: Room,
+        len: usize,
+        chars: usize,
+    ) -> Result<Str, OutOfMemory> {
+        let mut spare = Room::default();
+        if let Some((buffer, start)) = self.buffer() {
+            spare = buffer.room_around(start..start + self.len());
+            let fits = added.front <= spare.front && added.back <= spare.back && len <= Str::MAX_LEN;
+            if fits && (chars == len || buffer.counts_chars()) {
+                buffer.push_front(heap, before)?;
+                buffer.push_back(heap, after)?;
+                return Str::allocate(heap, len, chars, Some((buffer, start - added.front)));
+            }
         }
-        // SAFETY: a buffered string's bytes are at `BUFFER_START` in its store.
-        unsafe { Ref::at(self.0.bytes.sub(BUFFER_START)) }.cast().map(Store)
+        // An end keeps its room when the other runs out, so that a string can grow at both.
+        let more = |added: usize, spare: usize| if added > 0 { len / 2 } else { spare.min(len / 2) };
+        let room = Room { front: more(added.front, spare.front), back: more(added.back, spare.back) };
+        Str::buffered(heap, &[before, &[&self], after], len, chars, room)
+    }
+
+    /// With the offset of the string's bytes there.
+    #[inline(always)]
+    fn buffer(self) -> Option<(Buffer, usize)> {
+        (self.0.header.aux.get() != 0).then(|| {
+            // SAFETY: `allocate` makes the buffer the last word of such a string.
+            let buffer =
+                unsafe { self.0.address().add(self.0.size() - size_of::<Buffer>()).cast::<Buffer>().read() };
+            (buffer, self.0.bytes.addr().get() - buffer.address(0).addr().get())
+        })
     }
 
     #[inline(always)]
@@ -157,8 +268,8 @@ impl Str {
 
     /// Visits the buffer, and gives the string's own size.
     pub(crate) fn scan(self, tracer: &mut Tracer) -> usize {
-        if let Some(buffer) = self.buffer() {
-            tracer.visit(buffer.into());
+        if let Some((buffer, _)) = self.buffer() {
+            tracer.visit(buffer.0.into());
         }
         self.0.size()
     }
@@ -191,6 +302,11 @@ impl Str {
         let last = (cursor.char_index.get() as usize, cursor.byte_index.get() as usize);
         let starts = [last, (0, 0), (self.char_count(), self.len())];
         let (mut chars, mut offset) = starts.into_iter().min_by_key(|start| start.0.abs_diff(index))?;
+        if chars.abs_diff(index) > LONGEST_WALK
+            && let Some((buffer, start)) = self.buffer()
+        {
+            (chars, offset) = (index, buffer.find_char(start..start + self.len(), index) - start);
+        }
         while chars != index {
             let forward = chars < index;
             offset = if forward {
@@ -203,6 +319,18 @@ impl Str {
         cursor.char_index.set(index as u32);
         cursor.byte_index.set(offset as u32);
         Some(offset)
+    }
+
+    /// How many code points lie before a byte that starts one.
+    #[inline]
+    pub fn char_index(self, offset: usize) -> usize {
+        match self.buffer() {
+            _ if self.is_ascii() => offset,
+            Some((buffer, start)) if offset > 4 * LONGEST_WALK => {
+                buffer.count_chars(start..start + offset.min(self.len()))
+            }
+            _ => self[..offset].chars().count(),
+        }
     }
 
     #[inline]
@@ -237,6 +365,26 @@ impl Str {
         }
         self.0.hash.get()
     }
+}
+
+/// The strings of one ASCII character, each made once.
+pub(crate) struct Letters([Cell<Option<Str>>; 128]);
+
+impl Default for Letters {
+    fn default() -> Letters {
+        Letters([const { Cell::new(None) }; 128])
+    }
+}
+
+impl Letters {
+    pub fn visit(&self, tracer: &mut Tracer) {
+        self.0.iter().filter_map(Cell::get).for_each(|letter| tracer.visit(letter.into()));
+    }
+}
+
+#[inline(always)]
+fn len_of(parts: &[&str]) -> usize {
+    parts.iter().map(|part| part.len()).sum()
 }
 
 #[inline]
@@ -275,10 +423,12 @@ unsafe fn write_parts(heap: &Heap, mut to: NonNull<u8>, parts: &[&str]) -> Resul
                     .for_each(|at| to.as_ptr().add(at).copy_from_nonoverlapping(from.add(at), size))
             };
             match len {
+                0 => {}
                 1 => ends(1),
                 2..=3 => ends(2),
                 4..=7 => ends(4),
                 8..=16 => ends(8),
+                17..=32 => ends(16),
                 _ => heap.in_steps(len, 1, |range| {
                     to.as_ptr().add(range.start).copy_from_nonoverlapping(from.add(range.start), range.len())
                 })?,

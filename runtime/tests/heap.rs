@@ -168,3 +168,53 @@ fn a_map_of_consecutive_ints_is_like_any_other() {
         assert!(map.iter().eq(model.iter().map(|&key| (key.into(), (!key).into()))));
     }
 }
+
+#[test]
+fn strings_that_share_buffers_agree_with_plain_text() {
+    let (mut heap, mut state) = (new_heap(None), 7_u64);
+    let mut below = |bound: usize| {
+        state = state.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1_442_695_040_888_963_407);
+        (state >> 33) as usize % bound
+    };
+    let mut known: Vec<(Str, Vec<char>)> = vec![(text(&heap, ""), Vec::new()); 4];
+    for turn in 0..6000 {
+        let (string, chars) = known[below(4)].clone();
+        let pieces = ["a", "plain words ", "é", "日本語", "🦀x"];
+        let piece = pieces[below(if turn % 2000 < 500 { 2 } else { 5 })].repeat(1 + below(12));
+        let (added, trim) = (Vec::from_iter(piece.chars()), chars.len() / 8 + 1);
+        let range = below(trim).min(chars.len())..chars.len().saturating_sub(below(trim));
+        let next = match below(8) {
+            _ if turn % 2000 < 20 => (text(&heap, &piece), added),
+            0..=2 => (string.append(&heap, &[&piece]).unwrap(), [chars, added].concat()),
+            3..=5 => (text(&heap, &piece).join(&heap, string).unwrap(), [added, chars].concat()),
+            6 => (
+                string.surround(&heap, &["<", &piece], &[">"]).unwrap(),
+                [vec!['<'], added, chars, vec!['>']].concat(),
+            ),
+            _ if range.start > range.end => continue,
+            _ => (string.slice(&heap, range.clone()).unwrap().unwrap(), chars[range].to_vec()),
+        };
+        known[below(4)] = next;
+        for (string, chars) in &known {
+            assert_eq!((string.as_str(), string.char_count()), (&*String::from_iter(chars), chars.len()));
+            let index = below(chars.len() + 1);
+            assert_eq!(string.char_at(index), chars.get(index).copied());
+            assert_eq!(string.char_index(string.byte_offset(index).unwrap()), index);
+        }
+        if turn % 100 == 0 {
+            collect(&mut heap, Collection::Full, |tracer| {
+                known.iter().for_each(|(string, _)| string.trace(tracer))
+            });
+        }
+    }
+}
+
+#[test]
+fn a_long_slice_shares_its_text_and_a_small_one_does_not() {
+    let heap = new_heap(None);
+    let whole = text(&heap, &"0123456789".repeat(1000));
+    let is_shared = |range| {
+        whole.as_bytes().as_ptr_range().contains(&whole.slice(&heap, range).unwrap().unwrap().as_ptr())
+    };
+    assert!(is_shared(1..10_000) && !is_shared(1..1000));
+}

@@ -115,6 +115,12 @@ impl Helper {
                 Effects::Pure => Writes::Nothing,
                 Effects::Contained => Writes::Regions(dictionaries),
                 Effects::Writes => Writes::Regions(WRITTEN),
+                Effects::Reshapes => Writes::Regions(&[
+                    Region::ObjectShape,
+                    Region::Overflow,
+                    Region::Dictionary,
+                    Region::Entry,
+                ]),
             },
             Helper::Push => Writes::Regions(arrays),
             Helper::Grow(_) => Writes::Regions(&[Region::Overflow]),

@@ -86,11 +86,35 @@ impl Builder<'_> {
         })
     }
 
-    fn append_in_place(&mut self, array: Val, value: Slot, rep: Rep) -> Flow {
+    fn check_unshared(&mut self, array: Val) -> Flow {
         let sharing =
             self.load_narrow(Width::U8, Address::word(array, layout::ARRAY_SHARED, Region::ArrayWindow));
         let is_alone = self.is_equal_to(sharing.val, 0);
-        self.check(is_alone, true, ExitReason::Range)?;
+        self.check(is_alone, true, ExitReason::Range)
+    }
+
+    pub fn pop_in_place(&mut self, array: Slot, rep: Rep) -> Flow<Slot> {
+        let array = self.check_shape(array, Shape::array(rep), ExitReason::Shape)?.val;
+        self.check_unshared(array)?;
+        let (len, one) = (self.array_len(array).val, self.int(1));
+        let index = self.compute(Inst::Binary(Binary::Int(IntOp::Sub), len, one), Types::SMALL_INT);
+        let address = self.element_address(array, index, Region::Element(rep))?;
+        let last = self.load(address, rep);
+        // Slots past the end are zero.
+        let zero = match rep {
+            Rep::Int => self.int(0),
+            Rep::Float => self.float(0.0),
+            Rep::Boxed => self.constant(Value::NULL).val,
+        };
+        self.effect(Inst::Store(address, zero));
+        let len =
+            Address { width: Width::U32, ..Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow) };
+        self.effect(Inst::Store(len, index.val));
+        Ok(last)
+    }
+
+    fn append_in_place(&mut self, array: Val, value: Slot, rep: Rep) -> Flow {
+        self.check_unshared(array)?;
         let (start, len) = (self.array_part(array, layout::ARRAY_START).val, self.array_len(array).val);
         let (address, end) =
             (self.slot_address(array, len, Region::Element(rep)), self.int_op(IntOp::Add, start, len));

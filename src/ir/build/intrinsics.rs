@@ -2,8 +2,10 @@
 
 use std::ops::{Deref, DerefMut};
 
-use davit_runtime::{Shape, Tag, Types, Value};
+use davit_runtime::{Rep, Shape, Tag, Types, Value};
 
+use super::heap::rep_of;
+use super::outcomes::Outcomes;
 use super::{Builder, Flow, Slot};
 use crate::intrinsics::{Math, intrinsics};
 use crate::ir::{ExitReason, Helper, Inst, Region, Unary, Val};
@@ -101,6 +103,30 @@ impl Inline<'_, '_> {
             (_, Some(Shape::ASCII_STRING)) => Ok(self.string_len(sequence.val)),
             _ => self.out_of_line(),
         }
+    }
+
+    fn counted_from_end(&mut self, index: Slot, len: Slot) -> Flow<Slot> {
+        let [index, len] = [index, len].map(|int| self.narrow(int, Types::SMALL_INT, ExitReason::Type));
+        let (index, len) = (index?.val, len?.val);
+        let sign = self.int_op_with(IntOp::Shr, index, 63);
+        let added = self.int_op(IntOp::And, len, sign);
+        let position = self.int_op(IntOp::Add, index, added);
+        Ok(self.slot(position))
+    }
+
+    fn pop(&mut self, array: Slot) -> Flow<Slot> {
+        let (intrinsic, array) = (self.intrinsic, self.narrow(array, Types::ARRAY, ExitReason::Type)?);
+        let seen = self.feedback.result_types(self.here());
+        let usual = |this: &mut Builder, outcomes: &mut Outcomes| {
+            // Ints and floats may also come out of an array of boxed values.
+            for rep in [rep_of(seen), Rep::Boxed].into_iter().skip((rep_of(seen) == Rep::Boxed).into()) {
+                this.attempt(false, |this| {
+                    this.pop_in_place(array, rep).and_then(|last| this.give(outcomes, last))
+                })?;
+            }
+            this.fail(ExitReason::Shape)
+        };
+        self.builder.usually(usual, |this| this.call_intrinsic(intrinsic, &[array]))
     }
 
     fn push(&mut self, array: Slot, value: Slot) -> Flow<Slot> {

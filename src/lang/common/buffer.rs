@@ -1,11 +1,55 @@
 //! Building text and lists of a size that a script chooses, within the machine's limits.
 
+use std::cell::Cell;
+use std::ops::{Deref, DerefMut};
+
 use davit_runtime::{OutOfMemory, Str};
 
 use crate::limits;
 
 /// More than this is copied a piece at a time, so that the script can be stopped meanwhile.
 const PIECE: usize = 1 << 20;
+
+/// The largest scratch text that is kept for the next use.
+const MOST_SCRATCH: usize = 32 << 10;
+
+thread_local! {
+    static SCRATCH: Cell<String> = const { Cell::new(String::new()) };
+}
+
+/// An empty text that usually has room already, for building a string without asking the system's allocator.
+pub struct Scratch(String);
+
+impl Scratch {
+    #[inline]
+    pub fn new() -> Scratch {
+        Scratch(SCRATCH.try_with(Cell::take).unwrap_or_default())
+    }
+}
+
+impl Drop for Scratch {
+    #[inline]
+    fn drop(&mut self) {
+        if self.0.capacity() <= MOST_SCRATCH {
+            self.0.clear();
+            _ = SCRATCH.try_with(|kept| kept.set(std::mem::take(&mut self.0)));
+        }
+    }
+}
+
+impl Deref for Scratch {
+    type Target = String;
+
+    fn deref(&self) -> &String {
+        &self.0
+    }
+}
+
+impl DerefMut for Scratch {
+    fn deref_mut(&mut self) -> &mut String {
+        &mut self.0
+    }
+}
 
 /// Makes room for `more` bytes, unless the result would be too long for a string.
 #[inline]
@@ -29,7 +73,15 @@ pub fn admit_name(name: &str) -> Result<(), OutOfMemory> {
 }
 
 #[inline]
-pub fn push(text: &mut String, mut more: &str) -> Result<(), OutOfMemory> {
+pub fn push(text: &mut String, more: &str) -> Result<(), OutOfMemory> {
+    if text.len() + more.len() <= text.capacity().min(MOST_SCRATCH) {
+        text.push_str(more);
+        return Ok(());
+    }
+    push_long(text, more)
+}
+
+fn push_long(text: &mut String, mut more: &str) -> Result<(), OutOfMemory> {
     reserve(text, more.len())?;
     while more.len() > PIECE {
         let (piece, rest) = more.split_at(more.floor_char_boundary(PIECE));

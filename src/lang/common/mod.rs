@@ -10,6 +10,7 @@ pub mod recorder;
 pub mod regex;
 pub mod routine;
 pub mod scan;
+pub mod search;
 pub mod sort;
 pub mod tokens;
 pub mod variables;

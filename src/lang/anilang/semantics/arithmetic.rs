@@ -73,7 +73,7 @@ fn for_number(plan: Plan, operand: Value) -> Option<Plan> {
 
 fn join(vm: &Vm, pair: &[Value]) -> Result<Value> {
     match (view(vm, pair[0]), view(vm, pair[1])) {
-        (View::String(left), View::String(right)) => Ok(new_string(vm, left.append(&vm.heap, &[&right])?)),
+        (View::String(left), View::String(right)) => Ok(new_string(vm, left.join(&vm.heap, right)?)),
         (View::List(left), View::List(right)) => {
             let joined = left.copy(&vm.heap, 0..left.len())?;
             joined.extend(&vm.heap, right)?;

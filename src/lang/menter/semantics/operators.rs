@@ -171,7 +171,7 @@ fn on_others(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result
             repeat(vm, text, count.truncated())
         }
         _ if operator == Arithmetic::Add && left.as_str().or(right.as_str()).is_some() => {
-            Ok(vm.root(text::string_of(vm, left)?.append(&vm.heap, &[&text::string_of(vm, right)?])?).into())
+            Ok(vm.root(text::string_of(vm, left)?.join(&vm.heap, text::string_of(vm, right)?)?).into())
         }
         _ => spread(vm, operator, left, right),
     }

@@ -131,7 +131,7 @@ pub static WRITE_LINE: Operation =
     Operation::new("write_line", |vm, operands| print_value(vm, operands[0], "\n"));
 
 fn join(vm: &Vm, left: Str, right: Str) -> Result<Value> {
-    Ok(Bytes::make(vm, left.append(&vm.heap, &[&right])?))
+    Ok(Bytes::make(vm, left.join(&vm.heap, right)?))
 }
 
 pub static CONCAT: Operation = Operation {

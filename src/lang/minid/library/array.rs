@@ -18,17 +18,20 @@ static APPEND: &[Intrinsic] =
         pushed.inspect_err(|_| this.truncate(len)).ok()
     });
 
+static POP_AT: &[Intrinsic] = leaves!("pop", Writes, Types::SINGLE, |vm: &Vm, this: Array, index: i64| this
+    .remove(&vm.heap, position(index, this.len())?));
+
 fn new(vm: &Vm, len: i64, value: Option<Value>) -> Result<Array> {
     Ok(Array::filled(&vm.heap, size(vm, "new", "length", len)?, value.unwrap_or_default())?)
 }
 
 pub(super) fn install(installer: &Installer) {
-    installer.leaf(&builtin!("new(length, value)", Contained, Types::ARRAY, new));
+    installer.leaf(&builtin!("new(length, value)", Pure, Types::ARRAY, new));
     installer.add("range(low, high, step)", range);
 }
 
 pub(super) fn install_methods(installer: &Installer) {
-    installer.leaf(&builtin!("dup(this)", Contained, Types::ARRAY, |vm: &Vm, this: Array| {
+    installer.leaf(&builtin!("dup(this)", Pure, Types::ARRAY, |vm: &Vm, this: Array| {
         Ok(this.copy(&vm.heap, 0..this.len())?)
     }));
     installer.add("expand(this)", |vm: &mut Vm, this: Array| Ok(vm.heap.pack_elements(this)?));
@@ -48,7 +51,9 @@ pub(super) fn install_methods(installer: &Installer) {
     installer.add("fill(this, value)", |vm: &mut Vm, this: Array, value: Value| {
         (0..this.len()).try_for_each(|index| vm.poll().map(|()| _ = this.set(&vm.heap, index, value)))
     });
-    installer.leaf(&builtin!("pop(this, index)", Writes, Types::SINGLE, pop));
+    installer.overloaded("pop(this, index)", Intrinsic::Pop, POP_AT, |vm: &mut Vm, this, index| {
+        pop(vm, this, index)
+    });
     installer.add("reverse(this)", |_: &mut Vm, this: Array| {
         this.reverse();
         Ok(this)

@@ -1,22 +1,32 @@
 //! Standard input and output.
 
-use davit_runtime::{Array, Gc, Value, WeakRef};
+use davit_runtime::{Array, Gc, Types, Value, WeakRef};
 
-use super::format::{each_text, format};
-use super::params::OrDefault;
+use super::format::{Primitive, Texts, each_text, format};
+use super::params::{OrDefault, Rules};
 use super::room::{convert_text, text_pieces};
 use super::stream::Stream;
 use super::{Installer, hash};
-use crate::lang::common::builtin::Rest;
+use crate::lang::common::buffer::Scratch;
+use crate::lang::common::builtin::{Rest, leaves};
 use crate::lang::common::nesting::{Nesting, Step};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::Table;
 use crate::lang::minid::semantics::text::{push, quote_for, text_of};
-use crate::vm::{Result, Vm};
+use crate::vm::{Intrinsic, Result, Vm};
 
-/// Room for this many bytes saves most formatted texts from growing.
-const LIKELY_TEXT: usize = 128;
+static FORMAT: &[Intrinsic] = leaves!("format", Pure, Types::STRING, |vm: &Vm, values: &[Value]| {
+    values
+        .iter()
+        .all(|value| value.types().within(Primitive::TYPES))
+        .then(|| formatted(&mut Primitive(vm), values).ok())?
+});
+
+fn formatted(vm: &mut impl Texts, values: &[Value]) -> Result<Scratch> {
+    let mut text = Scratch::new();
+    format(vm, values, &mut |_: &Vm, piece: &str| push(&mut text, piece)).map(|()| text)
+}
 
 pub(super) fn install(installer: &Installer) {
     installer.add("write(values)", |vm: &mut Vm, Rest(values)| each_text(vm, &values, &mut print));
@@ -29,9 +39,8 @@ pub(super) fn install(installer: &Installer) {
         format(vm, &values, &mut print)?;
         vm.print("\n")
     });
-    installer.add("format(values)", |vm: &mut Vm, Rest(values)| {
-        let mut text = String::with_capacity(LIKELY_TEXT);
-        format(vm, &values, &mut |_, piece| push(&mut text, piece)).map(|()| text)
+    installer.overloaded("format(values)", FORMAT[0], &FORMAT[1..], |vm: &mut Vm, Rest(values)| {
+        formatted(vm, &values)
     });
     installer
         .add("readln()", |vm: &mut Vm| Ok(Stream::standard_input().line(vm, "readln")?.unwrap_or_default()));

@@ -115,7 +115,7 @@ fn wrapping_int(digits: &str, radix: u32) -> Option<i64> {
     digits.chars().try_fold(0, add).filter(|_| !digits.is_empty())
 }
 
-pub fn parse_int(vm: &mut Vm, text: Str, radix: Option<i64>) -> Result<i64> {
+pub fn parse_int(vm: &Vm, text: Str, radix: Option<i64>) -> Result<i64> {
     let radix = match radix.unwrap_or(10) {
         radix @ (0 | 2..=36) => radix as u32,
         other => {
@@ -141,7 +141,7 @@ fn nearest_float(digits: &str, radix: u32) -> Option<f64> {
     BigUint::parse_bytes(digits.as_bytes(), radix)?.to_string().parse().ok()
 }
 
-pub fn parse_float(vm: &mut Vm, text: Str) -> Result<f64> {
+pub fn parse_float(vm: &Vm, text: Str) -> Result<f64> {
     let (is_negative, rest) = split_sign(&text);
     let magnitude = match split_prefix(rest) {
         Some((radix, digits)) => wrapping_int(digits, radix).and_then(|_| nearest_float(digits, radix)),

@@ -1,9 +1,9 @@
 //! Format strings.
 
-use davit_runtime::{Unpacked, Value};
+use davit_runtime::{Types, Unpacked, Value};
 
 use crate::lang::minid::semantics::float_text;
-use crate::lang::minid::semantics::text::{push_raw, text_of, with_simple_text};
+use crate::lang::minid::semantics::text::{SIMPLE, push_raw, text_of, with_simple_text};
 use crate::vm::{Result, Vm};
 
 /// Widths and digit counts stop here, so that a short format cannot ask for a vast text.
@@ -12,30 +12,66 @@ const WIDEST: usize = 10_000;
 /// Takes each piece of the result as soon as it is known.
 pub type Sink<'a> = &'a mut dyn FnMut(&Vm, &str) -> Result<()>;
 
+/// The machine, as formatting needs it. Only an object's text can take a call.
+pub trait Texts {
+    fn vm(&self) -> &Vm;
+    fn text_of(&mut self, value: Value) -> Result<String>;
+}
+
+impl Texts for Vm {
+    fn vm(&self) -> &Vm {
+        self
+    }
+
+    fn text_of(&mut self, value: Value) -> Result<String> {
+        text_of(self, value)
+    }
+}
+
+/// For values that are all [`Primitive::TYPES`].
+pub struct Primitive<'a>(pub &'a Vm);
+
+impl Primitive<'_> {
+    pub const TYPES: Types = SIMPLE.or(Types::FLOAT).or(Types::BOOL).or(Types::NULL);
+}
+
+impl Texts for Primitive<'_> {
+    fn vm(&self) -> &Vm {
+        self.0
+    }
+
+    fn text_of(&mut self, value: Value) -> Result<String> {
+        let mut text = String::new();
+        push_raw(self.0, &mut text, value).map(|()| text)
+    }
+}
+
 /// Gives the text of each value in turn.
-pub fn each_text(vm: &mut Vm, values: &[Value], sink: Sink) -> Result<()> {
+pub fn each_text(vm: &mut impl Texts, values: &[Value], sink: Sink) -> Result<()> {
     values.iter().try_for_each(|&value| give_text(vm, value, sink))
 }
 
 #[inline]
-fn give_text(vm: &mut Vm, value: Value, sink: Sink) -> Result<()> {
-    match with_simple_text(value, |text| sink(vm, text)) {
+fn give_text(vm: &mut impl Texts, value: Value, sink: Sink) -> Result<()> {
+    match with_simple_text(value, |text| sink(vm.vm(), text)) {
         Some(given) => given,
-        None => text_of(vm, value).and_then(|text| sink(vm, &text)),
+        None => vm.text_of(value).and_then(|text| sink(vm.vm(), &text)),
     }
 }
 
 /// `values` is the format string and then its arguments.
-pub fn format(vm: &mut Vm, values: &[Value], sink: Sink) -> Result<()> {
+pub fn format(vm: &mut impl Texts, values: &[Value], sink: Sink) -> Result<()> {
     let Some(template) = values.first().and_then(|first| first.as_str()) else {
         return each_text(vm, values, sink);
     };
     let (mut rest, mut counter) = (template.as_str(), 0..);
-    while let Some((before, after)) = rest.split_once('{') {
-        vm.poll()?;
-        sink(vm, before)?;
+    while let Some((before, after)) =
+        rest.bytes().position(|byte| byte == b'{').map(|at| (&rest[..at], &rest[at + 1..]))
+    {
+        vm.vm().poll()?;
+        sink(vm.vm(), before)?;
         if let Some(after) = after.strip_prefix('{') {
-            sink(vm, "{")?;
+            sink(vm.vm(), "{")?;
             rest = after;
         } else if let Some(after) = after.strip_prefix('}')
             && let Some(&value) = values.get(1 + counter.start)
@@ -46,14 +82,14 @@ pub fn format(vm: &mut Vm, values: &[Value], sink: Sink) -> Result<()> {
             rest = after;
         } else if let Some((inside, after)) = after.split_once('}') {
             let text = placeholder(vm, inside, &values[1..], &mut counter)?;
-            sink(vm, &text)?;
+            sink(vm.vm(), &text)?;
             rest = after;
         } else {
-            sink(vm, "{missing or misplaced '}'}{")?;
-            return sink(vm, after);
+            sink(vm.vm(), "{missing or misplaced '}'}{")?;
+            return sink(vm.vm(), after);
         }
     }
-    sink(vm, rest)
+    sink(vm.vm(), rest)
 }
 
 /// The number that `text` starts with, if it does, and the rest.
@@ -64,7 +100,7 @@ fn split_number(text: &str) -> (Option<usize>, &str) {
 }
 
 fn placeholder(
-    vm: &mut Vm,
+    vm: &mut impl Texts,
     inside: &str,
     args: &[Value],
     counter: &mut impl Iterator<Item = usize>,
@@ -78,10 +114,10 @@ fn placeholder(
     Ok(fit.apply(match value.unpack() {
         Unpacked::Int(value) => int(value, spec),
         Unpacked::Float(value) => float(value, spec),
-        _ if after_raw.is_none() => text_of(vm, value)?,
+        _ if after_raw.is_none() => vm.text_of(value)?,
         _ => {
             let mut text = String::new();
-            push_raw(vm, &mut text, value).map(|()| text)?
+            push_raw(vm.vm(), &mut text, value).map(|()| text)?
         }
     }))
 }
@@ -134,7 +170,11 @@ pub fn int(value: i64, spec: &str) -> String {
     match style {
         'd' | 'D' | 'g' | 'G' => {
             let sign = if value < 0 { Some('-') } else { flag.filter(|flag| matches!(flag, '+' | ' ')) };
-            format!("{}{:0least$}", String::from_iter(sign), value.unsigned_abs())
+            let mut digits = itoa::Buffer::new();
+            let digits = digits.format(value.unsigned_abs());
+            let mut text = String::with_capacity(1 + least.max(digits.len()));
+            text.extend(sign.into_iter().chain(std::iter::repeat_n('0', least.saturating_sub(digits.len()))));
+            text + digits
         }
         'u' | 'U' => format!("{:0least$}", value as u64),
         'x' => format!("{}{value:0least$x}", marked("0x")),

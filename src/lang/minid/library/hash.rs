@@ -108,7 +108,7 @@ pub(super) fn install_namespace_methods(installer: &Installer) {
 fn install_shared(installer: &Installer) {
     installer.add("keys(hash)", |vm: &mut Vm, hash: Hash| hash.column(vm, 0));
     installer.add("values(hash)", |vm: &mut Vm, hash: Hash| hash.column(vm, 1));
-    installer.add("dup(table)", |vm: &mut Vm, table: Table| table.copy(vm));
+    installer.leaf(&builtin!("dup(table)", Pure, Types::OBJECT, |vm: &Vm, table: Table| table.copy(vm)));
     installer.add("clear(hash)", |vm: &mut Vm, hash: Hash| {
         match hash {
             Hash::Table(table) => table.clear(&vm.heap),

@@ -2,6 +2,7 @@
 
 use davit_runtime::Value;
 
+use crate::lang::common::buffer::Scratch;
 use crate::lang::common::builtin::{
     Arguments, Arity, Convention, Described, Param, Returned, name_in, params, returned,
 };
@@ -106,6 +107,7 @@ pub fn bad_result(vm: &Vm, caller: &str, expected: &str, given: Value) -> Signal
 returned! {
     (), |(), _| Value::NOTHING;
     String, |text, vm| vm.string(&text)?;
+    Scratch, |text, vm| vm.string(&text)?;
     Table, |table, _| table;
 }
 

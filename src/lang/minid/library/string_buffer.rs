@@ -9,9 +9,10 @@ use super::format::format;
 use super::params::{Char, Function, OrDefault, Rules, bad_result, mismatch, size};
 use super::vector::{self, Bounds, Items, Shortcut, Vector, check_length, open_gap};
 use super::{Installer, Library, classes, room};
-use crate::lang::common::builtin::{Rest, leaf, params};
+use crate::lang::common::buffer::{self, Scratch};
+use crate::lang::common::builtin::{Rest, leaf, leaves, params};
 use crate::lang::minid::semantics::class::is_instance_of;
-use crate::lang::minid::semantics::text::{push, text_of, valid_char, with_simple_text};
+use crate::lang::minid::semantics::text::{text_of, valid_char, with_simple_text};
 use crate::lang::minid::semantics::types::is_function;
 use crate::lang::minid::semantics::{known_name, storage};
 use crate::vm::{Intrinsic, Leaf, Result, Vm};
@@ -35,13 +36,18 @@ impl Deref for Buffer {
     }
 }
 
-/// Appends a simple text. If the script is being stopped, part of it may do.
-pub static APPEND: &Leaf =
-    leaf!("append text", Writes, Types::OBJECT, |vm: &Vm, run: Value, value: Value, result: Value| {
+/// `(run, result, values...)`: appends simple texts, or else nothing.
+pub static APPEND: &[Intrinsic] =
+    leaves!("append text", Writes, Types::OBJECT, |vm: &Vm, run: Value, result: Value, values: &[Value]| {
         let run = run.as_foreign::<Packed>().filter(|run| run.format() == Format::U32)?;
-        let has_room = |text: &str| run.reserve(&vm.heap, run.len() + text.len()).is_ok();
-        with_simple_text(value, |text| has_room(text).then(|| _ = append_text(vm, run, text)))??;
-        Some(result)
+        let len = run.len();
+        let appended = values
+            .iter()
+            .try_for_each(|&value| with_simple_text(value, |text| append_text(vm, run, text).ok())?);
+        if appended.is_none() {
+            run.resize(&vm.heap, len).ok()?;
+        }
+        appended.map(|()| result)
     });
 
 static STORE_CHAR: &Leaf =
@@ -61,15 +67,12 @@ impl Buffer {
         Ok(Value::char(self.bits(self.position(vm, function, index)?) as u32))
     }
 
-    fn text(self, vm: &Vm, range: Range<usize>) -> Result<String> {
-        let (mut text, mut part) = (String::new(), String::new());
+    fn text(self, vm: &Vm, range: Range<usize>) -> Result<Scratch> {
+        let mut text = Scratch::new();
         for piece in room::pieces(range) {
             vm.poll()?;
-            part.clear();
-            for index in piece {
-                part.push(valid_char(vm, self.bits(index) as u32)?);
-            }
-            push(&mut text, &part)?;
+            buffer::reserve(&mut text, piece.len())?;
+            self.run.read_text(piece, &mut text).or_else(|code| valid_char(vm, code).map(drop))?;
         }
         Ok(text)
     }
@@ -110,7 +113,7 @@ pub(super) fn install_methods(installer: &Installer) {
     installer.add("insert(this, index, value)", insert);
     for (signature, end) in [("format(this, values)", ""), ("formatln(this, values)", "\n")] {
         installer.add(signature, move |vm: &mut Vm, this: Buffer, Rest(values)| {
-            format(vm, &values, &mut |vm, text| append_text(vm, this.run, text))?;
+            format(vm, &values, &mut |vm: &Vm, text: &str| append_text(vm, this.run, text))?;
             append_text(vm, this.run, end).map(|()| this.0)
         });
     }
@@ -154,12 +157,12 @@ pub(super) fn install_methods(installer: &Installer) {
     );
 }
 
+#[inline]
 fn append_text(vm: &Vm, run: Gc<Packed>, text: &str) -> Result<()> {
-    for character in text.chars() {
-        vm.poll()?;
-        run.push_bits(&vm.heap, character.into())?;
+    if text.len() <= room::PIECE {
+        return Ok(run.push_text(&vm.heap, text)?);
     }
-    Ok(())
+    room::text_pieces(text).try_for_each(|piece| vm.poll().and_then(|()| Ok(run.push_text(&vm.heap, piece)?)))
 }
 
 fn append(vm: &mut Vm, this: Buffer, first: Value, Rest(more): Rest) -> Result<Vector> {

@@ -11,6 +11,7 @@ use super::table::Table;
 use super::text::brief;
 use super::types::{INSTANCE, TABLE, sort_of};
 use super::verdict::Verdict;
+use crate::lang::common::search;
 use crate::lang::minid::library::Routine;
 use crate::tree::{Relation, Unordered};
 use crate::vm::{
@@ -53,9 +54,10 @@ pub fn testing(relation: Relation) -> &'static Comparison {
     }
 }
 
-static PRIMITIVE_ORDER: Leaf = Leaf::new("order", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
+static PRIMITIVE_ORDER: Leaf = Leaf::new("order", 2, Effects::Pure, Types::SMALL_INT, |_, operands| {
     primitive_order(operands[0], operands[1]).map(|order| Value::from(order as i32))
-});
+})
+.directly(direct!(PRIMITIVE_ORDER));
 
 /// `left <=> right`
 pub static ORDER: Operation = Operation::new("<=>", |vm, operands| {
@@ -79,7 +81,7 @@ pub fn primitive_order(left: Value, right: Value) -> Option<Ordering> {
         return Some(left.partial_cmp(&right).unwrap_or(Ordering::Equal));
     }
     match (left.unpack(), right.unpack()) {
-        (Unpacked::Str(left), Unpacked::Str(right)) => Some(left.as_str().cmp(&right)),
+        (Unpacked::Str(left), Unpacked::Str(right)) => Some(left.order(right)),
         (Unpacked::Char(left), Unpacked::Char(right)) => Some(left.cmp(&right)),
         (Unpacked::Bool(left), Unpacked::Bool(right)) => Some(left.cmp(&right)),
         (Unpacked::Null, Unpacked::Null) => Some(Ordering::Equal),
@@ -152,13 +154,16 @@ pub fn compare(vm: &mut Vm, left: Value, right: Value) -> Result<Ordering> {
 }
 
 /// `item in container`, unless that is an error or up to `opIn`.
+#[inline]
 pub fn contains(vm: &Vm, item: Value, container: Value) -> Option<bool> {
     match (container.unpack(), item.unpack()) {
-        (Unpacked::Str(text), Unpacked::Char(code)) => {
-            Some(char::from_u32(code).is_some_and(|c| text.contains(c)))
+        (Unpacked::Str(text), Unpacked::Char(code)) => Some(
+            char::from_u32(code).is_some_and(|c| search::find(&text, c.encode_utf8(&mut [0; 4])).is_some()),
+        ),
+        (Unpacked::Str(text), Unpacked::Str(part)) => {
+            Some(!part.is_empty() && search::find(&text, &part).is_some())
         }
-        (Unpacked::Str(text), Unpacked::Str(part)) => Some(!part.is_empty() && text.contains(&*part)),
-        (Unpacked::Array(array), _) => Some(array.iter(&vm.heap).any(|element| element.same(item))),
+        (Unpacked::Array(array), _) => Some(array.position(&vm.heap, item).is_some()),
         (Unpacked::Object(_), _) => Some(!Table::of(container)?.get(&vm.heap, item).is_null()),
         _ => Some(container.as_foreign::<Namespace>()?.cell(&vm.heap, item.as_str()?).is_some()),
     }
@@ -166,13 +171,15 @@ pub fn contains(vm: &Vm, item: Value, container: Value) -> Option<bool> {
 
 static CONTAINS: Leaf = Leaf::new("contains", 2, Effects::Contained, Types::BOOL, |vm, operands| {
     contains(vm, operands[0], operands[1]).map(Value::from)
-});
+})
+.directly(direct!(CONTAINS));
 
 /// `(table, key)`
 static HAS_KEY: Leaf = Leaf::new("has key", 2, Effects::Contained, Types::BOOL, |vm, operands| {
     Table::of(operands[0]).and_then(|_| contains(vm, operands[1], operands[0])).map(Value::from)
 })
-.on_dictionaries(TABLE, EntryOp::Has);
+.on_dictionaries(TABLE, EntryOp::Has)
+.directly(direct!(HAS_KEY));
 
 /// `(item, container)`. Only the truth of its result counts.
 pub static IN: Operation = Operation::new("in", |vm, operands| {

@@ -139,18 +139,14 @@ fn set(vm: &mut Vm, operands: &[Value], origin: Key) -> Result<Value> {
     })
 }
 
-/// `(sequence, index)`
-static POSITION: Leaf = Leaf::new("position", 2, Effects::Contained, Types::SMALL_INT, |_, operands| {
-    Some(Value::from(position(operands[1].as_small_int()?, sequence_len(operands[0])?)? as i32))
-});
-
 /// Applies an intrinsic that takes a sequence and then an index from zero.
 fn plan_element(operands: &[Value], intrinsic: Intrinsic) -> Option<Plan> {
     let index = operands[1].as_int()?;
     position(index, sequence_len(operands[0])?)?;
     let mut terms: Vec<Term> = (0..operands.len()).map(Term::Operand).collect();
     if index < 0 {
-        terms[1] = Term::Intrinsic(Intrinsic::Leaf(&POSITION), terms[..2].to_vec());
+        let len = Term::Intrinsic(Intrinsic::Length, vec![FIRST]);
+        terms[1] = Term::Intrinsic(Intrinsic::FromEnd, vec![Term::Operand(1), len]);
     }
     Some(Plan::load(Term::Intrinsic(intrinsic, terms)).like(0, operands[0]))
 }
@@ -195,7 +191,7 @@ fn bad_range(vm: &Vm, operands: &[Value]) -> Signal {
     ))
 }
 
-static SUBSTRING: Leaf = Leaf::new("substring", 3, Effects::Contained, Types::STRING, |vm, operands| {
+static SUBSTRING: Leaf = Leaf::new("substring", 3, Effects::Pure, Types::STRING, |vm, operands| {
     Some(operands[0].as_str()?.slice(&vm.heap, range(operands)?)?.ok()?.into())
 })
 .directly(direct!(SUBSTRING));
@@ -204,7 +200,8 @@ static SUBARRAY: Leaf = Leaf::new("subarray", 3, Effects::Writes, Types::ARRAY, 
     let array = operands[0].as_array()?;
     let is_whole = operands[1].is_null() && operands[2].is_null();
     Some(if is_whole { array } else { array.share(&vm.heap, range(operands)?) }.into())
-});
+})
+.directly(direct!(SUBARRAY));
 
 /// `(sequence, low, high)`
 pub fn slice(vm: &Vm, operands: &[Value]) -> Result<Value> {
@@ -257,7 +254,8 @@ fn plan_length(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 static RESIZE: Leaf = Leaf::new("resize", 2, Effects::Writes, Types::NULL, |vm, operands| {
     let len = usize::try_from(operands[1].as_int()?).ok()?;
     operands[0].as_array()?.resize(&vm.heap, len).ok().map(|()| Value::NULL)
-});
+})
+.directly(direct!(RESIZE));
 
 fn set_length(vm: &Vm, operands: &[Value]) -> Result<Value> {
     (RESIZE.run)(vm, operands).ok_or_else(|| match (operands[0].as_array(), operands[1].as_int()) {

@@ -32,21 +32,14 @@ pub fn step_size(vm: &Vm, step: Value) -> Result<Value> {
     }
 }
 
-static NONZERO_SIZE: Leaf = Leaf::new("step size", 1, Effects::Contained, Types::INT, |vm, operands| {
-    operands[0].as_int().filter(|&step| step != 0).map(|step| vm.int(step.wrapping_abs()))
-});
-
 /// `(step)`
-pub static STEP_SIZE: Operation = intrinsic_operation!(
-    "step size",
-    Intrinsic::Leaf(&NONZERO_SIZE),
-    |vm, operands| step_size(vm, operands[0])
-);
+pub static STEP_SIZE: Operation =
+    intrinsic_operation!("step size", Intrinsic::Stride, |vm, operands| step_size(vm, operands[0]));
 
 /// An operation that is a leaf, which covers all the operands that it is given.
 macro_rules! total {
     ($name:literal, $arity:literal, $returns:expr, $run:expr $(, $op:ident)?) => {{
-        static LEAF: Leaf = Leaf::new($name, $arity, Effects::Contained, $returns, $run)$(.on_dictionaries(TABLE, EntryOp::$op))?;
+        static LEAF: Leaf = Leaf::new($name, $arity, Effects::Pure, $returns, $run)$(.on_dictionaries(TABLE, EntryOp::$op))?.directly(direct!(LEAF));
         intrinsic_operation!($name, Intrinsic::Leaf(&LEAF), |_, _| Ok(Value::NULL))
     }};
 }

@@ -129,10 +129,7 @@ impl Table {
     }
 
     pub fn copy(self, vm: &Vm) -> Result<Table> {
-        let copy = Table(vm.object(self.0.shape().root(&vm.heap)));
-        let origin = if self.0.dictionary().is_some() { Key::Computed } else { Key::Named };
-        self.0.iter(&vm.heap).try_for_each(|(key, value)| copy.put(vm, key, value, origin))?;
-        Ok(copy)
+        Ok(Table(self.0.copy(&vm.heap)?))
     }
 
     /// `table[key]`, given those two operands.
@@ -177,7 +174,10 @@ impl Table {
             return Some(plan_probe(vm, &STORE, &REPLACE));
         }
         let has_slot = |&name: &Str| self.0.shape().field(&vm.heap, name).is_some();
-        let name = operands[1].as_str().filter(|name| origin == Key::Named || has_slot(name))?;
+        let Some(name) = operands[1].as_str().filter(|name| origin == Key::Named || has_slot(name)) else {
+            let is_blank = self.0.len(&vm.heap) == 0;
+            return is_blank.then(|| Plan::intrinsic(Intrinsic::Leaf(&STORE_FIRST)).like(0, operands[0]));
+        };
         let plan = Search::plan(vm, |search| {
             if search.overload(operands, "opIndexAssign").is_some() {
                 search.own(&Term::Operand(0), self.0, name)?;
@@ -232,6 +232,21 @@ static STORE: Leaf = Leaf::new("store", 3, Effects::Contained, Types::NULL, |vm,
 })
 .on_dictionaries(TABLE, EntryOp::Replace)
 .directly(direct!(STORE));
+
+/// `(table, key, value)`, for a table that has no field. It becomes a dictionary, which changes its shape.
+static STORE_FIRST: Leaf = Leaf::new("store first", 3, Effects::Reshapes, Types::NULL, |vm, operands| {
+    if operands[1].is_null() || is_index_hook(operands[1]) || operands[2].is_null() {
+        return None;
+    }
+    Table::of(operands[0])?
+        .0
+        .make_dictionary(&vm.heap)
+        .ok()?
+        .set(&vm.heap, operands[1], operands[2])
+        .ok()
+        .map(|()| Value::NULL)
+})
+.directly(direct!(STORE_FIRST));
 
 /// `(dictionary, key, value)`: gives no result where `opIndexAssign` may have a say.
 static REPLACE: Leaf = Leaf::new("store with care", 3, Effects::Contained, Types::NULL, |vm, operands| {

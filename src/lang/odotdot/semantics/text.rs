@@ -113,6 +113,12 @@ impl Text {
         let joined = match (self, self.as_utf8(&mut first), other.as_utf8(&mut second)) {
             (_, Some(""), _) => return Ok(other.into()),
             (_, _, Some("")) => return Ok(self.into()),
+            (_, Some(left), _)
+                if let Text::Plain(right) = other
+                    && right.len() > left.len() =>
+            {
+                right.surround(&vm.heap, &[left], &[])?
+            }
             (Text::Plain(left), _, Some(right)) => left.append(&vm.heap, &[right])?,
             (_, Some(left), Some(right)) => Str::concat(&vm.heap, &[left, right])?,
             _ => {

@@ -95,8 +95,16 @@ pub fn shortcut(
             }
             _ => with_simple_text(value, |text| has_room(text.len()))
                 .filter(|&has_room| has_room)
-                .map(|_| apply(Intrinsic::Leaf(string_buffer::APPEND), [place, arg(0), receiver])),
+                .map(|_| apply(string_buffer::APPEND[1], [place, receiver, arg(0)])),
         },
+        (Shortcut::Append(Items::Chars), [_, _] | [_, _, _]) if is_fit(Items::Chars) => {
+            if let Some(at) = args.iter().position(|arg| !arg.types().within(SIMPLE)) {
+                search.recorder.guard(&arg(at), Test::Types(Types::ANY - SIMPLE));
+                return None;
+            }
+            let terms = [place, receiver].into_iter().chain((0..args.len()).map(arg));
+            Some(Term::Intrinsic(string_buffer::APPEND[args.len()], terms.collect()))
+        }
         _ if is_in_place => return None,
         (Shortcut::Length, []) => Some(apply(Intrinsic::ItemCount, [place])),
         (Shortcut::Get(items), [_]) if is_fit(items) => index().map(|index| {
