@@ -19,11 +19,11 @@ use wait_timeout::ChildExt;
 const QUICK: Range<u64> = 0..100;
 const PATIENCE: Duration = Duration::from_secs(30);
 const GRAMMARS: [(&str, &str); 5] = [
-    ("minid", include_str!("minid.grammar")),
-    ("anilang", include_str!("anilang.grammar")),
-    ("menter", include_str!("menter.grammar")),
-    ("odotdot", include_str!("odotdot.grammar")),
-    ("methanol", include_str!("methanol.grammar")),
+    ("minid", include_str!("../scripts/grammars/minid.grammar")),
+    ("anilang", include_str!("../scripts/grammars/anilang.grammar")),
+    ("menter", include_str!("../scripts/grammars/menter.grammar")),
+    ("odotdot", include_str!("../scripts/grammars/odotdot.grammar")),
+    ("methanol", include_str!("../scripts/grammars/methanol.grammar")),
 ];
 /// The miscompilations in `src/ir/passes/planted.rs`, each with the seed to search from.
 const PLANTED: [(&str, u64); 5] = [

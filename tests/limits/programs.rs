@@ -6,7 +6,7 @@ use std::path::Path;
 use crate::common::{cases, davit};
 
 fn check_folder(name: &str, flags: &[&str]) {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/limits").join(name);
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts").join(name);
     let programs = cases(&folder);
     assert!(!programs.is_empty());
     for program in programs {

@@ -1,11 +1,9 @@
 //! The commands `run`, `check` and `dump`, and the reports that they give.
 
-mod common;
-
 use std::io::Read;
 use std::path::Path;
 
-use common::{Run, davit, run_everywhere, run_source};
+use crate::common::{self, Run, davit, run_everywhere, run_source};
 
 fn in_project(args: &[&str]) -> Run {
     davit(Path::new(env!("CARGO_MANIFEST_DIR")), args, b"")

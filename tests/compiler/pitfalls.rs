@@ -1,9 +1,7 @@
 //! One test for each kind of fault that JITs and collectors are known for. Each makes code hot on tame
 //! input, changes something, and compares all that the run shows with the interpreter's.
 
-mod common;
-
-use common::{Run, run_source};
+use crate::common::{self, Run, run_source};
 
 const FILE: &str = "test.minid";
 
@@ -216,7 +214,7 @@ fn assumptions_break_under_running_code() {
 
 #[test]
 fn wrong_feedback_only_costs_speed() {
-    let source = include_str!("conformance/minid/programs/exact-linear-algebra.minid");
+    let source = include_str!("../conformance/minid/programs/exact-linear-algebra.minid");
     for seed in 0..8 {
         agrees(source, &["--jit-threshold", "5", "--switch", &format!("random-feedback={seed}")]);
     }
@@ -434,7 +432,7 @@ fn huge_functions_compile_or_say_why_not() {
 
 #[test]
 fn a_failed_compilation_changes_nothing() {
-    let source = include_str!("conformance/minid/hot/call-targets-change.minid");
+    let source = include_str!("../conformance/minid/hot/call-targets-change.minid");
     for switch in ["fail-compilation=1", "fail-compilation=2", "fail-compilation=3", "code-limit=20000"] {
         let run = agrees(source, &["--jit-threshold", "3", "--switch", switch]);
         assert!(run.stderr.contains("left interpreted: "), "{switch}: {}", run.stderr);

@@ -1,8 +1,6 @@
 //! Words after the file: the script gets them all, and davit warns of those that are likely to be slips.
 
-mod common;
-
-use common::{Run, davit};
+use crate::common::{Run, davit};
 
 const ECHO: &str = "function main(vararg) { writeln([vararg]) }";
 

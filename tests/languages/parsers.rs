@@ -1,7 +1,5 @@
 //! Feeds damaged programs to every front end. Each must give a diagnostic or a program, and never panic.
 
-mod common;
-
 use std::cell::RefCell;
 use std::path::Path;
 
@@ -9,6 +7,8 @@ use davit::{Options, Script};
 use proptest::prelude::*;
 use proptest::sample::{Index, select};
 use proptest::test_runner::{RngSeed, TestRunner};
+
+use crate::common;
 
 const FRAGMENTS: &[&str] = &[
     "(",

@@ -2,11 +2,11 @@
 //!
 //! With `DAVIT_README=PATH`, the first test instead rewrites what the README shows, from that `davit`.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+
+use crate::common;
 
 const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 

@@ -1,11 +1,9 @@
 //! `davit repl`, through a pipe and on a terminal.
 
-mod common;
-
 use std::path::Path;
 
-use common::terminal::Terminal;
-use common::{CONFIGURATIONS, Run, davit};
+use crate::common::terminal::Terminal;
+use crate::common::{self, CONFIGURATIONS, Run, davit};
 
 fn piped(language: &str, flags: &[&str], input: &str) -> Run {
     davit(Path::new("."), &[&["repl", "--stats", "--lang", language], flags].concat(), input.as_bytes())

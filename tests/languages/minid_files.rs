@@ -1,12 +1,10 @@
 //! MiniD's `io`, `os` and local time. Each run has a temporary folder of its own.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 use std::time::{Duration, SystemTime};
 
-use common::{CONFIGURATIONS, Run, davit_with};
+use crate::common::{self, CONFIGURATIONS, Run, davit_with};
 
 const PRELUDE: &str = "local function error(f) { try f(); catch(e) return e; return null } \
                        local function fails(f) { return error(f) !is null } ";

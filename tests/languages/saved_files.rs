@@ -1,11 +1,9 @@
 //! Scripts and their imports, as editors and operating systems save them.
 
-mod common;
-
 use std::fs;
 use std::io::Read;
 
-use common::{Run, davit};
+use crate::common::{self, Run, davit};
 
 struct Language {
     extension: &'static str,
@@ -275,7 +273,7 @@ fn a_no_break_space_works_or_is_named_with_its_place() {
 #[test]
 fn a_markdown_document_gets_one_line() {
     let documents = [
-        include_str!("../README.md"),
+        include_str!("../../README.md"),
         "# Notes\n",
         "Notes\n=====\n\nSome text.\n",
         "---\ntitle: x\n---\n",

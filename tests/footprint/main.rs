@@ -2,8 +2,9 @@
 
 #![cfg(target_os = "linux")]
 
+#[path = "../common/mod.rs"]
 mod common;
-#[path = "../benches/embedding/footprint.rs"]
+#[path = "../../benches/embedding/footprint.rs"]
 mod footprint;
 
 /// `cargo bench --bench embedding engines` makes 10,000.

@@ -1,8 +1,6 @@
 //! Corners of Ö that its conformance cases leave out.
 
-mod common;
-
-use common::{CONFIGURATIONS, Run, davit, run_everywhere, run_source};
+use crate::common::{CONFIGURATIONS, Run, davit, run_everywhere, run_source};
 
 const FILE: &str = "test.ö";
 

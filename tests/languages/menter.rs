@@ -1,8 +1,6 @@
 //! The corners of Menter that the conformance cases leave out.
 
-mod common;
-
-use common::{Run, davit, run_everywhere, run_source};
+use crate::common::{Run, davit, run_everywhere, run_source};
 
 /// A file that imports `reflect` could gain or lose any variable, so nothing is assumed about its names.
 const NO_SHORT_CUTS: &str = "\nimport reflect";

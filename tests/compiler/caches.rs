@@ -1,12 +1,10 @@
 //! Inline caches, unrolled loops and direct resumption give the interpreter's results at their edges, and code
 //! that is compiled ahead of time never needs the interpreter.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::{Run, cases, davit, run_everywhere, run_source};
+use crate::common::{Run, cases, davit, run_everywhere, run_source};
 
 /// Runs a MiniD script in every configuration, and checks that compiled code printed `expected`.
 #[track_caller]

@@ -1,10 +1,8 @@
 //! `davit bench`, end to end. No test depends on how long anything takes; the statistics have tests of their own.
 
-mod common;
-
 use std::fs;
 
-use common::{Run, davit, davit_with};
+use crate::common::{Run, davit, davit_with};
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
@@ -25,7 +23,7 @@ const SCRIPTS: [(&str, &str); 5] = [
 
 /// Results for `a.minid` in the first released format, with made-up times: hours for `interp`, and microseconds
 /// for `jit`. It must never be changed.
-const VERSION_1: &str = include_str!("stored/bench-1.json");
+const VERSION_1: &str = include_str!("../stored/bench-1.json");
 
 struct Folder(TempDir);
 

@@ -1,8 +1,6 @@
 //! The corners of Methan0l that the conformance cases leave out.
 
-mod common;
-
-use common::{davit, run_everywhere, run_source};
+use crate::common::{self, davit, run_everywhere, run_source};
 
 /// Mentioning `load` turns off every short cut that depends on seeing the whole program.
 const NO_SHORT_CUTS: &str = "\nfalse ? load(nil)";
@@ -348,7 +346,7 @@ fn loaded_code_shares_frames() {
 
 #[test]
 fn the_example_finds_its_way() {
-    let run = run_everywhere("maze.mt0", include_str!("../examples/maze.mt0"));
+    let run = run_everywhere("maze.mt0", include_str!("../../examples/maze.mt0"));
     assert!(run.output().ends_with("The way out takes 34 steps.\n"), "{}", run.stderr);
 }
 

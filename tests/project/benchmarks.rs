@@ -1,11 +1,9 @@
 //! The benchmarks print what they should, and `davit compare` agrees on them. Nothing here is timed.
 
-mod common;
-
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use common::{cases, davit};
+use crate::common::{cases, davit};
 
 fn benches() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("benches")

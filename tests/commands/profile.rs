@@ -3,12 +3,10 @@
 
 #![cfg(target_os = "linux")]
 
-mod common;
-
 use std::fs;
 use std::process::{Command, Stdio};
 
-use common::{Run, davit};
+use crate::common::{self, Run, davit};
 
 /// In each, line 3 is hot, and line 6 meets a new type late in the run. `TURNS` sets the work.
 const PLANTED: [(&str, &str); 5] = [

@@ -1,11 +1,9 @@
 //! `davit compare`, end to end.
 
-mod common;
-
 use std::fs;
 use std::path::Path;
 
-use common::{Run, davit, davit_with};
+use crate::common::{Run, davit, davit_with};
 use tempfile::TempDir;
 
 /// Wrong under the planted fault `narrow-box`, once `widen` is compiled.

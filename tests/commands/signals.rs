@@ -2,8 +2,6 @@
 
 #![cfg(target_os = "linux")]
 
-mod common;
-
 use std::fs;
 use std::io::Write;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
@@ -11,10 +9,12 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 
-use common::terminal::Terminal;
-use common::time_limit::{Process, start};
+use crate::common::terminal::Terminal;
+use crate::common::time_limit::{Process, start};
 use rustix::process::Signal;
 use tempfile::TempDir;
+
+use crate::common;
 
 const SIGNALS: [Signal; 3] = [Signal::INT, Signal::TERM, Signal::HUP];
 

@@ -2,11 +2,9 @@
 //!
 //! `tests/snapshots` has the optimised IR of each case. `DAVIT_SNAPSHOTS=write` rewrites those files.
 
-mod common;
-
 use std::path::Path;
 
-use common::{davit, run_everywhere};
+use crate::common::{davit, run_everywhere};
 
 /// The IR of `f`, which the script must make hot, with `flags`.
 fn ir_of_f(source: &str, flags: &[&str]) -> String {
@@ -37,7 +35,8 @@ fn renumbered(ir: &str) -> String {
 
 /// The snapshot is named after the running test.
 fn check_snapshot(ir: &str) {
-    let name = format!("tests/snapshots/{}.ir", std::thread::current().name().unwrap());
+    let test = std::thread::current();
+    let name = format!("tests/snapshots/{}.ir", test.name().unwrap().rsplit("::").next().unwrap());
     let (path, ir) = (Path::new(env!("CARGO_MANIFEST_DIR")).join(name), renumbered(ir));
     if std::env::var("DAVIT_SNAPSHOTS").as_deref() == Ok("write") {
         std::fs::write(&path, &ir).unwrap();

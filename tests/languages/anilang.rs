@@ -1,10 +1,8 @@
 //! The corners of anilang that the conformance cases leave out.
 
-mod common;
-
 use std::path::Path;
 
-use common::{davit, run_everywhere, run_source};
+use crate::common::{davit, run_everywhere, run_source};
 
 /// `expected` has a `|` for each line break but the last.
 #[track_caller]

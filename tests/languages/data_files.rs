@@ -1,10 +1,8 @@
 //! Every way of reading text, on data as other programs save it.
 
-mod common;
-
 use std::fs;
 
-use common::{Run, davit};
+use crate::common::{Run, davit};
 
 const TEXT: &str = "name\n\nGröße 😀\nend";
 

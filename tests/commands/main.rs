@@ -1,0 +1,11 @@
+//! The `davit` command, end to end.
+
+mod arguments;
+mod bench;
+mod command_line;
+#[path = "../common/mod.rs"]
+mod common;
+mod compare;
+mod profile;
+mod repl;
+mod signals;

@@ -1,0 +1,6 @@
+//! What surrounds the engine: its manual, its benchmarks and the layers of its source.
+
+mod benchmarks;
+#[path = "../common/mod.rs"]
+mod common;
+mod readme;
