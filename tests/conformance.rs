@@ -3,10 +3,9 @@
 
 mod common;
 
-use std::fs;
 use std::path::Path;
 
-use common::{CONFIGURATIONS, Configuration, cases, davit};
+use common::{CONFIGURATIONS, Configuration, cases, check_case};
 use libtest_mimic::{Arguments, Failed, Trial};
 
 fn main() {
@@ -22,27 +21,9 @@ fn main() {
 }
 
 fn check(case: &Path, configuration: Configuration) -> Result<(), Failed> {
-    let (folder, file) = (case.parent().unwrap(), case.file_name().unwrap().to_str().unwrap());
-    let input = fs::read(case.with_extension("in")).unwrap_or_default();
-    let run = davit(folder, &[&["run", "--stats"], configuration.flags, &[file]].concat(), &input);
-    let error_line = fs::read_to_string(case.with_extension("err")).ok();
-
-    if run.status != Some(error_line.is_some().into()) {
-        return Err(format!("the exit status is {:?}:\n{}", run.status, run.stderr).into());
-    }
-    let expected = fs::read(case.with_extension("out"))?;
-    if run.stdout != expected {
-        let (expected, actual) = (String::from_utf8_lossy(&expected), run.output());
-        let line = expected.lines().zip(actual.lines()).take_while(|(a, b)| a == b).count();
-        let (expected, actual) = (expected.lines().nth(line), actual.lines().nth(line));
-        return Err(format!("output line {}: expected {expected:?}, got {actual:?}", line + 1).into());
-    }
-    if let Some(line) = error_line.as_deref().map(str::trim).filter(|line| !line.is_empty())
-        && !run.stderr.contains(&format!("{file}:{line}:"))
-    {
-        return Err(format!("the error does not point at line {line}:\n{}", run.stderr).into());
-    }
-    if configuration.compiles && folder.ends_with("hot") && run.stat("compiled code entered") == 0 {
+    let run = check_case(case, configuration.flags)?;
+    let is_hot = case.parent().unwrap().ends_with("hot");
+    if configuration.compiles && is_hot && run.stat("compiled code entered") == 0 {
         return Err(format!("no compiled code ran:\n{}", run.stderr).into());
     }
     Ok(())

@@ -1,15 +1,20 @@
 //! Running scripts from tests, always under a time limit.
 
 // Each test program uses a part of this.
-#![allow(dead_code, unused_imports)]
+#![allow(dead_code, unused_imports, unused_macros)]
 
+mod cases;
+mod dialect;
 pub mod terminal;
 pub mod time_limit;
 
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
+pub use cases::{cases, check_case};
+pub use dialect::Dialect;
+pub(crate) use dialect::checks_in;
 pub use time_limit::{builder, engine, limit_thread, start};
 
 #[derive(Clone, Copy)]
@@ -51,17 +56,6 @@ impl Run {
         let value = self.stderr.lines().find_map(|line| line.trim().strip_prefix(name)?.strip_prefix(": "));
         value.map_or(0, |value| value.split(' ').next().unwrap().parse().unwrap())
     }
-}
-
-/// The programs under `folder` that have an expected output.
-pub fn cases(folder: &Path) -> Vec<PathBuf> {
-    let mut entries: Vec<_> = std::fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path()).collect();
-    entries.sort();
-    let is_case = |path: &Path| davit::language_for(path).is_ok() && path.with_extension("out").exists();
-    let within = |path: PathBuf| {
-        if path.is_dir() { cases(&path) } else { Vec::from_iter(is_case(&path).then_some(path)) }
-    };
-    entries.into_iter().flat_map(within).collect()
 }
 
 /// The `davit` command with its outputs piped, for [`start`].

@@ -4,13 +4,12 @@
 use std::fs;
 use std::path::Path;
 
-use crate::common::{Run, cases, davit, run_everywhere, run_source};
+use crate::common::{Dialect, Run, cases, davit, run_everywhere, run_source};
 
 /// Runs a MiniD script in every configuration, and checks that compiled code printed `expected`.
 #[track_caller]
 fn check(source: &str, expected: &str) {
-    let run = run_everywhere("test.minid", source);
-    assert_eq!(run.output().trim_end(), expected, "{}", run.stderr);
+    let run = Dialect::plain("test.minid").check(source, &expected.replace('\n', "|"));
     assert!(run.stat("compiled code entered") > 0, "{}", run.stderr);
 }
 

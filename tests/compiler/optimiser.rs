@@ -44,15 +44,31 @@ fn check_snapshot(ir: &str) {
     assert!(std::fs::read_to_string(&path).unwrap() == ir, "{path:?} differs from:\n{ir}");
 }
 
-/// Checks how often `text` occurs in the IR of `f` without `pass`, and with it.
+/// A script that makes `f` hot, and has been seen to give the same result in every configuration.
 #[track_caller]
-fn check(pass: &str, definitions: &str, call: &str, text: &str, expected: (usize, usize)) {
+fn hot(definitions: &str, call: &str) -> String {
     let source = format!("{definitions}\nlocal sum = 0\nfor(i: 0 .. 2000) sum += {call}\nwriteln(sum)");
     let run = run_everywhere("test.minid", &source);
     assert!(run.status == Some(0) && run.stat("compiled code entered") > 0, "{}", run.stderr);
+    source
+}
+
+/// Checks how often `text` occurs in the IR of `f` without `pass`, and with it.
+#[track_caller]
+fn check(pass: &str, definitions: &str, call: &str, text: &str, expected: (usize, usize)) {
+    let source = hot(definitions, call);
     let (without, with) =
         (ir_of_f(&source, &["--switch", &format!("disable={pass}")]), ir_of_f(&source, &[]));
     assert_eq!((without.matches(text).count(), with.matches(text).count()), expected, "{without}\n\n{with}");
+    check_snapshot(&with);
+}
+
+/// For what the builder does, which no switch turns off: `text` is in the IR of the control's `f`, to which the
+/// optimisation cannot apply, and not in the other's.
+#[track_caller]
+fn check_against(control: &str, definitions: &str, call: &str, text: &str) {
+    let [without, with] = [control, definitions].map(|source| ir_of_f(&hot(source, call), &[]));
+    assert!(without.contains(text) && !with.contains(text), "{without}\n\n{with}");
     check_snapshot(&with);
 }
 
@@ -140,12 +156,13 @@ fn one_test_serves_the_shapes_that_inherit_a_field() {
 #[test]
 fn a_function_that_calls_itself_last_is_a_loop() {
     let source = "function f(n, sum) { if(n == 0) return sum; return f(n - 1, sum + n) }";
-    check("inlining", source, "f(i % 9, 0)", "call", (0, 0));
+    check_against(&source.replace("return f(", "return 1 + f("), source, "f(i % 9, 0)", "call");
 }
 
 #[test]
 fn results_of_different_lengths_are_never_made() {
     let source = "function halves(n) { if(n % 2 == 0) return n / 2, 0; if(n % 3 == 0) return n / 2, 1, 2 }
         function f(n) { local half, rest = halves(n); return rest is null ? 0 : half + rest }";
-    check("escape", source, "f(i)", "new Pack", (0, 0));
+    let control = "function f(n) { if(n % 2 == 0) return n / 2, 0; return n / 2, 1, 2 }";
+    check_against(control, source, "f(i)", "new Pack");
 }

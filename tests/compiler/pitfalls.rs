@@ -433,9 +433,10 @@ fn huge_functions_compile_or_say_why_not() {
 #[test]
 fn a_failed_compilation_changes_nothing() {
     let source = include_str!("../conformance/minid/hot/call-targets-change.minid");
-    for switch in ["fail-compilation=1", "fail-compilation=2", "fail-compilation=3", "code-limit=20000"] {
+    for switch in ["fail-compilation=1", "fail-compilation=2", "fail-compilation=3", "code-limit=6000"] {
         let run = agrees(source, &["--jit-threshold", "3", "--switch", switch]);
-        assert!(run.stderr.contains("left interpreted: "), "{switch}: {}", run.stderr);
+        let reason = if switch.starts_with("code") { "no memory left for code" } else { "a switch says so" };
+        assert!(run.stderr.contains(reason), "{switch}: {}", run.stderr);
     }
     let (none, expected) =
         (run_source(FILE, source, &["--switch", "code-limit=1"]), run_source(FILE, source, &[]));

@@ -9,6 +9,7 @@
 //! | `«Sort»` | a production of that sort |
 //! | `«Sort*4»` | the same, in a place that runs up to four times |
 //! | `«Sort@2»` | the same, as code of a function of level 2, which may only call lower levels |
+//! | `«Sort#50»` | fifty productions of that sort, one after another |
 //! | `«lower»` | the number of a lower level, for naming a function to call |
 //! | `«calls»` | nothing; it marks a call of a closure, which is of level 0 |
 //! | `«3..9»` | an int from 3 to 9 |
@@ -95,8 +96,11 @@ impl Grammar {
             let (sort, weight) = head.split_once(' ').unwrap();
             let body = body.trim_start_matches(' ').replace('\u{1}', "\n");
             let pieces = body.split(['«', '»']).enumerate();
-            let parts = pieces
-                .map(|(index, piece)| if index % 2 == 0 { Part::Text(piece.into()) } else { hole(piece) });
+            let parts = pieces.flat_map(|(index, piece)| match piece.split_once('#') {
+                _ if index % 2 == 0 => vec![Part::Text(piece.into())],
+                Some((sort, count)) => (0..count.parse().unwrap()).map(|_| hole(sort)).collect(),
+                None => vec![hole(piece)],
+            });
             sorts
                 .entry(sort.to_owned())
                 .or_default()
@@ -105,10 +109,11 @@ impl Grammar {
         Grammar(sorts)
     }
 
-    pub fn program(&self, seed: u64) -> Node {
+    /// A program of the sort `start`, which is `Program` or has one inside it.
+    pub fn program(&self, start: &str, seed: u64) -> Node {
         let mut random = Rng::with_seed(seed);
-        let depth = random.u32(6..=9);
-        self.derive(Place { sort: "Program".into(), level: TOP_LEVEL, repeats: 1 }, depth, &mut random)
+        let depth = random.u32(6..=9) + u32::from(start != "Program");
+        self.derive(Place { sort: start.into(), level: TOP_LEVEL, repeats: 1 }, depth, &mut random)
     }
 
     pub fn simplest(&self, place: &Place) -> Node {

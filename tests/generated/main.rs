@@ -1,10 +1,11 @@
 //! Generates programs in each language, and checks that compiling them changes nothing.
 //!
-//! `DAVIT_SEEDS=FROM..TO` replaces the quick batch of seeds, which each language runs through.
+//! `DAVIT_SEEDS=FROM..TO` replaces the quick batches of seeds, which each language runs through.
 //! `DAVIT_BINARY=PATH` tests another build, such as a release one.
 
 mod grammar;
 mod shrink;
+mod suite;
 
 use std::fs::{self, File};
 use std::ops::Range;
@@ -12,19 +13,12 @@ use std::path::PathBuf;
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
-use grammar::Grammar;
 use libtest_mimic::{Arguments, Failed, Trial};
+use suite::{Breadth, Case, Suite};
 use wait_timeout::ChildExt;
 
-const QUICK: Range<u64> = 0..100;
 const PATIENCE: Duration = Duration::from_secs(30);
-const GRAMMARS: [(&str, &str); 5] = [
-    ("minid", include_str!("../scripts/grammars/minid.grammar")),
-    ("anilang", include_str!("../scripts/grammars/anilang.grammar")),
-    ("menter", include_str!("../scripts/grammars/menter.grammar")),
-    ("odotdot", include_str!("../scripts/grammars/odotdot.grammar")),
-    ("methanol", include_str!("../scripts/grammars/methanol.grammar")),
-];
+const LANGUAGES: [&str; 5] = ["minid", "anilang", "menter", "odotdot", "methanol"];
 /// The miscompilations in `src/ir/passes/planted.rs`, each with the seed to search from.
 const PLANTED: [(&str, u64); 5] = [
     ("stale-load", 30),
@@ -35,24 +29,21 @@ const PLANTED: [(&str, u64); 5] = [
 ];
 
 fn main() {
-    let seeds = std::env::var("DAVIT_SEEDS").map_or(QUICK, |range| {
+    let seeds = std::env::var("DAVIT_SEEDS").ok().map(|range| {
         let (from, to) = range.split_once("..").expect("DAVIT_SEEDS is FROM..TO");
         from.parse().unwrap()..to.parse().unwrap()
     });
-    let batches = GRAMMARS.map(|(language, text)| {
-        let seeds = seeds.clone();
-        Trial::test(format!("agree::{language}"), move || {
-            batch(&Runner::new(language, None), &Grammar::parse(text), seeds)
+    let suites = LANGUAGES.into_iter().flat_map(|language| Breadth::ALL.map(|breadth| (language, breadth)));
+    let batches = suites.map(|(language, breadth)| {
+        let seeds = seeds.clone().unwrap_or(breadth.quick_seeds());
+        Trial::test(format!("agree::{language}::{}", breadth.name()), move || {
+            batch(&Runner::new(language, None), &Suite::new(language, breadth), seeds)
         })
     });
     let planted = PLANTED
         .map(|(fault, from)| Trial::test(format!("finds::{fault}"), move || find_planted(fault, from)));
     let shrinking = Trial::test("shrinks_a_failure", shrinks_a_failure);
-    libtest_mimic::run(
-        &Arguments::from_args(),
-        batches.into_iter().chain(planted).chain([shrinking]).collect(),
-    )
-    .exit();
+    libtest_mimic::run(&Arguments::from_args(), batches.chain(planted).chain([shrinking]).collect()).exit();
 }
 
 /// A threshold or else compilation ahead of time, and for every other seed a switch as well.
@@ -85,6 +76,8 @@ struct Outcome {
     /// The output, and then any error.
     shown: String,
     ran_compiled_code: bool,
+    compilations: u64,
+    reached_the_cap: bool,
 }
 
 impl Runner {
@@ -94,7 +87,7 @@ impl Runner {
         Runner { language, planted, binary, folder: tempfile::tempdir().unwrap() }
     }
 
-    fn run(&self, flags: &[String]) -> Outcome {
+    fn run(&self, flags: &[String], case: &Case) -> Outcome {
         let log = self.folder.path().join("log");
         let file = File::create(&log).unwrap();
         let mut command = Command::new(&self.binary);
@@ -102,6 +95,7 @@ impl Runner {
             .current_dir(&self.folder)
             .args(["run", "--stats", "--lang", self.language])
             .args(flags)
+            .args(case.limits)
             .arg("program");
         command.envs(self.planted.map(|fault| ("DAVIT_PLANT", fault)));
         let mut child =
@@ -113,17 +107,22 @@ impl Runner {
         let (shown, stats) = log.rsplit_once("functions compiled: ").unwrap_or((&log, ""));
         // A panic is a crash too, and leaves no report or says so itself.
         let status = status.filter(|_| !stats.is_empty() && !shown.contains("panicked at"));
+        // Each mode needs its own amount of memory, and so reaches the cap at its own place.
+        let before_the_cap = shown.split_once("reached its memory limit").map(|(before, _)| before);
         Outcome {
             status,
-            shown: shown.into(),
+            shown: before_the_cap.unwrap_or(shown).into(),
+            reached_the_cap: before_the_cap.is_some(),
+            compilations: stats.lines().next().and_then(|count| count.parse().ok()).unwrap_or(0),
             ran_compiled_code: !stats.contains("compiled code entered: 0\n"),
         }
     }
 
     /// The compiled run, unless it differs from the interpreted one.
-    fn compare(&self, source: &str, flags: &[String]) -> Result<Outcome, String> {
+    fn compare(&self, source: &str, case: &Case) -> Result<Outcome, String> {
         fs::write(self.folder.path().join("program"), source).unwrap();
-        let (interpreted, compiled) = (self.run(&["--mode=interp".into()]), self.run(flags));
+        let (interpreted, compiled) =
+            (self.run(&["--mode=interp".into()], case), self.run(&case.flags, case));
         if compiled.status.is_some()
             && (interpreted.status, &interpreted.shown) == (compiled.status, &compiled.shown)
         {
@@ -140,56 +139,56 @@ impl Runner {
         ))
     }
 
-    fn shrunk(&self, grammar: &Grammar, seed: u64) -> String {
-        shrink::shrink(grammar, grammar.program(seed), |source| {
-            self.compare(source, &jit_flags(seed)).is_err()
-        })
-        .source()
+    fn shrunk(&self, suite: &Suite, case: &Case) -> String {
+        shrink::shrink(&suite.grammar, case.program.clone(), |source| self.compare(source, case).is_err())
+            .source()
     }
 }
 
-fn batch(runner: &Runner, grammar: &Grammar, seeds: Range<u64>) -> Result<(), Failed> {
-    let (mut compiled, mut finished, count) = (0, 0, seeds.end - seeds.start);
+fn batch(runner: &Runner, suite: &Suite, seeds: Range<u64>) -> Result<(), Failed> {
+    let (mut compiled, mut finished, mut most, count) = (0, 0, 0, seeds.end - seeds.start);
     for seed in seeds {
-        let flags = jit_flags(seed);
-        let outcome = runner.compare(&grammar.program(seed).source(), &flags).map_err(|difference| {
+        let case = suite.case(seed);
+        let outcome = runner.compare(&case.program.source(), &case).map_err(|difference| {
+            let flags = [case.flags.join(" "), case.limits.join(" ")].join(" ");
+            // Shrinking takes a while, and the other languages may have a long way to go.
+            println!("{}: seed {seed} fails with {flags} {difference}", runner.language);
             format!(
-                "seed {seed} differs with {} {difference}\nIt shrinks to:\n{}",
-                flags.join(" "),
-                runner.shrunk(grammar, seed)
+                "seed {seed} differs with {flags} {difference}\nIt shrinks to:\n{}",
+                runner.shrunk(suite, &case)
             )
-        });
-        // The other languages may have a long way to go before the failures are listed.
-        let outcome = outcome.inspect_err(|_| println!("{}: seed {seed} fails", runner.language))?;
+        })?;
         compiled += u64::from(outcome.ran_compiled_code);
-        finished += u64::from(outcome.status == Some(0));
+        finished +=
+            u64::from(if case.is_greedy { outcome.reached_the_cap } else { outcome.status == Some(0) });
+        most = most.max(outcome.compilations);
     }
     let tally = format!(
-        "{}: {count} programs agree; {compiled} ran compiled code, {finished} ran to their end",
+        "{}: {count} programs agree; {compiled} ran compiled code, {finished} ran to their end; at most {most} compilations",
         runner.language
     );
     println!("{tally}");
     // Programs that fail early or never get hot would agree whatever the JIT did.
-    if count >= 50 && compiled.min(finished) * 10 < count * 9 { Err(tally.into()) } else { Ok(()) }
+    if count >= 20 && compiled.min(finished) * 10 < count * 9 { Err(tally.into()) } else { Ok(()) }
 }
 
-/// The first seed from `from` on whose MiniD program shows a planted fault.
-fn search(runner: &Runner, grammar: &Grammar, from: u64) -> Result<u64, Failed> {
-    let shows = |&seed: &u64| runner.compare(&grammar.program(seed).source(), &jit_flags(seed)).is_err();
-    (from..from + 2000).find(shows).ok_or_else(|| "2,000 programs did not show it".into())
+/// The first seed from `from` on whose program shows a planted fault.
+fn search(runner: &Runner, suite: &Suite, from: u64) -> Result<(u64, Case), Failed> {
+    let mut cases = (from..from + 2000).map(|seed| (seed, suite.case(seed)));
+    let found = cases.find(|(_, case)| runner.compare(&case.program.source(), case).is_err());
+    found.ok_or_else(|| "2,000 programs did not show it".into())
 }
 
 fn find_planted(fault: &'static str, from: u64) -> Result<(), Failed> {
-    let (grammar, (language, _)) = (Grammar::parse(GRAMMARS[0].1), GRAMMARS[0]);
-    let seed = search(&Runner::new(language, Some(fault)), &grammar, from)?;
+    let (seed, case) = search(&Runner::new("minid", Some(fault)), &Suite::new("minid", Breadth::Core), from)?;
     println!("{fault}: seed {seed} shows it");
-    Ok(Runner::new(language, None).compare(&grammar.program(seed).source(), &jit_flags(seed)).map(drop)?)
+    Ok(Runner::new("minid", None).compare(&case.program.source(), &case).map(drop)?)
 }
 
 fn shrinks_a_failure() -> Result<(), Failed> {
-    let (grammar, runner) = (Grammar::parse(GRAMMARS[0].1), Runner::new(GRAMMARS[0].0, Some("narrow-box")));
-    let seed = search(&runner, &grammar, 0)?;
-    let (whole, small) = (grammar.program(seed).source(), runner.shrunk(&grammar, seed));
-    assert!(small.len() < whole.len() && runner.compare(&small, &jit_flags(seed)).is_err(), "{small}");
+    let (suite, runner) = (Suite::new("minid", Breadth::Core), Runner::new("minid", Some("narrow-box")));
+    let (_, case) = search(&runner, &suite, 0)?;
+    let (whole, small) = (case.program.source(), runner.shrunk(&suite, &case));
+    assert!(small.len() < whole.len() && runner.compare(&small, &case).is_err(), "{small}");
     Ok(())
 }

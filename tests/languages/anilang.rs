@@ -2,25 +2,10 @@
 
 use std::path::Path;
 
-use crate::common::{davit, run_everywhere, run_source};
+use crate::common::{Dialect, checks_in, davit, run_everywhere, run_source};
 
-/// `expected` has a `|` for each line break but the last.
-#[track_caller]
-fn check(source: &str, expected: &str) {
-    let run = run_everywhere("test.ani", source);
-    assert_eq!(run.status, Some(0), "{source}\n{}", run.stderr);
-    assert_eq!(run.output().trim_end_matches('\n').replace('\n', "|"), expected, "{source}");
-}
-
-/// The run ends with an error that contains `message` and points at `line`.
-#[track_caller]
-fn fails(source: &str, line: usize, message: &str) {
-    let run = run_everywhere("test.ani", source);
-    assert_eq!(run.status, Some(1), "{source}");
-    let head: Vec<_> = run.stderr.lines().take(2).collect();
-    let is_right = head[0].contains(message) && head[1].contains(&format!("test.ani:{line}:"));
-    assert!(is_right, "{source}\n{}", run.stderr);
-}
+const DIALECT: Dialect = Dialect::plain("test.ani");
+checks_in!(DIALECT);
 
 /// The file is refused before any of it runs.
 #[track_caller]

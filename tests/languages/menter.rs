@@ -1,32 +1,17 @@
 //! The corners of Menter that the conformance cases leave out.
 
-use crate::common::{Run, davit, run_everywhere, run_source};
+use crate::common::{Dialect, Run, checks_in, davit, run_everywhere, run_source};
 
 /// A file that imports `reflect` could gain or lose any variable, so nothing is assumed about its names.
 const NO_SHORT_CUTS: &str = "\nimport reflect";
 
-/// `expected` has a `|` for each line break but the last.
-#[track_caller]
-fn check(source: &str, expected: &str) {
-    let general = run_source("test.mtr", &format!("{source}{NO_SHORT_CUTS}"), &[]);
-    for run in [run_everywhere("test.mtr", source), general] {
-        assert_eq!(run.status, Some(0), "{source}\n{}", run.stderr);
-        assert_eq!(run.output().trim_end_matches('\n').replace('\n', "|"), expected, "{source}");
-    }
-}
+const DIALECT: Dialect = Dialect { no_short_cuts: Some(NO_SHORT_CUTS), ..Dialect::plain("test.mtr") };
+checks_in!(DIALECT);
 
 /// Checks the texts of some expressions.
 #[track_caller]
 fn shows(expressions: &str, expected: &str) {
     check(&format!("print({expressions})"), expected);
-}
-
-#[track_caller]
-fn fails(source: &str, line: usize, message: &str) {
-    let run = run_everywhere("test.mtr", source);
-    assert_eq!(run.status, Some(1), "{source}");
-    let is_right = run.stderr.contains(message) && run.stderr.contains(&format!("--> test.mtr:{line}:"));
-    assert!(is_right, "{source}\n{}", run.stderr);
 }
 
 fn run_files(files: &[(&str, &str)]) -> Run {

@@ -1,31 +1,12 @@
 //! The corners of Methan0l that the conformance cases leave out.
 
-use crate::common::{self, davit, run_everywhere, run_source};
+use crate::common::{self, Dialect, checks_in, davit, run_everywhere, run_source};
 
 /// Mentioning `load` turns off every short cut that depends on seeing the whole program.
 const NO_SHORT_CUTS: &str = "\nfalse ? load(nil)";
 
-/// `expected` has a `|` for each line break but the last.
-#[track_caller]
-fn check(source: &str, expected: &str) {
-    let general = run_source("test.mt0", &format!("{source}{NO_SHORT_CUTS}"), &[]);
-    for run in [run_everywhere("test.mt0", source), general] {
-        assert_eq!(run.status, Some(0), "{source}\n{}", run.stderr);
-        assert_eq!(run.output().trim_end_matches('\n').replace('\n', "|"), expected, "{source}");
-    }
-}
-
-#[track_caller]
-fn fails(source: &str, line: usize, message: &str) {
-    let run = run_everywhere("test.mt0", source);
-    assert_eq!(run.status, Some(1), "{source}");
-    let head: Vec<_> = run.stderr.lines().take(2).collect();
-    assert!(
-        head[0].contains(message) && head[1].contains(&format!("test.mt0:{line}:")),
-        "{source}\n{}",
-        run.stderr
-    );
-}
+const DIALECT: Dialect = Dialect { no_short_cuts: Some(NO_SHORT_CUTS), ..Dialect::plain("test.mt0") };
+checks_in!(DIALECT);
 
 fn run_with(files: &[(&str, &str)], input: &str) -> common::Run {
     let folder = tempfile::tempdir().unwrap();

@@ -1,27 +1,12 @@
 //! The corners of MiniD that the conformance cases leave out.
 
-use crate::common::{self, davit, run_everywhere, run_source};
+use crate::common::{self, Dialect, checks_in, davit, run_everywhere, run_source};
 
 /// `fails(f)` says whether calling `f` throws. It stands on the first line, which keeps line numbers.
 const PRELUDE: &str = "local function fails(f) { try f(); catch(e) return true; return false } ";
 
-/// `expected` has a `|` for each line break but the last.
-#[track_caller]
-fn check(source: &str, expected: &str) {
-    let run = run_everywhere("test.minid", &format!("{PRELUDE}{source}"));
-    assert_eq!(run.status, Some(0), "{source}\n{}", run.stderr);
-    assert_eq!(run.output().trim_end_matches('\n').replace('\n', "|"), expected, "{source}");
-}
-
-/// The run ends with an error that contains `message` and points at `line`.
-#[track_caller]
-fn fails(source: &str, line: usize, message: &str) {
-    let run = run_everywhere("test.minid", source);
-    assert_eq!(run.status, Some(1), "{source}");
-    let head: Vec<_> = run.stderr.lines().take(2).collect();
-    let is_right = head[0].contains(message) && head[1].contains(&format!("test.minid:{line}:"));
-    assert!(is_right, "{source}\n{}", run.stderr);
-}
+const DIALECT: Dialect = Dialect { prelude: PRELUDE, ..Dialect::plain("test.minid") };
+checks_in!(DIALECT);
 
 /// The file is refused before any of it runs.
 #[track_caller]

@@ -30,12 +30,8 @@ fn each_run(prepare: impl Fn(&Path), source: &str, inspect: impl Fn(&Path, Run))
     }
 }
 
-/// `expected` has a `|` for each line break but the last.
 fn check_with(prepare: impl Fn(&Path), source: &str, expected: &str) {
-    each_run(prepare, source, |_, run| {
-        assert_eq!(run.status, Some(0), "{source}\n{}", run.stderr);
-        assert_eq!(run.output().trim_end_matches('\n').replace('\n', "|"), expected, "{source}");
-    });
+    each_run(prepare, source, |_, run| run.assert_prints(source, expected));
 }
 
 fn check(source: &str, expected: &str) {

@@ -1,29 +1,18 @@
 //! The corners of MiniD's library that the conformance cases leave out, apart from files and processes.
 
-use crate::common::{self, Run, run_everywhere, run_source};
+use crate::common::{self, Dialect, Run, checks_in, run_everywhere, run_source};
 
 /// `error(f)` gives what calling `f` throws, and `fails(f)` whether it does. They keep the line numbers.
 const PRELUDE: &str = "local function error(f) { try f(); catch(e) return e; return null } \
                        local function fails(f) { return error(f) !is null } ";
 
-#[track_caller]
-fn assert_prints(run: &Run, source: &str, expected: &str) {
-    assert_eq!(run.status, Some(0), "{source}\n{}", run.stderr);
-    assert_eq!(run.output().trim_end_matches('\n').replace('\n', "|"), expected, "{source}");
-}
-
-/// `expected` has a `|` for each line break but the last. Gives the run with the default flags.
-#[track_caller]
-fn check(source: &str, expected: &str) -> Run {
-    let run = run_everywhere("test.minid", &format!("{PRELUDE}{source}"));
-    assert_prints(&run, source, expected);
-    run
-}
+const DIALECT: Dialect = Dialect { prelude: PRELUDE, ..Dialect::plain("test.minid") };
+checks_in!(DIALECT);
 
 /// For a script that is too large to run in every configuration.
 #[track_caller]
 fn check_once(source: &str, flags: &[&str], expected: &str) {
-    assert_prints(&run_source("test.minid", &format!("{PRELUDE}{source}"), flags), source, expected);
+    run_source("test.minid", &format!("{PRELUDE}{source}"), flags).assert_prints(source, expected);
 }
 
 /// Compiled code runs, and `function` is compiled to code that calls no other.

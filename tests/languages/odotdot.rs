@@ -1,13 +1,13 @@
 //! Corners of Ö that its conformance cases leave out.
 
-use crate::common::{CONFIGURATIONS, Run, davit, run_everywhere, run_source};
+use crate::common::{CONFIGURATIONS, Dialect, Run, davit, run_everywhere, run_source};
 
 const FILE: &str = "test.ö";
 
+/// `expected` has real line breaks.
 #[track_caller]
 fn check(source: &str, expected: &str) {
-    let run = run_everywhere(FILE, source);
-    assert_eq!((run.output().trim_end(), run.errors()), (expected, ""));
+    assert_eq!(Dialect::plain(FILE).check(source, &expected.replace('\n', "|")).errors(), "");
 }
 
 /// Each expression, after `setup`, must have the debug string beside it, or throw an error of that class.

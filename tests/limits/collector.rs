@@ -87,16 +87,20 @@ fn a_program_without_weak_references_keeps_nothing_for_them() {
 
 #[test]
 fn ordinary_collections_drop_dead_entries() {
+    // The objects grow old in a function, since a register of a running frame may hold one until `gc.collect`.
     let source = "local keys, values, named = {}, {}, {only = 1}
-        { local old = [[i] for i in 0 .. 100]
-          foreach(i, x; old) { keys[weakref(x)] = i; values[i] = weakref(x) }
-          named.only = weakref(old)
-          for(i: 0 .. 300000) toString(i)
-          old.fill(null); old = null }
-        local turns = 0
-        while(#keys + #values + #named > 1 && turns < 5000000) { toString(turns); turns++ }
-        writeln(turns < 5000000)";
-    check_with(source, &[], "true");
+        function count() = #keys + #values + #named
+        function fill() {
+            local old = [[i] for i in 0 .. 100]
+            foreach(i, x; old) { keys[weakref(x)] = i; values[i] = weakref(x) }
+            named.only = weakref(old)
+            for(i: 0 .. 300000) toString(i)
+            return 0 + count()
+        }
+        local before = fill()
+        for(local turns = 0; count() > 0 && turns < 5000000; turns++) toString(turns)
+        writeln(before, ' ', count())";
+    check_with(source, &[], "201 0");
 }
 
 #[test]

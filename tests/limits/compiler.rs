@@ -1,6 +1,10 @@
 //! The compiler keeps to its budget on functions of every awkward shape, and gives up when a script is stopped.
 
-use davit::{ErrorKind, Options};
+use std::cell::Cell;
+use std::io;
+use std::rc::Rc;
+
+use davit::{ErrorKind, Host, InterruptHandle, Options, Stream};
 
 use crate::common::run_source;
 
@@ -57,20 +61,35 @@ fn functions_of_a_modest_size_are_compiled() {
 #[test]
 fn huge_functions_are_compiled_or_refused_within_the_budget() {
     for body in awkward(4000) {
-        let reasons = refusals(&body, &["--jit-threshold", "3", "--max-memory", "48M"]);
-        assert!(reasons.iter().all(|reason| reason.contains(" too ")), "{reasons:?}");
+        // Were each loop of a function tried with a budget of its own, the attempts would be in the thousands.
+        // The switch refuses those at once, with a reason that fails the test.
+        let flags = ["--jit-threshold", "3", "--max-memory", "48M", "--switch", "compile-limit=12"];
+        let mut reasons = refusals(&body, &flags);
+        reasons.dedup();
+        assert!(reasons.iter().all(|reason| reason.contains(" too ")), "{body:.100}: {reasons:?}");
+    }
+}
+
+/// Interrupts its engine when the first compilation is announced, which is after the last poll before it.
+struct Interrupter(Rc<Cell<Option<InterruptHandle>>>);
+
+impl Host for Interrupter {
+    fn write(&mut self, _: Stream, _: &[u8]) -> io::Result<()> {
+        self.0.take().inspect(|handle| handle.interrupt());
+        Ok(())
     }
 }
 
 #[test]
 fn a_stop_cuts_a_compilation_short_and_it_is_tried_again() {
-    let mut options = Options::default();
+    let (mut options, handle) = (Options::default(), Rc::new(Cell::new(None)));
     options.jit_threshold = std::num::NonZeroU32::new(3);
-    let mut engine = crate::common::builder("minid").options(options).interruptible().build().unwrap();
-    let handle = engine.interrupt_handle().unwrap();
-    engine.register("stop", move || handle.interrupt()).unwrap();
+    options.switches = vec!["log-compilations".into()];
+    let builder = crate::common::builder("minid").options(options).host(Interrupter(handle.clone()));
+    let mut engine = builder.interruptible().build().unwrap();
+    handle.set(Some(engine.interrupt_handle().unwrap()));
     engine.eval::<()>("function double(n) = 2 * n").unwrap();
-    let stop = engine.eval::<()>("double(1); double(2); stop(); double(3)").unwrap_err();
+    let stop = engine.eval::<()>("double(1); double(2); double(3); double(4)").unwrap_err();
     assert_eq!(stop.kind(), ErrorKind::Interrupted);
     let stats = engine.stats();
     assert!(stats.functions_compiled == 0 && stats.left_interpreted[0].contains("stopped"), "{stats}");

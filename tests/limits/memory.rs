@@ -76,7 +76,9 @@ fn a_variable_that_holds_too_much_can_be_cleared() {
 
 #[test]
 fn machine_code_counts() {
-    let code = r#"for(i: 0 .. 400) loadString("local s = 0; for(i: 0 .. 9) s += i * 3; return s")()"#;
+    // The functions are kept, since the code of dead ones is freed.
+    let code = r#"local make = "return function(a) { for(i: 0 .. 9) a = a * i + a / 3 - a % 5; return a }"
+        local kept = [loadString(make)() for i in 0 .. 200]"#;
     let kind = |mode| {
         let mut engine = common::builder("minid").mode(mode).max_memory(1 << 20).build().unwrap();
         engine.eval::<()>(code).err().map(|error| error.kind())

@@ -3,23 +3,16 @@
 
 use std::path::Path;
 
-use crate::common::{cases, davit};
+use crate::common::{cases, check_case};
 
 fn check_folder(name: &str, flags: &[&str]) {
-    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts").join(name);
-    let programs = cases(&folder);
+    let programs = cases(&Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/scripts").join(name));
     assert!(!programs.is_empty());
     for program in programs {
-        let file = program.file_name().unwrap().to_str().unwrap();
-        let expected = std::fs::read_to_string(program.with_extension("out")).unwrap();
         for mode in ["interp", "jit", "aot"] {
-            let run = davit(&folder, &[&["run", "--mode", mode], flags, &[file]].concat(), b"");
-            assert_eq!(
-                (run.status, run.output()),
-                (Some(0), expected.clone()),
-                "{file}, {mode}: {}",
-                run.stderr
-            );
+            if let Err(difference) = check_case(&program, &[&["--mode", mode], flags].concat()) {
+                panic!("{program:?}, {mode}: {difference}");
+            }
         }
     }
 }
@@ -30,6 +23,6 @@ fn plain_programs_give_their_output() {
 }
 
 #[test]
-fn capped_programs_fit_in_64_mebibytes() {
-    check_folder("capped", &["--sandbox", "--max-memory", "64M"]);
+fn capped_programs_keep_to_their_limits() {
+    check_folder("capped", &["--sandbox", "--max-memory", "64M", "--timeout", "2"]);
 }

@@ -3,10 +3,10 @@
 use std::path::Path;
 use std::time::Duration;
 
-use davit::{Engine, ErrorKind};
+use davit::ErrorKind;
 
 use crate::answer;
-use crate::common::{davit, run_source};
+use crate::common::{self, davit, run_source};
 
 /// A language, code that makes a text `s`, and one search of it that would take far too long.
 const SLOW_SEARCHES: [(&str, &str, &str); 8] = [
@@ -33,7 +33,7 @@ fn a_timeout_stops_a_single_search() {
         // A busy machine may use up a short limit on something else, so longer ones are tried.
         let is_shown = |millis| {
             let mut engine =
-                Engine::builder(language).timeout(Duration::from_millis(millis)).build().unwrap();
+                common::builder(language).timeout(Duration::from_millis(millis)).build().unwrap();
             engine.eval::<()>(setup).is_ok()
                 && engine.eval::<()>(search).is_err_and(|error| error.kind() == ErrorKind::Timeout)
                 && answer(&mut engine, language).ok() == Some(42)

@@ -109,7 +109,7 @@ fn deep_stacks_count_towards_the_cap() {
 #[test]
 fn it_starts_compiles_and_recurses_in_a_gibibyte_of_address_space() {
     let script =
-        "function f(n) = n == 0 ? 0 : 1 + f(n - 1); writeln(f(240000), ' ', #array.new(20000000, 0))";
+        "function f(n) = n == 0 ? 0 : 1 + f(n - 1)\nwriteln(f(240000), ' ', #array.new(20000000, 0))";
     let shell = "ulimit -v 1048576 && exec \"$0\" run --stats --timeout 100 -e \"$1\"";
     let output =
         crate::common::output(Command::new("sh").args(["-c", shell, env!("CARGO_BIN_EXE_davit"), script]));

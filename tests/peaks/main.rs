@@ -4,6 +4,9 @@
 
 #![cfg(target_os = "linux")]
 
+#[path = "../common/mod.rs"]
+mod common;
+
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::path::Path;
@@ -20,21 +23,24 @@ struct Outcome {
 }
 
 /// Runs `davit` in a shell that has done `setup`, with the file `data` as its input.
-#[expect(clippy::zombie_processes, reason = "only `wait4` gives the peak")]
 fn run(folder: &Path, setup: &str, args: &[&str]) -> Outcome {
     let mut shell = Command::new("/bin/sh");
     shell.args(["-c", &format!("{setup} && exec \"$@\" < data"), "sh", env!("CARGO_BIN_EXE_davit")]);
     shell.args(["--timeout", "120"]).args(args).current_dir(folder);
-    let mut child = shell.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
-    let (mut errors, mut status) = (String::new(), 0);
+    let mut child = common::start(shell.stdout(Stdio::null()).stderr(Stdio::piped()));
+    let mut errors = String::new();
     child.stderr.take().unwrap().take(1 << 16).read_to_string(&mut errors).unwrap();
-    // SAFETY: `rusage` is plain numbers, both pointers are to locals, and nothing else waits for this child.
+    // Only the system call gives the peak and yet leaves the child for `wait`.
+    // SAFETY: both structures are plain numbers, and both pointers are to locals.
     let usage = unsafe {
-        let mut usage: libc::rusage = std::mem::zeroed();
-        assert!(libc::wait4(child.id() as i32, &mut status, 0, &mut usage) > 0);
+        let (mut info, mut usage): (libc::siginfo_t, libc::rusage) = std::mem::zeroed();
+        let options = libc::WEXITED | libc::WNOWAIT;
+        let outcome =
+            libc::syscall(libc::SYS_waitid, libc::P_PID, child.id(), &raw mut info, options, &raw mut usage);
+        assert!(outcome == 0 && usage.ru_maxrss > 0);
         usage
     };
-    let status = libc::WIFEXITED(status).then(|| libc::WEXITSTATUS(status));
+    let status = child.wait().code();
     Outcome { status, errors, peak: usage.ru_maxrss as usize * 1024 }
 }
 

@@ -3,4 +3,5 @@
 mod benchmarks;
 #[path = "../common/mod.rs"]
 mod common;
+mod layers;
 mod readme;
