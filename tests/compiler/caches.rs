@@ -4,7 +4,7 @@
 use std::fs;
 use std::path::Path;
 
-use crate::common::{Dialect, Run, cases, davit, run_everywhere, run_source};
+use crate::common::{Dialect, Run, cases, davit, run_source};
 
 /// Runs a MiniD script in every configuration, and checks that compiled code printed `expected`.
 #[track_caller]

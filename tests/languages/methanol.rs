@@ -1,6 +1,6 @@
 //! The corners of Methan0l that the conformance cases leave out.
 
-use crate::common::{self, Dialect, checks_in, davit, run_everywhere, run_source};
+use crate::common::{self, Dialect, checks_in, davit, run_everywhere};
 
 /// Mentioning `load` turns off every short cut that depends on seeing the whole program.
 const NO_SHORT_CUTS: &str = "\nfalse ? load(nil)";

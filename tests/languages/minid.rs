@@ -1,6 +1,6 @@
 //! The corners of MiniD that the conformance cases leave out.
 
-use crate::common::{self, Dialect, checks_in, davit, run_everywhere, run_source};
+use crate::common::{self, Dialect, checks_in, davit, run_source};
 
 /// `fails(f)` says whether calling `f` throws. It stands on the first line, which keeps line numbers.
 const PRELUDE: &str = "local function fails(f) { try f(); catch(e) return true; return false } ";

@@ -1,6 +1,6 @@
 //! The corners of MiniD's library that the conformance cases leave out, apart from files and processes.
 
-use crate::common::{self, Dialect, Run, checks_in, run_everywhere, run_source};
+use crate::common::{self, Dialect, checks_in, run_source};
 
 /// `error(f)` gives what calling `f` throws, and `fails(f)` whether it does. They keep the line numbers.
 const PRELUDE: &str = "local function error(f) { try f(); catch(e) return e; return null } \
