@@ -24,7 +24,7 @@ const PLANTED: [(&str, u64); 5] = [
     ("stale-load", 30),
     ("narrow-box", 0),
     ("nan-order", 2000),
-    ("no-invalidation", 70),
+    ("no-invalidation", 150),
     ("wrong-recipe", 1300),
 ];
 
