@@ -69,12 +69,3 @@ pub use engine::{
     FromValue, Handle, HostFunction, HostMethod, IntoArgs, IntoValue, Methods, Serde, UserData, Value,
 };
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
-
-fn knob(name: &str, usual: f32) -> f32 {
-    static ALL: std::sync::LazyLock<Vec<(String, f32)>> = std::sync::LazyLock::new(|| {
-        std::env::vars()
-            .filter_map(|(k, v)| Some((k.strip_prefix("K_")?.to_owned(), v.parse().ok()?)))
-            .collect()
-    });
-    ALL.iter().find(|it| it.0 == name).map_or(usual, |it| it.1)
-}

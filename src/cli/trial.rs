@@ -34,6 +34,13 @@ impl Mode {
     pub const AOT: Mode = Mode { name: "aot", flags: &["--mode", "aot"] };
     pub const COMPILED: [Mode; 3] =
         [Mode::JIT, Mode { name: "jit, threshold 1", flags: &["--jit-threshold", "1"] }, Mode::AOT];
+    /// Like [`Mode::JIT`], but with code that arrives after a set number of ticks, so that every run is the same.
+    pub const REPEATABLE: [Mode; 4] = [
+        Mode { flags: &["--switch", "install-late=0"], ..Mode::JIT },
+        Mode { flags: &["--switch", "install-late=64"], ..Mode::JIT },
+        Mode { flags: &["--switch", "install-late=1000"], ..Mode::JIT },
+        Mode { flags: &["--switch", "install-late=20000"], ..Mode::JIT },
+    ];
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]

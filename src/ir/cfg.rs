@@ -8,7 +8,9 @@ pub struct Cfg {
     /// The reachable blocks, each after all its predecessors but those that loop back to it.
     pub order: Vec<Block>,
     place: Vec<usize>,
-    predecessors: Vec<Vec<Block>>,
+    /// Those of all blocks, end to end. Each block's begin at its place in `starts`.
+    predecessors: Vec<Block>,
+    starts: Vec<usize>,
     /// The nearest block that every path to this one goes through.
     dominator: Vec<Block>,
     /// A dominator further up. The distances form a skew binary number, so a search takes logarithmic time.
@@ -18,20 +20,18 @@ pub struct Cfg {
 impl Cfg {
     pub fn new(graph: &Graph) -> Cfg {
         let count = graph.blocks.len();
+        let order = reverse_postorder(graph);
+        let (predecessors, starts) = predecessors(graph, &order);
         let mut cfg = Cfg {
-            order: reverse_postorder(graph),
+            order,
             place: vec![UNREACHED; count],
-            predecessors: vec![Vec::new(); count],
+            predecessors,
+            starts,
             dominator: vec![Block::ENTRY; count],
             shortcut: vec![Block::ENTRY; count],
         };
         for (place, &block) in cfg.order.iter().enumerate() {
             cfg.place[block.index()] = place;
-            graph[block]
-                .end
-                .successors()
-                .into_iter()
-                .for_each(|next| cfg.predecessors[next.index()].push(block));
         }
         // Loops have one entry each, so their back edges can be ignored and one pass is enough.
         let mut depths = vec![0; count];
@@ -54,7 +54,7 @@ impl Cfg {
     }
 
     pub fn predecessors(&self, block: Block) -> &[Block] {
-        &self.predecessors[block.index()]
+        &self.predecessors[self.starts[block.index()]..self.starts[block.index() + 1]]
     }
 
     /// Puts blocks in the order of [`Cfg::order`].
@@ -106,11 +106,29 @@ impl Cfg {
     }
 }
 
+/// A counting sort of the edges by their target. Every pass makes a [`Cfg`], so a vector for each block would show.
+fn predecessors(graph: &Graph, order: &[Block]) -> (Vec<Block>, Vec<usize>) {
+    let edges = || order.iter().flat_map(|&from| graph[from].end.successors().map(move |to| (from, to)));
+    let mut starts = vec![0; graph.blocks.len() + 1];
+    edges().for_each(|(_, to)| starts[to.index()] += 1);
+    let mut total = 0;
+    for start in &mut starts {
+        total += *start;
+        *start = total;
+    }
+    let mut all = vec![Block::ENTRY; total];
+    for (from, to) in edges().rev() {
+        starts[to.index()] -= 1;
+        all[starts[to.index()]] = from;
+    }
+    (all, starts)
+}
+
 fn reverse_postorder(graph: &Graph) -> Vec<Block> {
     let (mut order, mut seen) = (Vec::new(), vec![false; graph.blocks.len()]);
     let mut path = vec![(Block::ENTRY, graph[Block::ENTRY].end.successors())];
     while let Some((block, remaining)) = path.last_mut() {
-        match remaining.pop() {
+        match remaining.next_back() {
             Some(next) if !std::mem::replace(&mut seen[next.index()], true) => {
                 path.push((next, graph[next].end.successors()))
             }

@@ -140,15 +140,14 @@ impl Repr {
 }
 
 impl Terminator {
-    pub fn successors(&self) -> Vec<Block> {
-        match self {
-            Terminator::Jump(target, _) => vec![*target],
-            Terminator::Branch { then, otherwise, .. } => vec![*then, *otherwise],
-            Terminator::Switch { cases, otherwise, .. } => {
-                cases.iter().map(|case| case.1).chain([*otherwise]).collect()
-            }
-            _ => Vec::new(),
-        }
+    pub fn successors(&self) -> impl DoubleEndedIterator<Item = Block> {
+        let (cases, rest): (&[_], _) = match self {
+            Terminator::Jump(target, _) => (&[], [Some(*target), None]),
+            Terminator::Branch { then, otherwise, .. } => (&[], [Some(*then), Some(*otherwise)]),
+            Terminator::Switch { cases, otherwise, .. } => (cases, [Some(*otherwise), None]),
+            _ => (&[], [None, None]),
+        };
+        cases.iter().map(|case| case.1).chain(rest.into_iter().flatten())
     }
 
     /// Not counting what an exit needs.

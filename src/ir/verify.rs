@@ -31,12 +31,7 @@ pub fn verify(graph: &Graph) -> Result<(), String> {
         if !has_fitting_end(graph, &data.end) {
             return Err(format!("{block:?} ends badly"));
         }
-        if data
-            .end
-            .successors()
-            .into_iter()
-            .any(|next| cfg.is_back_edge(block, next) && !cfg.dominates(next, block))
-        {
+        if data.end.successors().any(|next| cfg.is_back_edge(block, next) && !cfg.dominates(next, block)) {
             return Err(format!("{block:?} closes a loop that has a second entry"));
         }
     }
@@ -116,5 +111,5 @@ fn has_fitting_end(graph: &Graph, end: &Terminator) -> bool {
         | Terminator::SideExit(_) => Repr::Boxed,
     };
     reprs(end.operands()).iter().all(|&repr| repr == wanted)
-        && end.successors().iter().all(|&next| graph[next].params.is_empty())
+        && end.successors().all(|next| graph[next].params.is_empty())
 }

@@ -84,9 +84,7 @@ impl Status {
         let (threshold, record, log) = (vm.tiering.threshold, record.clone(), Log::of(vm));
         // Each compilation doubles the patience, so that code with many rare cases settles.
         let doublings = proto.slot_at(vm, point).compilations().min(8);
-        let patience = ((size / crate::knob("PATIENCE", VALUES_PER_EXIT as f32) as usize) as u32)
-            .min(threshold / 4)
-            << doublings;
+        let patience = ((size / VALUES_PER_EXIT) as u32).min(threshold / 4) << doublings;
         Rc::new(Status {
             is_valid: Cell::new(true),
             proto,

@@ -62,6 +62,11 @@ impl MachineCode {
     pub fn compile(isa: &dyn TargetIsa, function: Function, list: bool) -> Result<MachineCode, String> {
         let mut context = Context::for_function(function);
         context.set_disasm(list);
+        MachineCode::compile_in(&mut context, isa)
+    }
+
+    /// Compiles the context's function. A context that is used again saves growing its tables anew.
+    pub fn compile_in(context: &mut Context, isa: &dyn TargetIsa) -> Result<MachineCode, String> {
         context.compile(isa, &mut ControlPlane::default()).map_err(|error| {
             debug_assert!(false, "{:?}\n{}", error.inner, error.func);
             error.inner.to_string()

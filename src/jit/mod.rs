@@ -95,11 +95,7 @@ impl Jit {
 
     /// Has a machine compile what gets hot: after exactly so many ticks, or else when that seems to pay.
     pub fn into_tiering(self, threshold: Option<u32>) -> Tiering {
-        let usual = if self.may_use_thread {
-            crate::knob("T", BACKGROUND_THRESHOLD as f32) as u32
-        } else {
-            THRESHOLD
-        };
+        let usual = if self.may_use_thread { BACKGROUND_THRESHOLD } else { THRESHOLD };
         let late = self.switches.install_late;
         let mut tiering = Tiering::compiling(Rc::new(self), threshold.unwrap_or(usual));
         tiering.is_adaptive = threshold.is_none();

@@ -35,9 +35,7 @@ impl Pending {
     }
 
     fn is_over(&self) -> bool {
-        let is_due = self.delay == 0
-            && (self.ticket.is_ready()
-                || self.waited >= crate::knob("WAIT", MOST_TICKS_WAITED as f32) as u32);
+        let is_due = self.delay == 0 && (self.ticket.is_ready() || self.waited >= MOST_TICKS_WAITED);
         is_due || !self.draft.lowered.status.is_valid.get()
     }
 }
@@ -52,9 +50,7 @@ impl Jit {
         }
         all.extract_if(.., |pending| pending.is_over()).for_each(|pending| self.finish(vm, pending));
         let has_code = proto.slot_at(vm, point).address.get() != 0;
-        !has_code
-            && (all.len() >= crate::knob("QUEUE", MOST_PENDING as f32) as usize
-                || all.iter().any(|pending| pending.is_for(proto, point)))
+        !has_code && (all.len() >= MOST_PENDING || all.iter().any(|pending| pending.is_for(proto, point)))
     }
 
     fn finish(&self, vm: &Vm, Pending { draft, ticket, .. }: Pending) {

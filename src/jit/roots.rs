@@ -83,7 +83,7 @@ fn scan_block(
     };
     budget.check()?;
     let mut live = BTreeSet::new();
-    graph[block].end.successors().into_iter().for_each(|next| live.extend(&entering[next.index()]));
+    graph[block].end.successors().for_each(|next| live.extend(&entering[next.index()]));
     graph.each_end_use(block, |used| live.extend(is_reference(used).then_some(used)));
     for &val in graph[block].insts.iter().rev() {
         live.remove(&val);

@@ -9,6 +9,7 @@ use std::sync::{Arc, Condvar, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError
 use std::thread;
 use std::time::{Duration, Instant};
 
+use cranelift_codegen::Context;
 use cranelift_codegen::ir::Function;
 use cranelift_codegen::isa::OwnedTargetIsa;
 
@@ -64,7 +65,7 @@ impl Ticket {
             HAS_JOB.notify_one();
         } else {
             drop(queue);
-            job.run();
+            job.run(&mut Context::new());
         }
         ticket
     }
@@ -78,22 +79,36 @@ impl Ticket {
         self.0.get().is_some()
     }
 
+    /// A job that has not begun is done here, rather than behind one that may be far larger.
     pub fn wait(&self) -> &Output {
+        let mut queue = queue();
+        let place = queue.jobs.iter().position(|job| job.output.as_ptr() == Arc::as_ptr(&self.0));
+        let job = place.and_then(|place| queue.jobs.remove(place));
+        drop(queue);
+        if let Some(job) = job {
+            job.run(&mut Context::new());
+        }
         self.0.wait()
     }
 }
 
 impl Job {
-    fn run(self) {
+    fn run(self, context: &mut Context) {
         let Some(output) = self.output.upgrade() else { return };
         let start = Instant::now();
-        let code = catch_unwind(AssertUnwindSafe(|| MachineCode::compile(&*self.isa, self.function, false)));
-        let code = code.unwrap_or_else(|_| Err("the compiler failed".into()));
+        context.clear();
+        context.func = self.function;
+        let code = catch_unwind(AssertUnwindSafe(|| MachineCode::compile_in(context, &*self.isa)));
+        let code = code.unwrap_or_else(|_| {
+            *context = Context::new();
+            Err("the compiler failed".into())
+        });
         output.get_or_init(|| Output { code, time: start.elapsed() });
     }
 }
 
 fn work() {
+    let mut context = Context::new();
     loop {
         let waited = HAS_JOB.wait_timeout_while(queue(), IDLE_LIFE, |queue| queue.jobs.is_empty());
         let mut queue = waited.unwrap_or_else(PoisonError::into_inner).0;
@@ -102,6 +117,6 @@ fn work() {
             return;
         };
         drop(queue);
-        job.run();
+        job.run(&mut context);
     }
 }

@@ -14,6 +14,10 @@ use crate::bytecode::Pc;
 
 /// What compiling costs whatever the size, in instructions.
 const OVERHEAD: f32 = 30.0;
+/// The instructions of code must, on average, have run for this share of the threshold.
+const THRESHOLD_SHARE: f32 = 4.0;
+/// How many of a function's slots may be refused before the rest are given up untried.
+const MOST_REFUSALS: u8 = 4;
 /// Code that has run for this share of the threshold is warm.
 const WARM_SHARE: u32 = 16;
 /// A loop is put off for the code around it only so often.
@@ -215,7 +219,7 @@ impl Vm {
         };
         let (runs, threshold) = (proto.runs(stretch), self.tiering.threshold as f32);
         let (work, size) = (runs.iter().sum::<f32>(), runs.iter().filter(|&&runs| runs > 0.0).count());
-        let needed = (size as f32 + OVERHEAD) * threshold / crate::knob("WORK", 4.0);
+        let needed = (size as f32 + OVERHEAD) * threshold / THRESHOLD_SHARE;
         let lacking = ticks as f32 * (needed / work.max(1.0) - 1.0);
         (lacking >= 1.0 && (ticks as f32) < 8.0 * threshold).then(|| (lacking * 1.1).min(threshold) as u32)
     }
@@ -223,12 +227,18 @@ impl Vm {
     #[cold]
     fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
         let (Some(backend), slot) = (&self.tiering.backend, proto.slot_at(self, point)) else { return };
+        if proto.refusals.get() == MOST_REFUSALS {
+            return slot.refuse();
+        }
         match backend.compile(self, proto, point, sample) {
             Ok(()) if slot.address.get() == 0 => slot.countdown.set(self.tiering.poll_interval),
             Ok(()) => {}
             // One that was cut short gets another turn.
             Err(_) if self.alarm.is_ringing() => slot.countdown.set(self.tiering.threshold),
-            Err(_) => slot.refuse(),
+            Err(_) => {
+                proto.refusals.update(|count| count + 1);
+                slot.refuse()
+            }
         }
     }
 

@@ -5,3 +5,4 @@ mod caches;
 mod common;
 mod optimiser;
 mod pitfalls;
+mod warm_up;

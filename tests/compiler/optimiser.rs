@@ -89,6 +89,51 @@ fn peeling_takes_checks_out_of_a_loop() {
 }
 
 #[test]
+fn hoisting_takes_checks_out_of_a_loop_that_does_not_always_reach_them() {
+    let source = hot(
+        "local a = array.range(64)
+        function f(a, n) { local s = 0; for(i: 0 .. n) { if(i & 1) { s += a[i]; if(s < 0) break } } return s }",
+        "f(a, 8 + (i & 7))",
+    );
+    let [without, with] =
+        [&["--switch=disable=hoisting", "--switch=disable=peeling"][..], &["--switch=disable=peeling"]]
+            .map(|flags| ir_of_f(&source, flags));
+    let is_before_the_test = |ir: &str| ir.find("has IntArray").unwrap() < ir.find("Int(And)").unwrap();
+    assert!(!is_before_the_test(&without) && is_before_the_test(&with), "{without}\n\n{with}");
+}
+
+#[test]
+fn the_most_frequent_call_is_inlined_first() {
+    let body = |factor: u32| (1..18).map(|n| format!("n = n * {factor} ^ {n};")).collect::<String>();
+    let source = format!(
+        "function rare(n) {{ {} return n & 7 }} function usual(n) {{ {} return n & 7 }}
+        function f(n) {{ local s = 0; if(n % 3 == 0) s = rare(n); return s + usual(n) }}",
+        body(1001),
+        body(1003)
+    );
+    let ir = ir_of_f(&hot(&source, "f(i)"), &[]);
+    assert!(ir.contains("1003") && !ir.contains("1001"), "{ir}");
+}
+
+#[test]
+fn a_family_of_methods_is_not_inlined_into_itself() {
+    let class = |name: &str, sign: &str| {
+        format!("class {name} {{ this(l, r) {{ :l = l; :r = r }} function f() = :l.f() {sign} :r.f() }}\n")
+    };
+    let classes = [("A", "+"), ("B", "-"), ("C", "^")].map(|(name, sign)| class(name, sign)).concat();
+    let source = classes
+        + "class N { function f() = 1 }
+        local kinds = [A, B, C]
+        function tree(depth, n) = depth == 0 ? N() : kinds[n % 3](tree(depth - 1, n + 1), tree(depth - 1, n / 3))
+        local root = tree(6, 5)";
+    let source = hot(&source, "root.f()");
+    let args = ["dump", "--stage", "ir", "--jit-threshold", "200", "-e", &source];
+    let listing = davit(Path::new("."), &args, b"").output();
+    let methods: Vec<_> = listing.split("\n\n").filter(|ir| ir.contains("f (call)")).collect();
+    assert!(methods.len() >= 3 && methods.iter().all(|ir| ir.lines().count() < 250), "{listing}");
+}
+
+#[test]
 fn numbering_removes_repeated_loads_and_forwards_stores() {
     let source = "local p = {x = 1, y = 2}; function f(p, n) { p.y = n; return p.x * p.x + p.y }";
     check("numbering", source, "f(p, i)", "= load ", (3, 1));

@@ -6,7 +6,7 @@ use crate::common::{self, Run, run_source};
 const FILE: &str = "test.minid";
 
 /// Runs with `flags`, checks the run against the interpreter's, and checks that compiled code ran.
-fn agrees(source: &str, flags: &[&str]) -> Run {
+pub fn agrees(source: &str, flags: &[&str]) -> Run {
     agrees_in(FILE, source, flags)
 }
 
@@ -23,7 +23,7 @@ fn agrees_in(file: &str, source: &str, flags: &[&str]) -> Run {
 }
 
 /// Compares at several thresholds, and gives the run at 20, which the scripts' warm-up loops pass.
-fn check(source: &str) -> Run {
+pub fn check(source: &str) -> Run {
     agrees(source, &["--jit-threshold", "1"]);
     agrees(source, &["--jit-threshold", "5", "--gc-stress"]);
     let run = agrees(source, &["--jit-threshold", "20"]);

@@ -59,8 +59,9 @@ fn jit_flags(seed: u64) -> Vec<String> {
         5 => Some("--gc-stress".into()),
         _ => None,
     };
+    let late = (random.u32(..3) == 0).then(|| format!("--switch=install-late={}", random.u32(1..12)));
     let mode = if seed % 5 == 4 { "--mode=aot".into() } else { format!("--jit-threshold={threshold}") };
-    [mode].into_iter().chain(switch).collect()
+    [mode].into_iter().chain(switch).chain(late).collect()
 }
 
 struct Runner {

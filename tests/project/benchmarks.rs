@@ -17,10 +17,14 @@ fn check(program: &Path, args: &[&str], expected: &Path) {
 
 #[test]
 fn the_suite_is_right_in_every_mode_at_its_small_size() {
-    for entry in
-        ["minid", "habits"].into_iter().flat_map(|suite| fs::read_dir(benches().join(suite)).unwrap())
+    for entry in ["minid", "habits", "fresh", "apps/minid"]
+        .into_iter()
+        .flat_map(|suite| fs::read_dir(benches().join(suite)).unwrap())
     {
         let folder = entry.unwrap().path();
+        if !folder.is_dir() {
+            continue;
+        }
         let sizes: serde_json::Value =
             serde_json::from_slice(&fs::read(folder.join("bench.json")).unwrap()).unwrap();
         let (program, size) = (
@@ -35,7 +39,7 @@ fn the_suite_is_right_in_every_mode_at_its_small_size() {
 
 #[test]
 fn the_other_programs_print_their_expected_output() {
-    let programs = cases(&benches());
+    let programs = cases(&benches().join("programs"));
     assert!(programs.len() >= 12 + 3 * 5);
     programs.iter().for_each(|program| check(program, &[], &program.with_extension("out")));
 }
@@ -50,7 +54,7 @@ fn the_scaling_programs_do_their_work() {
         ("coroutines", 820_000_000),
     ];
     for (name, total) in totals {
-        let run = davit(&benches(), &["run", &format!("scaling/{name}.minid"), "4000"], b"");
+        let run = davit(&benches(), &["run", &format!("programs/scaling/{name}.minid"), "4000"], b"");
         assert_eq!(run.output(), format!("{total}\n"), "{name}: {}", run.stderr);
     }
 }

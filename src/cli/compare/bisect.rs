@@ -17,6 +17,16 @@ pub fn limit(compilations: u64) -> String {
     format!("compile-limit={compilations}")
 }
 
+/// A mode that shows the difference every time. In the default one, it may depend on when the code arrives.
+pub fn repeatable(trial: &Trial, reference: &Outcome, mode: Mode) -> io::Result<Mode> {
+    for candidate in Mode::REPEATABLE.into_iter().filter(|_| mode == Mode::JIT) {
+        if !trial.replay(candidate, &[])?.agrees_with(reference) {
+            return Ok(candidate);
+        }
+    }
+    Ok(mode)
+}
+
 pub fn find(trial: &Trial, reference: &Outcome, mode: Mode) -> io::Result<Option<Culprit>> {
     let agrees =
         |switches: &[String]| trial.replay(mode, switches).map(|outcome| outcome.agrees_with(reference));

@@ -176,16 +176,17 @@ fn judge(trial: &Trial, outcomes: &[Outcome]) -> io::Result<Verdict> {
         });
     };
     let (reference, outcome) = (&outcomes[0], &outcomes[index]);
+    let mode = bisect::repeatable(trial, reference, outcome.mode)?;
     let cause = if (reference.summary.observed_collector || outcome.summary.observed_collector)
         && outcome.has_exited()
     {
         Cause::Collector
     } else {
-        bisect::find(trial, reference, outcome.mode)?.map_or(Cause::Unknown, Cause::Compiled)
+        bisect::find(trial, reference, mode)?.map_or(Cause::Unknown, Cause::Compiled)
     };
     let switches =
         if let Cause::Compiled(culprit) = &cause { vec![bisect::limit(culprit.number)] } else { Vec::new() };
-    Ok(Verdict::Differ { index, cause, reproduce: trial.command_line(outcome.mode, &switches) })
+    Ok(Verdict::Differ { index, cause, reproduce: trial.command_line(mode, &switches) })
 }
 
 /// Links to folders are not followed, since they may lead round in a circle.

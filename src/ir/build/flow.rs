@@ -249,7 +249,7 @@ impl Builder<'_> {
             let passed = proto.loop_ends[first..].iter().take_while(|&&end| end < next);
             passed.take(8).any(|&end| proto.loop_ending(end).contains(pc))
         };
-        (runs(next) + 1.0) * crate::knob("ODDS", RARE_ODDS) < runs(pc) && !leaves_loop()
+        (runs(next) + 1.0) * RARE_ODDS < runs(pc) && !leaves_loop()
     }
 
     /// Makes use of a script's own test of a type, on the path where it holds.

@@ -32,10 +32,7 @@ impl Builder<'_> {
         if self.frames.iter().all(|frame| frame.proto == proto)
             && self.feedback.targets(self.here()).len() == 1
         {
-            let fits = |len| {
-                len <= crate::knob("SELF", SMALL_RECURSIVE as f32) as usize
-                    && size + len * 40 * copies < ROOMY
-            };
+            let fits = |len| len <= SMALL_RECURSIVE && size + len * 40 * copies < ROOMY;
             return copies <= MOST_SELF_INLININGS && candidate.size(self.feedback).is_some_and(fits);
         }
         size < CROWDED && self.selection.includes(self.feedback, candidate)

@@ -167,8 +167,7 @@ impl Builder<'_> {
         let runs = |pc| self.feedback.runs(Location { proto, pc });
         let starts = head.0.checked_sub(1).map_or(self.feedback.calls(proto), |before| runs(Pc(before)));
         let (Some(turns), Some(starts)) = (runs(head), starts) else { return false };
-        (starts >= 8.0 && turns < crate::knob("TURNS", FEWEST_PEELED_TURNS) * starts)
-            || turns * self.top().instance.scale < 0.25
+        (starts >= 8.0 && turns < FEWEST_PEELED_TURNS * starts) || turns * self.top().instance.scale < 0.25
     }
 
     pub fn build_loop(&mut self, found: &Loop) {
@@ -197,7 +196,7 @@ impl Builder<'_> {
         });
         // A call makes the code forget what the first turn learnt, and peeling an outer loop gains little.
         let is_worth_peeling = (loops, calls) == (self.loops_built, self.calls_built)
-            && self.graph.size() - size <= crate::knob("PEEL", LARGEST_PEELED as f32) as usize
+            && self.graph.size() - size <= LARGEST_PEELED
             && !self.is_short_or_rare(head);
         let may_peel = !self.hints.assume_nothing && !self.disabled.contains(&Pass::Peeling);
         if may_peel && !self.hints.peeled.contains_key(&(path, head)) {

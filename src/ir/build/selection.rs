@@ -15,9 +15,9 @@ use crate::ir::feedback::Feedback;
 use crate::vm::{Callees, Location, Proto, Stretch};
 
 /// The budgets, in instructions: for calls that run about once each time the code does, and for those in loops.
-const BUDGET: usize = 120;
-const LOOP_BUDGET: usize = 450;
-const LARGEST: usize = 120;
+const BUDGET: usize = 60;
+const LOOP_BUDGET: usize = 280;
+const LARGEST: usize = 80;
 /// A function this small that calls no other is hardly larger than its call, so it has a budget of its own.
 const TINY: usize = 16;
 const TINY_BUDGET: usize = 800;
@@ -130,15 +130,14 @@ impl Selection {
         let Some(size) = candidate.size(feedback).filter(|_| frequency >= RARE_FOR_TINY) else {
             return false;
         };
-        let k = |name, usual: usize| crate::knob(name, usual as f32) as usize;
-        let (spent, budget) = if size <= k("TINY", TINY) && calls_no_script(feedback, proto) {
-            (&mut self.spent_on_tiny, k("TB", TINY_BUDGET))
-        } else if size > k("LARGEST", LARGEST) || frequency < crate::knob("RARE", RARE) || is_in_family {
+        let (spent, budget) = if size <= TINY && calls_no_script(feedback, proto) {
+            (&mut self.spent_on_tiny, TINY_BUDGET)
+        } else if size > LARGEST || frequency < RARE || is_in_family {
             return false;
         } else if self.is_loop || frequency >= 2.0 {
-            (&mut self.spent_in_loops, k("LB", LOOP_BUDGET))
+            (&mut self.spent_in_loops, LOOP_BUDGET)
         } else {
-            (&mut self.spent, k("B", BUDGET))
+            (&mut self.spent, BUDGET)
         };
         let fits = *spent + size <= budget;
         *spent += if fits { size } else { 0 };
