@@ -20,7 +20,7 @@ fn an_embedder_chooses_whether_there_is_a_second_thread() {
         let mut engine = engine(in_background);
         assert_eq!(engine.eval::<i64>(&format!("{SUM}; return sum")).unwrap(), 89_999_700_000);
         let stats = engine.stats();
-        assert!(stats.compiled_entries > 0);
+        assert!(stats.entries > 0);
         assert_eq!(!stats.background_compile_time.is_zero(), in_background && has_spare_core);
     }
 }
@@ -39,7 +39,7 @@ fn engines_may_be_dropped_while_their_code_is_on_its_way() {
     }
     let mut last = engine(true);
     last.eval::<()>(SUM).unwrap();
-    assert!(last.stats().compiled_entries > 0);
+    assert!(last.stats().entries > 0);
 }
 
 #[test]
