@@ -234,11 +234,13 @@ impl Data {
         self.family.map_or(0, |family| family.capacity.into())
     }
 
+    #[inline]
     fn position(&self, name: Str) -> Option<usize> {
-        let hash = name.hash_code();
+        let (hash, names) = (name.hash_code(), || self.fields.iter().map(|&(known, _)| known));
         let may_have = self.filter >> (hash % 64) & 1 == 1;
-        may_have
-            .then(|| self.fields.iter().position(|&(known, _)| known.hash_code() == hash && known == name))?
+        // A name is mostly the very string that made the field, and finding that reads no other string.
+        let same = may_have.then(|| names().position(|known| Value::from(known) == name.into()))?;
+        same.or_else(|| names().position(|known| known.hash_code() == hash && known == name))
     }
 
     fn field(&self, position: usize) -> Field {

@@ -25,7 +25,7 @@ pub struct Coroutine {
     pub(in crate::inner) state: Cell<CoroutineState>,
     function: Closure,
     /// Outermost first. The last stays here while compiled code runs it.
-    frames: Vec<Saved>,
+    frames: Frames,
     pub(in crate::inner) ready: Ready,
     /// While it is running or waiting: the coroutine that resumed it, and the number of barriers then.
     pub(in crate::inner) resumer: Cell<Option<Handle>>,
@@ -52,12 +52,15 @@ pub struct CoroutineLayout {
     pub offset: i32,
 }
 
-/// How many emptied register lists to keep for the next frames that are saved.
+/// How many finished frames to keep for the next frames that are saved.
 const MOST_SPARE: usize = 64;
 
 pub const MOST_NESTED: u32 = 110_000;
 
 type Handle = Gc<Mutable<Coroutine>>;
+
+/// A frame moves between three lists at each yield, so it is boxed.
+type Frames = Vec<Box<Saved>>;
 
 struct Saved {
     closure: Closure,
@@ -79,10 +82,10 @@ pub(in crate::inner) struct Running {
     pub barriers: u32,
     layout: OnceCell<CoroutineLayout>,
     /// The frames that the current yield has unwound, innermost first.
-    unwound: Vec<Saved>,
+    unwound: Frames,
     /// What the next frame to be saved is constructing, if Rust made that call for it.
     constructed: Value,
-    spare: Vec<Vec<Value>>,
+    spare: Frames,
 }
 
 impl Coroutine {
@@ -134,9 +137,10 @@ impl Coroutine {
             Ready { entry: entry.into(), pc: saved.pc.into(), closure, registers, depth: saved.depth };
     }
 
-    fn push(&mut self, frame: Saved) {
-        let depth = self.frames.last().map_or(0, |under| under.depth + under.proto.weight);
-        self.frames.push(Saved { depth, ..frame });
+    #[inline]
+    fn push(&mut self, mut frame: Box<Saved>) {
+        frame.depth = self.frames.last().map_or(0, |under| under.depth + under.proto.weight);
+        self.frames.push(frame);
     }
 
     fn can_resume(&self) -> bool {
@@ -164,8 +168,11 @@ impl Coroutine {
 }
 
 impl Running {
-    fn recycle(&mut self, frame: Option<Saved>) {
-        self.spare.extend(frame.filter(|_| self.spare.len() < MOST_SPARE).map(|frame| frame.registers));
+    #[inline]
+    fn recycle(&mut self, frame: Option<Box<Saved>>) {
+        if let Some(frame) = frame.filter(|_| self.spare.len() < MOST_SPARE) {
+            self.spare.push(frame);
+        }
     }
 }
 
@@ -241,7 +248,9 @@ impl Vm {
                 }
                 (Err(Signal::SUSPEND), _) => {
                     let room = body.frames.capacity();
-                    self.coroutines.unwound.drain(..).rev().for_each(|frame| body.push(frame));
+                    while let Some(frame) = self.coroutines.unwound.pop() {
+                        body.push(frame);
+                    }
                     body.prepare(self);
                     // A small first frame was charged for when the coroutine was made.
                     if body.frames.capacity() > room && body.external_size() > 1024 {
@@ -329,7 +338,7 @@ impl Vm {
     fn interpret_saved(&mut self, coroutine: Handle, at: Window, outcome: Result<Value>) -> Result<Value> {
         let saved = coroutine.write(&self.heap).frames.pop().expect("the caller has looked at it");
         let (Saved { closure, proto, pc, constructed, .. }, base, floor) =
-            (&saved, at.plus(1), self.frames.len());
+            (&*saved, at.plus(1), self.frames.len());
         if self.depth >= MAX_DEPTH {
             return outcome.and_then(|_| Err(self.fault(Fault::StackOverflow)));
         }
@@ -358,24 +367,20 @@ impl Vm {
         }
     }
 
+    #[inline(always)]
     pub(super) fn save_frame(&mut self, frame: Frame) {
         self.clear_dead_registers(&frame);
-        let mut registers = self.coroutines.spare.pop().unwrap_or_default();
-        registers.clear();
-        let chunk = &frame.proto.chunk;
-        registers.extend_from_slice(frame.base.values(chunk.registers.into()));
-        if let Op::Call { callee, .. } = chunk.ops[frame.pc.index()] {
-            registers[callee.index()..].fill(Value::NULL);
+        let Frame { closure, proto, pc, constructed, .. } = frame;
+        let blank = || Box::new(Saved { closure, proto, pc, constructed, registers: Vec::new(), depth: 0 });
+        let mut saved = self.coroutines.spare.pop().unwrap_or_else(blank);
+        saved.registers.clear();
+        saved.registers.extend_from_slice(frame.base.values(proto.chunk.registers.into()));
+        if let Op::Call { callee, .. } = proto.chunk.ops[pc.index()] {
+            saved.registers[callee.index()..].fill(Value::NULL);
         }
         let noted = std::mem::take(&mut self.coroutines.constructed);
-        let constructed = if noted.is_null() { frame.constructed } else { noted };
-        self.coroutines.unwound.push(Saved {
-            closure: frame.closure,
-            proto: frame.proto,
-            pc: frame.pc,
-            constructed,
-            registers,
-            depth: 0,
-        });
+        saved.constructed = if noted.is_null() { constructed } else { noted };
+        (saved.closure, saved.proto, saved.pc) = (closure, proto, pc);
+        self.coroutines.unwound.push(saved);
     }
 }

@@ -122,7 +122,7 @@ impl Vm {
     }
 
     /// Pops frames down to `floor`, unless one of them has a handler for the signal.
-    #[cold]
+    #[inline(never)]
     pub(super) fn unwind(&mut self, floor: usize, signal: Signal) -> Result<()> {
         let signal = self.as_throw(signal);
         while let Some(&frame) = self.frames[floor..].last() {

@@ -101,6 +101,7 @@ pub struct Vm {
     pub(in crate::inner) is_interruptible: bool,
     /// Why the main file cannot read its arguments, if its language has said so.
     pub(in crate::inner) ignored_arguments: Cell<Option<&'static str>>,
+    has_room_for_plan: bool,
     env_watch: RefCell<Watchpoint>,
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
@@ -127,6 +128,7 @@ impl Vm {
             stack: ValueStack::new()?,
             frames: Vec::new(),
             depth: 0,
+            has_room_for_plan: false,
             native_stack,
             context: Value::NULL,
             caller_env: Value::NULL,

@@ -5,6 +5,7 @@ use std::fs;
 use std::path::Path;
 
 use crate::common::{Dialect, Run, cases, davit, run_source};
+use crate::pitfalls;
 
 /// Runs a MiniD script in every configuration, and checks that compiled code printed `expected`.
 #[track_caller]
@@ -146,4 +147,40 @@ fn short_strings_are_compared_by_all_their_bytes_and_no_others() {
         }
         writeln(equal, ' ', #t, ' ', t.abcdefghi)";
     check(source, "600 210 30");
+}
+
+#[test]
+fn a_site_serves_more_shapes_than_it_searches_or_keeps() {
+    for count in [100, 1500] {
+        pitfalls::check(&format!(
+            "class Item {{ function weight() = :grams; function own() = :n }}
+            local classes = [(class : Item {{ grams = i }}) for i in 0 .. {count}]
+            local items = [c() for c in classes]
+            foreach(i, item; items) item.n = i
+            for(round: 0 .. 6) {{
+                if(round == 2) classes[{count} - 1].grams = 0.5
+                if(round == 3) classes[{count} - 2].weight = function() = -1
+                if(round == 4) items[{count} - 3].grams = 7
+                local total = 0
+                foreach(item; items) total += item.weight() + item.own()
+                writeln(total)
+            }}"
+        ));
+    }
+}
+
+#[test]
+fn a_method_by_a_computed_name_follows_the_name_and_the_class() {
+    pitfalls::check(
+        "class V { function a() = 1; function b() = 2; function opMethod(name) = #name }
+        local v, names = V(), [\"a\", \"b\", \"missing\"]
+        for(round: 0 .. 5) {
+            if(round == 1) V.missing = function() = 10
+            if(round == 2) v.a = function() = 100
+            if(round == 3) names ~= [\"n\" ~ toString(i) for i in 0 .. 20]
+            local total = 0
+            for(i: 0 .. 200) total += v.(names[i % #names])()
+            writeln(total)
+        }",
+    );
 }

@@ -8,7 +8,7 @@ use foldhash::HashMap;
 use super::primitive::primitives;
 use super::{Assumed, FastPaths, Feedback, Miss, Operand, SharedPlan, likely_cache_kind, likely_types};
 use crate::bytecode::{Pc, Reg};
-use crate::vm::{Action, Callees, Location, Plan, Proto, Sample, Site, SiteKind, Term, Test, Vm};
+use crate::vm::{Action, CacheKind, Callees, Location, Plan, Proto, Sample, Site, SiteKind, Term, Test, Vm};
 
 /// A longer function is never inlined, however little of it has run.
 const LONGEST_SEARCHED: usize = 1760;
@@ -85,7 +85,15 @@ impl Feedback for Live<'_> {
         let has_paths = !primitives.is_empty() || !plans.is_empty() || calls_functions;
         let is_generic = site.is_unpredictable() || (!has_paths && (site.has_missed() || site.is_crowded()));
         let otherwise = if is_generic { GENERIC } else { Miss::SideExit };
-        FastPaths { primitives, plans, calls_functions, cache: likely_cache_kind(at, operands), otherwise }
+        // What looks like a field of an object may be one of its class.
+        let has = |kind| site.plans().iter().any(|cached| cached.cache_kind() == Some(kind));
+        let cache = match likely_cache_kind(at, operands) {
+            Some(CacheKind::Field) if !has(CacheKind::Field) && has(CacheKind::Global) => {
+                Some(CacheKind::Global)
+            }
+            likely => likely,
+        };
+        FastPaths { primitives, plans, calls_functions, cache, otherwise }
     }
 
     fn on_miss(&self, at: Location) -> Miss {
@@ -104,7 +112,7 @@ impl Feedback for Live<'_> {
             Callees::OneProto(proto) => vec![proto],
             Callees::Many => {
                 let mut targets = Vec::new();
-                for cached in at.site().plans().iter() {
+                for cached in at.site().plans().iter().take(Site::MOST_SEARCHED) {
                     let callee = match cached.plan.action {
                         Action::Call { callee: Term::Const(callee), .. } => Some(callee),
                         Action::Call { callee: Term::Global(global), .. } => Some(global.get(&self.vm.heap)),
@@ -149,6 +157,9 @@ impl<'a> Live<'a> {
             shape.tag(&self.vm.heap).map(|_| shape)
         };
         let mut shared: Vec<SharedPlan> = Vec::new();
+        if site.plans().len() > Site::MOST_SEARCHED {
+            return shared;
+        }
         for cached in site.plans().iter().filter(|cached| cached.count == count && cached.is_current()) {
             let plan = &cached.plan;
             let is_alike = |known: &Plan| {

@@ -7,8 +7,10 @@ use davit_runtime::{Shape, Value};
 
 use crate::vm::CacheEntry;
 
-/// In a table of this size, a newcomer takes the place of an entry that is in its way.
-const LARGEST: usize = 128;
+/// A table grows to this size, or to this many places for each plan of its site. After that, a newcomer takes the
+/// place of an entry that is in its way.
+const LARGE: usize = 128;
+const PLACES_PER_PLAN: usize = 3;
 
 const EMPTY: &CacheEntry = &CacheEntry::NONE;
 
@@ -62,13 +64,13 @@ impl Cache {
         unsafe { Box::from_raw(NonNull::slice_from_raw_parts(table, len).as_ptr()) }.into_vec()
     }
 
-    pub fn insert(&self, entry: CacheEntry, subject: u8) {
+    pub fn insert(&self, entry: CacheEntry, subject: u8, plans: usize) {
         let place = |entry: &CacheEntry, len: usize| entry.shape.number() as usize & (len - 1);
         let mut table = self.take();
         if self.subject.replace(subject) != subject || table.is_empty() {
             table = vec![entry];
         }
-        while table.len() < LARGEST
+        while table.len() < LARGE.max(PLACES_PER_PLAN * plans)
             && ![Shape::NONE, entry.shape].contains(&table[place(&entry, table.len())].shape)
         {
             let len = 2 * table.len();

@@ -112,9 +112,7 @@ impl CacheEntry {
                 ..self
             })
         };
-        let of_global = |kind, global| {
-            (!self.only.is_null()).then_some(CacheEntry { kind, global: Some(global), ..self })
-        };
+        let of_global = |kind, global| Some(CacheEntry { kind, global: Some(global), ..self });
         let (loads, stores) =
             ([CacheKind::Field, CacheKind::FarField], [CacheKind::SetField, CacheKind::SetFarField]);
         match *action {

@@ -72,9 +72,21 @@ impl Vm {
         Some(CacheEntry { callee: if entry.callee.is_null() { subject } else { entry.callee }, ..entry })
     }
 
+    /// Compiled code reads only one kind of entry itself.
+    fn cached_access(&self, instr: &Instr, site: &Site, operands: &[Value]) -> Option<Value> {
+        let operand = |index: usize| operands.get(index).copied().unwrap_or_default();
+        let entry = instr.cache.find(operand(0)).filter(|_| matches!(site.kind, SiteKind::Apply(..)))?;
+        entry.access(self, [0, 1, 2].map(operand))
+    }
+
     #[inline(never)]
     fn try_plans(&mut self, instr: &Instr, site: &Site, at: Window, count: usize) -> Option<Result<Acted>> {
-        site.plans().iter().enumerate().find_map(|(index, cached)| {
+        if site.is_crowded()
+            && let Some(result) = self.cached_access(instr, site, at.values(count))
+        {
+            return Some(Ok(Acted::Gave(result)));
+        }
+        site.plans().iter().take(Site::MOST_SEARCHED).enumerate().find_map(|(index, cached)| {
             let fits =
                 cached.count == count && cached.plan.admits(self, at.values(count)) && cached.is_current();
             fits.then(|| site.prefer(instr, index, cached))?;
@@ -93,9 +105,10 @@ impl Vm {
         let Some(operation) = site.kind.operation() else {
             let own = if let SiteKind::Call(dispatch, _) = site.kind { dispatch } else { None };
             let dispatch = own.unwrap_or(self.language.dispatch);
-            return self
-                .resolve(dispatch, at, count, |vm, plan| learn(vm, Some(plan)))
-                .inspect_err(|_| site.note_miss());
+            self.has_room_for_plan = site.has_room();
+            let acted = self.resolve(dispatch, at, count, |vm, plan| learn(vm, Some(plan)));
+            self.has_room_for_plan = false;
+            return acted.inspect_err(|_| site.note_miss());
         };
         self.run_rust(at, |vm| {
             let operands = at.values(count);
@@ -105,6 +118,11 @@ impl Vm {
             }
             (operation.run)(vm, operands)
         })
+    }
+
+    /// While a dispatch resolves a call: whether its site would keep a plan that serves only a few of its calls.
+    pub fn has_room_for_plan(&self) -> bool {
+        self.has_room_for_plan
     }
 
     pub(in crate::inner::vm) fn resolve(

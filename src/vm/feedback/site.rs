@@ -3,13 +3,13 @@
 use std::cell::{Cell, OnceCell, Ref, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Collection, Dependent, Gc, Heap, Trace, Tracer, Types, Value};
+use davit_runtime::{Collection, Dependent, Gc, Heap, Shape, Trace, Tracer, Types, Value};
 
 use crate::bytecode::Pc;
-use crate::vm::{Action, CacheEntry, CodeSlot, Instr, Intrinsic, Plan, Proto, SiteKind, Vm};
+use crate::vm::{Action, CacheEntry, CacheKind, CodeSlot, Instr, Intrinsic, Plan, Proto, SiteKind, Vm};
 
 /// A site keeps up to this many plans, if they are for its cache.
-const MAX_ENTRIES: usize = 64;
+const MAX_ENTRIES: usize = 1024;
 const MANY_MISSES: u8 = 8;
 const MANY_EXITS: u8 = 4;
 
@@ -66,6 +66,14 @@ impl Dependent for Subscriber {
 }
 
 impl Cached {
+    pub fn cache_kind(&self) -> Option<CacheKind> {
+        self.entry.map(|(entry, _)| entry.kind)
+    }
+
+    fn shape(&self) -> Option<Shape> {
+        self.entry.map(|(entry, _)| entry.shape)
+    }
+
     #[inline]
     pub fn is_current(&self) -> bool {
         !self.plan.watches.iter().any(|watch| watch.has_fired())
@@ -75,8 +83,10 @@ impl Cached {
 impl Site {
     /// The most plans that are worth trying in turn.
     pub const MOST_TRIED: usize = 8;
-    /// About what a plan takes, with its guards.
-    pub const BYTES_PER_PLAN: usize = size_of::<Cached>() + 256;
+    /// Plans beyond this many are found through the cache alone.
+    pub const MOST_SEARCHED: usize = 64;
+    /// About what a plan takes, with its guards and its places in the cache.
+    pub const BYTES_PER_PLAN: usize = size_of::<Cached>() + 512;
 
     pub(in crate::inner::vm) fn new(pc: Pc, kind: SiteKind) -> Site {
         Site {
@@ -107,7 +117,7 @@ impl Site {
     #[inline]
     pub(in crate::inner::vm) fn prefer(&self, instr: &Instr, index: usize, cached: &Cached) {
         match (cached.entry, &cached.plan.action) {
-            (Some((entry, subject)), _) => instr.remember(entry, subject),
+            (Some((entry, subject)), _) => instr.remember(entry, subject, index),
             (None, Action::Load(_)) => {
                 self.latest.set(Some(index as u8));
                 instr.rely_on_plan();
@@ -126,6 +136,11 @@ impl Site {
             (None, Action::Load(term)) => term.eval(vm, operands),
             (None, _) => None,
         }
+    }
+
+    /// Whether a plan that is for just one name or object may still be of use.
+    pub(in crate::inner::vm) fn has_room(&self) -> bool {
+        self.misses.get() < MANY_MISSES && self.plans().len() < Site::MOST_TRIED
     }
 
     pub fn is_crowded(&self) -> bool {
@@ -147,11 +162,14 @@ impl Site {
         count: usize,
     ) {
         let mut plans = self.plans.borrow_mut();
-        if !plans.iter().all(Cached::is_current) {
+        // A long list is left to the subscriber, since this may run at every miss.
+        if plans.len() <= Site::MOST_SEARCHED && !plans.iter().all(Cached::is_current) {
             plans.retain(Cached::is_current);
             self.forget(&proto);
         }
-        let Some(mut plan) = plan.filter(|plan| plan.reusable) else { return self.note_miss() };
+        let Some(mut plan) = plan.filter(|plan| plan.reusable && plans.len() < MAX_ENTRIES) else {
+            return self.note_miss();
+        };
         let shapes: Vec<_> = plan.shapes().filter(|shape| shape.tag(heap).is_some()).collect();
         plan.watches.extend(shapes.iter().map(|shape| shape.watch(heap)));
         let instr = &proto.code[self.pc.index()];
@@ -163,17 +181,26 @@ impl Site {
             _ => None,
         };
         let cached = Cached { entry, whole: plan.action.whole_intrinsic(), plan, count };
-        let is_known = plans.iter().any(|known| known.count == count && known.plan == cached.plan);
+        let is_same = |known: &Cached| {
+            (known.shape(), known.count) == (cached.shape(), count) && known.plan == cached.plan
+        };
         let is_stale = !cached.is_current() || shapes.iter().any(|shape| shape.is_deprecated(heap));
-        if is_known || is_stale || plans.len() >= if entry.is_some() { MAX_ENTRIES } else { Site::MOST_TRIED }
-        {
+        if is_stale || (entry.is_none() && plans.len() >= Site::MOST_TRIED) {
+            return self.note_miss();
+        }
+        if let Some(index) = plans.iter().position(is_same) {
+            if index >= Site::MOST_SEARCHED {
+                self.prefer(instr, plans.len(), &cached);
+            }
             return self.note_miss();
         }
         let subscriber = self.subscriber.get_or_init(|| Rc::new(Subscriber { proto, pc: self.pc }));
         cached.plan.watches.iter().for_each(|watch| watch.subscribe(Rc::<Subscriber>::downgrade(subscriber)));
         self.prefer(instr, plans.len(), &cached);
         // Most sites never have a second plan.
-        plans.reserve_exact(1);
+        if plans.len() < Site::MOST_TRIED {
+            plans.reserve_exact(1);
+        }
         plans.push(cached);
         heap.note_external(Site::BYTES_PER_PLAN);
         heap.touch(proto);

@@ -161,8 +161,8 @@ impl Instr {
         self.step.set(step.unwrap_or(Step::General));
     }
 
-    pub(in crate::inner::vm) fn remember(&self, entry: CacheEntry, subject: u8) {
-        self.cache.insert(entry, subject);
+    pub(in crate::inner::vm) fn remember(&self, entry: CacheEntry, subject: u8, plans: usize) {
+        self.cache.insert(entry, subject, plans);
         let by_rep = |rep, [int, float, boxed]: [Step; 3]| match rep {
             Some(Rep::Int) => int,
             Some(Rep::Float) => float,

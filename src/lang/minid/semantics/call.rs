@@ -43,7 +43,7 @@ macro_rules! by_name {
             },
             computed: Dispatch {
                 name: concat!("computed ", $name),
-                resolve: |vm, operands| by_name(Search::once(vm), operands, $decide),
+                resolve: |vm, operands| by_name(for_this_name(vm, operands[0]), operands, $decide),
             },
         }
     };
@@ -65,6 +65,13 @@ impl ByName {
     pub fn dispatch(&'static self, origin: Key) -> &'static Dispatch {
         if origin == Key::Named { &self.named } else { &self.computed }
     }
+}
+
+/// Computed names are mostly a few constants that have been passed around, so each of the first few gets a plan.
+fn for_this_name(vm: &Vm, name: Value) -> Search<'_> {
+    let mut search = if vm.has_room_for_plan() { Search::recording(vm) } else { Search::once(vm) };
+    search.pin(&Term::Operand(0), name);
+    search
 }
 
 fn by_name(
