@@ -264,6 +264,45 @@ impl Array {
         Some(removed)
     }
 
+    /// Replaces the elements in `range`, which is cut to fit, by those of `items`, which may be this array.
+    /// Only the shorter side moves, so an edit near either end takes amortised constant time.
+    pub fn splice(self, heap: &Heap, range: Range<usize>, items: Array) -> Result<(), OutOfMemory> {
+        let items = if items == self { items.copy(heap, 0..items.len())? } else { items };
+        let (range, old_len) = (self.clamp(range), self.len());
+        let (end, len) = (range.start + items.len(), old_len - range.len() + items.len());
+        if self.is_shared() {
+            self.reallocate(heap, old_len)?;
+        }
+        if len != old_len && range.start < old_len - range.end {
+            self.move_head(heap, range.start, len)?;
+        } else if len != old_len {
+            self.reserve(heap, len)?;
+            self.0.len.set(len.max(old_len) as u32);
+            self.with_slots(|slots| copy_slots(&slots[end..], &slots[range.end..old_len]));
+            self.truncate(len);
+        }
+        items.iter(heap).zip(range.start..).for_each(|(item, index)| _ = self.set(heap, index, item));
+        Ok(())
+    }
+
+    /// Changes the length to `len` by moving the start of the window, and the first `head` elements with it.
+    fn move_head(self, heap: &Heap, head: usize, len: usize) -> Result<(), OutOfMemory> {
+        if len > self.0.start.get() as usize + self.len() {
+            let store = Array::new_store(heap, self.rep(), 2 * len)?;
+            let start = len + len / 2 - self.len();
+            self.with_slots(|slots| copy_slots(&store.slots()[start..], slots));
+            self.0.move_to(store, start as u32);
+            heap.barrier(self, store.into());
+        }
+        let (store, old_start) = (self.0.store(), self.0.start.get() as usize);
+        let (slots, start) = (store.slots(), old_start + self.len() - len);
+        copy_slots(&slots[start..], &slots[old_start..old_start + head]);
+        slots[old_start.min(start)..start].iter().for_each(|slot| slot.set(0));
+        self.0.move_to(store, start as u32);
+        self.0.len.set(len as u32);
+        Ok(())
+    }
+
     /// The first index of an element that is the [same](Value::same) as `wanted`.
     pub fn position(self, heap: &Heap, wanted: Value) -> Option<usize> {
         let by_bits = self.rep() == Rep::Int || !wanted.types().meets(crate::Types::BY_CONTENT);

@@ -7,7 +7,7 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Gc, Global, Shape, Trace, Value};
 
 use super::semantics::print::quoted;
-use super::semantics::value::{OBJECT, View, described, new_string, text_of, view};
+use super::semantics::value::{OBJECT, View, described, new_string, settled, settled_text, view};
 use super::syntax::ast::Name;
 use super::{Anilang, library, lower, syntax};
 use crate::source::{Diagnostic, Source};
@@ -83,7 +83,7 @@ impl Embedding for Embedded {
         match view(vm, value) {
             View::Object(object) => names_among(object.iter(&vm.heap).map(|(key, _)| key)),
             View::List(_) => ["len", "pop", "push"].map(String::from).into(),
-            View::String(_) => vec!["len".into()],
+            View::String(_) | View::Draft(_) => vec!["len".into()],
             _ => Vec::new(),
         }
     }
@@ -100,13 +100,18 @@ impl Embedding for Embedded {
     }
 
     fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
-        Ok(match view(vm, value) {
+        Ok(match settled(vm, value)? {
             View::Int(int) => Some(Data::Int(int)),
             View::Float(float) => Some(Data::Float(float)),
             View::String(text) => Some(Data::Text(text.to_string().into())),
             View::List(list) => Some(Data::List(list.to_vec(&vm.heap))),
             View::Object(object) => Some(Data::Map(object.iter(&vm.heap).collect())),
-            View::Null | View::Bool(_) | View::Range(..) | View::Function(_) | View::Builtin(_) => None,
+            View::Null
+            | View::Bool(_)
+            | View::Range(..)
+            | View::Draft(_)
+            | View::Function(_)
+            | View::Builtin(_) => None,
         })
     }
 
@@ -120,7 +125,7 @@ impl Embedding for Embedded {
                 let new_family = || Shape::family(&vm.heap, OBJECT, Value::NULL, CAPACITY);
                 let object = vm.object(*Lasting::of(vm).family.get_or_init(new_family));
                 for (key, value) in entries {
-                    let Some(key) = text_of(vm, key) else { return Ok(None) };
+                    let Some(key) = settled_text(vm, key)? else { return Ok(None) };
                     object.set(&vm.heap, key.into(), value)?;
                 }
                 object.into()

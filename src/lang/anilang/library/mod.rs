@@ -9,7 +9,7 @@ use crate::lang::common::builtin::{Arguments, Arity, Builtin, Convention, Start,
 use crate::lang::common::{buffer, data};
 use crate::vm::{Intrinsic, Native, Result, Signal, Vm};
 
-struct Rules;
+pub struct Rules;
 
 impl Convention for Rules {
     type Context = ();

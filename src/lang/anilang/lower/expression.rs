@@ -4,7 +4,7 @@ use davit_runtime::Shape;
 
 use super::order::{Effect, Operand, after, with_last};
 use super::{Lower, Lowerer, Use};
-use crate::lang::anilang::semantics::{arithmetic, call, character, comparison, read, store, value};
+use crate::lang::anilang::semantics::{arithmetic, call, character, comparison, read, slice, store, value};
 use crate::lang::anilang::syntax::ast::{BinaryOp, Kind, Name, ObjectLiteral, Stmt, Store, UnaryOp};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Results};
@@ -18,6 +18,11 @@ impl Lowerer<'_> {
     fn inspected(&mut self, stmt: &Stmt) -> Lower {
         match stmt.literal() {
             Some(text) => Ok(self.text(stmt.span, text)?.into()),
+            None if let Kind::Index(container, key) = &*stmt.kind
+                && let Some(bounds) = bounds_in(key) =>
+            {
+                self.slice(stmt.span, &slice::INSPECTED, container, key.span, bounds)
+            }
             None => self.value(stmt),
         }
     }
@@ -96,7 +101,10 @@ impl Lowerer<'_> {
             BinaryOp::Multiply => self.arithmetic(span, &arithmetic::MULTIPLY, operands),
             BinaryOp::Divide => self.arithmetic(span, &arithmetic::DIVIDE, operands),
             BinaryOp::Remainder => self.arithmetic(span, &arithmetic::REMAINDER, operands),
-            BinaryOp::Power => self.apply(span, &arithmetic::POWER, operands),
+            BinaryOp::Power => match *right.kind {
+                Kind::Int(exponent @ 2..=4) => self.small_power(span, left, exponent),
+                _ => self.apply(span, &arithmetic::POWER, operands),
+            },
             BinaryOp::Range => self.apply(span, &arithmetic::RANGE, operands),
             BinaryOp::Equal => self.mirrored(span, &comparison::EQUAL, operands),
             BinaryOp::NotEqual => self.mirrored(span, &comparison::EQUAL, operands).map(Expr::negation),
@@ -111,6 +119,19 @@ impl Lowerer<'_> {
     fn arithmetic(&mut self, span: Span, operator: &'static Operator, [left, right]: [&Stmt; 2]) -> Lower {
         let (right, left) = (self.inspected_operand(right)?, self.inspected_operand(left)?);
         Ok(self.pair(right, left, |left, right| Expr::arith(span, operator, left, right)))
+    }
+
+    /// Multiplies an int by itself. For a float that could differ from `pow` in the last bit.
+    fn small_power(&mut self, span: Span, base: &Stmt, exponent: i64) -> Lower {
+        let (base, mut setup) = (self.value(base)?, Vec::new());
+        let base = self.temporary(&mut setup, base);
+        let times = |product, _| Expr::arith(span, &arithmetic::MULTIPLY, product, base);
+        let power = Expr::choose(
+            Expr::apply(span, &arithmetic::IS_INT, [base.into()]),
+            (1..exponent).fold(Expr::from(base), times),
+            Expr::apply(span, &arithmetic::POWER, [base.into(), self.vm.int(exponent).into()]),
+        );
+        Ok(after(setup, power))
     }
 
     fn apply(&mut self, span: Span, operation: &'static Operation, [left, right]: [&Stmt; 2]) -> Lower {
@@ -134,7 +155,25 @@ impl Lowerer<'_> {
 
     pub fn index(&mut self, span: Span, container: &Stmt, key: &Stmt) -> Lower {
         self.note(Effect::Fails);
-        self.apply(span, reading(key), [container, key])
+        match bounds_in(key) {
+            Some(bounds) => self.slice(span, &slice::SLICE, container, key.span, bounds),
+            None => self.apply(span, reading(key), [container, key]),
+        }
+    }
+
+    fn slice(
+        &mut self,
+        span: Span,
+        operation: &'static Operation,
+        container: &Stmt,
+        range: Span,
+        [start, end]: [&Stmt; 2],
+    ) -> Lower {
+        self.note(Effect::Fails);
+        let (end, start, mut setup) = (self.value(end)?, self.value(start)?, Vec::new());
+        let [end, start] = [end, start].map(|bound| self.temporary(&mut setup, bound));
+        setup.push(Expr::apply(range, &arithmetic::CHECK_BOUNDS, [start.into(), end.into()]));
+        Ok(after(setup, Expr::apply(span, operation, [self.inspected(container)?, start.into(), end.into()])))
     }
 
     pub fn store(&mut self, span: Span, Store { root, container, key, value }: &Store, used: Use) -> Lower {
@@ -183,6 +222,10 @@ impl Lowerer<'_> {
             Expr::call(span, dispatch, operands.remove(0), operands, Results::First)
         }))
     }
+}
+
+fn bounds_in(key: &Stmt) -> Option<[&Stmt; 2]> {
+    if let Kind::Binary(BinaryOp::Range, start, end) = &*key.kind { Some([start, end]) } else { None }
 }
 
 fn reading(key: &Stmt) -> &'static Operation {

@@ -2,7 +2,9 @@
 
 use davit_runtime::{Types, Value};
 
-use super::value::{View, described, new_range, new_string, view};
+use super::value::{View, described, new_range, new_string, settled};
+use crate::lang::anilang::library::Rules;
+use crate::lang::common::builtin::{leaf, plan_of, predicate};
 use crate::tree::{FloatOp, IntOp};
 use crate::vm::{Effects, Intrinsic, Leaf, Operation, Operator, Plan, Result, Signal, Term, Test, Vm};
 
@@ -44,12 +46,32 @@ pub static POWER: Operation = Operation::new("^", |vm, pair| {
         _ => mismatch(vm, "^", NUMBERS, pair),
     })
 })
-.always(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&RAISE))));
+.always(|_, _| {
+    Some(plan_of(leaf!("power", Contained, Types::NUMBER, |vm: &Vm, base: Value, exponent: Value| power(
+        vm,
+        &[base, exponent]
+    ))))
+});
+
+pub static IS_INT: Operation = predicate!("is int", Intrinsic::HasType(Types::INT));
 
 pub static RANGE: Operation = Operation::new("..", |vm, pair| {
     new_range(vm, pair[0], pair[1]).ok_or_else(|| mismatch(vm, "..", "two ints", pair))
 })
 .always(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&NEW_RANGE))));
+
+/// `(start, end)`: fails as `..` would, and makes no range.
+pub static CHECK_BOUNDS: Operation = Operation::new("check bounds", |vm, pair| {
+    if pair.iter().all(|bound| bound.is_int()) {
+        Ok(Value::NULL)
+    } else {
+        Err(mismatch(vm, "..", "two ints", pair))
+    }
+})
+.always(|_, _| {
+    let int = Test::Types(Types::INT);
+    Some(Plan::load(Term::Const(Value::NULL)).guard(Term::Operand(0), int).guard(Term::Operand(1), int))
+});
 
 pub static NEGATE: Operation = Operation::new("negate", |vm, operand| {
     Intrinsic::Negate.apply(vm, operand).ok_or_else(|| mismatch(vm, "-", "a number", operand))
@@ -63,7 +85,6 @@ pub static PLUS: Operation = Operation::new("plus", |vm, operand| {
 
 static JOIN: Leaf =
     Leaf::new("join", 2, Effects::Contained, Types::OBJECT.or(Types::ARRAY), |vm, pair| join(vm, pair).ok());
-static RAISE: Leaf = Leaf::new("power", 2, Effects::Contained, Types::NUMBER, power);
 static NEW_RANGE: Leaf =
     Leaf::new("range", 2, Effects::Contained, Types::OBJECT, |vm, pair| new_range(vm, pair[0], pair[1]));
 
@@ -72,7 +93,7 @@ fn for_number(plan: Plan, operand: Value) -> Option<Plan> {
 }
 
 fn join(vm: &Vm, pair: &[Value]) -> Result<Value> {
-    match (view(vm, pair[0]), view(vm, pair[1])) {
+    match (settled(vm, pair[0])?, settled(vm, pair[1])?) {
         (View::String(left), View::String(right)) => Ok(new_string(vm, left.join(&vm.heap, right)?)),
         (View::List(left), View::List(right)) => {
             let joined = left.copy(&vm.heap, 0..left.len())?;

@@ -2,13 +2,15 @@
 
 use std::cmp::Ordering;
 
-use davit_runtime::{Types, Value};
+use davit_runtime::{Array, Str, Types, Value};
 
-use super::value::{View, described, text_term, view};
+use super::value::{View, described, settled, text_term};
 use super::{enter, leaf_term};
+use crate::lang::anilang::library::Rules;
+use crate::lang::common::builtin::{leaf, plan_of};
 use crate::lang::common::nesting::Nesting;
 use crate::tree::{Relation, Unordered};
-use crate::vm::{Comparison, Effects, Leaf, Operation, Plan, Result, Term, Vm};
+use crate::vm::{Comparison, Effects, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const ORDERED: Types = Types::FLOAT.or(Types::BOOL).or(Types::CHAR);
 
@@ -25,10 +27,12 @@ pub static EQUAL: Comparison = Comparison {
         })
     })
     .planned(|vm, pair| {
-        static SAME_TEXT: Leaf = Leaf::new("same text", 2, Effects::Contained, Types::BOOL, |_, texts| {
-            Some(texts[0].same(texts[1]).into())
+        let same_text = leaf!("same text", Contained, Types::BOOL, |_: &Vm, a: Str, b: Str| Some(a == b));
+        let same_items = leaf!("same items", Contained, Types::BOOL, |vm: &Vm, right: Value, left: Value| {
+            same_ints(vm, left.as_array()?, right.as_array()?)
+                .or_else(|| Comparer::new(vm).equal(left, right).ok()?)
         });
-        on_texts(vm, &SAME_TEXT, pair)
+        on_texts(vm, same_text, pair).or_else(|| on_lists(same_items, pair))
     }),
 };
 
@@ -41,7 +45,7 @@ macro_rules! orderings {
             unordered: Unordered::Slow,
             slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|vm, pair| {
                 static HOLDS: Leaf = Leaf::new($symbol, 2, Effects::Contained, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
-                on_texts(vm, &HOLDS, pair)
+                on_texts(vm, &HOLDS, pair).or_else(|| on_lists(&HOLDS, pair))
             }),
         };
     )*};
@@ -61,8 +65,29 @@ fn holds(vm: &Vm, relation: Relation, pair: &[Value]) -> Result<Value> {
 /// If both operands are strings, a plan that hands their texts to `leaf`.
 fn on_texts(vm: &Vm, leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
     let ((first_test, first), (second_test, second)) = (text_term(vm, pair, 0)?, text_term(vm, pair, 1)?);
-    let plan = Plan::load(leaf_term(leaf, [first, second]));
-    Some(plan.guard(Term::Operand(0), first_test).guard(Term::Operand(1), second_test))
+    let plan = Plan::load(leaf_term(leaf, [first.clone(), second.clone()]));
+    let plan = plan.guard(Term::Operand(0), first_test).guard(Term::Operand(1), second_test);
+    Some(plan.guard(first, Test::Types(Types::STRING)).guard(second, Test::Types(Types::STRING)))
+}
+
+fn on_lists(leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
+    let list = Test::Types(Types::ARRAY);
+    let plan = plan_of(leaf).guard(Term::Operand(0), list).guard(Term::Operand(1), list);
+    pair.iter().all(|&operand| list.passes(operand)).then_some(plan)
+}
+
+/// Whether two lists are equal, if their lengths and their ints decide it. That needs no watch for cycles.
+#[inline]
+fn same_ints(vm: &Vm, left: Array, right: Array) -> Option<bool> {
+    if left.len() != right.len() {
+        return Some(false);
+    }
+    for (a, b) in left.iter(&vm.heap).zip(right.iter(&vm.heap)) {
+        if a.as_small_int()? != b.as_small_int()? {
+            return Some(false);
+        }
+    }
+    Some(true)
 }
 
 struct Comparer<'a> {
@@ -78,7 +103,7 @@ impl Comparer<'_> {
     /// `None` for values of unrelated types.
     fn equal(&mut self, left: Value, right: Value) -> Result<Option<bool>> {
         let heap = &self.vm.heap;
-        Ok(Some(match (view(self.vm, left), view(self.vm, right)) {
+        Ok(Some(match (settled(self.vm, left)?, settled(self.vm, right)?) {
             (View::Null, View::Null) => true,
             (View::Bool(a), View::Bool(b)) => a == b,
             (View::Int(a), View::Int(b)) => a == b,
@@ -121,13 +146,13 @@ impl Comparer<'_> {
 
     fn order(&mut self, left: Value, right: Value) -> Result<Ordering> {
         let vm = self.vm;
-        match (view(vm, left), view(vm, right)) {
+        match (settled(vm, left)?, settled(vm, right)?) {
             (View::Bool(a), View::Bool(b)) => Ok(a.cmp(&b)),
             (View::Int(a), View::Int(b)) => Ok(a.cmp(&b)),
             (View::Int(_) | View::Float(_), View::Int(_) | View::Float(_)) => {
                 left.as_number().partial_cmp(&right.as_number()).ok_or_else(|| vm.error("cannot order NaN"))
             }
-            (View::String(a), View::String(b)) => Ok(a.as_str().cmp(&b)),
+            (View::String(a), View::String(b)) => Ok(a.order(b)),
             (View::List(a), View::List(b)) => {
                 enter(vm, &mut self.nesting, "compare", [left, right])?;
                 let mut orders = a.iter(&vm.heap).zip(b.iter(&vm.heap)).map(|(a, b)| self.order(a, b));

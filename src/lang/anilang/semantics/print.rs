@@ -2,8 +2,9 @@
 
 use davit_runtime::{Str, Value};
 
+use super::draft::Draft;
 use super::enter;
-use super::value::{Signature, View, view};
+use super::value::{Signature, View, settled, view};
 use crate::lang::common::buffer;
 use crate::lang::common::nesting::Nesting;
 use crate::vm::{Result, Vm};
@@ -14,7 +15,7 @@ const LONG_OBJECT: usize = 3;
 const INDENT: &str = "    ";
 
 pub fn plain(vm: &Vm, value: Value) -> Result<String> {
-    match view(vm, value) {
+    match settled(vm, value)? {
         View::Float(float) => Ok(float.to_string()),
         View::Range(start, end) => Ok(format!("{start} -> {end}")),
         View::String(text) => Ok(text.as_str().to_owned()),
@@ -59,6 +60,7 @@ impl Printer<'_> {
                 self.write(&format!("\"{text}\""))
             }
             View::String(text) => self.write(&format!("'{}'", text.replace('\'', "\\'"))),
+            View::Draft(draft) => self.value(Draft::text(draft, self.vm)?.into()),
             View::Function(closure) => self.write(&format!("fn ({})", Signature::of(closure).params)),
             View::Builtin(native) => {
                 self.write("native function")?;

@@ -2,10 +2,13 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Field, OutOfMemory, Value};
+use davit_runtime::{Field, Types, Value};
 
 use super::call::ListMethod;
-use super::value::{self, TEXT, View, described, new_character, new_string, object_of, text_of, view};
+use super::slice::read_slice;
+use super::value::{
+    self, TEXT, View, described, new_character, object_of, settled, settled_text, text_of, view,
+};
 use super::{character, print};
 use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
@@ -22,7 +25,7 @@ pub static INDEX: Operation = Operation::new("index", |vm, pair| match character
 .planned(plan_index);
 
 static ENTRY: Leaf = Leaf::new("entry", 2, Effects::Contained, value::ANY, |vm, pair| {
-    object_of(pair[0])?.get(&vm.heap, text_of(vm, pair[1])?.into())
+    object_of(pair[0])?.get(&vm.heap, settled_text(vm, pair[1]).ok()??.into())
 });
 static FROM_END: Leaf = Leaf::new("from end", 2, Effects::Contained, value::ANY, |vm, pair| {
     let (list, index) = (pair[0].as_array()?, pair[1].as_int().filter(|&index| index < 0)?);
@@ -34,7 +37,7 @@ static READ: Leaf =
 
 pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
     let heap = &vm.heap;
-    match (view(vm, container), view(vm, key)) {
+    match (view(vm, container), settled(vm, key)?) {
         (View::Object(object), View::String(name)) => match object.get(heap, name.into()) {
             Some(value) => Ok(value),
             None => Err(vm.error(format!("the object has no key {}", print::quoted(vm, key)?))),
@@ -42,15 +45,12 @@ pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
         (View::List(list), View::Int(index)) => {
             Ok(list.get(heap, position(vm, index, list.len())?).unwrap_or_default())
         }
-        (View::List(list), View::Range(start, end)) => {
-            Ok(list.copy(heap, slice(vm, start, end, list.len())?)?.into())
-        }
+        (_, View::Range(start, end)) => read_slice(vm, container, start, end),
         (View::String(text), View::Int(index)) => {
             new_character(vm, text.char_at(position(vm, index, text.char_count())?).unwrap_or_default())
         }
-        (View::String(text), View::Range(start, end)) => {
-            let part = text.slice(heap, slice(vm, start, end, text.char_count())?);
-            Ok(new_string(vm, part.ok_or(OutOfMemory)??))
+        (View::Draft(draft), View::Int(index)) => {
+            new_character(vm, draft.char_at(position(vm, index, draft.char_count())?))
         }
         (owner, View::String(name)) => builtin_property(vm, container, owner, &name)
             .ok_or_else(|| vm.error(format!("{} has no property '{name}'", described(vm, container)))),
@@ -63,6 +63,7 @@ fn builtin_property(vm: &Vm, container: Value, owner: View, name: &str) -> Optio
         (View::List(list), "len") => Some(vm.int(list.len() as i64)),
         (View::List(list), _) => Some(ListMethod::named(name)?.bind(vm, list)),
         (View::String(text), "len") => Some(vm.int(text.len() as i64)),
+        (View::Draft(draft), "len") => Some(vm.int(draft.utf8_len() as i64)),
         (View::Range(bound, _), "start") | (View::Range(_, bound), "end") => Some(vm.int(bound)),
         (View::Function(_) | View::Builtin(_), "call") => Some(container),
         _ => None,
@@ -120,9 +121,13 @@ pub fn leaf_for(container: Value, key: Value) -> &'static Leaf {
     }
 }
 
-/// The guard keeps compiled code from trying the leaf on what other plans serve.
-fn by_leaf(container: Value, key: Value) -> Plan {
-    Plan::intrinsic(Intrinsic::Leaf(leaf_for(container, key))).like(0, container)
+/// The guards keep compiled code from trying the leaf on what other plans serve.
+fn by_leaf(vm: &Vm, container: Value, key: Value) -> Plan {
+    let plan = Plan::intrinsic(Intrinsic::Leaf(leaf_for(container, key))).like(0, container);
+    match view(vm, container) {
+        View::Draft(_) => plan.guard(Term::Operand(0).field(TEXT), Test::Types(Types::FOREIGN)),
+        _ => plan,
+    }
 }
 
 fn plan_property(vm: &Vm, pair: &[Value]) -> Option<Plan> {
@@ -136,7 +141,7 @@ fn plan_property(vm: &Vm, pair: &[Value]) -> Option<Plan> {
         View::String(text) if is_len && text.is_ascii() && container.as_object().is_some() => {
             character::for_ascii(Plan::load(character::length()), container)
         }
-        _ => by_leaf(container, key),
+        _ => by_leaf(vm, container, key),
     })
 }
 
@@ -147,6 +152,6 @@ fn plan_index(vm: &Vm, pair: &[Value]) -> Option<Plan> {
     }
     Some(match literal_field(vm, container, key) {
         Some((text, field)) => for_literal_key(Plan::load(Term::Operand(0).field(field)), pair, text),
-        None => character::plan_element(vm, pair).unwrap_or_else(|| by_leaf(container, key)),
+        None => character::plan_element(vm, pair).unwrap_or_else(|| by_leaf(vm, container, key)),
     })
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Array, Str, Types, Value};
+use davit_runtime::{Array, Object, Str, Types, Value};
 
+use super::draft::Draft;
 use super::read::{for_literal_key, literal_field, position, slice, unindexable};
-use super::value::{TEXT, View, described, object_of, text_of, view};
+use super::value::{Layouts, TEXT, View, described, object_of, settled, settled_text, view};
 use crate::lang::common::recorder::plan_store;
 use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
@@ -35,7 +36,7 @@ pub static REVERSE: Operation = Operation::new("reverse", |_, list| {
 });
 
 static SET_ENTRY: Leaf = Leaf::new("set entry", 3, Effects::Contained, Types::NULL, |vm, operands| {
-    let (entries, key) = (object_of(operands[0])?.dictionary()?, text_of(vm, operands[1])?);
+    let (entries, key) = (object_of(operands[0])?.dictionary()?, settled_text(vm, operands[1]).ok()??);
     entries.set(&vm.heap, key.into(), operands[2]).ok().map(|()| Value::NULL)
 });
 
@@ -45,13 +46,17 @@ static SET_FROM_END: Leaf = Leaf::new("set from end", 3, Effects::Writes, Types:
     list.set_in_place(&vm.heap, position, operands[2]).then_some(Value::NULL)
 });
 
+static SPLICE: Leaf = Leaf::new("splice", 3, Effects::Writes, Types::NULL, |vm, operands| {
+    store(vm, operands[0].as_array()?.into(), operands[1], operands[2]).ok().map(|()| Value::NULL)
+});
+
 fn result_operand(container: Value) -> usize {
     usize::from(object_of(container).is_some())
 }
 
 fn store(vm: &Vm, container: Value, key: Value, value: Value) -> Result<()> {
     let heap = &vm.heap;
-    match (view(vm, container), view(vm, key)) {
+    match (view(vm, container), settled(vm, key)?) {
         (View::Object(object), View::String(name)) if literal_field(vm, container, key).is_some() => {
             Ok(object.set_field(heap, name, value)?)
         }
@@ -65,12 +70,12 @@ fn store(vm: &Vm, container: Value, key: Value, value: Value) -> Result<()> {
         (View::List(list), View::Range(start, end)) => {
             splice_list(vm, list, slice(vm, start, end, list.len())?, value)
         }
-        (View::String(text), View::Int(index)) => {
-            let position = position(vm, index, text.char_count())?;
-            splice_string(vm, container, text, position..position + 1, value)
+        (string, View::Int(index)) if let Some(count) = char_count(string) => {
+            let position = position(vm, index, count)?;
+            splice_string(vm, container, position..position + 1, value)
         }
-        (View::String(text), View::Range(start, end)) => {
-            splice_string(vm, container, text, slice(vm, start, end, text.char_count())?, value)
+        (string, View::Range(start, end)) if let Some(count) = char_count(string) => {
+            splice_string(vm, container, slice(vm, start, end, count)?, value)
         }
         (_, View::String(name)) => {
             Err(vm.error(format!("cannot assign to the property '{name}' of {}", described(vm, container))))
@@ -86,25 +91,38 @@ fn splice_list(vm: &Vm, list: Array, range: Range<usize>, value: Value) -> Resul
             vm.error(format!("expected a list for the slice, but was given {}", described(vm, value)))
         );
     };
-    // The items may be the list itself, so they are copied before it changes.
-    let rest = items.copy(heap, 0..items.len())?;
-    rest.extend(heap, list.copy(heap, range.end..list.len())?)?;
-    list.truncate(range.start);
-    Ok(list.extend(heap, rest)?)
+    Ok(list.splice(heap, range, items)?)
 }
 
-fn splice_string(vm: &Vm, string: Value, text: Str, range: Range<usize>, value: Value) -> Result<()> {
-    let Some(middle) = text_of(vm, value) else {
+fn char_count(string: View) -> Option<usize> {
+    match string {
+        View::String(text) => Some(text.char_count()),
+        View::Draft(draft) => Some(draft.char_count()),
+        _ => None,
+    }
+}
+
+fn splice_string(vm: &Vm, string: Value, range: Range<usize>, value: Value) -> Result<()> {
+    let Some(middle) = settled_text(vm, value)? else {
         return Err(vm.error(format!(
             "expected a string to put into a string, but was given {}",
             described(vm, value)
         )));
     };
+    if matches!(view(vm, string), View::Draft(draft) if draft.splice(range.clone(), middle)) {
+        return Ok(());
+    }
+    match (string.as_object(), settled_text(vm, string)?) {
+        (Some(string), Some(text)) => splice_by_copying(vm, string, text, range, middle),
+        _ => Ok(()),
+    }
+}
+
+fn splice_by_copying(vm: &Vm, string: Object, text: Str, range: Range<usize>, middle: Str) -> Result<()> {
     let [start, end] = [range.start, range.end].map(|index| text.byte_offset(index).unwrap_or(text.len()));
     let spliced = Str::concat(&vm.heap, &[&text[..start], &middle, &text[end..]])?;
-    if let Some(string) = string.as_object() {
-        string.store(&vm.heap, TEXT, spliced.into());
-    }
+    let is_draft = Layouts::of(vm).copies.call_for_draft(spliced);
+    string.store(&vm.heap, TEXT, if is_draft { Draft::new(vm, spliced)?.into() } else { spliced.into() });
     Ok(())
 }
 
@@ -126,6 +144,11 @@ fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
         (Some(_), Some(_)) => Some(
             Plan::intrinsic(Intrinsic::Leaf(&SET_FROM_END))
                 .guard(Term::Operand(0), Test::Types(Types::ARRAY)),
+        ),
+        (Some(_), None) => Some(
+            Plan::intrinsic(Intrinsic::Leaf(&SPLICE))
+                .guard(Term::Operand(0), Test::Types(Types::ARRAY))
+                .like(1, key),
         ),
         _ => match literal_field(vm, container, key) {
             Some((text, field)) => {

@@ -3,7 +3,7 @@
 use davit_runtime::{Types, Value};
 
 use super::value::{FUNCTION, TEXT, View, view};
-use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Term, Truth, Vm};
+use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Term, Test, Truth, Vm};
 
 pub const TRUTH: Truth = Truth {
     always: FUNCTION,
@@ -17,10 +17,14 @@ pub static TESTABLE: Operation =
     Operation::new("testable", |vm, value| Ok(testable(vm, value[0]))).planned(|vm, value| {
         let term = match view(vm, value[0]) {
             View::List(_) => Term::Intrinsic(Intrinsic::Length, vec![Term::Operand(0)]),
-            View::String(_) => Term::Intrinsic(Intrinsic::Length, vec![Term::Operand(0).field(TEXT)]),
+            View::String(_) => {
+                let text = Term::Operand(0).field(TEXT);
+                let plan = Plan::load(Term::Intrinsic(Intrinsic::Length, vec![text.clone()]));
+                return Some(plan.like(0, value[0]).guard(text, Test::Types(Types::STRING)));
+            }
             // A shape fixes the number of keys, and a dictionary never loses the key that made it one.
             View::Object(_) => Term::Const(testable(vm, value[0])),
-            View::Float(_) | View::Range(..) => {
+            View::Float(_) | View::Range(..) | View::Draft(_) => {
                 Term::Intrinsic(Intrinsic::Leaf(&IS_TRUTHY), vec![Term::Operand(0)])
             }
             _ => Term::Operand(0),
@@ -41,7 +45,7 @@ fn testable(vm: &Vm, value: Value) -> Value {
     match view(vm, value) {
         View::List(list) => vm.int(list.len() as i64),
         View::String(text) => vm.int(text.char_count() as i64),
-        View::Object(_) | View::Float(_) | View::Range(..) => is_truthy(vm, value).into(),
+        View::Object(_) | View::Float(_) | View::Range(..) | View::Draft(_) => is_truthy(vm, value).into(),
         _ => value,
     }
 }
@@ -54,6 +58,7 @@ fn is_truthy(vm: &Vm, value: Value) -> bool {
         View::Float(float) => float.abs() > f64::EPSILON,
         View::Range(start, end) => start != end,
         View::String(text) => !text.is_empty(),
+        View::Draft(draft) => draft.char_count() > 0,
         View::List(list) => !list.is_empty(),
         View::Object(object) => object.len(&vm.heap) > 0,
         View::Function(_) | View::Builtin(_) => true,

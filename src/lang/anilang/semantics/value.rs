@@ -1,7 +1,8 @@
 //! How anilang's values are represented.
 //!
 //! A string is mutable, so it is an object whose one field holds the current text. Operations that only look
-//! at a string also take a bare text, which spares a literal its allocation. A range is an object too.
+//! at a string also take a bare text, which spares a literal its allocation. A long string that is edited often
+//! holds a [`Draft`] instead of a text. A range is an object too.
 
 use std::cell::OnceCell;
 
@@ -10,6 +11,7 @@ use davit_runtime::{
     Unpacked, Value,
 };
 
+use super::draft::{Copies, Draft};
 use crate::lang::anilang::Anilang;
 use crate::source::Span;
 use crate::tree::{Expr, Names, Node};
@@ -45,6 +47,7 @@ pub struct Layouts {
     pub characters: Array,
     /// Compiled when it is first needed.
     pub string_maker: OnceCell<Closure>,
+    pub copies: Copies,
 }
 
 impl Layout {
@@ -73,6 +76,7 @@ impl Layouts {
             range: Layout::new(vm, RANGE, &[("start", START), ("end", END)])?,
             characters: vm.array(&characters.collect::<Result<Vec<_>>>()?)?,
             string_maker: OnceCell::new(),
+            copies: Copies::default(),
         })
     }
 
@@ -105,6 +109,8 @@ pub enum View {
     Float(f64),
     Range(i64, i64),
     String(Str),
+    /// A string too. [`settled`] never gives it.
+    Draft(Gc<Draft>),
     List(Array),
     Object(Object),
     Function(Closure),
@@ -124,12 +130,31 @@ pub fn view(vm: &Vm, value: Value) -> View {
             let bound = |field| range.load(&vm.heap, field).as_int().unwrap_or_default();
             View::Range(bound(START), bound(END))
         }
-        Unpacked::Object(object) => text_of(vm, value).map_or(View::Object(object), View::String),
+        Unpacked::Object(string) if string.tag() == STRING => {
+            let held = string.load(&vm.heap, TEXT);
+            held.as_str().map_or_else(|| held.as_foreign().map_or(View::Null, View::Draft), View::String)
+        }
+        Unpacked::Object(object) => View::Object(object),
         Unpacked::Char(code) => ascii_text(vm, code).map_or(View::Null, View::String),
         Unpacked::Null | Unpacked::Other => value.as_foreign().map_or(View::Null, View::Builtin),
     }
 }
 
+/// Like [`view`], for an operation that needs the whole text of a string.
+#[inline]
+pub fn settled(vm: &Vm, value: Value) -> Result<View> {
+    match view(vm, value) {
+        View::Draft(draft) => Draft::text(draft, vm).map(View::String),
+        other => Ok(other),
+    }
+}
+
+/// The whole text, if the value is a string.
+pub fn settled_text(vm: &Vm, value: Value) -> Result<Option<Str>> {
+    Ok(if let View::String(text) = settled(vm, value)? { Some(text) } else { None })
+}
+
+/// The text of a string that holds no draft.
 #[inline]
 pub fn text_of(vm: &Vm, value: Value) -> Option<Str> {
     match value.as_object() {
@@ -144,11 +169,12 @@ pub fn object_of(value: Value) -> Option<Object> {
     value.as_object().filter(|object| object.tag() == OBJECT)
 }
 
-/// If the operand is a string: the guard for one that is held the same way, and then the term for its text.
+/// If the operand is a string: the guard for one that is held the same way, and then the term for its text,
+/// which needs a guard of its own against a draft.
 pub fn text_term(vm: &Vm, operands: &[Value], index: usize) -> Option<(Test, Term)> {
     let value = operands[index];
     if value.tag() == Some(STRING) {
-        return Some((Test::like(value), Term::Operand(index).field(TEXT)));
+        return text_of(vm, value).map(|_| (Test::like(value), Term::Operand(index).field(TEXT)));
     }
     if let Some(code) = value.as_char() {
         return Some((Test::Is(value), Term::constant(ascii_text(vm, code)?)));
@@ -204,7 +230,7 @@ pub fn described(vm: &Vm, value: Value) -> &'static str {
         View::Int(_) => "an int",
         View::Float(_) => "a float",
         View::Range(..) => "a range",
-        View::String(_) => "a string",
+        View::String(_) | View::Draft(_) => "a string",
         View::List(_) => "a list",
         View::Object(_) => "an object",
         View::Function(_) | View::Builtin(_) => "a function",
