@@ -12,7 +12,7 @@ use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::operators::{divide, from_double};
 use crate::lang::menter::semantics::text;
 use crate::lang::menter::state;
-use crate::vm::{Result, Vm};
+use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
 
 pub static LIBRARY: Library = Library {
     name: "math",
@@ -52,6 +52,17 @@ pub static LIBRARY: Library = Library {
 /// The generator, which is seeded when it is first used.
 #[derive(Default)]
 pub struct Random(RefCell<Option<Box<Mt64>>>);
+
+/// The functions that need no call for a small int.
+pub fn plan_on_int(name: &str, values: &[Value], terms: &[Term]) -> Option<Plan> {
+    let ([value], [term]) = (values, terms) else { return None };
+    let result = match name {
+        "abs" => Term::Intrinsic(Intrinsic::Abs, vec![term.clone()]),
+        "floor" | "ceil" | "round" => term.clone(),
+        _ => return None,
+    };
+    value.is_small_int().then(|| Plan::load(result).guard(term.clone(), Test::Types(Types::SMALL_INT)))
+}
 
 fn real(vm: &Vm, x: Number, function: fn(f64) -> f64) -> Result<Number> {
     from_double(vm, function(x.to_double()))

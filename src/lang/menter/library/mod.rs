@@ -4,6 +4,7 @@ mod any;
 mod arguments;
 mod cmdplot;
 mod debug;
+mod distinct;
 mod io;
 mod math;
 mod objects;
@@ -78,6 +79,9 @@ impl Function {
             Arguments { has_receiver: self.role == Role::Method, ..Arguments::new(self.name(), values) };
         // A leaf cannot raise an error, so any is raised here.
         self.builtin.call_if_leaf(vm, &args).transpose()?;
+        if let Some(plan) = math::plan_on_int(self.name(), values, &terms) {
+            return Ok(plan);
+        }
         Ok(match self.builtin.leaf(values.len()) {
             Some(leaf) => Plan::load(Term::Intrinsic(Intrinsic::Leaf(leaf), terms)),
             None => self.plan_call(terms),

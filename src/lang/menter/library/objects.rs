@@ -1,11 +1,8 @@
 //! The type functions of objects. Those that compare are in `ordering`.
 
-use std::hash::BuildHasher;
-
 use davit_runtime::{Str, Types, Value};
-use foldhash::HashMap;
-use foldhash::fast::FixedState;
 
+use super::distinct::distinct;
 use super::{Arguments, Builtin, Callback, Rules, ordering};
 use crate::lang::common::builtin::builtin;
 use crate::lang::menter::semantics::call::maps_pairs;
@@ -15,7 +12,6 @@ use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::operators::{divide, equal};
 use crate::lang::menter::semantics::text;
 use crate::lang::menter::semantics::types::{Type, described};
-use crate::limits;
 use crate::vm::{Result, Vm};
 
 pub static FUNCTIONS: [Builtin; 32] = [
@@ -125,36 +121,16 @@ fn rename(vm: &mut Vm, object: Container, old: Value, new: Value) -> Result<Valu
     Ok(object.into())
 }
 
-fn includes(vm: &Vm, values: impl IntoIterator<Item = Value>, wanted: Value) -> Result<bool> {
+pub fn includes(vm: &Vm, values: impl IntoIterator<Item = Value>, wanted: Value) -> Result<bool> {
     let mut answers = values.into_iter().map(|value| equal(vm, value, wanted));
     answers.find(|answer| !matches!(answer, Ok(false))).unwrap_or(Ok(false))
 }
 
 fn contains(vm: &Vm, this: Container, wanted: Value) -> Result<Value> {
-    Ok(includes(vm, this.iter(vm).map(|(_, value)| value), wanted)?.into())
-}
-
-/// A hash that equal values share. It looks `levels` deep into objects, whatever the order of their keys.
-fn fingerprint(vm: &Vm, value: Value, levels: u32) -> u64 {
-    let Some(object) = Container::of(value) else { return value.key_hash().into() };
-    let entry = |(key, value): (Value, Value)| {
-        FixedState::default().hash_one((key.key_hash(), fingerprint(vm, value, levels - 1)))
-    };
-    if levels == 0 { 0 } else { object.iter(vm).map(entry).fold(0, u64::wrapping_add) }
-}
-
-fn distinct(vm: &mut Vm, source: Container) -> Result<Value> {
-    let (result, mut seen) = (Selection::from(vm, source), HashMap::<u64, Vec<Value>>::default());
-    for (key, value) in source.iter(vm) {
-        // An entry has a list of its own, and a place in two tables while one grows into the other.
-        limits::admit_work(seen.len() * 5 * size_of::<(u64, Vec<Value>)>())?;
-        let alike = seen.entry(fingerprint(vm, value, 2)).or_default();
-        if !includes(vm, alike.iter().copied(), value)? {
-            alike.push(value);
-            result.add(vm, key, value)?;
-        }
+    if let (Some(items), None) = (this.items(vm), Container::of(wanted)) {
+        return Ok(items.position(&vm.heap, wanted).is_some().into());
     }
-    Ok(result.object.into())
+    Ok(includes(vm, this.iter(vm).map(|(_, value)| value), wanted)?.into())
 }
 
 fn entries(vm: &mut Vm, source: Container) -> Result<Value> {

@@ -28,6 +28,9 @@ pub static NEW_REGEX: Operation = Operation::new("new_regex", |vm, v| {
     Ok(vm.foreign(Pattern::compile(vm, &source, &flags)?).into())
 });
 
+/// From this many bytes on, a text is worth compiling a pattern a second time for.
+const LONG_TEXT: usize = 1024;
+
 /// The compiled patterns, by flags and source.
 pub type Cache = regex::Cache<Pattern, 256>;
 
@@ -42,6 +45,8 @@ struct Compiled {
     group_names: HashMap<String, usize>,
     anywhere: Regex,
     anchored: OnceCell<Regex>,
+    /// For a text without a final line break, where `$` is just the end and so needs no backtracking.
+    unbroken: OnceCell<Option<Regex>>,
 }
 
 impl OwnsMemory for Pattern {
@@ -98,8 +103,14 @@ impl Pattern {
         }
         let Parsed { tree, group_count, group_names, .. } = parse(vm, source, flags)?;
         let (source, anywhere) = (source.to_owned(), build(&tree, group_count));
-        let pattern =
-            Pattern(Rc::new(Compiled { source, flags, group_names, anywhere, anchored: OnceCell::new() }));
+        let pattern = Pattern(Rc::new(Compiled {
+            source,
+            flags,
+            group_names,
+            anywhere,
+            anchored: OnceCell::new(),
+            unbroken: OnceCell::new(),
+        }));
         cache.offer(&key, &pattern, pattern.size());
         Ok(pattern)
     }
@@ -117,7 +128,18 @@ impl Pattern {
     }
 
     pub fn find(&self, vm: &Vm, text: &str, cursor: Cursor) -> Result<Option<Match>> {
-        self.0.anywhere.find(vm, text, cursor)
+        let is_unbroken = text.len() >= LONG_TEXT && !text.ends_with(positions::LINE_ENDS);
+        is_unbroken.then(|| self.unbroken()).flatten().unwrap_or(&self.0.anywhere).find(vm, text, cursor)
+    }
+
+    fn unbroken(&self) -> Option<&Regex> {
+        let Compiled { source, flags, unbroken, .. } = &*self.0;
+        let compile = || {
+            (source.contains('$') || source.contains(r"\Z")).then_some(())?;
+            let tree = syntax::parse(source, Flags { has_no_final_break: true, ..*flags }).ok()?.tree;
+            positions::has_only_simple_repeats(&tree).then(|| build(&tree, self.group_count()))
+        };
+        unbroken.get_or_init(compile).as_ref()
     }
 
     /// Matches all of `text`.

@@ -5,6 +5,7 @@ use davit_runtime::{Str, Types, Value};
 use super::pattern::{Pattern, Times};
 use super::{Arguments, Builtin, Rules, Whole};
 use crate::lang::common::builtin::builtin;
+use crate::lang::common::search;
 use crate::lang::menter::semantics::object::index;
 use crate::lang::menter::semantics::text;
 use crate::vm::{Result, Vm};
@@ -27,7 +28,10 @@ pub static FUNCTIONS: [Builtin; 20] = [
     builtin!("lastIndexOf", Contained, Types::SINGLE, |_: &Vm, this: Str, part: Str| {
         Ok(position_of(this, this.rfind(&*part)))
     }),
-    builtin!("contains", Contained, Types::SINGLE, |_: &Vm, this: Str, part: Str| Ok(this.contains(&*part))),
+    builtin!("contains", Contained, Types::SINGLE, |_: &Vm, this: Str, part: Str| Ok(search::find(
+        &this, &part
+    )
+    .is_some())),
     builtin!("split", |vm: &mut Vm, this: Str, pattern: Pattern| pattern.split(vm, &this)),
     builtin!("size", Contained, Types::SINGLE, |_: &Vm, this: Str| Ok(index(this.char_count()))),
     builtin!("trim", Contained, Types::SINGLE, trim),
@@ -38,7 +42,7 @@ pub static FUNCTIONS: [Builtin; 20] = [
     }),
     builtin!("equalsIgnoreCase", Contained, Types::SINGLE, equals_ignoring_case),
     builtin!("indexOf", Contained, Types::SINGLE, |_: &Vm, this: Str, part: Str| {
-        Ok(position_of(this, this.find(&*part)))
+        Ok(position_of(this, search::find(&this, &part)))
     }),
     builtin!("charAt", Contained, Types::SINGLE, char_at),
     builtin!("startsWith", Contained, Types::SINGLE, |_: &Vm, this: Str, part: Str| {
@@ -48,8 +52,7 @@ pub static FUNCTIONS: [Builtin; 20] = [
 
 /// The position of the character at a byte offset, or -1 for none.
 pub fn position_of(text: Str, offset: Option<usize>) -> Value {
-    let count = |offset| if text.is_ascii() { offset } else { text[..offset].chars().count() };
-    offset.map_or(Value::from(-1), |offset| index(count(offset)))
+    offset.map_or(Value::from(-1), |offset| index(text.char_index(offset)))
 }
 
 fn char_at(vm: &Vm, args: &Arguments, text: Str, Whole(at): Whole) -> Result<Value> {
@@ -61,10 +64,11 @@ fn char_at(vm: &Vm, args: &Arguments, text: Str, Whole(at): Whole) -> Result<Val
 fn substring(vm: &Vm, args: &Arguments, text: Str, Whole(from): Whole, to: Option<Whole>) -> Result<Value> {
     let size = text.char_count() as i64;
     let to = to.map_or(size, |Whole(to)| to);
-    let part =
-        (0 <= from && from <= to && to <= size).then(|| text.chars_in(from as usize..to as usize)).flatten();
+    let part = (0 <= from && from <= to && to <= size)
+        .then(|| text.slice(&vm.heap, from as usize..to as usize))
+        .flatten();
     let outside = || args.error(vm, format!("{from} to {to} is not a part of a string of size {size}"));
-    text::string(vm, part.ok_or_else(outside)?)
+    Ok(part.ok_or_else(outside)??.into())
 }
 
 fn equals_ignoring_case(_: &Vm, text: Str, other: Value) -> Result<Value> {
@@ -79,7 +83,9 @@ fn equals_ignoring_case(_: &Vm, text: Str, other: Value) -> Result<Value> {
 }
 
 fn trim(vm: &Vm, text: Str, edge: Option<Str>) -> Result<Value> {
-    let Some(edge) = edge else { return text::string(vm, text.trim_matches(|next| next <= ' ')) };
+    let Some(edge) = edge else {
+        return Ok(text.part(&vm.heap, text.trim_matches(|next| next <= ' '))?.into());
+    };
     Pattern::compile(vm, &format!("^{0}+|{0}+$", &*edge), "")?.replace(vm, &text, "", Times::All)
 }
 

@@ -93,7 +93,12 @@ impl Lowerer<'_> {
             Arithmetic::Multiply => Expr::arith(span, &operators::MULTIPLY, left, right),
             Arithmetic::Divide => Expr::arith(span, &operators::DIVIDE, left, right),
             Arithmetic::Remainder => Expr::arith(span, &operators::REMAINDER, left, right),
-            Arithmetic::Power => Expr::apply(span, &operators::POWER, [left, right]),
+            Arithmetic::Power => match right.node {
+                Node::Const(exponent) if let Some(exponent @ 2..=4) = exponent.as_small_int() => {
+                    self.small_power(left, exponent as i32, span)
+                }
+                _ => Expr::apply(span, &operators::POWER, [left, right]),
+            },
             Arithmetic::ShiftLeft => Expr::apply(span, &operators::SHIFT_LEFT, [left, right]),
             Arithmetic::ShiftRight => Expr::apply(span, &operators::SHIFT_RIGHT, [left, right]),
             Arithmetic::Modulo => self.with_operands(left, right, |left, right| {
@@ -105,6 +110,23 @@ impl Lowerer<'_> {
                 )
             }),
         }
+    }
+
+    /// Multiplies an int by itself, if it is so small that a double would hold the power exactly.
+    fn small_power(&mut self, base: Expr, exponent: i32, span: Span) -> Expr {
+        let (mut steps, bound) = (Vec::new(), 1_i32 << (f64::MANTISSA_DIGITS as i32 / exponent));
+        let base = self.hold(&mut steps, "base", base);
+        let is_small = both(
+            Expr::compare(span, &operators::GREATER_OR_EQUAL, base, Value::from(-bound)),
+            Expr::compare(span, &operators::LESS_OR_EQUAL, base, Value::from(bound)),
+        );
+        let times = |product, _| Expr::arith(span, &operators::MULTIPLY, product, base);
+        steps.push(Expr::choose(
+            both(is_int(base), is_small),
+            (1..exponent).fold(Expr::from(base), times),
+            Expr::apply(span, &operators::POWER, [base.into(), Value::from(exponent).into()]),
+        ));
+        Expr::block(steps)
     }
 
     pub fn unary_function(&mut self, operator: Unary, span: Span) -> Expr {

@@ -13,7 +13,8 @@ use super::types::described;
 use crate::lang::common::builtin::{leaf, plan_of};
 use crate::lang::common::recorder::plan_store;
 use crate::lang::menter::library::{Function, Rules, type_function};
-use crate::vm::{Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::lang::menter::state;
+use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 pub struct Access {
     pub named: Operation,
@@ -55,7 +56,9 @@ pub static PREVIOUS: Access = Access {
 /// `(target, key, value)`
 pub static STORE: Access = Access {
     named: Operation::new("store", |vm, v| store(vm, v[0], v[1], v[2], Key::Named)).planned(|vm, v| {
-        is_storable(vm, v[0], v[1]).then(|| plan_field_store(vm, v).or_else(|| plan_entry_store(vm, v)))?
+        is_storable(vm, v[0], v[1]).then(|| {
+            plan_slot_store(vm, v).or_else(|| plan_field_store(vm, v)).or_else(|| plan_entry_store(vm, v))
+        })?
     }),
     keyed: Operation::new("store", |vm, v| store(vm, v[0], v[1], v[2], Key::Computed))
         .planned(plan_entry_store),
@@ -154,9 +157,9 @@ fn part(vm: &Vm, target: Value, key: Value, form: Key) -> Result<Value> {
 fn store(vm: &Vm, target: Value, key: Value, value: Value, form: Key) -> Result<Value> {
     match (Container::of(target), target.as_foreign::<Module>()) {
         (Some(_), _) if !is_storable(vm, target, key) => {}
-        (Some(object), _) => match (object.storage(vm), key.as_str(), form) {
-            (Storage::Record, Some(name), Key::Named) => object.define_field(vm, name, value)?,
-            _ => object.store(vm, key, value)?,
+        (Some(object), _) => match object.slot(vm, key) {
+            Some(slot) => slot.set(vm, value),
+            None => _ = define(vm, &[target, key, value], form)?,
         },
         (_, Some(module)) => module.assign(vm, key, value)?,
         _ => return Err(vm.error(format!("cannot store {} in {}", quoted(vm, key), described(target)))),
@@ -207,7 +210,7 @@ fn plan_entry(vm: &Vm, operands: &[Value]) -> Option<Plan> {
         }))
     };
     // A plan that took lists too would keep them from getting their own.
-    let is_record = matches!(Container::of(operands[0])?.storage(vm), Storage::Record);
+    let is_record = matches!(Container::of(operands[0])?.storage(vm), Storage::Record | Storage::Linked);
     plan_item(vm, operands).or_else(|| Some(if is_record { any() } else { any().like(0, operands[0]) }))
 }
 
@@ -224,11 +227,24 @@ fn plan_field(vm: &Vm, operands: &[Value]) -> Option<Plan> {
         Storage::Record => {
             Plan::load(Term::Operand(0).field(object.0.shape().field(&vm.heap, name.as_str()?)?))
         }
+        Storage::Linked => return through_slot(vm, operands, |slot| Action::Load(slot.field(CONTENTS))),
         _ => plan_of(leaf!("field", Contained, Types::SINGLE, |vm: &Vm, target: Value, key: Value| {
             Container::of(target)?.get(vm, key)
         })),
     };
     Some(plan.like(0, target))
+}
+
+/// Plans an action on the slot that a linked record has under a name.
+fn through_slot(vm: &Vm, operands: &[Value], action: impl FnOnce(Term) -> Action) -> Option<Plan> {
+    let object = Container::of(operands[0]).filter(|object| matches!(object.storage(vm), Storage::Linked))?;
+    let slot = Term::Operand(0).field(object.0.shape().field(&vm.heap, operands[1].as_str()?)?);
+    let plan = Plan::new(action(slot.clone())).like(0, operands[0]);
+    Some(plan.guard(slot, Test::Shape(state(vm).shapes.slot_steps[1])))
+}
+
+fn plan_slot_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+    through_slot(vm, operands, |object| Action::SetField { object, field: CONTENTS, value: Term::Operand(2) })
 }
 
 fn plan_field_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
@@ -238,7 +254,8 @@ fn plan_field_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 
 fn plan_entry_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     let plan = match Container::of(operands[0])?.storage(vm) {
-        Storage::Record => return None,
+        Storage::Record | Storage::Linked => return None,
+        Storage::Table(_) if Container::of(operands[0])?.slot(vm, operands[1]).is_some() => return None,
         Storage::List(items) => {
             let fits = items.rep().join(Rep::of(operands[2])) == items.rep();
             if let Some(plan) = on_items(vm, operands, Intrinsic::SetElement).filter(|_| fits) {
@@ -258,7 +275,8 @@ fn plan_entry_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
             Writes,
             Types::NULL,
             |vm: &Vm, target: Value, key: Value, value: Value| {
-                store(vm, target, key, value, Key::Computed).ok()
+                let is_own = Container::of(target)?.slot(vm, key).is_none();
+                is_own.then(|| store(vm, target, key, value, Key::Computed).ok())?
             }
         )),
     };

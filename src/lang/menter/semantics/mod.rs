@@ -17,5 +17,8 @@ pub mod module;
 pub mod number;
 pub mod object;
 pub mod operators;
+mod ranking;
+pub mod slot;
+pub mod table;
 pub mod text;
 pub mod types;

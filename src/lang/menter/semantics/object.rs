@@ -1,20 +1,19 @@
-//! The one container, an ordered map, and its three ways of storing entries.
+//! The one container, an ordered map, and its four ways of storing entries.
 //!
 //! A *list* has the keys 0, 1, 2... in order, and wraps an array. A *record* has only keys from the
-//! program's text, and keeps them in its shape. A *table* can hold anything, and is what the other two
+//! program's text, and keeps them in its shape. A *linked* record is one that `$extends` has joined to another, and
+//! has each value in a [`Slot`]. A *table* can hold anything, and is what the others
 //! turn into, in place, once they no longer fit.
 
-use std::cell::Cell;
-
-use davit_runtime::{
-    Array, Field, FieldSlot, Gc, Map, Mutable, Object, Rep, Shape, Str, Tag, Trace, Value, Variable,
-};
+use davit_runtime::{Array, Field, FieldSlot, Gc, Object, Rep, Shape, Str, Tag, Trace, Value};
 
 use super::number::Number;
+use super::slot::{SLOT, Slot, unshared};
+use super::table::Table;
 use crate::lang::menter::state;
 use crate::vm::{Result, Vm};
 
-/// A list's array, or the table of an object that has one.
+/// A list's array, the table of an object that has one, or the value in a slot.
 pub const CONTENTS: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Boxed };
 /// How many times a list has been popped. With the length, it shows an iteration that the keys changed.
 pub const REMOVALS: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Int };
@@ -22,12 +21,18 @@ pub const REMOVALS: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Int }
 /// The capacities of the families of records. Each has room to turn into a list.
 const CAPACITIES: [usize; 6] = [2, 4, 6, 8, 14, 30];
 
+/// The owner of the families of linked records, which tells them from the others.
+const LINKED: Value = Value::TRUE;
+
 #[derive(Trace)]
 pub struct Shapes {
     /// A list before its first field, before its second, and when complete.
     pub list_steps: [Shape; 3],
     pub table: Shape,
+    /// A slot before and after it gets its value.
+    pub slot_steps: [Shape; 2],
     records: [Shape; CAPACITIES.len()],
+    linked: [Shape; CAPACITIES.len()],
 }
 
 impl Shapes {
@@ -36,12 +41,14 @@ impl Shapes {
         let with = |shape: Shape, name, field: Field| -> Result<Shape> {
             Ok(shape.with_field(&vm.heap, vm.string(name)?, field.rep).expect("a new family has room"))
         };
-        let root = family(2);
+        let (root, slot) = (family(2), Shape::family(&vm.heap, SLOT, Value::NULL, 1));
         let holder = with(root, "items", CONTENTS)?;
         Ok(Shapes {
             list_steps: [root, holder, with(holder, "removals", REMOVALS)?],
             table: with(root, "table", CONTENTS)?,
+            slot_steps: [slot, with(slot, "value", CONTENTS)?],
             records: CAPACITIES.map(family),
+            linked: CAPACITIES.map(|capacity| Shape::family(&vm.heap, Tag(0), LINKED, capacity)),
         })
     }
 
@@ -56,81 +63,6 @@ impl Shapes {
     }
 }
 
-#[derive(Trace)]
-pub struct Table {
-    /// An entry that `$extends` shares holds a [`Variable`].
-    map: Map,
-    removals: Cell<i64>,
-    /// How many keys are ints from zero up.
-    naturals: Cell<usize>,
-    /// The largest numeric key, which the map keeps alive. Null if there is none, and unset if not known.
-    largest: Mutable<Value>,
-}
-
-fn is_natural(key: Value) -> bool {
-    key.as_small_int().is_some_and(|int| int >= 0)
-}
-
-fn unshared(stored: Value) -> Value {
-    stored.as_variable().map_or(stored, Variable::get)
-}
-
-impl Table {
-    fn define(this: Gc<Table>, vm: &Vm, key: Value, value: Value) -> Result<()> {
-        let len = this.map.len();
-        this.map.set(&vm.heap, key, value)?;
-        if this.map.len() > len {
-            this.naturals.update(|count| count + usize::from(is_natural(key)));
-            if this.largest.get() != Value::UNSET && Number::of(key) > Number::of(this.largest.get()) {
-                this.largest.set(&vm.heap, this, key);
-            }
-        }
-        Ok(())
-    }
-
-    pub fn store(this: Gc<Table>, vm: &Vm, key: Value, value: Value) -> Result<()> {
-        match this.map.get(key).and_then(Value::as_variable) {
-            Some(shared) => shared.set(&vm.heap, value),
-            None => Table::define(this, vm, key, value)?,
-        }
-        Ok(())
-    }
-
-    fn remove(this: Gc<Table>, vm: &Vm, key: Value) -> Option<Value> {
-        let was_last = key.same(this.largest.get());
-        let was_array = was_last && Table::is_array(this, vm);
-        let removed = this.map.remove(&vm.heap, key)?;
-        this.removals.update(|count| count + 1);
-        this.naturals.update(|count| count - usize::from(is_natural(key)));
-        if was_last {
-            let len = this.map.len();
-            this.largest.set(
-                &vm.heap,
-                this,
-                if was_array && len > 0 { index(len - 1) } else { Value::UNSET },
-            );
-        }
-        Some(unshared(removed))
-    }
-
-    fn largest(this: Gc<Table>, vm: &Vm) -> Value {
-        if this.largest.get() == Value::UNSET {
-            let numbers = this.map.iter().map(|(key, _)| key).filter(|&key| Number::of(key).is_some());
-            this.largest.set(
-                &vm.heap,
-                this,
-                numbers.max_by_key(|&key| Number::of(key)).unwrap_or(Value::NULL),
-            );
-        }
-        this.largest.get()
-    }
-
-    fn is_array(this: Gc<Table>, vm: &Vm) -> bool {
-        let len = this.map.len();
-        this.naturals.get() == len && (len == 0 || Table::largest(this, vm) == index(len - 1))
-    }
-}
-
 /// A position or a count as a value. No container is too long for that.
 pub fn index(position: usize) -> Value {
     Value::from(position as i32)
@@ -140,6 +72,7 @@ pub fn index(position: usize) -> Value {
 pub enum Storage {
     List(Array),
     Record,
+    Linked,
     Table(Gc<Table>),
 }
 
@@ -188,7 +121,7 @@ impl Container {
     pub fn storage(self, vm: &Vm) -> Storage {
         let (shapes, shape) = (&state(vm).shapes, self.0.shape());
         if shape != shapes.list() && shape != shapes.table {
-            return Storage::Record;
+            return if shape.owner(&vm.heap) == LINKED { Storage::Linked } else { Storage::Record };
         }
         let contents = self.0.load(&vm.heap, CONTENTS);
         let list = contents.as_array().map(Storage::List);
@@ -205,12 +138,13 @@ impl Container {
         if let Storage::Table(table) = self.storage(vm) {
             return Ok(table);
         }
-        let (map, removals) = (Map::new(&vm.heap), self.removals(vm).into());
-        let table = Gc::new(
-            &vm.heap,
-            Table { map, removals, naturals: 0.into(), largest: Mutable::new(Value::UNSET) },
-        );
-        self.iter(vm).try_for_each(|(key, value)| Table::define(table, vm, key, value))?;
+        let table = Table::new(vm, self.removals(vm));
+        match self.storage(vm) {
+            Storage::Linked => {
+                self.0.iter(&vm.heap).try_for_each(|(key, slot)| Table::define(table, vm, key, slot))?
+            }
+            _ => self.iter(vm).try_for_each(|(key, value)| Table::define(table, vm, key, value))?,
+        }
         self.0.clear(&vm.heap);
         self.0.extend(&vm.heap, state(vm).shapes.table, CONTENTS, table.into());
         Ok(table)
@@ -219,7 +153,7 @@ impl Container {
     pub fn len(self, vm: &Vm) -> usize {
         match self.storage(vm) {
             Storage::List(items) => items.len(),
-            Storage::Record => self.0.len(&vm.heap),
+            Storage::Record | Storage::Linked => self.0.len(&vm.heap),
             Storage::Table(table) => table.map.len(),
         }
     }
@@ -227,7 +161,7 @@ impl Container {
     pub fn removals(self, vm: &Vm) -> i64 {
         match self.storage(vm) {
             Storage::List(_) => self.0.load(&vm.heap, REMOVALS).as_int().unwrap_or(0),
-            Storage::Record => 0,
+            Storage::Record | Storage::Linked => 0,
             Storage::Table(table) => table.removals.get(),
         }
     }
@@ -236,7 +170,7 @@ impl Container {
     pub fn is_array(self, vm: &Vm) -> bool {
         match self.storage(vm) {
             Storage::List(_) => true,
-            Storage::Record => self.len(vm) == 0,
+            Storage::Record | Storage::Linked => self.len(vm) == 0,
             Storage::Table(table) => Table::is_array(table, vm),
         }
     }
@@ -246,23 +180,29 @@ impl Container {
         match self.storage(vm) {
             Storage::List(items) => items.get(&vm.heap, key.as_small_int()? as usize),
             Storage::Record => self.0.get(&vm.heap, key),
-            Storage::Table(table) => table.map.get(key).map(unshared),
+            Storage::Linked => self.0.get(&vm.heap, key).map(|slot| unshared(vm, slot)),
+            Storage::Table(table) => table.map.get(key).map(|stored| unshared(vm, stored)),
         }
     }
 
-    /// Stores into the key's slot, which another object may share.
-    pub fn store(self, vm: &Vm, key: Value, value: Value) -> Result<()> {
-        match self.storage(vm) {
-            Storage::Table(table) => Table::store(table, vm, key, value),
-            _ => self.define(vm, key, value),
-        }
+    /// The key's slot, if its value is in one.
+    #[inline]
+    pub fn slot(self, vm: &Vm, key: Value) -> Option<Slot> {
+        Slot::of(match self.storage(vm) {
+            Storage::Linked => self.0.get(&vm.heap, key)?,
+            Storage::Table(table) if table.has_slots.get() => table.map.get(key)?,
+            _ => return None,
+        })
     }
 
-    /// Gives the key a slot of its own.
+    /// Gives the key a value that no other object shares.
     pub fn define(self, vm: &Vm, key: Value, value: Value) -> Result<()> {
         match self.storage(vm) {
             Storage::List(items) if store_item(vm, items, key, value)? => {}
             Storage::Record if self.0.get(&vm.heap, key).is_some() => self.0.set(&vm.heap, key, value)?,
+            Storage::Linked if self.0.get(&vm.heap, key).is_some() => {
+                self.0.set(&vm.heap, key, Slot::new(vm, value).into())?
+            }
             Storage::Record if key == index(0) && self.len(vm) == 0 => {
                 self.become_list(vm, Array::from_values(&vm.heap, &[value])?)
             }
@@ -273,10 +213,15 @@ impl Container {
 
     /// Like [`Container::define`], for a key from the program's text.
     pub fn define_field(self, vm: &Vm, name: Str, value: Value) -> Result<()> {
-        if !matches!(self.storage(vm), Storage::Record) {
-            return self.define(vm, name.into(), value);
+        match self.storage(vm) {
+            Storage::Record => self.set_field(vm, name, value),
+            Storage::Linked => self.set_field(vm, name, Slot::new(vm, value).into()),
+            _ => self.define(vm, name.into(), value),
         }
-        self.0.set_field(&vm.heap, name, value)?;
+    }
+
+    fn set_field(self, vm: &Vm, name: Str, stored: Value) -> Result<()> {
+        self.0.set_field(&vm.heap, name, stored)?;
         if self.0.dictionary().is_some() {
             self.table(vm)?;
         }
@@ -287,7 +232,7 @@ impl Container {
     pub fn push(self, vm: &Vm, value: Value) -> Result<()> {
         let key = match self.storage(vm) {
             Storage::List(items) => return Ok(items.push(&vm.heap, value)?),
-            Storage::Record => index(0),
+            Storage::Record | Storage::Linked => index(0),
             Storage::Table(table) => {
                 match Number::of(Table::largest(table, vm)).filter(|top| *top > Number::from(-1)) {
                     Some(largest) => largest.plus(&Number::ONE)?.into_value(vm),
@@ -311,13 +256,44 @@ impl Container {
 
     /// Adds the entries of `parent`, each as one slot that both objects use.
     pub fn inherit(self, vm: &Vm, parent: Container) -> Result<()> {
+        parent.link(vm)?;
+        if matches!(parent.storage(vm), Storage::Linked) {
+            self.link(vm)?;
+            return parent.0.iter(&vm.heap).try_for_each(|(key, slot)| self.add_slot(vm, key, slot));
+        }
         let (ours, theirs) = (self.table(vm)?, parent.table(vm)?);
         for (key, stored) in theirs.map.iter() {
-            let slot = stored.as_variable().unwrap_or_else(|| Variable::new(&vm.heap, stored)).into();
-            theirs.map.replace(&vm.heap, key, slot);
-            Table::define(ours, vm, key, slot)?;
+            let slot = Slot::of(stored).unwrap_or_else(|| Slot::new(vm, stored)).into();
+            [theirs, ours].into_iter().try_for_each(|table| Table::define(table, vm, key, slot))?;
         }
         Ok(())
+    }
+
+    /// Moves the values of a record into slots. Entries keep their positions.
+    fn link(self, vm: &Vm) -> Result<()> {
+        if !matches!(self.storage(vm), Storage::Record) {
+            return Ok(());
+        }
+        let entries: Vec<_> = self.0.iter(&vm.heap).collect();
+        self.0.clear(&vm.heap);
+        entries.into_iter().try_for_each(|(key, value)| self.add_slot(vm, key, Slot::new(vm, value).into()))
+    }
+
+    /// An empty record becomes a linked one with its first slot.
+    fn add_slot(self, vm: &Vm, key: Value, slot: Value) -> Result<()> {
+        let shapes = &state(vm).shapes;
+        let first_shape = |name| {
+            let family = shapes.records.iter().position(|&empty| empty == self.0.shape())?;
+            shapes.linked[family].with_field(&vm.heap, name, CONTENTS.rep)
+        };
+        match (self.storage(vm), key.as_str()) {
+            (Storage::Linked, Some(name)) => self.set_field(vm, name, slot),
+            (Storage::Record, Some(name)) if let Some(shape) = first_shape(name) => {
+                self.0.extend(&vm.heap, shape, CONTENTS, slot);
+                Ok(())
+            }
+            _ => Table::define(self.table(vm)?, vm, key, slot),
+        }
     }
 
     /// The key and value of the first entry from `position` on, which moves past it.
@@ -326,9 +302,12 @@ impl Container {
         let entry = match self.storage(vm) {
             Storage::List(items) => (index(*position), items.get(&vm.heap, *position)?),
             Storage::Record => self.0.entry(&vm.heap, *position)?,
+            Storage::Linked => {
+                self.0.entry(&vm.heap, *position).map(|(key, slot)| (key, unshared(vm, slot)))?
+            }
             Storage::Table(table) => {
                 *position = table.map.next_position(*position)?;
-                table.map.entry(*position).map(|(key, stored)| (key, unshared(stored)))?
+                table.map.entry(*position).map(|(key, stored)| (key, unshared(vm, stored)))?
             }
         };
         *position += 1;

@@ -2,7 +2,7 @@
 
 use std::cmp::Ordering;
 
-use davit_runtime::{Str, Types, Value};
+use davit_runtime::{Array, Rep, Str, Types, Value};
 
 use super::number::{Number, PLACES, Rounding};
 use super::object::Container;
@@ -153,8 +153,32 @@ fn on_numbers(vm: &Vm, operator: Arithmetic, a: &Number, b: &Number) -> Result<N
     })
 }
 
+/// A short cut for the usual ints whose result is an int too.
+#[inline(always)]
+fn on_ints(operator: Arithmetic, a: i64, b: i64) -> Option<i64> {
+    match operator {
+        Arithmetic::Add => a.checked_add(b),
+        Arithmetic::Subtract => a.checked_sub(b),
+        Arithmetic::Multiply => a.checked_mul(b),
+        Arithmetic::Divide => (a.checked_rem(b)? == 0).then(|| a / b),
+        Arithmetic::Remainder => a.checked_rem(b),
+        Arithmetic::Modulo => (b > 0).then(|| a.rem_euclid(b)),
+        // A power is worked out in doubles, which would round a larger one.
+        Arithmetic::Power => a
+            .checked_pow(b.try_into().ok()?)
+            .filter(|power| power.unsigned_abs() <= 1 << f64::MANTISSA_DIGITS),
+        Arithmetic::ShiftLeft => a.checked_shl(b.try_into().ok()?).filter(|shifted| shifted >> b == a),
+        Arithmetic::ShiftRight => a.checked_shr(b.try_into().ok()?),
+    }
+}
+
 #[inline(always)]
 fn arithmetic(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
+    if let (Some(a), Some(b)) = (left.as_small_int(), right.as_small_int())
+        && let Some(result) = on_ints(operator, a, b)
+    {
+        return Ok(vm.int(result));
+    }
     if let Some(a) = Number::of(left)
         && let Some(b) = Number::of(right)
     {
@@ -200,11 +224,33 @@ fn spread(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Va
     if objects[1].is_some_and(|other| other.len(vm) != model.len(vm)) {
         return Err(mismatch());
     }
+    let lists = objects.map(|object| object?.items(vm));
+    if objects.iter().zip(&lists).all(|(object, list)| object.is_some() == list.is_some()) {
+        return spread_over_lists(vm, operator, [left, right], lists, model.len(vm));
+    }
     let result = Container::new(vm);
     for (key, _) in model.iter(vm) {
         let part =
             |side| Container::of(side).map_or(Some(side), |object| object.get(vm, key)).ok_or_else(mismatch);
         result.define(vm, key, arithmetic(vm, operator, part(left)?, part(right)?)?)?;
+    }
+    Ok(result.into())
+}
+
+/// Each operand is either a list of `len` items, or no object.
+fn spread_over_lists(
+    vm: &Vm,
+    operator: Arithmetic,
+    operands: [Value; 2],
+    lists: [Option<Array>; 2],
+    len: usize,
+) -> Result<Value> {
+    let items = Array::with_capacity(&vm.heap, Rep::Int, len)?;
+    let result = Container::wrapping(vm, items);
+    for at in 0..len {
+        let part =
+            |side: usize| lists[side].and_then(|list| list.get(&vm.heap, at)).unwrap_or(operands[side]);
+        items.push(&vm.heap, arithmetic(vm, operator, part(0), part(1))?)?;
     }
     Ok(result.into())
 }

@@ -1,7 +1,7 @@
 //! What `^`, `$` and `\b` test in Java, where several characters end a line and CR LF is one line break.
 
 use super::syntax::Flags;
-use crate::lang::common::regex::Anchor;
+use crate::lang::common::regex::{Anchor, Node};
 
 pub const LINE_ENDS: [char; 5] = ['\n', '\r', '\u{85}', '\u{2028}', '\u{2029}'];
 
@@ -26,6 +26,7 @@ pub fn dollar(flags: Flags) -> Anchor {
         (true, false) => Anchor::Custom(|text, at| {
             at == text.len() || (text[at..].starts_with(LINE_ENDS) && !splits_line_break(text, at))
         }),
+        (false, _) if flags.has_no_final_break => Anchor::End,
         (false, true) => Anchor::Custom(|text, at| matches!(&text[at..], "" | "\n")),
         (false, false) => Anchor::Custom(|text, at| {
             let rest = &text[at..];
@@ -45,5 +46,17 @@ pub fn word_edge(flags: Flags, is_negated: bool) -> Anchor {
         (false, true) => Anchor::NotWordEdge,
         (true, false) => Anchor::Custom(is_edge),
         (true, true) => Anchor::Custom(|text, at| !is_edge(text, at)),
+    }
+}
+
+/// Whether it repeats only single characters. Automata and backtracking may differ over a turn that takes nothing.
+pub fn has_only_simple_repeats(tree: &Node) -> bool {
+    match tree {
+        Node::Sequence(parts) | Node::Choice(parts) => parts.iter().all(has_only_simple_repeats),
+        Node::Group(_, body) | Node::Atomic(body) | Node::Around { body, .. } => {
+            has_only_simple_repeats(body)
+        }
+        Node::Repeat(body, ..) => matches!(**body, Node::Char(_) | Node::Set(_)),
+        Node::Char(_) | Node::Set(_) | Node::Anchor(_) | Node::Backreference(..) => true,
     }
 }

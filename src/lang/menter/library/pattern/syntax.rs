@@ -23,6 +23,8 @@ pub struct Parsed {
 /// They last until the end of the group in which they are set.
 #[derive(Clone, Copy, Default)]
 pub struct Flags {
+    /// No pattern sets this one. It promises that the text does not end with a line break.
+    pub has_no_final_break: bool,
     pub ignores_case: bool,
     pub is_multiline: bool,
     pub dot_is_any: bool,

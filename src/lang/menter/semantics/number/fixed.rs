@@ -56,6 +56,15 @@ fn product(left: i128, right: i128) -> Option<i128> {
     }
 }
 
+/// Has the sign of the dividend. Like [`divided`], it works in one word where it can.
+#[inline(always)]
+pub fn remainder(dividend: i128, divisor: i128) -> Option<i128> {
+    match (i64::try_from(dividend), i64::try_from(divisor)) {
+        (Ok(dividend), Ok(divisor @ 1..)) => Some((dividend % divisor).into()),
+        _ => dividend.checked_rem(divisor),
+    }
+}
+
 impl Fixed {
     pub const fn whole(digits: i128) -> Fixed {
         Fixed { digits, scale: 0 }
@@ -69,6 +78,12 @@ impl Fixed {
         let mut size = digits.unsigned_abs();
         if size == 0 {
             return Fixed::whole(0);
+        }
+        if let Ok(mut word) = i64::try_from(digits) {
+            while scale > 0 && word % 10 == 0 {
+                (word, scale) = (word / 10, scale - 1);
+            }
+            return Fixed { digits: word.into(), scale };
         }
         while let Some(shorter) = (scale > 0).then(|| tenth(size)).flatten() {
             (size, scale) = (shorter, scale - 1);
@@ -102,6 +117,17 @@ impl Fixed {
     #[inline(always)]
     pub fn order(self, other: Fixed) -> Option<Ordering> {
         self.align(other).map(|(left, right, _)| left.cmp(&right))
+    }
+
+    /// Cuts it to fewer places, if its digits fit in a word.
+    #[inline(always)]
+    pub fn rounded(self, places: u32, rounding: Rounding) -> Option<Fixed> {
+        let size = u64::try_from(self.digits.unsigned_abs()).ok()?;
+        let unit = u64::try_from(power_of_ten(self.scale.checked_sub(places)?)?).ok()?;
+        let (rest, is_negative) = (size % unit, self.digits < 0);
+        let goes_away = rest != 0 && rounding.goes_away(is_negative, rest.cmp(&(unit - rest)));
+        let size = i128::from(size / unit) + i128::from(goes_away);
+        Some(Fixed::new(if is_negative { -size } else { size }, places))
     }
 
     /// The quotient to `places` places. The divisor is not zero.

@@ -3,6 +3,7 @@
 //! As a value, a number has exactly one form: the engine's int if it is whole and fits, else a [`Fixed`]
 //! if that fits, else a big decimal. So equal numbers are always the same key.
 
+mod double;
 mod fixed;
 mod long;
 
@@ -202,7 +203,10 @@ impl Number {
         if double.fract() == 0.0 && double.abs() <= EXACT {
             return Some((double as i64).into());
         }
-        Number::parse(&format!("{double:e}"))?.ok()
+        match double::shortest(double) {
+            Some((digits, scale)) => Some(Number::Fixed(Fixed { digits: digits.into(), scale })),
+            None => Number::parse(&format!("{double:e}"))?.ok(),
+        }
     }
 
     /// The nearest double.
@@ -213,6 +217,7 @@ impl Number {
             Number::Fixed(fixed) if fixed.scale <= 19 && { fixed.digits }.unsigned_abs() < 1 << 53 => {
                 fixed.digits as f64 / 10_u64.pow(fixed.scale) as f64
             }
+            Number::Fixed(fixed) if let Some(near) = double::nearest(fixed.digits, fixed.scale) => near,
             _ => self.text().ok().and_then(|text| text.parse().ok()).unwrap_or(f64::NAN),
         }
     }
@@ -303,7 +308,7 @@ impl Number {
     pub fn remainder(&self, divisor: &Number) -> Exact {
         self.combine(
             divisor,
-            |a, b| a.aligned(b, i128::checked_rem),
+            |a, b| a.aligned(b, fixed::remainder),
             |a, b| {
                 let ([a, b], scale) = aligned(a, b)?;
                 let (_, rest) = long::divide(a.magnitude(), b.magnitude())?;
@@ -333,7 +338,16 @@ impl Number {
 
     #[inline(always)]
     pub fn rounded(&self, places: i64, rounding: Rounding) -> Exact {
-        if places >= self.scale() { Ok(self.clone()) } else { self.over(&Number::ONE, places, rounding) }
+        match self {
+            _ if places >= self.scale() => Ok(self.clone()),
+            Number::Fixed(fixed)
+                if let Ok(places) = places.try_into()
+                    && let Some(cut) = fixed.rounded(places, rounding) =>
+            {
+                Ok(Number::Fixed(cut))
+            }
+            _ => self.over(&Number::ONE, places, rounding),
+        }
     }
 
     /// The exact power.
