@@ -1,16 +1,16 @@
 //! Built-ins on Lists and Maps.
 
-use davit_runtime::{Array, OutOfMemory, Value};
+use davit_runtime::{Array, OutOfMemory, Types, Value};
 
 use super::Gives::{Fresh, Nothing, Shared};
 use super::params::{Integer, List};
 use super::{Builtin, Rules};
-use crate::lang::common::builtin::builtin;
+use crate::lang::common::builtin::{builtin, leaf, plan_of};
 
 use crate::lang::methanol::semantics::code::{self, Code, Form};
 use crate::lang::methanol::semantics::string::Bytes;
 use crate::lang::methanol::semantics::types::{as_map, mismatch};
-use crate::lang::methanol::semantics::{alias, call, key, text};
+use crate::lang::methanol::semantics::{key, text};
 use crate::vm::{Operation, Plan, Result, Term, Test, Vm};
 
 pub static ALL: &[Builtin] = &[
@@ -80,24 +80,25 @@ pub static CALLBACK: Operation = builtin!("callback", callback).operation.planne
     Some(Plan::load(Term::Const(known)).guard(Term::Operand(0), Test::Is(args[0])))
 });
 
-/// Visits the keys that the Map has now, if it still has them when their turn comes.
-pub static FOR_EACH_ENTRY: Operation =
-    builtin!("for_each_entry", |vm: &mut Vm, container: Value, callback: Value| {
-        let map = container.as_map().ok_or_else(|| mismatch(vm, "a List or a Map", container))?;
-        for stored in map.iter().map(|(stored, _)| vm.root(stored)).collect::<Vec<_>>() {
-            if map.get(stored).is_some() {
-                vm.scope(|vm| {
-                    call::call(
-                        vm,
-                        callback,
-                        &[key::to_value(vm, stored)?, alias::make(vm, container, stored)],
-                    )
-                })?;
-            }
-        }
-        Ok(())
-    })
-    .operation;
+/// `(map)`: an array of its keys, in the form in which it keeps them.
+pub static STORED_KEYS: Operation = builtin!("stored_keys", |vm: &mut Vm, container: Value| {
+    let map = container.as_map().ok_or_else(|| mismatch(vm, "a List or a Map", container))?;
+    vm.array(&map.iter().map(|(stored, _)| stored).collect::<Vec<_>>())
+})
+.operation;
+
+fn present_key(vm: &Vm, map: Value, stored: Value) -> Result<Value> {
+    let is_present = as_map(vm, map)?.get(stored).is_some();
+    if is_present { key::to_value(vm, stored) } else { Ok(Value::UNSET) }
+}
+
+/// `(map, stored key)`: the key as a value, or [`Value::UNSET`] if the Map no longer has it.
+pub static PRESENT_KEY: Operation =
+    Operation::new("present_key", |vm, operands| present_key(vm, operands[0], operands[1])).always(|_, _| {
+        Some(plan_of(leaf!("present_key", Contained, Types::SINGLE, |vm: &Vm, map: Value, stored: Value| {
+            present_key(vm, map, stored).ok()
+        })))
+    });
 
 fn join(vm: &mut Vm, List(list): List) -> Result<Value> {
     let mut joined = String::new();

@@ -2,20 +2,20 @@
 
 use std::ops::Range;
 
-use davit_runtime::{Str, Value};
+use davit_runtime::{Str, Types, Value};
 
 use super::Gives::Fresh;
 use super::params::Integer;
 use super::{Builtin, Rules};
 use crate::lang::common::buffer;
-use crate::lang::common::builtin::builtin;
+use crate::lang::common::builtin::{builtin, leaves, plan_of};
 use crate::lang::methanol::semantics::string::Bytes;
 use crate::lang::methanol::semantics::text;
 use crate::lang::methanol::semantics::types::{mismatch, to_integer};
-use crate::vm::{Result, Vm};
+use crate::vm::{Plan, Result, Vm};
 
 pub static ALL: &[Builtin] = &[
-    Fresh.by(&builtin!("substr", substr)),
+    Fresh.by(&builtin!("substr", substr).planned(plan_substr)),
     Fresh.by(&builtin!("find", find)),
     Fresh.by(&builtin!("contains", contains)),
     Fresh.by(&builtin!("split", split)),
@@ -32,18 +32,45 @@ fn limit(vm: &Vm, arg: Option<Value>) -> Result<Option<usize>> {
     Ok(usize::try_from(arg.map_or(Ok(-1), |arg| to_integer(vm, arg))?).ok())
 }
 
-/// The part of `text` that a position and an optional count pick out, as offsets in it.
-fn section(vm: &Vm, text: Str, at: Value, count: Option<Value>) -> Result<Range<usize>> {
-    let (at, size) = (to_integer(vm, at)?, text.char_count());
+/// The positions that a first one and an optional count pick out of `size`.
+fn positions(vm: &Vm, size: usize, at: Value, count: Option<Value>) -> Result<Range<usize>> {
+    let at = to_integer(vm, at)?;
     let outside = || vm.error(format!("expected a position from 0 to {size}, but found {at}"));
-    let start = usize::try_from(at).ok().and_then(|at| text.byte_offset(at)).ok_or_else(outside)?;
-    let end = limit(vm, count)?.and_then(|count| text.byte_offset(count.saturating_add(at as usize)));
-    Ok(start..end.unwrap_or(text.len()))
+    let start = usize::try_from(at).ok().filter(|&at| at <= size).ok_or_else(outside)?;
+    Ok(start..limit(vm, count)?.map_or(size, |count| count.saturating_add(start).min(size)))
+}
+
+/// The same, as offsets in `text`.
+fn section(vm: &Vm, text: Str, at: Value, count: Option<Value>) -> Result<Range<usize>> {
+    let Range { start, end } = positions(vm, text.char_count(), at, count)?;
+    let offset = |position| text.byte_offset(position).unwrap_or(text.len());
+    Ok(offset(start)..offset(end))
+}
+
+fn part_of(vm: &Vm, bytes: Bytes, at: Value, count: Option<Value>) -> Result<Value> {
+    Ok(Bytes::make(vm, bytes.part(vm, positions(vm, bytes.len(vm), at, count)?)?))
 }
 
 fn substr(vm: &mut Vm, text: Value, at: Value, count: Option<Value>) -> Result<Value> {
+    if let Some(bytes) = Bytes::of(text) {
+        return part_of(vm, bytes, at, count);
+    }
     let text = text::of(vm, text)?;
     Bytes::from_text(vm, &text[section(vm, text, at, count)?])
+}
+
+fn plan_substr(_: &Vm, args: &[Value]) -> Option<Plan> {
+    let all = leaves!(
+        "substr",
+        Contained,
+        Types::OBJECT,
+        |vm: &Vm, text: Value, at: Value, count: Option<Value>| {
+            let are_ints = at.is_int() && count.is_none_or(Value::is_int);
+            part_of(vm, Bytes::of(text).filter(|_| are_ints)?, at, count).ok()
+        }
+    );
+    let suits = Bytes::of(args[0]).is_some() && args[1..].iter().all(|arg| arg.is_int());
+    leaves::taking(all, args.len()).filter(|_| suits).map(plan_of)
 }
 
 fn find(vm: &mut Vm, text: Value, sought: Value, from: Option<Value>) -> Result<Value> {
@@ -120,14 +147,21 @@ fn insert(vm: &mut Vm, string: Value, at: Value, inserted: Value) -> Result<Valu
     let inserted = text::of(vm, inserted)?;
     in_place(vm, string, |text| {
         let (before, after) = text.split_at(section(vm, text, at, None)?.start);
-        Ok(Str::concat(&vm.heap, &[before, &inserted, after])?)
+        Ok(match (before, after) {
+            ("", _) => inserted.join(&vm.heap, text),
+            (_, "") => text.join(&vm.heap, inserted),
+            _ => Str::concat(&vm.heap, &[before, &inserted, after]),
+        }?)
     })
 }
 
 fn erase(vm: &mut Vm, string: Value, at: Value, count: Option<Value>) -> Result<Value> {
     in_place(vm, string, |text| {
         let erased = section(vm, text, at, count)?;
-        Ok(Str::concat(&vm.heap, &[&text[..erased.start], &text[erased.end..]])?)
+        Ok(match (&text[..erased.start], &text[erased.end..]) {
+            ("", rest) | (rest, "") => text.part(&vm.heap, rest),
+            (before, after) => Str::concat(&vm.heap, &[before, after]),
+        }?)
     })
 }
 

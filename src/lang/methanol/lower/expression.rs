@@ -98,12 +98,10 @@ impl Lowerer<'_> {
             Kind::Reference(target) => Expr::apply(span, &alias::RESOLVE, [self.reference(target)]),
             Kind::Input(target) => self.assign(span, target, Expr::apply(span, &text::READ_WORD, [])),
             Kind::Delete(variable) => self.delete(variable),
-            Kind::Index(container, Some(index)) => {
-                Expr::apply(span, &container::GET, [self.inspect(container), self.inspect(index)])
-            }
+            Kind::Index(container, Some(index)) => self.element(span, container, index),
             Kind::Index(_, None) => self.read_target(expr),
             Kind::Remove(parts) => {
-                Expr::apply(span, &container::REMOVE, [self.evaluate(&parts[0]), self.inspect(&parts[1])])
+                Expr::apply(span, &container::REMOVE, [self.container(&parts[0]), self.inspect(&parts[1])])
             }
             Kind::Field(receiver, name) => Expr::apply(
                 span,

@@ -3,6 +3,7 @@
 mod call;
 mod expression;
 mod function;
+mod loans;
 mod scope;
 mod statement;
 pub mod survey;

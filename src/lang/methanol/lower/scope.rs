@@ -6,6 +6,7 @@
 use davit_runtime::Value;
 use foldhash::{HashMap, HashSet};
 
+use super::loans::Loan;
 use super::{Lowerer, Steps, ending, global, set_global};
 use crate::lang::methanol::lower::survey::NameFacts;
 use crate::lang::methanol::semantics::call::Calling;
@@ -54,6 +55,7 @@ pub struct Frame {
     /// Whether other code may create variables here.
     pub is_lent: bool,
     pub slots: HashMap<Name, Holder>,
+    pub params: HashSet<Name>,
     /// The names that it may hold by now.
     pub begun: HashSet<Name>,
     /// The names that it surely holds by now.
@@ -67,6 +69,7 @@ pub struct Frame {
 pub struct Scope {
     pub root: Root,
     pub frames: Vec<Frame>,
+    pub loans: Vec<Loan>,
 }
 
 /// Whether other code may look for the name in a frame with this role.
@@ -76,8 +79,19 @@ pub fn is_sought(name: &NameFacts, role: Role) -> bool {
 
 impl Frame {
     fn new(role: Role, end: Label) -> Frame {
-        let (slots, begun, held, found) = Default::default();
-        Frame { role, end, table: None, is_lent: false, slots, begun, held, found, is_in_doubt: false }
+        let (slots, params, begun, held, found) = Default::default();
+        Frame {
+            role,
+            end,
+            table: None,
+            is_lent: false,
+            slots,
+            params,
+            begun,
+            held,
+            found,
+            is_in_doubt: false,
+        }
     }
 
     /// Notes that from here on, code may run after code that stands below it.
@@ -88,7 +102,7 @@ impl Frame {
 
 impl Scope {
     pub fn new(root: Root) -> Scope {
-        Scope { root, frames: Vec::new() }
+        Scope { root, frames: Vec::new(), loans: Vec::new() }
     }
 
     pub fn top(&mut self) -> &mut Frame {
@@ -152,6 +166,7 @@ impl Lowerer<'_> {
         let (mut steps, mut body) = (Steps::new(), Steps::new());
         let mut frame = Frame::new(role, self.names.label());
         frame.is_lent = self.facts.is_lent(self.facts.frame(block.id));
+        frame.params.extend(params.iter().map(|(name, _)| name.clone()));
         if self.scope.root != Root::Program || !self.scope.frames.is_empty() {
             self.furnish(&mut steps, &mut frame, block, params);
         }

@@ -11,10 +11,15 @@ use crate::tree::{Expr, Results, Var};
 
 impl Lowerer<'_> {
     pub(super) fn statements(&mut self, steps: &mut Steps, block: &Block) {
-        steps.extend(block.statements.iter().map(|statement| self.execute(statement)));
+        self.execute_lending(steps, (&block.statements, None), 0..block.statements.len());
     }
 
-    fn execute(&mut self, statement: &ast::Expr) -> Expr {
+    /// The body of a loop. `between` has what runs between its passes.
+    fn pass(&mut self, steps: &mut Steps, body: &Block, between: &[&ast::Expr]) {
+        self.execute_lending(steps, (&body.statements, Some(between)), 0..body.statements.len());
+    }
+
+    pub(super) fn execute(&mut self, statement: &ast::Expr) -> Expr {
         if statement.executes_its_value() {
             return self.execute_value(statement);
         }
@@ -103,7 +108,7 @@ impl Lowerer<'_> {
     fn repeat_while(&mut self, condition: &ast::Expr, body: &Block, step: Option<&ast::Expr>) -> Expr {
         self.scope.top().begin_repeating();
         let mut pass = vec![Expr::when(Expr::negation(self.evaluate(condition)), self.leave_frame())];
-        self.statements(&mut pass, body);
+        self.pass(&mut pass, body, &Vec::from_iter([condition].into_iter().chain(step)));
         pass.extend(step.map(|step| self.execute(step)));
         Expr { span: condition.span, ..Expr::repeat(Expr::block(pass)) }
     }
@@ -117,12 +122,15 @@ impl Lowerer<'_> {
         body: &Block,
     ) {
         let list = Expr::apply(span, &container::EXPECT_LIST, [self.evaluate(list)]);
-        let list = self.keep(steps, Expr::apply(span, &container::COPY, [list]));
+        let list = self.keep(steps, list);
         self.scope.top().begin_repeating();
-        steps.push(self.each_position(span, list, |lowerer, pass, index| {
-            let element = lowerer.keep(pass, Expr::apply(span, &container::GET, [list.into(), index.into()]));
-            pass.push(lowerer.redeclare(span, name, element));
-            lowerer.statements(pass, body);
-        }));
+        self.with_snapshot(steps, (span, list), (name, body), |lowerer, steps| {
+            steps.push(lowerer.each_position(span, list, |lowerer, pass, index| {
+                let element =
+                    lowerer.keep(pass, Expr::apply(span, &container::GET, [list.into(), index.into()]));
+                pass.push(lowerer.redeclare(span, name, element));
+                lowerer.pass(pass, body, &[]);
+            }));
+        });
     }
 }

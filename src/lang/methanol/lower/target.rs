@@ -8,6 +8,7 @@ use crate::lang::methanol::library::{self, Gives};
 use crate::lang::methanol::semantics::class::{self, Member};
 use crate::lang::methanol::semantics::code::Form;
 use crate::lang::methanol::semantics::{alias, container, operators};
+use crate::lang::methanol::state;
 use crate::lang::methanol::syntax::ast::{self, Binary, Kind, Mismatch, Step, Variable};
 use crate::source::Span;
 use crate::tree::{Expr, Var};
@@ -30,7 +31,8 @@ impl Lowerer<'_> {
         match &target.kind {
             Kind::Variable(variable) => Assignable::Variable(variable),
             Kind::Index(container, index) => {
-                let container = self.evaluate_into(steps, container);
+                let container = self.container(container);
+                let container = self.keep(steps, container);
                 let index = match index {
                     Some(index) => self.inspect(index),
                     None => Expr::apply(target.span, &container::END, [container.into()]),
@@ -43,6 +45,12 @@ impl Lowerer<'_> {
             },
             _ => unreachable!("the parser checks every target"),
         }
+    }
+
+    /// Evaluates what a target indexes.
+    pub(super) fn container(&mut self, container: &ast::Expr) -> Expr {
+        let container = self.evaluate(container);
+        self.unlent(container)
     }
 
     pub(super) fn evaluate_into(&mut self, steps: &mut Steps, expr: &ast::Expr) -> Var {
@@ -82,12 +90,17 @@ impl Lowerer<'_> {
                 Expr::apply(span, &alias::SHARE, [self.write_held(variable, anchored)])
             }
             Assignable::Item { container, index } => {
-                Expr::apply(span, &alias::OF_ITEM, [container.into(), index.into()])
+                let key = Expr::apply(span, &alias::ITEM_KEY, [container.into(), index.into()]);
+                self.with(key, |lowerer, key| lowerer.alias(container, key))
             }
             Assignable::Field { receiver, member } => {
                 Expr::apply(span, &alias::OF_FIELD, [receiver.into(), member.into()])
             }
         }
+    }
+
+    pub(super) fn alias(&mut self, container: Var, key: Var) -> Expr {
+        self.record(&state(self.vm).aliases.alias, [container.into(), key.into()])
     }
 
     /// Finds a target once, for `using`.
@@ -117,9 +130,9 @@ impl Lowerer<'_> {
         }
         self.with(value, |lowerer, value| {
             let (operation, mut operands) = match &target.kind {
-                Kind::Index(container, None) => (&container::APPEND, vec![lowerer.evaluate(container)]),
+                Kind::Index(container, None) => (&container::APPEND, vec![lowerer.container(container)]),
                 Kind::Index(container, Some(index)) => {
-                    (&container::SET, vec![lowerer.evaluate(container), lowerer.inspect(index)])
+                    (&container::SET, vec![lowerer.container(container), lowerer.inspect(index)])
                 }
                 Kind::Field(receiver, name) => (
                     &class::SET_FIELD,
@@ -142,13 +155,21 @@ impl Lowerer<'_> {
                 self.function_literal(name, function, Form::Plain)
             }
             _ if self.is_unshared(value) => self.evaluate(value),
+            // A variable that gets its own value back has no need to copy it.
+            (Kind::Variable(variable), _) if value.passes(&variable.name) && self.is_sole_owner(variable) => {
+                let result = self.evaluate(value);
+                self.with(result, |lowerer, result| {
+                    let copy = Expr::apply(span, &container::COPY, [result.into()]);
+                    Expr::choose(Expr::same(result, lowerer.read_held(variable)), result, copy)
+                })
+            }
             _ => Expr::apply(span, &container::COPY, [self.evaluate(value)]),
         };
         self.assign(span, target, stored)
     }
 
     /// Whether nothing else can hold the value, or else `=` would not copy it anyway.
-    fn is_unshared(&self, expr: &ast::Expr) -> bool {
+    pub(super) fn is_unshared(&self, expr: &ast::Expr) -> bool {
         match &expr.kind {
             Kind::Literal(_)
             | Kind::List(_)

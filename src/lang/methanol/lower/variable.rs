@@ -91,6 +91,27 @@ impl Lowerer<'_> {
         self.candidates_in(usize::from(!sees_root)..top, name, Some(beyond))
     }
 
+    /// The variable of the tree that an assignment is sure to use, if that belongs to the top frame.
+    pub(super) fn own_var(&self, variable: &Variable) -> Option<Var> {
+        let own = self.slot(self.scope.frames.len() - 1, &variable.name).filter(|_| !variable.has_hash)?;
+        let Holder::Var(var) = own else { return None };
+        self.candidates(variable).holders.iter().all(|&holder| holder == own).then_some(var)
+    }
+
+    /// Whether, between the statements of this code, nothing else holds the variable's value.
+    pub(super) fn is_sole_owner(&self, variable: &Variable) -> bool {
+        let (facts, scope) = (self.facts.name(&variable.name), &self.scope);
+        let is_near = |holder: &Holder| match holder {
+            Holder::Var(_) => true,
+            Holder::Global => scope.root == Root::Program,
+            Holder::Search(..) => false,
+        };
+        facts.is_private
+            && !facts.may_be_alias
+            && !scope.frames.iter().any(|frame| frame.params.contains(&variable.name))
+            && self.candidates(variable).holders.iter().all(is_near)
+    }
+
     fn search(
         &mut self,
         operation: &'static Operation,

@@ -3,11 +3,11 @@
 //! The built-ins are lowered in place, so that compiled code can inline the Function.
 
 use super::{Lowerer, Steps, ending};
-use crate::lang::methanol::library::{CALLBACK, FOR_EACH_ENTRY};
+use crate::lang::common::variables::is_unset;
+use crate::lang::methanol::library::{CALLBACK, PRESENT_KEY, STORED_KEYS};
 use crate::lang::methanol::semantics::call::CALL;
 use crate::lang::methanol::semantics::container::{APPEND, EXPECT_LIST, GET, IS_LIST, SIZE};
 use crate::lang::methanol::semantics::operators::{ADD, GREATER_OR_EQUAL};
-use crate::lang::methanol::state;
 use crate::source::Span;
 use crate::tree::{Expr, Node, Results, Var};
 
@@ -45,18 +45,22 @@ impl Lowerer<'_> {
 
     pub(super) fn for_each(&mut self, span: Span, container: Var, function: Var) -> Expr {
         self.with(Expr::apply(span, &CALLBACK, [function.into()]), |lowerer, callback| {
+            let dispatch = lowerer.scope.dispatch(&CALL);
+            let call = |args: Vec<Expr>| Expr::call(span, dispatch, callback, args, Results::First);
             let elements = lowerer.each_position(span, container, |lowerer, pass, index| {
-                let alias =
-                    lowerer.record(&state(lowerer.vm).aliases.alias, [container.into(), index.into()]);
-                pass.push(Expr::call(
-                    span,
-                    lowerer.scope.dispatch(&CALL),
-                    callback,
-                    vec![alias],
-                    Results::First,
-                ));
+                pass.push(call(vec![lowerer.alias(container, index)]));
             });
-            let entries = Expr::apply(span, &FOR_EACH_ENTRY, [container.into(), callback.into()]);
+            // These are the keys that the Map has now, if it still has them when their turn comes.
+            let entries =
+                lowerer.with(Expr::apply(span, &STORED_KEYS, [container.into()]), |lowerer, keys| {
+                    lowerer.each_position(span, keys, |lowerer, pass, index| {
+                        let stored = lowerer.keep(pass, Expr::apply(span, &GET, [keys.into(), index.into()]));
+                        let key = lowerer
+                            .keep(pass, Expr::apply(span, &PRESENT_KEY, [container.into(), stored.into()]));
+                        let visit = call(vec![key.into(), lowerer.alias(container, stored)]);
+                        pass.push(Expr::choose(is_unset(key), Expr::null(), visit));
+                    })
+                });
             Expr::choose(Expr::apply(span, &IS_LIST, [container.into()]), elements, entries)
         })
     }

@@ -13,7 +13,7 @@ use super::{container, key};
 use crate::lang::common::builtin::{leaf, plan_of, predicate};
 use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::state;
-use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const CONTAINER: Field = plans::slot(0);
 const KEY: Field = plans::slot(1);
@@ -32,7 +32,7 @@ impl Shapes {
 }
 
 /// `key` is a position in a List or a String, a Map's own form of a key, or a [`Member`].
-pub fn make(vm: &Vm, container: Value, key: Value) -> Value {
+fn make(vm: &Vm, container: Value, key: Value) -> Value {
     state(vm).aliases.alias.make(vm, &[container, key])
 }
 
@@ -73,14 +73,27 @@ pub fn store_through(vm: &Vm, held: Value, value: Value) -> Result<bool> {
     Ok(true)
 }
 
-/// Applies an intrinsic to the List and the position that operand 0 names, and any other operands.
-fn element_plan(vm: &Vm, intrinsic: Intrinsic, operands: &[Value]) -> Option<Plan> {
-    let list = as_alias(operands[0])?.load(&vm.heap, CONTAINER).as_array()?;
+/// Applies an intrinsic to the List and the position that operand 0 names, and any other operands. The leaf is for
+/// a Map and a key.
+fn element_plan(vm: &Vm, on_list: Intrinsic, on_map: &'static Leaf, operands: &[Value]) -> Option<Plan> {
+    let container = as_alias(operands[0])?.load(&vm.heap, CONTAINER);
+    let intrinsic =
+        container.as_array().map(|_| on_list).or(container.as_map().map(|_| Intrinsic::Leaf(on_map)))?;
     let parts = [CONTAINER, KEY].map(|field| Term::Operand(0).field(field));
     let terms = parts.iter().cloned().chain((1..operands.len()).map(Term::Operand)).collect();
     let plan = Plan::load(Term::Intrinsic(intrinsic, terms)).like(0, operands[0]);
-    Some(plan.guard(parts[0].clone(), Test::like(list.into())))
+    Some(plan.guard(parts[0].clone(), Test::like(container)))
 }
+
+static GET_ENTRY: &Leaf =
+    leaf!("get_aliased_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+        container::entry(vm, map.as_map()?, key).ok()
+    });
+
+static SET_ENTRY: &Leaf =
+    leaf!("set_aliased_entry", Contained, Types::NULL, |vm: &Vm, map: Value, key: Value, value: Value| {
+        map.as_map()?.set(&vm.heap, key, value).ok().map(|()| Value::NULL)
+    });
 
 pub static IS_ALIAS: Operation = predicate!("is_alias", Intrinsic::HasTag(ALIAS));
 
@@ -88,7 +101,7 @@ pub static IS_ALIAS: Operation = predicate!("is_alias", Intrinsic::HasTag(ALIAS)
 pub static RESOLVE: Operation =
     Operation::new("resolve", |vm, operands| resolve(vm, operands[0])).planned(|vm, operands| {
         if as_alias(operands[0]).is_some() {
-            return element_plan(vm, Intrinsic::Element, operands);
+            return element_plan(vm, Intrinsic::Element, GET_ENTRY, operands);
         }
         Some(guarded(vec![tag_guard(Term::Operand(0), ALIAS, false)], Action::Load(Term::Operand(0))))
     });
@@ -97,7 +110,7 @@ pub static RESOLVE: Operation =
 pub static STORE: Operation = Operation::new("store_through", |vm, operands| {
     store_through(vm, operands[0], operands[1]).map(|_| Value::NULL)
 })
-.planned(|vm, operands| element_plan(vm, Intrinsic::SetElement, operands));
+.planned(|vm, operands| element_plan(vm, Intrinsic::SetElement, SET_ENTRY, operands));
 
 fn anchor(vm: &Vm, held: Value) -> Result<Value> {
     if as_alias(held).is_some() {
@@ -129,15 +142,32 @@ pub static CAN_RESET: Operation = Operation::new("can_reset", |vm, operands| {
     Ok((family == Some(state(vm).aliases.alias.empty)).into())
 });
 
-/// `(container, index)`
-pub static OF_ITEM: Operation = Operation::new("refer_to_item", |vm, operands| {
+/// `(container, index)`: the key for an alias of that element, which this adds if need be.
+pub static ITEM_KEY: Operation = Operation::new("item_key", |vm, operands| {
     let (container, index) = (operands[0], operands[1]);
     container::get(vm, container, index)?;
-    let key = match container.as_map() {
-        Some(_) => key::of(vm, index)?,
-        None => vm.int(super::types::to_integer(vm, index)?),
-    };
-    Ok(make(vm, container, key))
+    match container.as_map() {
+        Some(_) => key::of(vm, index),
+        None => Ok(vm.int(super::types::to_integer(vm, index)?)),
+    }
+})
+.planned(|_, operands| {
+    if operands[0].as_map().is_some() {
+        let plan =
+            plan_of(leaf!("entry_key", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+                let key = key::of_small(vm, key)?;
+                container::entry(vm, map.as_map()?, key).ok().map(|_| key)
+            }));
+        return Some(plan.like(0, operands[0]));
+    }
+    operands[0].as_array().zip(operands[1].as_small_int())?;
+    // The intrinsic declines unless the element exists.
+    let element = Term::Intrinsic(Intrinsic::Element, vec![Term::Operand(0), Term::Operand(1)]);
+    let plan = Plan::load(Term::Operand(1)).like(0, operands[0]);
+    Some(
+        plan.guard(Term::Operand(1), Test::Types(Types::SMALL_INT))
+            .guard(element, Test::Types(Types::SINGLE)),
+    )
 });
 
 /// `(receiver, member)`

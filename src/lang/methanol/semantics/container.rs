@@ -89,12 +89,33 @@ pub static GET: Operation = Operation::new("get_item", |vm, operands| get(vm, op
         Container::List(_) => Some(Plan::intrinsic(Intrinsic::Element).like(0, operands[0])),
         Container::Map(_) => {
             Some(plan_of(leaf!("get_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
-                entry(vm, map.as_map()?, key::of_simple(vm, key)?).ok()
+                entry(vm, map.as_map()?, key::of_small(vm, key)?).ok()
             })))
             .map(|plan| plan.like(0, operands[0]))
         }
         Container::String(bytes) => bytes.plan(vm, Some(Intrinsic::CharAt), Intrinsic::Element),
     });
+
+/// `(container, index)`: like [`GET`], but gives [`Value::UNSET`] rather than add an element.
+pub static PEEK: Operation = Operation::new("peek_item", |vm, operands| {
+    let (container, index) = (operands[0], operands[1]);
+    let found = match Container::expect(vm, container)? {
+        Container::List(list) => list.get(&vm.heap, list_position(vm, index)?),
+        Container::Map(map) => map.get(key::of(vm, index)?),
+        Container::String(_) => Some(get(vm, container, index)?),
+    };
+    Ok(found.unwrap_or(Value::UNSET))
+})
+.planned(|vm, operands| {
+    let find = leaf!("peek_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+        map.as_map()?.get(key::of_small(vm, key)?)
+    });
+    if operands[0].as_map().is_some() {
+        Some(plan_of(find).like(0, operands[0]))
+    } else {
+        GET.plan?(vm, operands)
+    }
+});
 
 /// `(container, index, value)`
 pub static SET: Operation = Operation::new("set_item", |vm, operands| {
@@ -107,7 +128,7 @@ pub static SET: Operation = Operation::new("set_item", |vm, operands| {
         Contained,
         Types::NULL,
         |vm: &Vm, map: Value, key: Value, value: Value| {
-            let key = key::of_simple(vm, key)?;
+            let key = key::of_small(vm, key)?;
             map.as_map()?.set(&vm.heap, key, value).ok().map(|()| Value::NULL)
         }
     )))
@@ -130,7 +151,11 @@ pub static APPEND: Operation = Operation::new("append", |vm, operands| {
     }
     Ok(Value::NULL)
 })
-.planned(|_, operands| operands[0].as_array().map(|_| Plan::intrinsic(Intrinsic::Push).like(0, operands[0])));
+.planned(|vm, operands| match Container::of(operands[0])? {
+    Container::List(_) => Some(Plan::intrinsic(Intrinsic::Push).like(0, operands[0])),
+    Container::String(bytes) => bytes.plan_append(vm, operands[1]),
+    Container::Map(_) => None,
+});
 
 /// `(list)`: the index that `list[]` stands for.
 pub static END: Operation =
@@ -187,11 +212,7 @@ pub static NEW_MAP: Operation = Operation::new("new_map", |vm, operands| {
 fn copy(vm: &Vm, value: Value) -> Result<Value> {
     Ok(match Container::of(value) {
         Some(Container::List(list)) => list.copy(&vm.heap, 0..list.len())?.into(),
-        Some(Container::Map(map)) => {
-            let copy = Map::new(&vm.heap);
-            map.iter().try_for_each(|(key, value)| copy.set(&vm.heap, key, value))?;
-            copy.into()
-        }
+        Some(Container::Map(map)) => map.copy(&vm.heap)?.into(),
         Some(Container::String(bytes)) => Bytes::make(vm, bytes.text(vm)?),
         None => value,
     })
@@ -212,7 +233,11 @@ fn plan_copy(_: &Vm, operands: &[Value]) -> Option<Plan> {
             }));
             return Some(plan.like(0, value));
         }
-        Some(Container::Map(_)) => return None,
+        Some(Container::Map(_)) => {
+            let plan =
+                plan_of(leaf!("copy_map", Contained, Types::MAP, |vm: &Vm, map: Value| copy(vm, map).ok()));
+            return Some(plan.guard(operand, Test::Types(Types::MAP)));
+        }
         None if value.as_object().is_some() => {
             vec![(operand.clone(), Test::Types(Types::OBJECT)), tag_guard(operand, STRING, false)]
         }

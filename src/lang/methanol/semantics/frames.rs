@@ -4,8 +4,9 @@
 //! below and whose other fields are its variables. Null stands for the global frame, whose variables are the
 //! cells of the symbols. A box is a frame that has outlived its code.
 
-use davit_runtime::{Field, Gc, Global, Object, Shape, Str, Tag, Trace, Value, Watchpoint};
+use davit_runtime::{Field, Gc, Global, Object, Shape, Str, Tag, Trace, Value};
 
+use super::holding::{HeldIn, Holding};
 use super::plans;
 use super::types::{BOX, FRAME};
 use crate::lang::common::recorder::{Operand, Recorder};
@@ -22,15 +23,14 @@ pub struct Symbol {
     pub name: Str,
     pub global: Gc<Global>,
     pub class: Gc<Global>,
-    /// Fires when a frame or a box first holds a variable of this name.
-    pub held: Watchpoint,
+    pub holding: Holding,
 }
 
 impl Symbol {
     pub fn of(vm: &Vm, name: Str) -> Gc<Symbol> {
         *state(vm).symbols.borrow_mut().entry(name.as_str().into()).or_insert_with(|| {
             let (global, class) = (Global::absent(&vm.heap), Global::absent(&vm.heap));
-            Gc::new(&vm.heap, Symbol { name, global, class, held: Watchpoint::default() })
+            Gc::new(&vm.heap, Symbol { name, global, class, holding: Holding::default() })
         })
     }
 
@@ -40,9 +40,20 @@ impl Symbol {
     }
 
     pub fn set(&self, vm: &Vm, table: Object, value: Value) -> Result<()> {
-        self.held.fire();
+        self.holding.note(place_of(table));
         Ok(table.set_field(&vm.heap, self.name, value)?)
     }
+}
+
+pub fn place_of(table: Object) -> HeldIn {
+    if table.tag() == BOX { HeldIn::Boxes } else { HeldIn::Frames }
+}
+
+/// Whether any frame that exists has a variable of this name.
+pub fn is_on_stack(vm: &Vm, symbol: &Symbol) -> bool {
+    let top = state(vm).frames.top.get(&vm.heap).as_object();
+    let mut frames = std::iter::successors(top, |&frame| field_at(vm, frame, 0).as_object());
+    frames.any(|frame| symbol.get(vm, table_of(vm, frame)).is_some())
 }
 
 /// What kind of code a frame belongs to.

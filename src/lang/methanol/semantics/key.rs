@@ -24,6 +24,52 @@ enum Snapshot {
     NotANumber,
 }
 
+/// The snapshot of a short List, such as a position. It owns no memory, so it is cheap to make and to collect.
+#[derive(Trace)]
+#[trace(keyed)]
+struct Tuple {
+    len: usize,
+    /// Padded with nil.
+    items: [Value; Tuple::LONGEST],
+}
+
+impl Tuple {
+    const LONGEST: usize = 4;
+
+    fn items(&self) -> &[Value] {
+        &self.items[..self.len]
+    }
+
+    /// `None` if there are too many keys, or one is missing.
+    #[inline]
+    fn make(vm: &Vm, keys: impl Iterator<Item = Option<Value>>) -> Option<Value> {
+        let mut tuple = Tuple { len: 0, items: [Value::NULL; Tuple::LONGEST] };
+        for key in keys {
+            *tuple.items.get_mut(tuple.len)? = key?;
+            tuple.len += 1;
+        }
+        Some(Gc::new(&vm.heap, tuple).into())
+    }
+}
+
+fn mix(hash: u64, part: Value) -> u64 {
+    hash.rotate_left(23).wrapping_mul(31) ^ u64::from(part.key_hash())
+}
+
+fn are_same(left: &[Value], right: &[Value]) -> bool {
+    left.len() == right.len() && left.iter().zip(right).all(|(left, right)| left.same(*right))
+}
+
+impl Keyed for Tuple {
+    fn content_hash(&self) -> Option<u64> {
+        Some(self.items().iter().copied().fold(1, mix))
+    }
+
+    fn same_content(&self, other: &Tuple) -> bool {
+        are_same(self.items(), other.items())
+    }
+}
+
 impl OwnsMemory for Snapshot {
     fn owned_bytes(&self) -> usize {
         if let Snapshot::List(items) = self { size_of_val(items.as_slice()) } else { 0 }
@@ -32,7 +78,6 @@ impl OwnsMemory for Snapshot {
 
 impl Keyed for Snapshot {
     fn content_hash(&self) -> Option<u64> {
-        let mix = |hash: u64, part: Value| hash.rotate_left(23).wrapping_mul(31) ^ u64::from(part.key_hash());
         match self {
             Snapshot::List(items) => Some(items.iter().copied().fold(1, mix)),
             Snapshot::Map(pairs) => {
@@ -45,9 +90,7 @@ impl Keyed for Snapshot {
 
     fn same_content(&self, other: &Snapshot) -> bool {
         match (self, other) {
-            (Snapshot::List(left), Snapshot::List(right)) => {
-                left.len() == right.len() && left.iter().zip(right).all(|(left, right)| left.same(*right))
-            }
+            (Snapshot::List(left), Snapshot::List(right)) => are_same(left, right),
             (Snapshot::Map(left), Snapshot::Map(right)) => {
                 left.len() == right.len()
                     && left.iter().all(|(key, value)| right.get(key).is_some_and(|other| other.same(value)))
@@ -70,6 +113,15 @@ pub fn of_simple(vm: &Vm, value: Value) -> Option<Value> {
     }
 }
 
+/// The same, and for a short List of such values.
+#[inline]
+pub fn of_small(vm: &Vm, value: Value) -> Option<Value> {
+    match value.as_array() {
+        Some(list) => Tuple::make(vm, list.iter(&vm.heap).map(|item| of_simple(vm, item))),
+        None => of_simple(vm, value),
+    }
+}
+
 pub fn of(vm: &Vm, value: Value) -> Result<Value> {
     of_nested(vm, value, Depth::at_most(DEEPEST + 1))
 }
@@ -81,7 +133,12 @@ fn of_nested(vm: &Vm, value: Value, depth: Depth) -> Result<Value> {
     let snapshot = if let Some(bytes) = Bytes::of(value) {
         return Ok(bytes.text(vm)?.into());
     } else if let Some(list) = value.as_array() {
-        Snapshot::List(list.iter(&vm.heap).map(|item| of_nested(vm, item, depth)).collect::<Result<_>>()?)
+        let keys: Vec<_> =
+            list.iter(&vm.heap).map(|item| of_nested(vm, item, depth)).collect::<Result<_>>()?;
+        if let Some(tuple) = Tuple::make(vm, keys.iter().copied().map(Some)) {
+            return Ok(tuple);
+        }
+        Snapshot::List(keys)
     } else if let Some(map) = value.as_map() {
         let pairs = Map::new(&vm.heap);
         for (key, item) in map.iter() {
@@ -100,14 +157,18 @@ fn of_nested(vm: &Vm, value: Value, depth: Depth) -> Result<Value> {
 
 /// A new value like the one that the key was made from.
 pub fn to_value(vm: &Vm, key: Value) -> Result<Value> {
+    let to_list = |keys: &[Value]| -> Result<Value> {
+        let items = keys.iter().map(|&item| to_value(vm, item)).collect::<Result<Vec<_>>>()?;
+        Ok(Array::from_values(&vm.heap, &items)?.into())
+    };
+    if let Some(tuple) = key.as_foreign::<Tuple>() {
+        return to_list(tuple.items());
+    }
     let Some(snapshot) = key.as_foreign::<Snapshot>() else {
         return Ok(key.as_str().map_or(key, |text| Bytes::make(vm, text)));
     };
     Ok(match &*snapshot {
-        Snapshot::List(items) => {
-            let items = items.iter().map(|&item| to_value(vm, item)).collect::<Result<Vec<_>>>()?;
-            Array::from_values(&vm.heap, &items)?.into()
-        }
+        Snapshot::List(items) => to_list(items)?,
         Snapshot::Map(pairs) => {
             let map = Map::new(&vm.heap);
             for (key, item) in pairs.iter() {

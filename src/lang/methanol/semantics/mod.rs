@@ -3,7 +3,7 @@
 //! | Subject | Modules |
 //! | --- | --- |
 //! | How values are represented | [`types`], then [`string`], [`key`], [`code`] and [`class`] |
-//! | Variables that other code can see | [`frames`] holds them, [`search`] finds them, [`alias`] redirects them |
+//! | Variables that other code can see | [`frames`] holds them, [`search`] finds them, [`holding`] spares it the trouble, [`alias`] redirects them |
 //! | What expressions do | [`operators`], [`container`], [`call`] and [`text`] |
 
 pub mod alias;
@@ -12,6 +12,7 @@ pub mod class;
 pub mod code;
 pub mod container;
 pub mod frames;
+pub mod holding;
 pub mod key;
 pub mod operators;
 pub mod plans;

@@ -2,7 +2,8 @@
 
 use davit_runtime::{Gc, Object, Trace, Value};
 
-use super::frames::{BELOW, FrameKind, Role, Symbol, VISIT, field_at, table_of};
+use super::frames::{BELOW, FrameKind, Role, Symbol, VISIT, field_at, is_on_stack, place_of, table_of};
+use super::holding::HeldIn;
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::methanol::state;
 use crate::vm::{Action, Operation, Plan, Term, Vm};
@@ -47,12 +48,22 @@ struct Search<'a> {
     recorder: Recorder,
     /// How many frames the plan guards.
     guarded: usize,
+    /// How many frames `#name` has passed, if it then found nothing in them.
+    passed_in_vain: Option<u32>,
 }
 
 impl<'a> Search<'a> {
     fn new(vm: &'a Vm, operands: &[Value], recorder: Recorder) -> Search<'a> {
         let lookup = operands[1].as_foreign::<Lookup>().expect("lowering always passes a lookup");
-        Search { vm, symbol: lookup.symbol, reach: lookup.reach, start: operands[0], recorder, guarded: 0 }
+        Search {
+            vm,
+            symbol: lookup.symbol,
+            reach: lookup.reach,
+            start: operands[0],
+            recorder,
+            guarded: 0,
+            passed_in_vain: None,
+        }
     }
 
     /// Records that the search depends on the shape of a frame, or on there being none.
@@ -77,12 +88,18 @@ impl<'a> Search<'a> {
         self.symbol.global.is_present()
     }
 
-    fn is_ever_held(&mut self) -> bool {
-        let is_held = self.symbol.held.has_fired();
-        if !is_held && self.recorder.is_on() {
-            self.recorder.watch([self.symbol.held.clone()]);
+    fn may_be_held(&mut self) -> bool {
+        if self.recorder.is_on() {
+            self.recorder.watch([self.symbol.holding.watch()]);
         }
-        is_held
+        self.symbol.holding.place() != HeldIn::Nothing
+    }
+
+    /// Ends a search that was not for a plan.
+    fn finish(self) {
+        if let Some(frames) = self.passed_in_vain {
+            self.symbol.holding.note_miss(frames, || is_on_stack(self.vm, &self.symbol));
+        }
     }
 
     fn find(&mut self) -> Option<Home> {
@@ -91,7 +108,7 @@ impl<'a> Search<'a> {
             Reach::Own => self.in_frames(),
             Reach::Open => self.in_frames().or_else(|| self.in_box()),
             Reach::Box => self.in_box(),
-            Reach::BelowTop | Reach::Callers { .. } if self.is_ever_held() => {
+            Reach::BelowTop | Reach::Callers { .. } if self.may_be_held() => {
                 self.in_frames().or_else(|| self.in_box())
             }
             Reach::BelowTop | Reach::Callers { .. } => Some(Home::Global),
@@ -101,6 +118,7 @@ impl<'a> Search<'a> {
     fn in_frames(&mut self) -> Option<Home> {
         let (vm, mut reach) = (self.vm, self.reach);
         let (mut next, mut term) = (self.start, Term::Operand(0));
+        let mut passed = 0;
         while let Some(frame) = self.inspect(next, &term) {
             let (kind, table) = (FrameKind::of(frame), table_of(vm, frame));
             match reach {
@@ -112,15 +130,17 @@ impl<'a> Search<'a> {
                 _ => {}
             }
             next = field_at(vm, frame, 0);
+            passed += 1;
             if self.recorder.is_on() {
                 term = term.field(BELOW);
             }
         }
+        self.passed_in_vain = matches!(reach, Reach::Callers { .. }).then_some(passed);
         self.is_global_present().then_some(Home::Global)
     }
 
     fn in_box(&mut self) -> Option<Home> {
-        let cell = self.is_ever_held().then_some(state(self.vm).frames.current_box)?;
+        let cell = self.may_be_held().then_some(state(self.vm).frames.current_box)?;
         let current = self.inspect(cell.get(&self.vm.heap), &Term::Global(cell))?;
         self.symbol.get(self.vm, current).map(|_| Home::Table(current, Term::Global(cell)))
     }
@@ -142,11 +162,13 @@ impl<'a> Search<'a> {
 /// `(frame, lookup)`: gives [`Value::UNSET`] if nothing is found.
 pub static GET: Operation = Operation::new("get_variable", |vm, operands| {
     let mut search = Search::new(vm, operands, Recorder::off());
-    Ok(match search.find() {
+    let value = match search.find() {
         Some(Home::Table(table, _)) => search.symbol.get(vm, table).unwrap_or(Value::UNSET),
         Some(Home::Global) => search.symbol.global.get(&vm.heap),
         None => Value::UNSET,
-    })
+    };
+    search.finish();
+    Ok(value)
 })
 .planned(|vm, operands| {
     let mut search = Search::new(vm, operands, Recorder::default());
@@ -165,12 +187,14 @@ pub static SET: Operation = Operation::new("set_variable", |vm, operands| {
         Home::Table(table, _) => search.symbol.set(vm, table, operands[2])?,
         Home::Global => search.symbol.global.set(&vm.heap, operands[2]),
     }
+    search.finish();
     Ok(Value::NULL)
 })
 .planned(|vm, operands| {
     let mut search = Search::new(vm, operands, Recorder::default());
     let action = match search.find_or_choose() {
-        Home::Table(table, term) if search.symbol.held.has_fired() => {
+        Home::Table(table, term) if search.symbol.holding.place() >= place_of(table) => {
+            search.recorder.watch([search.symbol.holding.watch()]);
             let table = Operand { term, value: table.into() };
             search.recorder.store(vm, &table, search.symbol.name, &Operand::at(operands, 2))?
         }

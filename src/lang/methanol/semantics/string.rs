@@ -5,14 +5,18 @@
 //! into a String *thaws* it to a private array of Chars, until its whole text is wanted again.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
-use davit_runtime::{Array, Field, Object, Str, Value};
+use davit_runtime::{Array, Field, Object, Str, Types, Value};
 
 use super::plans::{self, Record};
-use super::types::{STRING, char_value};
+use super::text;
+use super::types::{SCALARS, STRING, char_value};
+use crate::lang::common::builtin::leaf;
+use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::state;
 use crate::limits;
-use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Intrinsic, Plan, Result, Term, Test, Vm};
 
 const CONTENT: Field = plans::slot(0);
 
@@ -69,10 +73,18 @@ impl Bytes {
     }
 
     fn freeze(self, vm: &Vm) -> Result<Str> {
-        let text: String = (0..).map_while(|index| self.get(vm, index)).map(char::from).collect();
-        let text = Str::new(&vm.heap, &text)?;
+        let text = self.part(vm, 0..self.len(vm))?;
         self.set_text(vm, text);
         Ok(text)
+    }
+
+    /// The text of a range that lies inside. This freezes nothing, so reads and stores can take turns.
+    pub fn part(self, vm: &Vm, range: Range<usize>) -> Result<Str> {
+        if let Some(text) = self.frozen(vm) {
+            return Ok(text.slice(&vm.heap, range).unwrap_or(Ok(text))?);
+        }
+        let text: String = range.map_while(|index| self.get(vm, index)).map(char::from).collect();
+        Ok(Str::new(&vm.heap, &text)?)
     }
 
     pub fn set_text(self, vm: &Vm, text: Str) {
@@ -109,6 +121,34 @@ impl Bytes {
             None => self.set_text(vm, self.text(vm)?.append(&vm.heap, &[text])?),
         }
         Ok(())
+    }
+
+    /// For a String that is operand 0, and the value to append as operand 1.
+    pub fn plan_append(self, vm: &Vm, value: Value) -> Option<Plan> {
+        if self.frozen(vm).is_none() {
+            let plan = value.as_char().and_then(|_| self.plan(vm, None, Intrinsic::Push))?;
+            return Some(plan.guard(Term::Operand(1), Test::Types(Types::CHAR)));
+        }
+        let join = leaf!("append_text", Pure, Types::STRING, |vm: &Vm, text: Value, added: Value| {
+            let (text, heap) = (text.as_str()?, &vm.heap);
+            let joined = match (added.as_char(), added.as_str()) {
+                (Some(byte), _) => text.append(heap, &[&*char::from(byte as u8).encode_utf8(&mut [0; 4])]),
+                (_, Some(added)) => text.join(heap, added),
+                _ => text.join(heap, text::of_simple(vm, added).ok()?),
+            };
+            joined.ok().map(Value::from)
+        });
+        let content = |operand| Term::Operand(operand).field(CONTENT);
+        let appending = |added: Term| {
+            let value = Term::Intrinsic(Intrinsic::Leaf(join), vec![content(0), added]);
+            let plan = Plan::new(Action::SetField { object: Term::Operand(0), field: CONTENT, value });
+            plan.like(0, self.0.into()).guard(content(0), Test::Types(Types::STRING))
+        };
+        if Bytes::of(value).is_some_and(|added| added.frozen(vm).is_some()) {
+            return Some(appending(content(1)).like(1, value).guard(content(1), Test::Types(Types::STRING)));
+        }
+        let plan = appending(Term::Operand(1)).guard(Term::Operand(1), Test::Types(SCALARS));
+        value.types().within(SCALARS).then_some(plan)
     }
 
     /// For a String that is operand 0: applies an intrinsic to its content and the other operands. The

@@ -188,6 +188,70 @@ impl Expr {
         }
     }
 
+    /// The name and the arguments, if this calls a name. A receiver is the first argument.
+    pub fn named_call(&self) -> Option<(&Variable, &[Expr])> {
+        match &self.kind {
+            Kind::Method(name, args) => Some((name, args)),
+            Kind::Call(callee, args) => match &callee.kind {
+                Kind::Variable(name) => Some((name, args)),
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Whether this calls a name with the variable as an argument, or with another call that does.
+    pub fn passes(&self, name: &Name) -> bool {
+        let is_passed = |arg: &Expr| arg.bare_word() == Some(name) || arg.passes(name);
+        self.named_call().is_some_and(|(_, args)| args.iter().any(is_passed))
+    }
+
+    /// The expressions and statements that stand directly in this one, except for those of a Function or a box.
+    pub fn parts(&self) -> Vec<&Expr> {
+        fn values(pairs: &[Pair]) -> Vec<&Expr> {
+            pairs.iter().filter_map(|pair| pair.value.as_ref()).collect()
+        }
+        match &self.kind {
+            Kind::Literal(_)
+            | Kind::Nothing
+            | Kind::Variable(_)
+            | Kind::Break
+            | Kind::Delete(_)
+            | Kind::Function(_)
+            | Kind::Box(_) => Vec::new(),
+            Kind::List(all) | Kind::Method(_, all) | Kind::Static(_, _, all) => all.iter().collect(),
+            Kind::Map(pairs) => values(pairs),
+            Kind::Class(class) => values(&class.members),
+            Kind::Unit(block) => block.statements.iter().collect(),
+            Kind::Loop(header, body) => {
+                let header: &[Expr] = match &**header {
+                    Header::While(only) | Header::Each(_, only) => std::slice::from_ref(only),
+                    Header::Counted(all) => all,
+                };
+                header.iter().chain(&body.statements).collect()
+            }
+            Kind::Return(only)
+            | Kind::Unary(_, only)
+            | Kind::Step(_, only)
+            | Kind::Reference(only)
+            | Kind::Input(only)
+            | Kind::Field(only, _) => vec![only],
+            Kind::Binary(_, both)
+            | Kind::ShortCircuit(_, both)
+            | Kind::Assign(both)
+            | Kind::Update(_, both)
+            | Kind::TypeGuard(_, both)
+            | Kind::Remove(both) => both.iter().collect(),
+            Kind::Ternary(condition, then, otherwise) => {
+                [condition, then].into_iter().chain(otherwise).map(|part| &**part).collect()
+            }
+            Kind::Index(container, index) => {
+                [container].into_iter().chain(index).map(|part| &**part).collect()
+            }
+            Kind::Call(callee, args) => [&**callee].into_iter().chain(args).collect(),
+        }
+    }
+
     pub fn is_this(&self) -> bool {
         self.bare_word().is_some_and(|name| &**name == "this")
     }

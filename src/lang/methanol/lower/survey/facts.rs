@@ -6,7 +6,8 @@ use davit_runtime::Plain;
 
 use foldhash::HashMap;
 
-use crate::lang::methanol::syntax::ast::{BlockId, Function, Name};
+use crate::lang::methanol::library::{self, Builtin};
+use crate::lang::methanol::syntax::ast::{BlockId, Expr, Function, Kind, Name};
 
 /// What the file does with a name, anywhere.
 #[derive(Clone, Default, Plain)]
@@ -24,6 +25,12 @@ pub struct NameFacts {
     pub may_be_in_box: bool,
     pub may_be_alias: bool,
     pub may_be_deleted: bool,
+    /// Some code indexes it, measures it or loops over it.
+    pub is_container: bool,
+    /// A class has a method of this name.
+    pub(super) is_method: bool,
+    /// See [`super::sharing`].
+    pub is_private: bool,
 }
 
 impl NameFacts {
@@ -73,7 +80,25 @@ pub enum World {
     Open,
 }
 
+pub(super) enum Callee<'a> {
+    Builtin(&'static Builtin),
+    Function(&'a Function),
+}
+
 impl Facts {
+    /// The only code of the program or the library that a call can run, other than a method of a built-in class.
+    pub(super) fn callee(&self, call: &Expr) -> Option<Callee<'_>> {
+        let name = &call.named_call()?.0.name;
+        let (facts, is_method) = (self.name(name), matches!(call.kind, Kind::Method(..)));
+        match library::find(name) {
+            _ if is_method && facts.is_method => None,
+            Some(builtin) => facts.is_never_set().then_some(Callee::Builtin(builtin)),
+            // A box's Function does not get the receiver.
+            None if is_method && self.has_boxes => None,
+            None => facts.only_function().map(|function| Callee::Function(function)),
+        }
+    }
+
     pub fn name(&self, name: &str) -> &NameFacts {
         self.names.get(name).unwrap_or(&self.other_names)
     }
@@ -113,6 +138,9 @@ impl Facts {
             may_be_in_box: true,
             may_be_alias: true,
             may_be_deleted: true,
+            is_container: true,
+            is_method: true,
+            is_private: false,
         };
         (self.has_to_string, self.has_prying_defaults) = (true, true);
         (self.has_weak_units, self.has_boxes) = (true, true);

@@ -5,6 +5,8 @@
 //! does not use.
 
 mod facts;
+pub mod quiet;
+mod sharing;
 
 use std::rc::Rc;
 
@@ -24,6 +26,10 @@ pub fn survey(file: &File, world: World) -> Facts {
         survey.facts.assume_anything();
     } else {
         survey.conclude();
+        if survey.takes_values_back {
+            let private = sharing::private_names(&survey.facts, &file.body);
+            survey.mark(&private, |name| name.is_private = true);
+        }
     }
     survey.facts
 }
@@ -84,6 +90,8 @@ struct Survey {
     /// Whether a default runs other code with its caller's frame on top.
     defaults_lend_frames: bool,
     passes_references: bool,
+    /// Whether there is an assignment like `x = f(x)`.
+    takes_values_back: bool,
 }
 
 impl Survey {
@@ -259,6 +267,7 @@ impl Survey {
             }
             Kind::Index(container, index) => {
                 self.here.frame.makes_text |= index.is_none();
+                self.note_container(container);
                 self.evaluate_all([container].into_iter().chain(index).map(|part| &**part));
             }
             Kind::Call(callee, args) => match &callee.kind {
@@ -270,6 +279,12 @@ impl Survey {
             },
             Kind::Method(variable, args) => self.named_call(variable, args),
             Kind::Static(_, _, args) => self.arguments(args),
+        }
+    }
+
+    fn note_container(&mut self, container: &Expr) {
+        if let Some(name) = container.bare_word() {
+            self.name(name).is_container = true;
         }
     }
 
@@ -286,6 +301,7 @@ impl Survey {
             Header::While(condition) => self.evaluate(condition),
             Header::Each(name, list) => {
                 self.declare(name);
+                self.note_container(list);
                 self.evaluate(list);
             }
             Header::Counted([init, condition, step]) => {
@@ -302,6 +318,9 @@ impl Survey {
         self.class_count += 1;
         for Pair { key, value } in &class.members {
             self.facts.has_to_string |= &**key == "to_string";
+            // A member that is no literal may yet turn out to be a Function.
+            self.name(key).is_method |=
+                value.as_ref().is_some_and(|value| !matches!(value.kind, Kind::Literal(_)));
             match value {
                 Some(Expr { kind: Kind::Function(method), .. }) => _ = self.function(method, Owner::Method),
                 other => {
@@ -347,6 +366,7 @@ impl Survey {
                 self.write(alias);
                 return self.refer(target);
             }
+            ("size", [container]) => self.note_container(container),
             ("import", _) => self.here.frame.imports = true,
             ("measure_time", [statement, ..]) => self.after_evaluating(statement),
             ("for_each", [_, callback, ..]) => {
@@ -365,6 +385,7 @@ impl Survey {
     fn assignment(&mut self, target: &Expr, value: &Expr) {
         self.evaluate(value);
         self.write(target);
+        self.takes_values_back |= target.bare_word().is_some_and(|name| value.passes(name));
         match (&target.kind, &value.kind) {
             (Kind::Variable(variable), Kind::Function(function)) => {
                 self.name(&variable.name).assigned_function = Some(function.clone());
