@@ -28,6 +28,7 @@ use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 fn at_top_level<T>(vm: &mut Vm, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
     // A run that was stopped has left its blocks without their clean-ups.
     state::of(vm).running.truncate(0);
+    state::of(vm).ignored.set(&vm.heap, Value::NULL);
     body(vm).or_else(|signal| Err(frames::report(vm, vm.catch(signal)?)))
 }
 

@@ -46,8 +46,12 @@ pub static FUNCTIONS: &[Builtin] = &[
 pub static CLASS: &[Builtin] = &[
     builtin!("name", |_: &mut Vm, this: Gc<Class>| Ok(this.name)).getter(),
     builtin!("baseclass", |vm: &mut Vm, this: Gc<Class>| option::wrap(vm, this.base)).getter(),
-    builtin!("getters", |vm: &mut Vm, this: Gc<Class>| members(vm, this, Table::Getters)).getter(),
-    builtin!("setters", |vm: &mut Vm, this: Gc<Class>| members(vm, this, Table::Setters)).getter(),
+    builtin!("getters", |vm: &mut Vm, this: Gc<Class>| members(vm, this, Table::Getters))
+        .getter()
+        .planned(|vm, args| plan_members(vm, args, Table::Getters)),
+    builtin!("setters", |vm: &mut Vm, this: Gc<Class>| members(vm, this, Table::Setters))
+        .getter()
+        .planned(|vm, args| plan_members(vm, args, Table::Setters)),
     builtin!("to_debug_string", |vm: &mut Vm, args: &Arguments, this: Gc<Class>| {
         text::surround(vm, "<Class \"", args.check(vm, this.name)?, "\">")
     }),
@@ -104,6 +108,13 @@ fn members(vm: &Vm, class: Gc<Class>, table: Table) -> Result<Value> {
         known.set(&vm.heap, class, view(vm, vm.foreign(Members(class, table)).into())?);
     }
     Ok(known.get())
+}
+
+/// A call of a base class's method starts here, and names that class outright.
+fn plan_members(vm: &Vm, args: &[Operand], table: Table) -> Option<Plan> {
+    let (view, mut recorder) = (members(vm, args[0].value.as_foreign()?, table).ok()?, Recorder::default());
+    recorder.is(&args[0]);
+    Some(recorder.load(Term::Const(view)))
 }
 
 fn class(vm: &mut Vm, args: &Arguments) -> Result<Value> {

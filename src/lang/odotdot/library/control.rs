@@ -67,8 +67,8 @@ fn catch(vm: &mut Vm, args: &Arguments, body: Block, caught: Value, handler: Blo
             return Err(raise(vm, Known::ValueError, "catch: expected an array of a class and a name"));
         }
     };
-    let (class, outcome) = (vm.root(control::error_class(vm, class)?), body.run(vm));
-    let Some(error) = control::caught(vm, outcome, class)? else { return Ok(Value::NULL) };
+    let catching = (vm.root(control::error_class(vm, class)?), name.is_some());
+    let Some(error) = control::guarded(vm, catching, |vm| body.run(vm))? else { return Ok(Value::NULL) };
     let Some(name) = name else { return handler.run(vm) };
     let scope = handler.scope.child(vm)?;
     scope.declare(vm, field_key(vm, name.into())?, error)?;

@@ -8,7 +8,7 @@ use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
 use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
 use crate::lang::odotdot::semantics::class::{Known, class_of};
 use crate::lang::odotdot::semantics::error::{self, raise};
-use crate::lang::odotdot::semantics::mapping::{Mapping, is_plain_key};
+use crate::lang::odotdot::semantics::mapping::{Mapping, Members, is_plain_key};
 use crate::lang::odotdot::semantics::plan::{intrinsic, pure_leaf};
 use crate::lang::odotdot::semantics::record::{Key, visible_fields};
 use crate::lang::odotdot::semantics::text;
@@ -28,7 +28,7 @@ pub static MAPPING: &[Builtin] = &[
         let found = this.get(vm, key)?;
         require(vm, key, found)
     })
-    .planned(|vm, args| plan_read(vm, GET, args)),
+    .planned(|vm, args| plan_read(vm, GET, args).or_else(|| plan_read(vm, GET_MEMBER, args))),
     builtin!("get_and_delete", |vm: &mut Vm, this: Mapping, key: Value| {
         let found = this.remove(vm, key)?;
         require(vm, key, found)
@@ -76,10 +76,7 @@ fn require(vm: &mut Vm, key: Value, found: Option<Value>) -> Result<Value> {
         return Ok(value);
     }
     let shown = send_for_text(vm, key, Lookup::Plain, "to_debug_string")?;
-    Err(error::throw(
-        vm,
-        error::new(vm, Known::KeyError, text::surround(vm, "cannot find key ", shown, "")?)?,
-    ))
+    Err(error::raise_with(vm, Known::KeyError, text::surround(vm, "cannot find key ", shown, "")?))
 }
 
 fn items(vm: &mut Vm, this: Mapping) -> Result<Array> {
@@ -127,6 +124,12 @@ static LENGTH: &Leaf = leaf!("map_length", Contained, Types::SMALL_INT, |_: &Vm,
 
 /// A key that is not plain is simply not found, which leaves it to the general code.
 static GET: &Leaf = leaf!("map_get", Contained, Types::SINGLE, |_: &Vm, map: Map, key: Value| map.get(key));
+
+static GET_MEMBER: &Leaf =
+    leaf!("member_get", Contained, Types::SINGLE, |_: &Vm, members: Value, key: Value| {
+        let members = members.as_foreign::<Members>()?;
+        members.0.table(members.1).get(key)
+    });
 
 static GET_OR: &Leaf =
     leaf!("map_get_or", Contained, Types::SINGLE, |vm: &Vm, map: Map, key: Value, fallback: Value| {

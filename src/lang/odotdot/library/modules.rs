@@ -35,9 +35,20 @@ pub struct Modules {
     /// Libraries, by `<std>/NAME` or by absolute path.
     loaded: Map,
     importers: OnceCell<Array>,
+    /// The importer that is first at the start.
+    file_importer: Cell<Value>,
+    /// The latest [`Answer`] that it gave for each name.
+    answers: Map,
     /// The `get` of `<std>/encodings`, which a program cannot replace here.
     find_encoding: Cell<Value>,
     depth: Cell<u32>,
+}
+
+/// A Library that a file has imported. Asking again would give the same, but only after resolving the path.
+#[derive(Trace)]
+struct Answer {
+    importing: Rc<Source>,
+    library: Value,
 }
 
 impl Modules {
@@ -45,6 +56,8 @@ impl Modules {
         Modules {
             loaded: Map::new(heap),
             importers: OnceCell::new(),
+            file_importer: Cell::default(),
+            answers: Map::new(heap),
             find_encoding: Cell::default(),
             depth: Cell::new(0),
         }
@@ -92,18 +105,31 @@ fn importers(vm: &Vm) -> Result<Array> {
         return Ok(known);
     }
     let new = vm.array(&IMPORTERS.each_ref().map(|importer| function(vm, importer)))?;
+    modules(vm).file_importer.set(new.get(&vm.heap, 0).unwrap_or_default());
     Ok(*modules(vm).importers.get_or_init(|| new))
 }
 
 fn import(vm: &mut Vm, name: Text) -> Result<Value> {
     let (importers, mut index) = (importers(vm)?, 0);
     buffer::admit_name(name.as_utf8(&mut [0; 4]).unwrap_or_default())?;
-    let frame = Snapshot::take(vm).frames().pop().map_or(Value::NULL, |frame| vm.foreign(frame).into());
+    let snapshot = Snapshot::take(vm);
+    let is_usual = importers.get(&vm.heap, 0) == Some(modules(vm).file_importer.get());
+    let importing = snapshot.innermost_source().filter(|_| is_usual);
+    if let Some(known) = modules(vm).answers.get(name.into()).and_then(Value::as_foreign::<Answer>)
+        && importing.as_ref().is_some_and(|source| Rc::ptr_eq(source, &known.importing))
+    {
+        return Ok(known.library);
+    }
+    let frame = snapshot.frames().pop().map_or(Value::NULL, |frame| vm.foreign(frame).into());
     while let Some(importer) = importers.get(&vm.heap, index) {
         let answer = call_returning(vm, "an importer", importer, &[name.into(), frame])?;
         match Maybe::of(vm, answer) {
             Some(Maybe(None)) => index += 1,
             Some(Maybe(Some(library))) if instance_of(vm, library, Known::Library).is_some() => {
+                if let Some(importing) = importing.filter(|_| index == 0) {
+                    let answer = vm.foreign(Answer { importing, library });
+                    modules(vm).answers.set(&vm.heap, name.into(), answer.into())?;
+                }
                 return Ok(library);
             }
             _ => return Err(wrong_class(vm, "none or an Option of a Library from an importer", answer)),

@@ -185,7 +185,12 @@ impl Lowerer<'_> {
         block: &Rc<Block>,
     ) -> Expr {
         let matches = value.map(|value| Expr::compare(span, &EQUAL, subject, self.expression(value)));
-        Expr::when(matches.unwrap_or(Value::TRUE.into()), self.run(span, block, Vec::new(), None))
+        let body = if self.analysis.is_deferred(block) {
+            self.run_in_real_scopes(block)
+        } else {
+            self.run(span, block, Vec::new(), None)
+        };
+        Expr::when(matches.unwrap_or(Value::TRUE.into()), body)
     }
 
     fn catch(
@@ -203,6 +208,14 @@ impl Lowerer<'_> {
             Opening { bounds, construct, blocks: &[body], is_real, given: Vec::new(), state: vec![class] };
         let guarded = self.within(opening, |this| this.block(body));
         self.this.binder.iter_mut().for_each(|binder| _ = binder.catches.pop());
+
+        let (cell, outer) = (self.state.ignored, self.names.var("ignored"));
+        let ignore = |class: Expr| Expr::from(Node::SetGlobal(cell, Box::new(class)));
+        let guarded = Expr::block([
+            Expr::declare(outer, Node::Global(cell)),
+            ignore(if name.is_some() { Expr::null() } else { class.into() }),
+            Node::Finally(When::Always, Box::new([guarded, ignore(outer.into())])).into(),
+        ]);
 
         let thrown = self.names.var("thrown");
         let handler =

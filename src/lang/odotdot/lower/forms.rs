@@ -55,6 +55,8 @@ pub struct Needs {
     returns: bool,
     /// One of those is in the body of a `catch`, which may have to intercept its marker.
     returns_through_catch: bool,
+    /// It has a case that leaves the inlined switch if it is taken. See [`Analysis::is_deferred`].
+    defers_case: bool,
     /// How deeply blocks are nested in it.
     levels: usize,
 }
@@ -65,6 +67,7 @@ impl Needs {
         switch_functions: false,
         returns: false,
         returns_through_catch: false,
+        defers_case: false,
         levels: 0,
     };
 
@@ -98,6 +101,7 @@ impl BitOr for Needs {
             switch_functions: self.switch_functions | other.switch_functions,
             returns: self.returns | other.returns,
             returns_through_catch: self.returns_through_catch | other.returns_through_catch,
+            defers_case: self.defers_case | other.defers_case,
             levels: self.levels.max(other.levels),
         }
     }
@@ -234,6 +238,12 @@ impl Analysis {
         self.statements(block, false)
     }
 
+    /// Whether the block of a case needs a real scope. The switch is inlined all the same, and gets real scopes only
+    /// when that case is taken.
+    pub fn is_deferred(&mut self, case: &Block) -> bool {
+        self.block(case).real_scope
+    }
+
     /// `e`, if a loop's condition is `{ e }` and nothing in `e` can tell that it runs with return.
     pub fn simple_condition<'a>(&mut self, block: &'a Block) -> Option<&'a Expr> {
         let [only] = &block.statements[..] else { return None };
@@ -271,7 +281,9 @@ impl Analysis {
                 if let Some(value) = as_return(call) {
                     Needs { returns: true, ..self.leading(value) }
                 } else if let Some((value, block)) = as_case(call).filter(|_| is_in_switch) {
-                    value.map(|value| self.expression(value)).unwrap_or_default() | self.block(block)
+                    let deferred = Needs { defers_case: true, ..Needs::default() };
+                    let body = if self.is_deferred(block) { deferred } else { self.block(block) };
+                    value.map(|value| self.expression(value)).unwrap_or_default() | body
                 } else if let Some(form) = self.form(call, Position::Statement) {
                     self.of_form(&form)
                 } else {
@@ -298,7 +310,11 @@ impl Analysis {
                     self.block(handler) | name.map(|name| Needs::of_declaring(name)).unwrap_or_default();
                 Needs { returns_through_catch: body.returns, ..body } | self.expression(class) | handler
             }
-            Form::Switch { value, .. } => self.expression(value),
+            Form::Switch { value, block } => {
+                // With real scopes around it, only the switch itself has to be resumed, and no loop that it is in.
+                let real_scope = self.statements(block, true).defers_case;
+                self.expression(value) | Needs { real_scope, ..Needs::default() }
+            }
             Form::Run(block, None) => self.block(block),
             Form::Run(block, Some(_)) => self.block(block).with_return(),
             Form::Function { .. } => Needs::REAL,

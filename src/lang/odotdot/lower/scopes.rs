@@ -258,7 +258,7 @@ impl Lowerer<'_> {
     /// Code that runs a form as an ordinary call after all. `known` is an operand that has been evaluated.
     pub fn fall_back(&mut self, call: &Rc<Call>, position: Position, known: Option<(Span, Var)>) -> Expr {
         let real = self.real_scope();
-        let Some(region) = &mut self.this.region else {
+        let Some(bounds) = self.this.region.as_ref().map(|region| region.bounds) else {
             let known = known.or(self.this.hole);
             let piece = Piece::Call { call: call.clone(), position, hole: known.map(|(span, _)| span) };
             let (deferred, value) =
@@ -269,7 +269,20 @@ impl Lowerer<'_> {
                 [Expr::constant(deferred), real, value.unwrap_or(Expr::null())],
             );
         };
-        let (mut levels, mut values) = (Vec::new(), vec![Expr::null(), real]);
+        self.bail_out(bounds, known)
+    }
+
+    /// Code that makes the virtual scopes real, and then runs a block in a new child of the innermost.
+    pub fn run_in_real_scopes(&mut self, block: &Rc<Block>) -> Expr {
+        let bounds = self.this.region.as_ref().map_or(block.span, |region| region.bounds);
+        let (construct, given, state) = (Construct::Plain, Vec::new(), Vec::new());
+        let opening = Opening { bounds, construct, blocks: &[block], is_real: false, given, state };
+        self.within(opening, |this| this.bail_out(bounds, None))
+    }
+
+    /// Leaves the region that has these bounds, to go on at the current statement with real scopes.
+    fn bail_out(&mut self, bounds: Span, known: Option<(Span, Var)>) -> Expr {
+        let (mut levels, mut values) = (Vec::new(), vec![Expr::null(), self.real_scope()]);
         for scope in &self.this.virtuals {
             levels.push((
                 scope.level.clone(),
@@ -287,8 +300,9 @@ impl Lowerer<'_> {
         if let Some((innermost, _)) = levels.last_mut() {
             innermost.hole = known.map(|(span, _)| span);
         }
-        values[0] = Expr::constant(Bailout::new(self.vm, self.file, region.bounds, levels));
+        values[0] = Expr::constant(Bailout::new(self.vm, self.file, bounds, levels));
         values.push(known.map_or(Expr::null(), |(_, var)| var.into()));
+        let region = self.this.region.get_or_insert(Region { bounds, exit: None });
         Expr::leave(*region.exit.get_or_insert_with(|| self.names.label()), Node::Array(values.into()))
     }
 }

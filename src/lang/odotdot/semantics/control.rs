@@ -124,6 +124,20 @@ pub fn error_class(vm: &Vm, value: Value) -> Result<Gc<Class>> {
     as_error_class(vm, value).ok_or_else(|| wrong_class(vm, "Error or a subclass of it", value))
 }
 
+/// Runs the body of a `catch`, and gives the error if that is one of `class`.
+pub fn guarded(
+    vm: &mut Vm,
+    (class, has_variable): (Gc<Class>, bool),
+    body: impl FnOnce(&mut Vm) -> Result<Value>,
+) -> Result<Option<Value>> {
+    let cell = state::of(vm).ignored;
+    let outer = vm.root(cell.get(&vm.heap));
+    cell.set(&vm.heap, if has_variable { Value::NULL } else { class.into() });
+    let outcome = body(vm);
+    cell.set(&vm.heap, outer);
+    caught(vm, outcome, class)
+}
+
 /// The error, if `outcome` is one of `class`. Any other error goes on.
 pub fn caught(vm: &Vm, outcome: Result<Value>, class: Gc<Class>) -> Result<Option<Value>> {
     let Err(signal) = outcome else { return Ok(None) };

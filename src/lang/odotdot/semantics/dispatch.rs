@@ -6,18 +6,18 @@ use davit_runtime::{Gc, Trace, Types, Value};
 
 use super::attribute::{Member, get_attribute, locate};
 use super::block::Compiled;
+use super::builtin::Rules;
 use super::function::{
-    Behaviour, Callable, Function, Method, Position, invoke, require_function, signature_of,
+    Behaviour, Callable, Function, Method, Position, as_method, invoke, require_function, signature_of,
 };
 use super::plan::intrinsic;
 use super::record::Key;
+use crate::lang::common::builtin::leaf;
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::lower::Helper;
 use crate::lang::odotdot::syntax::Lookup;
 use crate::lang::odotdot::{lower, state};
-use crate::vm::{
-    Action, Args, Dispatch, Effects, Intrinsic, Leaf, Native, Operation, Plan, Result, Term, Test, Vm,
-};
+use crate::vm::{Action, Args, Dispatch, Intrinsic, Leaf, Native, Operation, Plan, Result, Term, Test, Vm};
 
 /// A plain call in an expression. Closures never get here.
 pub static CALL: Dispatch = Dispatch { name: "call", resolve: plain::<false> };
@@ -126,6 +126,9 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
                 recorder.is(callee);
                 Plan::call(Term::constant(native), passed())
             }
+            Behaviour::Binder(_) if args.len() == 1 => {
+                Plan::load(intrinsic(Intrinsic::Leaf(BIND), &[callee.clone(), args[0].clone()]))
+            }
             _ => match unwrap(vm, &mut recorder, callee) {
                 Some(parts) => plan_call(vm, &parts[0], &[&parts[1..], args].concat(), position, 0),
                 None => {
@@ -142,9 +145,14 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
     recorder.then(plan)
 }
 
+/// Calls the getter of a method, and declines any other function.
+static BIND: &Leaf = leaf!("bind", Contained, Types::FOREIGN, |vm: &Vm, getter: Value, receiver: Value| {
+    Some(Behaviour::Bound(as_method(getter)?, receiver).into_function(vm))
+});
+
 /// Part 0 of a bound method or a partial is its function, and the rest are its leading arguments.
-static PART: Leaf = Leaf::new("part", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
-    match (&operands[0].as_foreign::<Function>()?.behaviour, operands[1].as_small_int()? as usize) {
+static PART: &Leaf = leaf!("part", Contained, Types::SINGLE, |vm: &Vm, function: Value, index: Value| {
+    match (&function.as_foreign::<Function>()?.behaviour, index.as_small_int()? as usize) {
         (Behaviour::Bound(method, receiver), index) => {
             Some([method.function.get(&vm.heap), *receiver].get(index).map_or(Value::UNSET, |&part| part))
         }
@@ -162,7 +170,7 @@ fn unwrap(vm: &Vm, recorder: &mut Recorder, callee: &Operand) -> Option<Vec<Oper
     let part = |of: &Operand, index: i32| {
         let value = (PART.run)(vm, &[of.value, index.into()])?;
         Some(Operand {
-            term: intrinsic(Intrinsic::Leaf(&PART), &[of.clone(), Operand::constant(index)]),
+            term: intrinsic(Intrinsic::Leaf(PART), &[of.clone(), Operand::constant(index)]),
             value,
         })
     };

@@ -2,10 +2,11 @@
 
 use davit_runtime::{Array, Object, Value};
 
-use super::class::{Known, class_name, class_of, instantiate};
+use super::class::{Known, class_name, class_of, inherits, instantiate};
 use super::frames::Snapshot;
 use super::record::Key;
 use super::text::{self, Text};
+use crate::lang::odotdot::state;
 use crate::vm::{Result, Signal, Vm};
 
 /// An error of a built-in class, which has not been thrown.
@@ -23,7 +24,19 @@ pub fn with_stack(vm: &Vm, class: Known, message: &str) -> Result<Value> {
 
 #[cold]
 pub fn raise(vm: &Vm, class: Known, message: impl AsRef<str>) -> Signal {
-    with_stack(vm, class, message.as_ref()).map_or_else(|signal| signal, |error| vm.throw(error))
+    text::string(vm, message.as_ref()).map_or_else(|signal| signal, |message| raise_with(vm, class, message))
+}
+
+/// Recording a stack takes time in proportion to its depth, so an error that no script will ever hold goes without.
+pub fn raise_with(vm: &Vm, class: Known, message: Value) -> Signal {
+    let ignored = state::of(vm).ignored.get(&vm.heap).as_foreign();
+    match new(vm, class, message) {
+        Ok(error) if ignored.is_some_and(|ignored| inherits(class.class(vm), ignored)) => {
+            vm.throw(error.into())
+        }
+        Ok(error) => throw(vm, error),
+        Err(signal) => signal,
+    }
 }
 
 /// The `TypeError` for a value that is not what was `expected`.

@@ -91,6 +91,15 @@ impl Snapshot {
         frames
     }
 
+    /// The source of the last of [`Snapshot::frames`].
+    pub fn innermost_source(&self) -> Option<Rc<Source>> {
+        self.locations.iter().find_map(|location| {
+            let origin = location.proto.data().as_foreign::<Origin>()?;
+            origin.file.anchors(location.span(), location.proto.span()).next()?;
+            Some(origin.file.source.clone())
+        })
+    }
+
     pub fn add_frames_to(&self, vm: &Vm, stack: Array) -> Result<()> {
         let mut frames = self.frames().into_iter();
         Ok(frames.try_for_each(|frame| stack.push(&vm.heap, Gc::new(&vm.heap, frame).into()))?)

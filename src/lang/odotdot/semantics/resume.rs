@@ -139,8 +139,8 @@ fn finish(vm: &mut Vm, exit: Gc<Bailout>, depth: usize, parent: Scope, values: &
         // Lowered code calls the outermost level from inside the handler's range.
         Construct::Guarded(..) if depth == 0 => rest_of_block(vm),
         Construct::Guarded(handler, name) => {
-            let (class, outcome) = (control::error_class(vm, state[0])?, rest_of_block(vm));
-            let Some(error) = control::caught(vm, outcome, class)? else { return Ok(Value::NULL) };
+            let catching = (control::error_class(vm, state[0])?, name.is_some());
+            let Some(error) = control::guarded(vm, catching, rest_of_block)? else { return Ok(Value::NULL) };
             let scope = parent.child(vm)?;
             name.iter().try_for_each(|name| scope.declare_named(vm, name, error))?;
             run_from(vm, exit, (handler, 0), scope, None)

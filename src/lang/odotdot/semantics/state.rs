@@ -2,7 +2,7 @@
 
 use std::cell::{OnceCell, RefCell};
 
-use davit_runtime::{Array, Map, Str, Trace};
+use davit_runtime::{Array, Gc, Global, Map, Str, Trace, Value};
 use foldhash::HashMap;
 
 use super::class::Classes;
@@ -31,6 +31,8 @@ pub struct Odotdot {
     pub modules: Modules,
     /// The scope of each running block, in files that expose scopes.
     pub running: Array,
+    /// The class of the innermost running `catch`, if its handler has no variable for the error. Otherwise null.
+    pub ignored: Gc<Global>,
     /// The one string for each name in the program's text.
     names: RefCell<HashMap<Box<str>, Str>>,
 }
@@ -55,6 +57,7 @@ impl Odotdot {
             relays: Relays::default(),
             modules: Modules::new(heap),
             running: Array::new(heap),
+            ignored: Global::holding(heap, Value::NULL),
             names: RefCell::default(),
         })
     }

@@ -24,15 +24,44 @@ pub fn parse_snippet(source: &Rc<Source>) -> Parse<(Rc<File>, Rc<Block>)> {
 
 fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool) -> Parse<(Rc<File>, Rc<Block>)> {
     let tokens = tokenise(source)?;
-    let mut reader =
-        Reader { tokens, places: Vec::new(), open: None, names_scope: false, names_stack: false, is_snippet };
+    let mut reader = Reader {
+        tokens,
+        places: Vec::new(),
+        open: None,
+        scope_uses: ScopeUses::default(),
+        names_stack: false,
+        is_snippet,
+    };
     let mut statements = Vec::new();
     while !reader.tokens.at_end() {
         statements.push(reader.statement(false)?);
     }
-    let exposes_scopes = reader.names_scope && reader.names_stack;
+    let exposes_scopes = reader.scope_uses.may_be_of_a_frame() && reader.names_stack;
     let file = File { source: source.clone(), places: reader.places, exposes_scopes, is_library };
     Ok((Rc::new(file), Rc::new(Block { span: Span::new(0, source.text().len() + 1), statements })))
+}
+
+/// What a file does with attributes that are named `scope`.
+#[derive(Default)]
+struct ScopeUses {
+    assigns: bool,
+    reads_of_this: bool,
+    reads_of_others: bool,
+}
+
+impl ScopeUses {
+    fn note(&mut self, object: &Expr, is_assigned: bool) {
+        match object.as_name() {
+            _ if is_assigned => self.assigns = true,
+            Some(name) if &**name == "this" => self.reads_of_this = true,
+            _ => self.reads_of_others = true,
+        }
+    }
+
+    /// A frame's `scope` cannot be assigned, so a file that assigns one has a class of its own for `this.scope`.
+    fn may_be_of_a_frame(&self) -> bool {
+        self.reads_of_others || (self.reads_of_this && !self.assigns)
+    }
 }
 
 struct Reader {
@@ -40,7 +69,7 @@ struct Reader {
     places: Vec<Position>,
     /// The place of the statement that is being read.
     open: Option<usize>,
-    names_scope: bool,
+    scope_uses: ScopeUses,
     names_stack: bool,
     is_snippet: bool,
 }
@@ -180,7 +209,9 @@ impl Reader {
             self.tokens.bump();
             let (start, is_call) = (expr.span, lookup == Lookup::Plain && self.tokens.eat("("));
             let name = self.name("the name of an attribute")?;
-            self.names_scope |= &*name == "scope";
+            if &*name == "scope" {
+                self.scope_uses.note(&expr, self.tokens.is("="));
+            }
             self.names_stack |= matches!(&*name, "stack" | "get_stack");
             let kind = ExprKind::Attribute(Box::new(expr), name, lookup);
             expr = Expr { span: self.tokens.since(start), kind };
