@@ -19,6 +19,7 @@ pub use self::system::CLOCK;
 use crate::lang::common::builtin::{self as kit, Arguments, Param, Start, builtin};
 use crate::lang::methanol::semantics::class::{Class, Registration, as_instance};
 use crate::lang::methanol::semantics::{call, container};
+use crate::lang::methanol::state;
 use crate::vm::{Native, Operation, Plan, Result, Vm};
 
 pub struct Builtin {
@@ -98,9 +99,11 @@ struct Receiver<T> {
 
 impl<T: Storable + Default> Receiver<T> {
     fn of(vm: &Vm, this: Value) -> Result<Receiver<T>> {
-        let (object, key) = (as_instance(vm, this)?, vm.string("→")?);
-        let known = object.get(&vm.heap, key.into()).and_then(Value::as_foreign);
-        let state = known.unwrap_or_else(|| Gc::mutable(&vm.heap, T::default()));
+        let (object, key) = (as_instance(vm, this)?, state(vm).frames.hidden_name());
+        if let Some(state) = object.get(&vm.heap, key.into()).and_then(Value::as_foreign) {
+            return Ok(Receiver { object, state });
+        }
+        let state = Gc::mutable(&vm.heap, T::default());
         object.set_field(&vm.heap, key, state.into())?;
         Ok(Receiver { object, state })
     }

@@ -124,6 +124,11 @@ impl Frames {
         self.current_box.set(&vm.heap, Value::NULL);
     }
 
+    /// A name for a field that no script can reach.
+    pub fn hidden_name(&self) -> Str {
+        self.hidden_names[1]
+    }
+
     pub fn family(&self, kind: FrameKind) -> Shape {
         self.kinds[kind.number()]
     }

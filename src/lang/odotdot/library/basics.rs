@@ -6,7 +6,7 @@ use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
 use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
-use crate::lang::odotdot::semantics::class::{Known, class_of, inherits};
+use crate::lang::odotdot::semantics::class::{Known, class_of, find_getter, inherits};
 use crate::lang::odotdot::semantics::dispatch::plan_general;
 use crate::lang::odotdot::semantics::error::{self, raise, wrong_class};
 use crate::lang::odotdot::semantics::operator::compare_containers;
@@ -15,6 +15,7 @@ use crate::lang::odotdot::semantics::plan::{intrinsic, pure_leaf};
 use crate::vm::{Intrinsic, Leaf, Plan, Result, Term, Test, Vm};
 
 use crate::lang::odotdot::semantics::text::{self, Text};
+use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::Lookup;
 
 pub static FUNCTIONS: &[Builtin] = &[
@@ -85,11 +86,10 @@ pub static OBJECT: &[Builtin] = &[
         .classic(),
     builtin!("equals", |vm: &mut Vm, this: Value, other: Value| is_equal(vm, this, other)).classic().planned(
         |vm, args| {
-            let is_simple = args[0].value.is_int() || Text::of(args[0].value).is_some();
             let mut recorder = Recorder::default();
             recorder.like(vm, &args[0]);
             let same = Intrinsic::Leaf(SAME_OBJECT.leaf(2)?);
-            is_simple.then(|| recorder.load(intrinsic(same, args)))
+            is_simple(args[0].value).then(|| recorder.load(intrinsic(same, args)))
         },
     ),
 ];
@@ -179,6 +179,19 @@ fn zip(vm: &mut Vm, args: &Arguments, arrays: &[Value]) -> Result<Value> {
 pub fn equals(vm: &mut Vm, left: Value, right: Value) -> Result<bool> {
     let result = send(vm, left, Lookup::Classic, "equals", &[right])?;
     result.as_bool().ok_or_else(|| wrong_class(vm, "a Bool from equals", result))
+}
+
+/// Whether the built-in `equals` of this value is [`Value::same`].
+pub fn is_simple(value: Value) -> bool {
+    value.is_int() || Text::of(value).is_some()
+}
+
+/// Whether the values that are [simple](is_simple) still have the built-in `equals`.
+pub fn has_simple_equality(vm: &Vm) -> Result<bool> {
+    let name = state::of(vm).name(vm, "equals")?.into();
+    let [built_in, others @ ..] = [Known::Object, Known::Integer, Known::String]
+        .map(|known| find_getter(known.class(vm), name, Lookup::Classic));
+    Ok(others == [built_in; 2])
 }
 
 fn is_equal(vm: &mut Vm, left: Value, right: Value) -> Result<bool> {

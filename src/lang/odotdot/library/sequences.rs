@@ -2,7 +2,7 @@
 
 use davit_runtime::{Array, Types, Value};
 
-use super::basics::equals;
+use super::basics::{equals, has_simple_equality, is_simple};
 use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::semantics::attribute::send_for_text;
@@ -107,6 +107,16 @@ fn slice(vm: &Vm, sequence: Sequence, from: i64, to: Option<i64>, lookup: Lookup
 
 fn contains(vm: &mut Vm, array: Array, wanted: Value) -> Result<Value> {
     let mut index = 0;
+    // No script runs, and so no method changes, until the first element that is not simple.
+    if has_simple_equality(vm)? {
+        for element in array.iter(&vm.heap).take_while(|&element| is_simple(element)) {
+            if element.same(wanted) {
+                return Ok(Value::TRUE);
+            }
+            vm.poll()?;
+            index += 1;
+        }
+    }
     while let Some(element) = array.get(&vm.heap, index) {
         if vm.scope(|vm| equals(vm, element, wanted))? {
             return Ok(Value::TRUE);

@@ -211,20 +211,18 @@ impl Lowerer<'_> {
 
         let (cell, outer) = (self.state.ignored, self.names.var("ignored"));
         let ignore = |class: Expr| Expr::from(Node::SetGlobal(cell, Box::new(class)));
-        let guarded = Expr::block([
-            Expr::declare(outer, Node::Global(cell)),
-            ignore(if name.is_some() { Expr::null() } else { class.into() }),
-            Node::Finally(When::Always, Box::new([guarded, ignore(outer.into())])).into(),
-        ]);
 
         let thrown = self.names.var("thrown");
         let handler =
             self.run(bounds, handler, Vec::from_iter(name.map(|name| (name.clone(), thrown))), None);
         let is_caught = Expr::apply(bounds, &IS_CAUGHT, [thrown.into(), class.into()]);
-        Node::Try(
-            thrown,
-            Box::new([guarded, Expr::choose(is_caught, handler, Node::Throw(Box::new(thrown.into())))]),
-        )
-        .into()
+        let handler = Expr::block([ignore(outer.into()), handler]);
+        let handler = Expr::choose(is_caught, handler, Node::Throw(Box::new(thrown.into())));
+        let whole = Node::Try(thrown, Box::new([guarded, handler])).into();
+        Expr::block([
+            Expr::declare(outer, Node::Global(cell)),
+            ignore(if name.is_some() { Expr::null() } else { class.into() }),
+            Node::Finally(When::Always, Box::new([whole, ignore(outer.into())])).into(),
+        ])
     }
 }

@@ -37,33 +37,41 @@ impl Lowerer<'_> {
         let (is_real, blocks) =
             (self.analysis.of_loop(parts).real_scope, Vec::from_iter(parts.iter().flatten().copied()));
         let construct = Construct::Loop(parts.map(|part| part.cloned()), Part::Init);
-        let begin = |this: &mut Self, part: Part| {
-            if let Some(Construct::Loop(_, running)) =
-                this.this.virtuals.last_mut().map(|scope| &mut scope.level.construct)
-            {
-                *running = part;
-            }
-            parts[part as usize]
-        };
-        let run = |this: &mut Self, part| {
-            begin(this, part)
-                .map(|block| this.statements(block, 0..block.statements.len()))
-                .unwrap_or_default()
-        };
         self.within(
             Opening { bounds, construct, blocks: &blocks, is_real, given: Vec::new(), state: Vec::new() },
             |this| {
-                let mut steps = run(this, Part::Init);
+                let mut steps = this.run_part(parts, Part::Init);
                 steps.extend(this.reserve(blocks.iter().flat_map(|block| block.declarations())));
-                steps.push(this.turns(|this, end| {
-                    let goes_on = begin(this, Part::Condition)
-                        .map_or(Value::TRUE.into(), |block| this.loop_condition(block));
-                    let rest = [Part::Body, Part::Step].into_iter().flat_map(|part| run(this, part));
-                    std::iter::once(leave_unless(end, goes_on)).chain(rest).collect()
-                }));
+                steps.push(this.turns_of(parts));
                 without_value(steps)
             },
         )
+    }
+
+    /// A `for` or `while` from its condition on, in the current scope.
+    pub fn turns_of(&mut self, parts: &[Option<&Rc<Block>>; 4]) -> Expr {
+        self.turns(|this, end| {
+            this.begin(Part::Condition);
+            let goes_on = parts[Part::Condition as usize]
+                .map_or(Value::TRUE.into(), |block| this.loop_condition(block));
+            let rest = [Part::Body, Part::Step].into_iter().flat_map(|part| this.run_part(parts, part));
+            std::iter::once(leave_unless(end, goes_on)).chain(rest).collect()
+        })
+    }
+
+    fn begin(&mut self, part: Part) {
+        if let Some(Construct::Loop(_, running)) =
+            self.this.virtuals.last_mut().map(|scope| &mut scope.level.construct)
+        {
+            *running = part;
+        }
+    }
+
+    fn run_part(&mut self, parts: &[Option<&Rc<Block>>; 4], part: Part) -> Vec<Expr> {
+        self.begin(part);
+        parts[part as usize]
+            .map(|block| self.statements(block, 0..block.statements.len()))
+            .unwrap_or_default()
     }
 
     fn loop_condition(&mut self, block: &Rc<Block>) -> Expr {

@@ -51,6 +51,8 @@ pub enum Piece {
     Call { call: Rc<Call>, position: Position, hole: Option<Span> },
     /// Its frames are those of the statements within `bounds`.
     Statements { block: Rc<Block>, range: Range<usize>, hole: Option<Span>, bounds: Span },
+    /// The remaining turns of a loop that has these blocks. Its frames are likewise.
+    Turns { blocks: [Option<Rc<Block>>; 4], bounds: Span },
 }
 
 struct Lowerer<'a> {
@@ -95,12 +97,16 @@ pub fn piece(vm: &Vm, file: &Rc<File>, piece: &Piece) -> Result<Unit> {
     let mut names = Names::default();
     let (scope, value) = (names.var("scope"), names.var("hole"));
     let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
-    let (Piece::Call { hole, .. } | Piece::Statements { hole, .. }) = piece;
-    lowerer.this.hole = hole.map(|span| (span, value));
+    if let Piece::Call { hole, .. } | Piece::Statements { hole, .. } = piece {
+        lowerer.this.hole = hole.map(|span| (span, value));
+    }
     let (span, body) = match piece {
         Piece::Call { call, position, .. } => (call.span, lowerer.ordinary_call(call, *position)),
         Piece::Statements { block, range, bounds, .. } => {
             (*bounds, without_value(lowerer.statements(block, range.clone())))
+        }
+        Piece::Turns { blocks, bounds } => {
+            (*bounds, lowerer.turns_of(&blocks.each_ref().map(Option::as_ref)))
         }
     };
     lowerer.finish(Function::new("<piece>", span, vec![scope, value], body))

@@ -55,11 +55,19 @@ pub struct Bailout {
     levels: Vec<(Level, Vec<Name>)>,
     /// By the start of the block, the first statement, and whether that has a hole.
     compiled: Compiled<(u32, usize, bool)>,
+    /// The remaining turns of the loop at each level.
+    turns: Compiled<usize>,
 }
 
 impl Bailout {
     pub fn new(vm: &Vm, file: &Rc<File>, bounds: Span, levels: Vec<(Level, Vec<Name>)>) -> Gc<Bailout> {
-        vm.foreign(Bailout { file: file.clone(), bounds, levels, compiled: Compiled::default() })
+        vm.foreign(Bailout {
+            file: file.clone(),
+            bounds,
+            levels,
+            compiled: Compiled::default(),
+            turns: Compiled::default(),
+        })
     }
 }
 
@@ -116,6 +124,17 @@ fn finish(vm: &mut Vm, exit: Gc<Bailout>, depth: usize, parent: Scope, values: &
         Construct::Loop(blocks, running) => {
             let mut is_resuming = true;
             control::repeat(vm, *running, |vm, part| {
+                // Once the broken turn is over, the loop is inline again, in its real scope.
+                if part == Part::Condition && !is_resuming {
+                    let turns = exit.turns.get(vm, exit, depth, |_| {
+                        lower::piece(
+                            vm,
+                            &exit.file,
+                            &Piece::Turns { blocks: blocks.clone(), bounds: exit.bounds },
+                        )
+                    })?;
+                    return vm.call(turns, &[scope.into(), Value::NULL]).map(|_| Value::FALSE);
+                }
                 let mut run = |vm: &mut Vm| match &blocks[part as usize] {
                     _ if std::mem::take(&mut is_resuming) => rest_of_block(vm),
                     Some(block) => run_from(vm, exit, (block, 0), scope, None),
