@@ -185,7 +185,12 @@ impl Lowerer<'_> {
         block: &Rc<Block>,
     ) -> Expr {
         let matches = value.map(|value| Expr::compare(span, &EQUAL, subject, self.expression(value)));
-        Expr::when(matches.unwrap_or(Value::TRUE.into()), self.run(span, block, Vec::new(), None))
+        let body = if self.analysis.is_deferred(block) {
+            self.run_in_real_scopes(block)
+        } else {
+            self.run(span, block, Vec::new(), None)
+        };
+        Expr::when(matches.unwrap_or(Value::TRUE.into()), body)
     }
 
     fn catch(
@@ -204,14 +209,20 @@ impl Lowerer<'_> {
         let guarded = self.within(opening, |this| this.block(body));
         self.this.binder.iter_mut().for_each(|binder| _ = binder.catches.pop());
 
+        let (cell, outer) = (self.state.ignored, self.names.var("ignored"));
+        let ignore = |class: Expr| Expr::from(Node::SetGlobal(cell, Box::new(class)));
+
         let thrown = self.names.var("thrown");
         let handler =
             self.run(bounds, handler, Vec::from_iter(name.map(|name| (name.clone(), thrown))), None);
         let is_caught = Expr::apply(bounds, &IS_CAUGHT, [thrown.into(), class.into()]);
-        Node::Try(
-            thrown,
-            Box::new([guarded, Expr::choose(is_caught, handler, Node::Throw(Box::new(thrown.into())))]),
-        )
-        .into()
+        let handler = Expr::block([ignore(outer.into()), handler]);
+        let handler = Expr::choose(is_caught, handler, Node::Throw(Box::new(thrown.into())));
+        let whole = Node::Try(thrown, Box::new([guarded, handler])).into();
+        Expr::block([
+            Expr::declare(outer, Node::Global(cell)),
+            ignore(if name.is_some() { Expr::null() } else { class.into() }),
+            Node::Finally(When::Always, Box::new([whole, ignore(outer.into())])).into(),
+        ])
     }
 }
