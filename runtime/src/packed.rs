@@ -339,10 +339,12 @@ impl Gc<Packed> {
         Ok(())
     }
 
-    /// Appends the code points of a text to a run of [`Format::U32`].
+    /// Appends the code points of a text, as items of whatever format the run has.
     #[inline]
     pub fn push_text(self, heap: &Heap, text: &str) -> Result<(), OutOfMemory> {
-        assert!(self.format() == Format::U32);
+        if self.format() != Format::U32 {
+            return text.chars().try_for_each(|character| self.push_bits(heap, character.into()));
+        }
         let is_ascii = text.is_ascii();
         let (start, count) = (self.len(), if is_ascii { text.len() } else { text.chars().count() });
         self.reserve(heap, start + count)?;

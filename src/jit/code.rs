@@ -20,6 +20,9 @@ use crate::vm::{CodeSlot, EntryPoint, Location, Proto, Vm};
 /// taken often will be again, so code is given up well before its exits have cost as much as compiling did.
 const VALUES_PER_EXIT: usize = 8;
 
+/// Code that is smaller than this is so cheap to compile that it is given up at its first exit, the first time.
+const SMALL: usize = 300;
+
 /// It lives while its entry uses it or a frame of it is on the stack, and its machine code goes with it.
 pub struct Code {
     pub status: Rc<Status>,
@@ -84,7 +87,9 @@ impl Status {
         let (threshold, record, log) = (vm.tiering.threshold, record.clone(), Log::of(vm));
         // Each compilation doubles the patience, so that code with many rare cases settles.
         let doublings = proto.slot_at(vm, point).compilations().min(8);
-        let patience = ((size / VALUES_PER_EXIT) as u32).min(threshold / 4) << doublings;
+        let is_cheap = size < SMALL && doublings == 0;
+        let patience =
+            if is_cheap { 0 } else { ((size / VALUES_PER_EXIT) as u32).min(threshold / 4) << doublings };
         Rc::new(Status {
             is_valid: Cell::new(true),
             proto,

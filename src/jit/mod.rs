@@ -47,8 +47,9 @@ use crate::vm::{
 };
 
 const THRESHOLD: u32 = 500;
-/// With a second thread, waiting for more feedback costs less than making it busy with code that is barely hot.
-const BACKGROUND_THRESHOLD: u32 = 1000;
+/// Until its graphs have had this many values, an engine compiles without delay and on its own thread. That takes a
+/// few milliseconds, and is all that a small script needs, which then starts no thread and behaves alike in every run.
+const FIRST_VALUES: usize = 600;
 /// After this many compilations an entry gets code that assumes nothing, so that recompiling ends.
 const MOST_SPECULATIONS: u32 = 32;
 /// An engine that lives long lists only so many of the functions that it has refused.
@@ -82,6 +83,8 @@ pub struct Jit {
     has_warned: Cell<bool>,
     switches: Switches,
     attempts: Cell<u64>,
+    /// The size of all its graphs so far.
+    values: Cell<usize>,
     may_use_thread: bool,
     /// Oldest first.
     pending: RefCell<Vec<Pending>>,
@@ -95,9 +98,8 @@ impl Jit {
 
     /// Has a machine compile what gets hot: after exactly so many ticks, or else when that seems to pay.
     pub fn into_tiering(self, threshold: Option<u32>) -> Tiering {
-        let usual = if self.may_use_thread { BACKGROUND_THRESHOLD } else { THRESHOLD };
         let late = self.switches.install_late;
-        let mut tiering = Tiering::compiling(Rc::new(self), threshold.unwrap_or(usual));
+        let mut tiering = Tiering::compiling(Rc::new(self), threshold.unwrap_or(THRESHOLD));
         tiering.is_adaptive = threshold.is_none();
         if let Some(ticks) = late {
             tiering.poll_interval = ticks.clamp(1, tiering.poll_interval);
@@ -164,7 +166,9 @@ impl Jit {
         let draft = Draft::new(&graph, lowered);
         let wanted = self.record.borrow().listing.as_ref().map(|(listing, _)| *listing);
         let late = self.switches.install_late.filter(|_| !vm.tiering.is_ahead_of_time);
-        if self.may_use_thread && wanted.is_none() && late.is_none() && worker::has_spare_core() {
+        let may_use_thread = self.may_use_thread && !self.is_fresh();
+        self.values.update(|values| values.saturating_add(graph.size()));
+        if may_use_thread && wanted.is_none() && late.is_none() && worker::has_spare_core() {
             self.pending.borrow_mut().push(Pending::new(draft, Ticket::submit(&assembler.isa, function), 0));
             return Ok(());
         }
@@ -248,6 +252,10 @@ impl Backend for Jit {
 
     fn poll(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint) -> bool {
         self.poll_pending(vm, proto, point)
+    }
+
+    fn is_fresh(&self) -> bool {
+        self.values.get() < FIRST_VALUES
     }
 
     fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value {

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use davit_runtime::{Tag, Types, Value};
 
 use super::{Effects, Vm};
@@ -66,7 +68,10 @@ impl Leaf {
 
     #[inline]
     pub(in crate::inner) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
+        let was_in_library = vm.probe.in_library.load(Relaxed);
+        vm.probe.set_in_library(true);
         let result = vm.unrooted(|| (self.run)(vm, operands));
+        vm.probe.set_in_library(was_in_library);
         debug_assert!(
             result.is_none_or(|result| result.types().within(self.returns)),
             "{} gave {result:?}",

@@ -28,8 +28,8 @@ pub struct Proto {
     pub(in crate::inner) wants_context: bool,
     /// How often the interpreter has begun it.
     pub(in crate::inner) calls: Cell<u32>,
-    /// How many of its slots the compiler has refused.
-    pub(super) refusals: Cell<u8>,
+    /// How many more compilations it may have, if one has been refused.
+    pub(super) tries_left: Cell<Option<u8>>,
     /// The last instruction of each of `loops`.
     pub(in crate::inner) loop_ends: Box<[Pc]>,
     /// Whether compiled code has taken one of its closures for a constant.
@@ -84,7 +84,7 @@ impl Proto {
             param_types: (0..chunk.params).map(|_| Cell::default()).collect(),
             is_specialised: Cell::new(false),
             has_failed_early: Cell::new(false),
-            refusals: Cell::new(0),
+            tries_left: Cell::new(None),
             is_main: Cell::new(false),
             closures: Cell::new(0),
             only_closure: OnceCell::new(),

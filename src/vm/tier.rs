@@ -92,6 +92,9 @@ pub trait Backend {
     /// its own code is on the way or the compiler has enough to do.
     fn poll(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint) -> bool;
 
+    /// Whether it has compiled so little that whatever is hot should be compiled at once.
+    fn is_fresh(&self) -> bool;
+
     /// Runs compiled code, with the value stack free from its top on.
     fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value;
 

@@ -15,9 +15,10 @@ use crate::bytecode::Pc;
 /// What compiling costs whatever the size, in instructions.
 const OVERHEAD: f32 = 30.0;
 /// The instructions of code must, on average, have run for this share of the threshold.
-const THRESHOLD_SHARE: f32 = 4.0;
-/// How many of a function's slots may be refused before the rest are given up untried.
-const MOST_REFUSALS: u8 = 4;
+const THRESHOLD_SHARE: f32 = 2.0;
+/// Once one of a function's slots has been refused, only so many more are tried. Each try costs in proportion to the
+/// whole function, which may have thousands of loops.
+const LAST_TRIES: u8 = 8;
 /// Code that has run for this share of the threshold is warm.
 const WARM_SHARE: u32 = 16;
 /// A loop is put off for the code around it only so often.
@@ -178,8 +179,8 @@ impl Vm {
             return;
         }
         let may_delay = self.tiering.is_adaptive && slot.compilations() == 0;
-        match may_delay.then(|| self.deferral(&proto, slot, point).or_else(|| self.shortfall(&proto, point)))
-        {
+        let shortfall = || if backend.is_fresh() { None } else { self.shortfall(&proto, point) };
+        match may_delay.then(|| self.deferral(&proto, slot, point).or_else(shortfall)) {
             Some(Some(ticks)) => slot.countdown.set(ticks),
             _ => self.compile(proto, point, Some(sample)),
         }
@@ -192,9 +193,9 @@ impl Vm {
         let turns = |last: Pc| proto.code[proto.loop_ending(last).first.index()].arrivals.get();
         let loops = proto.loop_ends.iter().zip(&proto.loops);
         let around = loops.filter(|&(&last, _)| last != end && proto.loop_ending(last).contains(end));
-        let inner_first =
+        let mut inner_first =
             around.map(|(&last, slot)| (turns(last), slot)).chain([(proto.calls.get(), &proto.entry)]);
-        let (_, outer) = inner_first.filter(|&(ticks, _)| ticks >= threshold / WARM_SHARE).next_back()?;
+        let (_, outer) = inner_first.rfind(|&(ticks, _)| ticks >= threshold / WARM_SHARE)?;
         if outer.compilations() > 0 {
             // Its code has just come, so start counting afresh.
             return (slot.deferrals.take() > 0).then_some(threshold);
@@ -221,14 +222,15 @@ impl Vm {
         let (work, size) = (runs.iter().sum::<f32>(), runs.iter().filter(|&&runs| runs > 0.0).count());
         let needed = (size as f32 + OVERHEAD) * threshold / THRESHOLD_SHARE;
         let lacking = ticks as f32 * (needed / work.max(1.0) - 1.0);
-        (lacking >= 1.0 && (ticks as f32) < 8.0 * threshold).then(|| (lacking * 1.1).min(threshold) as u32)
+        (lacking >= 1.0 && (ticks as f32) < 16.0 * threshold).then(|| (lacking * 1.1).min(threshold) as u32)
     }
 
     #[cold]
     fn compile(&self, proto: Gc<Proto>, point: EntryPoint, sample: Option<Sample>) {
         let (Some(backend), slot) = (&self.tiering.backend, proto.slot_at(self, point)) else { return };
-        if proto.refusals.get() == MOST_REFUSALS {
-            return slot.refuse();
+        match proto.tries_left.get() {
+            Some(0) => return slot.refuse(),
+            left => proto.tries_left.set(left.map(|left| left - 1)),
         }
         match backend.compile(self, proto, point, sample) {
             Ok(()) if slot.address.get() == 0 => slot.countdown.set(self.tiering.poll_interval),
@@ -236,7 +238,7 @@ impl Vm {
             // One that was cut short gets another turn.
             Err(_) if self.alarm.is_ringing() => slot.countdown.set(self.tiering.threshold),
             Err(_) => {
-                proto.refusals.update(|count| count + 1);
+                proto.tries_left.update(|left| left.or(Some(LAST_TRIES)));
                 slot.refuse()
             }
         }

@@ -179,9 +179,11 @@ fn any_guard_can_fail() {
         function inner(v, a, i) { a[i & 1] += 1; local w = v.plus(V(i, 0.5)); effects++; return w, i }
         local v, a, t = V(0, 0.0), [0, 0], {}
         for(i: 0 .. 40) { local w, j = inner(v, a, i); v = w; a ~= j; t[j] = effects; writeln(v.x, ' ', v.y, ' ', a[0], ' ', #a, ' ', #t, ' ', effects) }";
+    let undisturbed = agrees(source, &["--jit-threshold", "8"]).stat("compiled code entered");
     for nth in 100..160 {
         let run = agrees(source, &["--jit-threshold", "8", "--switch", &format!("fail-guard={nth}")]);
-        assert!(run.stat("deoptimisations") > 0);
+        // An exit that does not cost the code its place shows as another entry.
+        assert!(run.stat("deoptimisations") > 0 || run.stat("compiled code entered") > undisturbed);
     }
 }
 

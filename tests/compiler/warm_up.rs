@@ -5,7 +5,10 @@ use davit::{Engine, Options};
 use crate::common::{builder, run_source};
 use crate::pitfalls::{agrees, check};
 
-const SUM: &str = "function twice(n) = 2 * n; local sum = 0; for(i: 0 .. 300000) sum += twice(i)";
+/// Has more hot loops than an engine compiles before it turns to the second thread.
+fn sums(turns: u32) -> String {
+    "local sum = 0\n".to_owned() + &format!("for(i: 0 .. {turns}) sum += 2\n").repeat(40)
+}
 
 fn engine(in_background: bool) -> Engine {
     let mut options = Options::default();
@@ -18,7 +21,7 @@ fn an_embedder_chooses_whether_there_is_a_second_thread() {
     let has_spare_core = std::thread::available_parallelism().is_ok_and(|cores| cores.get() > 1);
     for in_background in [false, true] {
         let mut engine = engine(in_background);
-        assert_eq!(engine.eval::<i64>(&format!("{SUM}; return sum")).unwrap(), 89_999_700_000);
+        assert_eq!(engine.eval::<i64>(&(sums(100_000) + "return sum")).unwrap(), 8_000_000);
         let stats = engine.stats();
         assert!(stats.entries > 0);
         assert_eq!(!stats.background_compile_time.is_zero(), in_background && has_spare_core);
@@ -27,19 +30,18 @@ fn an_embedder_chooses_whether_there_is_a_second_thread() {
 
 #[test]
 fn a_given_threshold_keeps_to_one_thread() {
-    let run = agrees(&format!("{SUM}; writeln(sum)"), &["--jit-threshold", "500"]);
+    let run = agrees(&(sums(2000) + "writeln(sum)"), &["--jit-threshold", "500"]);
     assert!(!run.stderr.contains("second thread"), "{}", run.stderr);
 }
 
 #[test]
 fn engines_may_be_dropped_while_their_code_is_on_its_way() {
-    for turns in (0..40).map(|n| 2000 + 200 * n) {
-        let source = format!("local sum = 0; for(i: 0 .. {turns}) sum += 2; return sum");
-        assert_eq!(engine(true).eval::<i64>(&source).unwrap(), 2 * turns);
+    for turns in (0..6).map(|n| 2000 + 700 * n) {
+        assert_eq!(engine(true).eval::<u32>(&(sums(turns) + "return sum")).unwrap(), 80 * turns);
     }
     let mut last = engine(true);
-    last.eval::<()>(SUM).unwrap();
-    assert!(last.stats().entries > 0);
+    last.eval::<()>(&sums(100_000)).unwrap();
+    assert!(last.stats().entries >= 40);
 }
 
 #[test]
@@ -50,7 +52,7 @@ fn what_changes_before_code_arrives_is_seen() {
         "C.get = function() = 9",
         "helper = \\n -> -n",
         "c.x = 2.5",
-        "{ c = C(); collectGarbage() }",
+        "{ c = C(); gc.collect() }",
     ];
     for change in changes {
         let source = format!(
@@ -71,11 +73,11 @@ fn what_changes_before_code_arrives_is_seen() {
 
 #[test]
 fn a_rare_exit_keeps_the_code_and_a_frequent_one_does_not() {
-    let body: String = (1..40).map(|n| format!("t = (t * 3 + {n}) & 0xffff;")).collect();
+    let body: String = (1..120).map(|n| format!("t = (t * 3 + {n}) & 0xffff;")).collect();
     let deoptimisations = |period: u32| {
         let source = format!(
             "function f(t, odd) {{ {body} if(odd) t += #toString(t); return t }}
-            local sum = 0, list = array.range(30000)
+            local sum, list = 0, array.range(30000)
             list.each(function(i, n) {{ sum += f(n, n > 5000 && n % {period} == 0) }})
             writeln(sum)"
         );

@@ -16,7 +16,8 @@ use foldhash::HashSet;
 
 use super::memory::may_change;
 use crate::ir::{
-    Address, Binary, Block, Budget, Cfg, Graph, Inst, Region, Repr, SideExit, Terminator, Unary, Val, Writes,
+    Address, Binary, Block, Budget, Cfg, Constant, Graph, Inst, Region, Repr, SideExit, Terminator, Unary,
+    Val, Writes,
 };
 
 /// Loops of more blocks are left alone, so that nested ones cost no more than others.
@@ -136,6 +137,8 @@ impl Loop {
                 region: Region::Unknown | Region::Dictionary | Region::Entry | Region::SavedFrame,
                 ..
             }) => false,
+            // The test of an index may compare it with something that varies, and so pin nothing.
+            Inst::Load(Address { index: Some(_), .. }) => false,
             Inst::Load(address) => is_kept(address.holder(), address.region),
             Inst::HasShape(object, _, region) => is_kept(object, region),
             Inst::HasAnyShape(object, _) => is_kept(object, Region::ObjectShape),
@@ -158,7 +161,9 @@ impl Loop {
 
     /// Pins the values that `test` says something about.
     fn pin(&mut self, graph: &Graph, test: Val, depth: usize) {
-        if depth == 0 || graph.as_constant(test).is_some() {
+        // A constant object may change its shape like any other.
+        let is_fixed = |constant| !matches!(constant, Constant::Boxed(value) if value.is_heap());
+        if depth == 0 || graph.as_constant(test).is_some_and(is_fixed) {
             return;
         }
         self.pinned.insert(test);
