@@ -153,7 +153,7 @@ fn short_strings_are_compared_by_all_their_bytes_and_no_others() {
 fn a_site_serves_more_shapes_than_it_searches_or_keeps() {
     for count in [100, 1500] {
         pitfalls::check(&format!(
-            "class Item {{ function weight() = :grams; function own() = :n }}
+            "class Item {{ function weight() = (:grams)  function own() = :n }}
             local classes = [(class : Item {{ grams = i }}) for i in 0 .. {count}]
             local items = [c() for c in classes]
             foreach(i, item; items) item.n = i
@@ -172,7 +172,7 @@ fn a_site_serves_more_shapes_than_it_searches_or_keeps() {
 #[test]
 fn a_method_by_a_computed_name_follows_the_name_and_the_class() {
     pitfalls::check(
-        "class V { function a() = 1; function b() = 2; function opMethod(name) = #name }
+        "class V { function a() = 1  function b() = 2  function opMethod(name) = #name }
         local v, names = V(), [\"a\", \"b\", \"missing\"]
         for(round: 0 .. 5) {
             if(round == 1) V.missing = function() = 10
