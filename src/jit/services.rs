@@ -227,6 +227,7 @@ fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
     let result = match outcome.unwrap_or(Err(Signal::exit(1))) {
         Ok(result) => result,
         Err(Signal::JUMP) => {
+            vm.link.entry_count += 1;
             vm.link.words[0] = CallInfo::new(vm.link.jump.native_args.count, info.depth()).0;
             JUMP
         }

@@ -140,6 +140,17 @@ fn numbering_removes_repeated_loads_and_forwards_stores() {
 }
 
 #[test]
+fn a_loop_that_tests_its_counter_needs_no_range_check() {
+    let walk = |start: &str| {
+        format!(
+            "local a = array.range(9)
+            function f(a, n) {{ local s = 0; for(local i = {start}; i < #a; i++) s += a[i]; return s }}"
+        )
+    };
+    check_against(&walk("n"), &walk("0"), "f(a, i & 1)", "Below");
+}
+
+#[test]
 fn simplifying_joins_what_decided_branches_leave() {
     let source = "function f(n) { if(n >= 0) { if(n >= 0) return n } return -1 }";
     check("simplify", source, "f(i)", "jump", (2, 0));

@@ -110,6 +110,17 @@ fn a_guard_that_was_moved_out_of_a_loop_fails_nothing_early() {
 }
 
 #[test]
+fn a_counter_that_may_be_negative_keeps_its_range_check() {
+    for (start, step) in [("-n", "i++"), ("0", "i += i == 2 && n > 0 && s < 9 ? -20 : 1"), ("-1", "i++")] {
+        check(&format!(
+            "function f(a, n) {{ local s = 0; for(local i = {start}; i < #a; {step}) s += a[i]; return s }}
+            for(i: 0 .. 100) f(array.range(5), 0)
+            foreach(a; [array.range(5), array.range(1)[0 .. 0]]) try writeln(f(a, 9)); catch(e) writeln(e)"
+        ));
+    }
+}
+
+#[test]
 fn the_remainder_of_floats_is_exact() {
     check(
         "function f(a, b) = a % b

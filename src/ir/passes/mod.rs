@@ -1,6 +1,7 @@
 //! The optimiser's passes, and the order in which they run. Any of them can be left out.
 
 mod choosing;
+mod counters;
 mod dead;
 mod escape;
 mod hoisting;

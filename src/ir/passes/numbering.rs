@@ -6,6 +6,7 @@ use davit_runtime::{Kind, Rep, layout};
 use foldhash::HashMap;
 
 use super::Renames;
+use super::counters::Counters;
 use super::memory::Memory;
 use crate::ir::{
     Address, Binary, Block, Budget, Cfg, Constant, Graph, Inst, Region, Repr, Terminator, Unary, Val, Width,
@@ -29,6 +30,7 @@ pub fn run(graph: &mut Graph, budget: &Budget) {
         computed: HashMap::default(),
         decided: HashMap::default(),
         memory: Memory::default(),
+        counters: Counters::default(),
         block: Block::ENTRY,
     };
     cfg.order.iter().take_while(|_| budget.check().is_ok()).for_each(|&block| pass.visit(block));
@@ -48,6 +50,7 @@ struct Numbering<'a> {
     /// `None` for a block that turned out to be unreachable.
     at_end: Vec<Option<Memory>>,
     memory: Memory,
+    counters: Counters,
     block: Block,
 }
 
@@ -95,6 +98,8 @@ impl Numbering<'_> {
             self.decide(condition, then == block);
         }
         self.forget_loop_writes();
+        self.budget.spend(self.graph[block].params.len() * self.cfg.predecessors(block).len());
+        self.counters.note_params(self.graph, self.cfg, block);
         true
     }
 
@@ -207,6 +212,11 @@ impl Numbering<'_> {
             {
                 Some(self.graph.constant(Constant::Bool(false)))
             }
+            Inst::Binary(Binary::Below, index, len)
+                if self.counters.least(self.graph, index) >= Some(0) && self.is_less(index, len) =>
+            {
+                Some(self.graph.constant(Constant::Bool(true)))
+            }
             _ if inst.is_pure() => self
                 .graph
                 .fold(inst, repr)
@@ -219,13 +229,23 @@ impl Numbering<'_> {
     /// Whether a test on the way here has shown that `left >= right`.
     fn is_at_least(&self, left: Val, right: Val) -> bool {
         use Relation::{Greater, GreaterOrEqual, Less, LessOrEqual};
-        [(GreaterOrEqual, true), (Greater, true), (Less, false), (LessOrEqual, false)].into_iter().any(
-            |(relation, truth)| {
-                let tests =
-                    self.computed.get(&(Inst::Binary(Binary::Compare(relation), left, right), Repr::Bool));
-                self.available(tests).and_then(|test| self.outcome(test)) == Some(truth)
-            },
+        self.has_shown(
+            left,
+            right,
+            &[(GreaterOrEqual, true), (Greater, true), (Less, false), (LessOrEqual, false)],
         )
+    }
+
+    fn is_less(&self, left: Val, right: Val) -> bool {
+        self.has_shown(left, right, &[(Relation::Less, true), (Relation::GreaterOrEqual, false)])
+    }
+
+    fn has_shown(&self, left: Val, right: Val, any: &[(Relation, bool)]) -> bool {
+        any.iter().any(|&(relation, truth)| {
+            let tests =
+                self.computed.get(&(Inst::Binary(Binary::Compare(relation), left, right), Repr::Bool));
+            self.available(tests).and_then(|test| self.outcome(test)) == Some(truth)
+        })
     }
 
     fn learn(&mut self, val: Val) {
