@@ -147,7 +147,7 @@ fn a_loop_that_tests_its_counter_needs_no_range_check() {
             function f(a, n) {{ local s = 0; for(local i = {start}; i < #a; i++) s += a[i]; return s }}"
         )
     };
-    check_against(&walk("n"), &walk("0"), "f(a, i & 1)", "Below");
+    check_against(&walk("n"), &walk("0"), "f(a, i & 1)", "exit Range");
 }
 
 #[test]
