@@ -199,6 +199,7 @@ impl Vm {
         if let Some(observer) = &self.probe.observer {
             observer.note_loaded(self, proto);
         }
+        self.tiering.note_loaded(&proto);
         proto.note_closure();
         proto.is_main.set(true);
         let closure = self.root(Proto::instantiate(&self.heap, proto, env, 0, |_| Value::NULL));

@@ -47,6 +47,8 @@ pub struct Tiering {
     /// Whether functions are compiled as they are loaded, to code that assumes nothing.
     pub(in crate::inner) is_ahead_of_time: bool,
     pub(in crate::inner) inlining_veto: Option<Box<InliningVeto>>,
+    /// The instructions of all that the machine has loaded.
+    pub(in crate::inner) program_size: Cell<usize>,
 }
 
 /// Says whether a callee must stay a real call, in code whose outermost function makes the call at this place.
@@ -66,6 +68,7 @@ impl Tiering {
             poll_interval: 64,
             is_ahead_of_time: false,
             inlining_veto: None,
+            program_size: Cell::new(0),
         }
     }
 
@@ -75,6 +78,11 @@ impl Tiering {
 
     pub fn ahead_of_time(backend: Rc<dyn Backend>) -> Tiering {
         Tiering { is_ahead_of_time: true, ..Tiering::compiling(backend, 1) }
+    }
+
+    pub(super) fn note_loaded(&self, proto: &Proto) {
+        self.program_size.update(|size| size.saturating_add(proto.code.len()));
+        proto.children.iter().for_each(|child| self.note_loaded(child));
     }
 
     pub(super) fn new_slot(&self) -> CodeSlot {

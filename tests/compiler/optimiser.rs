@@ -104,7 +104,7 @@ fn hoisting_takes_checks_out_of_a_loop_that_does_not_always_reach_them() {
 
 #[test]
 fn the_most_frequent_call_is_inlined_first() {
-    let body = |factor: u32| (1..18).map(|n| format!("n = n * {factor} ^ {n};")).collect::<String>();
+    let body = |factor: u32| (1..66).map(|n| format!("n = n * {factor} ^ {n};")).collect::<String>();
     let source = format!(
         "function rare(n) {{ {} return n & 7 }} function usual(n) {{ {} return n & 7 }}
         function f(n) {{ local s = 0; if(n % 3 == 0) s = rare(n); return s + usual(n) }}",
@@ -154,6 +154,17 @@ fn a_loop_that_tests_its_counter_needs_no_range_check() {
 fn simplifying_joins_what_decided_branches_leave() {
     let source = "function f(n) { if(n >= 0) { if(n >= 0) return n } return -1 }";
     check("simplify", source, "f(i)", "jump", (2, 0));
+}
+
+#[test]
+fn a_rare_short_branch_does_not_keep_a_loop_from_being_unrolled() {
+    let source = hot(
+        "local a = array.range(200)
+        function f(a) { local s = 0; for(i: 0 .. #a) { local x = a[i]; if(x >= 199) x -= 199; s += x } return s }",
+        "f(a)",
+    );
+    let ir = ir_of_f(&source, &[]);
+    assert!(ir.matches("Element(Int)").count() > 4, "{ir}");
 }
 
 #[test]

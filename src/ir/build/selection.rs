@@ -18,6 +18,10 @@ use crate::vm::{Callees, Location, Proto, Stretch};
 const BUDGET: usize = 60;
 const LOOP_BUDGET: usize = 280;
 const LARGEST: usize = 80;
+/// A program of fewer instructions than this has few functions to compile, so each can have more: in inverse
+/// proportion, and up to so many times as much.
+const LARGE_PROGRAM: usize = 1500;
+const MOST_GENEROUS: usize = 4;
 /// A function this small that calls no other is hardly larger than its call, so it has a budget of its own.
 const TINY: usize = 16;
 const TINY_BUDGET: usize = 800;
@@ -130,14 +134,17 @@ impl Selection {
         let Some(size) = candidate.size(feedback).filter(|_| frequency >= RARE_FOR_TINY) else {
             return false;
         };
+        let share = |budget: usize| {
+            (budget * LARGE_PROGRAM / feedback.program_size().max(1)).clamp(budget, MOST_GENEROUS * budget)
+        };
         let (spent, budget) = if size <= TINY && calls_no_script(feedback, proto) {
             (&mut self.spent_on_tiny, TINY_BUDGET)
-        } else if size > LARGEST || frequency < RARE || is_in_family {
+        } else if size > share(LARGEST) || frequency < RARE || is_in_family {
             return false;
         } else if self.is_loop || frequency >= 2.0 {
-            (&mut self.spent_in_loops, LOOP_BUDGET)
+            (&mut self.spent_in_loops, share(LOOP_BUDGET))
         } else {
-            (&mut self.spent, BUDGET)
+            (&mut self.spent, share(BUDGET))
         };
         let fits = *spent + size <= budget;
         *spent += if fits { size } else { 0 };

@@ -97,6 +97,10 @@ impl Feedback for Defaults<'_> {
         None
     }
 
+    fn program_size(&self) -> usize {
+        self.0.tiering.program_size.get()
+    }
+
     fn only_closure(&self, _: Gc<Proto>) -> Option<Assumed<Closure>> {
         None
     }

@@ -131,6 +131,10 @@ impl Feedback for Live<'_> {
         is_allowed.then(|| size_in_use(&callee))
     }
 
+    fn program_size(&self) -> usize {
+        self.vm.tiering.program_size.get()
+    }
+
     fn only_closure(&self, proto: Gc<Proto>) -> Option<Assumed<Closure>> {
         proto.only_closure().map(|until| Assumed { fact: self.sample.closure, until })
     }

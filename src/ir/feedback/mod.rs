@@ -51,6 +51,8 @@ pub trait Feedback {
     fn targets(&self, at: Location) -> Vec<Gc<Proto>>;
     /// How many of a function's instructions would be compiled, if it may be inlined into code that is at `root`.
     fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize>;
+    /// The instructions of the whole program.
+    fn program_size(&self) -> usize;
 
     /// The function's only closure.
     fn only_closure(&self, proto: Gc<Proto>) -> Option<Assumed<Closure>>;

@@ -42,12 +42,13 @@ fn convert(graph: &mut Graph, cfg: &Cfg, block: Block) -> Option<()> {
     Some(())
 }
 
-/// Where an arm leads and with what, if it can just as well always run.
+/// Where an arm leads and with what, if it can just as well always run. Even a rare one is taken, since only a loop
+/// without branches can be unrolled.
 fn arm(graph: &Graph, cfg: &Cfg, block: Block) -> Option<(Block, Vec<Val>)> {
     let data = &graph[block];
     let Terminator::Jump(target, args) = &data.end else { return None };
     let is_short = data.insts.len() <= LONGEST_ARM && data.insts.iter().all(|&val| is_cheap(graph, val));
-    (is_short && !data.is_cold && cfg.predecessors(block).len() == 1).then(|| (*target, args.clone()))
+    (is_short && cfg.predecessors(block).len() == 1).then(|| (*target, args.clone()))
 }
 
 fn is_cheap(graph: &Graph, val: Val) -> bool {
