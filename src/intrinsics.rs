@@ -78,6 +78,14 @@ macro_rules! intrinsics {
             Complement(int) Pure
                 run |heap| on_int(heap, int, |int| !int),
                 build |ir| ir.complement(int);
+            /// Of two ints.
+            OnInts[op: IntOp](left, right) Pure
+                run |heap| op.apply(left.as_int()?, right.as_int()?).map(|int| heap.int(int)),
+                build |ir| ir.on_ints(op, left, right);
+            /// Of two ints. Gives a bool.
+            Holds[relation: Relation](left, right) Pure
+                run |_| Some(relation.holds(left.as_int()?.cmp(&right.as_int()?)).into()),
+                build |ir| ir.holds(relation, left, right);
             Sqrt(number) Pure
                 run |_| on_float(number, f64::sqrt),
                 build |ir| ir.math(Math::Sqrt, number);
@@ -138,6 +146,10 @@ macro_rules! intrinsics {
             Code(closure) Pure
                 run |_| Some(closure.as_closure()?.code()),
                 build |ir| ir.code(closure);
+            /// [`Value::same`].
+            Same(left, right) Pure
+                run |_| Some(left.same(right).into()),
+                build |ir| ir.same_values(left, right);
             /// Gives a bool.
             HasType[types: Types](value) Pure
                 run |_| Some(value.types().within(types).into()),

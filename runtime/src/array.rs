@@ -10,6 +10,21 @@ use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
 
 /// So many elements are copied without a look at the limits.
 const LONGEST_BULK: usize = 1 << 20;
+/// A shorter array is quicker to copy than to lend.
+const SHORTEST_LENT: usize = 32;
+
+/// How an array shares its store with others.
+#[derive(Clone, Copy)]
+#[repr(u8)]
+pub(crate) enum Sharing {
+    None,
+    /// With a slice, which sees its changes.
+    Slice,
+    /// With a copy, which must not.
+    Lent,
+    /// With several.
+    LentAgain,
+}
 
 handle! {
     /// A window on a store. Its shape tells the representation of its elements.
@@ -30,9 +45,13 @@ impl Array {
         ))
     }
 
-    #[inline]
-    fn new_store(heap: &Heap, rep: Rep, capacity: usize) -> Result<Store, OutOfMemory> {
-        if capacity > Array::MAX_LEN { Err(OutOfMemory) } else { Store::new(heap, rep, capacity) }
+    #[inline(always)]
+    fn new_store(heap: &Heap, rep: Rep, capacity: usize, first: &[Cell<u64>]) -> Result<Store, OutOfMemory> {
+        if capacity > Array::MAX_LEN {
+            Err(OutOfMemory)
+        } else {
+            Store::starting_with(heap, rep, capacity, first)
+        }
     }
 
     #[inline]
@@ -43,21 +62,22 @@ impl Array {
     /// An empty array with room for so many elements.
     #[inline]
     pub fn with_capacity(heap: &Heap, rep: Rep, capacity: usize) -> Result<Array, OutOfMemory> {
-        Ok(Array::over(heap, rep, Array::new_store(heap, rep, capacity)?, 0..0))
+        Ok(Array::over(heap, rep, Array::new_store(heap, rep, capacity, &[])?, 0..0))
     }
 
     pub fn filled(heap: &Heap, len: usize, value: Value) -> Result<Array, OutOfMemory> {
         let rep = Rep::of(value);
-        let store = Array::new_store(heap, rep, len)?;
+        let store = Array::new_store(heap, rep, len, &[])?;
         if let Some(bits @ 1..) = rep.encode(value) {
             heap.in_steps(len, 8, |range| store.slots()[range].iter().for_each(|slot| slot.set(bits)))?;
         }
         Ok(Array::over(heap, rep, store, 0..len))
     }
 
+    #[inline]
     pub fn from_values(heap: &Heap, values: &[Value]) -> Result<Array, OutOfMemory> {
         let rep = values.iter().map(|&value| Rep::of(value)).reduce(Rep::join).unwrap_or(Rep::Boxed);
-        let store = Array::new_store(heap, rep, values.len())?;
+        let store = Array::new_store(heap, rep, values.len(), &[])?;
         for (slot, &value) in store.slots().iter().zip(values) {
             slot.set(rep.encode(value).unwrap_or_default());
         }
@@ -81,7 +101,30 @@ impl Array {
 
     #[inline(always)]
     fn is_shared(self) -> bool {
-        self.0.header.aux.get() != 0
+        self.0.header.aux.get() != Sharing::None as u8
+    }
+
+    #[inline(always)]
+    fn is_lent(self) -> bool {
+        self.0.header.aux.get() >= Sharing::Lent as u8
+    }
+
+    /// Must come before any change to the elements of an array that may be lent.
+    #[inline(always)]
+    fn own(self, heap: &Heap) {
+        if self.is_lent() {
+            self.take_store(heap, self.with_slots(|slots| Store::unchecked(heap, self.rep(), slots)));
+        }
+    }
+
+    #[inline(always)]
+    fn take_store(self, heap: &Heap, store: Store) {
+        // One loan that ends in a copy has saved nothing, and the next would most likely end the same way.
+        if self.0.header.aux.replace(Sharing::None as u8) == Sharing::Lent as u8 {
+            self.0.header.tag.set(1);
+        }
+        self.0.move_to(store, 0);
+        heap.barrier(self, store.into());
     }
 
     #[inline(always)]
@@ -115,16 +158,24 @@ impl Array {
     #[inline(always)]
     pub fn set(self, heap: &Heap, index: usize, value: Value) -> bool {
         if index < self.len() && !self.set_in_place(heap, index, value) {
-            self.box_elements(heap);
-            self.set_in_place(heap, index, value);
+            self.set_slowly(heap, index, value);
         }
         index < self.len()
     }
 
-    /// Like [`Array::set`], but also refuses a value that would change the array's shape.
+    #[cold]
+    fn set_slowly(self, heap: &Heap, index: usize, value: Value) {
+        self.own(heap);
+        if !self.set_in_place(heap, index, value) {
+            self.box_elements(heap);
+            self.set_in_place(heap, index, value);
+        }
+    }
+
+    /// Like [`Array::set`], but also refuses a value that would change the array's shape, and an array that is lent.
     #[inline(always)]
     pub fn set_in_place(self, heap: &Heap, index: usize, value: Value) -> bool {
-        let Some(bits) = self.rep().encode(value) else { return false };
+        let Some(bits) = self.rep().encode(value).filter(|_| !self.is_lent()) else { return false };
         let (is_boxed, is_stored) = (self.rep() == Rep::Boxed, self.with_slot(index, |slot| slot.set(bits)));
         if is_boxed {
             heap.barrier(self.0.store(), value);
@@ -134,6 +185,7 @@ impl Array {
 
     #[cold]
     fn box_elements(self, heap: &Heap) {
+        self.own(heap);
         let (rep, store) = (self.rep(), self.0.store());
         if rep != Rep::Boxed {
             // Slots outside the window are zero, which is null once boxed.
@@ -153,23 +205,35 @@ impl Array {
     }
 
     fn reallocate(self, heap: &Heap, len: usize) -> Result<(), OutOfMemory> {
-        let store = Array::new_store(heap, self.rep(), len.max((self.len() * 2).clamp(4, Array::MAX_LEN)))?;
-        self.with_slots(|slots| copy_slots(store.slots(), slots));
-        self.0.move_to(store, 0);
-        self.0.header.aux.set(0);
-        heap.barrier(self, store.into());
+        // Most arrays stay short, and growing costs those more than a little spare room does.
+        let ample = if self.len() < 16 { self.len() * 3 } else { self.len() * 2 };
+        let capacity = len.max(ample.clamp(4, Array::MAX_LEN));
+        self.take_store(heap, self.with_slots(|slots| Array::new_store(heap, self.rep(), capacity, slots))?);
         Ok(())
     }
 
     #[inline]
     pub fn push(self, heap: &Heap, value: Value) -> Result<(), OutOfMemory> {
-        let len = self.len();
         if self.0.store().slots().is_empty() {
-            self.0.header.shape.set(Shape::array(Rep::of(value)));
+            return self.push_first(heap, value);
         }
+        let len = self.len();
         self.reserve(heap, len + 1)?;
         self.0.len.set(len as u32 + 1);
         self.set(heap, len, value);
+        Ok(())
+    }
+
+    /// The first element decides the representation.
+    #[inline]
+    fn push_first(self, heap: &Heap, value: Value) -> Result<(), OutOfMemory> {
+        let rep = Rep::of(value);
+        self.take_store(
+            heap,
+            Store::starting_with(heap, rep, 4, &[rep.encode(value).unwrap_or_default().into()])?,
+        );
+        self.0.header.shape.set(Shape::array(rep));
+        self.0.len.set(1);
         Ok(())
     }
 
@@ -252,6 +316,7 @@ impl Array {
     /// Removes an element and closes the gap.
     pub fn remove(self, heap: &Heap, index: usize) -> Option<Value> {
         let removed = self.get(heap, index)?;
+        self.own(heap);
         if index == 0 && !self.is_shared() {
             // Moving the window instead of the elements makes an array a good queue.
             self.with_slots(|slots| slots[0].set(0));
@@ -288,7 +353,7 @@ impl Array {
     /// Changes the length to `len` by moving the start of the window, and the first `head` elements with it.
     fn move_head(self, heap: &Heap, head: usize, len: usize) -> Result<(), OutOfMemory> {
         if len > self.0.start.get() as usize + self.len() {
-            let store = Array::new_store(heap, self.rep(), 2 * len)?;
+            let store = Array::new_store(heap, self.rep(), 2 * len, &[])?;
             let start = len + len / 2 - self.len();
             self.with_slots(|slots| copy_slots(&store.slots()[start..], slots));
             self.0.move_to(store, start as u32);
@@ -313,7 +378,8 @@ impl Array {
         self.iter(heap).position(|element| element.same(wanted))
     }
 
-    pub fn reverse(self) {
+    pub fn reverse(self, heap: &Heap) {
+        self.own(heap);
         self.with_slots(|slots| {
             let (front, back) = slots.split_at(slots.len() / 2);
             front.iter().zip(back.iter().rev()).for_each(|(a, b)| a.swap(b));
@@ -328,9 +394,24 @@ impl Array {
     /// A new array with the elements in `range`, which is cut to fit.
     pub fn copy(self, heap: &Heap, range: Range<usize>) -> Result<Array, OutOfMemory> {
         let range = self.clamp(range);
-        let store = Array::new_store(heap, self.rep(), range.len())?;
-        self.with_slots(|slots| copy_slots(store.slots(), &slots[range.clone()]));
+        let store =
+            self.with_slots(|slots| Array::new_store(heap, self.rep(), range.len(), &slots[range.clone()]))?;
         Ok(Array::over(heap, self.rep(), store, 0..range.len()))
+    }
+
+    /// A copy that may borrow this array's store until either of them changes. Compiled code allows for that only in a
+    /// language that says that it lends arrays.
+    #[inline]
+    pub fn copy_on_write(self, heap: &Heap) -> Result<Array, OutOfMemory> {
+        let (header, start) = (&self.0.header, self.0.start.get() as usize);
+        let is_suited = (SHORTEST_LENT..=Store::LONGEST_UNCHECKED).contains(&self.len());
+        if !is_suited || header.tag.get() != 0 || header.aux.get() == Sharing::Slice as u8 {
+            return self.copy(heap, 0..self.len()).inspect(|copy| copy.0.header.tag.set(header.tag.get()));
+        }
+        let copy = Array::over(heap, self.rep(), self.0.store(), start..start + self.len());
+        header.aux.set(if self.is_lent() { Sharing::LentAgain } else { Sharing::Lent } as u8);
+        copy.0.header.aux.set(Sharing::Lent as u8);
+        Ok(copy)
     }
 
     /// A new array that shares the elements in `range`, which is cut to fit, until either array grows.
@@ -339,8 +420,7 @@ impl Array {
         self.box_elements(heap);
         let (range, start) = (self.clamp(range), self.0.start.get() as usize);
         let slice = Array::over(heap, Rep::Boxed, self.0.store(), start + range.start..start + range.end);
-        self.0.header.aux.set(1);
-        slice.0.header.aux.set(1);
+        [self, slice].into_iter().for_each(|array| array.0.header.aux.set(Sharing::Slice as u8));
         slice
     }
 }

@@ -14,7 +14,10 @@ use crate::{Heap, Kind, Object, Shape, Stress, Value, foreign};
 
 const SMALLEST_NURSERY: usize = 2 << 20;
 const LARGEST_NURSERY: usize = 16 << 20;
-const SMALLEST_OLD_LIMIT: usize = 8 << 20;
+/// A full collection is due when the old objects have doubled, and grown by this much more.
+const OLD_SLACK: usize = 12 << 20;
+/// How many objects may be on their way into the cache while others are scanned.
+const PREFETCHED: usize = 16;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Collection {
@@ -50,7 +53,7 @@ impl Default for Schedule {
         Schedule {
             nursery: SMALLEST_NURSERY,
             old: 0,
-            old_limit: SMALLEST_OLD_LIMIT,
+            old_limit: OLD_SLACK,
             since_full: 0,
             colour: Age::OldEven,
             stats,
@@ -72,7 +75,7 @@ impl Schedule {
             Collection::Full | Collection::Thorough => {
                 self.stats.full_collections += 1;
                 (self.old, self.since_full) = (marked.bytes, 0);
-                self.old_limit = SMALLEST_OLD_LIMIT.max(2 * marked.bytes);
+                self.old_limit = OLD_SLACK + 2 * marked.bytes;
             }
         }
         if stress {
@@ -96,10 +99,40 @@ struct Marked {
     visits: usize,
 }
 
+/// Objects that have been visited and not yet looked at. Marking mostly waits for memory, and a short delay
+/// lets those waits overlap.
+#[derive(Default)]
+struct Queue {
+    objects: [Option<Ref>; PREFETCHED],
+    taken: usize,
+    added: usize,
+}
+
+impl Queue {
+    /// Gives the oldest if it has to make way.
+    #[inline(always)]
+    fn add(&mut self, object: Ref) -> Option<Ref> {
+        object.prefetch();
+        let oldest = self.objects[self.added % PREFETCHED].replace(object);
+        self.added += 1;
+        self.taken += usize::from(oldest.is_some());
+        oldest
+    }
+
+    #[inline(always)]
+    fn take(&mut self) -> Option<Ref> {
+        let oldest = self.objects[self.taken % PREFETCHED].take()?;
+        self.taken += 1;
+        Some(oldest)
+    }
+}
+
 /// Receives the references that an object or a set of roots holds.
 pub struct Tracer<'a> {
     shapes: &'a Shapes,
+    /// Marked, and still to be scanned.
     pending: Vec<Ref>,
+    arriving: Queue,
     /// The records that it has met, if they are to be listed.
     census: Option<Vec<Object>>,
     colour: Age,
@@ -115,8 +148,15 @@ impl Tracer<'_> {
     pub fn visit(&mut self, value: Value) {
         self.marked.visits += 1;
         if let Some(object) = Ref::of(value)
-            && object.age.get() != self.colour
+            && let Some(oldest) = self.arriving.add(object)
         {
+            self.mark(oldest);
+        }
+    }
+
+    #[inline(always)]
+    fn mark(&mut self, object: Ref) {
+        if object.age.get() != self.colour {
             assert!(
                 !self.verify || object.age.get() as u8 | 1 == Age::OldOdd as u8,
                 "the heap is corrupt: a freed object is in use, or a store missed its barrier"
@@ -146,10 +186,14 @@ impl Tracer<'_> {
     }
 
     pub(crate) fn drain(&mut self) {
-        while let Some(object) = self.pending.pop() {
-            let size = self.scan(object);
-            let in_block = self.in_blocks && size <= LARGEST_SMALL;
-            self.marked.bytes += if in_block { space::mark_lines(object, size) } else { size };
+        loop {
+            while let Some(object) = self.pending.pop() {
+                let size = self.scan(object);
+                let in_block = self.in_blocks && size <= LARGEST_SMALL;
+                self.marked.bytes += if in_block { space::mark_lines(object, size) } else { size };
+            }
+            let Some(object) = self.arriving.take() else { return };
+            self.mark(object);
         }
     }
 
@@ -265,8 +309,17 @@ impl Heap {
         }
         let colour = self.schedule.colour;
         let (in_blocks, marked) = (self.stress.is_none(), Marked::default());
-        let mut tracer =
-            Tracer { shapes, pending: Vec::new(), census, colour, collection, in_blocks, verify, marked };
+        let mut tracer = Tracer {
+            shapes,
+            pending: Vec::new(),
+            arriving: Queue::default(),
+            census,
+            colour,
+            collection,
+            in_blocks,
+            verify,
+            marked,
+        };
         if collection == Collection::Young {
             tracer.shapes.mark_offspring(&mut |value| tracer.visit(value));
         }

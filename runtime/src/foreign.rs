@@ -1,6 +1,7 @@
 //! Rust values on the heap: the one way for a language or the engine to add a kind of object.
 
 use std::any::TypeId;
+use std::cell::{Cell, RefCell};
 use std::fmt;
 use std::ops::Deref;
 
@@ -52,6 +53,7 @@ impl<T: Storable> Gc<T> {
     };
     const SIZE: usize = size_of::<Foreign<T>>();
 
+    #[inline]
     pub fn new(heap: &Heap, data: T) -> Gc<T> {
         const { assert!(align_of::<T>() <= 8, "heap objects are aligned to eight bytes") };
         let external = data.external_size();
@@ -72,13 +74,19 @@ impl<T: Storable> Gc<T> {
     }
 
     /// The shape that all objects of this type have.
+    #[inline]
     pub fn shape(heap: &Heap) -> Shape {
-        let mut known = heap.foreign_shapes.borrow_mut();
-        known.iter().find(|(id, _)| *id == TypeId::of::<T>()).map(|&(_, shape)| shape).unwrap_or_else(|| {
-            let shape = heap.shapes.borrow_mut().permanent();
-            known.push((TypeId::of::<T>(), shape));
-            shape
-        })
+        let table: &'static Table = const { &Self::TABLE };
+        let address = std::ptr::from_ref(table).addr();
+        let recent = &heap.foreign_shapes.recent[address / size_of::<Table>() % RECENT_SHAPES];
+        match recent.get() {
+            Some((known, shape)) if known == address => shape,
+            _ => {
+                let shape = ForeignShapes::find(heap, table.type_id);
+                recent.set(Some((address, shape)));
+                shape
+            }
+        }
     }
 
     /// # Safety
@@ -138,6 +146,29 @@ pub(crate) fn same_key(left: Value, right: Value) -> bool {
     let (Some(ours), Some(theirs)) = (table(left), table(right)) else { return false };
     // SAFETY: both objects are of the table's type.
     ours.type_id == theirs.type_id && unsafe { (ours.same_key)(left, right) }
+}
+
+const RECENT_SHAPES: usize = 32;
+
+/// The shape of each foreign type.
+#[derive(Default)]
+pub(crate) struct ForeignShapes {
+    all: RefCell<Vec<(TypeId, Shape)>>,
+    /// By the address of a table. A type may have several, so this is only a cache.
+    recent: [Cell<Option<(usize, Shape)>>; RECENT_SHAPES],
+}
+
+impl ForeignShapes {
+    #[cold]
+    fn find(heap: &Heap, type_id: TypeId) -> Shape {
+        let mut all = heap.foreign_shapes.all.borrow_mut();
+        if let Some(&(_, shape)) = all.iter().find(|(id, _)| *id == type_id) {
+            return shape;
+        }
+        let shape = heap.shapes.borrow_mut().permanent();
+        all.push((type_id, shape));
+        shape
+    }
 }
 
 /// The foreign objects that need dropping.

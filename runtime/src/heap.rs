@@ -1,18 +1,17 @@
 //! Allocation, the write barrier, and the decision that it is time to collect.
 
 use std::alloc::{Layout, handle_alloc_error};
-use std::any::TypeId;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::fmt;
 use std::ptr::NonNull;
 use std::rc::Rc;
 
 use crate::collect::Schedule;
-use crate::foreign::Finalisers;
+use crate::foreign::{Finalisers, ForeignShapes};
 use crate::overseer::{Overseer, STEP};
 use crate::raw::{Age, Header, Ptr, Ref, StoreBody, WideInt};
 use crate::shape::Shapes;
-use crate::space::{self, Hole, LARGEST_SMALL, LINE, Space};
+use crate::space::{self, Fill, Hole, LARGEST_SMALL, LINE, Space};
 use crate::store::Store;
 use crate::string::Letters;
 use crate::weak::WeakTables;
@@ -64,7 +63,7 @@ pub struct Heap {
     /// Extra roots for the next young collection.
     pub(crate) remembered: RefCell<Vec<Ref>>,
     pub(crate) shapes: RefCell<Shapes>,
-    pub(crate) foreign_shapes: RefCell<Vec<(TypeId, Shape)>>,
+    pub(crate) foreign_shapes: ForeignShapes,
     pub(crate) weak: RefCell<WeakTables>,
     pub(crate) census: Vec<Object>,
     pub(crate) letters: Letters,
@@ -143,7 +142,8 @@ impl Heap {
     #[cold]
     fn allocate_slowly(&self, size: usize) -> NonNull<u8> {
         if self.stands_alone(size) {
-            return self.place_alone(size).unwrap_or_else(|_| handle_alloc_error(Layout::new::<Header>()));
+            let memory = self.place_alone(size, Fill::Anything);
+            return memory.unwrap_or_else(|_| handle_alloc_error(Layout::new::<Header>()));
         }
         let mut space = self.space.borrow_mut();
         if size <= LINE {
@@ -162,25 +162,34 @@ impl Heap {
         space::memory_at(hole.start)
     }
 
-    #[inline]
-    pub(crate) fn allocate_zeroed(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
-        let memory = self.try_allocate(size)?;
-        if !self.stands_alone(size) {
+    /// Like [`Heap::allocate`], for a size that a script chose.
+    #[inline(always)]
+    pub(crate) fn try_allocate(&self, size: usize, fill: Fill) -> Result<NonNull<u8>, OutOfMemory> {
+        let start = self.cursor.get();
+        if size > LARGEST_SMALL || start + size > self.limit.get() {
+            return self.try_allocate_slowly(size, fill);
+        }
+        self.cursor.set(start + size);
+        if fill == Fill::Zeros {
+            space::zero(space::memory_at(start), size);
+        }
+        Ok(space::memory_at(start))
+    }
+
+    #[cold]
+    fn try_allocate_slowly(&self, size: usize, fill: Fill) -> Result<NonNull<u8>, OutOfMemory> {
+        if self.stands_alone(size) {
+            let is_admitted = size <= LARGEST_SMALL || self.admits(size);
+            return if is_admitted { self.place_alone(size, fill) } else { Err(OutOfMemory) };
+        }
+        if self.is_refusing.get() && self.wants_collection() {
+            return Err(OutOfMemory);
+        }
+        let memory = self.allocate_slowly(size);
+        if fill == Fill::Zeros {
             space::zero(memory, size);
         }
         Ok(memory)
-    }
-
-    /// Like [`Heap::allocate`], for a size that a script chose.
-    #[inline]
-    pub(crate) fn try_allocate(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
-        if self.stands_alone(size) {
-            return self.allocate_alone(size);
-        }
-        if self.cursor.get() + size > self.limit.get() && self.is_refusing.get() && self.wants_collection() {
-            return Err(OutOfMemory);
-        }
-        Ok(self.allocate(size))
     }
 
     /// Under stress every object has memory of its own, so that each can be poisoned as it dies.
@@ -189,12 +198,8 @@ impl Heap {
         size > LARGEST_SMALL || self.stress.is_some()
     }
 
-    fn allocate_alone(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
-        if size > LARGEST_SMALL && !self.admits(size) { Err(OutOfMemory) } else { self.place_alone(size) }
-    }
-
-    fn place_alone(&self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
-        let memory = self.space.borrow_mut().allocate_large(size)?;
+    fn place_alone(&self, size: usize, fill: Fill) -> Result<NonNull<u8>, OutOfMemory> {
+        let memory = self.space.borrow_mut().allocate_large(size, fill)?;
         self.charge(size);
         Ok(memory)
     }

@@ -20,6 +20,9 @@ pub const HASH_FACTOR: u64 = 0xd6e8_feb8_6659_fd93;
 /// The key of a map's removed entry.
 pub const REMOVED_KEY: Value = Value::FAILED;
 
+/// From this value of [`ARRAY_SHARED`] up, an array must copy its store before it changes an element.
+pub const ARRAY_LENT: u8 = crate::array::Sharing::Lent as u8;
+
 /// The largest object that compiled code may bump-allocate by itself.
 pub const LARGEST_INLINE: usize = crate::space::LARGEST_SMALL;
 /// The barrier must hear of stores into objects of this age and above. A young object's age is zero.
@@ -53,6 +56,7 @@ offsets! {
     CLOSURE_CODE = offset_of!(ClosureBody, code);
     CLOSURE_ENV = offset_of!(ClosureBody, env);
     CLOSURE_CAPTURES = size_of::<ClosureBody>();
+    MAP_SHARES_ENTRIES = offset_of!(Header, tag);
     MAP_ENTRIES = offset_of!(MapBody, entries);
     MAP_INDEX = offset_of!(MapBody, index);
     MAP_ORIGIN = offset_of!(MapBody, origin);

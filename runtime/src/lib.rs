@@ -34,6 +34,7 @@ mod space;
 mod store;
 #[allow(unsafe_code)]
 mod string;
+mod template;
 #[allow(unsafe_code)]
 mod trace;
 mod types;
@@ -59,6 +60,7 @@ pub use packed::{Format, Packed};
 pub use shape::{Field, FieldSlot, Shape, Tag};
 pub use store::Pack;
 pub use string::Str;
+pub use template::Template;
 pub use trace::{Keyed, OwnsMemory, Plain, Storable, Trace, derived};
 pub use types::{Kind, Rep, Types};
 pub use value::{Unpacked, Value};

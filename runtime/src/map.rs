@@ -1,15 +1,17 @@
 //! A hash map that keeps its keys in order of insertion, so that no order depends on an address.
 //!
 //! While its keys are consecutive ints it has no index: a key's distance from the first is its position.
+//!
+//! A copy shares its original's entries and index, and each map copies them when it first changes them. Replacing a
+//! value leaves the index shared.
 
 use std::cell::Cell;
 
 use crate::layout::REMOVED_KEY;
-use crate::raw::copy_slots;
 use crate::raw::{Header, MapBody, Ptr};
 use crate::store::Store;
 use crate::value::handle;
-use crate::{Heap, Kind, OutOfMemory, Rep, Shape, Value};
+use crate::{Array, Heap, Kind, OutOfMemory, Rep, Shape, Value};
 
 const LARGEST: usize = 1 << 30;
 
@@ -24,6 +26,7 @@ fn index_slot(hash: u32, entry: usize) -> u64 {
 }
 
 impl Map {
+    #[inline]
     pub fn new(heap: &Heap) -> Map {
         let (header, empty) = (Header::new(Kind::Map, Shape::MAP), Store::empty(heap));
         let (used, live, first, origin) = Default::default();
@@ -31,6 +34,7 @@ impl Map {
         Map(Ptr::new(heap, body, |_| 0))
     }
 
+    #[inline]
     pub fn len(self) -> usize {
         self.0.live.get() as usize
     }
@@ -81,11 +85,27 @@ impl Map {
         self.find(key).map(|entry| self.0.entries.get().value(2 * entry + 1))
     }
 
-    /// Replaces the value of a key that exists, and says whether it did.
-    #[inline]
-    pub fn replace(self, heap: &Heap, key: Value, value: Value) -> bool {
-        let entry = self.find(key);
-        entry.map(|entry| self.0.entries.get().set_value(heap, 2 * entry + 1, value)).is_some()
+    /// Makes the entries this map's alone, so that they can change.
+    #[inline(always)]
+    fn own_entries(self, heap: &Heap) -> Store {
+        if self.0.header.tag.get() != 0 {
+            self.unshare(heap, &self.0.entries, &self.0.header.tag, Rep::Boxed);
+        }
+        self.0.entries.get()
+    }
+
+    #[inline(always)]
+    fn own_index(self, heap: &Heap) {
+        if self.0.header.aux.get() != 0 {
+            self.unshare(heap, &self.0.index, &self.0.header.aux, Rep::Int);
+        }
+    }
+
+    #[inline(never)]
+    fn unshare(self, heap: &Heap, store: &Cell<Store>, is_shared: &Cell<u8>, rep: Rep) {
+        store.set(store.get().copy_unchecked(heap, rep));
+        is_shared.set(0);
+        heap.touch(self);
     }
 
     /// A key that exists keeps its place.
@@ -99,10 +119,11 @@ impl Map {
                 if !has_place || 2 * used == self.0.entries.get().slots().len() {
                     self.rebuild(heap, key)?;
                 }
+                self.own_index(heap);
                 self.add_key(heap, key)
             }
         };
-        self.0.entries.get().set_value(heap, 2 * entry + 1, value);
+        self.own_entries(heap).set_value(heap, 2 * entry + 1, value);
         Ok(())
     }
 
@@ -112,7 +133,7 @@ impl Map {
         if !self.is_dense() {
             self.add_slot(index_slot(key.key_hash(), entry));
         }
-        self.0.entries.get().set_value(heap, 2 * entry, key);
+        self.own_entries(heap).set_value(heap, 2 * entry, key);
         self.0.used.set(entry as u32 + 1);
         self.0.live.set(self.0.live.get() + 1);
         entry
@@ -162,21 +183,26 @@ impl Map {
         let is_next =
             |(key, position): (Value, u64)| key.is_small_int() && key.bits().wrapping_sub(origin) == position;
         if self.is_dense() && used == self.len() && origin == self.0.origin.get() && next.is_small_int() {
-            let entries = Store::new(heap, Rep::Boxed, 2 * capacity)?;
-            copy_slots(entries.slots(), &old.slots()[..2 * used]);
-            self.0.entries.set(entries);
+            self.0.entries.set(Store::starting_with(
+                heap,
+                Rep::Boxed,
+                2 * capacity,
+                &old.slots()[..2 * used],
+            )?);
+            self.0.header.tag.set(0);
             heap.touch(self);
             return Ok(());
         }
         let is_dense = live().map(|entry| old.value(2 * entry)).chain([next]).zip(0..).all(is_next);
         let (old_index, was_dense) = (self.0.index.get(), self.is_dense());
         let index = Store::new(heap, Rep::Int, if is_dense { 0 } else { 2 * capacity })?;
-        let (entries, len) = (Store::new(heap, Rep::Boxed, 2 * capacity)?, self.len());
+        // If no entry moves, the index has each key's hash, so no key need be looked at.
+        let (len, stays) = (self.len(), used == self.len() && !was_dense && !is_dense);
+        let kept = &old.slots()[..if stays { 2 * used } else { 0 }];
+        let entries = Store::starting_with(heap, Rep::Boxed, 2 * capacity, kept)?;
         self.reset(heap, entries, index);
         self.0.origin.set(origin);
-        if used == len && !was_dense && !is_dense {
-            // No entry moves, and the index has each key's hash, so no key need be looked at.
-            copy_slots(entries.slots(), &old.slots()[..2 * used]);
+        if stays {
             old_index
                 .slots()
                 .iter()
@@ -194,26 +220,58 @@ impl Map {
     }
 
     /// A new map with the same entries at the same positions.
+    #[inline]
     pub fn copy(self, heap: &Heap) -> Result<Map, OutOfMemory> {
-        let copy_of = |store: Store, rep| {
-            Store::new(heap, rep, store.slots().len()).inspect(|copy| copy_slots(copy.slots(), store.slots()))
-        };
+        let (entries, index) = (self.0.entries.get(), self.0.index.get());
+        if entries.slots().len() > Store::LONGEST_UNCHECKED {
+            return Ok(self.with_stores(heap, entries.copy(heap, Rep::Boxed)?, index.copy(heap, Rep::Int)?));
+        }
+        let copy = self.with_stores(heap, entries, index);
+        for header in [&self.0.header, &copy.0.header] {
+            header.tag.set(1);
+            header.aux.set(1);
+        }
+        Ok(copy)
+    }
+
+    /// A new map with the same keys, for these values in order. `None` unless there is one for each position.
+    #[inline]
+    pub fn with_values(self, heap: &Heap, values: Array) -> Option<Map> {
+        let used = self.0.used.get() as usize;
+        if values.len() != used
+            || self.len() != used
+            || self.0.index.get().slots().len() > Store::LONGEST_UNCHECKED
+        {
+            return None;
+        }
+        let entries = Store::starting_with(heap, Rep::Boxed, 2 * used, self.0.entries.get().slots()).ok()?;
+        for (entry, value) in entries.slots().chunks_exact(2).zip(values.iter(heap)) {
+            entry[1].set(value.bits());
+        }
+        let made = self.with_stores(heap, entries, self.0.index.get());
+        [self, made].into_iter().for_each(|map| map.0.header.aux.set(1));
+        Some(made)
+    }
+
+    #[inline(always)]
+    fn with_stores(self, heap: &Heap, entries: Store, index: Store) -> Map {
         let body = MapBody {
             header: Header::new(Kind::Map, Shape::MAP),
-            entries: copy_of(self.0.entries.get(), Rep::Boxed)?.into(),
-            index: copy_of(self.0.index.get(), Rep::Int)?.into(),
+            entries: entries.into(),
+            index: index.into(),
             origin: self.0.origin.clone(),
             used: self.0.used.clone(),
             live: self.0.live.clone(),
             first: self.0.first.clone(),
         };
-        Ok(Map(Ptr::new(heap, body, |_| 0)))
+        Map(Ptr::new(heap, body, |_| 0))
     }
 
     fn reset(self, heap: &Heap, entries: Store, index: Store) {
         self.0.entries.set(entries);
         self.0.index.set(index);
         [&self.0.used, &self.0.live, &self.0.first].iter().for_each(|count| count.set(0));
+        [&self.0.header.tag, &self.0.header.aux].iter().for_each(|is_shared| is_shared.set(0));
         heap.touch(self);
     }
 
@@ -222,7 +280,8 @@ impl Map {
     }
 
     pub fn remove(self, heap: &Heap, key: Value) -> Option<Value> {
-        let (entries, entry) = (self.0.entries.get(), self.find(key)?);
+        let (entry, entries) = (self.find(key)?, self.own_entries(heap));
+        self.own_index(heap);
         let value = entries.value(2 * entry + 1);
         if !self.is_dense() {
             self.remove_slot(index_slot(key.key_hash(), entry));

@@ -1,7 +1,6 @@
 //! Ordered records. One keeps its fields in slots that its shape describes, until it stops looking like
 //! a record and becomes a dictionary.
 
-use crate::raw::copy_slots;
 use crate::raw::{Header, ObjectBody, Ptr};
 use crate::store::Store;
 use crate::value::handle;
@@ -107,10 +106,11 @@ impl Object {
     pub fn grow(self, heap: &Heap, place: FieldSlot) -> bool {
         let FieldSlot::Overflow(used) = place else { return true };
         // The object visits its own boxed fields, so the store is raw.
-        let Ok(store) = Store::new(heap, Rep::Int, usize::from(used) + OVERFLOW_STEP) else { return false };
-        if let Some(old) = Store::of(self.0.extra.get()) {
-            copy_slots(store.slots(), old.slots());
-        }
+        let old = Store::of(self.0.extra.get()).unwrap_or_else(|| Store::empty(heap));
+        let Ok(store) = Store::starting_with(heap, Rep::Int, usize::from(used) + OVERFLOW_STEP, old.slots())
+        else {
+            return false;
+        };
         self.set_extra(heap, store.into());
         true
     }
@@ -174,11 +174,7 @@ impl Object {
     pub fn copy(self, heap: &Heap) -> Result<Object, OutOfMemory> {
         let extra = match (self.dictionary(), Store::of(self.0.extra.get())) {
             (Some(map), _) => map.copy(heap)?.into(),
-            (_, Some(overflow)) => {
-                let copy = Store::new(heap, Rep::Int, overflow.slots().len())?;
-                copy_slots(copy.slots(), overflow.slots());
-                copy.into()
-            }
+            (_, Some(overflow)) => overflow.copy(heap, Rep::Int)?.into(),
             _ => Value::NULL,
         };
         let header = Header::new(Kind::Object, self.shape());

@@ -6,6 +6,7 @@ use std::cell::Cell;
 use std::ops::Deref;
 use std::ptr::NonNull;
 
+use crate::space::{self, Fill};
 use crate::store::Store;
 use crate::{Heap, Kind, OutOfMemory, Shape, Value};
 
@@ -82,7 +83,7 @@ body!(VariableBody: Kind::Variable, |_this| 0, { value: Cell<Value>, });
 body!(StoreBody: Kind::Store | Kind::RawStore, |this| this.len, { len: usize, });
 body!(PackBody: Kind::Pack, |this| this.len, { len: usize, });
 body!(
-    /// `aux` is 1 while another array shares the store.
+    /// `aux` says how another array shares the store, and `tag` is 1 if lending it does not pay.
     ArrayBody: Kind::Array, |_this| 0, {
     /// The address of the store plus `8 * start`, so that finding an element takes one load.
     base: Cell<NonNull<u8>>,
@@ -124,7 +125,9 @@ body!(
     code: Value,
     env: Cell<Value>,
 });
-body!(MapBody: Kind::Map, |_this| 0, {
+body!(
+    /// `tag` is 1 while a copy shares the entries, and `aux` while one shares the index.
+    MapBody: Kind::Map, |_this| 0, {
     /// Keys and values in turn, in order of insertion.
     entries: Cell<Store>,
     /// Empty while the keys are consecutive.
@@ -196,13 +199,24 @@ impl<T: Body> Ptr<T> {
         Ptr(object)
     }
 
-    /// Allocates an object of any size, with zeroed words.
-    #[inline]
-    pub fn zeroed(heap: &Heap, body: T) -> Result<Ptr<T>, OutOfMemory> {
-        let size = body.words().checked_mul(8).and_then(|size| size.checked_add(size_of::<T>()));
-        let object = heap.allocate_zeroed(size.ok_or(OutOfMemory)?)?.cast::<T>();
-        // SAFETY: the allocation has room for the body.
-        unsafe { object.write(body) };
+    /// Allocates an object of any size. Its words are as many of `first` as fit, and then zeros.
+    #[inline(always)]
+    pub fn starting_with(heap: &Heap, body: T, first: &[Cell<u64>]) -> Result<Ptr<T>, OutOfMemory> {
+        let (words, copied) = (body.words(), first.len().min(body.words()));
+        let size = words.checked_mul(8).and_then(|size| size.checked_add(size_of::<T>()));
+        // Large memory comes zeroed from the system, and then takes no room until it is used.
+        let fill =
+            if copied < words && (copied == 0 || words > 1 << 14) { Fill::Zeros } else { Fill::Anything };
+        let object = heap.try_allocate(size.ok_or(OutOfMemory)?, fill)?.cast::<T>();
+        // SAFETY: the allocation has room for the body and its words, and overlaps nothing.
+        unsafe {
+            object.write(body);
+            let tail = object.add(1).cast::<u64>();
+            copy_words(tail.as_ptr(), first.as_ptr().cast(), copied);
+            if fill == Fill::Anything {
+                space::zero(tail.add(copied).cast(), 8 * (words - copied));
+            }
+        }
         Ok(Ptr(object))
     }
 
@@ -236,6 +250,16 @@ impl Ref {
         self.kind.get()
     }
 
+    /// Starts to bring the object's header into the cache.
+    #[inline(always)]
+    pub fn prefetch(self) {
+        // SAFETY: a prefetch has no effect that a program can see, and every x86-64 has it.
+        #[cfg(target_arch = "x86_64")]
+        unsafe {
+            std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T0 }>(self.0.as_ptr().cast())
+        };
+    }
+
     #[inline(always)]
     pub fn cast<T: Body>(self) -> Option<Ptr<T>> {
         T::has_kind(self.kind()).then_some(Ptr(self.0.cast()))
@@ -248,6 +272,29 @@ impl Value {
     #[inline(always)]
     pub const unsafe fn from_bits(bits: u64) -> Value {
         Value::of_bits(bits)
+    }
+}
+
+/// # Safety
+/// Both have room for `count` words, and they do not overlap.
+#[inline(always)]
+unsafe fn copy_words(to: *mut u64, from: *const u64, count: usize) {
+    // SAFETY: the caller's promise.
+    unsafe {
+        // Two moves of a fixed size, which may overlap each other, beat a call of `memcpy` on a few words.
+        let ends = |size| {
+            [0, count - size]
+                .into_iter()
+                .for_each(|at| to.add(at).copy_from_nonoverlapping(from.add(at), size))
+        };
+        match count {
+            0 => {}
+            1 => ends(1),
+            2..=4 => ends(2),
+            5..=8 => ends(4),
+            9..=16 => ends(8),
+            _ => to.copy_from_nonoverlapping(from, count),
+        }
     }
 }
 

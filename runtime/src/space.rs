@@ -13,15 +13,40 @@ use crate::raw::Ref;
 const BLOCK: usize = 32 * 1024;
 pub(crate) const LINE: usize = 256;
 const LINES: usize = BLOCK / LINE;
-const CHUNK: Layout = match Layout::from_size_align(32 * BLOCK, BLOCK) {
-    Ok(layout) => layout,
-    Err(_) => panic!("a block is a power of two"),
-};
+const HUGE_PAGE: usize = 2 << 20;
+/// Blocks come from the system in chunks. A small script needs only the first, and pays only for the pages that it touches.
+const FIRST_CHUNK: Layout = aligned(32 * BLOCK, BLOCK);
+const LATER_CHUNK: Layout = aligned(HUGE_PAGE, HUGE_PAGE);
 /// Objects above this size get memory of their own.
 pub(crate) const LARGEST_SMALL: usize = BLOCK / 4;
 /// Blocks with fewer free lines are not worth a visit.
 const WORTH_REUSING: usize = LINES / 8;
 const POISON: u8 = 0xDB;
+
+const fn aligned(size: usize, alignment: usize) -> Layout {
+    match Layout::from_size_align(size, alignment) {
+        Ok(layout) => layout,
+        Err(_) => panic!("an alignment is a power of two"),
+    }
+}
+
+fn chunk_layout(number: usize) -> Layout {
+    if number == 0 { FIRST_CHUNK } else { LATER_CHUNK }
+}
+
+/// Asks for huge pages under as much of this memory as they fit in. One fault then does the work of 512, and
+/// a walk over the heap misses the processor's table of pages far less often.
+fn prefer_huge_pages(memory: NonNull<u8>, size: usize) {
+    let skipped = memory.align_offset(HUGE_PAGE);
+    let len = size.saturating_sub(skipped) / HUGE_PAGE * HUGE_PAGE;
+    if len > 0 {
+        // SAFETY: the range lies inside the memory, and the advice does not change what that holds.
+        #[cfg(target_os = "linux")]
+        unsafe {
+            libc::madvise(memory.add(skipped).as_ptr().cast(), len, libc::MADV_HUGEPAGE)
+        };
+    }
+}
 
 /// An aligned block. Its first line holds a mark for each line.
 #[derive(Clone, Copy)]
@@ -52,6 +77,13 @@ impl Block {
 pub(crate) struct Hole {
     pub start: usize,
     pub end: usize,
+}
+
+/// What new memory must hold.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Fill {
+    Anything,
+    Zeros,
 }
 
 struct Large {
@@ -110,12 +142,14 @@ impl Space {
     }
 
     fn grow(&mut self) {
+        let layout = chunk_layout(self.chunks.len());
         // SAFETY: the layout has a size.
-        let Some(chunk) = NonNull::new(unsafe { alloc::alloc(CHUNK) }) else {
-            alloc::handle_alloc_error(CHUNK)
+        let Some(chunk) = NonNull::new(unsafe { alloc::alloc(layout) }) else {
+            alloc::handle_alloc_error(layout)
         };
+        prefer_huge_pages(chunk, layout.size());
         self.chunks.push(chunk);
-        for offset in (0..CHUNK.size()).step_by(BLOCK).rev() {
+        for offset in (0..layout.size()).step_by(BLOCK).rev() {
             // SAFETY: the block lies inside the chunk, and zero is a valid mark.
             let block = unsafe {
                 chunk.add(offset).write_bytes(0, LINES);
@@ -126,11 +160,13 @@ impl Space {
         }
     }
 
-    /// Zeroed memory for one object.
-    pub fn allocate_large(&mut self, size: usize) -> Result<NonNull<u8>, OutOfMemory> {
+    /// Memory for one object.
+    pub fn allocate_large(&mut self, size: usize, fill: Fill) -> Result<NonNull<u8>, OutOfMemory> {
         let layout = Layout::from_size_align(size.max(8), 8).map_err(|_| OutOfMemory)?;
+        let allocate = if fill == Fill::Zeros { alloc::alloc_zeroed } else { alloc::alloc };
         // SAFETY: the layout has a size.
-        let object = NonNull::new(unsafe { alloc::alloc_zeroed(layout) }).ok_or(OutOfMemory)?;
+        let object = NonNull::new(unsafe { allocate(layout) }).ok_or(OutOfMemory)?;
+        prefer_huge_pages(object, size);
         self.young_large.push(Large { object, layout });
         Ok(object)
     }
@@ -168,9 +204,9 @@ impl Space {
 
 impl Drop for Space {
     fn drop(&mut self) {
-        for chunk in &self.chunks {
+        for (number, chunk) in self.chunks.iter().enumerate() {
             // SAFETY: `grow` got each chunk with this layout.
-            unsafe { alloc::dealloc(chunk.as_ptr(), CHUNK) }
+            unsafe { alloc::dealloc(chunk.as_ptr(), chunk_layout(number)) }
         }
     }
 }
@@ -192,14 +228,16 @@ pub(crate) fn memory_at(address: usize) -> NonNull<u8> {
     unsafe { NonNull::new_unchecked(std::ptr::with_exposed_provenance_mut(address)) }
 }
 
-/// Zeroes `size` bytes just taken from a hole.
-#[inline]
+/// Zeroes `size` bytes of a new object.
+#[inline(always)]
 pub(crate) fn zero(memory: NonNull<u8>, size: usize) {
-    // SAFETY: the heap passes only memory that it has just allocated with this size.
+    // SAFETY: the crate passes only memory that it has just allocated, of at least this size.
     unsafe {
         // Two writes of a fixed size, which may overlap, beat a call of `memset` on a small object.
         let ends = |part| [0, size - part].into_iter().for_each(|at| memory.add(at).write_bytes(0, part));
         match size {
+            0 => {}
+            8 => ends(8),
             16..=32 => ends(16),
             33..=64 => ends(32),
             65..=128 => ends(64),

@@ -12,13 +12,50 @@ handle! {
 }
 
 impl Store {
+    /// A container may put off the copy of so many slots. When that is made at last, it is too late to refuse it,
+    /// so it must be small beside any memory cap.
+    pub(crate) const LONGEST_UNCHECKED: usize = 1 << 18;
+
     #[inline]
     pub(crate) fn new(heap: &Heap, rep: Rep, len: usize) -> Result<Store, OutOfMemory> {
+        Store::starting_with(heap, rep, len, &[])
+    }
+
+    /// A new store whose first slots are copies. It is young, so they need no barrier.
+    #[inline(always)]
+    pub(crate) fn starting_with(
+        heap: &Heap,
+        rep: Rep,
+        len: usize,
+        first: &[Cell<u64>],
+    ) -> Result<Store, OutOfMemory> {
         if len == 0 {
             return Ok(Store::empty(heap));
         }
-        let kind = if rep == Rep::Boxed { Kind::Store } else { Kind::RawStore };
-        Ptr::zeroed(heap, StoreBody { header: Header::new(kind, Shape::STORE), len }).map(Store)
+        Ptr::starting_with(heap, StoreBody { header: Store::header(rep), len }, first).map(Store)
+    }
+
+    #[inline]
+    pub(crate) fn copy(self, heap: &Heap, rep: Rep) -> Result<Store, OutOfMemory> {
+        Store::starting_with(heap, rep, self.slots().len(), self.slots())
+    }
+
+    /// The copy that a container put off.
+    pub(crate) fn copy_unchecked(self, heap: &Heap, rep: Rep) -> Store {
+        Store::unchecked(heap, rep, self.slots())
+    }
+
+    pub(crate) fn unchecked(heap: &Heap, rep: Rep, slots: &[Cell<u64>]) -> Store {
+        if slots.is_empty() {
+            return Store::empty(heap);
+        }
+        let body = StoreBody { header: Store::header(rep), len: slots.len() };
+        Store(Ptr::new(heap, body, |index| slots[index].get()))
+    }
+
+    #[inline(always)]
+    fn header(rep: Rep) -> Header {
+        Header::new(if rep == Rep::Boxed { Kind::Store } else { Kind::RawStore }, Shape::STORE)
     }
 
     #[inline]
@@ -94,7 +131,7 @@ impl Heap {
             return Ok(array.get(self, 0).unwrap_or(Value::NOTHING));
         }
         let body = PackBody { header: Header::new(Kind::Pack, Shape::PACK), len: array.len() };
-        let (pack, mut values) = (Ptr::zeroed(self, body)?, array.iter(self));
+        let (pack, mut values) = (Ptr::starting_with(self, body, &[])?, array.iter(self));
         self.in_steps(array.len(), 8, |range| {
             pack.tail()[range].iter().zip(&mut values).for_each(|(slot, value)| slot.set(value.bits()));
         })?;

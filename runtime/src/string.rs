@@ -13,6 +13,7 @@ use std::ptr::NonNull;
 use self::buffer::{Buffer, Room};
 use crate::overseer::STEP;
 use crate::raw::{Body, Header, Ptr};
+use crate::space::Fill;
 use crate::value::handle;
 use crate::{Heap, Kind, OutOfMemory, Shape, Tracer};
 
@@ -169,7 +170,7 @@ impl Str {
             Header::new(Kind::String, if chars == len { Shape::ASCII_STRING } else { Shape::UNICODE_STRING });
         header.aux.set(buffer.is_some().into());
         let mut body = StrBody { header, bytes: NonNull::dangling(), len: len as u32, hash: Cell::new(0) };
-        let memory = heap.try_allocate(size_of::<StrBody>() + body.words() * 8)?;
+        let memory = heap.try_allocate(size_of::<StrBody>() + body.words() * 8, Fill::Anything)?;
         // SAFETY: `words` counts the cursor, and the inline bytes or the buffer.
         unsafe {
             let mut tail = memory.add(size_of::<StrBody>());

@@ -171,6 +171,7 @@ macro_rules! handles {
 handles! {
     [] Value, visit;
     [] Shape, visit_shape;
+    [] crate::Template, visit_shape;
     [] Str, visit;
     [] Array, visit;
     [] Map, visit;

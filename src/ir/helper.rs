@@ -23,6 +23,8 @@ pub enum Helper {
     /// `(value)`: these two raise an error.
     Throw,
     Rethrow,
+    /// `(list)`: raises the signal that suspends the current coroutine, or else an error.
+    Yield,
     /// Takes the raised error through this many frames, and gives what the last one's handler receives.
     /// Gives [`Value::FAILED`] if what was raised is not for handlers.
     Catch {
@@ -87,6 +89,7 @@ impl Helper {
             | Helper::SetGlobal(_)
             | Helper::Throw
             | Helper::Rethrow
+            | Helper::Yield
             | Helper::Catch { .. } => HelperStyle::Plain,
             Helper::Push | Helper::Grow(_) | Helper::Construct(_) | Helper::Collect => HelperStyle::Rare,
             Helper::Site { .. }
@@ -133,6 +136,7 @@ impl Helper {
             | Helper::GetGlobal(_)
             | Helper::Throw
             | Helper::Rethrow
+            | Helper::Yield
             | Helper::Catch { .. }
             | Helper::Collect => Writes::Nothing,
             Helper::Site { .. }

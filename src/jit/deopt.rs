@@ -88,13 +88,33 @@ impl ExitPlan {
         constants.shapes.extend(self.virtuals.iter().map(|(allocation, _)| allocation.shape));
     }
 
-    /// Pushes the frames, and gives what the innermost is to start with.
-    pub fn rebuild_frames(&self, vm: &mut Vm) -> Result<()> {
+    /// Makes the objects that the code put off.
+    #[inline]
+    fn make_objects(&self, vm: &Vm) -> Vec<Value> {
         let mut objects = Vec::new();
         for (allocation, words) in &self.virtuals {
             let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
             objects.push(reader.make(*allocation, words));
         }
+        objects
+    }
+
+    /// Hands the frames to the coroutine that is yielding. They need not pass through the interpreter.
+    pub fn save_frames(&self, vm: &mut Vm) {
+        let objects = self.make_objects(vm);
+        let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
+        for frame in self.frames.iter().rev() {
+            let closure = reader.value(frame.closure).as_closure().expect("a frame's closure is one");
+            let constructed = frame.constructed.map_or(Value::NULL, |spot| reader.value(spot));
+            vm.coroutines.save(closure, frame.pc, constructed, |registers| {
+                frame.registers.iter().for_each(|&(reg, spot)| registers[reg.index()] = reader.value(spot));
+            });
+        }
+    }
+
+    /// Pushes the frames, and gives what the innermost is to start with.
+    pub fn rebuild_frames(&self, vm: &mut Vm) -> Result<()> {
+        let objects = self.make_objects(vm);
         let result = self
             .result
             .map(|spot| Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects }.value(spot));
@@ -175,6 +195,7 @@ struct Reader<'a> {
 }
 
 impl Reader<'_> {
+    #[inline(always)]
     fn raw(&self, spot: Spot) -> (u64, Repr) {
         match spot {
             Spot::Const(constant) => (constant.bits(), constant.repr_and_types().0),
@@ -183,6 +204,7 @@ impl Reader<'_> {
         }
     }
 
+    #[inline(always)]
     fn value(&self, spot: Spot) -> Value {
         match self.raw(spot) {
             (bits, Repr::Int) => self.heap.int(bits as i64),

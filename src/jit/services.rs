@@ -138,6 +138,7 @@ fn contained_helper(
         }
         Helper::Throw => raise(vm, vm.throw(first)),
         Helper::Rethrow => raise(vm, vm.rethrow(first)),
+        Helper::Yield => vm.link.signal = Some(vm.suspend(first)),
         Helper::Catch { frames, keeps_trace } => {
             let thrown = vm.link.signal.as_ref()?.thrown()?;
             vm.link.signal = None;
@@ -183,6 +184,12 @@ pub unsafe extern "C" fn full(vm: *mut Vm, service: *const Service, info: CallIn
         && let Some(result) = site_by_short_cut(vm, proto, pc, count)
     {
         return if first { result.first() } else { result }.bits();
+    }
+    if let Some(Service::SideExit(plan)) = service
+        && vm.link.signal == Some(Signal::SUSPEND)
+    {
+        plan.save_frames(vm);
+        return Value::FAILED.bits();
     }
     run_in_full(vm, service, info)
 }

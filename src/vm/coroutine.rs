@@ -168,6 +168,20 @@ impl Coroutine {
 }
 
 impl Running {
+    /// Adds a frame to those that the current yield has unwound. `fill` gets its registers, all null.
+    #[inline(always)]
+    pub fn save(&mut self, closure: Closure, pc: Pc, constructed: Value, fill: impl FnOnce(&mut [Value])) {
+        let (proto, noted) = (Proto::of(closure), std::mem::take(&mut self.constructed));
+        let blank = || Box::new(Saved { closure, proto, pc, constructed, registers: Vec::new(), depth: 0 });
+        let mut saved = self.spare.pop().unwrap_or_else(blank);
+        saved.registers.clear();
+        saved.registers.resize(proto.chunk.registers.into(), Value::NULL);
+        fill(&mut saved.registers);
+        saved.constructed = if noted.is_null() { constructed } else { noted };
+        (saved.closure, saved.proto, saved.pc) = (closure, proto, pc);
+        self.unwound.push(saved);
+    }
+
     #[inline]
     fn recycle(&mut self, frame: Option<Box<Saved>>) {
         if let Some(frame) = frame.filter(|_| self.spare.len() < MOST_SPARE) {
@@ -352,7 +366,7 @@ impl Vm {
         self.follow_jump(at, result)
     }
 
-    pub(super) fn suspend(&mut self, values: Value) -> Signal {
+    pub(in crate::inner) fn suspend(&mut self, values: Value) -> Signal {
         self.link.yielded = values;
         match self.coroutines.current.map(|coroutine| coroutine.read(&self.heap).barriers.get()) {
             Some(barriers) if barriers == self.coroutines.barriers => Signal::SUSPEND,
@@ -370,17 +384,12 @@ impl Vm {
     #[inline(always)]
     pub(super) fn save_frame(&mut self, frame: Frame) {
         self.clear_dead_registers(&frame);
-        let Frame { closure, proto, pc, constructed, .. } = frame;
-        let blank = || Box::new(Saved { closure, proto, pc, constructed, registers: Vec::new(), depth: 0 });
-        let mut saved = self.coroutines.spare.pop().unwrap_or_else(blank);
-        saved.registers.clear();
-        saved.registers.extend_from_slice(frame.base.values(proto.chunk.registers.into()));
-        if let Op::Call { callee, .. } = proto.chunk.ops[pc.index()] {
-            saved.registers[callee.index()..].fill(Value::NULL);
-        }
-        let noted = std::mem::take(&mut self.coroutines.constructed);
-        saved.constructed = if noted.is_null() { constructed } else { noted };
-        (saved.closure, saved.proto, saved.pc) = (closure, proto, pc);
-        self.coroutines.unwound.push(saved);
+        self.coroutines.save(frame.closure, frame.pc, frame.constructed, |registers| {
+            let count = match frame.proto.chunk.ops[frame.pc.index()] {
+                Op::Call { callee, .. } => callee.index(),
+                _ => registers.len(),
+            };
+            registers[..count].copy_from_slice(frame.base.values(count));
+        });
     }
 }

@@ -28,7 +28,7 @@ impl Signal {
     /// A native asks the machine to make a call in its place.
     pub(super) const REQUEST: Signal = Signal(Value::token(1));
     /// A coroutine yields. The values wait in the link.
-    pub(super) const SUSPEND: Signal = Signal(Value::token(2));
+    pub(in crate::inner) const SUSPEND: Signal = Signal(Value::token(2));
     pub(super) const HALT: Signal = Signal(Value::token(3));
     /// The report waits in the trail.
     const ABORT: Signal = Signal(Value::token(4));

@@ -21,6 +21,8 @@ pub trait Language: Trace + Sized {
     /// Handles plain calls of anything but a closure or a native.
     const DISPATCH: &'static Dispatch;
     const EMBEDDING: &'static dyn Embedding;
+    /// Whether it uses [`davit_runtime::Array::copy_on_write`], which costs a test in each store of an element.
+    const LENDS_ARRAYS: bool = false;
 
     /// Runs before every script, so it should be quick. It cannot use [`Vm::state`] or raise an error.
     fn start(vm: &Vm) -> Result<Self>;
@@ -54,6 +56,7 @@ pub struct LanguageInfo {
     pub truth: Truth,
     pub dispatch: &'static Dispatch,
     pub embedding: &'static dyn Embedding,
+    pub lends_arrays: bool,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
     pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
@@ -70,6 +73,7 @@ impl LanguageInfo {
             truth: L::TRUTH,
             dispatch: L::DISPATCH,
             embedding: L::EMBEDDING,
+            lends_arrays: L::LENDS_ARRAYS,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,
             run: L::run,

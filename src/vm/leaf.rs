@@ -10,6 +10,7 @@ use super::{Effects, Vm};
 
 /// Rust code that compiled code calls directly. Like any intrinsic it may decline. It cannot fail or call a
 /// script, and it must not fire a watch, which setting a global or an object's field may do.
+#[derive(Clone, Copy)]
 pub struct Leaf {
     pub name: &'static str,
     pub arity: usize,
@@ -20,16 +21,26 @@ pub struct Leaf {
     /// The same as `run`, for compiled code to call with the operands in registers.
     pub direct: Option<Direct>,
     /// See [`Leaf::on_dictionaries`].
-    pub entry: Option<(Tag, EntryOp)>,
+    pub entry: Option<(Entries, EntryOp)>,
 }
 
-/// What a leaf does to a dictionary, which is its first operand.
+/// What has the entries that a leaf works on.
+#[derive(Clone, Copy)]
+pub enum Entries {
+    /// A dictionary with this tag.
+    Dictionary(Tag),
+    Map,
+}
+
+/// What a leaf does to a dictionary or a map, which is its first operand.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum EntryOp {
     /// `(key)`: gives the value of a key that is there.
     Find,
     /// Likewise, and null for a key that is not.
     FindOrNull,
+    /// `(key, fallback)`: likewise, and the fallback for a key that is not.
+    FindOr,
     /// `(key)`: gives whether it is there.
     Has,
     /// `(key, value)`: replaces the value of a key that is there by one that is not null, and gives null.
@@ -63,7 +74,12 @@ impl Leaf {
 
     /// Promises that for a dictionary with this tag the leaf does just `op`, which can then be done inline.
     pub const fn on_dictionaries(self, tag: Tag, op: EntryOp) -> Leaf {
-        Leaf { entry: Some((tag, op)), ..self }
+        Leaf { entry: Some((Entries::Dictionary(tag), op)), ..self }
+    }
+
+    /// The same for a bare map.
+    pub const fn on_maps(self, op: EntryOp) -> Leaf {
+        Leaf { entry: Some((Entries::Map, op)), ..self }
     }
 
     #[inline]

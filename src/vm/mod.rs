@@ -36,7 +36,6 @@ mod tier;
 mod traced;
 mod warm_up;
 
-use std::any::Any;
 use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
 use std::rc::Rc;
@@ -54,7 +53,7 @@ pub use feedback::plan::{Action, Args, Plan, Term, Test};
 pub use insight::Insight;
 pub use intrinsic::Intrinsic;
 pub use language::{Language, LanguageInfo};
-pub use leaf::{Direct, EntryOp, Leaf};
+pub use leaf::{Direct, Entries, EntryOp, Leaf};
 pub use native::{Dispatch, Native, Operation};
 pub use operator::{Comparison, Operator, Truth};
 pub use proto::Proto;
@@ -108,7 +107,7 @@ pub struct Vm {
     trail: RefCell<error::Trail>,
     pub(in crate::inner) coroutines: coroutine::Running,
     pub(in crate::inner) language: &'static LanguageInfo,
-    state: OnceCell<Box<dyn language::State>>,
+    state: OnceCell<traced::AnyState>,
     host: RefCell<Box<dyn Host>>,
     input_decoder: RefCell<Decoder>,
 }
@@ -151,7 +150,7 @@ impl Vm {
             input_decoder: RefCell::default(),
         };
         let state = (language.start)(&vm).map_err(|_| io::ErrorKind::OutOfMemory)?;
-        vm.state.get_or_init(|| state);
+        vm.state.get_or_init(|| traced::AnyState::new(state));
         vm.temporaries.borrow_mut().clear();
         Ok(vm)
     }
@@ -159,7 +158,7 @@ impl Vm {
     /// The language's own state.
     #[inline]
     pub fn state<L: Language>(&self) -> &L {
-        let state = self.state.get().and_then(|state| (&**state as &dyn Any).downcast_ref());
+        let state = self.state.get().and_then(traced::AnyState::get);
         state.expect("a language's code runs only under that language, once it has started")
     }
 
@@ -211,6 +210,14 @@ impl Vm {
             self.compile_all(proto);
         }
         Ok(closure)
+    }
+
+    /// A closure that differs from this one only in its identity.
+    pub fn copy_closure(&self, closure: Closure) -> Closure {
+        let proto = Proto::of(closure);
+        proto.note_closure();
+        let count = proto.chunk.captures.len() as u16;
+        self.root(Proto::instantiate(&self.heap, proto, closure.env(), count, |index| closure.capture(index)))
     }
 
     /// Changes the environment of a closure, which compiled code otherwise takes for a constant.

@@ -1,7 +1,10 @@
 //! What the collector takes on trust from the machine: its roots, and the types whose traces are not derived.
 
+use std::any::{Any, TypeId};
+
 use davit_runtime::{Collection, Heap, Stress, Trace, unsafe_plain};
 
+use super::language::State;
 use super::probe::Phase;
 use super::{CodeSlot, Coroutine, Native, Plan, Proto, Signal, Site, Stop, Term, Vm, Window};
 use crate::bytecode::Chunk;
@@ -37,6 +40,24 @@ unsafe_traced!(Chunk, CodeSlot, Coroutine: owned_bytes, Native, Plan, Proto: own
 // that never see a handle.
 unsafe_plain!(Window, Stop, Claim, Source, Span, dyn Child, dyn File);
 
+/// A language's state, with its type noted. Nearly every builtin asks for it, and `Any` would take two indirect calls.
+pub(super) struct AnyState {
+    state: Box<dyn State>,
+    type_id: TypeId,
+}
+
+impl AnyState {
+    pub fn new(state: Box<dyn State>) -> AnyState {
+        AnyState { type_id: (&*state as &dyn Any).type_id(), state }
+    }
+
+    #[inline(always)]
+    pub fn get<L: Any>(&self) -> Option<&L> {
+        // SAFETY: that is the type of what the box holds.
+        (self.type_id == TypeId::of::<L>()).then(|| unsafe { &*std::ptr::from_ref(&*self.state).cast::<L>() })
+    }
+}
+
 pub(super) fn new_heap(stress: Option<Stress>) -> Heap {
     // SAFETY: handles stay inside their machine. The public API gives out only copies, and roots that name the engine.
     unsafe { Heap::new(stress) }
@@ -56,7 +77,7 @@ impl Vm {
                 signal.thrown().or((*signal == Signal::SUSPEND).then_some(self.link.yielded)).trace(tracer);
             }
             coroutines.trace(tracer);
-            self.state.get().into_iter().for_each(|state| (**state).trace(tracer));
+            self.state.get().into_iter().for_each(|state| (*state.state).trace(tracer));
             self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
         };
         let _collecting = self.probe.begin(Phase::Collect);

@@ -36,7 +36,7 @@ impl Builder<'_> {
         }
     }
 
-    fn int_arith(&mut self, op: IntOp, left: Slot, right: Slot) -> Flow<Slot> {
+    pub fn int_arith(&mut self, op: IntOp, left: Slot, right: Slot) -> Flow<Slot> {
         if matches!(op, IntOp::Div | IntOp::DivExact | IntOp::Rem) {
             let is_zero = self.has_bits(right, Value::from(0));
             self.check(is_zero, false, ExitReason::Overflow)?;

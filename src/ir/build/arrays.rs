@@ -31,6 +31,20 @@ impl Builder<'_> {
         Ok(self.slot_address(array, index, region))
     }
 
+    /// Like [`Builder::element_address`], for a store.
+    pub fn changing_element(&mut self, array: Val, index: Slot, region: Region) -> Flow<Address> {
+        if self.vm.language.lends_arrays {
+            let (sharing, lent) = (self.sharing(array), self.int(layout::ARRAY_LENT.into()));
+            let is_own = self.is_below(sharing, lent);
+            self.check(is_own, true, ExitReason::Declined)?;
+        }
+        self.element_address(array, index, region)
+    }
+
+    fn sharing(&mut self, array: Val) -> Val {
+        self.load_narrow(Width::U8, Address::word(array, layout::ARRAY_SHARED, Region::ArrayWindow)).val
+    }
+
     /// The base points into the store, so it has a type that the collector passes over. The array keeps the store alive.
     fn array_base(&mut self, array: Val) -> Val {
         self.emit(
@@ -87,9 +101,8 @@ impl Builder<'_> {
     }
 
     fn check_unshared(&mut self, array: Val) -> Flow {
-        let sharing =
-            self.load_narrow(Width::U8, Address::word(array, layout::ARRAY_SHARED, Region::ArrayWindow));
-        let is_alone = self.is_equal_to(sharing.val, 0);
+        let sharing = self.sharing(array);
+        let is_alone = self.is_equal_to(sharing, 0);
         self.check(is_alone, true, ExitReason::Range)
     }
 

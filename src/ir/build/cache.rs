@@ -133,7 +133,9 @@ impl Builder<'_> {
                 // An element may turn out to be a char.
                 let hit = self.look_up(subject, (kind != CacheKind::Element).then_some(kind))?;
                 let element = |this: &mut Self| {
-                    let address = this.element_address(hit.subject, index, Region::Unknown)?;
+                    let locate =
+                        if stored.is_some() { Self::changing_element } else { Self::element_address };
+                    let address = locate(this, hit.subject, index, Region::Unknown)?;
                     this.access_as_cached(hit, address, stored)
                 };
                 match kind {

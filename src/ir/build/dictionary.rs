@@ -2,14 +2,14 @@
 //!
 //! A check that fails here leads to the leaf's Rust code, so nothing may change before the last of them.
 
-use davit_runtime::{Map, Rep, Shape, Tag, Types, Value, layout};
+use davit_runtime::{Map, Rep, Shape, Types, Value, layout};
 
 use super::outcomes::Outcomes;
 use super::{Builder, Finished, Flow, Slot};
 use crate::bytecode::Retention;
 use crate::ir::{Address, Binary, ExitReason, Helper, Inst, Region, Terminator, Val, Width};
 use crate::tree::{IntOp, Relation};
-use crate::vm::{EntryOp, Intrinsic, Leaf};
+use crate::vm::{Entries, EntryOp, Intrinsic, Leaf};
 
 /// The two words of an entry.
 #[derive(Clone, Copy)]
@@ -26,8 +26,8 @@ impl<'b> Builder<'b> {
         let call = |this: &mut Self| this.call_intrinsic(Intrinsic::Leaf(leaf), operands);
         match leaf.entry {
             // Where there are weak references, any allocation may remove entries.
-            Some((tag, op)) if self.retention == Retention::Needed => {
-                self.usually(|this, outcomes| this.entry_op(tag, op, operands, outcomes), call)
+            Some((entries, op)) if self.retention == Retention::Needed => {
+                self.usually(|this, outcomes| this.entry_op(entries, op, operands, outcomes), call)
             }
             _ => call(self),
         }
@@ -45,20 +45,31 @@ impl<'b> Builder<'b> {
         self.usually(usual, |this| Ok(this.helper(Helper::Case(cases), &[value], Types::SMALL_INT)))
     }
 
-    fn entry_op(&mut self, tag: Tag, op: EntryOp, operands: &[Slot], outcomes: &mut Outcomes) -> Finished {
-        let (map, key) = (self.map_of(operands[0], tag)?, operands[1]);
+    fn entry_op(
+        &mut self,
+        entries: Entries,
+        op: EntryOp,
+        operands: &[Slot],
+        outcomes: &mut Outcomes,
+    ) -> Finished {
+        let (map, key) = (self.map_of(operands[0], entries)?, operands[1]);
         let [null, no, yes] = [Value::NULL, Value::FALSE, Value::TRUE].map(|value| self.constant(value));
         let decline = &mut |this: &mut Self| this.fail(ExitReason::Declined);
         let result = match op {
             EntryOp::Find => self.find(map, key, decline).map(|at| self.load_entry(map, at, Part::Value))?,
-            EntryOp::FindOrNull => {
-                let position = self.find(map, key, &mut |this| this.give(outcomes, null))?;
+            EntryOp::FindOrNull | EntryOp::FindOr => {
+                let fallback = if op == EntryOp::FindOr { operands[2] } else { null };
+                let position = self.find(map, key, &mut |this| this.give(outcomes, fallback))?;
                 self.load_entry(map, position, Part::Value)
             }
             EntryOp::Has => self.find(map, key, &mut |this| this.give(outcomes, no)).map(|_| yes)?,
             EntryOp::Replace => {
                 let removes = self.has_bits(operands[2], Value::NULL);
                 self.check(removes, false, ExitReason::Declined)?;
+                let sharing = Address::word(map, layout::MAP_SHARES_ENTRIES, Region::Unknown);
+                let sharing = self.load_narrow(Width::U8, sharing).val;
+                let is_own = self.is_equal_to(sharing, 0);
+                self.check(is_own, true, ExitReason::Declined)?;
                 let (position, stored) = (self.find(map, key, decline)?, self.boxed_slot(operands[2]));
                 let address = self.entry_address(map, position, Part::Value);
                 self.store(address, address.owner, stored);
@@ -82,8 +93,11 @@ impl<'b> Builder<'b> {
         self.give(outcomes, result)
     }
 
-    /// Checks that a value is a dictionary with this tag, and gives its map.
-    fn map_of(&mut self, value: Slot, tag: Tag) -> Flow<Val> {
+    /// Checks that a value has such entries, and gives their map.
+    fn map_of(&mut self, value: Slot, entries: Entries) -> Flow<Val> {
+        let Entries::Dictionary(tag) = entries else {
+            return Ok(self.check_shape(value, Shape::MAP, ExitReason::Declined)?.val);
+        };
         let object = self.narrow(value, Types::OBJECT, ExitReason::Declined)?.val;
         let is_tagged = self.is_tagged(object, tag);
         self.check(is_tagged, true, ExitReason::Declined)?;
@@ -189,17 +203,18 @@ impl<'b> Builder<'b> {
         self.give(found, position)
     }
 
-    /// [`Value::key_hash`], for a small int, a char, or a string that has been hashed before.
+    /// [`Value::key_hash`], for a string that has been hashed before, or a key that is hashed by its bits.
     fn key_hash(&mut self, key: Slot) -> Flow<Slot> {
         self.gather(|this, hashes| {
-            let is_heap = this.has_type(key, Types::HEAP);
-            this.split(is_heap, false, |this| {
-                let is_string = this.has_type(Slot { types: key.types & Types::HEAP, ..key }, Types::STRING);
-                this.check(is_string, true, ExitReason::Declined)?;
+            let is_string = this.has_type(key, Types::STRING);
+            this.split(is_string, false, |this| {
                 this.string_hash(key.val).and_then(|hash| this.give(hashes, hash))
             })?;
-            let is_plain =
-                this.has_type(Slot { types: key.types - Types::HEAP, ..key }, Types::SMALL_INT | Types::CHAR);
+            // Testing a key of unknown type for every such kind would take more code than it is worth.
+            let by_identity = Types::OBJECT | Types::ARRAY | Types::CLOSURE;
+            let by_bits =
+                if key.types.within(by_identity) { by_identity } else { Types::SMALL_INT | Types::CHAR };
+            let is_plain = this.has_type(Slot { types: key.types - Types::STRING, ..key }, by_bits);
             this.check(is_plain, true, ExitReason::Declined)?;
             let bits = this.bits_of(key.val);
             let product = this.int_op_with(IntOp::Mul, bits, layout::HASH_FACTOR as i64);

@@ -1,6 +1,8 @@
 //! Making heap objects, and reading and writing their parts.
 
-use davit_runtime::{Field, FieldSlot, Gc, Global, GlobalState, Kind, Rep, Shape, Tag, Types, Value, layout};
+use davit_runtime::{
+    Field, FieldSlot, Gc, Global, GlobalState, Kind, Rep, Shape, Tag, Template, Types, Value, layout,
+};
 
 use super::{Builder, Flow, Made, Slot};
 use crate::ir::{Address, Allocation, Constant, ExitReason, Inst, Region, Repr, Val, Width};
@@ -104,6 +106,19 @@ impl Builder<'_> {
         let (tag, capacity) = (root.tag(heap).map_or(0, |tag| tag.0), root.capacity(heap));
         let extra = self.constant(Value::NULL).val;
         self.allocate(Kind::Object, root, [tag, capacity as u8], 1 + capacity, vec![extra])
+    }
+
+    pub fn new_record(&mut self, template: &Template, values: &[Slot]) -> Flow<Slot> {
+        let fields = template.fields().zip(values);
+        let stored: Vec<_> =
+            fields.map(|(field, &value)| self.encode(value, field.rep)).collect::<Flow<_>>()?;
+        let record = self.new_object(template.root);
+        for (field, stored) in template.fields().zip(stored) {
+            let address = self.field_address(record.val, field);
+            self.store(address, record.val, stored);
+        }
+        self.effect(Inst::SetShape(record.val, template.shape));
+        Ok(record)
     }
 
     pub fn field_address(&mut self, object: Val, field: Field) -> Address {

@@ -4,10 +4,10 @@ use davit_runtime::Gc;
 
 use super::calls::Call;
 use super::selection::Candidate;
-use super::{Builder, Ended, Finished, OnFailure};
+use super::{Builder, Ended, Finished, Made, OnFailure, Slot};
 use crate::bytecode::Reg;
 use crate::ir::Pass;
-use crate::vm::{Location, Proto, Tiering};
+use crate::vm::{Location, Proto, SiteKind, Tiering};
 
 /// The size of graph at which all inlining stops.
 const CROWDED: usize = 8000;
@@ -21,6 +21,19 @@ impl Builder<'_> {
         Candidate::new(self.feedback, &self.top().instance, self.here(), proto)
     }
 
+    /// Whether the builder knows a closure here that the callee's own code could not: the one that is called, or one that
+    /// this frame has made and passes on. Such calls may pass through the same function again, as nested loops over
+    /// one `each` do, without being recursion.
+    fn knows_closure(&self, call: &Call) -> bool {
+        let is_made_here = |arg: &Slot| matches!(self.made.get(&arg.val), Some(Made::Closure { proto, .. }) if self.top().proto.children.contains(proto));
+        let is_known = self.made.contains_key(&call.callee.val) || self.as_constant(call.callee).is_some();
+        let is_plain = matches!(self.here().site().kind, SiteKind::Call(None, _));
+        let is_varied =
+            self.feedback.targets(self.here()).len() != 1 || !self.top().proto.chunk.captures.is_empty();
+        let is_running = self.frames.iter().any(|frame| frame.closure.val == call.callee.val);
+        call.args.iter().any(is_made_here) || (is_known && is_plain && is_varied && !is_running)
+    }
+
     pub fn should_inline(&mut self, proto: Gc<Proto>, call: &Call) -> bool {
         let surplus = call.args.len().saturating_sub(proto.param_count());
         let takes_arguments = proto.accepts(call.args.len()) && surplus <= 64;
@@ -29,13 +42,15 @@ impl Builder<'_> {
             return false;
         }
         let (candidate, size, copies) = (self.candidate(proto), self.graph.size(), self.frames.len());
-        if self.frames.iter().all(|frame| frame.proto == proto)
+        let knows_closure = self.knows_closure(call);
+        if !knows_closure
+            && self.frames.iter().all(|frame| frame.proto == proto)
             && self.feedback.targets(self.here()).len() == 1
         {
             let fits = |len| len <= SMALL_RECURSIVE && size + len * 40 * copies < ROOMY;
             return copies <= MOST_SELF_INLININGS && candidate.size(self.feedback).is_some_and(fits);
         }
-        size < CROWDED && self.selection.includes(self.feedback, candidate)
+        size < CROWDED && self.selection.includes(self.feedback, candidate, knows_closure)
     }
 
     pub fn inline(&mut self, proto: Gc<Proto>, call: &Call, is_tail: bool) -> Finished {

@@ -91,7 +91,7 @@ impl Inline<'_, '_> {
 
     fn set_element(&mut self, array: Slot, index: Slot, value: Slot) -> Flow<Slot> {
         let Some(rep) = self.shape.and_then(Shape::array_rep) else { return self.out_of_line() };
-        let address = self.element_address(array.val, index, Region::Element(rep))?;
+        let address = self.changing_element(array.val, index, Region::Element(rep))?;
         let stored = self.encode(value, rep)?;
         self.store_element(address, stored);
         Ok(self.constant(Value::NULL))
@@ -174,6 +174,18 @@ impl Inline<'_, '_> {
         Ok(Slot { val: self.int_op_with(IntOp::Xor, int.val, -1), types: Types::INT })
     }
 
+    fn on_ints(&mut self, op: IntOp, left: Slot, right: Slot) -> Flow<Slot> {
+        let left = self.narrow(left, Types::INT, ExitReason::Type)?;
+        let right = self.narrow(right, Types::INT, ExitReason::Type)?;
+        self.int_arith(op, left, right)
+    }
+
+    fn holds(&mut self, relation: Relation, left: Slot, right: Slot) -> Flow<Slot> {
+        let left = self.narrow(left, Types::INT, ExitReason::Type)?;
+        let right = self.narrow(right, Types::INT, ExitReason::Type)?;
+        Ok(Slot { val: self.compare(relation, left.val, right.val), types: Types::BOOL })
+    }
+
     fn float_of(&mut self, number: Slot) -> Flow<Slot> {
         let number = self.narrow(number, Types::NUMBER, ExitReason::Type)?;
         let float = self.as_float(number);
@@ -246,6 +258,10 @@ impl Inline<'_, '_> {
 
     fn code(&mut self, closure: Slot) -> Flow<Slot> {
         if closure.types == Types::CLOSURE { Ok(self.code_of(closure)) } else { self.out_of_line() }
+    }
+
+    fn same_values(&mut self, left: Slot, right: Slot) -> Flow<Slot> {
+        Ok(Slot { val: self.builder.same([left, right], [Types::ANY; 2])?, types: Types::BOOL })
     }
 
     fn type_test(&mut self, value: Slot, types: Types) -> Slot {

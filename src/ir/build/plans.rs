@@ -96,6 +96,10 @@ impl Builder<'_> {
         Ok(self.refine(slot, constant))
     }
 
+    fn terms(&mut self, terms: &mut Terms, all: &[Term]) -> Flow<Vec<Slot>> {
+        all.iter().map(|term| self.term(terms, term)).collect()
+    }
+
     fn term(&mut self, terms: &mut Terms, term: &Term) -> Flow<Slot> {
         if let Some((slot, _)) = terms.find(term) {
             return Ok(slot);
@@ -105,14 +109,18 @@ impl Builder<'_> {
             Term::Operand(_) => self.fail(ExitReason::Declined),
             Term::Global(global) => self.load_global(*global),
             Term::New(root) => Ok(self.new_object(*root)),
+            Term::Record(template, parts) => {
+                let values = self.terms(terms, parts)?;
+                self.new_record(template, &values)
+            }
+            Term::Array(parts) => self.terms(terms, parts).map(|elements| self.new_array(&elements)),
             Term::Field(object, field) => {
                 let object = self.term(terms, object)?;
                 let address = self.field_address(object.val, *field);
                 Ok(self.load(address, field.rep))
             }
             Term::Intrinsic(intrinsic, inputs) => {
-                let operands: Vec<_> =
-                    inputs.iter().map(|input| self.term(terms, input)).collect::<Flow<_>>()?;
+                let operands = self.terms(terms, inputs)?;
                 self.intrinsic(*intrinsic, &operands, inputs.first().and_then(|first| terms.find(first)?.1))
             }
         }

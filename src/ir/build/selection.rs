@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 
 use davit_runtime::Gc;
-use foldhash::HashMap;
+use foldhash::{HashMap, HashSet};
 
 use crate::ir::feedback::Feedback;
 use crate::vm::{Callees, Location, Proto, Stretch};
@@ -90,6 +90,7 @@ impl Candidate {
 #[derive(Default)]
 pub struct Selection {
     decided: HashMap<Path, bool>,
+    appealed: HashSet<Path>,
     /// Whether all the code is a loop.
     is_loop: bool,
     spent: usize,
@@ -105,10 +106,19 @@ impl Selection {
         selection
     }
 
-    pub fn includes(&mut self, feedback: &dyn Feedback, candidate: Candidate) -> bool {
+    /// A call that involves a closure which the builder knows is of no family, and gets a second hearing if it was
+    /// taken for one.
+    pub fn includes(&mut self, feedback: &dyn Feedback, candidate: Candidate, knows_closure: bool) -> bool {
         let path = candidate.instance.path;
-        if !self.decided.contains_key(&path) {
-            self.choose(feedback, vec![candidate]);
+        let is_appeal = knows_closure
+            && candidate.is_in_family
+            && self.decided.get(&path) != Some(&true)
+            && self.appealed.insert(path);
+        if is_appeal || !self.decided.contains_key(&path) {
+            self.choose(
+                feedback,
+                vec![Candidate { is_in_family: candidate.is_in_family && !is_appeal, ..candidate }],
+            );
         }
         self.decided[&path]
     }

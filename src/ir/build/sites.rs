@@ -6,7 +6,7 @@ use super::calls::Call;
 use super::{Builder, Finished, Flow, Lane, Made, Slot};
 use crate::bytecode::{Op, Reg};
 use crate::ir::feedback::{FastPaths, Miss, Operand, Primitive};
-use crate::ir::{Address, Binary, ExitReason, Inst, Region, Repr};
+use crate::ir::{Address, Binary, ExitReason, Helper, Inst, Region, Repr};
 use crate::tree::Results;
 use crate::vm::{EntryPoint, Plan, SiteKind, Term, lists};
 
@@ -20,9 +20,12 @@ impl Builder<'_> {
             self.split(is_several, true, |this| this.run_site(&operands, true))?;
             operands[last] = self.typed(operands[last].val, operands[last].types - Types::MULTIPLE);
         }
-        if matches!(self.point, EntryPoint::Resume(_)) && self.frames.len() == 1 && at.site().kind.is_yield()
-        {
-            return self.suspend_in_place(operands[0]);
+        if at.site().kind.is_yield() {
+            if matches!(self.point, EntryPoint::Resume(_)) && self.frames.len() == 1 {
+                return self.suspend_in_place(operands[0]);
+            }
+            self.helper(Helper::Yield, &operands, Types::NULL);
+            return self.propagate();
         }
         if self.feedback.on_miss(at) == Miss::SideExit {
             self.on_known_lists(&mut operands)?;

@@ -6,6 +6,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Closure, Gc, Global, Shape, Trace, Value};
 
+use super::semantics::methods;
 use super::semantics::print::quoted;
 use super::semantics::value::{OBJECT, View, described, new_string, settled, settled_text, view};
 use super::syntax::ast::Name;
@@ -81,7 +82,7 @@ impl Embedding for Embedded {
 
     fn members(&self, vm: &Vm, value: Value) -> Vec<String> {
         match view(vm, value) {
-            View::Object(object) => names_among(object.iter(&vm.heap).map(|(key, _)| key)),
+            View::Object(object) => names_among(methods::entries(vm, object).map(|(key, _)| key)),
             View::List(_) => ["len", "pop", "push"].map(String::from).into(),
             View::String(_) | View::Draft(_) => vec!["len".into()],
             _ => Vec::new(),
@@ -105,7 +106,7 @@ impl Embedding for Embedded {
             View::Float(float) => Some(Data::Float(float)),
             View::String(text) => Some(Data::Text(text.to_string().into())),
             View::List(list) => Some(Data::List(list.to_vec(&vm.heap))),
-            View::Object(object) => Some(Data::Map(object.iter(&vm.heap).collect())),
+            View::Object(object) => Some(Data::Map(methods::entries(vm, object).collect())),
             View::Null
             | View::Bool(_)
             | View::Range(..)

@@ -45,10 +45,15 @@ pub fn copy_for(
     make: impl FnOnce(&mut Vm) -> Result<Value>,
 ) -> Result<Value> {
     let owner = callback.as_closure().map_or(others, |closure| closure.code());
-    if let Some(known) = vm.heap.attachment(owner, routine) {
+    if let Some(known) = known_copy(vm, routine, owner) {
         return Ok(known);
     }
     let copy = make(vm)?;
     vm.heap.attach(owner, routine, copy);
     Ok(copy)
+}
+
+/// The copy that has been made for the closures with this code, if any.
+pub fn known_copy(vm: &Vm, routine: Tag, code: Value) -> Option<Value> {
+    vm.heap.attachment(code, routine)
 }

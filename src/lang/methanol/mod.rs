@@ -16,7 +16,7 @@ mod syntax;
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Trace, Types, Value};
+use davit_runtime::{Gc, Template, Trace, Types, Value};
 use foldhash::HashMap;
 
 use self::lower::survey::World;
@@ -32,10 +32,10 @@ use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 pub struct Methanol {
     symbols: RefCell<HashMap<Name, Gc<Symbol>>>,
     frames: Frames,
-    strings: plans::Record,
+    strings: Template,
     aliases: alias::Shapes,
     /// The family of what a weak Unit gives when it passes a return on.
-    returning: plans::Record,
+    returning: Template,
     class_count: Cell<i32>,
     /// Open once a script has run, since a later one shares frames with its Functions and Units.
     world: Cell<World>,
@@ -56,6 +56,7 @@ impl Language for Methanol {
     };
     const DISPATCH: &'static Dispatch = &call::CALL.open;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
+    const LENDS_ARRAYS: bool = true;
 
     fn start(vm: &Vm) -> Result<Methanol> {
         Ok(Methanol {
@@ -63,7 +64,7 @@ impl Language for Methanol {
             frames: Frames::new(vm)?,
             strings: string::family(vm)?,
             aliases: alias::Shapes::new(vm)?,
-            returning: plans::record(vm, types::RETURNING, &["value"])?,
+            returning: plans::record(vm, types::RETURNING, ["value"])?,
             class_count: Cell::new(0),
             world: Cell::new(World::Closed),
         })

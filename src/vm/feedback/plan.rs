@@ -3,7 +3,9 @@
 //! A plan says: while these watches have not fired, and for operands that pass these guards, the
 //! operation is this action. Any term may fail to give a value, which counts as a failed guard.
 
-use davit_runtime::{Field, Gc, Global, Heap, Object, Shape, Trace, Tracer, Types, Value, Watchpoint};
+use davit_runtime::{
+    Array, Field, Gc, Global, Heap, Object, Shape, Template, Trace, Tracer, Types, Value, Watchpoint,
+};
 
 use crate::vm::{Intrinsic, Vm};
 
@@ -20,6 +22,10 @@ pub enum Term {
     Intrinsic(Intrinsic, Vec<Term>),
     /// A new object, given the empty shape of its family.
     New(Shape),
+    /// A new object with these values in its fields. Fails if one does not fit.
+    Record(Template, Vec<Term>),
+    /// A new array of up to [`Term::MOST_PARTS`] elements.
+    Array(Vec<Term>),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -168,6 +174,8 @@ impl Test {
 }
 
 impl Term {
+    pub const MOST_PARTS: usize = 6;
+
     pub fn constant(value: impl Into<Value>) -> Term {
         Term::Const(value.into())
     }
@@ -192,12 +200,17 @@ impl Term {
                 Some(object.eval(vm, operands)?.as_object()?.load(&vm.heap, *field))
             }
             Term::New(root) => Some(Object::new(&vm.heap, *root).into()),
-            Term::Intrinsic(intrinsic, terms) => {
-                let mut values = [Value::NULL; 6];
+            Term::Intrinsic(_, terms) | Term::Record(_, terms) | Term::Array(terms) => {
+                let mut values = [Value::NULL; Term::MOST_PARTS];
                 for (value, term) in values.iter_mut().zip(terms) {
                     *value = term.eval(vm, operands)?;
                 }
-                intrinsic.apply(vm, values.get(..terms.len())?)
+                let values = values.get(..terms.len())?;
+                match self {
+                    Term::Intrinsic(intrinsic, _) => intrinsic.apply(vm, values),
+                    Term::Record(template, _) => template.make(&vm.heap, values).map(Value::from),
+                    _ => Array::from_values(&vm.heap, values).ok().map(Value::from),
+                }
             }
             _ => self.eval(vm, operands),
         }
@@ -211,7 +224,11 @@ impl Term {
             Term::Operand(_) => {}
             Term::Field(object, _) => object.trace(tracer),
             Term::Global(global) => global.trace(tracer),
-            Term::Intrinsic(_, terms) => terms.trace(tracer),
+            Term::Intrinsic(_, terms) | Term::Array(terms) => terms.trace(tracer),
+            Term::Record(template, terms) => {
+                template.trace(tracer);
+                terms.trace(tracer);
+            }
             Term::New(root) => root.trace(tracer),
         }
     }

@@ -1,11 +1,9 @@
 //! Lowers literals, operators, indexing and calls.
 
-use davit_runtime::Shape;
-
 use super::order::{Effect, Operand, after, with_last};
 use super::{Lower, Lowerer, Use};
 use crate::lang::anilang::semantics::{arithmetic, call, character, comparison, read, slice, store, value};
-use crate::lang::anilang::syntax::ast::{BinaryOp, Kind, Name, ObjectLiteral, Stmt, Store, UnaryOp};
+use crate::lang::anilang::syntax::ast::{BinaryOp, Kind, Name, Stmt, Store, UnaryOp};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Results};
 use crate::vm::{Comparison, Operation, Operator};
@@ -27,11 +25,11 @@ impl Lowerer<'_> {
         }
     }
 
-    fn inspected_operand(&mut self, stmt: &Stmt) -> Lower<Operand> {
+    pub fn inspected_operand(&mut self, stmt: &Stmt) -> Lower<Operand> {
         self.operand(|this| this.inspected(stmt))
     }
 
-    fn value_operand(&mut self, stmt: &Stmt) -> Lower<Operand> {
+    pub fn value_operand(&mut self, stmt: &Stmt) -> Lower<Operand> {
         self.operand(|this| this.value(stmt))
     }
 
@@ -52,29 +50,6 @@ impl Lowerer<'_> {
         }
         let items = self.value_operands(items)?;
         Ok(self.in_reverse(items, |items| Node::Array(items.into()).at(span)))
-    }
-
-    pub fn object(&mut self, span: Span, ObjectLiteral { entries, spare }: &ObjectLiteral) -> Lower {
-        let mut operands = Vec::new();
-        for (key, value) in entries.iter().rev() {
-            operands.extend([self.value_operand(value)?, self.inspected_operand(key)?]);
-        }
-        let keys: Vec<_> = entries.iter().map(|(key, _)| key.literal().cloned()).collect();
-        if keys.contains(&None) {
-            self.note(Effect::Fails);
-        }
-        let new_family =
-            || Shape::family(&self.vm.heap, value::OBJECT, Default::default(), entries.len() + spare);
-        let family = *self.families.entry((keys, *spare)).or_insert_with(new_family);
-
-        let (mut setup, operands) = self.arrange(operands, Effect::Fails);
-        let (object, mut operands) =
-            (self.temporary(&mut setup, Node::Object(family).into()), operands.into_iter());
-        for (key, _) in entries {
-            let operands: Vec<_> = [object.into()].into_iter().chain(operands.by_ref().take(2)).collect();
-            setup.push(Expr::apply(span, storing(key), operands));
-        }
-        Ok(after(setup, object.into()))
     }
 
     pub fn unary(&mut self, span: Span, operator: UnaryOp, operand: &Stmt) -> Lower {
@@ -232,6 +207,6 @@ fn reading(key: &Stmt) -> &'static Operation {
     if key.literal().is_some() { &read::PROPERTY } else { &read::INDEX }
 }
 
-fn storing(key: &Stmt) -> &'static Operation {
+pub fn storing(key: &Stmt) -> &'static Operation {
     if key.literal().is_some() { &store::PROPERTY } else { &store::INDEX }
 }

@@ -2,6 +2,7 @@
 
 mod condition;
 mod expression;
+mod object;
 mod order;
 mod scope;
 
@@ -15,7 +16,7 @@ use super::syntax::ast::{self, Body, Kind, Name, Stmt};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Expr, Function, Label, Names, Node, Surplus, Unit};
 use crate::vm::{Author, Vm};
-use order::{Effect, with_last};
+use order::{Effect, after, with_last};
 use scope::{Declaration, Scope};
 
 /// Interfaces and compound assignments repeat parts of the text, which doubles the work each time they
@@ -38,8 +39,8 @@ pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Body) -> Lower<Unit> {
     let mut survey = Lowerer::new(vm, source, HashSet::new());
     survey.program(program)?;
     let mut lowerer = Lowerer::new(vm, source, survey.shared);
-    let main = Function::new("<top-level>", Span::default(), Vec::new(), lowerer.program(program)?);
-    Ok(Unit { source: source.clone(), names: lowerer.names, main })
+    let body = lowerer.program(program)?;
+    Ok(lowerer.finish(body))
 }
 
 /// Lowers code whose outermost scope is the lasting one, and which gives its last statement's value.
@@ -47,8 +48,7 @@ pub fn snippet(vm: &Vm, source: &Rc<Source>, code: &Body, author: Author) -> Low
     let mut lowerer = Lowerer { author: Some(author), ..Lowerer::new(vm, source, HashSet::new()) };
     let nothing = Body { stmts: Vec::new(), declared: Vec::new() };
     let body = lowerer.scoped(&nothing, |this| this.statements(&code.stmts, Use::Value))?;
-    let main = Function::new("<top-level>", Span::default(), Vec::new(), body);
-    Ok(Unit { source: source.clone(), names: lowerer.names, main })
+    Ok(lowerer.finish(body))
 }
 
 struct Lowerer<'a> {
@@ -71,6 +71,10 @@ struct Lowerer<'a> {
     /// Object literals with the same keys and spare room share a family, and so their shapes.
     families: HashMap<(Vec<Option<Name>>, usize), Shape>,
     statements_left: usize,
+    /// The outermost scope from which the current function captures a variable, if any.
+    captured: Option<usize>,
+    /// What runs before the first statement: making the methods that objects share.
+    prologue: Vec<Expr>,
 }
 
 impl<'a> Lowerer<'a> {
@@ -88,7 +92,14 @@ impl<'a> Lowerer<'a> {
             texts: HashMap::new(),
             families: HashMap::new(),
             statements_left: ALLOWANCE + GROWTH * source.text().len(),
+            captured: None,
+            prologue: Vec::new(),
         }
+    }
+
+    fn finish(self, body: Expr) -> Unit {
+        let main = Function::new("<top-level>", Span::default(), Vec::new(), after(self.prologue, body));
+        Unit { source: self.source.clone(), names: self.names, main }
     }
 
     fn error(&self, span: Span, message: impl Into<String>) -> Diagnostic {

@@ -59,14 +59,18 @@ impl Scopes for Lowerer<'_> {
         }
         let is_global = self.is_global(level, name);
         let scope = &mut self.scopes[level];
-        *scope.homes.entry(name.clone()).or_insert_with(|| {
+        let home = *scope.homes.entry(name.clone()).or_insert_with(|| {
             if is_global {
                 return Home::Global(Global::absent(&self.vm.heap));
             }
             let var = self.names.var(name);
             scope.hoisted.push(var);
             Home::Local(var)
-        })
+        });
+        if is_captured && matches!(home, Home::Local(_)) {
+            self.captured = Some(self.captured.map_or(level, |outermost| outermost.min(level)));
+        }
+        home
     }
 }
 

@@ -1,12 +1,12 @@
 //! The arithmetic operators, joining with `+`, and `..`.
 
-use davit_runtime::{Types, Value};
+use davit_runtime::{Array, Str, Types, Value};
 
-use super::value::{View, described, new_range, new_string, settled};
+use super::value::{Layouts, View, described, new_range, new_string, plan_on_texts, settled, string_term};
 use crate::lang::anilang::library::Rules;
 use crate::lang::common::builtin::{leaf, plan_of, predicate};
 use crate::tree::{FloatOp, IntOp};
-use crate::vm::{Effects, Intrinsic, Leaf, Operation, Operator, Plan, Result, Signal, Term, Test, Vm};
+use crate::vm::{Intrinsic, Operation, Operator, Plan, Result, Signal, Term, Test, Vm};
 
 const NUMBERS: &str = "two numbers";
 
@@ -17,11 +17,7 @@ const fn operator(int: IntOp, float: FloatOp, slow: Operation) -> Operator {
 pub static ADD: Operator = operator(
     IntOp::Add,
     FloatOp::Add,
-    Operation::new("+", |vm, operands| join(vm, operands)).planned(|_, operands| {
-        let joinable = Types::STRING | Types::OBJECT | Types::ARRAY;
-        let plan = Plan::intrinsic(Intrinsic::Leaf(&JOIN)).guard(Term::Operand(0), Test::Types(joinable));
-        operands[0].types().within(joinable).then_some(plan)
-    }),
+    Operation::new("+", |vm, operands| join(vm, operands)).planned(plan_join),
 );
 pub static SUBTRACT: Operator =
     operator(IntOp::Sub, FloatOp::Sub, Operation::new("-", |vm, pair| Err(mismatch(vm, "-", NUMBERS, pair))));
@@ -58,7 +54,9 @@ pub static IS_INT: Operation = predicate!("is int", Intrinsic::HasType(Types::IN
 pub static RANGE: Operation = Operation::new("..", |vm, pair| {
     new_range(vm, pair[0], pair[1]).ok_or_else(|| mismatch(vm, "..", "two ints", pair))
 })
-.always(|_, _| Some(Plan::intrinsic(Intrinsic::Leaf(&NEW_RANGE))));
+.always(|vm, _| {
+    Some(Plan::load(Term::Record(Layouts::of(vm).range, vec![Term::Operand(0), Term::Operand(1)])))
+});
 
 /// `(start, end)`: fails as `..` would, and makes no range.
 pub static CHECK_BOUNDS: Operation = Operation::new("check bounds", |vm, pair| {
@@ -83,10 +81,18 @@ pub static PLUS: Operation = Operation::new("plus", |vm, operand| {
 })
 .planned(|_, operand| for_number(Plan::load(Term::Operand(0)), operand[0]));
 
-static JOIN: Leaf =
-    Leaf::new("join", 2, Effects::Contained, Types::OBJECT.or(Types::ARRAY), |vm, pair| join(vm, pair).ok());
-static NEW_RANGE: Leaf =
-    Leaf::new("range", 2, Effects::Contained, Types::OBJECT, |vm, pair| new_range(vm, pair[0], pair[1]));
+fn plan_join(vm: &Vm, pair: &[Value]) -> Option<Plan> {
+    let texts = leaf!("join texts", Pure, Types::STRING, |vm: &Vm, left: Str, right: Str| left
+        .join(&vm.heap, right)
+        .ok());
+    let lists = leaf!("join lists", Pure, Types::ARRAY, |vm: &Vm, left: Array, right: Array| left
+        .concat(&vm.heap, right)
+        .ok());
+    if pair[0].as_array().is_some() {
+        return Some(plan_of(lists).guard(Term::Operand(0), Test::Types(Types::ARRAY)));
+    }
+    plan_on_texts(vm, pair, |both| string_term(vm, Term::Intrinsic(Intrinsic::Leaf(texts), both)))
+}
 
 fn for_number(plan: Plan, operand: Value) -> Option<Plan> {
     operand.as_number().map(|_| plan.like(0, operand))
@@ -95,11 +101,7 @@ fn for_number(plan: Plan, operand: Value) -> Option<Plan> {
 fn join(vm: &Vm, pair: &[Value]) -> Result<Value> {
     match (settled(vm, pair[0])?, settled(vm, pair[1])?) {
         (View::String(left), View::String(right)) => Ok(new_string(vm, left.join(&vm.heap, right)?)),
-        (View::List(left), View::List(right)) => {
-            let joined = left.copy(&vm.heap, 0..left.len())?;
-            joined.extend(&vm.heap, right)?;
-            Ok(joined.into())
-        }
+        (View::List(left), View::List(right)) => Ok(left.concat(&vm.heap, right)?.into()),
         _ => Err(mismatch(vm, "+", "two numbers, two strings or two lists", pair)),
     }
 }

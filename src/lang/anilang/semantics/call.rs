@@ -2,9 +2,9 @@
 
 use davit_runtime::{Array, Shape, Types, Value};
 
-use super::leaf_term;
 use super::read::{field_of, leaf_for, read};
 use super::value::{self, FUNCTION, Signature, described, object_of};
+use super::{leaf_term, methods};
 use crate::vm::{
     Args, Dispatch, Effects, Fault, Intrinsic, Leaf, Native, Plan, Proto, Result, Signal, Term, Test, Vm,
 };
@@ -112,6 +112,12 @@ fn resolve_method(vm: &Vm, operands: &[Value]) -> Result<Plan> {
         method.check(vm, list, operands.len() - 2)?;
         let term = Term::Intrinsic(method.intrinsic(), (1..operands.len()).map(Term::Operand).collect());
         return Ok(Plan::load(term).guard(RECEIVER, Test::Types(Types::ARRAY)));
+    }
+    // A dictionary's shape does not show whether it has a method of its own.
+    if let Some(record) = object_of(receiver).filter(|object| object.dictionary().is_none())
+        && let Some(method) = methods::shared(vm, record, name)
+    {
+        return Ok(call(vm, Term::constant(method), method.into(), operands)?.like(1, receiver));
     }
     let function = read(vm, receiver, name)?;
     let term = field_of(vm, receiver, name).map_or_else(

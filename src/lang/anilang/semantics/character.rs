@@ -1,11 +1,9 @@
 //! Strings of one ASCII character, which compiled code can take out of a string and compare without a call.
 
-use davit_runtime::{Closure, Rep, Shape, Value};
+use davit_runtime::{Rep, Shape, Value};
 
-use super::value::{Layouts, STRING, TEXT, string_from, text_of};
-use crate::source::{Source, Span};
-use crate::tree::{Function, Names, Unit};
-use crate::vm::{Args, Intrinsic, Operation, Plan, Term, Test, Vm};
+use super::value::{Layouts, STRING, TEXT, string_term, text_of};
+use crate::vm::{Intrinsic, Operation, Plan, Term, Test, Vm};
 
 /// `(value)`: a char for such a string, and otherwise the value. Only a comparison may get the result.
 pub static AS_CHAR: Operation = Operation::new("as char", |vm, value| {
@@ -37,32 +35,14 @@ pub fn for_ascii(plan: Plan, example: Value) -> Plan {
     plan.like(0, example).guard(text(), Test::Shape(Shape::ASCII_STRING))
 }
 
-/// For `(string, index)`, if the string is ASCII and has that index counting from the start: the function
-/// that makes a string of a text, and the text to give it. Once that is inlined, the string often need not be
-/// made at all.
-pub fn element_call(vm: &Vm, pair: &[Value]) -> Option<(Closure, Value)> {
-    let text = text_of(vm, pair[0]).filter(|text| text.is_ascii() && pair[0].tag() == Some(STRING))?;
-    let &code = text.as_bytes().get(usize::try_from(pair[1].as_int()?).ok()?)?;
-    Some((string_maker(vm), Layouts::of(vm).characters.get(&vm.heap, code.into())?))
-}
-
+/// For `(string, index)`, if the string is ASCII and has that index counting from the start. Compiled code often
+/// need not make the new string at all.
 pub fn plan_element(vm: &Vm, pair: &[Value]) -> Option<Plan> {
-    let ((maker, _), characters) = (element_call(vm, pair)?, Layouts::of(vm).characters);
+    let whole = text_of(vm, pair[0]).filter(|text| text.is_ascii() && pair[0].tag() == Some(STRING))?;
+    whole.as_bytes().get(usize::try_from(pair[1].as_int()?).ok()?)?;
+    let characters = Term::constant(Layouts::of(vm).characters);
     let character = Term::Intrinsic(Intrinsic::CharAt, vec![text(), Term::Operand(1)]);
     let code = Term::Intrinsic(Intrinsic::ToInt, vec![character]);
-    let text = Term::Intrinsic(Intrinsic::Element, vec![Term::constant(characters), code]);
-    let plan = for_ascii(Plan::call(Term::constant(maker), Args::List(vec![text])), pair[0]);
-    Some(plan.guard(Term::constant(characters), Test::Shape(Shape::array(Rep::Boxed))))
-}
-
-fn string_maker(vm: &Vm) -> Closure {
-    *Layouts::of(vm).string_maker.get_or_init(|| {
-        let mut names = Names::default();
-        let text = names.var("text");
-        let body = string_from(vm, &mut names, text.into());
-        let main =
-            Function { hidden: true, ..Function::new("new string", Span::default(), vec![text], body) };
-        let unit = Unit { source: Source::new("<library>", ""), names, main };
-        vm.load(&unit, Value::NULL).expect("so small a function is within every limit")
-    })
+    let element = string_term(vm, Term::Intrinsic(Intrinsic::Element, vec![characters.clone(), code]));
+    Some(for_ascii(Plan::load(element), pair[0]).guard(characters, Test::Shape(Shape::array(Rep::Boxed))))
 }

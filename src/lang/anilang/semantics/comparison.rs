@@ -2,15 +2,15 @@
 
 use std::cmp::Ordering;
 
-use davit_runtime::{Array, Str, Types, Value};
+use davit_runtime::{Array, Types, Value};
 
-use super::value::{View, described, settled, text_term};
-use super::{enter, leaf_term};
+use super::value::{View, described, plan_on_texts, settled};
+use super::{enter, methods};
 use crate::lang::anilang::library::Rules;
 use crate::lang::common::builtin::{leaf, plan_of};
 use crate::lang::common::nesting::Nesting;
 use crate::tree::{Relation, Unordered};
-use crate::vm::{Comparison, Effects, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Comparison, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const ORDERED: Types = Types::FLOAT.or(Types::BOOL).or(Types::CHAR);
 
@@ -27,12 +27,12 @@ pub static EQUAL: Comparison = Comparison {
         })
     })
     .planned(|vm, pair| {
-        let same_text = leaf!("same text", Contained, Types::BOOL, |_: &Vm, a: Str, b: Str| Some(a == b));
         let same_items = leaf!("same items", Contained, Types::BOOL, |vm: &Vm, right: Value, left: Value| {
             same_ints(vm, left.as_array()?, right.as_array()?)
                 .or_else(|| Comparer::new(vm).equal(left, right).ok()?)
         });
-        on_texts(vm, same_text, pair).or_else(|| on_lists(same_items, pair))
+        plan_on_texts(vm, pair, |texts| Term::Intrinsic(Intrinsic::Same, texts))
+            .or_else(|| on_lists(same_items, pair))
     }),
 };
 
@@ -45,7 +45,8 @@ macro_rules! orderings {
             unordered: Unordered::Slow,
             slow: Operation::new($symbol, |vm, pair| holds(vm, Relation::$relation, pair)).planned(|vm, pair| {
                 static HOLDS: Leaf = Leaf::new($symbol, 2, Effects::Contained, Types::BOOL, |vm, pair| holds(vm, Relation::$relation, pair).ok());
-                on_texts(vm, &HOLDS, pair).or_else(|| on_lists(&HOLDS, pair))
+                let on_texts = |texts| Term::Intrinsic(Intrinsic::Leaf(&HOLDS), texts);
+                plan_on_texts(vm, pair, on_texts).or_else(|| on_lists(&HOLDS, pair))
             }),
         };
     )*};
@@ -60,14 +61,6 @@ orderings! {
 
 fn holds(vm: &Vm, relation: Relation, pair: &[Value]) -> Result<Value> {
     Ok(relation.holds(Comparer::new(vm).order(pair[1], pair[0])?.reverse()).into())
-}
-
-/// If both operands are strings, a plan that hands their texts to `leaf`.
-fn on_texts(vm: &Vm, leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
-    let ((first_test, first), (second_test, second)) = (text_term(vm, pair, 0)?, text_term(vm, pair, 1)?);
-    let plan = Plan::load(leaf_term(leaf, [first.clone(), second.clone()]));
-    let plan = plan.guard(Term::Operand(0), first_test).guard(Term::Operand(1), second_test);
-    Some(plan.guard(first, Test::Types(Types::STRING)).guard(second, Test::Types(Types::STRING)))
 }
 
 fn on_lists(leaf: &'static Leaf, pair: &[Value]) -> Option<Plan> {
@@ -102,7 +95,7 @@ impl Comparer<'_> {
 
     /// `None` for values of unrelated types.
     fn equal(&mut self, left: Value, right: Value) -> Result<Option<bool>> {
-        let heap = &self.vm.heap;
+        let (vm, heap) = (self.vm, &self.vm.heap);
         Ok(Some(match (settled(self.vm, left)?, settled(self.vm, right)?) {
             (View::Null, View::Null) => true,
             (View::Bool(a), View::Bool(b)) => a == b,
@@ -119,8 +112,10 @@ impl Comparer<'_> {
                     && self.all_equal([left, right], a.iter(heap).zip(b.iter(heap).map(Some)))?
             }
             (View::Object(a), View::Object(b)) => {
-                let pairs = a.iter(heap).map(|(key, value)| (value, b.get(heap, key)));
-                a.len(heap) == b.len(heap) && self.all_equal([left, right], pairs)?
+                // A method that is still shared stands for a function that no other object has.
+                let pairs = methods::entries(vm, a)
+                    .map(|(key, value)| (value, a.get(heap, key).and(b.get(heap, key))));
+                methods::len(vm, a) == methods::len(vm, b) && self.all_equal([left, right], pairs)?
             }
             _ => return Ok(None),
         }))

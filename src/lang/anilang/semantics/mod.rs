@@ -5,6 +5,7 @@ pub mod call;
 pub mod character;
 pub mod comparison;
 pub mod draft;
+pub mod methods;
 pub mod print;
 pub mod read;
 pub mod slice;

@@ -3,8 +3,8 @@
 use davit_runtime::{Str, Value};
 
 use super::draft::Draft;
-use super::enter;
 use super::value::{Signature, View, settled, view};
+use super::{enter, methods};
 use crate::lang::common::buffer;
 use crate::lang::common::nesting::Nesting;
 use crate::vm::{Result, Vm};
@@ -72,8 +72,8 @@ impl Printer<'_> {
                 self.container(value, ["[", "]"], list.len() >= LONG_LIST, items)
             }
             View::Object(object) => {
-                let items = object.iter(heap).map(|(key, item)| (key.as_str(), item));
-                self.container(value, ["{", "}"], object.len(heap) >= LONG_OBJECT, items)
+                let items = methods::entries(self.vm, object).map(|(key, item)| (key.as_str(), item));
+                self.container(value, ["{", "}"], methods::len(self.vm, object) >= LONG_OBJECT, items)
             }
         }
     }

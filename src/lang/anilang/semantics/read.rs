@@ -9,8 +9,8 @@ use super::slice::read_slice;
 use super::value::{
     self, TEXT, View, described, new_character, object_of, settled, settled_text, text_of, view,
 };
-use super::{character, print};
-use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
+use super::{character, methods, print};
+use crate::vm::{Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 /// A site has few plans, so only an object with at most this many keys gets one for each computed key.
 const FEW_KEYS: usize = 4;
@@ -18,27 +18,26 @@ const FEW_KEYS: usize = 4;
 /// The key is a constant text.
 pub static PROPERTY: Operation =
     Operation::new("property", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_property);
-pub static INDEX: Operation = Operation::new("index", |vm, pair| match character::element_call(vm, pair) {
-    Some((maker, text)) => vm.tail_call(Value::NULL, maker.into(), &[text]),
-    None => read(vm, pair[0], pair[1]),
-})
-.planned(plan_index);
+pub static INDEX: Operation =
+    Operation::new("index", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_index);
 
 static ENTRY: Leaf = Leaf::new("entry", 2, Effects::Contained, value::ANY, |vm, pair| {
     object_of(pair[0])?.get(&vm.heap, settled_text(vm, pair[1]).ok()??.into())
-});
+})
+.on_dictionaries(value::OBJECT, EntryOp::Find);
 static FROM_END: Leaf = Leaf::new("from end", 2, Effects::Contained, value::ANY, |vm, pair| {
     let (list, index) = (pair[0].as_array()?, pair[1].as_int().filter(|&index| index < 0)?);
     list.get(&vm.heap, counted(index, list.len())?)
 });
 
-static READ: Leaf =
-    Leaf::new("read", 2, Effects::Contained, value::ANY, |vm, pair| read(vm, pair[0], pair[1]).ok());
+static READ: Leaf = Leaf::new("read", 2, Effects::Contained, value::ANY, |vm, pair| {
+    object_of(pair[0]).is_none().then(|| read(vm, pair[0], pair[1]).ok())?
+});
 
 pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
     let heap = &vm.heap;
     match (view(vm, container), settled(vm, key)?) {
-        (View::Object(object), View::String(name)) => match object.get(heap, name.into()) {
+        (View::Object(object), View::String(name)) => match methods::get(vm, object, name)? {
             Some(value) => Ok(value),
             None => Err(vm.error(format!("the object has no key {}", print::quoted(vm, key)?))),
         },
@@ -121,9 +120,22 @@ pub fn leaf_for(container: Value, key: Value) -> &'static Leaf {
     }
 }
 
+/// Hands the operands to a leaf. A string that is the key of an object goes as its text, which compiled code can look up.
+pub fn by_text(vm: &Vm, leaf: &'static Leaf, operands: &[Value]) -> Plan {
+    let (container, key) = (operands[0], operands[1]);
+    if object_of(container).is_none() || key.as_object().is_none() || text_of(vm, key).is_none() {
+        return Plan::intrinsic(Intrinsic::Leaf(leaf)).like(0, container);
+    }
+    let (mut terms, text) =
+        (Vec::from_iter((0..operands.len()).map(Term::Operand)), Term::Operand(1).field(TEXT));
+    terms[1] = text.clone();
+    let plan = Plan::load(Term::Intrinsic(Intrinsic::Leaf(leaf), terms)).like(0, container).like(1, key);
+    plan.guard(text, Test::Types(Types::STRING))
+}
+
 /// The guards keep compiled code from trying the leaf on what other plans serve.
 fn by_leaf(vm: &Vm, container: Value, key: Value) -> Plan {
-    let plan = Plan::intrinsic(Intrinsic::Leaf(leaf_for(container, key))).like(0, container);
+    let plan = by_text(vm, leaf_for(container, key), &[container, key]);
     match view(vm, container) {
         View::Draft(_) => plan.guard(Term::Operand(0).field(TEXT), Test::Types(Types::FOREIGN)),
         _ => plan,

@@ -5,10 +5,10 @@ use std::ops::Range;
 use davit_runtime::{Array, Object, Str, Types, Value};
 
 use super::draft::Draft;
-use super::read::{for_literal_key, literal_field, position, slice, unindexable};
-use super::value::{Layouts, TEXT, View, described, object_of, settled, settled_text, view};
+use super::read::{by_text, for_literal_key, literal_field, position, slice, unindexable};
+use super::value::{Layouts, OBJECT, TEXT, View, described, object_of, settled, settled_text, view};
 use crate::lang::common::recorder::plan_store;
-use crate::vm::{Action, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 /// The key is a constant text.
 pub static PROPERTY: Operation = Operation::new("store property", |vm, operands| {
@@ -30,15 +30,16 @@ pub static RESULT: Operation = Operation::new("stored", |_, pair| Ok(pair[result
     .planned(|_, pair| Some(Plan::load(Term::Operand(result_operand(pair[0]))).like(0, pair[0])));
 
 /// `(list)`: turns it round, and gives it.
-pub static REVERSE: Operation = Operation::new("reverse", |_, list| {
-    list[0].as_array().into_iter().for_each(Array::reverse);
+pub static REVERSE: Operation = Operation::new("reverse", |vm, list| {
+    list[0].as_array().inspect(|list| list.reverse(&vm.heap));
     Ok(list[0])
 });
 
 static SET_ENTRY: Leaf = Leaf::new("set entry", 3, Effects::Contained, Types::NULL, |vm, operands| {
     let (entries, key) = (object_of(operands[0])?.dictionary()?, settled_text(vm, operands[1]).ok()??);
     entries.set(&vm.heap, key.into(), operands[2]).ok().map(|()| Value::NULL)
-});
+})
+.on_dictionaries(OBJECT, EntryOp::Replace);
 
 static SET_FROM_END: Leaf = Leaf::new("set from end", 3, Effects::Writes, Types::NULL, |vm, operands| {
     let list = operands[0].as_array()?;
@@ -126,15 +127,13 @@ fn splice_by_copying(vm: &Vm, string: Object, text: Str, range: Range<usize>, mi
     Ok(())
 }
 
-fn set_entry(container: Value) -> Option<Plan> {
-    object_of(container)?
-        .dictionary()
-        .map(|_| Plan::intrinsic(Intrinsic::Leaf(&SET_ENTRY)).like(0, container))
+fn set_entry(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+    object_of(operands[0])?.dictionary().map(|_| by_text(vm, &SET_ENTRY, operands))
 }
 
 fn plan_property(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     operands[1].as_str().and(object_of(operands[0]))?;
-    set_entry(operands[0]).or_else(|| plan_store(vm, operands))
+    set_entry(vm, operands).or_else(|| plan_store(vm, operands))
 }
 
 fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
@@ -155,7 +154,7 @@ fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
                 let action = Action::SetField { object: Term::Operand(0), field, value: Term::Operand(2) };
                 Some(for_literal_key(Plan::new(action), operands, text))
             }
-            None => set_entry(container),
+            None => set_entry(vm, operands),
         },
     }
 }

@@ -4,11 +4,9 @@
 //! at a string also take a bare text, which spares a literal its allocation. A long string that is edited often
 //! holds a [`Draft`] instead of a text. A range is an object too.
 
-use std::cell::OnceCell;
-
 use davit_runtime::{
-    Array, Closure, Field, FieldSlot, Gc, Object, OutOfMemory, Plain, Rep, Shape, Str, Tag, Trace, Types,
-    Unpacked, Value,
+    Array, Closure, Field, FieldSlot, Gc, Object, Plain, Rep, Str, Tag, Template, Trace, Types, Unpacked,
+    Value,
 };
 
 use super::draft::{Copies, Draft};
@@ -31,51 +29,23 @@ pub const TEXT: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Boxed };
 const START: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Int };
 const END: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Int };
 
-/// The shapes of a family whose objects all have the same fields.
-#[derive(Trace)]
-struct Layout {
-    root: Shape,
-    full: Shape,
-}
-
 #[derive(Trace)]
 #[trace(root)]
 pub struct Layouts {
-    string: Layout,
-    range: Layout,
+    pub string: Template,
+    pub range: Template,
     /// The text of each ASCII character.
     pub characters: Array,
-    /// Compiled when it is first needed.
-    pub string_maker: OnceCell<Closure>,
     pub copies: Copies,
-}
-
-impl Layout {
-    fn new(vm: &Vm, tag: Tag, fields: &[(&str, Field)]) -> Result<Layout> {
-        let root = Shape::family(&vm.heap, tag, Value::NULL, fields.len());
-        let mut full = root;
-        for (name, field) in fields {
-            full = full.with_field(&vm.heap, vm.string(name)?, field.rep).ok_or(OutOfMemory)?;
-        }
-        Ok(Layout { root, full })
-    }
-
-    #[inline]
-    fn make(&self, vm: &Vm, fields: &[(Field, Value)]) -> Value {
-        let object = Object::new(&vm.heap, self.root);
-        fields.iter().for_each(|&(field, value)| _ = object.extend(&vm.heap, self.full, field, value));
-        object.into()
-    }
 }
 
 impl Layouts {
     pub fn new(vm: &Vm) -> Result<Layouts> {
         let characters = ('\0'..='\x7f').map(|ascii| Ok(vm.string(ascii.encode_utf8(&mut [0]))?.into()));
         Ok(Layouts {
-            string: Layout::new(vm, STRING, &[("text", TEXT)])?,
-            range: Layout::new(vm, RANGE, &[("start", START), ("end", END)])?,
+            string: Template::new(&vm.heap, STRING, [("text", TEXT.rep)])?,
+            range: Template::new(&vm.heap, RANGE, [("start", START.rep), ("end", END.rep)])?,
             characters: vm.array(&characters.collect::<Result<Vec<_>>>()?)?,
-            string_maker: OnceCell::new(),
             copies: Copies::default(),
         })
     }
@@ -169,9 +139,17 @@ pub fn object_of(value: Value) -> Option<Object> {
     value.as_object().filter(|object| object.tag() == OBJECT)
 }
 
+/// If both operands are strings, a plan that loads what `combine` makes of their texts.
+pub fn plan_on_texts(vm: &Vm, pair: &[Value], combine: impl FnOnce(Vec<Term>) -> Term) -> Option<Plan> {
+    let ((first_test, first), (second_test, second)) = (text_term(vm, pair, 0)?, text_term(vm, pair, 1)?);
+    let plan = Plan::load(combine(vec![first.clone(), second.clone()]));
+    let plan = plan.guard(Term::Operand(0), first_test).guard(Term::Operand(1), second_test);
+    Some(plan.guard(first, Test::Types(Types::STRING)).guard(second, Test::Types(Types::STRING)))
+}
+
 /// If the operand is a string: the guard for one that is held the same way, and then the term for its text,
 /// which needs a guard of its own against a draft.
-pub fn text_term(vm: &Vm, operands: &[Value], index: usize) -> Option<(Test, Term)> {
+fn text_term(vm: &Vm, operands: &[Value], index: usize) -> Option<(Test, Term)> {
     let value = operands[index];
     if value.tag() == Some(STRING) {
         return text_of(vm, value).map(|_| (Test::like(value), Term::Operand(index).field(TEXT)));
@@ -184,7 +162,12 @@ pub fn text_term(vm: &Vm, operands: &[Value], index: usize) -> Option<(Test, Ter
 
 #[inline]
 pub fn new_string(vm: &Vm, text: Str) -> Value {
-    Layouts::of(vm).string.make(vm, &[(TEXT, text.into())])
+    Layouts::of(vm).string.make(&vm.heap, &[text.into()]).map_or(Value::NULL, Value::from)
+}
+
+/// The term for a new string of a text.
+pub fn string_term(vm: &Vm, text: Term) -> Term {
+    Term::Record(Layouts::of(vm).string, vec![text])
 }
 
 fn ascii_text(vm: &Vm, code: u32) -> Option<Str> {
@@ -197,7 +180,7 @@ pub fn new_character(vm: &Vm, character: char) -> Result<Value> {
 }
 
 pub fn new_range(vm: &Vm, start: Value, end: Value) -> Option<Value> {
-    (start.is_int() && end.is_int()).then(|| Layouts::of(vm).range.make(vm, &[(START, start), (END, end)]))
+    Layouts::of(vm).range.make(&vm.heap, &[start, end]).map(Value::from)
 }
 
 /// The tree that makes a new string of a text.
@@ -213,12 +196,12 @@ pub fn string_from(vm: &Vm, names: &mut Names, text: Expr) -> Expr {
 /// `(new string, unused, text)`. Its operands are those of a store, which the interpreter does quickest.
 static FILL_STRING: Operation = Operation::new("fill string", |vm, operands| {
     if let Some(string) = operands[0].as_object() {
-        string.extend(&vm.heap, Layouts::of(vm).string.full, TEXT, operands[2]);
+        string.extend(&vm.heap, Layouts::of(vm).string.shape, TEXT, operands[2]);
     }
     Ok(Value::NULL)
 })
 .planned(|vm, operands| {
-    let (object, shape, value) = (Term::Operand(0), Layouts::of(vm).string.full, Term::Operand(2));
+    let (object, shape, value) = (Term::Operand(0), Layouts::of(vm).string.shape, Term::Operand(2));
     Some(Plan::new(Action::AddField { object, shape, field: TEXT, value }).like(0, operands[0]))
 });
 

@@ -125,6 +125,16 @@ macro_rules! leaf {
 }
 pub(crate) use leaf;
 
+/// A [`leaf!`] that promises to do just this [`EntryOp`](crate::vm::EntryOp) where its first operand is a map.
+macro_rules! map_leaf {
+    ($op:ident, $($declaration:tt)*) => {{
+        static DECLARED_ON_MAPS: $crate::vm::Leaf =
+            $crate::lang::common::builtin::leaf!($($declaration)*).on_maps($crate::vm::EntryOp::$op);
+        &DECLARED_ON_MAPS
+    }};
+}
+pub(crate) use map_leaf;
+
 /// An operation that is just an intrinsic which tests its operand.
 macro_rules! predicate {
     ($name:expr, $test:expr) => {

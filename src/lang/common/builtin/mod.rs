@@ -22,7 +22,7 @@ use davit_runtime::{Types, Value};
 
 pub use self::function::NativeFn;
 pub use self::leaves::plan_of;
-pub(crate) use self::leaves::{leaf, leaves, predicate};
+pub(crate) use self::leaves::{leaf, leaves, map_leaf, predicate};
 pub use self::params::{Arity, Described, Param, Rest, Returned};
 pub(crate) use self::params::{params, returned};
 use crate::vm::{Intrinsic, Leaf, Native, Operation, Plan, Result, Signal, Vm};

@@ -7,7 +7,7 @@ use rand_mt::Mt64;
 
 use super::{Arguments, Library, Rules, Whole};
 use crate::lang::common::builtin::{builtin, params};
-use crate::lang::menter::semantics::number::{Number, PLACES, Rounding};
+use crate::lang::menter::semantics::number::{Number, PLACES, Rounding, Short};
 use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::operators::{divide, from_double};
 use crate::lang::menter::semantics::text;
@@ -31,7 +31,7 @@ pub static LIBRARY: Library = Library {
         builtin!("ceil", Contained, Types::SINGLE, |_: &Vm, x: Number| Ok(x.rounded(0, Rounding::Ceiling)?)),
         builtin!("abs", Contained, Types::SINGLE, |_: &Vm, x: Number| Ok(x.absolute()?)),
         builtin!("sqrt", Contained, Types::SINGLE, |vm: &Vm, args: &Arguments, x: Number| {
-            root(vm, args, x, 2.into())
+            x.square_root().map_or_else(|| root(vm, args, x, 2.into()), |root| Ok(root.into_value(vm)))
         }),
         builtin!("root", Contained, Types::SINGLE, root),
         builtin!("log", Contained, Types::SINGLE, logarithm),
@@ -78,8 +78,13 @@ fn logarithm(vm: &Vm, args: &Arguments, _x: Value, base: Option<Number>) -> Resu
     from_double(vm, args.get::<Number>(vm, 0)?.to_double().ln() / divisor)
 }
 
-fn round(vm: &Vm, args: &Arguments, _x: Value, places: Option<Whole>) -> Result<Number> {
-    Ok(args.get::<Number>(vm, 0)?.rounded(places.map_or(0, |Whole(places)| places), Rounding::HalfAway)?)
+#[inline]
+fn round(vm: &Vm, args: &Arguments, x: Value, places: Option<Whole>) -> Result<Value> {
+    let places = places.map_or(0, |Whole(places)| places);
+    match Short::of(x).zip(places.try_into().ok()).and_then(|(x, places)| x.rounded(places)) {
+        Some(rounded) => Ok(rounded.into_value(vm)),
+        None => Ok(args.get::<Number>(vm, 0)?.rounded(places, Rounding::HalfAway)?.into_value(vm)),
+    }
 }
 
 fn to_number(vm: &Vm, args: &Arguments, value: Value) -> Result<Value> {

@@ -79,7 +79,9 @@ impl Function {
             Arguments { has_receiver: self.role == Role::Method, ..Arguments::new(self.name(), values) };
         // A leaf cannot raise an error, so any is raised here.
         self.builtin.call_if_leaf(vm, &args).transpose()?;
-        if let Some(plan) = math::plan_on_int(self.name(), values, &terms) {
+        let on_table =
+            || objects::plan_on_table(vm, self.name(), values, &terms).filter(|_| self.role == Role::Method);
+        if let Some(plan) = math::plan_on_int(self.name(), values, &terms).or_else(on_table) {
             return Ok(plan);
         }
         Ok(match self.builtin.leaf(values.len()) {

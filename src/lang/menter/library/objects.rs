@@ -1,10 +1,11 @@
 //! The type functions of objects. Those that compare are in `ordering`.
 
-use davit_runtime::{Str, Types, Value};
+use davit_runtime::{Map, Str, Types, Value};
 
 use super::distinct::distinct;
 use super::{Arguments, Builtin, Callback, Rules, ordering};
-use crate::lang::common::builtin::builtin;
+use crate::lang::common::builtin::{builtin, map_leaf};
+use crate::lang::menter::semantics::access::plan_on_plain_entries;
 use crate::lang::menter::semantics::call::maps_pairs;
 use crate::lang::menter::semantics::iterate::each;
 use crate::lang::menter::semantics::number::Number;
@@ -12,7 +13,7 @@ use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::operators::{divide, equal};
 use crate::lang::menter::semantics::text;
 use crate::lang::menter::semantics::types::{Type, described};
-use crate::vm::{Result, Vm};
+use crate::vm::{Plan, Result, Term, Vm};
 
 pub static FUNCTIONS: [Builtin; 32] = [
     builtin!("foldr", fold_right).taking(2, 3),
@@ -54,6 +55,24 @@ pub static FUNCTIONS: [Builtin; 32] = [
     builtin!("rename", rename),
     builtin!("retainKey", |vm: &mut Vm, this: Container, choice: Value| remove_keys(vm, this, choice, false)),
 ];
+
+/// The functions that compiled code does itself on most tables.
+pub fn plan_on_table(vm: &Vm, name: &str, values: &[Value], terms: &[Term]) -> Option<Plan> {
+    let leaf = match (name, values.len()) {
+        ("get", 2) => {
+            map_leaf!(FindOrNull, "get", Contained, Types::SINGLE, |_: &Vm, map: Map, key: Value| {
+                Some(map.get(key).unwrap_or(Value::NULL))
+            })
+        }
+        ("containsKey", 2) => {
+            map_leaf!(Has, "containsKey", Contained, Types::BOOL, |_: &Vm, map: Map, key: Value| Some(
+                map.get(key).is_some()
+            ))
+        }
+        _ => return None,
+    };
+    plan_on_plain_entries(vm, leaf, values[0], terms.to_vec())
+}
 
 /// A new object that takes some of another's entries. Those of an array are numbered afresh.
 #[derive(Clone, Copy)]

@@ -99,8 +99,7 @@ impl Lowerer<'_> {
                 }
                 _ => Expr::apply(span, &operators::POWER, [left, right]),
             },
-            Arithmetic::ShiftLeft => Expr::apply(span, &operators::SHIFT_LEFT, [left, right]),
-            Arithmetic::ShiftRight => Expr::apply(span, &operators::SHIFT_RIGHT, [left, right]),
+            Arithmetic::ShiftLeft | Arithmetic::ShiftRight => self.shift(operator, left, right, span),
             Arithmetic::Modulo => self.with_operands(left, right, |left, right| {
                 let is_natural = Expr::compare(span, &operators::GREATER_OR_EQUAL, left, Expr::constant(0));
                 Expr::choose(
@@ -110,6 +109,23 @@ impl Lowerer<'_> {
                 )
             }),
         }
+    }
+
+    /// Shifts an int by a small constant without a call.
+    fn shift(&mut self, operator: Arithmetic, left: Expr, right: Expr, span: Span) -> Expr {
+        let goes_left = operator == Arithmetic::ShiftLeft;
+        let general = if goes_left { &operators::SHIFT_LEFT } else { &operators::SHIFT_RIGHT };
+        let count = if let Node::Const(count) = right.node { count.as_small_int() } else { None };
+        let Some(count @ 0..48) = count else { return Expr::apply(span, general, [left, right]) };
+        let mut steps = Vec::new();
+        let number = self.hold(&mut steps, "number", left);
+        let on_int = if goes_left {
+            Expr::arith(span, &operators::MULTIPLY, number, self.vm.int(1 << count))
+        } else {
+            Expr::arith(span, &operators::SHIFT_INT_RIGHT, number, self.vm.int(count))
+        };
+        steps.push(Expr::choose(is_int(number), on_int, Expr::apply(span, general, [number.into(), right])));
+        Expr::block(steps)
     }
 
     /// Multiplies an int by itself, if it is so small that a double would hold the power exactly.

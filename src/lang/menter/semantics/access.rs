@@ -3,18 +3,18 @@
 //! Most operations come in pairs. The `named` one has a constant string as its key, and works on the
 //! fields of records. The `keyed` one takes any key.
 
-use davit_runtime::{Gc, Rep, Types, Value};
+use davit_runtime::{Gc, Map, Rep, Shape, Types, Value};
 
 use super::call::Bound;
 use super::module::Module;
-use super::object::{CONTENTS, Container, Storage, store_item};
+use super::object::{CONTENTS, Container, PLAIN_ENTRIES, Storage, store_item};
 use super::text::quoted;
 use super::types::described;
-use crate::lang::common::builtin::{leaf, plan_of};
+use crate::lang::common::builtin::{leaf, map_leaf, plan_of};
 use crate::lang::common::recorder::plan_store;
 use crate::lang::menter::library::{Function, Rules, type_function};
 use crate::lang::menter::state;
-use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 pub struct Access {
     pub named: Operation,
@@ -49,7 +49,15 @@ pub static PREVIOUS: Access = Access {
                 previous(vm, target, key).ok()
             }))
         };
-        plan_item(vm, v).or_else(|| Some(any()))
+        let find = map_leaf!(
+            Find,
+            "previous",
+            Contained,
+            Types::SINGLE,
+            |vm: &Vm, _: Map, key: Value, table: Value| { previous(vm, table, key).ok() }
+        );
+        let in_table = || plan_on_plain_entries(vm, find, v[0], [0, 1, 0].map(Term::Operand).into());
+        plan_item(vm, v).or_else(in_table).or_else(|| Some(any().like(0, v[0])))
     }),
 };
 
@@ -101,7 +109,7 @@ fn visible(vm: &Vm, target: Value, key: Value) -> Option<Value> {
 }
 
 #[inline]
-fn is_storable(vm: &Vm, target: Value, key: Value) -> bool {
+pub fn is_storable(vm: &Vm, target: Value, key: Value) -> bool {
     !key.is_null() && type_function(vm, target, key).is_none()
 }
 
@@ -202,6 +210,35 @@ fn plan_item(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     on_items(vm, operands, Intrinsic::Element)
 }
 
+/// The map of a table that has [`PLAIN_ENTRIES`].
+fn plain_entries(vm: &Vm, target: Value) -> Option<Map> {
+    let table = target.as_object().filter(|object| object.shape() == state(vm).shapes.table)?;
+    table.load(&vm.heap, PLAIN_ENTRIES).as_map()
+}
+
+/// Hands the map of such a table, which `terms` start with, to a leaf.
+pub fn plan_on_plain_entries(
+    vm: &Vm,
+    leaf: &'static Leaf,
+    target: Value,
+    mut terms: Vec<Term>,
+) -> Option<Plan> {
+    plain_entries(vm, target)?;
+    let table = terms[0].clone();
+    terms[0] = table.clone().field(PLAIN_ENTRIES);
+    let map = terms[0].clone();
+    let plan = Plan::load(Term::Intrinsic(Intrinsic::Leaf(leaf), terms));
+    Some(plan.guard(table, Test::like(target)).guard(map, Test::Shape(Shape::MAP)))
+}
+
+/// It declines for a key that is missing.
+fn plan_plain_entry(vm: &Vm, operands: &[Value]) -> Option<Plan> {
+    let find =
+        map_leaf!(Find, "entry", Contained, Types::SINGLE, |_: &Vm, map: Map, key: Value| map.get(key));
+    plain_entries(vm, operands[0])?.get(operands[1])?;
+    plan_on_plain_entries(vm, find, operands[0], vec![Term::Operand(0), Term::Operand(1)])
+}
+
 fn plan_entry(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     visible(vm, operands[0], operands[1])?;
     let any = || {
@@ -211,7 +248,8 @@ fn plan_entry(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     };
     // A plan that took lists too would keep them from getting their own.
     let is_record = matches!(Container::of(operands[0])?.storage(vm), Storage::Record | Storage::Linked);
-    plan_item(vm, operands).or_else(|| Some(if is_record { any() } else { any().like(0, operands[0]) }))
+    let quick = plan_item(vm, operands).or_else(|| plan_plain_entry(vm, operands));
+    quick.or_else(|| Some(if is_record { any() } else { any().like(0, operands[0]) }))
 }
 
 fn plan_field(vm: &Vm, operands: &[Value]) -> Option<Plan> {
@@ -228,6 +266,7 @@ fn plan_field(vm: &Vm, operands: &[Value]) -> Option<Plan> {
             Plan::load(Term::Operand(0).field(object.0.shape().field(&vm.heap, name.as_str()?)?))
         }
         Storage::Linked => return through_slot(vm, operands, |slot| Action::Load(slot.field(CONTENTS))),
+        _ if let Some(plan) = plan_plain_entry(vm, operands) => return Some(plan),
         _ => plan_of(leaf!("field", Contained, Types::SINGLE, |vm: &Vm, target: Value, key: Value| {
             Container::of(target)?.get(vm, key)
         })),
@@ -269,6 +308,21 @@ fn plan_entry_store(vm: &Vm, operands: &[Value]) -> Option<Plan> {
                     store_item(vm, Container::of(target)?.items(vm)?, key, value).ok()?.then_some(Value::NULL)
                 }
             ))
+        }
+        Storage::Table(_) if plain_entries(vm, operands[0]).is_some() => {
+            let store = map_leaf!(
+                Replace,
+                "store_entry",
+                Contained,
+                Types::NULL,
+                |vm: &Vm, _: Map, key: Value, value: Value, table: Container| {
+                    if is_storable(vm, table.into(), key) {
+                        table.define(vm, key, value).ok()?;
+                    }
+                    Some(Value::NULL)
+                }
+            );
+            return plan_on_plain_entries(vm, store, operands[0], [0, 1, 2, 0].map(Term::Operand).into());
         }
         Storage::Table(_) => plan_of(leaf!(
             "store_entry",

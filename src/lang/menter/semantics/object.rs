@@ -5,8 +5,9 @@
 //! has each value in a [`Slot`]. A *table* can hold anything, and is what the others
 //! turn into, in place, once they no longer fit.
 
-use davit_runtime::{Array, Field, FieldSlot, Gc, Object, Rep, Shape, Str, Tag, Trace, Value};
+use davit_runtime::{Array, Field, FieldSlot, Gc, Object, Rep, Shape, Str, Tag, Template, Trace, Value};
 
+use super::access::is_storable;
 use super::number::Number;
 use super::slot::{SLOT, Slot, unshared};
 use super::table::Table;
@@ -18,6 +19,10 @@ pub const CONTENTS: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Boxed
 /// How many times a list has been popped. With the length, it shows an iteration that the keys changed.
 pub const REMOVALS: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Int };
 
+/// The map of a table, for as long as a read gives just what that holds: no entry is in a slot, and no type function
+/// hides one. After that it is null.
+pub const PLAIN_ENTRIES: Field = Field { place: FieldSlot::Inline(1), rep: Rep::Boxed };
+
 /// The capacities of the families of records. Each has room to turn into a list.
 const CAPACITIES: [usize; 6] = [2, 4, 6, 8, 14, 30];
 
@@ -28,6 +33,7 @@ const LINKED: Value = Value::TRUE;
 pub struct Shapes {
     /// A list before its first field, before its second, and when complete.
     pub list_steps: [Shape; 3],
+    whole_list: Template,
     pub table: Shape,
     /// A slot before and after it gets its value.
     pub slot_steps: [Shape; 2],
@@ -41,11 +47,13 @@ impl Shapes {
         let with = |shape: Shape, name, field: Field| -> Result<Shape> {
             Ok(shape.with_field(&vm.heap, vm.string(name)?, field.rep).expect("a new family has room"))
         };
-        let (root, slot) = (family(2), Shape::family(&vm.heap, SLOT, Value::NULL, 1));
-        let holder = with(root, "items", CONTENTS)?;
+        let whole_list =
+            Template::new(&vm.heap, Tag(0), [("items", CONTENTS.rep), ("removals", REMOVALS.rep)])?;
+        let (root, slot) = (whole_list.root, Shape::family(&vm.heap, SLOT, Value::NULL, 1));
         Ok(Shapes {
-            list_steps: [root, holder, with(holder, "removals", REMOVALS)?],
-            table: with(root, "table", CONTENTS)?,
+            list_steps: [root, with(root, "items", CONTENTS)?, whole_list.shape],
+            whole_list,
+            table: with(with(root, "table", CONTENTS)?, "entries", PLAIN_ENTRIES)?,
             slot_steps: [slot, with(slot, "value", CONTENTS)?],
             records: CAPACITIES.map(family),
             linked: CAPACITIES.map(|capacity| Shape::family(&vm.heap, Tag(0), LINKED, capacity)),
@@ -105,10 +113,10 @@ impl Container {
         Ok(Container::wrapping(vm, Array::from_values(&vm.heap, values)?))
     }
 
+    #[inline]
     pub fn wrapping(vm: &Vm, items: Array) -> Container {
-        let list = Container(vm.object(state(vm).shapes.list_steps[0]));
-        list.become_list(vm, items);
-        list
+        let list = state(vm).shapes.whole_list.make(&vm.heap, &[items.into(), index(0)]);
+        Container(vm.root(list.expect("these are a list's fields")))
     }
 
     fn become_list(self, vm: &Vm, items: Array) {
@@ -139,15 +147,31 @@ impl Container {
             return Ok(table);
         }
         let table = Table::new(vm, self.removals(vm));
-        match self.storage(vm) {
-            Storage::Linked => {
-                self.0.iter(&vm.heap).try_for_each(|(key, slot)| Table::define(table, vm, key, slot))?
+        let entries: Vec<_> = match self.storage(vm) {
+            Storage::Linked => self.0.iter(&vm.heap).collect(),
+            Storage::List(items) if !items.is_empty() => {
+                self.iter(vm).try_for_each(|(key, value)| Table::define(table, vm, key, value))?;
+                Vec::new()
             }
-            _ => self.iter(vm).try_for_each(|(key, value)| Table::define(table, vm, key, value))?,
-        }
+            _ => self.iter(vm).collect(),
+        };
         self.0.clear(&vm.heap);
         self.0.extend(&vm.heap, state(vm).shapes.table, CONTENTS, table.into());
+        self.0.store(&vm.heap, PLAIN_ENTRIES, table.map.into());
+        entries.into_iter().try_for_each(|(key, stored)| self.define_in_table(vm, key, stored))?;
         Ok(table)
+    }
+
+    /// `stored` is a value or a slot. Only one that a read would not give as it is changes the object's fields.
+    #[inline]
+    fn define_in_table(self, vm: &Vm, key: Value, stored: Value) -> Result<()> {
+        let table = if let Storage::Table(table) = self.storage(vm) { table } else { self.table(vm)? };
+        let len = table.map.len();
+        Table::define(table, vm, key, stored)?;
+        if table.has_slots.get() || (table.map.len() > len && !is_storable(vm, self.into(), key)) {
+            self.0.store(&vm.heap, PLAIN_ENTRIES, Value::NULL);
+        }
+        Ok(())
     }
 
     pub fn len(self, vm: &Vm) -> usize {
@@ -206,7 +230,7 @@ impl Container {
             Storage::Record if key == index(0) && self.len(vm) == 0 => {
                 self.become_list(vm, Array::from_values(&vm.heap, &[value])?)
             }
-            _ => Table::define(self.table(vm)?, vm, key, value)?,
+            _ => self.define_in_table(vm, key, value)?,
         }
         Ok(())
     }
@@ -261,10 +285,10 @@ impl Container {
             self.link(vm)?;
             return parent.0.iter(&vm.heap).try_for_each(|(key, slot)| self.add_slot(vm, key, slot));
         }
-        let (ours, theirs) = (self.table(vm)?, parent.table(vm)?);
-        for (key, stored) in theirs.map.iter() {
+        self.table(vm)?;
+        for (key, stored) in parent.table(vm)?.map.iter() {
             let slot = Slot::of(stored).unwrap_or_else(|| Slot::new(vm, stored)).into();
-            [theirs, ours].into_iter().try_for_each(|table| Table::define(table, vm, key, slot))?;
+            [parent, self].into_iter().try_for_each(|object| object.define_in_table(vm, key, slot))?;
         }
         Ok(())
     }
@@ -292,7 +316,7 @@ impl Container {
                 self.0.extend(&vm.heap, shape, CONTENTS, slot);
                 Ok(())
             }
-            _ => Table::define(self.table(vm)?, vm, key, slot),
+            _ => self.define_in_table(vm, key, slot),
         }
     }
 

@@ -4,7 +4,7 @@ use std::cmp::Ordering;
 
 use davit_runtime::{Array, Rep, Str, Types, Value};
 
-use super::number::{Number, PLACES, Rounding};
+use super::number::{Number, PLACES, Rounding, Short};
 use super::object::Container;
 use super::text;
 use super::types::{Type, described};
@@ -65,6 +65,10 @@ pub static CONCATENATE: Operation = builtin!("::", Contained, Types::OBJECT, con
 /// These two take only ints: the counters of loops, and positive divisors.
 pub static ADVANCE: Operator = operator(IntOp::Add, FloatOp::Add, arithmetic!("+", Add));
 pub static WHOLE_QUOTIENT: Operator = operator(IntOp::Div, FloatOp::Div, arithmetic!("/", Divide));
+
+/// This takes only an int and a count from 0 to 63.
+pub static SHIFT_INT_RIGHT: Operator =
+    Operator { int: Some(IntOp::Shr), float: None, slow: arithmetic!(">>", ShiftRight) };
 
 /// `(0, number)`
 pub static NEGATE: Operator =
@@ -179,6 +183,30 @@ fn arithmetic(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Resul
     {
         return Ok(vm.int(result));
     }
+    if let (Arithmetic::Add, Some(a), Some(b)) = (operator, left.as_str(), right.as_str()) {
+        return Ok(vm.root(a.join(&vm.heap, b)?).into());
+    }
+    if let (Some(a), Some(b)) = (Short::of(left), Short::of(right))
+        && let Some(result) = on_shorts(operator, a, b)
+    {
+        return Ok(result.into_value(vm));
+    }
+    on_any(vm, operator, left, right)
+}
+
+/// A short cut for everyday decimals.
+#[inline(always)]
+fn on_shorts(operator: Arithmetic, a: Short, b: Short) -> Option<Short> {
+    match operator {
+        Arithmetic::Add => a.aligned(b, i64::checked_add),
+        Arithmetic::Subtract => a.aligned(b, i64::checked_sub),
+        Arithmetic::Multiply => a.times(b),
+        _ => None,
+    }
+}
+
+#[inline(never)]
+fn on_any(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
     if let Some(a) = Number::of(left)
         && let Some(b) = Number::of(right)
     {
@@ -188,6 +216,9 @@ fn arithmetic(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Resul
 }
 
 fn on_others(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
+    if let Some(items) = spread_over_ints(vm, operator, left, right) {
+        return Ok(Container::wrapping(vm, items).into());
+    }
     match (Number::of(left), Number::of(right)) {
         (Some(count), _) | (_, Some(count))
             if let (Arithmetic::Multiply, Some(text)) = (operator, left.as_str().or(right.as_str())) =>
@@ -237,6 +268,21 @@ fn spread(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Va
     Ok(result.into())
 }
 
+/// A short cut for a short list of ints, with another or with an int, where each result is an int too.
+fn spread_over_ints(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Option<Array> {
+    const LONGEST: usize = 8;
+    let (heap, mut results) = (&vm.heap, [Value::NULL; LONGEST]);
+    let items = Container::of(left)?.items(vm)?;
+    let others =
+        Container::of(right).and_then(|list| list.items(vm)).filter(|others| others.len() == items.len());
+    let results = results.get_mut(..items.len()).filter(|_| others.is_some() || right.is_small_int())?;
+    for (at, result) in results.iter_mut().enumerate() {
+        let other = others.map_or(Some(right), |others| others.get(heap, at))?;
+        *result = heap.int(on_ints(operator, items.get(heap, at)?.as_small_int()?, other.as_small_int()?)?);
+    }
+    Array::from_values(heap, results).ok()
+}
+
 /// Each operand is either a list of `len` items, or no object.
 fn spread_over_lists(
     vm: &Vm,
@@ -258,8 +304,13 @@ fn spread_over_lists(
 fn concatenate(vm: &Vm, left: Value, right: Value) -> Result<Value> {
     let are_arrays = [left, right].into_iter().filter_map(Container::of).all(|object| object.is_array(vm));
     if are_arrays {
-        let values = |side| Container::of(side).map_or_else(|| vec![side], |array| array.values(vm));
-        return Ok(Container::list(vm, &[values(left), values(right)].concat())?.into());
+        let items = |side| match Container::of(side) {
+            Some(array) => {
+                array.items(vm).map_or_else(|| Array::from_values(&vm.heap, &array.values(vm)), Ok)
+            }
+            None => Array::from_values(&vm.heap, &[side]),
+        };
+        return Ok(Container::wrapping(vm, items(left)?.concat(&vm.heap, items(right)?)?).into());
     }
     let result = Container::new(vm);
     for side in [left, right] {
@@ -287,6 +338,8 @@ pub fn equal(vm: &Vm, left: Value, right: Value) -> Result<bool> {
 pub fn order(vm: &Vm, left: Value, right: Value) -> Result<Ordering> {
     if let (Some(a), Some(b)) = (left.as_small_int(), right.as_small_int()) {
         Ok(a.cmp(&b))
+    } else if let Some(order) = Short::of(left).zip(Short::of(right)).and_then(|(a, b)| a.order(b)) {
+        Ok(order)
     } else if let (Some(a), Some(b)) = (Number::of(left), Number::of(right)) {
         Ok(a.order(&b)?)
     } else if let (Some(a), Type::String | Type::Number | Type::Boolean) = (left.as_str(), Type::of(right)) {

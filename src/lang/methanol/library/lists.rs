@@ -8,10 +8,11 @@ use super::{Builtin, Rules};
 use crate::lang::common::builtin::{builtin, leaf, plan_of};
 
 use crate::lang::methanol::semantics::code::{self, Code, Form};
+use crate::lang::methanol::semantics::container::PEEK_ENTRY;
 use crate::lang::methanol::semantics::string::Bytes;
 use crate::lang::methanol::semantics::types::{as_map, mismatch};
 use crate::lang::methanol::semantics::{key, text};
-use crate::vm::{Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Intrinsic, Operation, Plan, Result, Term, Test, Vm};
 
 pub static ALL: &[Builtin] = &[
     Fresh.by(&builtin!("range", range)),
@@ -20,14 +21,31 @@ pub static ALL: &[Builtin] = &[
     Fresh.by(&builtin!("join", join)),
 ];
 
-fn range(vm: &mut Vm, Integer(first): Integer, end: Option<Integer>, step: Option<Integer>) -> Result<Value> {
+/// The first number, the end and the step of a range. The step is positive.
+fn range_parts(
+    vm: &Vm,
+    Integer(first): Integer,
+    end: Option<Integer>,
+    step: Option<Integer>,
+) -> Result<[i64; 3]> {
     let (first, end) = end.map_or((0, first), |Integer(end)| (first, end));
-    let step = step.map_or(1, |Integer(step)| step);
-    if first >= end {
-        return Ok(Array::new(&vm.heap).into());
-    }
+    let step = step.filter(|_| first < end).map_or(1, |Integer(step)| step);
     if step < 1 {
         return Err(vm.error(format!("range: expected a step of 1 or more, but found {step}")));
+    }
+    Ok([first, end, step])
+}
+
+/// The arguments of `range`: a List of [`range_parts`].
+pub static RANGE_PARTS: Operation = builtin!("range", |vm: &mut Vm, first, end, step| {
+    vm.array(&range_parts(vm, first, end, step)?.map(|part| vm.int(part)))
+})
+.operation;
+
+fn range(vm: &mut Vm, first: Integer, end: Option<Integer>, step: Option<Integer>) -> Result<Value> {
+    let [first, end, step] = range_parts(vm, first, end, step)?;
+    if first >= end {
+        return Ok(Array::new(&vm.heap).into());
     }
     let len = usize::try_from(end.abs_diff(first).div_ceil(step as u64)).map_err(|_| OutOfMemory)?;
     let list = Array::filled(&vm.heap, len, 0.into())?;
@@ -94,11 +112,29 @@ fn present_key(vm: &Vm, map: Value, stored: Value) -> Result<Value> {
 
 /// `(map, stored key)`: the key as a value, or [`Value::UNSET`] if the Map no longer has it.
 pub static PRESENT_KEY: Operation =
-    Operation::new("present_key", |vm, operands| present_key(vm, operands[0], operands[1])).always(|_, _| {
-        Some(plan_of(leaf!("present_key", Contained, Types::SINGLE, |vm: &Vm, map: Value, stored: Value| {
-            present_key(vm, map, stored).ok()
-        })))
-    });
+    Operation::new("present_key", |vm, operands| present_key(vm, operands[0], operands[1])).planned(
+        |vm, operands| {
+            let stored = Term::Operand(1);
+            let key = match operands[1].types() {
+                Types::STRING => Bytes::making(vm, stored.clone()),
+                Types::SMALL_INT | Types::CHAR => stored.clone(),
+                _ => {
+                    return Some(plan_of(leaf!(
+                        "present_key",
+                        Contained,
+                        Types::SINGLE,
+                        |vm: &Vm, map: Value, stored: Value| { present_key(vm, map, stored).ok() }
+                    )));
+                }
+            };
+            let value = Term::Intrinsic(Intrinsic::Leaf(PEEK_ENTRY), vec![Term::Operand(0), stored.clone()]);
+            Some(
+                Plan::load(key)
+                    .guard(stored, Test::Types(operands[1].types()))
+                    .guard(value, Test::Types(Types::SINGLE)),
+            )
+        },
+    );
 
 fn join(vm: &mut Vm, List(list): List) -> Result<Value> {
     let mut joined = String::new();

@@ -9,10 +9,13 @@ use super::params::Double;
 use super::{Builtin, Rules};
 use crate::lang::common::builtin::{builtin, leaf, plan_of};
 use crate::lang::methanol::semantics::operators::intrinsic_for;
+use crate::lang::methanol::semantics::operators::number_term;
+use crate::lang::methanol::semantics::plans::guarded;
 use crate::lang::methanol::semantics::types::{
     self, SCALARS, Type, is_settled, to_double, to_integer, truncate,
 };
-use crate::vm::{Intrinsic, Plan, Result, Term, Test, Vm};
+use crate::tree::IntOp;
+use crate::vm::{Action, Intrinsic, Plan, Result, Term, Test, Vm};
 
 pub static ALL: &[Builtin] = &[
     Fresh.by(&builtin!("sqrt", |_: &mut Vm, Double(x)| Ok(x.sqrt()))
@@ -73,11 +76,19 @@ fn convert_settled(vm: &Vm, value: Value, id: Value) -> Option<Value> {
 fn plan_convert(vm: &Vm, args: &[Value]) -> Option<Plan> {
     let &[value, id] = args else { return None };
     convert_settled(vm, value, id)?;
-    let intrinsic = match Type::with_id(vm, id).ok()? {
-        Type::Integer if value.as_number().is_some() => Intrinsic::ToInt,
-        Type::Double if value.as_number().is_some() => Intrinsic::ToFloat,
+    let plan = |term, guards| Some(guarded(guards, Action::Load(term)).guard(Term::Operand(1), Test::Is(id)));
+    let intrinsic = match (Type::with_id(vm, id).ok()?, number_term(args, 0)) {
+        (Type::Integer, _) if value.as_number().is_some() => Intrinsic::ToInt,
+        (Type::Double, _) if value.as_number().is_some() => Intrinsic::ToFloat,
+        (Type::Integer, Some((number, guards))) => return plan(number, guards),
+        (Type::Char, Some((number, guards))) => {
+            let byte = Term::Intrinsic(Intrinsic::OnInts(IntOp::And), vec![number, Term::constant(0xFF)]);
+            return plan(Term::Intrinsic(Intrinsic::ToChar, vec![byte]), guards);
+        }
         _ => return Some(plan_of(leaf!("convert", Contained, SCALARS, convert_settled))),
     };
-    let plan = Plan::intrinsic(intrinsic).guard(Term::Operand(0), Test::Types(Types::NUMBER));
-    Some(plan.guard(Term::Operand(1), Test::Is(id)))
+    plan(
+        Term::Intrinsic(intrinsic, vec![Term::Operand(0)]),
+        vec![(Term::Operand(0), Test::Types(Types::NUMBER))],
+    )
 }

@@ -13,7 +13,7 @@ mod system;
 
 use davit_runtime::{Gc, Mutable, Object, Storable, Str, Value};
 
-pub use self::lists::{CALLBACK, PRESENT_KEY, STORED_KEYS, list_of};
+pub use self::lists::{CALLBACK, PRESENT_KEY, RANGE_PARTS, STORED_KEYS, list_of};
 pub use self::params::Rules;
 pub use self::system::CLOCK;
 use crate::lang::common::builtin::{self as kit, Arguments, Param, Start, builtin};

@@ -1,6 +1,6 @@
 //! Evaluating expressions.
 
-use davit_runtime::Value;
+use davit_runtime::{Map, Value};
 
 use super::Lowerer;
 use super::call::Wanted;
@@ -63,10 +63,7 @@ impl Lowerer<'_> {
             Kind::Nothing => Expr::null(),
             Kind::Variable(variable) => self.read(span, variable),
             Kind::List(items) => array(items.iter().map(|item| self.evaluate(item))),
-            Kind::Map(pairs) => {
-                let keys = array(pairs.iter().map(|pair| Expr::constant(self.string(&pair.key))));
-                Expr::apply(span, &container::NEW_MAP, [keys, self.pair_values(pairs, Form::Plain)])
-            }
+            Kind::Map(pairs) => self.map_literal(span, pairs),
             Kind::Unit(body) => self.unit_literal(body),
             Kind::Box(body) => Expr::apply(span, &MAKE_BOX, [self.unit_literal(body)]),
             Kind::Function(function) => self.function_literal(&"a Function".into(), function, Form::Plain),
@@ -164,6 +161,20 @@ impl Lowerer<'_> {
         let condition = self.evaluate(condition);
         let mut arm = |arm| self.perhaps(|lowerer| lower_arm(lowerer, arm));
         Expr::choose(condition, arm(then), otherwise.map_or_else(Expr::null, arm))
+    }
+
+    fn map_literal(&mut self, span: Span, pairs: &[Pair]) -> Expr {
+        const MOST_MODELLED: usize = 64;
+        let (model, keys) =
+            (Map::new(&self.vm.heap), Vec::from_iter(pairs.iter().map(|pair| self.string(&pair.key))));
+        keys.iter()
+            .take(MOST_MODELLED)
+            .for_each(|&key| _ = model.set(&self.vm.heap, key.into(), Value::NULL));
+        let values = self.pair_values(pairs, Form::Plain);
+        if model.len() == keys.len() {
+            return Expr::apply(span, &container::LIKE_MAP, [Expr::constant(model), values]);
+        }
+        Expr::apply(span, &container::NEW_MAP, [array(keys.into_iter().map(Expr::constant)), values])
     }
 
     /// An array of the values. Function literals among them are compiled in `form`.

@@ -13,7 +13,7 @@ mod walk;
 
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Global, Storable, Str, Value};
+use davit_runtime::{Gc, Global, Storable, Str, Template, Value};
 
 pub use self::function::maker;
 use self::scope::{Root, Scope};
@@ -21,7 +21,7 @@ use self::survey::{Facts, World, survey};
 use super::syntax::{self, ast};
 use crate::lang::methanol::semantics::code::{Form, Program, Routine};
 use crate::lang::methanol::semantics::frames::{Role, Symbol};
-use crate::lang::methanol::semantics::plans::{ADD_FIELD, Record};
+use crate::lang::methanol::semantics::plans::ADD_FIELD;
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::{Expr, Function, Names, Node, Unit, Var};
 use crate::vm::{Fault, Vm};
@@ -135,10 +135,11 @@ impl Lowerer<'_> {
     }
 
     /// Makes a record in a way that compiled code sees through.
-    fn record<const N: usize>(&mut self, record: &Record, values: [Expr; N]) -> Expr {
+    fn record<const N: usize>(&mut self, record: &Template, values: [Expr; N]) -> Expr {
         let mut steps = Steps::new();
-        let object = self.keep(&mut steps, Node::Object(record.empty));
-        steps.extend(record.names().zip(values).map(|(name, value)| {
+        let object = self.keep(&mut steps, Node::Object(record.root));
+        let fields = (0..N).filter_map(|position| record.shape.field_at(&self.vm.heap, position));
+        steps.extend(fields.zip(values).map(|((name, _), value)| {
             Expr::apply(Span::default(), &ADD_FIELD, [object.into(), Expr::constant(name), value])
         }));
         ending(steps, object)

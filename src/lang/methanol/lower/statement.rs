@@ -1,13 +1,21 @@
 //! Executing statements, and loops.
 
+use davit_runtime::{Types, Value};
+
 use super::call::Wanted;
 use super::{Lowerer, Steps};
+use crate::lang::common::builtin::predicate;
+use crate::lang::methanol::library::RANGE_PARTS;
 use crate::lang::methanol::semantics::call::{CALL, EXECUTE};
 use crate::lang::methanol::semantics::frames::Role;
+use crate::lang::methanol::semantics::operators::{GREATER, SUBTRACT};
 use crate::lang::methanol::semantics::{container, text};
 use crate::lang::methanol::syntax::ast::{self, Binary, Block, Header, Kind, Name};
 use crate::source::Span;
-use crate::tree::{Expr, Results, Var};
+use crate::tree::{Expr, Node, Results, Var};
+use crate::vm::{Intrinsic, Operation};
+
+static IS_INT: Operation = predicate!("is_int", Intrinsic::HasType(Types::INT));
 
 impl Lowerer<'_> {
     pub(super) fn statements(&mut self, steps: &mut Steps, block: &Block) {
@@ -100,6 +108,9 @@ impl Lowerer<'_> {
                 steps.push(lowerer.execute(init));
                 steps.push(lowerer.repeat_while(condition, body, Some(step)));
             }
+            Header::Each(name, list) if let Some(args) = lowerer.range_arguments(list) => {
+                lowerer.repeat_in_range(steps, (span, list.span), name, args, body)
+            }
             Header::Each(name, list) => lowerer.repeat_for_each(steps, span, name, list, body),
         });
         Expr::block([frame, Expr::null()])
@@ -111,6 +122,55 @@ impl Lowerer<'_> {
         self.pass(&mut pass, body, &Vec::from_iter([condition].into_iter().chain(step)));
         pass.extend(step.map(|step| self.execute(step)));
         Expr { span: condition.span, ..Expr::repeat(Expr::block(pass)) }
+    }
+
+    /// The arguments, if this is a call of the built-in `range`.
+    fn range_arguments<'e>(&self, list: &'e ast::Expr) -> Option<&'e [ast::Expr]> {
+        let Kind::Call(callee, args) = &list.kind else { return None };
+        let name = callee.bare_word().filter(|&name| &**name == "range")?;
+        (self.facts.name(name).is_never_set() && (1..=3).contains(&args.len())).then_some(args)
+    }
+
+    /// Counts, where `range` would make a List that nothing else can see.
+    fn repeat_in_range(
+        &mut self,
+        steps: &mut Steps,
+        (span, call): (Span, Span),
+        name: &Name,
+        args: &[ast::Expr],
+        body: &Block,
+    ) {
+        let given: Vec<_> = args.iter().map(|arg| self.evaluate_into(steps, arg)).collect();
+        let (zero, one) = (self.keep(steps, Expr::constant(0)), self.keep(steps, Expr::constant(1)));
+        let [first, end, step] = match given[..] {
+            [first, end, step] => [first, end, step],
+            [first, end] => [first, end, one],
+            _ => [zero, given[0], one],
+        };
+        let is_rising = given.get(2).map(|&step| Expr::compare(call, &GREATER, step, Expr::constant(0)));
+        let are_ints = given.iter().map(|&part| Expr::apply(call, &IS_INT, [part.into()]));
+        let is_usual = are_ints.chain(is_rising).reduce(|all, next| Node::And(Box::new([all, next])).into());
+        let parts = Expr::apply(call, &RANGE_PARTS, Vec::from_iter(given.iter().map(|&part| part.into())));
+        let convert = self.with(parts, |_, parts| {
+            let take = |(var, at)| {
+                Expr::set(var, Expr::apply(call, &container::GET, [parts.into(), Expr::constant(at)]))
+            };
+            // A step that is left out stays a constant.
+            Expr::block(Vec::from_iter(
+                [first, end, step].into_iter().zip(0..).take(given.len().max(2)).map(take),
+            ))
+        });
+        steps.push(Expr::when(Expr::negation(is_usual.unwrap_or(Value::TRUE.into())), convert));
+
+        self.scope.top().begin_repeating();
+        let (number, mut pass) = (self.names.var("number"), Steps::new());
+        let held = self.keep(&mut pass, number);
+        pass.push(self.redeclare(span, name, held));
+        self.pass(&mut pass, body, &[]);
+        let last = Expr::arith(call, &SUBTRACT, end, Expr::constant(1));
+        let step = if given.len() == 3 { step.into() } else { Expr::constant(1) };
+        let count = Node::Count(number, Box::new([first.into(), last, step, Expr::block(pass)])).at(span);
+        steps.push(Expr::when(Expr::compare(call, &GREATER, end, first), count));
     }
 
     fn repeat_for_each(

@@ -4,13 +4,13 @@
 //! value moves into a cell, a List of one element, and the variable keeps an *anchor*: an alias of that cell
 //! which `reset` refuses. So no frame has to outlive its code, and no alias ever leads to another.
 
-use davit_runtime::{Array, Field, Object, Trace, Types, Value};
+use davit_runtime::{Array, Field, Object, Template, Trace, Types, Value};
 
 use super::class::{self, Member};
-use super::plans::{self, Record, guarded, tag_guard};
+use super::plans::{self, guarded, tag_guard};
 use super::types::{ALIAS, BOX};
 use super::{container, key};
-use crate::lang::common::builtin::{leaf, plan_of, predicate};
+use crate::lang::common::builtin::{leaf, map_leaf, plan_of, predicate};
 use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::state;
 use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
@@ -20,20 +20,20 @@ const KEY: Field = plans::slot(1);
 
 #[derive(Trace)]
 pub struct Shapes {
-    pub alias: Record,
-    anchor: Record,
+    pub alias: Template,
+    anchor: Template,
 }
 
 impl Shapes {
     pub fn new(vm: &Vm) -> Result<Shapes> {
-        let family = || plans::record(vm, ALIAS, &["container", "key"]);
+        let family = || plans::record(vm, ALIAS, ["container", "key"]);
         Ok(Shapes { alias: family()?, anchor: family()? })
     }
 }
 
 /// `key` is a position in a List or a String, a Map's own form of a key, or a [`Member`].
 fn make(vm: &Vm, container: Value, key: Value) -> Value {
-    state(vm).aliases.alias.make(vm, &[container, key])
+    plans::make(vm, &state(vm).aliases.alias, [container, key])
 }
 
 fn as_alias(value: Value) -> Option<Object> {
@@ -86,14 +86,19 @@ fn element_plan(vm: &Vm, on_list: Intrinsic, on_map: &'static Leaf, operands: &[
 }
 
 static GET_ENTRY: &Leaf =
-    leaf!("get_aliased_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+    map_leaf!(Find, "get_aliased_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
         container::entry(vm, map.as_map()?, key).ok()
     });
 
-static SET_ENTRY: &Leaf =
-    leaf!("set_aliased_entry", Contained, Types::NULL, |vm: &Vm, map: Value, key: Value, value: Value| {
+static SET_ENTRY: &Leaf = map_leaf!(
+    Replace,
+    "set_aliased_entry",
+    Contained,
+    Types::NULL,
+    |vm: &Vm, map: Value, key: Value, value: Value| {
         map.as_map()?.set(&vm.heap, key, value).ok().map(|()| Value::NULL)
-    });
+    }
+);
 
 pub static IS_ALIAS: Operation = predicate!("is_alias", Intrinsic::HasTag(ALIAS));
 
@@ -116,7 +121,7 @@ fn anchor(vm: &Vm, held: Value) -> Result<Value> {
     if as_alias(held).is_some() {
         return Ok(held);
     }
-    Ok(state(vm).aliases.anchor.make(vm, &[Array::from_values(&vm.heap, &[held])?.into(), 0.into()]))
+    Ok(plans::make(vm, &state(vm).aliases.anchor, [Array::from_values(&vm.heap, &[held])?.into(), 0.into()]))
 }
 
 fn share(vm: &Vm, anchored: Value) -> Value {
@@ -126,20 +131,25 @@ fn share(vm: &Vm, anchored: Value) -> Value {
 
 /// `(held)`: what a variable must hold so that it can be referred to.
 pub static ANCHOR: Operation =
-    Operation::new("anchor", |vm, operands| anchor(vm, operands[0])).always(|_, _| {
-        Some(plan_of(leaf!("anchor", Contained, Types::OBJECT, |vm: &Vm, held: Value| anchor(vm, held).ok())))
+    Operation::new("anchor", |vm, operands| anchor(vm, operands[0])).planned(|vm, operands| {
+        let (held, is_alias) = (Term::Operand(0), as_alias(operands[0]).is_some());
+        let cell = vec![Term::Array(vec![held.clone()]), Term::constant(0)];
+        let anchored = if is_alias { held.clone() } else { Term::Record(state(vm).aliases.anchor, cell) };
+        Some(guarded(vec![tag_guard(held, ALIAS, is_alias)], Action::Load(anchored)))
     });
 
 /// `(anchor or alias)`: an alias with the same target.
 pub static SHARE: Operation =
-    Operation::new("share", |vm, operands| Ok(share(vm, operands[0]))).always(|_, _| {
-        Some(plan_of(leaf!("share", Contained, Types::OBJECT, |vm: &Vm, held: Value| Some(share(vm, held)))))
+    Operation::new("share", |vm, operands| Ok(share(vm, operands[0]))).planned(|vm, operands| {
+        let parts = [CONTAINER, KEY].map(|field| Term::Operand(0).field(field));
+        let plan = Plan::load(Term::Record(state(vm).aliases.alias, parts.into()));
+        as_alias(operands[0]).map(|_| plan.like(0, operands[0]))
     });
 
 /// `(held)`: whether `reset` applies.
 pub static CAN_RESET: Operation = Operation::new("can_reset", |vm, operands| {
     let family = as_alias(operands[0]).map(|alias| alias.shape().root(&vm.heap));
-    Ok((family == Some(state(vm).aliases.alias.empty)).into())
+    Ok((family == Some(state(vm).aliases.alias.root)).into())
 });
 
 /// `(container, index)`: the key for an alias of that element, which this adds if need be.

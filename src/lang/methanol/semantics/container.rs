@@ -1,14 +1,14 @@
 //! Indexing and copying Lists, Maps and Strings.
 
-use davit_runtime::{Array, Map, Types, Value};
+use davit_runtime::{Array, Map, OutOfMemory, Types, Value};
 
 use super::plans::{guarded, tag_guard};
 use super::string::Bytes;
 use super::types::{SCALARS, STRING, as_list, char_value, mismatch, to_char, to_integer};
 use super::{key, text};
-use crate::lang::common::builtin::{leaf, plan_of};
+use crate::lang::common::builtin::{builtin, leaf, map_leaf, plan_of};
 use crate::lang::methanol::library::Rules;
-use crate::vm::{Action, Intrinsic, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 #[derive(Clone, Copy)]
 enum Container {
@@ -83,16 +83,39 @@ pub fn set(vm: &Vm, container: Value, index: Value, value: Value) -> Result<()> 
     Ok(())
 }
 
+// Compiled code looks for the very key that it is given, and leaves to these leaves any that it does not find.
+static GET_ENTRY: &Leaf =
+    map_leaf!(Find, "get_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+        entry(vm, map.as_map()?, key::of_small(vm, key)?).ok()
+    });
+pub static PEEK_ENTRY: &Leaf =
+    map_leaf!(Find, "peek_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
+        map.as_map()?.get(key::of_small(vm, key)?)
+    });
+static SET_ENTRY: &Leaf = map_leaf!(
+    Replace,
+    "set_entry",
+    Contained,
+    Types::NULL,
+    |vm: &Vm, map: Value, key: Value, value: Value| {
+        map.as_map()?.set(&vm.heap, key::of_small(vm, key)?, value).ok().map(|()| Value::NULL)
+    }
+);
+
+/// Hands a Map, a key and any other operands to a leaf. A String goes as its text, which is the form that the Map keeps.
+fn plan_on_map(vm: &Vm, leaf: &'static Leaf, operands: &[Value]) -> Plan {
+    let mut terms = Vec::from_iter((0..operands.len()).map(Term::Operand));
+    let (key, guards) = Bytes::text_term(vm, operands, 1)
+        .unwrap_or_else(|| (Term::Operand(1), vec![(Term::Operand(1), Test::like(operands[1]))]));
+    terms[1] = key;
+    guarded(guards, Action::Load(Term::Intrinsic(Intrinsic::Leaf(leaf), terms))).like(0, operands[0])
+}
+
 /// `(container, index)`
 pub static GET: Operation = Operation::new("get_item", |vm, operands| get(vm, operands[0], operands[1]))
     .planned(|vm, operands| match Container::of(operands[0])? {
         Container::List(_) => Some(Plan::intrinsic(Intrinsic::Element).like(0, operands[0])),
-        Container::Map(_) => {
-            Some(plan_of(leaf!("get_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
-                entry(vm, map.as_map()?, key::of_small(vm, key)?).ok()
-            })))
-            .map(|plan| plan.like(0, operands[0]))
-        }
+        Container::Map(_) => Some(plan_on_map(vm, GET_ENTRY, operands)),
         Container::String(bytes) => bytes.plan(vm, Some(Intrinsic::CharAt), Intrinsic::Element),
     });
 
@@ -107,11 +130,8 @@ pub static PEEK: Operation = Operation::new("peek_item", |vm, operands| {
     Ok(found.unwrap_or(Value::UNSET))
 })
 .planned(|vm, operands| {
-    let find = leaf!("peek_entry", Contained, Types::SINGLE, |vm: &Vm, map: Value, key: Value| {
-        map.as_map()?.get(key::of_small(vm, key)?)
-    });
     if operands[0].as_map().is_some() {
-        Some(plan_of(find).like(0, operands[0]))
+        Some(plan_on_map(vm, PEEK_ENTRY, operands))
     } else {
         GET.plan?(vm, operands)
     }
@@ -123,16 +143,7 @@ pub static SET: Operation = Operation::new("set_item", |vm, operands| {
 })
 .planned(|vm, operands| match Container::of(operands[0])? {
     Container::List(_) => Some(Plan::intrinsic(Intrinsic::SetElement).like(0, operands[0])),
-    Container::Map(_) => Some(plan_of(leaf!(
-        "set_entry",
-        Contained,
-        Types::NULL,
-        |vm: &Vm, map: Value, key: Value, value: Value| {
-            let key = key::of_small(vm, key)?;
-            map.as_map()?.set(&vm.heap, key, value).ok().map(|()| Value::NULL)
-        }
-    )))
-    .map(|plan| plan.like(0, operands[0])),
+    Container::Map(_) => Some(plan_on_map(vm, SET_ENTRY, operands)),
     Container::String(bytes) => {
         let plan = bytes.plan(vm, None, Intrinsic::SetElement)?;
         Some(plan.guard(Term::Operand(2), Test::Types(Types::CHAR)))
@@ -173,6 +184,18 @@ pub static REMOVE: Operation = Operation::new("remove_item", |vm, operands| {
         }
     };
     Ok(Value::NULL)
+})
+.planned(|_, operands| {
+    let plan =
+        plan_of(leaf!("remove_item", Writes, Types::NULL, |vm: &Vm, container: Value, index: Value| {
+            match Container::of(container)? {
+                Container::List(list) => _ = list.remove(&vm.heap, index.as_small_int()? as usize)?,
+                Container::Map(map) => _ = map.remove(&vm.heap, key::of_small(vm, index)?),
+                Container::String(_) => return None,
+            }
+            Some(Value::NULL)
+        }));
+    Bytes::of(operands[0]).is_none().then_some(plan)
 });
 
 pub static SIZE: Operation = Operation::new("size", size).planned(plan_size);
@@ -209,29 +232,38 @@ pub static NEW_MAP: Operation = Operation::new("new_map", |vm, operands| {
     Ok(map.into())
 });
 
+/// `(model, values)`: a new Map with the keys of a constant one, whose index it shares, and the values in an array.
+pub static LIKE_MAP: Operation =
+    builtin!("new_map", Contained, Types::MAP, |vm: &Vm, model: Value, values: Value| {
+        let made = model
+            .as_map()
+            .zip(values.as_array())
+            .and_then(|(model, values)| model.with_values(&vm.heap, values));
+        Ok(Value::from(made.ok_or(OutOfMemory)?))
+    })
+    .always();
+
 fn copy(vm: &Vm, value: Value) -> Result<Value> {
     Ok(match Container::of(value) {
-        Some(Container::List(list)) => list.copy(&vm.heap, 0..list.len())?.into(),
+        Some(Container::List(list)) => list.copy_on_write(&vm.heap)?.into(),
         Some(Container::Map(map)) => map.copy(&vm.heap)?.into(),
         Some(Container::String(bytes)) => Bytes::make(vm, bytes.text(vm)?),
         None => value,
     })
 }
 
-fn plan_copy(_: &Vm, operands: &[Value]) -> Option<Plan> {
+fn plan_copy(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     let (value, operand) = (operands[0], Term::Operand(0));
     let guards = match Container::of(value) {
         Some(Container::List(_)) => {
-            let plan = plan_of(leaf!("copy_list", Contained, Types::ARRAY, |vm: &Vm, list: Value| {
+            let plan = plan_of(leaf!("copy_list", Writes, Types::ARRAY, |vm: &Vm, list: Value| {
                 copy(vm, list).ok()
             }));
             return Some(plan.guard(operand, Test::Types(Types::ARRAY)));
         }
         Some(Container::String(_)) => {
-            let plan = plan_of(leaf!("copy_string", Contained, Types::OBJECT, |vm: &Vm, string: Value| {
-                Some(Bytes::make(vm, Bytes::of(string)?.frozen(vm)?))
-            }));
-            return Some(plan.like(0, value));
+            let (text, guards) = Bytes::text_term(vm, operands, 0)?;
+            return Some(guarded(guards, Action::Load(Bytes::making(vm, text))));
         }
         Some(Container::Map(_)) => {
             let plan =

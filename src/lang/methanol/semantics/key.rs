@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use davit_runtime::{Array, Gc, Keyed, Map, OwnsMemory, Trace, Value};
+use davit_runtime::{Array, Gc, Keyed, Map, OwnsMemory, Trace, Types, Value};
 
 use super::code::Code;
 use super::string::Bytes;
@@ -109,7 +109,8 @@ pub fn of_simple(vm: &Vm, value: Value) -> Option<Value> {
     }
     match Bytes::of(value) {
         Some(bytes) => bytes.frozen(vm).map(Value::from),
-        None => (value.is_int() || value.as_object().is_some()).then_some(value),
+        // A bare text is a key already.
+        None => value.types().within(Types::INT | Types::OBJECT | Types::STRING).then_some(value),
     }
 }
 

@@ -3,13 +3,14 @@
 use davit_runtime::{Array, Map, Types, Value};
 
 use super::code::Code;
+use super::plans::guarded;
 use super::string::Bytes;
 use super::types::{self, SCALARS, Type, char_value, to_boolean, to_double, to_integer};
 use crate::lang::common::builtin::{builtin, leaf, plan_of};
 use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::syntax::ast::Mismatch;
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
-use crate::vm::{Comparison, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
+use crate::vm::{Action, Comparison, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
 
 fn on_integers(vm: &Vm, op: IntOp, operands: &[Value]) -> Result<i64> {
     let (left, right) = (to_integer(vm, operands[0])?, to_integer(vm, operands[1])?);
@@ -42,14 +43,50 @@ fn plan_logical(vm: &Vm, op: IntOp, operands: &[Value]) -> Option<Plan> {
     Some((0..2).fold(answer, |plan, side| plan.guard(Term::Operand(side), Test::Is(operands[side]))))
 }
 
+/// If an operand is a small Integer or an ASCII Char: the term for its number, and the guards that it still is.
+pub fn number_term(operands: &[Value], index: usize) -> Option<(Term, Vec<(Term, Test)>)> {
+    let operand = Term::Operand(index);
+    if operands[index].is_small_int() {
+        return Some((operand.clone(), vec![(operand, Test::Types(Types::SMALL_INT))]));
+    }
+    // Other Chars count as negative.
+    operands[index].as_char().filter(|&byte| byte < 128)?;
+    let is_ascii = Term::Intrinsic(Intrinsic::IsAmong(&u128::MAX), vec![operand.clone()]);
+    let guards = vec![(operand.clone(), Test::Types(Types::CHAR)), (is_ascii, Test::Is(Value::TRUE))];
+    Some((Term::Intrinsic(Intrinsic::ToInt, vec![operand]), guards))
+}
+
+/// Applies an intrinsic of two ints to such operands, or else leaves the planning to `general`.
+fn plan_on_chars(vm: &Vm, intrinsic: Intrinsic, general: &Operation, operands: &[Value]) -> Option<Plan> {
+    let has_char = operands.iter().any(|operand| operand.as_char().is_some());
+    match (number_term(operands, 0), number_term(operands, 1)) {
+        (Some((left, first)), Some((right, second))) if has_char => Some(guarded(
+            [first, second].concat(),
+            Action::Load(Term::Intrinsic(intrinsic, vec![left, right])),
+        )),
+        _ => general.plan?(vm, operands),
+    }
+}
+
+/// An operation that is a builtin, and that compiled code does itself on Chars.
+macro_rules! also_on_chars {
+    ($intrinsic:expr, $builtin:expr) => {{
+        const GENERAL: Operation = $builtin.operation;
+        GENERAL.planned(|vm, operands| plan_on_chars(vm, $intrinsic, &GENERAL, operands))
+    }};
+}
+
 macro_rules! operators {
     (arithmetic: $($name:ident $op:ident),*) => {$(
         pub static $name: Operator = Operator {
             int: Some(IntOp::$op),
             float: Some(FloatOp::$op),
-            slow: builtin!(stringify!($op), Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
-                arithmetic(vm, IntOp::$op, FloatOp::$op, &[a, b])
-            }).operation,
+            slow: also_on_chars!(
+                Intrinsic::OnInts(IntOp::$op),
+                builtin!(stringify!($op), Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
+                    arithmetic(vm, IntOp::$op, FloatOp::$op, &[a, b])
+                })
+            ),
         };
     )*};
     (integer: $($name:ident $op:ident),*) => {$(
@@ -75,10 +112,13 @@ macro_rules! operators {
             direct: Types::FLOAT,
             mixed: true,
             unordered: Unordered::False,
-            slow: builtin!(stringify!($relation), Contained, Types::BOOL, |vm: &Vm, a: Value, b: Value| {
-                let order = to_double(vm, a)?.partial_cmp(&to_double(vm, b)?);
-                Ok(order.is_some_and(|order| Relation::$relation.holds(order)))
-            }).operation,
+            slow: also_on_chars!(
+                Intrinsic::Holds(Relation::$relation),
+                builtin!(stringify!($relation), Contained, Types::BOOL, |vm: &Vm, a: Value, b: Value| {
+                    let order = to_double(vm, a)?.partial_cmp(&to_double(vm, b)?);
+                    Ok(order.is_some_and(|order| Relation::$relation.holds(order)))
+                })
+            ),
         };
     )*};
 }
@@ -165,6 +205,14 @@ fn plan_equal(vm: &Vm, operands: &[Value]) -> Option<Plan> {
         return Some(
             unequal.guard(Term::Operand(0), Test::Types(left)).guard(Term::Operand(1), Test::Types(right)),
         );
+    }
+    if let (Some((left, first)), Some((right, second))) =
+        (Bytes::text_term(vm, operands, 0), Bytes::text_term(vm, operands, 1))
+    {
+        return Some(guarded(
+            [first, second].concat(),
+            Action::Load(Term::Intrinsic(Intrinsic::Same, vec![left, right])),
+        ));
     }
     simply_equal(vm, operands[0], operands[1])
         .map(|_| plan_of(leaf!("equal", Contained, Types::BOOL, simply_equal)))

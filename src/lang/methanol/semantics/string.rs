@@ -7,9 +7,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
-use davit_runtime::{Array, Field, Object, Str, Types, Value};
+use davit_runtime::{Array, Field, Object, Str, Template, Types, Value};
 
-use super::plans::{self, Record};
+use super::plans;
 use super::text;
 use super::types::{SCALARS, STRING, char_value};
 use crate::lang::common::builtin::leaf;
@@ -33,8 +33,8 @@ pub fn narrow(text: &str) -> Cow<'_, [u8]> {
     if text.is_ascii() { text.as_bytes().into() } else { text.chars().map(|byte| byte as u8).collect() }
 }
 
-pub fn family(vm: &Vm) -> Result<Record> {
-    plans::record(vm, STRING, &["content"])
+pub fn family(vm: &Vm) -> Result<Template> {
+    plans::record(vm, STRING, ["content"])
 }
 
 #[derive(Clone, Copy)]
@@ -48,7 +48,23 @@ impl Bytes {
 
     #[inline]
     pub fn make(vm: &Vm, text: Str) -> Value {
-        state(vm).strings.make(vm, &[text.into()])
+        plans::make(vm, &state(vm).strings, [text.into()])
+    }
+
+    /// The term that does the same.
+    pub fn making(vm: &Vm, text: Term) -> Term {
+        Term::Record(state(vm).strings, vec![text])
+    }
+
+    /// If an operand is a frozen String: its text, and the guards that it still is one.
+    pub fn text_term(vm: &Vm, operands: &[Value], index: usize) -> Option<(Term, Vec<(Term, Test)>)> {
+        Bytes::of(operands[index])?.frozen(vm)?;
+        let text = Term::Operand(index).field(CONTENT);
+        let guards = vec![
+            (Term::Operand(index), Test::like(operands[index])),
+            (text.clone(), Test::Types(Types::STRING)),
+        ];
+        Some((text, guards))
     }
 
     /// `text` is already [widened](widen).

@@ -53,6 +53,12 @@ pub fn of_simple(vm: &Vm, value: Value) -> Result<Str> {
     if let Some(bytes) = Bytes::of(value) {
         return bytes.text(vm);
     }
+    if let Some(int) = value.as_int() {
+        return Ok(Str::new(&vm.heap, itoa::Buffer::new().format(int))?);
+    }
+    if let Some(byte) = value.as_char() {
+        return Ok(Str::new(&vm.heap, char::from(byte as u8).encode_utf8(&mut [0; 4]))?);
+    }
     let mut text = String::new();
     write_scalar(&mut text, value);
     Ok(Str::new(&vm.heap, &text)?)

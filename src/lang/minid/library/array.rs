@@ -54,8 +54,8 @@ pub(super) fn install_methods(installer: &Installer) {
     installer.overloaded("pop(this, index)", Intrinsic::Pop, POP_AT, |vm: &mut Vm, this, index| {
         pop(vm, this, index)
     });
-    installer.add("reverse(this)", |_: &mut Vm, this: Array| {
-        this.reverse();
+    installer.add("reverse(this)", |vm: &mut Vm, this: Array| {
+        this.reverse(&vm.heap);
         Ok(this)
     });
     installer.add("flatten(this)", flatten);

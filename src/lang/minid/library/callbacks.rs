@@ -22,13 +22,23 @@ const PLAIN: [(&str, Routine); 7] = [
 
 pub(super) fn install_methods(installer: &Installer) {
     for (signature, routine) in PLAIN {
-        installer.add(signature, move |vm: &mut Vm, this: Array, function| {
-            routine.run_with(vm, this, function, &[])
+        installer.marked(signature, routine, move |vm: &mut Vm, this, function| {
+            routine.finish(vm, this, function)
         });
     }
-    installer
-        .add("all(this, function)", |vm: &mut Vm, this, function| Ok(!has_truth(vm, this, function, false)?));
-    installer.add("any(this, function)", |vm: &mut Vm, this, function| has_truth(vm, this, function, true));
+    for (signature, routine, deciding) in
+        [("all(this, function)", Routine::All, false), ("any(this, function)", Routine::Any, true)]
+    {
+        installer.marked(signature, routine, move |vm: &mut Vm, this, function: Option<Function>| {
+            match function {
+                Some(function) => routine.finish(vm, this, function),
+                None => {
+                    let found = search(vm, this, |vm, _, element| Ok(vm.is_true(element)? == deciding))?;
+                    Ok((found.is_some() == deciding).into())
+                }
+            }
+        });
+    }
     installer.add("find(this, value)", |vm: &mut Vm, this: Array, wanted: Value| {
         let kind = Type::of(wanted);
         let matches =
@@ -61,13 +71,6 @@ fn search(
         }
     }
     Ok(None)
-}
-
-fn has_truth(vm: &mut Vm, array: Array, function: Option<Function>, wanted: bool) -> Result<bool> {
-    Ok(match function {
-        Some(function) => Routine::HasTruth.run_with(vm, array, function, &[wanted.into()])? == Value::TRUE,
-        None => search(vm, array, |vm, _, element| Ok(vm.is_true(element)? == wanted))?.is_some(),
-    })
 }
 
 fn count(vm: &mut Vm, array: Array, wanted: Value, function: Option<Function>) -> Result<Value> {

@@ -37,6 +37,7 @@ use davit_runtime::{Gc, Tag, Trace, Value};
 pub use installer::LazyMembers;
 pub use modules::{IMPORT, run_main};
 pub use routine::Routine;
+pub use routine::routine_call;
 pub use stream::complete_files;
 pub use vector::{iterates_by_index, shortcut};
 

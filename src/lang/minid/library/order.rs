@@ -27,7 +27,7 @@ params! {
 }
 
 pub(super) fn install_methods(installer: &Installer) {
-    installer.add("sort(this, order)", sort);
+    installer.marked("sort(this, order)", Routine::Sort, sort);
     installer.add("bsearch(this, value)", bsearch);
     installer.add("makeHeap(this)", |vm: &mut Vm, this: Array| {
         (0..this.len()).rev().try_for_each(|index| sink(vm, this, index, this.len()))?;
@@ -58,7 +58,7 @@ pub(super) fn install_methods(installer: &Installer) {
 
 fn sort(vm: &mut Vm, this: Array, order: Option<Order>) -> Result<Value> {
     let is_reversed = match order {
-        Some(Order::By(function)) => return Routine::Sort.run_with(vm, this, function, &[]),
+        Some(Order::By(function)) => return Routine::Sort.finish(vm, this, function),
         order => order.is_some(),
     };
     if this.rep() == Rep::Int {

@@ -219,7 +219,8 @@ fn super_method(search: &mut Search, name: Str, operands: &[Value]) -> Result<Ac
 }
 
 fn call_method(search: &mut Search, method: Found, operands: &[Value], this: usize) -> Result<Action> {
-    match library::shortcut(search, &method, operands, this, false) {
+    let routine = if this == 1 { library::routine_call(search, &method, operands) } else { None };
+    match routine.or_else(|| library::shortcut(search, &method, operands, this, false)) {
         Some(action) => Ok(action),
         None => Call::of(method, this..operands.len()).action(search),
     }

@@ -1,6 +1,6 @@
 //! Printing, logic and identity, and the members of `Object`, `Bool`, `Integer` and `Option`.
 
-use davit_runtime::{Array, Types, Value};
+use davit_runtime::{Array, Rep, Types, Value};
 
 use crate::lang::common::builtin::{builtin, leaf};
 use crate::lang::common::recorder::{Operand, Recorder};
@@ -54,7 +54,8 @@ pub static FUNCTIONS: &[Builtin] = &[
         Err(error::throw(vm, error::new(vm, Known::Error, message.into())?))
     })
     .void(),
-    SAME_OBJECT,
+    builtin!("same_object", |_: &mut Vm, a: Value, b: Value| Ok(a.same(b)))
+        .planned(|_, args| Some(Plan::load(intrinsic(Intrinsic::Same, args)))),
     builtin!("get_class", |vm: &mut Vm, value: Value| Ok(class_of(vm, value))).planned(|vm, args| {
         let mut recorder = Recorder::default();
         recorder.like(vm, &args[0]);
@@ -73,7 +74,7 @@ pub static FUNCTIONS: &[Builtin] = &[
         character(code).ok_or_else(|| raise(vm, Known::ValueError, format!("{code} is not a code point")))
     })
     .planned(|vm, args| pure_leaf(vm, CHARACTER, args)),
-    builtin!("zip", zip),
+    builtin!("zip", Contained, Types::ARRAY, zip),
 ];
 
 pub static OBJECT: &[Builtin] = &[
@@ -88,8 +89,7 @@ pub static OBJECT: &[Builtin] = &[
         |vm, args| {
             let mut recorder = Recorder::default();
             recorder.like(vm, &args[0]);
-            let same = Intrinsic::Leaf(SAME_OBJECT.leaf(2)?);
-            is_simple(args[0].value).then(|| recorder.load(intrinsic(same, args)))
+            is_simple(args[0].value).then(|| recorder.load(intrinsic(Intrinsic::Same, args)))
         },
     ),
 ];
@@ -99,7 +99,7 @@ pub static BOOL: &[Builtin] =
 
 const DECIMAL: Builtin =
     builtin!("to_string", Contained, Types::STRING.or(Types::CHAR), |vm: &Vm, this: i64| {
-        text::string(vm, &this.to_string())
+        text::string(vm, itoa::Buffer::new().format(this))
     });
 
 pub static INTEGER: &[Builtin] = &[
@@ -164,13 +164,17 @@ fn character(code: i64) -> Option<Value> {
     u32::try_from(code).ok().filter(|&code| code <= char::MAX.into()).map(Value::char)
 }
 
-fn zip(vm: &mut Vm, args: &Arguments, arrays: &[Value]) -> Result<Value> {
-    let (arrays, rows) = (args.all::<Array>(vm, arrays)?, vm.array(&[])?);
-    for index in 0..arrays.first().map_or(0, |first| first.len()) {
-        let row: Option<Vec<_>> = arrays.iter().map(|array| array.get(&vm.heap, index)).collect();
-        let row =
-            row.ok_or_else(|| raise(vm, Known::ValueError, "zip: an array is shorter than the first"))?;
-        rows.push(&vm.heap, Array::from_values(&vm.heap, &row)?.into())?;
+fn zip(vm: &Vm, args: &Arguments, arrays: &[Value]) -> Result<Value> {
+    arrays.iter().try_for_each(|&array| args.check::<Array>(vm, array).map(drop))?;
+    let (heap, len) = (&vm.heap, arrays.first().and_then(|first| first.as_array()).map_or(0, Array::len));
+    let rows = Array::with_capacity(heap, Rep::Boxed, len)?;
+    for index in 0..len {
+        let too_short = || raise(vm, Known::ValueError, "zip: an array is shorter than the first");
+        let row = Array::new(heap);
+        for array in arrays.iter().filter_map(|array| array.as_array()) {
+            row.push(heap, array.get(heap, index).ok_or_else(too_short)?)?;
+        }
+        rows.push(heap, row.into())?;
     }
     Ok(rows.into())
 }
@@ -203,8 +207,5 @@ fn is_equal(vm: &mut Vm, left: Value, right: Value) -> Result<bool> {
         _ => Ok(compare_containers(vm, left, right, equals)? == Some(true)),
     }
 }
-
-const SAME_OBJECT: Builtin =
-    builtin!("same_object", Contained, Types::BOOL, |_: &Vm, a: Value, b: Value| Ok(a.same(b)));
 
 static CHARACTER: &Leaf = leaf!("chr", Contained, Types::CHAR, |_: &Vm, code: i64| character(code));

@@ -16,7 +16,7 @@ use crate::lang::odotdot::semantics::class::{
     Class, Known, Table, family, find_getter, inherits, instantiate, watches,
 };
 use crate::lang::odotdot::semantics::control::supply;
-use crate::lang::odotdot::semantics::dispatch::{helper, plan_general};
+use crate::lang::odotdot::semantics::dispatch::{helper, plan_general, takes_options};
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::function::{
     Behaviour, Callable, as_method, check_options, method_getter,
@@ -40,7 +40,7 @@ pub static FUNCTIONS: &[Builtin] = &[
     })
     .taking(1, 3)
     .options(&["inherits"]),
-    builtin!("new", new).any_options().planned(plan_new),
+    builtin!("new", new).any_options().planned(plan_new).planned_with_options(plan_new_with_options),
 ];
 
 pub static CLASS: &[Builtin] = &[
@@ -227,6 +227,23 @@ fn plan_new(vm: &Vm, operands: &[Operand]) -> Option<Plan> {
     Some(recorder.then(quick.or_else(|| plan_general(vm, "new", operands))?))
 }
 
+fn plan_new_with_options(vm: &Vm, operands: &[Operand], options: &Operand) -> Option<Plan> {
+    let (class, mut recorder) = (operands[0].value.as_foreign::<Class>()?, Recorder::default());
+    let mut plan = plan_construction(vm, class, &operands[1..]).filter(|_| has_instances(&class))?;
+    let getter = find_getter(class, state::of(vm).name(vm, "setup").ok()?.into(), Lookup::Plain)?;
+    as_method(getter)?
+        .function
+        .get(&vm.heap)
+        .as_closure()
+        .filter(|&setup| takes_options(vm, setup, options.value))?;
+    let Action::Call { context, .. } = &mut plan.action else { return None };
+    *context = options.term.clone();
+    recorder.is(&operands[0]);
+    recorder.like(vm, options);
+    recorder.watch(watches(class));
+    Some(recorder.then(plan))
+}
+
 fn plan_construction(vm: &Vm, class: Gc<Class>, args: &[Operand]) -> Option<Plan> {
     let (families, mut recorder) = (&state::of(vm).families, Recorder::default());
     let (family, setup) = match (class.origin, args) {
@@ -234,12 +251,16 @@ fn plan_construction(vm: &Vm, class: Gc<Class>, args: &[Operand]) -> Option<Plan
         (Known::Scope, [parent]) => {
             (check_scope(vm, &mut recorder, parent).map(|_| families.scope)?, helper(vm, Helper::NewScope)?)
         }
-        (origin, _) if origin == Known::Mapping || !has_instances(&class) => return None,
+        _ if !has_instances(&class) => return None,
         _ => {
             let name = state::of(vm).name(vm, "setup").ok()?.into();
             let getter = find_getter(class, name, Lookup::Plain);
             let is_that_of = |known: Known| getter == find_getter(known.class(vm), name, Lookup::Plain);
             let setup = match args {
+                [] if class.origin == Known::Mapping && is_that_of(Known::Mapping) => {
+                    helper(vm, Helper::NewMapping)?
+                }
+                _ if class.origin == Known::Mapping => return None,
                 [] if is_that_of(Known::Object) => return Some(Plan::load(Term::New(family(vm, class)))),
                 [message] if is_that_of(Known::Error) && inherits(class, Known::Error.class(vm)) => {
                     Text::of(message.value)?;

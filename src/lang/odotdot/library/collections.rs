@@ -4,10 +4,10 @@ use davit_runtime::Value;
 
 use super::mappings::{as_plain, plan_plain_get};
 use crate::lang::common::builtin::builtin;
-use crate::lang::common::recorder::Recorder;
-use crate::lang::odotdot::lower::Helper;
+use crate::lang::common::recorder::{Operand, Recorder};
+use crate::lang::odotdot::lower::{Helper, Variant};
 use crate::lang::odotdot::semantics::attribute::{get_named, send};
-use crate::lang::odotdot::semantics::block::Block;
+use crate::lang::odotdot::semantics::block::{Block, plan_variant};
 use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Function, IteratorObject, Rules};
 use crate::lang::odotdot::semantics::class::{Known, instance_of, instantiate};
 use crate::lang::odotdot::semantics::control::{caught, each_element};
@@ -22,7 +22,8 @@ use crate::lang::odotdot::semantics::sequence::Sequence;
 use crate::lang::odotdot::semantics::text::Text;
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::Lookup::Plain;
-use crate::vm::{Result, Vm};
+use crate::lang::odotdot::syntax::is_name;
+use crate::vm::{Action, Args, Plan, Result, Vm};
 
 pub static ITERABLE: &[Builtin] =
     &[builtin!("foreach", |vm: &mut Vm, args: &Arguments, this: Value, name: Text, body: Block| {
@@ -35,7 +36,8 @@ pub static ITERABLE: &[Builtin] =
         let iterator = send(vm, this, Plain, "get_iterator", &[])?;
         send(vm, iterator, Plain, "foreach", &args.values[1..])
     })
-    .void()];
+    .void()
+    .planned(plan_foreach)];
 
 pub static ITERATOR: &[Builtin] = &[
     builtin!("setup", |vm: &mut Vm, IteratorObject(iterator): IteratorObject, Function(next): Function| {
@@ -100,6 +102,19 @@ pub static MAPPING_LIKE: &[Builtin] = &[builtin!("delete", |vm: &mut Vm, this: V
     send(vm, this, Plain, "get_and_delete", &[key])
 })
 .void()];
+
+/// Runs the block in a loop that is compiled for it, as the inlined form would have been.
+fn plan_foreach(vm: &Vm, args: &[Operand]) -> Option<Plan> {
+    let (sequence, name, mut recorder) = (&args[0], &args[1], Recorder::default());
+    Sequence::of(sequence.value)?;
+    let variable = Text::of(name.value)?.to_utf8().filter(|name| is_name(name))?;
+    let mut plan = plan_variant(vm, &args[2], Variant::Foreach(variable.into()), None)?;
+    let Action::Call { args: Args::List(passed), .. } = &mut plan.action else { return None };
+    passed.push(sequence.term.clone());
+    recorder.like(vm, sequence);
+    recorder.is(name);
+    Some(recorder.then(plan))
+}
 
 /// The scope and key of the variable of a `foreach`.
 fn loop_variable(vm: &Vm, name: Text, body: Block) -> Result<(Scope, Value)> {

@@ -3,18 +3,21 @@
 use davit_runtime::{Array, Value};
 
 use crate::lang::common::builtin::{Arity, builtin};
+use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::semantics::attribute::send_for_text;
 use crate::lang::odotdot::semantics::block::Block;
 use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Function, Rules};
+use crate::lang::odotdot::semantics::dispatch::plan_call;
 use crate::lang::odotdot::semantics::error::raise;
 use crate::lang::odotdot::semantics::function::{
     Behaviour, Callable, Position, check_options, invoke, name_of,
 };
+use crate::lang::odotdot::semantics::plan::intrinsic;
 use crate::lang::odotdot::semantics::record::{Key, make_slots};
 use crate::lang::odotdot::semantics::signature::{Flaw, LAMBDA_NAME, Signature};
 use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Result, Vm};
+use crate::vm::{Intrinsic, Plan, Result, Test, Vm};
 
 const PARTIAL: Builtin = builtin!("partial", partial).any_options();
 
@@ -35,7 +38,8 @@ pub static FUNCTIONS: &[Builtin] = &[
     builtin!("call", |vm: &mut Vm, args: &Arguments, Function(function): Function, values: Array| {
         let values = values.to_vec(&vm.heap);
         invoke(vm, function, &values, None, args.context.position)
-    }),
+    })
+    .planned(plan_spread_call),
     PARTIAL,
 ];
 
@@ -54,6 +58,22 @@ pub static FUNCTION: &[Builtin] = &[
         text::surround(vm, "<Function ", quoted, ">")
     }),
 ];
+
+/// For `call` of a script's function on a short array.
+fn plan_spread_call(vm: &Vm, args: &[Operand]) -> Option<Plan> {
+    const MOST_SPREAD: usize = 4;
+    let (function, array, mut recorder) = (&args[0], &args[1], Recorder::default());
+    let values = array.value.as_array().filter(|values| values.len() <= MOST_SPREAD);
+    let values = function.value.as_closure().and(values)?;
+    recorder.like(vm, array);
+    recorder.guard(&intrinsic(Intrinsic::Length, &args[1..]), Test::Is(vm.int(values.len() as i64)));
+    let element = |(value, index): (Value, i32)| Operand {
+        term: intrinsic(Intrinsic::Element, &[array.clone(), Operand::constant(index)]),
+        value,
+    };
+    let elements: Vec<_> = values.iter(&vm.heap).zip(0..).map(element).collect();
+    Some(recorder.then(plan_call(vm, function, &elements, Position::Expression, 0)))
+}
 
 pub fn accept(vm: &Vm, parsed: Result<Signature, Flaw>) -> Result<Signature> {
     parsed.map_err(|(class, message)| raise(vm, class, message))

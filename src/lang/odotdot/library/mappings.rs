@@ -2,7 +2,7 @@
 
 use davit_runtime::{Array, Map, Types, Value};
 
-use crate::lang::common::builtin::{builtin, leaf};
+use crate::lang::common::builtin::{builtin, leaf, map_leaf};
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::odotdot::semantics::attribute::{send, send_for_text};
 use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
@@ -14,7 +14,7 @@ use crate::lang::odotdot::semantics::record::{Key, visible_fields};
 use crate::lang::odotdot::semantics::text;
 use crate::lang::odotdot::semantics::variable::{plan_declare, plan_named};
 use crate::lang::odotdot::syntax::Lookup;
-use crate::vm::{Intrinsic, Leaf, Plan, Result, Vm};
+use crate::vm::{Intrinsic, Leaf, Plan, Result, Test, Vm};
 
 pub static MAPPING: &[Builtin] = &[
     builtin!("setup", setup).void().any_options(),
@@ -117,13 +117,20 @@ pub fn as_plain(vm: &Vm, value: Value) -> Option<Mapping> {
 /// For a receiver, a key and perhaps a fallback.
 pub fn plan_plain_get(vm: &Vm, args: &[Operand]) -> Option<Plan> {
     as_plain(vm, args[0].value)?;
-    plan_read(vm, if args.len() == 2 { GET } else { GET_OR }, args)
+    match args {
+        [_, _] => plan_read(vm, GET, args),
+        [_, key, _] if key.value.types().within(SIMPLE) => {
+            Some(plan_read(vm, GET_SIMPLE_OR, args)?.guard(key.term.clone(), Test::Types(SIMPLE)))
+        }
+        _ => plan_read(vm, GET_OR, args),
+    }
 }
 
 static LENGTH: &Leaf = leaf!("map_length", Contained, Types::SMALL_INT, |_: &Vm, map: Map| Some(map.len()));
 
 /// A key that is not plain is simply not found, which leaves it to the general code.
-static GET: &Leaf = leaf!("map_get", Contained, Types::SINGLE, |_: &Vm, map: Map, key: Value| map.get(key));
+static GET: &Leaf =
+    map_leaf!(Find, "map_get", Contained, Types::SINGLE, |_: &Vm, map: Map, key: Value| map.get(key));
 
 static GET_MEMBER: &Leaf =
     leaf!("member_get", Contained, Types::SINGLE, |_: &Vm, members: Value, key: Value| {
@@ -136,7 +143,18 @@ static GET_OR: &Leaf =
         map.get(key).or_else(|| is_plain_key(vm, key).then_some(fallback))
     });
 
+/// For a key that is [`SIMPLE`], and so surely plain.
+static GET_SIMPLE_OR: &Leaf = map_leaf!(
+    FindOr,
+    "map_get_or",
+    Contained,
+    Types::SINGLE,
+    |_: &Vm, map: Map, key: Value, fallback: Value| { Some(map.get(key).unwrap_or(fallback)) }
+);
+
+const SIMPLE: Types = Types::INT.or(Types::CHAR).or(Types::STRING);
+
 static SET: &Leaf =
-    leaf!("map_set", Contained, Types::NULL, |vm: &Vm, map: Map, key: Value, value: Value| {
+    map_leaf!(Replace, "map_set", Contained, Types::NULL, |vm: &Vm, map: Map, key: Value, value: Value| {
         is_plain_key(vm, key).then(|| map.set(&vm.heap, key, value).ok())?
     });

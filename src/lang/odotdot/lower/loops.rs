@@ -115,21 +115,45 @@ impl Lowerer<'_> {
             Expr::declare(index, Expr::constant(0)),
         ]);
 
+        steps.push(self.each_turn(span, [source, index], name, body, |this, end| {
+            let (by_index, by_call) =
+                (this.element_at(span, source, index, end), this.next_of(span, source, end));
+            Expr::choose(is_sequence, by_index, by_call)
+        }));
+        Expr::labelled(done, Expr::block(steps))
+    }
+
+    /// A `foreach` over what is known to be a sequence.
+    pub fn each_of_sequence(&mut self, sequence: Var, name: &Name, body: &Rc<Block>) -> Expr {
+        let (span, index) = (body.span, self.names.var("index"));
+        let turns = self.each_turn(span, [sequence, index], name, body, |this, end| {
+            this.element_at(span, sequence, index, end)
+        });
+        without_value(vec![Expr::declare(index, Expr::constant(0)), turns])
+    }
+
+    /// The turns of a `foreach`, in their scope. `next` gives an element, or leaves by the label.
+    fn each_turn(
+        &mut self,
+        bounds: Span,
+        state: [Var; 2],
+        name: &Name,
+        body: &Rc<Block>,
+        next: impl FnOnce(&mut Self, Label) -> Expr,
+    ) -> Expr {
         let is_real = (self.analysis.block(body) | Needs::of_declaring(name)).real_scope;
-        let (construct, state) = (Construct::Foreach(name.clone()), vec![source, index]);
-        let opening = Opening { bounds: span, construct, blocks: &[body], is_real, given: Vec::new(), state };
-        steps.push(self.within(opening, |this| {
+        let (construct, state) = (Construct::Foreach(name.clone()), state.into());
+        let opening = Opening { bounds, construct, blocks: &[body], is_real, given: Vec::new(), state };
+        self.within(opening, |this| {
             let mut steps = this.reserve(body.declarations().filter(|declared| *declared != name));
             steps.push(this.turns(|this, end| {
-                let (by_index, by_call) =
-                    (this.element_at(span, source, index, end), this.next_of(span, source, end));
-                let mut turn = vec![this.declare(span, name, Expr::choose(is_sequence, by_index, by_call))];
+                let element = next(this, end);
+                let mut turn = vec![this.declare(bounds, name, element)];
                 turn.extend(this.statements(body, 0..body.statements.len()));
                 turn
             }));
             without_value(steps)
-        }));
-        Expr::labelled(done, Expr::block(steps))
+        })
     }
 
     /// Gives the element at `index` and counts it, or leaves the loop.

@@ -29,7 +29,7 @@ use super::semantics::function::Position;
 
 use super::semantics::scope::Scope;
 use super::semantics::signature::{Ending, Signature};
-use super::syntax::{Block, Call, File};
+use super::syntax::{Block, Call, File, Name};
 use super::{Odotdot, state};
 use crate::source::Span;
 use crate::tree::{Expr, Function, Names, Unit};
@@ -40,6 +40,8 @@ use crate::vm::{Result, Signal, Vm};
 pub enum Variant {
     In(Option<Ending>),
     InChild(Option<Ending>),
+    /// Also takes a sequence, and runs in one new child for each element, which has this name.
+    Foreach(Name),
     /// Gives a Function that closes over the scope.
     Function(Rc<Signature>),
 }
@@ -81,16 +83,20 @@ pub fn repeatable_file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope
 
 pub fn variant(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, variant: &Variant) -> Result<Unit> {
     let mut names = Names::default();
-    let scope = names.var("scope");
-    let mut lowerer = Lowerer::new(vm, file, names, Real::Held(scope));
+    let mut params = vec![names.var("scope")];
+    let mut lowerer = Lowerer::new(vm, file, names, Real::Held(params[0]));
     lowerer.this.body = Some(block.span);
     let body = match variant {
         Variant::In(None) => lowerer.block(block),
         Variant::In(Some(ending)) => lowerer.with_return(block, *ending),
         Variant::InChild(ending) => lowerer.run(block.span, block, Vec::new(), *ending),
+        Variant::Foreach(name) => {
+            params.push(lowerer.names.var("sequence"));
+            lowerer.each_of_sequence(params[1], name, block)
+        }
         Variant::Function(signature) => lowerer.function(block, signature),
     };
-    lowerer.finish(Function::new("<block>", block.span, vec![scope], body))
+    lowerer.finish(Function::new("<block>", block.span, params, body))
 }
 
 pub fn piece(vm: &Vm, file: &Rc<File>, piece: &Piece) -> Result<Unit> {

@@ -28,6 +28,9 @@ pub type Arguments<'a> = builtin::Arguments<'a, Rules>;
 /// A short cut for arguments like these, which are right in number. It must work for these very ones.
 type Planner = fn(&Vm, &[Operand]) -> Option<Plan>;
 
+/// The same for a call with options, which come last.
+type PlannerWithOptions = fn(&Vm, &[Operand], &Operand) -> Option<Plan>;
+
 /// What a member is to its class.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Role {
@@ -49,6 +52,7 @@ pub struct Details {
     pub role: Role,
     accepts: Accepts,
     planner: Option<Planner>,
+    planner_with_options: Option<PlannerWithOptions>,
 }
 
 #[derive(Clone, Copy)]
@@ -64,8 +68,13 @@ impl Convention for Rules {
     type Details = Details;
     const NO_CONTEXT: Context =
         Context { options: None, position: Position::Expression, subject: Value::NULL };
-    const USUAL_DETAILS: Details =
-        Details { is_returning: true, role: Role::Method, accepts: Accepts::Options(&[]), planner: None };
+    const USUAL_DETAILS: Details = Details {
+        is_returning: true,
+        role: Role::Method,
+        accepts: Accepts::Options(&[]),
+        planner: None,
+        planner_with_options: None,
+    };
 
     #[cold]
     fn mismatch(vm: &Vm, args: &Arguments, index: usize, expected: &str) -> Signal {
@@ -121,6 +130,15 @@ impl Builtin {
     pub const fn planned(mut self, planner: Planner) -> Builtin {
         self.details.planner = Some(planner);
         self
+    }
+
+    pub const fn planned_with_options(mut self, planner: PlannerWithOptions) -> Builtin {
+        self.details.planner_with_options = Some(planner);
+        self
+    }
+
+    pub fn short_cut_with_options(&self, vm: &Vm, args: &[Operand], options: &Operand) -> Option<Plan> {
+        self.details.planner_with_options.filter(|_| self.arity.admits(args.len()))?(vm, args, options)
     }
 
     /// Whether some calls with `count` arguments have a short cut.

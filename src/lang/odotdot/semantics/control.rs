@@ -6,27 +6,45 @@ use davit_runtime::{Gc, Object, Value};
 use super::block::Block;
 use super::builtin::{Arguments, Builtin, Rules};
 use super::class::{Class, Known, class_of, inherits};
+use super::dispatch::plan_helper;
 use super::error::{self, raise, wrong_class};
 use super::function::Behaviour;
 use super::iterator::Elements;
 use super::operator::Basic;
 use super::record::Key;
 use super::scope::Scope;
-use crate::lang::common::builtin::builtin;
-
 use super::signature::Ending;
 use super::text;
-use crate::lang::odotdot::lower::Variant;
+use crate::lang::common::builtin::builtin;
+use crate::lang::common::recorder::{Operand, Recorder};
+use crate::lang::odotdot::lower::{Helper, Variant};
 use crate::lang::odotdot::state;
-use crate::vm::{Operation, Plan, Result, Signal, Term, Test, Vm};
+use crate::vm::{Intrinsic, Operation, Plan, Result, Signal, Term, Test, Vm};
+
+pub fn marker_message(vm: &Vm) -> Result<Value> {
+    text::string(vm, "return was called, but what it would end is over")
+}
+
+/// Plans the usual call of a `return`, which is the first and comes in time. Where the call is inlined into the
+/// block that it ends, it is then just a jump.
+pub fn plan_return(vm: &Vm, function: &Operand, args: &[Operand]) -> Option<Plan> {
+    let value = match args {
+        [] => Term::Const(Value::NULL),
+        [value] => value.term.clone(),
+        _ => return None,
+    };
+    let mut recorder = Recorder::default();
+    recorder.like(vm, function);
+    let is_blank = function.value.as_object()?.len(&vm.heap) == 0;
+    is_blank.then(|| Some(recorder.then(plan_helper(vm, Helper::Return, [function.term.clone(), value])?)))?
+}
 
 /// What calling the function `return` comes to.
 pub fn throw_marker(vm: &Vm, function: Object, value: Value) -> Result<Signal> {
     let marker = match Key::Marker.get(vm, function).and_then(Value::as_object) {
         Some(marker) => marker,
         None => {
-            let message = text::string(vm, "return was called, but what it would end is over")?;
-            let marker = error::new(vm, Known::MarkerError, message)?;
+            let marker = error::new(vm, Known::MarkerError, marker_message(vm)?)?;
             Key::Marker.set(vm, function, marker)?;
             marker
         }
@@ -180,6 +198,14 @@ pub fn supply(vm: &Vm, scope: Scope, builtins: &'static [Builtin], subject: Valu
 /// `(return, thrown)`
 pub static RETURNED: Operation = Operation::new("returned", |vm, operands| {
     returned(vm, operands[0].as_object().expect("lowered code passes its own return"), operands[1])
+})
+.planned(|vm, operands| {
+    let (mut recorder, function) = (Recorder::default(), Operand::at(operands, 0));
+    let marker = recorder.field(vm, &function, Key::Marker.name(vm))?;
+    let value = recorder.field(vm, &function, Key::Value.name(vm))?;
+    recorder
+        .guard(&Term::Intrinsic(Intrinsic::Same, vec![marker.term, Term::Operand(1)]), Test::Is(Value::TRUE));
+    (marker.value == operands[1]).then(|| recorder.load(value.term))
 });
 
 /// `(whether it is a switch's)`: throws the error for a block that ended normally.
@@ -197,4 +223,10 @@ pub static IS_ERROR_CLASS: Operation =
 /// `(thrown, class)`
 pub static IS_CAUGHT: Operation = Operation::new("is_caught", |vm, operands| {
     Ok(operands[1].as_foreign().is_some_and(|class| inherits(class_of(vm, operands[0]), class)).into())
+})
+.planned(|vm, operands| {
+    let (mut recorder, class) = (Recorder::default(), operands[1].as_foreign()?);
+    recorder.like(vm, &Operand::at(operands, 0));
+    recorder.is(&Operand::at(operands, 1));
+    Some(recorder.load(Term::constant(inherits(class_of(vm, operands[0]), class))))
 });

@@ -2,11 +2,12 @@
 
 use std::cell::OnceCell;
 
-use davit_runtime::{Gc, Trace, Types, Value};
+use davit_runtime::{Closure, Gc, Trace, Types, Value};
 
 use super::attribute::{Member, get_attribute, locate};
 use super::block::Compiled;
 use super::builtin::Rules;
+use super::control::plan_return;
 use super::function::{
     Behaviour, Callable, Function, Method, Position, as_method, invoke, require_function, signature_of,
 };
@@ -137,6 +138,7 @@ pub fn plan_call(vm: &Vm, callee: &Operand, args: &[Operand], position: Position
                 }
             },
         },
+        Some(Callable::Return(_)) if let Some(plan) = plan_return(vm, callee, args) => plan,
         _ => {
             recorder.like(vm, callee);
             general()
@@ -203,6 +205,16 @@ fn plain<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan>
     Ok(plan_call(vm, &all[0], &all[1..], position(STATEMENT), all.len()))
 }
 
+/// Whether a function takes all the options that a record of this shape has.
+pub fn takes_options(vm: &Vm, closure: Closure, options: Value) -> bool {
+    let signature = signature_of(closure);
+    let is_taken =
+        |name: Value| name.as_str().is_some_and(|name| signature.options.contains(&(*name).into()));
+    options.as_object().is_some_and(|given| {
+        given.dictionary().is_none() && given.iter(&vm.heap).all(|(name, _)| is_taken(name))
+    })
+}
+
 fn with_options<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Result<Plan> {
     let (all, mut recorder) = (Operand::all(operands), Recorder::default());
     let (callee, args) = match operands[0].as_foreign::<Method>() {
@@ -210,13 +222,14 @@ fn with_options<const STATEMENT: bool>(vm: &mut Vm, operands: &[Value]) -> Resul
         None => (all[0].clone(), &all[2..]),
     };
     let (plain, options) = (&args[..args.len() - 1], &args[args.len() - 1]);
-    let takes_all = |closure| {
-        let (signature, given) = (signature_of(closure), options.value.as_object()?);
-        let is_taken =
-            |name: Value| name.as_str().is_some_and(|name| signature.options.contains(&(*name).into()));
-        Some(given.dictionary().is_none() && given.iter(&vm.heap).all(|(name, _)| is_taken(name)))
-    };
-    let is_quick = callee.value.as_closure().and_then(takes_all) == Some(true);
+    if let Some(Callable::Other(function)) = Callable::of(vm, operands[0])
+        && let Behaviour::Builtin(builtin, Value::NULL) = function.behaviour
+        && let Some(plan) = builtin.short_cut_with_options(vm, plain, options)
+    {
+        recorder.is(&all[0]);
+        return Ok(recorder.then(plan));
+    }
+    let is_quick = callee.value.as_closure().is_some_and(|closure| takes_options(vm, closure, options.value));
     if is_quick || callee.value != operands[0] {
         recorder.is(&all[0])
     } else {

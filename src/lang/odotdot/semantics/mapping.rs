@@ -1,13 +1,15 @@
 //! Mappings: ordinary ones, and the live views of a scope's variables and of a class's members.
 
-use davit_runtime::{Gc, Keyed, Map, Trace, Value};
+use davit_runtime::{Gc, Keyed, Map, Trace, Types, Value};
 
+use super::builtin::Rules;
 use super::class::{Class, Known, Table, family};
 use super::error::wrong_class;
 use super::option::{self, Maybe};
 use super::record::{INSTANCE, Key, field_key, tagged};
 use super::scope::Scope;
-use crate::vm::{Result, Vm};
+use crate::lang::common::builtin::builtin;
+use crate::vm::{Operation, Result, Vm};
 
 #[derive(Clone, Copy)]
 pub enum Mapping {
@@ -59,6 +61,10 @@ fn script_key(vm: &Vm, key: Value) -> Result<Value> {
     let Some(key) = key.as_foreign::<OptionKey>() else { return Ok(vm.root(key)) };
     (0..key.depth).try_fold(key.inner, |inner, _| option::some(vm, inner))
 }
+
+/// The entries of a new Mapping.
+pub static NEW_MAP: Operation =
+    builtin!("new_map", Pure, Types::MAP, |vm: &Vm| Ok(Value::from(Map::new(&vm.heap)))).always();
 
 /// A Mapping whose entries are those of a scope or of [`Members`].
 pub fn view(vm: &Vm, entries: Value) -> Result<Value> {

@@ -6,6 +6,8 @@
 mod double;
 mod fixed;
 mod long;
+mod root;
+mod short;
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
@@ -18,6 +20,7 @@ use davit_runtime::{Keyed, OutOfMemory, OwnsMemory, Plain, Value};
 use num_bigint::{BigInt, BigUint, Sign};
 
 use self::fixed::Fixed;
+pub use self::short::Short;
 use crate::limits;
 use crate::vm::Vm;
 
@@ -348,6 +351,12 @@ impl Number {
             }
             _ => self.over(&Number::ONE, places, rounding),
         }
+    }
+
+    /// What Newton's method gives for the square root, if that can be told at once.
+    pub fn square_root(&self) -> Option<Number> {
+        let Number::Fixed(fixed) = *self else { return None };
+        root::square_root(fixed, self.to_double()).map(Number::Fixed)
     }
 
     /// The exact power.

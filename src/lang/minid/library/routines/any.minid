@@ -1,6 +1,6 @@
-function HasTruth(f, wanted)
+function Any(f)
 {
 	for(local i = 0, local n = #this; i < n && i < #this; i++)
-		if(!f(this[i]) !is wanted) return true
+		if(f(this[i])) return true
 	return false
 }
