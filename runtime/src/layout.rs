@@ -84,6 +84,12 @@ pub fn array_window(len: u32) -> u64 {
     u64::from_ne_bytes([0, 0, 0, 0, a, b, c, d])
 }
 
+/// The inverse of [`array_window`].
+pub fn window_len(window: u64) -> u32 {
+    let [.., a, b, c, d] = window.to_ne_bytes();
+    u32::from_ne_bytes([a, b, c, d])
+}
+
 /// The store that all arrays without room share.
 pub fn empty_store(heap: &Heap) -> Value {
     Store::empty(heap).into()

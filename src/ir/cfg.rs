@@ -79,7 +79,11 @@ impl Cfg {
         block
     }
 
-    fn common_dominator(&self, a: Block, b: Block) -> Block {
+    pub fn dominator(&self, block: Block) -> Block {
+        self.dominator[block.index()]
+    }
+
+    pub fn common_dominator(&self, a: Block, b: Block) -> Block {
         self.nearest_dominator(a, |candidate| self.dominates(candidate, b))
     }
 

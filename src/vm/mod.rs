@@ -61,6 +61,7 @@ pub use proto::Proto;
 // What the compiler, the profiler and the engine also need.
 pub(in crate::inner) use address_space::Area;
 pub(in crate::inner) use call::{Next, Pending};
+pub(in crate::inner) use feedback::arrays::ArraySamples;
 pub(in crate::inner) use feedback::cache::Cache;
 pub(in crate::inner) use feedback::cache_entry::{CacheEntry, CacheKind};
 pub(in crate::inner) use feedback::counts::Stretch;
@@ -101,6 +102,7 @@ pub struct Vm {
     /// Why the main file cannot read its arguments, if its language has said so.
     pub(in crate::inner) ignored_arguments: Cell<Option<&'static str>>,
     has_room_for_plan: bool,
+    array_samples: ArraySamples,
     env_watch: RefCell<Watchpoint>,
     /// The callee, context and arguments of a [`Vm::tail_call`].
     request: RefCell<Vec<Value>>,
@@ -128,6 +130,7 @@ impl Vm {
             frames: Vec::new(),
             depth: 0,
             has_room_for_plan: false,
+            array_samples: ArraySamples::default(),
             native_stack,
             context: Value::NULL,
             caller_env: Value::NULL,

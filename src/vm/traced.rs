@@ -65,6 +65,7 @@ pub(super) fn new_heap(stress: Option<Stress>) -> Heap {
 
 impl Vm {
     pub(super) fn free_garbage(&mut self, collection: Collection) {
+        self.array_samples = Default::default();
         let coroutines = Vec::from_iter(self.active_coroutines());
         let roots = |tracer: &mut davit_runtime::Tracer| {
             self.stack.trace_and_tidy(tracer);

@@ -113,12 +113,7 @@ impl Builder<'_> {
         let index = self.compute(Inst::Binary(Binary::Int(IntOp::Sub), len, one), Types::SMALL_INT);
         let address = self.element_address(array, index, Region::Element(rep))?;
         let last = self.load(address, rep);
-        // Slots past the end are zero.
-        let zero = match rep {
-            Rep::Int => self.int(0),
-            Rep::Float => self.float(0.0),
-            Rep::Boxed => self.constant(Value::NULL).val,
-        };
+        let zero = self.blank(rep);
         self.effect(Inst::Store(address, zero));
         let len =
             Address { width: Width::U32, ..Address::word(array, layout::ARRAY_LEN, Region::ArrayWindow) };

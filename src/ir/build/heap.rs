@@ -137,11 +137,26 @@ impl Builder<'_> {
     pub fn new_array(&mut self, elements: &[Slot]) -> Slot {
         let rep =
             elements.iter().map(|element| rep_of(element.types)).reduce(Rep::join).unwrap_or(Rep::Boxed);
-        let store = if elements.is_empty() {
+        self.new_array_with(elements, rep, elements.len())
+    }
+
+    /// What a store holds beyond its array's elements.
+    pub fn blank(&mut self, rep: Rep) -> Val {
+        match rep {
+            Rep::Int => self.int(0),
+            Rep::Float => self.float(0.0),
+            Rep::Boxed => self.constant(Value::NULL).val,
+        }
+    }
+
+    /// The elements fit the representation, and the capacity.
+    pub fn new_array_with(&mut self, elements: &[Slot], rep: Rep, capacity: usize) -> Slot {
+        let store = if capacity == 0 {
             self.graph.constant(Constant::Boxed(layout::empty_store(&self.vm.heap)))
         } else {
-            let mut words = vec![self.int(elements.len() as i64)];
+            let mut words = vec![self.int(capacity as i64)];
             words.extend(elements.iter().map(|&element| self.held_as(element, Repr::of(types_of(rep)))));
+            words.resize(1 + capacity, self.blank(rep));
             let kind = if rep == Rep::Boxed { Kind::Store } else { Kind::RawStore };
             let allocation =
                 Allocation { kind, shape: Shape::STORE, extra: [0; 2], size: 8 * (1 + words.len()) as u32 };

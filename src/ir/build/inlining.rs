@@ -3,7 +3,7 @@
 use davit_runtime::Gc;
 
 use super::calls::Call;
-use super::selection::Candidate;
+use super::selection::{Candidate, Closures};
 use super::{Builder, Ended, Finished, Made, OnFailure, Slot};
 use crate::bytecode::Reg;
 use crate::ir::Pass;
@@ -21,17 +21,19 @@ impl Builder<'_> {
         Candidate::new(self.feedback, &self.top().instance, self.here(), proto)
     }
 
-    /// Whether the builder knows a closure here that the callee's own code could not: the one that is called, or one that
-    /// this frame has made and passes on. Such calls may pass through the same function again, as nested loops over
-    /// one `each` do, without being recursion.
-    fn knows_closure(&self, call: &Call) -> bool {
-        let is_made_here = |arg: &Slot| matches!(self.made.get(&arg.val), Some(Made::Closure { proto, .. }) if self.top().proto.children.contains(proto));
-        let is_known = self.made.contains_key(&call.callee.val) || self.as_constant(call.callee).is_some();
-        let is_plain = matches!(self.here().site().kind, SiteKind::Call(None, _));
-        let is_varied =
-            self.feedback.targets(self.here()).len() != 1 || !self.top().proto.chunk.captures.is_empty();
+    /// What the builder knows of the closures in a call, beyond what the callee's own code could.
+    fn closures_in(&self, call: &Call) -> Closures {
+        let own_children = &self.top().proto.children;
+        let is_made_here = |arg: &Slot| matches!(self.made.get(&arg.val), Some(Made::Closure { proto, .. }) if own_children.contains(proto));
         let is_running = self.frames.iter().any(|frame| frame.closure.val == call.callee.val);
-        call.args.iter().any(is_made_here) || (is_known && is_plain && is_varied && !is_running)
+        let is_plain = matches!(self.here().site().kind, SiteKind::Call(None, _));
+        if call.args.iter().any(is_made_here) || (self.made.contains_key(&call.callee.val) && !is_running) {
+            Closures::MadeHere
+        } else if self.as_constant(call.callee).is_some() && is_plain && !is_running {
+            Closures::Distinct
+        } else {
+            Closures::Unknown
+        }
     }
 
     pub fn should_inline(&mut self, proto: Gc<Proto>, call: &Call) -> bool {
@@ -42,15 +44,15 @@ impl Builder<'_> {
             return false;
         }
         let (candidate, size, copies) = (self.candidate(proto), self.graph.size(), self.frames.len());
-        let knows_closure = self.knows_closure(call);
-        if !knows_closure
+        let closures = self.closures_in(call);
+        if closures == Closures::Unknown
             && self.frames.iter().all(|frame| frame.proto == proto)
             && self.feedback.targets(self.here()).len() == 1
         {
             let fits = |len| len <= SMALL_RECURSIVE && size + len * 40 * copies < ROOMY;
             return copies <= MOST_SELF_INLININGS && candidate.size(self.feedback).is_some_and(fits);
         }
-        size < CROWDED && self.selection.includes(self.feedback, candidate, knows_closure)
+        size < CROWDED && self.selection.includes(self.feedback, candidate, closures)
     }
 
     pub fn inline(&mut self, proto: Gc<Proto>, call: &Call, is_tail: bool) -> Finished {

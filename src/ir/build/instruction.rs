@@ -2,9 +2,11 @@
 
 use davit_runtime::{Types, Value};
 
+use super::heap::rep_of;
 use super::{Builder, Finished, Made, Slot};
 use crate::bytecode::{Holder, Op};
 use crate::ir::{ExitReason, Helper, Inst};
+use crate::vm::ArraySamples;
 
 impl Builder<'_> {
     /// Ends the current path, by sending it on to other instructions or out of the function.
@@ -48,6 +50,9 @@ impl Builder<'_> {
                 self.new_closure(child, sources[0], captures)
             }
             Op::NewObject { root, .. } => self.new_object(root),
+            Op::NewArray { count: 0, .. } if let Some(capacity) = ArraySamples::capacity(seen) => {
+                self.new_array_with(&[], rep_of(seen[0]), capacity)
+            }
             Op::NewArray { .. } => self.new_array(&sources),
             Op::NewPack { .. } => self.new_pack(sources),
             Op::Nth { index, .. } => {

@@ -25,6 +25,8 @@ const MOST_GENEROUS: usize = 4;
 /// A function this small that calls no other is hardly larger than its call, so it has a budget of its own.
 const TINY: usize = 16;
 const TINY_BUDGET: usize = 800;
+/// For calls of [`Closures::MadeHere`].
+const CLOSURE_BUDGET: usize = 400;
 /// The least frequencies that are worth inlining.
 const RARE: f32 = 0.05;
 const RARE_FOR_TINY: f32 = 0.01;
@@ -66,6 +68,18 @@ pub struct Candidate {
     /// Whether the site calls one of the functions that are running, as the methods of a tree's nodes do. Inlining such
     /// a family into itself multiplies the code at every level.
     is_in_family: bool,
+    closures: Closures,
+}
+
+/// What the builder knows of the closures in a call.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Closures {
+    Unknown,
+    /// It calls a known closure that is not running. That is no recursion, even if one of the same function is running.
+    Distinct,
+    /// It calls or passes on one that this code makes, as loops over an `each` do. Inlining then saves making the
+    /// closure, and turns a call that could go anywhere into one that can be inlined too.
+    MadeHere,
 }
 
 impl Candidate {
@@ -79,7 +93,7 @@ impl Candidate {
             root: caller.root.or(Some(at)),
         };
         let is_in_family = targets.iter().chain([&proto]).any(|target| caller.stack.contains(target));
-        Candidate { instance, proto, frequency, is_in_family }
+        Candidate { instance, proto, frequency, is_in_family, closures: Closures::Unknown }
     }
 
     pub fn size(&self, feedback: &dyn Feedback) -> Option<usize> {
@@ -96,6 +110,7 @@ pub struct Selection {
     spent: usize,
     spent_in_loops: usize,
     spent_on_tiny: usize,
+    spent_on_closures: usize,
 }
 
 impl Selection {
@@ -106,19 +121,14 @@ impl Selection {
         selection
     }
 
-    /// A call that involves a closure which the builder knows is of no family, and gets a second hearing if it was
-    /// taken for one.
-    pub fn includes(&mut self, feedback: &dyn Feedback, candidate: Candidate, knows_closure: bool) -> bool {
+    /// A call that was refused beforehand gets a second hearing if the builder knows more of its closures.
+    pub fn includes(&mut self, feedback: &dyn Feedback, candidate: Candidate, closures: Closures) -> bool {
         let path = candidate.instance.path;
-        let is_appeal = knows_closure
-            && candidate.is_in_family
-            && self.decided.get(&path) != Some(&true)
-            && self.appealed.insert(path);
+        let is_news =
+            closures == Closures::MadeHere || (closures == Closures::Distinct && candidate.is_in_family);
+        let is_appeal = is_news && self.decided.get(&path) != Some(&true) && self.appealed.insert(path);
         if is_appeal || !self.decided.contains_key(&path) {
-            self.choose(
-                feedback,
-                vec![Candidate { is_in_family: candidate.is_in_family && !is_appeal, ..candidate }],
-            );
+            self.choose(feedback, vec![Candidate { closures, ..candidate }]);
         }
         self.decided[&path]
     }
@@ -140,7 +150,7 @@ impl Selection {
     }
 
     fn afford(&mut self, feedback: &dyn Feedback, candidate: &Candidate) -> bool {
-        let &Candidate { proto, frequency, is_in_family, .. } = candidate;
+        let &Candidate { proto, frequency, is_in_family, closures, .. } = candidate;
         let Some(size) = candidate.size(feedback).filter(|_| frequency >= RARE_FOR_TINY) else {
             return false;
         };
@@ -149,8 +159,11 @@ impl Selection {
         };
         let (spent, budget) = if size <= TINY && calls_no_script(feedback, proto) {
             (&mut self.spent_on_tiny, TINY_BUDGET)
-        } else if size > share(LARGEST) || frequency < RARE || is_in_family {
+        } else if size > share(LARGEST) || frequency < RARE || (is_in_family && closures == Closures::Unknown)
+        {
             return false;
+        } else if closures == Closures::MadeHere {
+            (&mut self.spent_on_closures, CLOSURE_BUDGET)
         } else if self.is_loop || frequency >= 2.0 {
             (&mut self.spent_in_loops, share(LOOP_BUDGET))
         } else {

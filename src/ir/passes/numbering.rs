@@ -183,14 +183,20 @@ impl Numbering<'_> {
         }
     }
 
-    fn learn_array(&mut self, array: Val, rep: Rep, store: Val) {
-        // The length, and then the elements.
+    fn learn_array(&mut self, array: Val, rep: Rep, [store, window]: [Val; 2]) {
+        let Some(len) = self.graph.as_int(window).map(|window| layout::window_len(window as u64)) else {
+            return;
+        };
+        // The capacity, and then the elements.
         let Inst::New(_, content) = self.graph[store].inst.clone() else { return };
         let part = |offset, width| Address { width, ..Address::word(array, offset, Region::ArrayWindow) };
         self.memory.note_content(part(layout::ARRAY_BASE, Width::U64), store);
         self.memory
             .note_content(part(layout::ARRAY_START, Width::U32), self.graph.constant(Constant::Int(0)));
-        self.memory.note_content(part(layout::ARRAY_LEN, Width::U32), content[0]);
+        self.memory.note_content(
+            part(layout::ARRAY_LEN, Width::U32),
+            self.graph.constant(Constant::Int(len.into())),
+        );
         for (index, &element) in (0..MOST_FOLLOWED as i32).zip(&content[1..]) {
             let address = Address::word(store, layout::STORE_SLOTS + 8 * index, Region::Element(rep));
             self.memory.note_content(address, element);
@@ -263,7 +269,11 @@ impl Numbering<'_> {
                 Kind::Object => self.memory.note_shape(val, allocation.shape, Region::ObjectShape),
                 Kind::Array => {
                     self.memory.note_shape(val, allocation.shape, Region::ArrayShape);
-                    self.learn_array(val, allocation.shape.array_rep().unwrap_or(Rep::Boxed), words[0]);
+                    self.learn_array(
+                        val,
+                        allocation.shape.array_rep().unwrap_or(Rep::Boxed),
+                        [words[0], words[1]],
+                    );
                 }
                 Kind::Variable => self
                     .memory

@@ -4,6 +4,7 @@
 //! field". The [site](site) keeps the plan, and its [inline cache](cache) a flat copy, so the next run with that shape
 //! asks nobody. The compiler later reads the same plans, and turns them into guards and loads.
 
+pub mod arrays;
 #[allow(unsafe_code)]
 pub(super) mod cache;
 pub(super) mod cache_entry;

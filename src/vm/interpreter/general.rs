@@ -63,7 +63,11 @@ impl Vm {
             Op::NewObject { dst, root } => regs.set(dst, Object::new(heap, root).into()),
             Op::NewArray { dst, first, count } => {
                 let array = Array::from_values(heap, regs.plus(first.index()).values(count.into()));
-                regs.set(dst, array.map_err(|error| Pause::Fail(error.into()))?.into());
+                let array = array.map_err(|error| Pause::Fail(error.into()))?;
+                if count == 0 {
+                    self.array_samples.note(heap, &at, array);
+                }
+                regs.set(dst, array.into());
             }
             Op::NewPack { dst, first, count } => {
                 regs.set(dst, heap.pack(regs.plus(first.index()).values(count.into())))

@@ -6,7 +6,7 @@ use super::plans::{guarded, tag_guard};
 use super::string::Bytes;
 use super::types::{SCALARS, STRING, as_list, char_value, mismatch, to_char, to_integer};
 use super::{key, text};
-use crate::lang::common::builtin::{builtin, leaf, map_leaf, plan_of};
+use crate::lang::common::builtin::{leaf, map_leaf, plan_of};
 use crate::lang::methanol::library::Rules;
 use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
@@ -234,14 +234,12 @@ pub static NEW_MAP: Operation = Operation::new("new_map", |vm, operands| {
 
 /// `(model, values)`: a new Map with the keys of a constant one, whose index it shares, and the values in an array.
 pub static LIKE_MAP: Operation =
-    builtin!("new_map", Contained, Types::MAP, |vm: &Vm, model: Value, values: Value| {
-        let made = model
-            .as_map()
-            .zip(values.as_array())
-            .and_then(|(model, values)| model.with_values(&vm.heap, values));
-        Ok(Value::from(made.ok_or(OutOfMemory)?))
-    })
-    .always();
+    Operation::new("new_map", |vm, operands| Ok(like_map(vm, operands[0], operands[1]).ok_or(OutOfMemory)?))
+        .always(|_, _| Some(plan_of(leaf!("new_map", Contained, Types::MAP, like_map))));
+
+fn like_map(vm: &Vm, model: Value, values: Value) -> Option<Value> {
+    model.as_map()?.with_values(&vm.heap, values.as_array()?).map(Value::from)
+}
 
 fn copy(vm: &Vm, value: Value) -> Result<Value> {
     Ok(match Container::of(value) {
@@ -266,8 +264,11 @@ fn plan_copy(vm: &Vm, operands: &[Value]) -> Option<Plan> {
             return Some(guarded(guards, Action::Load(Bytes::making(vm, text))));
         }
         Some(Container::Map(_)) => {
-            let plan =
-                plan_of(leaf!("copy_map", Contained, Types::MAP, |vm: &Vm, map: Value| copy(vm, map).ok()));
+            let plan = plan_of(leaf!("copy_map", Contained, Types::MAP, |vm: &Vm, map: Value| map
+                .as_map()?
+                .copy(&vm.heap)
+                .ok()
+                .map(Value::from)));
             return Some(plan.guard(operand, Test::Types(Types::MAP)));
         }
         None if value.as_object().is_some() => {

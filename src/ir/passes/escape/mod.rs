@@ -1,12 +1,16 @@
 //! Escape analysis: puts off each allocation until something needs the real object.
 //!
 //! Meanwhile stores into it just change what it will start with, and exits get a recipe for it. An object
-//! that nothing needs is never made; one that is needed is made in a single step, with no barriers.
+//! that nothing needs is never made; one that is needed is made in a single step, with no barriers. That may be in a later
+//! block, so that the paths which do not need it do not pay for it.
+
+mod uses;
 
 use std::collections::BTreeMap;
 
 use foldhash::HashSet;
 
+use self::uses::Uses;
 use crate::ir::{
     Address, Allocation, Block, Budget, Cfg, Graph, Inst, Repr, SideExit, Terminator, Val, Virtual, Width,
     Word,
@@ -15,56 +19,86 @@ use crate::ir::{
 /// Each exit has a recipe of its own for every object that it needs, so a long chain of objects that are put off
 /// would cost its square. When an exit needs more than this many, the block's objects are made instead.
 const MOST_RECIPES: usize = 32;
+/// So many objects may be put off to later blocks.
+const MOST_LATER: usize = 200;
 
 pub fn run(graph: &mut Graph, budget: &Budget) {
     let cfg = Cfg::new(graph);
-    let needed_later = needed_in_other_blocks(graph, &cfg);
-    let mut pass = Escape { graph, budget, waiting: BTreeMap::new(), fresh: Vec::new(), insts: Vec::new() };
+    let mut uses = Uses::new(graph, &cfg, budget);
+    let (waiting, later, fresh, insts) = Default::default();
+    let mut pass = Escape { graph, budget, cfg: &cfg, block: Block::ENTRY, waiting, later, fresh, insts };
     for &block in cfg.order.iter().take_while(|_| budget.check().is_ok()) {
+        pass.begin(block);
         std::mem::take(&mut pass.graph[block].insts).into_iter().for_each(|val| pass.visit(val));
         let mut end = std::mem::take(&mut pass.graph[block].end);
         end.operands().iter().for_each(|&operand| pass.allocate(operand));
         if let Terminator::SideExit(exit) = &mut end {
             pass.describe(exit);
         }
-        // Later blocks can make no object of this one, however many their exits need.
-        let is_crowded =
-            pass.fresh.iter().filter(|val| pass.waiting.contains_key(val)).count() > 8 * MOST_RECIPES;
-        std::mem::take(&mut pass.fresh)
-            .into_iter()
-            .filter(|val| is_crowded || needed_later[val.index()])
-            .for_each(|val| pass.allocate(val));
+        pass.settle(&mut uses);
         pass.graph[block].insts = std::mem::take(&mut pass.insts);
         pass.graph[block].end = end;
     }
 }
 
-/// The objects that must exist by the end of their block. Exits do not count, since they can make them.
-fn needed_in_other_blocks(graph: &Graph, cfg: &Cfg) -> Vec<bool> {
-    let (mut homes, mut needed) = (vec![Block::ENTRY; graph.size()], vec![false; graph.size()]);
-    for &block in &cfg.order {
-        for &val in &graph[block].insts {
-            homes[val.index()] = block;
-            graph[val]
-                .inst
-                .each_operand(|operand| needed[operand.index()] |= homes[operand.index()] != block);
-        }
-        graph[block].end.operands().iter().for_each(|operand| needed[operand.index()] = true);
-    }
-    needed
-}
+type Recipe = (Allocation, Vec<Val>);
 
 struct Escape<'a> {
     graph: &'a mut Graph,
     budget: &'a Budget,
+    cfg: &'a Cfg,
+    block: Block,
     /// The objects that have not been made, with what they would hold now. Each holds only older ones.
-    waiting: BTreeMap<Val, (Allocation, Vec<Val>)>,
+    waiting: BTreeMap<Val, Recipe>,
+    /// Those that are made in a later block than their own. Exits that do not follow that block need their recipes.
+    later: BTreeMap<Val, (Block, Recipe)>,
     /// The objects of the current block.
     fresh: Vec<Val>,
     insts: Vec<Val>,
 }
 
 impl Escape<'_> {
+    /// Makes the objects that have waited for this block.
+    fn begin(&mut self, block: Block) {
+        self.block = block;
+        let due = self.later.iter().filter(|(_, (place, _))| *place == block);
+        let due: Vec<_> = due.map(|(&val, (_, recipe))| (val, recipe.clone())).collect();
+        self.waiting.extend(due.iter().cloned());
+        due.into_iter().for_each(|(val, _)| self.allocate(val));
+    }
+
+    /// Decides what becomes of the objects of this block that are still waiting at its end.
+    fn settle(&mut self, uses: &mut Uses) {
+        // Later blocks can make no object of this one, however many their exits need.
+        if self.fresh.iter().filter(|val| self.waiting.contains_key(val)).count() > 8 * MOST_RECIPES {
+            return self.allocate_fresh();
+        }
+        // An object is wanted wherever one that holds it is, so the newest go first.
+        let mut deferred = Vec::new();
+        self.fresh.sort_unstable();
+        for val in std::mem::take(&mut self.fresh).into_iter().rev() {
+            let Some((_, words)) = self.waiting.get(&val) else { continue };
+            let place = uses
+                .place(val, self.block)
+                .map(|place| if self.later.len() < MOST_LATER { place } else { self.block });
+            words.iter().for_each(|&word| uses.note_held(word, val, place));
+            match place {
+                Some(place) if place == self.block => self.allocate(val),
+                Some(place) => deferred.push((val, place)),
+                None => {}
+            }
+        }
+        for (val, place) in deferred {
+            self.later.extend(self.waiting.remove(&val).map(|recipe| (val, (place, recipe))));
+        }
+    }
+
+    /// What an object would hold, if it has not been made on the way to this point.
+    fn recipe(&self, val: Val) -> Option<&Recipe> {
+        let later = || self.later.get(&val).filter(|(place, _)| !self.cfg.dominates(*place, self.block));
+        self.waiting.get(&val).or_else(|| later().map(|(_, recipe)| recipe))
+    }
+
     fn visit(&mut self, val: Val) {
         let mut inst = std::mem::replace(&mut self.graph[val].inst, Inst::Phi);
         let is_absorbed = match &mut inst {
@@ -140,7 +174,7 @@ impl Escape<'_> {
     }
 
     fn add_recipe(&self, val: Val, virtuals: &mut Vec<Virtual>, seen: &mut HashSet<Val>) {
-        let Some((allocation, words)) = self.waiting.get(&val).filter(|_| seen.insert(val)) else { return };
+        let Some((allocation, words)) = self.recipe(val).filter(|_| seen.insert(val)) else { return };
         words.iter().for_each(|&word| self.add_recipe(word, virtuals, seen));
         // The exit can box a value itself, so that the box need not be made either.
         let word = |&val: &Val| match self.graph[val].inst {
