@@ -13,8 +13,10 @@ use davit_runtime::{Array, Gc, Value};
 use foldhash::HashMap;
 
 use super::sampler::{self, Mark};
-use crate::vm::probe::Observer;
-use crate::vm::{EntryPoint, Location, Proto, Vm};
+use super::work::Claim;
+use crate::source::{Source, Span};
+use crate::vm::probe::{Observer, Worker};
+use crate::vm::{EntryPoint, Explanation, Location, Proto, Vm};
 
 /// Stands for an instruction with the calls that it is inlined into.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -42,6 +44,13 @@ pub(super) struct Deoptimisation {
     pub marks: Vec<Mark>,
 }
 
+/// Something in a file that makes all of it slower.
+pub(super) struct SlowPath {
+    pub file: String,
+    pub span: Span,
+    pub explanation: Explanation,
+}
+
 #[derive(Default)]
 pub(super) struct Notes {
     pub may_compile: bool,
@@ -55,6 +64,8 @@ pub(super) struct Notes {
     pub compile_times: HashMap<Gc<Proto>, Duration>,
     pub refusals: Vec<(Gc<Proto>, String)>,
     pub deoptimisations: Vec<Deoptimisation>,
+    pub claims: Vec<Claim>,
+    pub slow_paths: Vec<SlowPath>,
 }
 
 pub struct Log {
@@ -63,6 +74,8 @@ pub struct Log {
     /// All compiled code and its stubs lie between these addresses, and no Rust code does.
     code_start: AtomicUsize,
     code_end: AtomicUsize,
+    /// The samples so far.
+    pub(super) ticks: AtomicUsize,
     pub(super) notes: RefCell<Notes>,
 }
 
@@ -71,7 +84,7 @@ impl Log {
     pub fn new(vm: &Vm) -> Log {
         let loaded = vm.root(Array::new(&vm.heap));
         let notes = Notes { may_compile: vm.tiering.backend.is_some(), ..Notes::default() }.into();
-        Log { loaded, code_start: usize::MAX.into(), code_end: 0.into(), notes }
+        Log { loaded, code_start: usize::MAX.into(), code_end: 0.into(), ticks: 0.into(), notes }
     }
 
     /// The machine's log, while it is being profiled.
@@ -134,5 +147,14 @@ impl Observer for Log {
             self.notes.borrow_mut().protos.insert(Value::from(proto).bits(), proto);
         }
         proto.children.iter().for_each(|&child| self.note_loaded(vm, child));
+    }
+
+    fn note_work(&self, vm: &Vm, samples: usize, worker: Worker, operands: &[Value]) {
+        let claim = Claim::new(vm, self.ticks.load(Relaxed), samples, worker, operands);
+        self.notes.borrow_mut().claims.push(claim);
+    }
+
+    fn note_slow_path(&self, source: &Source, span: Span, explanation: Explanation) {
+        self.notes.borrow_mut().slow_paths.push(SlowPath { file: source.name().into(), span, explanation });
     }
 }

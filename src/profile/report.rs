@@ -9,9 +9,10 @@ use foldhash::HashMap;
 use super::findings::{self, Finding};
 use super::log::{Notes, OriginId};
 use super::sampler::{Mark, Samples};
-use crate::bytecode::Pc;
+use super::work::{self, Work};
+use crate::bytecode::{Op, Pc};
 use crate::source::Source;
-use crate::vm::{Location, Proto};
+use crate::vm::{Location, Proto, Vm};
 
 /// What the processor was running.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -62,12 +63,14 @@ pub struct Call {
 
 /// One sample.
 pub struct Stack {
-    /// Innermost first. There are none before the script starts.
-    pub calls: Vec<Call>,
+    /// Innermost first, with the turns of a recursion folded into one. There are none before the script starts.
+    pub calls: Rc<[Call]>,
     /// Whether there were further calls under these.
     pub is_cut: bool,
     /// What the innermost call was busy with.
     pub activity: Activity,
+    /// If that was the library, an index into [`Profile::library`].
+    pub library: Option<usize>,
     /// The processor time that the sample stands for.
     pub time: Duration,
 }
@@ -80,6 +83,8 @@ pub struct Profile {
     pub waiting: Duration,
     /// Those that the samples and the findings mention.
     pub functions: Vec<Function>,
+    /// The library functions and operations that the samples mention, with code in backticks.
+    pub library: Vec<String>,
     /// In the order in which they were taken.
     pub stacks: Vec<Stack>,
     /// The costliest first.
@@ -107,6 +112,7 @@ fn line_of(Location { proto, pc }: Location) -> usize {
 }
 
 pub(super) struct Resolver<'a> {
+    pub vm: &'a Vm,
     pub notes: &'a Notes,
     pub functions: Vec<Function>,
     by_proto: HashMap<Gc<Proto>, usize>,
@@ -131,7 +137,7 @@ impl Resolver<'_> {
     }
 
     /// The locations that marks stand for, innermost first, and whether each is inlined. Marks that stand for
-    /// nothing are dropped, and so are the functions that a front end hides.
+    /// nothing are dropped.
     pub fn locations(&self, marks: &[Mark]) -> Vec<(Location, bool)> {
         let (notes, mut all, mut instruction) = (self.notes, Vec::new(), None);
         let at_place = |place: Option<OriginId>| {
@@ -155,31 +161,100 @@ impl Resolver<'_> {
                 })),
             }
         }
-        all.retain(|(location, _)| !location.proto.chunk.hidden);
         all
+    }
+
+    fn resolve(&mut self, marks: &[Mark]) -> Resolved {
+        let locations = self.locations(marks);
+        let hidden = locations.iter().take_while(|(location, _)| location.proto.chunk.hidden);
+        let shown = || locations.iter().filter(|(location, _)| !location.proto.chunk.hidden);
+        let mut calls: Vec<_> =
+            shown().map(|&(location, is_inlined)| self.call(location, is_inlined)).collect();
+        calls.dedup();
+        Resolved {
+            calls: calls.into(),
+            site: shown().next().map(|&(location, _)| location),
+            routine: hidden.last().map(|(location, _)| location.proto),
+        }
     }
 }
 
+/// What the marks of a sample stand for.
+#[derive(Clone)]
+struct Resolved {
+    calls: Rc<[Call]>,
+    site: Option<Location>,
+    /// A part of the library that is written as script code, if `site` had called one and that was on top.
+    routine: Option<Gc<Proto>>,
+}
+
+/// A [`Stack`], with what only the findings need.
+pub(super) struct Sample {
+    pub stack: Stack,
+    /// The innermost instruction of the script's own.
+    pub site: Option<Location>,
+    pub work: Option<Work>,
+}
+
+/// Each different stack is resolved once, since this time is a part of what profiling costs.
+fn samples(resolver: &mut Resolver, raw: &Samples) -> Vec<Sample> {
+    let (claims, mut marks) = (work::claims_by_sample(&resolver.notes.claims), &raw.marks[..]);
+    let mut known: HashMap<&[Mark], Resolved> = HashMap::default();
+    let samples = raw.ticks.iter().map(|tick| {
+        let own = marks.split_off(..tick.marks).unwrap_or_default();
+        let Resolved { calls, site, routine } =
+            known.entry(own).or_insert_with(|| resolver.resolve(own)).clone();
+        // A library function also claims the samples of the script code that it calls.
+        let claim = claims.get(tick.serial).copied().flatten().filter(|claim| claim.level == tick.level);
+        let activity = match tick.activity {
+            Activity::Native | Activity::Interpreted if routine.is_some() => Activity::Library,
+            Activity::Interpreted if claim.is_some_and(|claim| claim.is_leaf) => Activity::Library,
+            other => other,
+        };
+        let claimed = claim.map(|claim| claim.work(resolver.vm, site));
+        let work = match (activity, routine) {
+            (Activity::Library, Some(routine)) => Some(Work::function(routine.name().into())),
+            (Activity::Library, None) => claimed,
+            _ => None,
+        };
+        let stack = Stack { calls, is_cut: tick.is_cut, activity, library: None, time: tick.time };
+        Sample { stack, site, work }
+    });
+    samples.collect()
+}
+
+/// Gives the labels of the library's work. The time on the way to a function or an operation counts for it.
+fn name_library(vm: &Vm, samples: &mut [Sample]) -> Vec<String> {
+    let key = |site: Location| (site.proto, site.pc);
+    let claimed: HashMap<_, _> =
+        samples.iter().filter_map(|sample| Some((key(sample.site?), sample.work.clone()?))).collect();
+    let (mut labels, mut numbers) = (Vec::new(), HashMap::default());
+    for Sample { stack, site, work } in samples.iter_mut().filter(|it| it.stack.activity == Activity::Library)
+    {
+        if work.is_none() {
+            *work =
+                site.and_then(|site| claimed.get(&key(site)).cloned().or_else(|| Work::asked_for(vm, site)));
+        }
+        let is_call =
+            site.is_some_and(|site| matches!(site.proto.chunk.ops[site.pc.index()], Op::Call { .. }));
+        let unnamed = if is_call { "a call that goes through the engine" } else { "the engine's own work" };
+        let label = work.as_ref().map_or_else(|| unnamed.into(), |work| work.label(vm));
+        stack.library = Some(*numbers.entry(label).or_insert_with_key(|label| {
+            labels.push(label.clone());
+            labels.len() - 1
+        }));
+    }
+    labels
+}
+
 impl Profile {
-    pub(super) fn new(notes: &Notes, samples: &Samples, time: Duration, waiting: Duration) -> Profile {
+    pub(super) fn new(vm: &Vm, notes: &Notes, raw: &Samples, time: Duration, waiting: Duration) -> Profile {
         let (functions, by_proto, by_place) = Default::default();
-        let (mut resolver, mut marks) =
-            (Resolver { notes, functions, by_proto, by_place }, &samples.marks[..]);
-        // Deep stacks repeat a few marks very often, and this time is a part of what profiling costs.
-        let mut known: HashMap<&[Mark], Vec<Call>> = HashMap::default();
-        let stacks = samples.ticks.iter().map(|tick| {
-            let (own, mut calls) =
-                (marks.split_off(..tick.marks).unwrap_or_default(), Vec::with_capacity(tick.marks));
-            for frame in own.chunk_by(|mark, _| matches!(mark, Mark::Instruction(_))) {
-                calls.extend_from_slice(known.entry(frame).or_insert_with(|| {
-                    let locations = resolver.locations(frame).into_iter();
-                    locations.map(|(location, is_inlined)| resolver.call(location, is_inlined)).collect()
-                }));
-            }
-            Stack { calls, is_cut: tick.is_cut, activity: tick.activity, time: tick.time }
-        });
-        let stacks: Vec<_> = stacks.collect();
-        let findings = findings::find(&mut resolver, &stacks, time);
-        Profile { time, waiting, functions: resolver.functions, stacks, findings }
+        let mut resolver = Resolver { vm, notes, functions, by_proto, by_place };
+        let mut samples = samples(&mut resolver, raw);
+        let library = name_library(vm, &mut samples);
+        let findings = findings::find(&mut resolver, &samples, &library, time);
+        let stacks = samples.into_iter().map(|sample| sample.stack).collect();
+        Profile { time, waiting, functions: resolver.functions, library, stacks, findings }
     }
 }

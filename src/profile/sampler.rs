@@ -3,6 +3,10 @@
 //! The signal may come between any two machine instructions, so the handler allocates nothing, takes no lock
 //! and trusts nothing. It copies words into buffers that were reserved before, follows only frame pointers
 //! that lie inside the native stack, and leaves it to `report` to check what the words mean.
+//!
+//! What a sample costs is bounded, however deep the stack: the walk stops after [`DEEPEST`] frames, and the turns of
+//! a recursion are folded into one before they are stored. What is left is mostly the signal itself, so those come
+//! less often as samples pile up.
 
 use std::cell::{Cell, UnsafeCell};
 use std::io;
@@ -22,6 +26,12 @@ use crate::vm::{MAX_DEPTH, NativeStack, Vm};
 
 /// Of a deeper stack, only this many of the innermost frames are kept.
 const DEEPEST: usize = 200;
+/// A recursion is folded if it goes round in this many frames or fewer.
+const LONGEST_CYCLE: usize = 4;
+/// The time between signals, from each number of samples on. It is just off whole milliseconds, so as not to fall in
+/// step with anything else that is periodic.
+const PERIODS: [(usize, Duration); 3] =
+    [(0, Duration::from_micros(997)), (100, Duration::from_micros(1993)), (200, Duration::from_micros(3989))];
 /// A thread that is waiting uses less processor time than this from one signal to the next, all of it in being
 /// woken by them.
 const IDLE: Duration = Duration::from_micros(125);
@@ -42,6 +52,10 @@ pub enum Mark {
 
 #[derive(Clone, Copy)]
 pub struct Tick {
+    /// How many ticks came before it, with those that have been thinned out.
+    pub serial: usize,
+    /// See [`level`].
+    pub level: usize,
     /// The processor time since the tick before.
     pub time: Duration,
     pub activity: Activity,
@@ -118,16 +132,34 @@ thread_local! {
     static CURRENT: Cell<*const Shared> = const { Cell::new(std::ptr::null()) };
 }
 
-/// Takes marks for as long as there is room, without allocating.
+/// Goes up with each script call that is made from Rust code or by the interpreter. So a library function has the same
+/// level whenever it is itself on top.
+pub fn level(vm: &Vm) -> usize {
+    vm.frames.len() + vm.link.stretch_count()
+}
+
+/// Takes the marks of one sample for as long as there is room, without allocating.
 struct Trail<'a> {
     marks: &'a mut Vec<Mark>,
+    /// Where the sample's own marks begin.
+    start: usize,
     room: usize,
 }
 
 impl Trail<'_> {
+    fn new(marks: &mut Vec<Mark>, room: usize) -> Trail<'_> {
+        Trail { start: marks.len(), marks, room }
+    }
+
+    /// Drops a run of marks that repeats the run before it. Every frame, and every pair of caller and callee, is
+    /// still there.
     fn add(&mut self, mark: Mark) -> Option<()> {
         self.room = self.room.checked_sub(1)?;
         self.marks.push(mark);
+        let own = &self.marks[self.start..];
+        let repeats = |&cycle: &usize| own[..own.len() - cycle].ends_with(&own[own.len() - cycle..]);
+        let cycle = (1..=LONGEST_CYCLE.min(own.len() / 2)).find(repeats);
+        self.marks.truncate(self.marks.len() - cycle.unwrap_or(0));
         Some(())
     }
 }
@@ -223,22 +255,26 @@ impl Shared {
         Some(())
     }
 
-    fn sample(&self, registers: Registers) {
+    /// Gives a new time between signals, if one is due.
+    fn sample(&self, registers: Registers) -> Option<Duration> {
         // SAFETY: see the field. The signal is blocked while its handler runs.
         let samples = unsafe { &mut *self.samples.get() };
         let now = self.clock.read();
         if !samples.wants_tick(now) {
-            return;
+            return None;
         }
         if samples.ticks.len() == MOST_TICKS || samples.marks.len() + DEEPEST > MOST_MARKS {
             samples.thin();
         }
         let running = self.log.is_code(registers.pc).then_some(registers);
         let (activity, before) = (self.activity(running.is_some()), samples.marks.len());
-        let mut trail = Trail { room: DEEPEST.min(MOST_MARKS - before), marks: &mut samples.marks };
+        let mut trail = Trail::new(&mut samples.marks, DEEPEST.min(MOST_MARKS - before));
         let is_cut = self.walk(running, activity == Activity::Interpreted, &mut trail).is_none();
         let time = now.saturating_sub(std::mem::replace(&mut samples.last, now));
-        samples.ticks.push(Tick { time, activity, marks: samples.marks.len() - before, is_cut });
+        let (serial, marks) = (self.log.ticks.fetch_add(1, Relaxed), samples.marks.len() - before);
+        samples.ticks.push(Tick { serial, level: level(self.vm()), time, activity, marks, is_cut });
+        self.vm().probe.unclaimed.fetch_add(1, Relaxed);
+        PERIODS.iter().find(|&&(from, _)| from == serial + 1).map(|&(_, period)| period)
     }
 }
 
@@ -254,7 +290,7 @@ pub fn top_of_stack(may_be_interpreting: bool) -> Vec<Mark> {
     let mut marks = Vec::new();
     with_current(|shared| {
         let is_interpreting = may_be_interpreting && shared.activity(false) == Activity::Interpreted;
-        shared.walk(None, is_interpreting, &mut Trail { marks: &mut marks, room: 8 });
+        shared.walk(None, is_interpreting, &mut Trail::new(&mut marks, 8));
     });
     marks
 }
@@ -282,7 +318,7 @@ impl Sampler {
         let samples = unsafe { &*shared.samples.get() };
         let time = shared.clock.read().saturating_sub(*first_reading + samples.idle);
         let waiting = began.elapsed().saturating_sub(time);
-        Ok((result, Profile::new(&shared.log.notes.borrow(), samples, time, waiting)))
+        Ok((result, Profile::new(parts(owner).0, &shared.log.notes.borrow(), samples, time, waiting)))
     }
 
     fn start(vm: &mut Vm, stack: &NativeStack) -> io::Result<Sampler> {
@@ -297,7 +333,7 @@ impl Sampler {
         let mut sampler = Sampler { shared, timer: None, start };
         CURRENT.set(Rc::as_ptr(&sampler.shared));
         compiler_fence(SeqCst);
-        sampler.timer = Some(timer::Timer::start()?);
+        sampler.timer = Some(timer::Timer::start(PERIODS[0].1)?);
         Ok(sampler)
     }
 
@@ -322,7 +358,7 @@ mod timer {
     pub struct Timer;
 
     impl Timer {
-        pub fn start() -> std::io::Result<Timer> {
+        pub fn start(_: std::time::Duration) -> std::io::Result<Timer> {
             Err(std::io::Error::other("the profiler needs Linux on x86-64 or AArch64"))
         }
     }
@@ -335,13 +371,24 @@ mod tests {
     #[test]
     fn thinning_keeps_all_the_time_and_every_other_stack() {
         let second = Duration::from_secs(1);
-        let tick = |marks| Tick { time: second, activity: Activity::Native, marks, is_cut: false };
+        let activity = Activity::Native;
+        let tick = |marks| Tick { serial: 0, level: 0, time: second, activity, marks, is_cut: false };
         let (ticks, marks) = ([1, 2, 3, 1, 2].map(tick).into(), (0..9).map(Mark::Address).collect());
         let mut samples = Samples { ticks, marks, ..Samples::new(5 * second) };
         samples.thin();
         assert!(samples.marks == [0, 3, 4, 5].map(Mark::Address));
         let ticks: Vec<_> = samples.ticks.iter().map(|tick| (tick.marks, tick.time.as_secs())).collect();
         assert_eq!((ticks, samples.last.as_secs(), samples.stride), (vec![(1, 2), (3, 2)], 4, 2));
+    }
+
+    #[test]
+    fn a_recursion_is_stored_once_and_walked_only_so_far() {
+        let mut marks = vec![Mark::Address(1)];
+        let mut trail = Trail::new(&mut marks, DEEPEST);
+        let frames = [1, 2, 2, 2].into_iter().chain([3, 4, 5].into_iter().cycle().take(90)).chain([6]);
+        let mut frames = frames.chain(std::iter::repeat(7)).map(Mark::Address);
+        assert!(frames.try_for_each(|mark| trail.add(mark)).is_none());
+        assert!(marks == [1, 1, 2, 3, 4, 5, 6, 7].map(Mark::Address));
     }
 
     #[test]

@@ -5,6 +5,7 @@
 
 use davit_runtime::{Closure, Value};
 
+use super::probe::Worker;
 use super::{Dispatch, EntryPoint, Fault, Native, NativeArgs, Operation, Proto, Result, Signal, Vm, Window};
 
 /// A dispatch whose answers lead to no function after this many steps never will.
@@ -145,6 +146,14 @@ impl Vm {
         Ok(spread)
     }
 
+    #[inline(always)]
+    fn run_native(&mut self, native: &Native, args: &[Value]) -> Result<Value> {
+        let unclaimed = self.probe.unclaimed();
+        let result = (native.run)(self, args);
+        self.claim_samples(unclaimed, Worker::Native(native), args);
+        result
+    }
+
     /// Runs a language's code, whose operands are claimed. It may end in [`Signal::REQUEST`].
     #[inline(always)]
     fn run_bare(&mut self, run: impl FnOnce(&mut Vm) -> Result<Value>) -> Result<Value> {
@@ -211,7 +220,7 @@ impl Vm {
         otherwise: impl FnOnce(&mut Vm, Next) -> Result<R>,
     ) -> Result<R> {
         if let Some(native) = at.at(0).as_foreign::<Native>().filter(|_| pending.constructed.is_null()) {
-            pending = match self.run_bare(|vm| (native.run)(vm, at.plus(1).values(pending.count))) {
+            pending = match self.run_bare(|vm| vm.run_native(&native, at.plus(1).values(pending.count))) {
                 Err(Signal::REQUEST) => self.lay_out_request(at)?,
                 other => return other.map(done),
             };
@@ -225,7 +234,7 @@ impl Vm {
         for _ in 0..LONGEST_DISPATCH {
             let (callee, args) = (at.at(0), at.plus(1));
             let acted = if let Some(native) = callee.as_foreign::<Native>() {
-                self.run_rust(at, |vm| (native.run)(vm, args.values(pending.count)))?
+                self.run_rust(at, |vm| vm.run_native(&native, args.values(pending.count)))?
             } else if let Some(closure) = callee.as_closure() {
                 return Ok(Next::Enter(closure, pending));
             } else {

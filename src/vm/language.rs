@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Collection, Object, Trace, Value};
 
-use super::{Dispatch, Embedding, Fault, Result, Vm};
+use super::{Advice, Dispatch, Embedding, Fault, Result, Vm};
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
 use crate::vm::Truth;
@@ -21,6 +21,8 @@ pub trait Language: Trace + Sized {
     /// Handles plain calls of anything but a closure or a native.
     const DISPATCH: &'static Dispatch;
     const EMBEDDING: &'static dyn Embedding;
+    /// For `davit profile`.
+    const ADVICE: &'static Advice;
 
     /// Runs before every script, so it should be quick. It cannot use [`Vm::state`] or raise an error.
     fn start(vm: &Vm) -> Result<Self>;
@@ -54,6 +56,7 @@ pub struct LanguageInfo {
     pub truth: Truth,
     pub dispatch: &'static Dispatch,
     pub embedding: &'static dyn Embedding,
+    pub advice: &'static Advice,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
     pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
@@ -70,6 +73,7 @@ impl LanguageInfo {
             truth: L::TRUTH,
             dispatch: L::DISPATCH,
             embedding: L::EMBEDDING,
+            advice: L::ADVICE,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,
             run: L::run,

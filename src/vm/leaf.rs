@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use davit_runtime::{Tag, Types, Value};
 
+use super::probe::Worker;
 use super::{Effects, Vm};
 
 /// Rust code that compiled code calls directly. Like any intrinsic it may decline. It cannot fail or call a
@@ -68,10 +67,9 @@ impl Leaf {
 
     #[inline]
     pub(in crate::inner) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
-        let was_in_library = vm.probe.in_library.load(Relaxed);
-        vm.probe.set_in_library(true);
+        let unclaimed = vm.probe.unclaimed();
         let result = vm.unrooted(|| (self.run)(vm, operands));
-        vm.probe.set_in_library(was_in_library);
+        vm.claim_samples(unclaimed, Worker::Leaf(self), operands);
         debug_assert!(
             result.is_none_or(|result| result.types().within(self.returns)),
             "{} gave {result:?}",

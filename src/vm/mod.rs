@@ -9,6 +9,7 @@
 //! element that the callee might remove from its array.
 
 mod address_space;
+mod advice;
 mod call;
 mod coroutine;
 mod embedding;
@@ -47,6 +48,7 @@ use davit_runtime::{
 
 // The interface for front ends, with the `pub` methods of `Vm`.
 pub use crate::intrinsics::Effects;
+pub use advice::{Advice, Description, Explanation, Rule};
 pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use embedding::{Author, Command, Data, Embedding, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};

@@ -6,14 +6,28 @@ use std::rc::Rc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 
-use davit_runtime::Gc;
+use davit_runtime::{Gc, Value};
 
 use super::stopwatch::{Phases, Stopwatch};
-use super::{Proto, Vm};
+use super::{Explanation, Leaf, Native, Operation, Proto, Vm};
+use crate::source::{Source, Span};
 
 /// A profiler. While there is one, the interpreter says where it is at each instruction.
 pub trait Observer: Any {
     fn note_loaded(&self, vm: &Vm, proto: Gc<Proto>);
+
+    /// `worker` has just returned, and the latest `samples` unclaimed samples were taken while it ran.
+    fn note_work(&self, vm: &Vm, samples: usize, worker: Worker, operands: &[Value]);
+
+    fn note_slow_path(&self, source: &Source, span: Span, explanation: Explanation);
+}
+
+/// A piece of a language's Rust code.
+#[derive(Clone, Copy)]
+pub enum Worker<'a> {
+    Native(&'a Native),
+    Operation(&'a Operation),
+    Leaf(&'a Leaf),
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -30,6 +44,8 @@ pub enum Phase {
 pub struct Probe {
     phase: AtomicU8,
     pub(in crate::inner) in_library: AtomicBool,
+    /// The samples that no [`Worker`] has claimed. See [`Vm::claim_samples`].
+    pub(in crate::inner) unclaimed: AtomicUsize,
     /// The address of the instruction that the interpreter began last.
     pub(in crate::inner) instruction: AtomicUsize,
     /// While profiled code calls Rust without a stub: its frame pointer, which is otherwise zero, and its place.
@@ -54,6 +70,11 @@ impl Probe {
     #[inline(always)]
     pub(super) fn reach(&self, instruction: &super::Instr) {
         self.instruction.store(std::ptr::from_ref(instruction).addr(), Relaxed);
+    }
+
+    #[inline(always)]
+    pub(super) fn unclaimed(&self) -> usize {
+        self.unclaimed.load(Relaxed)
     }
 
     /// Says whether a language's Rust code is running, rather than the interpreter.
@@ -94,6 +115,29 @@ impl Drop for During<'_> {
 }
 
 impl Vm {
+    /// Follows a worker's return, given [`Probe::unclaimed`] from before its call.
+    ///
+    /// A signal handler cannot look at the heap, so it cannot tell what a library function is working on. The function
+    /// says so itself if it finds that it was sampled, and otherwise pays for just this comparison.
+    #[inline(always)]
+    pub(super) fn claim_samples(&self, before: usize, worker: Worker, operands: &[Value]) {
+        if self.probe.unclaimed() != before {
+            self.report_work(before, worker, operands);
+        }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn report_work(&self, before: usize, worker: Worker, operands: &[Value]) {
+        let samples = self.probe.unclaimed.swap(before, Relaxed).saturating_sub(before);
+        self.probe.observer.iter().for_each(|observer| observer.note_work(self, samples, worker, operands));
+    }
+
+    /// Tells the profiler, if there is one, that what is at `span` makes all the code of its file slower.
+    pub fn note_slow_path(&self, source: &Source, span: Span, explanation: Explanation) {
+        self.probe.observer.iter().for_each(|observer| observer.note_slow_path(source, span, explanation));
+    }
+
     /// Counts the time until the result is dropped as parsing.
     pub fn parsing(&self) -> During<'_> {
         self.probe.begin(Phase::Parse)

@@ -165,6 +165,10 @@ impl Link {
         self.entries.reserve(count);
     }
 
+    pub(in crate::inner) fn stretch_count(&self) -> usize {
+        self.entries.len()
+    }
+
     /// Each stretch of compiled frames, innermost first: its stub frame, and the number of the
     /// interpreter's frames under it.
     pub fn stretches(&self) -> impl Iterator<Item = (usize, usize)> {

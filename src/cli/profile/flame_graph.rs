@@ -1,11 +1,12 @@
-//! A profile as a flame graph: one SVG file, which zooms when it is opened in a browser.
+//! A profile as a flame graph: one SVG file, which can be zoomed and searched when it is opened in a browser.
 
 use std::collections::BTreeMap;
 
-use davit::measure::{Activity, Profile};
+use davit::measure::Profile;
 
-use super::ACTIVITIES;
+use super::frames::{self, Frame};
 use super::report::excerpt;
+use super::{ACTIVITIES, activity_name};
 use crate::cli::present::{count, escaped, seconds};
 
 const ROW: usize = 22;
@@ -13,17 +14,6 @@ const HEADER: usize = 84;
 const FOOTER: usize = 36;
 /// Frames with less than this share of the time are not drawn.
 const NARROWEST: f64 = 0.0005;
-const TALLEST: usize = 250;
-
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Frame {
-    Everything,
-    /// The calls under a stack that was too deep to keep whole.
-    Deeper,
-    Function(usize),
-    /// The top of each stack. It has no place if no script was running.
-    Line(Option<(usize, usize)>, Activity),
-}
 
 #[derive(Default)]
 struct Node {
@@ -35,17 +25,9 @@ struct Node {
 fn tree(profile: &Profile) -> Node {
     let mut root = Node::default();
     for stack in &profile.stacks {
-        let mut calls = stack.calls.clone();
-        // A function that calls itself would make a tower that says nothing.
-        calls.reverse();
-        calls.dedup_by_key(|call| call.function);
-        let surplus = calls.len().saturating_sub(TALLEST);
-        let deeper = (stack.is_cut || surplus > 0).then_some((Frame::Deeper, false));
-        let functions = calls[surplus..].iter().map(|call| (Frame::Function(call.function), call.is_inlined));
-        let line = Frame::Line(stack.calls.first().map(|call| (call.function, call.line)), stack.activity);
         let (mut node, time) = (&mut root, stack.time.as_secs_f64());
         node.time += time;
-        for (frame, is_inlined) in deeper.into_iter().chain(functions).chain([(line, false)]) {
+        for (frame, is_inlined) in frames::of(stack) {
             node = node.children.entry(frame).or_default();
             node.time += time;
             node.inlined_time += if is_inlined { time } else { 0.0 };
@@ -56,20 +38,20 @@ fn tree(profile: &Profile) -> Node {
 
 /// A frame with its place in the picture.
 struct Placed<'a> {
-    frame: Frame,
+    /// The root, which stands for the whole run, has none.
+    frame: Option<Frame>,
     node: &'a Node,
     depth: usize,
     start: f64,
 }
 
 fn place(root: &Node) -> Vec<Placed<'_>> {
-    let (mut placed, mut next) =
-        (vec![Placed { frame: Frame::Everything, node: root, depth: 0, start: 0.0 }], 0);
+    let (mut placed, mut next) = (vec![Placed { frame: None, node: root, depth: 0, start: 0.0 }], 0);
     while let Some(&Placed { node, depth, mut start, .. }) = placed.get(next) {
         let mut children: Vec<_> = node.children.iter().collect();
         children.sort_by(|(_, a), (_, b)| b.time.total_cmp(&a.time));
         for (&frame, node) in children.into_iter().filter(|(_, node)| node.time > NARROWEST * root.time) {
-            placed.push(Placed { frame, node, depth: depth + 1, start });
+            placed.push(Placed { frame: Some(frame), node, depth: depth + 1, start });
             start += node.time;
         }
         next += 1;
@@ -78,9 +60,13 @@ fn place(root: &Node) -> Vec<Placed<'_>> {
 }
 
 /// The style's class, the label, and the longer description.
-fn describe(profile: &Profile, frame: Frame, node: &Node) -> (&'static str, String, String) {
+fn describe(profile: &Profile, frame: Option<Frame>, node: &Node) -> (&'static str, String, String) {
+    let Some(frame) = frame else { return ("all", "all".into(), "the whole run".into()) };
     match frame {
-        Frame::Everything => ("all", "all".into(), "the whole run".into()),
+        Frame::Library(index) => {
+            let name = frames::library_name(profile, index);
+            ("library", name.clone(), format!("{name}, in the library"))
+        }
         Frame::Deeper => ("all", "…".into(), "the outer calls of a very deep stack".into()),
         Frame::Function(function) => {
             let (function, is_inlined) = (&profile.functions[function], 2.0 * node.inlined_time > node.time);
@@ -92,7 +78,7 @@ fn describe(profile: &Profile, frame: Frame, node: &Node) -> (&'static str, Stri
             )
         }
         Frame::Line(place, activity) => {
-            let name = ACTIVITIES.into_iter().find(|known| known.0 == activity).map_or("", |known| known.1);
+            let name = activity_name(activity);
             let Some((function, line)) = place else {
                 return (name, name.into(), format!("{name}, outside the script"));
             };
@@ -143,7 +129,8 @@ pub fn svg(name: &str, profile: &Profile) -> String {
 <rect class="paper" width="100%" height="100%"/>
 <svg x="1%" width="98%">
 <text class="heading" y="26">{name}</text>
-<text class="quiet" y="46">{time} of processor time, in {samples}. Width is time. Calls go upward, and end in the line that was running.</text>
+<text class="quiet" y="46">{time} of processor time, in {samples}. Width is time. Calls go upward, to the line that was running and what it called in the library.</text>
+<foreignObject id="finder" x="100%" y="6" width="1" height="1"><div xmlns="http://www.w3.org/1999/xhtml"><span id="matched"></span><input id="search" type="search" placeholder="Search (press /)" aria-label="Search"/></div></foreignObject>
 {key}{frames}<text id="detail" class="quiet" y="{bottom}"></text>
 </svg>
 <script><![CDATA[

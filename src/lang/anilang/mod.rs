@@ -1,6 +1,7 @@
 //! anilang: `syntax` reads it, `lower` turns it into the tree, `semantics` gives its operations their
 //! meaning, and `library` has its built-in functions.
 
+mod advice;
 mod library;
 mod lower;
 mod repl;
@@ -13,7 +14,7 @@ use davit_runtime::{Trace, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 use semantics::value::Layouts;
 
 #[derive(Trace)]
@@ -29,6 +30,7 @@ impl Language for Anilang {
     const TRUTH: Truth = semantics::truth::TRUTH;
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
+    const ADVICE: &'static Advice = &advice::ADVICE;
 
     fn start(vm: &Vm) -> Result<Anilang> {
         Ok(Anilang { layouts: Layouts::new(vm)?, lasting: repl::Lasting::default() })

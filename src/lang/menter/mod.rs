@@ -7,6 +7,7 @@
 //! | `semantics` | Values, modules and their loading, with the operations that lowered code uses |
 //! | `library` | Type functions and the standard modules |
 
+mod advice;
 mod library;
 mod lower;
 mod repl;
@@ -24,7 +25,7 @@ use self::semantics::{call, loader, object, types};
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 
 #[derive(Trace)]
 #[trace(root)]
@@ -55,6 +56,7 @@ impl Language for Menter {
     const TRUTH: Truth = types::TRUTH;
     const DISPATCH: &'static Dispatch = &call::PLAIN;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
+    const ADVICE: &'static Advice = &advice::ADVICE;
 
     fn start(vm: &Vm) -> Result<Menter> {
         Ok(Menter {

@@ -7,6 +7,7 @@
 //! | `semantics` | Values, frames and calls, with the operations that lowered code uses |
 //! | `library` | The built-in functions |
 
+mod advice;
 mod library;
 mod lower;
 mod repl;
@@ -25,7 +26,7 @@ use self::semantics::{alias, call, code, plans, string, text, types};
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 
 #[derive(Trace)]
 #[trace(root)]
@@ -56,6 +57,7 @@ impl Language for Methanol {
     };
     const DISPATCH: &'static Dispatch = &call::CALL.open;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
+    const ADVICE: &'static Advice = &advice::ADVICE;
 
     fn start(vm: &Vm) -> Result<Methanol> {
         Ok(Methanol {

@@ -1,6 +1,7 @@
 //! MiniD 2.0: `syntax` reads it, `lower` turns it into the tree, `semantics` gives its operations their
 //! meaning, and `library` is its standard library.
 
+mod advice;
 mod library;
 mod lower;
 mod repl;
@@ -13,7 +14,7 @@ use davit_runtime::{Closure, Collection, Gc, Object, Trace, Types, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Dispatch, Embedding, Fault, Language, Proto, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Proto, Result, Truth, Vm};
 use library::Library;
 use semantics::Semantics;
 use semantics::namespace::Namespace;
@@ -71,6 +72,7 @@ impl Language for MiniD {
     };
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
+    const ADVICE: &'static Advice = &advice::ADVICE;
 
     fn start(vm: &Vm) -> Result<MiniD> {
         let root = Namespace::new(vm, vm.string("")?, None);

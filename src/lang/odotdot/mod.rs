@@ -7,6 +7,7 @@
 //! | `semantics` | Values, scopes, classes, calls and errors, with the operations that lowered code uses |
 //! | `library` | The built-in scope, the members of built-in classes, and the standard modules |
 
+mod advice;
 mod library;
 mod lower;
 mod repl;
@@ -22,7 +23,7 @@ pub use self::semantics::state::Odotdot;
 use self::semantics::{dispatch, error, frames, state};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::Unit;
-use crate::vm::{Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
 
 /// Runs code that has no script around it, and reports an error with the stack that Ö has recorded.
 fn at_top_level<T>(vm: &mut Vm, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
@@ -39,6 +40,7 @@ impl Language for Odotdot {
         Truth { always: Types::NONE, never: Types::NONE, nonzero: Types::NONE, slow: |_, _| None };
     const DISPATCH: &'static Dispatch = &dispatch::CALL;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
+    const ADVICE: &'static Advice = &advice::ADVICE;
 
     fn start(vm: &Vm) -> Result<Odotdot> {
         let state = Odotdot::new(vm)?;

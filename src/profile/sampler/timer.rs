@@ -1,12 +1,16 @@
 //! The timer signal, on Linux.
 
+use std::cell::Cell;
 use std::ffi::{c_int, c_void};
+use std::time::Duration;
 use std::{io, mem, ptr};
 
 use super::Registers;
 
-/// Just off a millisecond, so as not to fall in step with anything else that is periodic.
-const PERIOD_NANOSECONDS: i64 = 997_000;
+thread_local! {
+    /// This thread's timer, for the handler to slow down.
+    static RUNNING: Cell<Option<libc::timer_t>> = const { Cell::new(None) };
+}
 
 /// It follows real time, because timers of processor time fire only at the scheduler's ticks, which are up
 /// to 10 ms apart. Each sample is weighed by processor time instead.
@@ -20,7 +24,20 @@ extern "C" fn handle(_: c_int, _: *mut libc::siginfo_t, context: *mut c_void) {
     #[cfg(target_arch = "aarch64")]
     let words = [machine.pc, machine.regs[29], machine.sp];
     let [pc, frame, stack] = words.map(|word| word as usize);
-    super::with_current(|shared| shared.sample(Registers { pc, frame, stack }));
+    super::with_current(|shared| {
+        if let Some(period) = shared.sample(Registers { pc, frame, stack }) {
+            _ = set_period(period);
+        }
+    });
+}
+
+/// A signal handler may call this. `period` is under a second.
+fn set_period(period: Duration) -> io::Result<()> {
+    let Some(id) = RUNNING.get() else { return Ok(()) };
+    let period = libc::timespec { tv_sec: 0, tv_nsec: period.subsec_nanos().into() };
+    let schedule = libc::itimerspec { it_interval: period, it_value: period };
+    // SAFETY: a timer is taken out of `RUNNING` before it is deleted.
+    checked(unsafe { libc::timer_settime(id, 0, &schedule, ptr::null_mut()) })
 }
 
 fn checked(status: c_int) -> io::Result<()> {
@@ -29,8 +46,7 @@ fn checked(status: c_int) -> io::Result<()> {
 
 impl Timer {
     /// The handler stays installed, since a signal may still be on its way when the timer is dropped.
-    pub fn start() -> io::Result<Timer> {
-        let period = libc::timespec { tv_sec: 0, tv_nsec: PERIOD_NANOSECONDS };
+    pub fn start(period: Duration) -> io::Result<Timer> {
         // SAFETY: zeros are valid in these C structures, and each pointer is to a live local.
         unsafe {
             let mut action: libc::sigaction = mem::zeroed();
@@ -42,14 +58,16 @@ impl Timer {
             event.sigev_notify_thread_id = libc::gettid();
             event.sigev_signo = libc::SIGPROF;
             checked(libc::timer_create(libc::CLOCK_MONOTONIC, &mut event, &mut id))?;
-            let (timer, schedule) = (Timer(id), libc::itimerspec { it_interval: period, it_value: period });
-            checked(libc::timer_settime(id, 0, &schedule, ptr::null_mut())).map(|()| timer)
+            RUNNING.set(Some(id));
+            let timer = Timer(id);
+            set_period(period).map(|()| timer)
         }
     }
 }
 
 impl Drop for Timer {
     fn drop(&mut self) {
+        RUNNING.set(None);
         // SAFETY: `start` made this timer, and nothing else deletes it.
         unsafe { libc::timer_delete(self.0) };
     }

@@ -3,6 +3,7 @@
 use davit_runtime::{Gc, Value};
 
 use crate::vm::call::Acted;
+use crate::vm::probe::Worker;
 use crate::vm::{
     Action, Args, CacheEntry, CacheKind, Dispatch, Instr, Native, Next, Pending, Plan, Proto, Result, Site,
     SiteKind, Term, Vm, Window,
@@ -111,12 +112,14 @@ impl Vm {
             return acted.inspect_err(|_| site.note_miss());
         };
         self.run_rust(at, |vm| {
-            let operands = at.values(count);
+            let (operands, unclaimed) = (at.values(count), vm.probe.unclaimed());
             match operation.plan.filter(|_| site.wants_plans()) {
                 Some(plan) => learn(vm, plan(vm, operands)),
                 None => site.note_miss(),
             }
-            (operation.run)(vm, operands)
+            let result = (operation.run)(vm, operands);
+            vm.claim_samples(unclaimed, Worker::Operation(operation), operands);
+            result
         })
     }
 

@@ -19,6 +19,7 @@ pub use self::function::maker;
 use self::scope::{Root, Scope};
 use self::survey::{Facts, World, survey};
 use super::syntax::{self, ast};
+use crate::lang::methanol::advice;
 use crate::lang::methanol::semantics::code::{Form, Program, Routine};
 use crate::lang::methanol::semantics::frames::{Role, Symbol};
 use crate::lang::methanol::semantics::plans::{ADD_FIELD, Record};
@@ -29,6 +30,7 @@ use crate::vm::{Fault, Vm};
 /// Lowers a file that runs in the global frame.
 pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagnostic> {
     let (program, body) = prepare(vm, source, world)?;
+    program.facts.first_load.into_iter().for_each(|span| vm.note_slow_path(source, span, advice::CALLS_LOAD));
     lower(vm, program, |lowerer| {
         lowerer.in_frame(Role::Regular, &body, &[], |lowerer, steps| lowerer.statements(steps, &body))
     })
@@ -38,6 +40,7 @@ pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagn
 pub fn module(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
     let _parsing = vm.parsing();
     let (program, body) = prepare(vm, source, World::Open)?;
+    vm.note_slow_path(source, Span::default(), advice::IS_LOADED);
     lower(vm, program, |lowerer| lowerer.unit_literal(&body))
 }
 

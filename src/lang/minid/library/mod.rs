@@ -173,6 +173,12 @@ pub fn methods_of(vm: &Vm, receiver: Type) -> Option<Gc<Namespace>> {
     }))
 }
 
+/// The type whose methods are in `namespace`.
+pub fn receiver_of(vm: &Vm, namespace: Gc<Namespace>) -> Option<Type> {
+    let index = Library::of(vm).methods.iter().position(|methods| methods.get() == Some(&namespace))?;
+    Some(METHODS[index].0)
+}
+
 /// A function that a builtin makes, whose environment is `_G`. It keeps `captured` alive.
 fn closure(vm: &Vm, native: Native, captured: &[Value]) -> Gc<Native> {
     vm.foreign(native.keeping(&[MiniD::of(vm).root.into()]).keeping(captured))

@@ -69,6 +69,7 @@ struct Lowerer<'a> {
 /// A function without parameters that runs a file in `scope`.
 pub fn file(vm: &Vm, file: &Rc<File>, block: &Rc<Block>, scope: Scope) -> Result<Unit> {
     let _parsing = vm.parsing();
+    super::advice::note_file(vm, file);
     let mut lowerer = Lowerer::new(vm, file, Names::default(), Real::Fixed(scope));
     lowerer.this.runs_once = true;
     lowerer.finish_file(block)

@@ -8,6 +8,7 @@ use foldhash::HashMap;
 
 use crate::lang::methanol::library::{self, Builtin};
 use crate::lang::methanol::syntax::ast::{BlockId, Expr, Function, Kind, Name};
+use crate::source::Span;
 
 /// What the file does with a name, anywhere.
 #[derive(Clone, Default, Plain)]
@@ -71,6 +72,7 @@ pub struct Facts {
     pub(super) has_prying_defaults: bool,
     pub has_weak_units: bool,
     pub has_boxes: bool,
+    pub first_load: Option<Span>,
 }
 
 /// Whether a file is all the code that will ever share frames with it.

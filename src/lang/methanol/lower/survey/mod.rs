@@ -17,6 +17,7 @@ pub use self::facts::{Facts, NameFacts, World};
 use crate::lang::methanol::syntax::ast::{
     Binary, Block, BlockId, Class, Expr, File, Function, Header, Kind, Name, Pair, Unary, Variable,
 };
+use crate::source::Span;
 
 pub fn survey(file: &File, world: World) -> Facts {
     let mut survey = Survey::default();
@@ -271,13 +272,13 @@ impl Survey {
                 self.evaluate_all([container].into_iter().chain(index).map(|part| &**part));
             }
             Kind::Call(callee, args) => match &callee.kind {
-                Kind::Variable(variable) => self.named_call(variable, args),
+                Kind::Variable(variable) => self.named_call(variable, args, expr.span),
                 _ => {
                     self.evaluate(callee);
                     self.arguments(args);
                 }
             },
-            Kind::Method(variable, args) => self.named_call(variable, args),
+            Kind::Method(variable, args) => self.named_call(variable, args, expr.span),
             Kind::Static(_, _, args) => self.arguments(args),
         }
     }
@@ -357,7 +358,8 @@ impl Survey {
         self.evaluate_all(args);
     }
 
-    fn named_call(&mut self, callee: &Variable, args: &[Expr]) {
+    fn named_call(&mut self, callee: &Variable, args: &[Expr], span: Span) {
+        self.facts.first_load = self.facts.first_load.or((&*callee.name == "load").then_some(span));
         self.read(callee);
         self.called.insert(callee.name.clone());
         match (&*callee.name, args) {
