@@ -28,7 +28,8 @@ pub struct Run {
     #[arg(long, hide = true)]
     summary: Option<PathBuf>,
     #[arg(long, hide = true, requires = "summary", conflicts_with = "sandbox")]
-    time_function: Option<String>,
+    #[arg(num_args = 3, allow_hyphen_values = true)]
+    time_function: Option<Vec<String>>,
     #[command(flatten)]
     input: Input,
 }
@@ -52,10 +53,10 @@ impl Run {
                 }
             }
         }
-        let ending = match (&self.summary, &self.time_function) {
+        let ending = match (&self.summary, self.time_function.as_deref().and_then(super::trial::timed_call)) {
             (None, _) => engine.run(&script, &args),
-            (Some(path), Some(name)) => {
-                measure::time_calls(&mut engine, &script, &args, name).map(|(calls, phases)| {
+            (Some(path), Some(call)) => {
+                measure::time_calls(&mut engine, &script, &args, &call).map(|(calls, phases)| {
                     Summary::new(&engine.stats(), &phases).per_call(calls).write(path);
                     0
                 })

@@ -7,11 +7,13 @@ use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 use std::{fmt, io};
 
+use davit::measure::TimedCall;
 use davit::signals::{self, Signal};
 use rustix::process::{Pid, kill_process};
 use tempfile::TempDir;
 use wait_timeout::ChildExt;
 
+use super::input::is_surely_script;
 use super::run::Summary;
 use super::{colour, tell};
 
@@ -107,27 +109,93 @@ pub struct Trial {
     scratch: TempDir,
 }
 
+/// What a trial runs.
+#[derive(Clone)]
+pub enum Program {
+    File(PathBuf),
+    /// One of a folder of scripts, which runs where it lies.
+    InFolder(PathBuf),
+    Code {
+        name: String,
+        text: String,
+    },
+}
+
+impl Program {
+    pub fn name(&self) -> String {
+        match self {
+            Program::File(path) | Program::InFolder(path) => path.to_string_lossy().into_owned(),
+            Program::Code { name, .. } => name.clone(),
+        }
+    }
+
+    pub fn from_standard_input() -> io::Result<Program> {
+        Ok(Program::Code { name: "<stdin>".into(), text: io::read_to_string(io::stdin())? })
+    }
+
+    /// The scripts in a folder and below it. It fails if there are none.
+    pub fn all_in(folder: &Path) -> io::Result<Vec<Program>> {
+        let mut scripts = Vec::new();
+        find_scripts(folder, &mut scripts)?;
+        if scripts.is_empty() {
+            return Err(io::Error::other("there are no scripts in it"));
+        }
+        Ok(scripts.into_iter().map(Program::InFolder).collect())
+    }
+}
+
+/// Links to folders are not followed, since they may lead round in a circle.
+fn find_scripts(folder: &Path, scripts: &mut Vec<PathBuf>) -> io::Result<()> {
+    let mut entries = std::fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
+    entries.sort_by_key(std::fs::DirEntry::file_name);
+    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
+        let path = entry.path();
+        if entry.file_type()?.is_dir() {
+            find_scripts(&path, scripts)?;
+        } else if is_surely_script(&path) {
+            scripts.push(path);
+        }
+    }
+    Ok(())
+}
+
+/// Reads back what [`Trial::timing`] passes to a run.
+pub fn timed_call(words: &[String]) -> Option<TimedCall> {
+    let [name, arguments, setup] = words.first_chunk()?.clone();
+    Some(TimedCall { name, arguments, setup })
+}
+
 impl Trial {
     pub fn new(
-        script: &Path,
+        program: &Program,
         language: Option<&str>,
         args: &[OsString],
-        in_place: bool,
         timeout: Option<Duration>,
     ) -> io::Result<Trial> {
-        let folder = script.parent().filter(|_| in_place).map(Path::to_owned);
-        let script = script.file_name().filter(|_| in_place).unwrap_or(script.as_os_str());
+        let (folder, script) = match program {
+            Program::File(path) => (None, Some(path.as_os_str())),
+            Program::InFolder(path) => (path.parent().map(Path::to_owned), path.file_name()),
+            Program::Code { .. } => (None, None),
+        };
         let mut words: Vec<OsString> =
             language.into_iter().flat_map(|name| ["--lang".into(), name.into()]).collect();
-        words.extend(script.as_encoded_bytes().starts_with(b"-").then(|| "--".into()));
-        words.push(script.into());
-        words.extend_from_slice(args);
+        if let Program::Code { text, .. } = program {
+            words.extend(["-e".into(), text.into()]);
+        }
+        let rest: Vec<OsString> =
+            script.map(OsString::from).into_iter().chain(args.iter().cloned()).collect();
+        words.extend(
+            rest.first().filter(|word| word.as_encoded_bytes().starts_with(b"-")).map(|_| "--".into()),
+        );
+        words.extend(rest);
         Ok(Trial { words, folder, timeout, scratch: tempfile::tempdir()? })
     }
 
     /// Has the runs time calls of a function, if one is given.
-    pub fn timing(mut self, function: Option<&str>) -> Trial {
-        self.words.splice(..0, function.map(|name| format!("--time-function={name}").into()));
+    pub fn timing(mut self, call: Option<&TimedCall>) -> Trial {
+        if let Some(TimedCall { name, arguments, setup }) = call {
+            self.words.splice(..0, ["--time-function", name, arguments, setup].map(OsString::from));
+        }
         self
     }
 

@@ -43,7 +43,9 @@ fn subject(vm: &Vm, operands: &[Value]) -> Option<Description> {
 impl Claim {
     pub fn new(vm: &Vm, ticks: usize, samples: usize, worker: Worker, operands: &[Value]) -> Claim {
         let work = match worker {
-            Worker::Native(native) => Work::function((vm.language.advice.function_name)(vm, native)),
+            Worker::Native(native) => {
+                Work::function((vm.language.advice.function_name)(vm, native, operands))
+            }
             Worker::Operation(operation) => Work::operation(operation.name),
             Worker::Leaf(leaf) => Work::function(leaf.name.into()),
         };
@@ -92,7 +94,7 @@ impl Work {
             return Some(Work::operation(operation.name));
         }
         let Callees::One(callee) = site.callees.get() else { return None };
-        Some(Work::function((vm.language.advice.function_name)(vm, &*callee.as_foreign::<Native>()?)))
+        Some(Work::function((vm.language.advice.function_name)(vm, &*callee.as_foreign::<Native>()?, &[])))
     }
 
     /// Such as "`string.replace`", "`in` on an array" or "the copy of a List".

@@ -40,7 +40,7 @@ pub struct Rule {
     pub names: &'static [&'static str],
     /// The [`Description::kind`] of their largest operand. If there are none, it is for all.
     pub kinds: &'static [&'static str],
-    /// Whether it holds only when that operand is large.
+    /// Whether it holds only when that operand is large. The report then gives the size.
     pub is_about_size: bool,
     pub explanation: Explanation,
 }
@@ -62,8 +62,8 @@ impl Rule {
 pub struct Advice {
     /// It takes constant time and changes nothing. It may be given the language's internal values too.
     pub describe: fn(&Vm, Value) -> Description,
-    /// What a script calls a library function, such as `string.replace`.
-    pub function_name: fn(&Vm, &Native) -> String,
+    /// What a script calls a library function, such as `string.replace`, given its arguments if they are known.
+    pub function_name: fn(&Vm, &Native, &[Value]) -> String,
     /// What reports call the operations and hidden functions whose own names no script would know. `{}` stands for
     /// the kind of the largest operand.
     pub spellings: &'static [(&'static [&'static str], &'static str)],
@@ -83,7 +83,7 @@ pub struct Advice {
 
 impl Advice {
     /// A [`Advice::function_name`] for a library whose functions are in no namespaces.
-    pub fn plain_name(_: &Vm, native: &Native) -> String {
+    pub fn plain_name(_: &Vm, native: &Native, _: &[Value]) -> String {
         native.name.to_string()
     }
 }

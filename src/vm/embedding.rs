@@ -63,9 +63,10 @@ pub trait Embedding: Sync {
     /// Prints a snippet's value, which is not null, as the REPL shows it.
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()>;
 
-    /// Top-level code for `davit bench --function`, to follow a whole script. It prints the result of a call of
-    /// `name`. Then, for ever, it calls `name` as often as `davit_batch()` says, which has just been set.
-    fn timing_loop(&self, vm: &Vm, name: &str) -> String;
+    /// Top-level code for `davit bench --function`, to follow a whole script. It runs the set-up and prints the result
+    /// of one call. Then, for ever, it makes as many [turns](TimedCall::turn) as `davit_batch()` says, which has just
+    /// been set.
+    fn timing_loop(&self, vm: &Vm, call: &TimedCall) -> String;
 
     /// What a snippet could name, in any order.
     fn names(&self, vm: &Vm) -> Vec<String>;
@@ -126,4 +127,33 @@ pub trait Embedding: Sync {
 /// Those of `keys` that are engine strings.
 pub fn names_among(keys: impl IntoIterator<Item = Value>) -> Vec<String> {
     keys.into_iter().filter_map(Value::as_str).map(|name| name.to_string()).collect()
+}
+
+/// A call to be timed, as source text.
+#[derive(Clone, Debug, Default)]
+pub struct TimedCall {
+    /// The function.
+    pub name: String,
+    /// With commas between them.
+    pub arguments: String,
+    /// Statements to run before each call, or nothing.
+    pub setup: String,
+}
+
+impl TimedCall {
+    /// As most languages write it.
+    pub(crate) fn bracketed(&self) -> String {
+        format!("{}({})", self.name, self.arguments)
+    }
+
+    /// The body of the timing loop, given the statements that make the call and that call `davit_batch`.
+    ///
+    /// A set-up is kept out of the time by reading the clock around the call. The first two readings have nothing
+    /// between them, and show what a reading costs.
+    pub(crate) fn turn(&self, call: &str, read_clock: &str) -> String {
+        match &*self.setup {
+            "" => call.into(),
+            setup => [setup, read_clock, read_clock, call, read_clock].join("\n"),
+        }
+    }
 }

@@ -65,11 +65,23 @@ impl Leaf {
         Leaf { entry: Some((tag, op)), ..self }
     }
 
+    /// Does the leaf's work so that a profile can name it. A [`Direct`] entry that is written by hand goes through this.
+    #[inline(always)]
+    pub fn profiled(
+        &self,
+        vm: &Vm,
+        operands: &[Value],
+        run: impl FnOnce() -> Option<Value>,
+    ) -> Option<Value> {
+        let unclaimed = vm.probe.unclaimed();
+        let result = run();
+        vm.claim_samples(unclaimed, Worker::Leaf(self), operands);
+        result
+    }
+
     #[inline]
     pub(in crate::inner) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
-        let unclaimed = vm.probe.unclaimed();
-        let result = vm.unrooted(|| (self.run)(vm, operands));
-        vm.claim_samples(unclaimed, Worker::Leaf(self), operands);
+        let result = self.profiled(vm, operands, || vm.unrooted(|| (self.run)(vm, operands)));
         debug_assert!(
             result.is_none_or(|result| result.types().within(self.returns)),
             "{} gave {result:?}",

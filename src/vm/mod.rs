@@ -50,7 +50,7 @@ use davit_runtime::{
 pub use crate::intrinsics::Effects;
 pub use advice::{Advice, Description, Explanation, Rule};
 pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
-pub use embedding::{Author, Command, Data, Embedding, names_among};
+pub use embedding::{Author, Command, Data, Embedding, TimedCall, names_among};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use feedback::plan::{Action, Args, Plan, Term, Test};
 pub use insight::Insight;

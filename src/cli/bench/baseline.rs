@@ -29,13 +29,15 @@ impl Baseline {
         let subject = |results: &Results| {
             results.function.as_ref().map_or("whole scripts".into(), |name| format!("the function {name}"))
         };
-        if baseline.results.function != planned.function {
+        let was_timed =
+            |new: &ScriptResults| baseline.results.scripts.iter().any(|old| old.function == new.function);
+        if !baseline.results.scripts.is_empty() && !planned.scripts.iter().any(was_timed) {
             return Err(format!("it timed {}, not {}", subject(&baseline.results), subject(planned)));
         }
         if baseline.changes(planned).iter().all(|change| change.before.is_none()) {
             let held = baseline.results.scripts.iter().map(|script| {
                 let modes: Vec<_> = script.modes.iter().map(|series| &*series.mode).collect();
-                format!("{} ({})", script.script, modes.join(", "))
+                format!("{} ({})", script.name(), modes.join(", "))
             });
             return Err(format!(
                 "it has none of these scripts and modes, only {}",
@@ -45,17 +47,24 @@ impl Baseline {
         Ok(baseline)
     }
 
-    /// Scripts are matched by path, or failing that by file name. One is compared with one whatever its name.
+    /// The function and the parameters must be the same. Scripts are then matched by path, or failing that by file
+    /// name. One is compared with one whatever its name.
     pub fn counterpart(&self, now: &Results, script: &ScriptResults) -> Option<&ScriptResults> {
-        let (earlier, path) = (&self.results.scripts, Path::new(&script.script));
+        let is_alike =
+            |it: &&ScriptResults| (&it.function, &it.parameters) == (&script.function, &script.parameters);
+        let earlier: Vec<_> = self.results.scripts.iter().filter(is_alike).collect();
+        let (path, is_alone) = (Path::new(&script.script), now.scripts.iter().filter(is_alike).count() == 1);
         let parts = |path: &Path| -> std::path::PathBuf {
             path.components().filter(|&part| part != Component::CurDir).collect()
         };
-        let namesakes: Vec<_> =
-            earlier.iter().filter(|old| Path::new(&old.script).file_name() == path.file_name()).collect();
+        let namesakes: Vec<_> = earlier
+            .iter()
+            .copied()
+            .filter(|old| Path::new(&old.script).file_name() == path.file_name())
+            .collect();
         (namesakes.iter().copied().find(|old| parts(Path::new(&old.script)) == parts(path)))
             .or(namesakes.first().copied().filter(|_| namesakes.len() == 1))
-            .or(earlier.first().filter(|_| earlier.len() == 1 && now.scripts.len() == 1))
+            .or(earlier.first().copied().filter(|_| earlier.len() == 1 && is_alone))
     }
 
     pub fn changes<'a>(&'a self, now: &'a Results) -> Vec<Change<'a>> {

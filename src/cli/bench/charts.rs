@@ -1,6 +1,7 @@
 //! The charts of the web page, as SVG.
 
-use super::results::Series;
+use super::growth::Scan;
+use super::results::{ScriptResults, Series, running};
 use super::statistics::Interval;
 use crate::cli::present::{escaped, seconds};
 
@@ -72,28 +73,34 @@ impl Chart {
 
     fn with_both_axes(x: Axis, y: Axis) -> Chart {
         let mut chart = Chart { width: 480.0, height: 240.0, left: 58.0, x, y, marks: String::new() };
-        for tick in chart.y.ticks(7) {
-            let (y, left, right) = (chart.at((0.0, tick)).1, chart.left, chart.width - Chart::RIGHT);
-            chart.marks += &format!(
-                "<path class=\"grid\" d=\"M{left} {y:.1}H{right}\"/><text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{}</text>\n",
-                left - 8.0,
-                y + 4.0,
-                (chart.y.label)(tick)
-            );
-        }
+        chart.label_y();
         chart.label_x(7);
         chart
     }
 
-    fn label_x(&mut self, most: u8) {
-        for tick in self.x.ticks(most) {
-            let (x, floor) = (self.at((tick, 0.0)).0, self.height - Chart::BOTTOM);
+    fn label_y(&mut self) {
+        for tick in self.y.ticks(7) {
+            let (y, left, right) = (self.at((0.0, tick)).1, self.left, self.width - Chart::RIGHT);
             self.marks += &format!(
-                "<path class=\"grid\" d=\"M{x:.1} {floor}v5\"/><text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{}</text>\n",
-                floor + 19.0,
-                (self.x.label)(tick)
+                "<path class=\"grid\" d=\"M{left} {y:.1}H{right}\"/><text x=\"{}\" y=\"{:.1}\" text-anchor=\"end\">{}</text>\n",
+                left - 8.0,
+                y + 4.0,
+                (self.y.label)(tick)
             );
         }
+    }
+
+    fn label_x(&mut self, most: u8) {
+        self.x.ticks(most).into_iter().for_each(|tick| self.tick_x(tick, &(self.x.label)(tick)));
+    }
+
+    fn tick_x(&mut self, tick: f64, label: &str) {
+        let (x, floor) = (self.at((tick, 0.0)).0, self.height - Chart::BOTTOM);
+        self.marks += &format!(
+            "<path class=\"grid\" d=\"M{x:.1} {floor}v5\"/><text x=\"{x:.1}\" y=\"{}\" text-anchor=\"middle\">{}</text>\n",
+            floor + 19.0,
+            escaped(label)
+        );
     }
 
     fn at(&self, (x, y): (f64, f64)) -> (f64, f64) {
@@ -245,4 +252,100 @@ pub fn run_by_run(modes: &[Series]) -> String {
         }
     }
     chart.finish("The time of each run, in order")
+}
+
+/// Time against size. Where both scales can be logarithmic, a power is a straight line and its exponent the slope.
+pub fn growth(scan: &Scan) -> String {
+    let line = |mode: usize| {
+        Vec::from_iter(
+            scan.points.iter().map(|(size, script)| (*size, script.modes[mode].sample_of(running))),
+        )
+    };
+    let lines: Vec<_> = scan.modes().enumerate().map(|(index, mode)| (mode, line(index))).collect();
+    let (smallest, largest) = (scan.points[0].0, scan.points[scan.points.len() - 1].0);
+    let x = if smallest > 0.0 {
+        Axis { is_logarithmic: true, ..Axis::linear([smallest.log10(), largest.log10()], 1e-9, round_count) }
+    } else {
+        Axis::linear([smallest, largest], 1e-9, round_count)
+    };
+    let intervals = lines.iter().flat_map(|(_, line)| line).map(|(_, sample)| sample.median_interval());
+    let y = Axis::logarithmic(intervals.flat_map(|Interval { low, high }| [low, high]), round_time);
+    let mut chart = Chart { width: 960.0, height: 300.0, left: 58.0, x, y, marks: String::new() };
+    chart.label_y();
+    // The sizes themselves are the ticks, where there is room for them.
+    let mut free_from = f64::MIN;
+    for &(size, _) in &scan.points {
+        let x = chart.at((size, 0.0)).0;
+        if x >= free_from {
+            let label =
+                if free_from == f64::MIN { format!("{} = {size}", scan.parameter) } else { size.to_string() };
+            free_from = x + 30.0 + 6.0 * label.len() as f64;
+            chart.tick_x(size, &label);
+        }
+    }
+    for (mode, line) in &lines {
+        chart.line(&format!("line {mode}"), line.iter().map(|(size, sample)| (*size, sample.median())));
+        for (size, sample) in line {
+            let Interval { low, high } = sample.median_interval();
+            chart.line(&format!("line {mode}"), [(*size, low), (*size, high)]);
+            let title = format!("{mode}, {} = {size}: {}", scan.parameter, seconds(sample.median()));
+            chart.dot(mode, (*size, sample.median()), &title);
+        }
+    }
+    chart.finish(&format!("Time against {}", scan.parameter))
+}
+
+/// A bar for each script and mode, all on one scale.
+pub fn overview(scripts: &[&ScriptResults]) -> String {
+    const ROW: f64 = 20.0;
+    let all = || scripts.iter().flat_map(|script| &script.modes);
+    let longest = all().map(|series| series.sample().median_interval().high).fold(1e-9, f64::max);
+    // The last part of the scale is room for the labels.
+    let x = Axis::linear([0.0, 1.1 * longest], longest / 100.0, round_time);
+    let height = Chart::BOTTOM + ROW * (all().count() as f64 + 1.4 * scripts.len() as f64);
+    let y = Axis::linear([0.0], 1.0, round_count);
+    let mut chart = Chart { width: 960.0, height, left: 58.0, x, y, marks: String::new() };
+    chart.label_x(9);
+    let (left, mut top, mut marks) = (chart.left, 0.0, String::new());
+    let across = |time: f64| chart.at((time, 0.0)).0;
+    for tick in chart.x.ticks(9) {
+        marks += &format!("<path class=\"grid\" d=\"M{:.1} 0V{}\"/>\n", across(tick), height - Chart::BOTTOM);
+    }
+    for script in scripts {
+        marks +=
+            &format!("<text class=\"name\" y=\"{:.1}\">{}</text>\n", top + 16.0, escaped(&script.title()));
+        top += 1.2 * ROW;
+        for series in &script.modes {
+            let (sample, mode) = (series.sample(), escaped(&series.mode));
+            let (median, Interval { low, high }) = (sample.median(), sample.median_interval());
+            let execution = series.execution().median().min(median);
+            let bar = |class: &str, time: f64| {
+                let width = (across(time) - left).max(1.0);
+                format!(
+                    "<rect class=\"{class}\" x=\"{left}\" y=\"{:.1}\" width=\"{width:.1}\" height=\"14\"/>",
+                    top + 2.0
+                )
+            };
+            marks += &format!(
+                "<g class=\"{mode}\"><title>{mode}: {time}, of which {} is execution</title>{}{}\
+                 <path class=\"whisker\" d=\"M{:.1} {:.1}H{end:.1}\"/>\
+                 <text x=\"{}\" y=\"{line:.1}\" text-anchor=\"end\">{mode}</text>\
+                 <text x=\"{:.1}\" y=\"{line:.1}\">{time}</text></g>\n",
+                seconds(execution),
+                bar("whole", median),
+                bar("bar", execution),
+                across(low),
+                top + 9.0,
+                left - 8.0,
+                across(high) + 6.0,
+                time = seconds(median),
+                end = across(high),
+                line = top + 13.0,
+            );
+            top += ROW;
+        }
+        top += 0.2 * ROW;
+    }
+    chart.marks += &marks;
+    chart.finish("The time of every script in every mode")
 }

@@ -2,15 +2,19 @@
 
 mod baseline;
 mod charts;
+mod comparisons;
+mod csv;
+mod growth;
 mod page;
+mod parameters;
 mod report;
 mod results;
 mod session;
 mod shared_input;
 mod statistics;
+mod subjects;
 
-use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use clap::builder::RangedU64ValueParser;
@@ -21,9 +25,10 @@ use self::baseline::Baseline;
 use self::report::Report;
 use self::results::{Results, ScriptResults, Series};
 use self::session::{Failure, Session};
+use self::subjects::{Subject, SubjectOptions};
 use super::input::Language;
 use super::present::{Destination, count};
-use super::trial::{Mode, Trial};
+use super::trial::{Mode, Program, Trial};
 use super::{catch_signals, late_words, report as report_error, show, tell};
 
 const MOST_RUNS: u64 = 100_000;
@@ -51,15 +56,15 @@ pub struct Bench {
     #[arg(long, short, value_name = "N", default_value = "1")]
     #[arg(value_parser = RangedU64ValueParser::<usize>::new().range(..=MOST_RUNS))]
     warmup: usize,
-    /// Time calls of this top-level function, which takes no arguments
-    #[arg(long, value_name = "NAME", value_parser = function_name)]
-    function: Option<String>,
     /// Give up if any run takes longer than this
     #[arg(long, value_name = "SECONDS", value_parser = super::limits::seconds)]
     timeout: Option<Duration>,
     /// Save every run, for --baseline or for other programs
     #[arg(long, value_name = "FILE", value_parser = Destination::parse)]
     json: Option<Destination>,
+    /// Save a row of figures for each script and mode
+    #[arg(long, value_name = "FILE", value_parser = Destination::parse)]
+    csv: Option<Destination>,
     /// Save the report as Markdown
     #[arg(long, value_name = "FILE", value_parser = Destination::parse)]
     markdown: Option<Destination>,
@@ -72,9 +77,8 @@ pub struct Bench {
     /// The slow-down that --baseline lets pass
     #[arg(long, value_name = "PERCENT", default_value = "10", value_parser = percent, requires = "baseline")]
     max_regression: f64,
-    /// One or more scripts, and then the arguments that each gets; `--` may divide them
-    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
-    words: Vec<OsString>,
+    #[command(flatten)]
+    subjects: SubjectOptions,
 }
 
 fn percent(text: &str) -> Result<f64, &'static str> {
@@ -82,31 +86,28 @@ fn percent(text: &str) -> Result<f64, &'static str> {
     number.filter(|number| (0.0..1e9).contains(number)).ok_or("expected a percentage, such as 5")
 }
 
-fn function_name(text: &str) -> Result<String, &'static str> {
-    let is_name = |part: &str| {
-        part.starts_with(|first: char| !first.is_numeric())
-            && part.chars().all(|c| c.is_alphanumeric() || "_$".contains(c))
-    };
-    text.split('.')
-        .all(is_name)
-        .then(|| text.into())
-        .ok_or("expected the name of a function, without brackets")
-}
-
 impl Bench {
     pub fn execute(self) -> u8 {
-        let (scripts, args) = self.scripts_and_arguments();
-        for script in scripts.iter().map(Path::new) {
+        let Ok(subjects) = self.subjects.subjects().map_err(|reason| tell(format!("error: {reason}"))) else {
+            return 2;
+        };
+        for subject in &subjects {
+            let (Program::File(script) | Program::InFolder(script)) = &subject.program else { continue };
             if let Err(error) = self.language.of_file(script) {
                 return report_error(error);
             }
-            if [&self.json, &self.markdown, &self.html].into_iter().flatten().any(|file| file.is(script)) {
+            if [&self.json, &self.csv, &self.markdown, &self.html]
+                .into_iter()
+                .flatten()
+                .any(|file| file.is(script))
+            {
                 tell(format!("error: a report would replace the script {}", script.display()));
                 return 2;
             }
         }
-        late_words::warn("bench", &self.words[scripts.len()..]);
-        let planned = self.plan(scripts, args);
+        late_words::warn("bench", self.subjects.late_words());
+        let trials = subjects.iter().map(|subject| self.trial(subject)).collect::<std::io::Result<_>>();
+        let planned = self.plan(subjects);
         let baseline = self.baseline.as_ref().map(|path| {
             Baseline::read(path, self.max_regression, &planned).map_err(|reason| {
                 tell(format!("error: cannot use the baseline {}: {reason}", path.display()))
@@ -114,7 +115,10 @@ impl Bench {
         });
         let Ok(baseline) = baseline.transpose() else { return 2 };
         catch_signals(Role::Supervisor);
-        match self.measure(planned, baseline.as_ref()) {
+        match trials
+            .map_err(Failure::from)
+            .and_then(|trials| self.measure(planned, trials, baseline.as_ref()))
+        {
             Ok(session) if signals::caught().is_some() => self.publish_so_far(session, baseline.as_ref()),
             Err(_) if signals::caught().is_some() => {
                 tell("The benchmark was interrupted before any run was timed.");
@@ -122,7 +126,7 @@ impl Bench {
             }
             Ok(session) => {
                 let report = Report::new(&session.results, session.scripts_agree(), baseline.as_ref());
-                self.publish(&report, self.json.as_ref())
+                self.publish(&report, self.json.as_ref()).max(session.has_skipped.into())
             }
             Err(Failure::Script(message)) => {
                 tell(message);
@@ -133,13 +137,6 @@ impl Bench {
                 2
             }
         }
-    }
-
-    /// The scripts go on for as long as the words have the extension of one. `.md` is more likely to be data.
-    fn scripts_and_arguments(&self) -> (&[OsString], &[OsString]) {
-        let further = self.words[1..].iter().take_while(|word| super::input::is_surely_script(word.as_ref()));
-        let (scripts, args) = self.words.split_at(1 + further.count());
-        (scripts, args.strip_prefix(&["--".into()]).unwrap_or(args))
     }
 
     fn modes(&self) -> Vec<Mode> {
@@ -153,29 +150,31 @@ impl Bench {
         firsts.map(mode).collect()
     }
 
-    fn plan(&self, scripts: &[OsString], args: &[OsString]) -> Results {
-        let text = |word: &OsString| word.to_string_lossy().into_owned();
+    fn trial(&self, Subject { program, args, call, .. }: &Subject) -> std::io::Result<(Program, Trial)> {
+        let trial = Trial::new(program, self.language.name(), args, self.timeout)?;
+        Ok((program.clone(), trial.timing(call.as_ref())))
+    }
+
+    fn plan(&self, subjects: Vec<Subject>) -> Results {
         let series = |mode: Mode| Series { mode: mode.name.into(), ..Series::default() };
-        let script = |script| ScriptResults {
-            script: text(script),
-            args: args.iter().map(text).collect(),
+        let script = |subject: Subject| ScriptResults {
             modes: self.modes().into_iter().map(series).collect(),
+            ..subject.results
         };
         Results {
             davit: env!("CARGO_PKG_VERSION").into(),
             machine: results::this_machine(),
-            function: self.function.clone(),
-            scripts: scripts.iter().map(script).collect(),
+            function: subjects.first().and_then(|subject| subject.results.function.clone()),
+            scripts: subjects.into_iter().map(script).collect(),
         }
     }
 
-    fn measure(&self, planned: Results, baseline: Option<&Baseline>) -> Result<Session, Failure> {
-        let (scripts, args) = self.scripts_and_arguments();
-        let trial = |script: &OsString| {
-            let trial = Trial::new(script.as_ref(), self.language.name(), args, false, self.timeout)?;
-            Ok(trial.timing(self.function.as_deref()))
-        };
-        let trials = scripts.iter().map(trial).collect::<std::io::Result<_>>()?;
+    fn measure(
+        &self,
+        planned: Results,
+        trials: Vec<(Program, Trial)>,
+        baseline: Option<&Baseline>,
+    ) -> Result<Session, Failure> {
         let mut session = Session::record(planned, trials, self.modes())?;
         match self.make_rounds(&mut session, baseline) {
             Err(failure) if signals::caught().is_none() => Err(failure),
@@ -217,6 +216,7 @@ impl Bench {
         let statuses = [
             show(&report.text()),
             save(json, &|| report.results.json()),
+            save(self.csv.as_ref(), &|| csv::text(report.results)),
             save(self.markdown.as_ref(), &|| report.markdown()),
             save(self.html.as_ref(), &|| page::html(report)),
             u8::from(report.has_regression),

@@ -1,8 +1,9 @@
 //! A report as one web page, which needs no other file and runs no script.
 
 use super::charts;
-use super::report::{Report, Section};
-use super::results::ScriptResults;
+use super::growth::{self, Scan};
+use super::report::{Report, Section, Topic, script_section};
+use super::results::{Results, ScriptResults};
 use crate::cli::present::{Align, Table, escaped};
 
 fn table(table: &Table) -> String {
@@ -22,15 +23,48 @@ fn table(table: &Table) -> String {
     format!("<div class=\"table\"><table>\n<thead>{head}</thead>\n<tbody>\n{body}</tbody></table></div>\n")
 }
 
-fn figures(script: &ScriptResults, is_function: bool) -> String {
-    let key = script
+fn key(script: &ScriptResults) -> String {
+    script
         .modes
         .iter()
-        .map(|series| format!("<span class=\"key {0}\">{0}</span>", escaped(&series.mode)));
-    let key: String = key.collect();
-    let figure = |title: &str, caption: &str, charts: String| {
-        format!("<figure><figcaption><h3>{title}</h3><p>{caption}</p></figcaption>\n{charts}</figure>\n")
+        .map(|series| format!("<span class=\"key {0}\">{0}</span>", escaped(&series.mode)))
+        .collect()
+}
+
+fn figure(title: &str, caption: &str, charts: String) -> String {
+    format!("<figure><figcaption><h3>{title}</h3><p>{caption}</p></figcaption>\n{charts}</figure>\n")
+}
+
+/// Of a scan it has only the largest size, beside which the others would vanish.
+fn overview(results: &Results) -> String {
+    let scans = growth::scans(results);
+    let largest = scans.iter().filter_map(|scan| Some(scan.points.last()?.1));
+    let scripts: Vec<_> =
+        results.scripts.iter().filter(|script| script.scanned.is_none()).chain(largest).collect();
+    format!(
+        "<section class=\"wide\">\n<h2>All on one scale</h2>\n<p class=\"quiet\">Bars are medians, and lines their \
+         intervals. The solid part is execution, and the pale part the rest.</p>\n{}</section>\n",
+        charts::overview(&scripts)
+    )
+}
+
+fn scan_figures(scan: &Scan) -> String {
+    let title = format!("Time against {}", escaped(scan.parameter));
+    let scales = if scan.points[0].0 > 0.0 {
+        "Both scales are logarithmic, so the slope is the exponent."
+    } else {
+        "The scale of time is logarithmic."
     };
+    let chart = format!("<div class=\"wide\">{}</div>", charts::growth(scan));
+    let details = scan.points.iter().map(|(size, script)| {
+        let summary = format!("The runs at {} = {size}", escaped(scan.parameter));
+        format!("<details><summary>{summary}</summary>\n{}</details>\n", section(&script_section(script)))
+    });
+    figure(&title, &format!("{scales} {}", key(scan.points[0].1)), chart) + &details.collect::<String>()
+}
+
+fn figures(script: &ScriptResults) -> String {
+    let (key, is_function) = (key(script), script.function.is_some());
     let warm_up = if is_function {
         "The time of a call, from the first call of one run on. Both scales are logarithmic."
     } else {
@@ -55,7 +89,7 @@ fn figures(script: &ScriptResults, is_function: bool) -> String {
     .concat()
 }
 
-fn section(section: &Section, is_function: bool) -> String {
+fn section(section: &Section) -> String {
     let remarks = section.remarks.iter().map(|text| format!("<p>{}</p>\n", escaped(text)));
     let warnings =
         section.warnings.iter().map(|text| format!("<p class=\"warning\">Warning: {}</p>\n", escaped(text)));
@@ -65,20 +99,21 @@ fn section(section: &Section, is_function: bool) -> String {
         escaped(&section.subtitle_as_sentence()),
         section.tables.iter().map(table).collect::<String>(),
         remarks.chain(warnings).collect::<String>(),
-        section.script.map(|script| figures(script, is_function)).unwrap_or_default(),
+        match &section.topic {
+            Topic::Script(script) => figures(script),
+            Topic::Scan(scan) => scan_figures(scan),
+            Topic::Comparison => String::new(),
+        },
     )
 }
 
 pub fn html(report: &Report) -> String {
-    let names: Vec<_> = report.results.scripts.iter().map(|script| &*script.script).collect();
+    let mut names: Vec<_> = report.results.scripts.iter().map(|script| &*script.script).collect();
+    names.dedup();
     // A terminal shows the end of a report, and a page its start, so here the comparisons come first.
     let (scripts, comparisons): (Vec<_>, Vec<_>) =
-        report.sections.iter().partition(|section| section.script.is_some());
-    let sections = comparisons
-        .into_iter()
-        .rev()
-        .chain(scripts)
-        .map(|each| section(each, report.results.function.is_some()));
+        report.sections.iter().partition(|section| !matches!(section.topic, Topic::Comparison));
+    let sections = comparisons.into_iter().rev().chain(scripts).map(section);
     format!(
         r#"<!doctype html>
 <html lang="en">
@@ -93,12 +128,13 @@ pub fn html(report: &Report) -> String {
 <body>
 <h1>davit bench</h1>
 <p class="quiet">{method}</p>
-{sections}</body>
+{overview}{sections}</body>
 </html>
 "#,
         names = escaped(&names.join(", ")),
         style = include_str!("page.css"),
         method = escaped(&report.method()),
+        overview = overview(report.results),
         sections = sections.collect::<String>(),
     )
 }

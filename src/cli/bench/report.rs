@@ -1,13 +1,25 @@
 //! What there is to say about results, and that as text and as Markdown.
 
-use super::baseline::{Baseline, Change};
-use super::results::{Results, ScriptResults, Series};
-use super::statistics::{FEWEST_FOR_CONFIDENCE, FEWEST_TO_COMPARE, Interval, Ratio};
+use super::baseline::Baseline;
+use super::comparisons::{against, factor, side_by_side, times, verdict};
+use super::growth::{self, Scan, tenths};
+use super::results::{Results, ScriptResults, Series, running};
+use super::statistics::{FEWEST_FOR_CONFIDENCE, FEWEST_TO_COMPARE, Interval};
 use crate::cli::present::{Align, Table, count, figures, printable, seconds};
 use crate::cli::run::Measurement;
 
 /// A whole run that is shorter than this is mostly the cost of starting.
 const TOO_SHORT: f64 = 1e-3;
+const SHORT_FOR_GROWTH: f64 = 1e-2;
+/// An exponent whose interval is wider than this could be either of two whole powers.
+const VAGUE_EXPONENT: f64 = 1.0;
+
+/// What a section is about.
+pub enum Topic<'a> {
+    Script(&'a ScriptResults),
+    Scan(Scan<'a>),
+    Comparison,
+}
 
 pub struct Section<'a> {
     pub title: String,
@@ -15,8 +27,7 @@ pub struct Section<'a> {
     pub tables: Vec<Table>,
     pub remarks: Vec<String>,
     pub warnings: Vec<String>,
-    /// The one script that it is about.
-    pub script: Option<&'a ScriptResults>,
+    pub topic: Topic<'a>,
 }
 
 pub struct Report<'a> {
@@ -25,38 +36,23 @@ pub struct Report<'a> {
     pub has_regression: bool,
 }
 
-fn times(Interval { low, high }: Interval) -> String {
-    format!("{} to {}", seconds(low), seconds(high))
+fn few_runs(series: &Series) -> Option<String> {
+    (series.runs.len() < FEWEST_FOR_CONFIDENCE).then(|| {
+        format!(
+            "with fewer than {FEWEST_FOR_CONFIDENCE} runs the intervals are only ranges, and with fewer than \
+             {FEWEST_TO_COMPARE} any difference is inconclusive."
+        )
+    })
 }
 
-fn factor(ratio: Ratio) -> String {
-    format!(
-        "{}x ({} to {})",
-        figures(ratio.of_medians),
-        figures(ratio.interval.low),
-        figures(ratio.interval.high)
-    )
-}
-
-/// Says which of two series is the faster, if either is.
-fn verdict(first: (&str, &Series), second: (&str, &Series)) -> String {
-    let is_swapped = first.1.sample().median() > second.1.sample().median();
-    let ((fast, faster), (slow, slower)) = if is_swapped { (second, first) } else { (first, second) };
-    match slower.sample().over(&faster.sample()) {
-        ratio if !ratio.has_enough_runs => {
-            format!("There are too few runs to tell {} from {}.", first.0, second.0)
-        }
-        ratio if ratio.is_noise() => format!("The difference between {} and {} is noise.", first.0, second.0),
-        ratio => format!("{fast} is {} as fast as {slow}.", factor(ratio)),
-    }
-}
-
-fn script_section<'a>(script: &'a ScriptResults, function: Option<&str>) -> Section<'a> {
+pub fn script_section(script: &ScriptResults) -> Section<'_> {
+    let function = script.function.as_ref();
     let (first, each) = (&script.modes[0], if function.is_some() { " a call" } else { "" });
     let headings = ["mode", &format!("median{each}"), "95% interval", "spread", "range", "speed-up"];
     let mut totals = Table::new(&headings, &[0]);
     let [execution, collector] = ["execution", "collector"].map(|phase| format!("{phase}{each}"));
-    let mut phases = Table::new(&["mode", "parse", "compile", &execution, &collector, "peak memory"], &[0]);
+    let headings = ["mode", "parse", "compile", &execution, &collector, "peak memory", "execution speed-up"];
+    let mut phases = Table::new(&headings, &[0]);
     let (mut remarks, mut warnings) = (Vec::new(), Vec::new());
     for (index, series) in script.modes.iter().enumerate() {
         let (mode, sample) = (&series.mode, series.sample());
@@ -69,15 +65,22 @@ fn script_section<'a>(script: &'a ScriptResults, function: Option<&str>) -> Sect
             times(sample.range()),
             if index == 0 { "1.00x".into() } else { factor(speed_up) },
         ]);
-        let medians: [fn(&Measurement) -> f64; 4] =
-            [|run| run.parse, |run| run.compile, |run| run.execution, |run| run.collector];
         let memory = series
             .peak_memory()
             .map_or("-".into(), |bytes| format!("{} MiB", figures(bytes as f64 / 1048576.0)));
-        let medians = medians.map(|figure| seconds(series.sample_of(figure).median()));
-        phases.rows.push([&[mode.clone()][..], &medians, &[memory]].concat());
+        let alone = first.execution().over(&series.execution());
+        let last = [memory, if index == 0 { "1.00x".into() } else { factor(alone) }];
+        phases.rows.push([&[mode.clone()][..], &series.phases().map(seconds), &last].concat());
+        if function.is_none() && speed_up.of_medians < 1.0 && alone.of_medians > 1.0 && !alone.is_noise() {
+            remarks.push(format!(
+                "{mode} executes {}x as fast as {}, but this run is too short to repay its {} of compiling.",
+                figures(alone.of_medians),
+                first.mode,
+                seconds(series.sample_of(|run| run.compile).median()),
+            ));
+        }
 
-        // The table has the comparisons with the first mode, unless they are noise.
+        // The table has the comparisons with the first mode, unless they show no difference.
         let earlier = script.modes[..index].iter().skip(usize::from(!speed_up.is_noise()));
         remarks.extend(
             earlier
@@ -101,12 +104,7 @@ fn script_section<'a>(script: &'a ScriptResults, function: Option<&str>) -> Sect
             warnings.join(", and ")
         )];
     }
-    if first.runs.len() < FEWEST_FOR_CONFIDENCE {
-        warnings.push(format!(
-            "with fewer than {FEWEST_FOR_CONFIDENCE} runs the intervals are only ranges, and with fewer than \
-             {FEWEST_TO_COMPARE} any difference may be noise."
-        ));
-    }
+    warnings.extend(few_runs(first));
     if function.is_none()
         && script.modes.iter().all(|series| series.sample_of(|run| run.execution).median() < TOO_SHORT)
     {
@@ -115,7 +113,7 @@ fn script_section<'a>(script: &'a ScriptResults, function: Option<&str>) -> Sect
     }
     let runs = count(first.runs.len(), "run");
     Section {
-        title: function.map_or(script.title(), |name| format!("{name} in {}", script.title())),
+        title: script.title(),
         subtitle: match script.modes.len() {
             1 => runs,
             _ => format!("{runs} of each mode, which all printed the same"),
@@ -123,78 +121,52 @@ fn script_section<'a>(script: &'a ScriptResults, function: Option<&str>) -> Sect
         tables: vec![totals, phases],
         remarks,
         warnings,
-        script: Some(script),
+        topic: Topic::Script(script),
     }
 }
 
-fn side_by_side<'a>(scripts: &[ScriptResults], agree: bool) -> Section<'a> {
-    let mut table = Table::new(&["mode", "script", "median", "95% interval", "speed-up", ""], &[0, 1, 5]);
-    for (mode, first) in scripts[0].modes.iter().enumerate() {
-        for (index, script) in scripts.iter().enumerate() {
-            let sample = script.modes[mode].sample();
-            let speed_up = first.sample().over(&sample);
-            table.rows.push(vec![
-                first.mode.clone(),
-                script.script.clone(),
-                seconds(sample.median()),
-                times(sample.median_interval()),
-                if index == 0 { "1.00x".into() } else { factor(speed_up) },
-                if index > 0 && speed_up.is_noise() { "noise".into() } else { String::new() },
-            ]);
-        }
+fn scan_section(scan: Scan<'_>) -> Section<'_> {
+    let (first, last) = (scan.points[0].1, scan.points[scan.points.len() - 1].1);
+    let mut medians = Table::new(&Vec::from_iter([scan.parameter].into_iter().chain(scan.modes())), &[]);
+    for (size, script) in &scan.points {
+        let times = script.modes.iter().map(|series| seconds(series.sample_of(running).median()));
+        medians.rows.push([size.to_string()].into_iter().chain(times).collect());
     }
-    let subtitle =
-        if agree { "the scripts print the same" } else { "the scripts do not print the same" }.into();
-    let (remarks, warnings) = Default::default();
-    Section { title: "Side by side".into(), subtitle, tables: vec![table], remarks, warnings, script: None }
-}
-
-fn against<'a>(baseline: &Baseline, results: &Results) -> Section<'a> {
-    let headings = ["script", "mode", "before", "now", "change", "95% interval", "verdict"];
-    let (mut table, percent) =
-        (Table::new(&headings, &[0, 1, 6]), |ratio: f64| format!("{:+.1}%", 100.0 * (ratio - 1.0)));
-    let changes = baseline.changes(results);
-    for &Change { script, series, before, is_regression } in &changes {
-        let verdict = match before.map(|(_, ratio)| ratio) {
-            None => "not in the baseline",
-            Some(_) if is_regression => "REGRESSION",
-            Some(ratio) if !ratio.has_enough_runs => "too few runs to tell",
-            Some(ratio) if ratio.is_noise() => "noise",
-            Some(ratio) if ratio.of_medians < 1.0 => "faster",
-            Some(ratio) if ratio.of_medians > baseline.limit() => {
-                "slower, but its best run is within the limit"
-            }
-            Some(_) => "slower, within the limit",
-        };
-        let [old, change, interval] = before.map_or(["-"; 3].map(String::from), |(old, ratio)| {
-            let interval = format!("{} to {}", percent(ratio.interval.low), percent(ratio.interval.high));
-            [seconds(old.sample().median()), percent(ratio.of_medians), interval]
-        });
-        let now = seconds(series.sample().median());
-        table.rows.push(vec![
-            script.script.clone(),
-            series.mode.clone(),
-            old,
-            now,
-            change,
-            interval,
-            verdict.into(),
-        ]);
+    let mut fits = Table::new(&["mode", "growth", "95% interval", ""], &[0, 1, 3]);
+    let mut warnings = Vec::from_iter(few_runs(&first.modes[0]));
+    for (mode, growth) in
+        scan.modes().enumerate().filter_map(|(index, mode)| Some((mode, scan.growth(index)?)))
+    {
+        let Interval { low, high } = growth.interval;
+        let is_vague = growth.base.is_none() && high - low > VAGUE_EXPONENT;
+        let word = if is_vague { "inconclusive" } else { growth.word().unwrap_or_default() };
+        let interval = growth.base.map_or(format!("{} to {}", tenths(low), tenths(high)), |_| "-".into());
+        fits.rows.push(vec![mode.into(), growth.text(scan.parameter), interval, word.into()]);
     }
-    let mut warnings = Vec::from_iter(
-        (baseline.results.machine != results.machine)
-            .then(|| format!("the baseline is from another machine: {}.", baseline.results.machine)),
-    );
-    for script in &results.scripts {
-        let other = baseline.counterpart(results, script).filter(|old| old.title() != script.title());
-        warnings.extend(other.map(|old| format!("{} is compared with {}.", script.title(), old.title())));
+    if fits.rows.is_empty() {
+        warnings.push("growth can be fitted only to two or more sizes above 0.".into());
     }
-    let subtitle = match changes.iter().filter(|change| change.is_regression).count() {
-        0 => format!("no significant slow-down beyond {}%", baseline.allowance),
-        found => format!("{} beyond {}%", count(found, "significant slow-down"), baseline.allowance),
-    };
-    let title = format!("Against {}", baseline.file);
-    Section { title, subtitle, tables: vec![table], remarks: Vec::new(), warnings, script: None }
+    if last.function.is_none()
+        && last.modes.iter().any(|series| series.sample_of(running).median() < SHORT_FOR_GROWTH)
+    {
+        warnings.push(
+            "the largest size takes under 10 ms in some mode, so warming up may hide its growth. Scan larger sizes, or \
+             use --function."
+                .into(),
+        );
+    }
+    let each = if first.function.is_some() { "a call" } else { "a run, without parsing and compiling" };
+    Section {
+        title: scan.title.into(),
+        subtitle: format!(
+            "the median time of {each}, from {} at each size",
+            count(first.modes[0].runs.len(), "run")
+        ),
+        tables: [medians, fits].into_iter().filter(|table| !table.rows.is_empty()).collect(),
+        remarks: Vec::new(),
+        warnings,
+        topic: Topic::Scan(scan),
+    }
 }
 
 /// The runs of a benchmark that was interrupted too early for any statistics.
@@ -204,7 +176,7 @@ pub fn stray_runs(results: &Results) -> String {
         for series in &script.modes {
             for (runs, note) in [(&series.warm_up_runs, "warm-up"), (&series.runs, "")] {
                 let row = |run: &Measurement| {
-                    vec![script.script.clone(), series.mode.clone(), seconds(run.seconds), note.into()]
+                    vec![script.name(), series.mode.clone(), seconds(run.seconds), note.into()]
                 };
                 table.rows.extend(runs.iter().map(row));
             }
@@ -228,17 +200,17 @@ fn markdown_table(table: &Table) -> String {
     let rule =
         table.columns.iter().map(|&(_, align)| if align == Align::Left { ":--" } else { "--:" }.into());
     let rows = table.rows.iter().map(|row| line(row.iter().map(|cell| literal(cell)).collect()));
-    line(table.columns.iter().map(|(heading, _)| heading.clone()).collect())
+    line(table.columns.iter().map(|(heading, _)| literal(heading)).collect())
         + &line(rule.collect())
         + &rows.collect::<String>()
 }
 
 impl<'a> Report<'a> {
     pub fn new(results: &'a Results, scripts_agree: bool, baseline: Option<&Baseline>) -> Report<'a> {
-        let scripts =
-            results.scripts.iter().map(|script| script_section(script, results.function.as_deref()));
+        let scripts = results.scripts.iter().filter(|script| script.scanned.is_none()).map(script_section);
         let sections = scripts
-            .chain((results.scripts.len() > 1).then(|| side_by_side(&results.scripts, scripts_agree)))
+            .chain(growth::scans(results).into_iter().map(scan_section))
+            .chain(side_by_side(&results.scripts, scripts_agree))
             .chain(baseline.map(|baseline| against(baseline, results)));
         let has_regression = baseline.is_some_and(|baseline| baseline.finds_regression(results));
         Report { results, sections: sections.collect(), has_regression }

@@ -7,12 +7,13 @@ use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
 
-use super::results::{Results, ScriptResults};
+use super::results::Results;
 use super::shared_input::SharedInput;
 use super::statistics::FEWEST_FOR_CONFIDENCE;
 use crate::cli::compare;
 use crate::cli::present::printable;
-use crate::cli::trial::{Ending, Mode, Outcome, Trial};
+use crate::cli::tell;
+use crate::cli::trial::{Ending, Mode, Outcome, Program, Trial};
 
 /// Left to itself, it measures each script and mode for about this long, on average.
 const TIME_EACH: Duration = Duration::from_secs(1);
@@ -37,42 +38,65 @@ pub struct Session {
     /// For each script, with the recorded run that all others must agree with.
     trials: Vec<(Trial, Outcome)>,
     modes: Vec<Mode>,
+    /// Whether a script in a folder failed, and was left out.
+    pub has_skipped: bool,
     /// It draws nothing unless standard error is a terminal.
     progress: ProgressBar,
 }
 
 impl Session {
     /// `results` has no runs yet, and a script for each of `trials`.
-    pub fn record(results: Results, trials: Vec<Trial>, modes: Vec<Mode>) -> Result<Session, Failure> {
-        let (shared, is_alone) = (Arc::<SharedInput>::default(), trials.len() == 1);
+    pub fn record(
+        mut results: Results,
+        trials: Vec<(Program, Trial)>,
+        modes: Vec<Mode>,
+    ) -> Result<Session, Failure> {
+        let (shared, planned) = (Arc::<SharedInput>::default(), trials.len());
         // This run is not timed, so it may as well be quick.
         let mode = modes.iter().copied().find(|&mode| mode == Mode::JIT).unwrap_or(modes[0]);
-        let record = |(trial, script): (Trial, &ScriptResults)| {
-            let outcome = trial.record(mode, if is_alone { Stdio::inherit() } else { shared.open()? })?;
-            if outcome.ending != Ending::Status(0) {
-                let (errors, script) = (String::from_utf8_lossy(&outcome.stderr), &script.script);
-                return Err(Failure::Script(format!(
-                    "{errors}error: {script} was not measured: {}",
-                    outcome.ending
-                )));
+        let mut recorded = Vec::new();
+        for ((program, trial), script) in trials.into_iter().zip(std::mem::take(&mut results.scripts)) {
+            let is_in_folder = matches!(program, Program::InFolder(_));
+            let input = match planned {
+                _ if is_in_folder => Stdio::null(),
+                1 => Stdio::inherit(),
+                _ => shared.open()?,
+            };
+            let outcome = trial.record(mode, input)?;
+            if outcome.ending == Ending::Status(0) {
+                results.scripts.push(script);
+                recorded.push((trial, outcome));
+                continue;
             }
-            Ok((trial, outcome))
-        };
-        let trials = trials.into_iter().zip(&results.scripts).map(record).collect::<Result<_, _>>()?;
+            let errors = String::from_utf8_lossy(&outcome.stderr);
+            let message = format!("{errors}error: {} was not measured: {}", script.name(), outcome.ending);
+            if !is_in_folder {
+                return Err(Failure::Script(message));
+            }
+            tell(message);
+        }
+        if recorded.is_empty() {
+            return Err(Failure::Script("error: every script failed, so nothing was measured".into()));
+        }
         // Only now, since a script may have been asking for input at the terminal.
         let style = ProgressStyle::with_template("{bar:30} {pos}/{len} runs, {eta} left  {wide_msg}");
         let progress = ProgressBar::new(0).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         Ok(Session {
             results,
-            trials,
+            has_skipped: recorded.len() < planned,
+            trials: recorded,
             modes,
             progress: progress.with_finish(indicatif::ProgressFinish::AndClear),
         })
     }
 
-    /// Whether the scripts all printed the same as each other.
+    /// Whether the scripts printed the same as each other, at each size of a scan.
     pub fn scripts_agree(&self) -> bool {
-        self.trials.iter().all(|(_, outcome)| outcome.stdout == self.trials[0].1.stdout)
+        let outputs =
+            || self.results.scripts.iter().zip(&self.trials).map(|(it, (_, run))| (it.size(), &run.stdout));
+        outputs().all(|(size, output)| {
+            outputs().find(|first| first.0 == size).is_some_and(|first| first.1 == output)
+        })
     }
 
     pub fn clear_progress(&self) {
@@ -105,12 +129,12 @@ impl Session {
         let stage = if is_warm_up { " (warming up)" } else { "" };
         self.progress.set_message(format!(
             "{}, {}{stage}",
-            printable(&results.script),
+            printable(&results.name()),
             self.modes[mode].name
         ));
         let outcome = trial.replay(self.modes[mode], &[])?;
         if !outcome.agrees_with(recorded) {
-            return Err(Failure::Script(disagreement(&results.script, recorded, &outcome)));
+            return Err(Failure::Script(disagreement(&results.name(), recorded, &outcome)));
         }
         let (series, summary) = (&mut results.modes[mode], outcome.summary);
         if is_warm_up { &mut series.warm_up_runs } else { &mut series.runs }.push(summary.measurement);

@@ -6,6 +6,8 @@ const Z: f64 = 1.959_964;
 pub const FEWEST_FOR_CONFIDENCE: usize = 6;
 /// With fewer than this, no difference counts as more than noise.
 pub const FEWEST_TO_COMPARE: usize = 3;
+/// A difference is called noise only if its interval rules out a change by more than this factor.
+pub const NEGLIGIBLE: f64 = 1.1;
 /// A longer sample is thinned to this for a comparison, which looks at every pair.
 const MOST_COMPARED: usize = 500;
 
@@ -96,6 +98,7 @@ impl Sample {
             of_medians,
             interval: Interval { low: low.min(of_medians), high: high.max(of_medians) },
             of_fastest: divide(self.0[0], other.0[0]),
+            runs: self.0.len().min(other.0.len()),
             has_enough_runs: ours.len().min(theirs.len()) >= FEWEST_TO_COMPARE,
         }
     }
@@ -106,10 +109,39 @@ pub struct Ratio {
     pub of_medians: f64,
     pub interval: Interval,
     of_fastest: f64,
+    /// Of the smaller sample.
+    runs: usize,
     pub has_enough_runs: bool,
 }
 
+/// What a ratio shows.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Different,
+    /// Any difference is negligible.
+    Noise,
+    /// There may be no difference, or a large one. It would take about this many runs to tell.
+    Inconclusive(usize),
+}
+
 impl Ratio {
+    /// `negligible` is a factor above 1.
+    pub fn verdict(self, negligible: f64) -> Verdict {
+        let [low, change, high, margin] =
+            [self.interval.low, self.of_medians, self.interval.high, negligible].map(f64::ln);
+        if !self.is_noise() {
+            return Verdict::Different;
+        } else if self.has_enough_runs && -margin <= low && high <= margin {
+            return Verdict::Noise;
+        }
+        // An interval narrows with the root of the runs, until it clears 1 or fits within the margin.
+        let (width, wanted) = ((high - low) / 2.0, change.abs().max(margin - change.abs()));
+        let runs = self.runs as f64 * (width / wanted).powi(2).max(2.0);
+        let runs = (runs.min(1e6).ceil() as usize).max(FEWEST_FOR_CONFIDENCE);
+        Verdict::Inconclusive(runs.next_multiple_of(10usize.pow(runs.ilog10().saturating_sub(1))))
+    }
+
+    /// Whether it fails to show a difference, which may be for want of runs.
     pub fn is_noise(self) -> bool {
         !self.has_enough_runs || (self.interval.low..=self.interval.high).contains(&1.0)
     }
@@ -172,6 +204,25 @@ mod tests {
         assert!(counting(10).over(&counting(11)).is_noise());
         let tiny = Sample::new([9.0, 9.1]).over(&Sample::new([1.0, 1.1]));
         assert!(tiny.is_noise() && !tiny.exceeds(1.0));
+    }
+
+    #[test]
+    fn a_wide_interval_is_inconclusive_and_the_runs_that_it_asks_for_settle_it() {
+        let spread = |runs: usize, from: f64, to: f64| {
+            Sample::new((0..runs).map(|run| from + (to - from) * (run as f64 + 0.5) / runs as f64))
+        };
+        let verdict =
+            |runs, from, to| spread(runs, from, to).over(&spread(runs, 1.0, 2.0)).verdict(NEGLIGIBLE);
+        for (from, to, settled) in [(1.2, 2.4, Verdict::Different), (1.0, 2.0, Verdict::Noise)] {
+            let Verdict::Inconclusive(runs @ 12..200) = verdict(6, from, to) else {
+                panic!("{from} to {to}")
+            };
+            assert_eq!(verdict(runs, from, to), settled);
+        }
+        assert_eq!(
+            Sample::new([1.0]).over(&Sample::new([1.0])).verdict(NEGLIGIBLE),
+            Verdict::Inconclusive(6)
+        );
     }
 
     #[test]

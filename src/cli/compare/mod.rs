@@ -5,7 +5,7 @@ mod report;
 
 use std::ffi::OsString;
 use std::io;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -14,9 +14,9 @@ use davit::signals::{self, Role};
 
 use self::bisect::Culprit;
 pub use self::report::{differences, heading};
-use super::input::{Language, is_surely_script};
+use super::input::Language;
 use super::limits::seconds;
-use super::trial::{Ending, Mode, Outcome, Trial};
+use super::trial::{Ending, Mode, Outcome, Program, Trial};
 use super::{catch_signals, colour, late_words, report as report_error, show, tell};
 
 #[derive(Args)]
@@ -29,14 +29,17 @@ pub struct Compare {
     /// Stop any run after this long [default: ten times the interpreter's time, and 10 more]
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]
     timeout: Option<Duration>,
-    /// A script and then its arguments, or a folder of scripts
-    #[arg(value_name = "FILE", required = true, trailing_var_arg = true)]
+    /// Take this code instead of a file
+    #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
+    code: Option<String>,
+    /// A script (`-` for standard input) and then its arguments, or a folder of scripts
+    #[arg(value_name = "FILE", required_unless_present = "code", trailing_var_arg = true)]
     words: Vec<OsString>,
 }
 
 /// What came of one script.
 struct Comparison {
-    script: PathBuf,
+    script: String,
     /// The interpreter's comes first.
     outcomes: Vec<Outcome>,
     verdict: Verdict,
@@ -81,18 +84,20 @@ enum Cause {
 
 impl Compare {
     pub fn execute(self) -> u8 {
-        let target = Path::new(&self.words[0]);
-        if !target.is_dir()
-            && let Err(error) = self.language.of_file(target)
-        {
-            return report_error(error);
-        }
-        late_words::warn("compare", &self.words[1..]);
+        let target = Path::new(if self.code.is_some() { "<code>".as_ref() } else { &*self.words[0] });
+        let program = match &self.code {
+            Some(text) => Some(Ok(Program::Code { name: "<code>".into(), text: text.clone() })),
+            None if self.words[0] == "-" => Some(Program::from_standard_input()),
+            None if target.is_dir() => None,
+            None => match self.language.of_file(target) {
+                Ok(_) => Some(Ok(Program::File(target.into()))),
+                Err(error) => return report_error(error),
+            },
+        };
+        late_words::warn("compare", self.arguments());
         catch_signals(Role::Supervisor);
-        let outcome = if target.is_dir() {
-            self.folder(target)
-        } else {
-            self.script(target, false).map(|comparison| {
+        let outcome = if let Some(program) = program {
+            program.and_then(|program| self.script(&program)).map(|comparison| {
                 self.show_error(&comparison);
                 let text = if self.json {
                     report::json(std::slice::from_ref(&comparison))
@@ -101,6 +106,8 @@ impl Compare {
                 };
                 show(&text).max(u8::from(!comparison.agrees()))
             })
+        } else {
+            self.folder(target)
         };
         outcome.unwrap_or_else(|error| {
             if signals::caught().is_none() {
@@ -108,6 +115,10 @@ impl Compare {
             }
             2
         })
+    }
+
+    fn arguments(&self) -> &[OsString] {
+        &self.words[usize::from(self.code.is_none())..]
     }
 
     /// Shows the error that all modes end in, as `davit run` would. JSON has a field for it.
@@ -121,14 +132,9 @@ impl Compare {
     }
 
     fn folder(&self, folder: &Path) -> io::Result<u8> {
-        let mut scripts = Vec::new();
-        find_scripts(folder, &mut scripts)?;
-        if scripts.is_empty() {
-            return Err(io::Error::other("there are no scripts in it"));
-        }
         let mut comparisons = Vec::new();
-        for script in scripts {
-            let mut comparison = self.script(&script, true)?;
+        for script in Program::all_in(folder)? {
+            let mut comparison = self.script(&script)?;
             if !self.json {
                 show(&report::brief(&comparison));
             }
@@ -145,10 +151,10 @@ impl Compare {
             .max(u8::from(!all_agree)))
     }
 
-    /// A script in a folder of them runs where it lies, and without input.
-    fn script(&self, script: &Path, in_folder: bool) -> io::Result<Comparison> {
-        let mut trial = Trial::new(script, self.language.name(), &self.words[1..], in_folder, self.timeout)?;
-        let input = if in_folder { Stdio::null() } else { Stdio::inherit() };
+    /// A script in a folder of them gets no input.
+    fn script(&self, program: &Program) -> io::Result<Comparison> {
+        let mut trial = Trial::new(program, self.language.name(), self.arguments(), self.timeout)?;
+        let input = if let Program::InFolder(_) = program { Stdio::null() } else { Stdio::inherit() };
         let mut outcomes = vec![trial.record(Mode::INTERPRETED, input)?];
         trial.allow(outcomes[0].time * 10 + Duration::from_secs(10));
         let verdict = if outcomes[0].timed_out() {
@@ -163,7 +169,7 @@ impl Compare {
             }
             judge(&trial, &outcomes)?
         };
-        Ok(Comparison { script: script.to_owned(), outcomes, verdict })
+        Ok(Comparison { script: program.name(), outcomes, verdict })
     }
 }
 
@@ -187,19 +193,4 @@ fn judge(trial: &Trial, outcomes: &[Outcome]) -> io::Result<Verdict> {
     let switches =
         if let Cause::Compiled(culprit) = &cause { vec![bisect::limit(culprit.number)] } else { Vec::new() };
     Ok(Verdict::Differ { index, cause, reproduce: trial.command_line(mode, &switches) })
-}
-
-/// Links to folders are not followed, since they may lead round in a circle.
-fn find_scripts(folder: &Path, scripts: &mut Vec<PathBuf>) -> io::Result<()> {
-    let mut entries = std::fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
-    entries.sort_by_key(std::fs::DirEntry::file_name);
-    for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {
-        let path = entry.path();
-        if entry.file_type()?.is_dir() {
-            find_scripts(&path, scripts)?;
-        } else if is_surely_script(&path) {
-            scripts.push(path);
-        }
-    }
-    Ok(())
 }

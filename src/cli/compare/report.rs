@@ -27,7 +27,7 @@ fn compiled_nothing(comparison: &Comparison) -> bool {
 
 pub fn full(comparison: &Comparison) -> String {
     let Comparison { script, outcomes, verdict } = comparison;
-    let (script, reference) = (script.display(), &outcomes[0]);
+    let reference = &outcomes[0];
     match verdict {
         Verdict::Unfinished => {
             format!("{script}: the interpreter did not finish in time, so nothing was compared\n")
@@ -65,15 +65,15 @@ pub fn full(comparison: &Comparison) -> String {
 pub fn brief(comparison: &Comparison) -> String {
     match comparison.verdict {
         Verdict::Agree if compiled_nothing(comparison) => {
-            format!("{}: agrees, with nothing compiled\n", comparison.script.display())
+            format!("{}: agrees, with nothing compiled\n", comparison.script)
         }
-        Verdict::Agree => format!("{}: agrees\n", comparison.script.display()),
+        Verdict::Agree => format!("{}: agrees\n", comparison.script),
         Verdict::FailAlike => {
             let reference = &comparison.outcomes[0];
             let message =
                 reference.summary.failure.as_ref().and_then(|failure| failure.message.lines().next());
             let reason = message.map_or(reference.ending.to_string(), printable);
-            format!("{}: fails in every mode: {reason}\n", comparison.script.display())
+            format!("{}: fails in every mode: {reason}\n", comparison.script)
         }
         Verdict::Rejected => full(comparison),
         Verdict::Unfinished | Verdict::Differ { .. } => format!("\n{}\n", full(comparison)),
@@ -227,7 +227,7 @@ fn script_json(comparison: &Comparison) -> serde_json::Value {
         }
     };
     json!({
-        "script": script.to_string_lossy(),
+        "script": script,
         "verdict": name,
         "failed": matches!(verdict, Verdict::FailAlike | Verdict::Rejected),
         "error": comparison.error().filter(|_| outcomes[0].has_exited()),

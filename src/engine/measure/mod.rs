@@ -10,6 +10,7 @@ use super::{Engine, Error, Script};
 use crate::jit::PerfMap;
 use crate::profile::Sampler;
 pub use crate::profile::{Activity, Call, Finding, Function, Profile, Stack};
+pub use crate::vm::TimedCall;
 pub use crate::vm::stopwatch::Phases;
 use crate::vm::stopwatch::Stopwatch;
 

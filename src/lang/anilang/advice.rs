@@ -41,19 +41,19 @@ pub static ADVICE: Advice = Advice {
         .on_large(&[LIST]),
         Rule::new(
             &["+"],
-            "copies the whole string each time",
+            "joins strings, which copies a long one if another has already been made from it",
             "Add to one end of one string, as in `s += piece`, and make no other string from it until it is finished.",
         )
         .on_large(&[STRING]),
         Rule::new(
-            &["slice", "inspected slice", "index"],
+            &["slice", "inspected slice"],
             "copies the elements of the slice",
             "Keep a position in the list, as in `xs[first]`, instead of taking `xs[1..xs.len]`.",
         )
         .on_large(&[LIST]),
         Rule::new(
             &["store index"],
-            "moves the elements beside a splice",
+            "moves the elements beside it, if it is a splice",
             "Add and remove at the end, with `xs.push(x)` and `xs.pop()`.",
         )
         .on_large(&[LIST]),

@@ -11,7 +11,7 @@ use super::semantics::value::{OBJECT, View, described, new_string, settled, sett
 use super::syntax::ast::Name;
 use super::{Anilang, library, lower, syntax};
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Data, Embedding, Result, Vm, names_among};
+use crate::vm::{Author, Data, Embedding, Result, TimedCall, Vm, names_among};
 
 /// The fields that fit in the memory of an object that Rust makes.
 const CAPACITY: usize = 4;
@@ -64,12 +64,14 @@ impl Embedding for Embedded {
         vm.print(quoted(vm, value)? + "\n")
     }
 
-    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+    fn timing_loop(&self, _: &Vm, timed: &TimedCall) -> String {
+        let (call, setup) = (timed.bracketed(), &timed.setup);
+        // The block lets the set-up declare a name that the script has too.
         format!(
-            "print({name}())\n\
+            "if true {{ let davit_left = 0\n{setup}\nprint({call}) }}\n\
              while true {{ let davit_left = davit_batch()\n\
-             while davit_left > 0 {{ {name}()\n\
-             davit_left -= 1 }} }}"
+             while davit_left > 0 {{ davit_left -= 1\n{}\n}} }}",
+            timed.turn(&call, "davit_batch()")
         )
     }
 

@@ -50,7 +50,7 @@ pub static ADVICE: Advice = Advice {
             "works on every digit, since sums and products are exact and never drop any",
             "Round as you go, as in `x = round(x * rate, 10)`, or reduce a whole number with `%`. Up to 38 digits are fast.",
         )
-        .on(&[LONG_NUMBER]),
+        .on_large(&[LONG_NUMBER]),
         Rule::new(
             &["contains", "containsValue"],
             "compares the values one by one",
@@ -89,7 +89,7 @@ pub static ADVICE: Advice = Advice {
         .on_large(&[OBJECT]),
         Rule::new(
             &["+"],
-            "copies the whole string each time",
+            "joins strings, which copies a long one if another has already been made from it",
             "Push the pieces onto an array, and join them once with `pieces.join(\"\")`.",
         )
         .on_large(&[STRING]),

@@ -11,7 +11,7 @@ use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::types::described;
 use crate::lang::menter::semantics::{loader, text};
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Command, Data, Embedding, Result, Vm, names_among};
+use crate::vm::{Author, Command, Data, Embedding, Result, TimedCall, Vm, names_among};
 
 pub struct Embedded;
 
@@ -40,10 +40,12 @@ impl Embedding for Embedded {
         vm.print(text::of(vm, value)? + "\n")
     }
 
-    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+    fn timing_loop(&self, _: &Vm, timed: &TimedCall) -> String {
+        let (call, setup) = (timed.bracketed(), &timed.setup);
         format!(
-            "print({name}())\n\
-             while (true) {{ davit_left = davit_batch(); while (davit_left > 0) {{ {name}(); davit_left -= 1 }} }}"
+            "{setup}\nprint({call})\n\
+             while (true) {{ davit_left = davit_batch(); while (davit_left > 0) {{\n{}\ndavit_left -= 1 }} }}",
+            timed.turn(&call, "davit_batch()")
         )
     }
 

@@ -49,6 +49,12 @@ pub static ADVICE: Advice = Advice {
         (&["link_frame"], "making a frame"),
         (&["get_field", "set_field", "find_method"], "looking up a member of {}"),
         (&["resolve", "store_through", "anchor", "share", "refer_to_field"], "an alias"),
+        (&["present_key", "entry_key", "get_aliased_entry"], "reaching an entry by an alias"),
+        (&["Add"], "`+` on {}"),
+        (&["Sub"], "`-` on {}"),
+        (&["Mul"], "`*` on {}"),
+        (&["Div"], "`/` on {}"),
+        (&["Rem"], "`%` on {}"),
         (&["write"], "`%%`"),
         (&["write_line"], "`<%`"),
     ],
@@ -59,7 +65,19 @@ pub static ADVICE: Advice = Advice {
             "Index the original, as in `grid[y][x]`, or make an alias with `row = **grid[y]`. Passing it to a Function \
              makes no copy.",
         )
-        .on(&[LIST, MAP]),
+        .on_large(&[LIST, MAP]),
+        Rule::new(&["range"], "makes a whole List", "To count, use `do $(i = 0, i < n, ++i)`, which makes none."),
+        Rule::new(
+            &["present_key", "entry_key", "get_aliased_entry", "anchor", "refer_to_field"],
+            "is needed for `**` and for each element that `for_each` hands over",
+            "Loop with `do $(x, list)` or `do $(key, list_of(m, keys))`, and index the container itself.",
+        ),
+        Rule::new(
+            &["Add", "Sub", "Mul", "Div", "Rem"],
+            "converts an operand to a number each time",
+            "Convert it once, with `convert(v, type int)`, and compute with Integers.",
+        )
+        .on(&[STRING, "a Char", "a Boolean"]),
         Rule::new(
             &["remove_item"],
             "moves the elements that come after",
@@ -74,7 +92,7 @@ pub static ADVICE: Advice = Advice {
         .on_large(&[MAP]),
         Rule::new(
             &["concat", "::"],
-            "copies the whole text each time",
+            "joins texts, which copies a long one if another has already been made from it",
             "Append in place with `s[] = piece`, or collect the pieces in a List and `join` them once.",
         )
         .on_large(&[STRING]),
@@ -92,8 +110,8 @@ pub static ADVICE: Advice = Advice {
         .on_large(&[LIST, MAP, STRING]),
         Rule::new(
             &["get_item", "peek_item", "set_item"],
-            "may have to hash and copy a key that is a List",
-            "Use Integers or Strings as keys, such as `y * width + x`.",
+            "hashes its key each time, and copies one that is a List",
+            "Use Integers as keys, such as `y * width + x`, and a List instead of a Map if they are small.",
         )
         .on(&[MAP]),
         Rule::new(

@@ -12,7 +12,7 @@ use crate::lang::methanol::semantics::string::{Bytes, narrow, widen};
 use crate::lang::methanol::semantics::types::Type;
 use crate::lang::methanol::semantics::{alias, call, key};
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Data, Embedding, Native, Result, Vm};
+use crate::vm::{Author, Data, Embedding, Native, Result, TimedCall, Vm};
 
 pub struct Embedded;
 
@@ -40,15 +40,20 @@ impl Embedding for Embedded {
         Ok(())
     }
 
-    fn timing_loop(&self, vm: &Vm, name: &str) -> String {
+    fn timing_loop(&self, vm: &Vm, timed: &TimedCall) -> String {
         // The script is compiled as if nothing had been set, or it would be slower than when it is run. So
         // it must be seen to assign `davit_batch`.
         state(vm).world.set(World::Closed);
+        let (name, call, setup) = (&timed.name, timed.bracketed(), &timed.setup);
+        // A line that starts with an operator would go on from the one before.
+        let end = if setup.is_empty() || setup.ends_with(';') { "" } else { ";" };
         format!(
             "{name} == nil ? die(\"there is no such function\")\n\
              #davit_batch = #davit_batch\n\
-             <% {name}()\n\
-             do $(true) -> {{ do $(davit_left = #davit_batch(), davit_left > 0, --davit_left) -> {{ {name}() }} }}"
+             {setup}{end}\n\
+             <% {call}\n\
+             do $(true) -> {{ do $(davit_left = #davit_batch(), davit_left > 0, --davit_left) -> {{\n{}\n}} }}",
+            timed.turn(&call, "davit_clock = #davit_batch()")
         )
     }
 

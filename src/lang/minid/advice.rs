@@ -1,26 +1,33 @@
 //! What `davit profile` says about MiniD's slow idioms.
 
-use davit_runtime::{Packed, Types, Value};
+use std::ptr;
+
+use davit_runtime::{Gc, Packed, Types, Value};
 
 use super::library;
+use super::semantics::class::Class;
 use super::semantics::namespace::Namespace;
+use super::semantics::storage;
 use super::semantics::table::Table;
 use super::semantics::types::Type;
 use crate::vm::{Advice, Description, Explanation, Native, Rule, Vm};
 
 const ARRAY: &str = "an array";
 const STRING: &str = "a string";
+const VECTOR: &str = "a Vector";
 const TABLE: &str = "a table";
 
 fn describe(vm: &Vm, value: Value) -> Description {
+    let instance = value.as_object().filter(|_| Type::of(value) == Type::Instance);
+    let storage = instance.and_then(|instance| instance.get(&vm.heap, storage::key(vm).into()));
     if let Some(array) = value.as_array() {
         Description::sized(ARRAY, array.len(), "elements")
     } else if let Some(text) = value.as_str() {
         Description::sized(STRING, text.len(), "bytes")
     } else if let Some(table) = Table::of(value) {
         Description::sized(TABLE, table.len(&vm.heap), "keys")
-    } else if let Some(run) = value.as_foreign::<Packed>() {
-        Description::sized("a Vector", run.len(), "items")
+    } else if let Some(run) = storage.unwrap_or(value).as_foreign::<Packed>() {
+        Description::sized(VECTOR, run.len(), "items")
     } else {
         Description::of(match Type::of(value) {
             Type::Int | Type::Float => "a number",
@@ -34,11 +41,20 @@ fn describe(vm: &Vm, value: Value) -> Description {
 }
 
 /// With its module, its class or the type that it is a method of.
-fn function_name(vm: &Vm, native: &Native) -> String {
+fn function_name(vm: &Vm, native: &Native, args: &[Value]) -> String {
     let home = native.kept().first().and_then(|env| env.as_foreign::<Namespace>());
     let owner =
         home.map(|home| library::receiver_of(vm, home).map_or(home.name.to_string(), |it| it.name().into()));
-    match owner.filter(|owner| !owner.is_empty()) {
+    let has_it = |class: &Gc<Class>| {
+        let is_it = |(_, _, member): (usize, Value, Value)| {
+            member.as_foreign::<Native>().is_some_and(|it| ptr::eq(&*it, native))
+        };
+        let members = |from: usize| class.fields.entry_from(&vm.heap, from);
+        std::iter::successors(members(0), |last| members(last.0 + 1)).any(is_it)
+    };
+    let mut classes = args.first().and_then(|&this| Class::of(vm, this)).into_iter().flat_map(Class::lineage);
+    let class = classes.find(has_it).map(|class| class.name().to_string());
+    match class.or(owner).filter(|owner| !owner.is_empty()) {
         Some(owner) => format!("{owner}.{}", native.name),
         None => native.name.to_string(),
     }
@@ -70,6 +86,7 @@ pub static ADVICE: Advice = Advice {
         (&["HasTruth"], "`array.any` or `array.all`"),
         (&["Apply", "ApplyToItems"], "`apply`"),
         (&["Each", "EachPair"], "`each`"),
+        (&["append text"], "`StringBuffer.append`"),
         (&["FillItems"], "`Vector.fill`"),
     ],
     rules: &[
@@ -87,16 +104,33 @@ pub static ADVICE: Advice = Advice {
         .on_large(&[ARRAY]),
         Rule::new(
             &["~", "~="],
-            "copies the whole string each time",
+            "joins strings, which copies a long one if another has already been made from it",
             "Collect the pieces in an array and join them once with `string.joinArray`, or append to a `StringBuffer`.",
         )
         .on_large(&[STRING]),
         Rule::new(
-            &["push"],
-            "copies the whole array, as it must when that is a slice",
-            "Take from the front with `a.pop(0)`, instead of `a = a[1 ..]`.",
+            &["push", "collect"],
+            "has to copy the array when that outgrows its room, or is a slice",
+            "Make it at its full size with `array.new(n)`. In a queue, use `a.pop(0)` instead of `a = a[1 ..]`.",
+        ),
+        Rule::new(
+            &["index", "set index", "in", "computed field", "set computed field"],
+            "hashes its key each time",
+            "If the keys are small ints, use an array. If they are known names, write `t.name`. Read a value once \
+             into a local.",
         )
-        .on_large(&[ARRAY]),
+        .on(&[TABLE]),
+        Rule::new(
+            &["StringBuffer.insert", "Vector.insert", "Vector.remove", "Vector.pop"],
+            "moves the items that come after",
+            "Add at the end with `append`, and call `reverse()` once if the order must be the other way.",
+        )
+        .on_large(&[VECTOR]),
+        Rule::new(
+            &["resume", "yield"],
+            "saves or brings back the calls of a coroutine, one by one",
+            "Yield from the coroutine's own function and not from calls inside it, or yield an array of values at a time.",
+        ),
         Rule::new(
             &["array.sort", "Sort", "Ascending", "Descending"],
             "sorts the whole array each time",

@@ -16,7 +16,7 @@ use super::syntax::ast::{Program, Stmt, Storage};
 use super::syntax::{self, Form};
 use super::{MiniD, TOP_LEVEL, library, lower};
 use crate::source::{Diagnostic, Source, Span};
-use crate::vm::{Author, Data, Embedding, Fault, Native, Result, Vm, names_among};
+use crate::vm::{Author, Data, Embedding, Fault, Native, Result, TimedCall, Vm, names_among};
 
 /// The namespace of the snippets is attached to `_G` for this purpose.
 const LASTING: Tag = Tag(254);
@@ -89,10 +89,13 @@ impl Embedding for Embedded {
         self.call(vm, dump, &[value]).map(drop)
     }
 
-    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+    fn timing_loop(&self, _: &Vm, timed: &TimedCall) -> String {
+        let (call, setup) = (timed.bracketed(), &timed.setup);
+        // The block lets the loop declare the set-up's locals again.
         format!(
-            "writeln({name}())\n\
-             while(true) for(davit_turn: 0 .. davit_batch()) {name}()"
+            "{{\n{setup}\nwriteln({call})\n}}\n\
+             while(true) for(davit_turn: 0 .. davit_batch()) {{\n{}\n}}",
+            timed.turn(&call, "davit_batch()")
         )
     }
 

@@ -2,10 +2,11 @@
 
 use davit_runtime::{Types, Value};
 
+use super::semantics::function::{Behaviour, Callable};
 use super::semantics::sequence::Sequence;
 use super::syntax::File;
 use crate::source::Span;
-use crate::vm::{Advice, Description, Explanation, Rule, Vm};
+use crate::vm::{Advice, Description, Explanation, Native, Rule, Vm};
 
 const ARRAY: &str = "an Array";
 const STRING: &str = "a String";
@@ -36,16 +37,36 @@ fn describe(_: &Vm, value: Value) -> Description {
     }
 }
 
+/// A call that has no short cut goes through one native, whose first argument is the real function.
+fn function_name(vm: &Vm, native: &Native, args: &[Value]) -> String {
+    let relayed = args.first().filter(|_| native.name == "call");
+    relayed.and_then(|&function| builtin_name(vm, function)).unwrap_or(&native.name).into()
+}
+
+fn builtin_name(vm: &Vm, function: Value) -> Option<&'static str> {
+    match Callable::of(vm, function)? {
+        Callable::Return(_) => Some("return"),
+        Callable::Other(function) => match function.behaviour {
+            Behaviour::Builtin(builtin, _) | Behaviour::Member(builtin) => Some(builtin.name),
+            Behaviour::Binder(_) => Some("bind"),
+            _ => None,
+        },
+        Callable::Script(_) | Callable::Classic { .. } => None,
+    }
+}
+
 const SCOPES: &[&str] = &["read", "read_function", "assign", "declare", "enter", "leave"];
 const BLOCKS: &[&str] = &["run", "run_with_return", "run_deferred", "resume"];
 
 pub static ADVICE: Advice = Advice {
     describe,
-    function_name: Advice::plain_name,
+    function_name,
     spellings: &[
         (SCOPES, "a scope that is an object"),
         (BLOCKS, "running a block as a value"),
         (&["call"], "a call that is not inlined"),
+        (&["bind"], "making a bound method"),
+        (&["returned"], "`return`"),
         (&["find"], "looking up an attribute of {}"),
     ],
     rules: &[
@@ -63,7 +84,7 @@ pub static ADVICE: Advice = Advice {
         .on_large(&[ARRAY, BYTES]),
         Rule::new(
             &["+"],
-            "copies the whole of it each time",
+            "joins them, which copies a ByteArray, and a long String if another has already been made from it",
             "Add to one end of one String, as in `s = (s + piece);`. For bytes, `push` onto an Array and make the \
              ByteArray once.",
         )
@@ -80,10 +101,15 @@ pub static ADVICE: Advice = Advice {
             "Call it once, outside the loop, or look the key up with `m.(get key)`.",
         ),
         Rule::new(
-            &["throw", "return"],
+            &["throw", "return", "returned"],
             "records the stack and leaves its calls one by one",
             "Give `none` for an outcome that is usual. A `return` from a block that was passed to your own function \
              throws too: set a variable there instead.",
+        ),
+        Rule::new(
+            &["bind"],
+            "makes a new Function each time",
+            "Call a method where you look it up, as in `o.(m a)`. Share code with a base class through a plain `func`.",
         ),
         Rule::new(
             SCOPES,

@@ -15,7 +15,7 @@ use super::semantics::text::{self, Text};
 use super::syntax::{self, Lookup};
 use super::{at_top_level, lower, state};
 use crate::source::{Diagnostic, Source, Span};
-use crate::vm::{Author, Data, Embedding, Fault, Native, Result, Signal, Vm};
+use crate::vm::{Author, Data, Embedding, Fault, Native, Result, Signal, TimedCall, Vm};
 
 pub struct Embedded;
 
@@ -61,11 +61,18 @@ impl Embedding for Embedded {
         vm.print(text.lossy() + "\n")
     }
 
-    fn timing_loop(&self, _: &Vm, name: &str) -> String {
+    fn timing_loop(&self, _: &Vm, timed: &TimedCall) -> String {
+        let mut timed = timed.clone();
+        if !timed.setup.is_empty() && !timed.setup.ends_with(';') {
+            timed.setup += ";";
+        }
+        let call = format!("{} {}", timed.name, without_commas(&timed.arguments));
         format!(
-            "print ({name}).(to_debug_string);\n\
+            "{}\nprint ({call}).(to_debug_string);\n\
              while {{ true }} {{ var davit_left = (davit_batch);\n\
-             while {{ (davit_left > 0) }} {{ {name}; davit_left = (davit_left - 1); }}; }};"
+             while {{ (davit_left > 0) }} {{\n{}\ndavit_left = (davit_left - 1); }}; }};",
+            timed.setup,
+            timed.turn(&format!("{call};"), "davit_batch;")
         )
     }
 
@@ -142,4 +149,15 @@ impl Embedding for Embedded {
     fn instance(&self, vm: &Vm, class: Value, _: Value) -> Result<Value> {
         class.as_foreign().map_or(Ok(Value::NULL), |class| Ok(instantiate(vm, class)?.into()))
     }
+}
+
+/// Ö has commas only in its strings.
+fn without_commas(code: &str) -> String {
+    let (mut is_in_string, mut is_escaped) = (false, false);
+    let replace = |character| {
+        is_in_string ^= character == '"' && !is_escaped;
+        is_escaped = character == '\\' && !is_escaped;
+        if character == ',' && !is_in_string { ' ' } else { character }
+    };
+    code.chars().map(replace).collect()
 }

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::{Finding, Line, Times, time_of};
 use crate::profile::report::Sample;
-use crate::vm::{Advice, Explanation};
+use crate::vm::{Advice, Explanation, Rule};
 
 /// An operand keeps growing if it is this many times as large late in the run as early on.
 const GROWTH: f64 = 1.5;
@@ -63,26 +63,26 @@ impl Use<'_> {
         (2 * sizes.len() >= self.samples.len()).then(|| (Size::of(&sizes), unit))
     }
 
-    /// From the first of the language's rules that fits most of the samples.
-    fn explanation(&self, advice: &Advice) -> Option<Explanation> {
-        let rule = advice.rules.iter().find(|rule| {
+    /// The first of the language's rules that fits most of the samples.
+    fn rule(&self, advice: &Advice) -> Option<&'static Rule> {
+        advice.rules.iter().find(|rule| {
             let fitting = self.samples.iter().filter_map(|sample| sample.work.as_ref()).filter(|work| {
                 (rule.names.is_empty() || rule.names.contains(&&*work.name))
                     && (rule.kinds.is_empty() || work.subject.is_some_and(|it| rule.kinds.contains(&it.kind)))
                     && (!rule.is_about_size || work.subject.is_some_and(|it| it.size.is_some()))
             });
             2 * fitting.count() > self.samples.len()
-        });
-        rule.map(|rule| rule.explanation)
+        })
     }
 
     fn finding(&self, advice: &Advice, line: Line, label: &str) -> Finding {
-        let size = self.size();
-        let Explanation { reason, cure } = self.explanation(advice).unwrap_or(Explanation {
-            reason: "spends its time in the library, which compiling does not speed up",
+        let rule = self.rule(advice);
+        let size = self.size().filter(|_| rule.is_none_or(|rule| rule.is_about_size));
+        let Explanation { reason, cure } = rule.map(|rule| rule.explanation).unwrap_or(Explanation {
+            reason: "spends its time in the library",
             cure: match size {
                 Some((Size::Growing(..), _)) => {
-                    "Each call has more to do than the last. Do it once after the loop, or only on the part that is new."
+                    "If it goes through all of that each time, do it once after the loop, or only on the part that is new."
                 }
                 Some(_) => "Do it once outside the loop and keep the result, or give it less data.",
                 None => "Do it less often: move it out of the loop, or keep its results.",
@@ -121,7 +121,7 @@ pub fn find(advice: &Advice, samples: &[&Sample], labels: &[String], times: &mut
         // Much time that is spread thinly still has a largest part.
         let is_worth_naming = each.cost >= times.large
             || rank == 0 && total >= 2 * times.large
-            || each.cost >= 2 * times.noticeable && each.explanation(advice).is_some();
+            || each.cost >= 2 * times.noticeable && each.rule(advice).is_some();
         if is_worth_naming {
             let mut finding = each.finding(advice, line, &labels[label]);
             if 4 * each.cost >= time_of(&times.collecting, line) {

@@ -105,7 +105,8 @@ extern "C" fn join_directly<const N: usize>(
     d: Value,
     e: Value,
 ) -> Value {
-    join_short::<N>(vm, &[a, b, c, d, e]).unwrap_or(Value::FAILED)
+    let operands = &[a, b, c, d, e][..N];
+    JOINS[N - 2].profiled(vm, operands, || join_short::<N>(vm, operands)).unwrap_or(Value::FAILED)
 }
 
 /// `(array, array)`

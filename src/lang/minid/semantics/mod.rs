@@ -15,7 +15,8 @@ macro_rules! intrinsic_operation {
 macro_rules! direct {
     ($leaf:ident) => {{
         extern "C" fn direct(vm: &Vm, a: Value, b: Value, c: Value, d: Value, e: Value) -> Value {
-            ($leaf.run)(vm, &[a, b, c, d, e][..$leaf.arity]).unwrap_or(Value::FAILED)
+            let operands = &[a, b, c, d, e][..$leaf.arity];
+            $leaf.profiled(vm, operands, || ($leaf.run)(vm, operands)).unwrap_or(Value::FAILED)
         }
         direct
     }};
