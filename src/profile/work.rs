@@ -16,6 +16,7 @@ pub struct Work {
     /// The name that the language's rules know it by.
     pub name: String,
     pub is_operation: bool,
+    pub has_raised: bool,
     /// The operand that matters most, if the operands were seen. It has a size only if it is large.
     pub subject: Option<Description>,
 }
@@ -43,14 +44,16 @@ fn subject(vm: &Vm, operands: &[Value]) -> Option<Description> {
 impl Claim {
     pub fn new(vm: &Vm, ticks: usize, samples: usize, worker: Worker, operands: &[Value]) -> Claim {
         let work = match worker {
-            Worker::Native(native) => {
+            Worker::Native(native, _) => {
                 Work::function((vm.language.advice.function_name)(vm, native, operands))
             }
-            Worker::Operation(operation) => Work::operation(operation.name),
+            Worker::Operation(operation, _) => Work::operation(operation.name),
             Worker::Leaf(leaf) => Work::function(leaf.name.into()),
         };
-        let (work, is_leaf) =
-            (Work { subject: subject(vm, operands), ..work }, matches!(worker, Worker::Leaf(_)));
+        let (work, is_leaf) = (
+            Work { subject: subject(vm, operands), has_raised: worker.has_raised(), ..work },
+            matches!(worker, Worker::Leaf(_)),
+        );
         Claim { ticks, samples, level: sampler::level(vm), is_leaf, work }
     }
 
@@ -75,13 +78,13 @@ pub fn claims_by_sample(claims: &[Claim]) -> Vec<Option<&Claim>> {
 
 impl Work {
     pub fn function(name: String) -> Work {
-        Work { name, is_operation: false, subject: None }
+        Work { name, is_operation: false, has_raised: false, subject: None }
     }
 
     /// A builtin that is an operation has its parameters in its name.
     fn operation(name: &str) -> Work {
         let name = name.split_once('(').map_or(name, |(name, _)| name);
-        Work { name: name.into(), is_operation: true, subject: None }
+        Work { name: name.into(), is_operation: true, has_raised: false, subject: None }
     }
 
     /// What an instruction asks of the library, if that is always the same.
@@ -99,7 +102,7 @@ impl Work {
 
     /// Such as "`string.replace`", "`in` on an array" or "the copy of a List".
     pub fn label(&self, vm: &Vm) -> String {
-        let Work { name, is_operation, subject } = self;
+        let Work { name, is_operation, subject, .. } = self;
         let spelling = vm.language.advice.spellings.iter().find(|(names, _)| names.contains(&&**name));
         match (spelling, subject) {
             (Some((_, spelling)), _) => spelling.replace("{}", subject.map_or("a value", |it| it.kind)),

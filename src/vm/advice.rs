@@ -73,6 +73,8 @@ pub struct Advice {
     pub one_number_type: Types,
     /// For a field with a fixed name in an object that has become a hash map. The reason follows the field's name.
     pub hashed_field: Explanation,
+    /// The names of the leaves that look such a field up. Those that say they work on dictionaries need not be listed.
+    pub hash_lookups: &'static [&'static str],
     /// The cure for an operand that has had several types.
     pub mixed_types: &'static str,
     /// The cure for a site that has met many shapes.

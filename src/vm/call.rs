@@ -150,7 +150,7 @@ impl Vm {
     fn run_native(&mut self, native: &Native, args: &[Value]) -> Result<Value> {
         let unclaimed = self.probe.unclaimed();
         let result = (native.run)(self, args);
-        self.claim_samples(unclaimed, Worker::Native(native), args);
+        self.claim_samples(unclaimed, Worker::Native(native, result.err()), args);
         result
     }
 

@@ -210,8 +210,120 @@ fn a_function_that_cannot_be_timed_is_explained() {
     }
     assert_says(&folder.bench("--function f b.minid"), 1, &["the script ended before f could be timed"]);
     assert_says(&folder.bench("--function f c.minid"), 1, &["the end of the file\n --> c.minid:1:"]);
-    assert_says(&folder.bench("--function f d.minid"), 1, &["error: no\n --> d.minid:1:16"]);
+    assert_says(
+        &folder.bench("--function f d.minid"),
+        1,
+        &["error: no\n --> d.minid:1:16", "in the loop of davit"],
+    );
     assert_says(&folder.bench("--function f b.ö"), 1, &["a function that is timed may not write files"]);
+}
+
+#[test]
+fn a_scan_measures_each_size_and_fits_each_mode() {
+    let folder =
+        Folder::with(&[("b.minid", "function main(n, word) { assert(toInt(n) % 10 == 0 && #word == 3) }")]);
+    let run = folder.bench(
+        "-r1 -w0 --modes interp,jit -P n 10 30 -D 10 -L w a\\,b,xyz --json out.json --csv out.csv --html out.html \
+         b.minid {n} {w}",
+    );
+    assert_says(&run, 0, &["b.minid {n} xyz (w = xyz): the median time", "growth", "about ", "Side by side"]);
+    let stored = folder.json();
+    assert_eq!(stored["scripts"][4]["args"], json!(["20", "xyz"]));
+    assert_eq!(stored["scripts"][4]["parameters"], json!({ "n": "20", "w": "xyz" }));
+    assert!(stored["growth"].as_array().unwrap().len() == 4 && stored["growth"][3]["exponent"].is_f64());
+    let (csv, html) = (folder.read("out.csv"), folder.read("out.html"));
+    let rows: Vec<_> = csv.lines().collect();
+    assert!(rows.len() == 13 && rows[0].ends_with(",execution_speed_up,parameter_n,parameter_w"), "{csv}");
+    assert!(
+        rows[1].starts_with("b.minid,\"10 a,b\",,interp,1,") && rows[1].ends_with(",1,1,10,\"a,b\""),
+        "{csv}"
+    );
+    assert!(
+        html.matches("<h3>Time against n").count() == 2
+            && html.contains("All on one scale")
+            && !html.contains("NaN")
+    );
+    let again = "-r1 -w0 --modes jit -L n 20,40 -L w xyz --baseline out.json b.minid {n} {w}";
+    assert_says(&folder.bench(again), 0, &["inconclusive: needs about", "not in the baseline"]);
+}
+
+#[test]
+fn the_set_up_runs_before_every_call_in_every_language() {
+    // Each fails unless it is given a fresh list, and its second argument whole.
+    for (language, code, setup) in [
+        ("minid", "function f(a, b) { a ~= b; assert(#a == 2 && b == \"x,y\") }", "local a = [1]"),
+        ("anilang", "fn f(a, b) { a.push(b) assert(a.len == 2, b == 'x,y') }", "let a = [1]"),
+        ("menter", "f(a, b) = { a.push(b); if (a.size() != 2 || b != \"x,y\") fail() }", "a = [1]"),
+        ("odotdot", "func \"f a b\" { a.push b; assert (a == [\"\" \"x,y\"]); };", "var a = [\"\"]"),
+        ("methanol", "f = func @(a, b) { a[] = b; a != $(1, \"x,y\") ? die(\"no\") }", "a = $(1)"),
+    ] {
+        let args = ["-r1", "-w0", "--modes=jit", "--lang", language, "--setup", setup, "-e", code];
+        let run = Folder::with(&[]).bench_with(&[&["--function", "f(a, \"x,y\")"], &args[..]].concat(), "");
+        assert_says(&run, 0, &["f(a, \"x,y\") in <code>: 1 run"]);
+    }
+}
+
+#[test]
+fn functions_are_set_side_by_side() {
+    let folder = Folder::with(&[("b.minid", "function twice(x) = 2 * x\nfunction square(x) = x * x")]);
+    let bench = |more: &str| folder.bench(&format!("-r1 -w0 --modes jit --function twice(2) {more} b.minid"));
+    let run = bench("--function square(2) --json out.json");
+    assert_says(
+        &run,
+        0,
+        &["the functions give the same result", "between ", "is inconclusive: it would take about"],
+    );
+    assert_eq!(
+        (&folder.json()["function"], &folder.json()["scripts"][1]["function"]),
+        (&json!("twice(2)"), &json!("square(2)"))
+    );
+    assert_says(
+        &bench("--function square(3) --baseline out.json"),
+        0,
+        &["do not give the same", "not in the baseline"],
+    );
+}
+
+#[test]
+fn execution_has_a_speed_up_of_its_own() {
+    let folder = Folder::with(&[]);
+    assert_says(
+        &folder.bench("-r1 -w0 --modes interp,aot --json out.json a.minid"),
+        0,
+        &["execution speed-up"],
+    );
+    let modes = &folder.json()["scripts"][0]["modes"];
+    let [interp, aot] = [0, 1].map(|mode| number(&modes[mode]["runs"][0]["execution"]));
+    let speed_up = &modes[1]["execution_speed_up"];
+    assert!((number(&speed_up["ratio"]) * aot / interp - 1.0).abs() < 1e-9);
+    assert_eq!((&speed_up["verdict"], &speed_up["is_noise"]), (&json!("inconclusive"), &json!(true)));
+}
+
+#[test]
+fn code_standard_input_and_folders_are_taken() {
+    let folder = Folder::with(&[]);
+    let check = "function main(x) { assert(x == \"-5\") }";
+    let run = folder.bench_with(&["-r1", "-w0", "-e", check, "-e", "", "--", "-5"], "");
+    assert_says(&run, 0, &["<code 1> -5: 1 run", "<code 2>", "Side by side"]);
+    assert_says(&folder.bench_with(&["-r1", "--lang", "menter", "-"], "print(1)"), 0, &["<stdin>: 1 run"]);
+    for (args, input, name) in
+        [(&["-e", check, "--", "-5"][..], "", "<code>"), (&["-"], "writeln(1)", "<stdin>")]
+    {
+        let run = davit(folder.0.path(), &[&["compare"], args].concat(), input.as_bytes());
+        assert_says(&run, 0, &[&format!("{name}: all modes agree (exit status 0)")]);
+    }
+    fs::create_dir(folder.0.path().join("in")).unwrap();
+    assert_says(&folder.bench("in"), 2, &["there are no scripts in it"]);
+    for (name, text) in
+        [("main.minid", "import near"), ("near.minid", "module near"), ("bad.ani", "nothing()")]
+    {
+        fs::write(folder.0.path().join("in").join(name), text).unwrap();
+    }
+    assert_says(
+        &folder.bench("-r1 -w0 --modes jit in"),
+        1,
+        &["in/bad.ani was not measured", "in/main.minid: 1 run"],
+    );
 }
 
 #[test]
@@ -225,7 +337,7 @@ fn names_stay_text_in_every_report() {
     let (html, markdown) = (folder.read("out.html"), folder.read("out.md"));
     assert!(html.contains("&lt;img src=x onerror=&quot;f(&#39;&amp;&#39;)&quot;&gt;|*a*.minid"));
     assert!(["<img", "<script", "://", "NaN", "inf,"].iter().all(|banned| !html.contains(banned)), "{html}");
-    assert_eq!((html.matches("<svg").count(), html.matches("Warm-up curve").count()), (10, 2));
+    assert_eq!((html.matches("<svg").count(), html.matches("Warm-up curve").count()), (11, 2));
     assert!(markdown.contains(r#"| interp | \<img src=x onerror="f('\&')"\>\|\*a\*.minid | "#), "{markdown}");
 }
 
@@ -288,7 +400,15 @@ fn wrong_usage_is_found_before_anything_runs() {
         ("--html none/out.html a.minid", "there is no folder none"),
         ("--runs 0 a.minid", "--runs"),
         ("--modes fast a.minid", "interp, jit, aot"),
-        ("--function work() a.minid", "without brackets"),
+        ("--function work(1 a.minid", "a call such as"),
+        ("--setup x a.minid", "--function"),
+        ("-P n 1 9 a.minid", "{n} is not in the script's arguments"),
+        ("-P n 9 1 a.minid {n}", "is above its greatest"),
+        ("-P n 1 x a.minid {n}", "needs numbers"),
+        ("-P n 1 9 -D 0 a.minid {n}", "must be above 0"),
+        ("-P n 1 1e300 -D 1 a.minid {n}", "more than 1000 combinations"),
+        ("-P n 1 9 -L n 1,2 a.minid {n}", "given twice"),
+        ("--csv s.md s.md", "would replace the script"),
         ("a.minid typo.minid", "cannot read typo.minid"),
     ] {
         assert_says(&folder.bench(words), 2, &[phrase]);

@@ -6,6 +6,8 @@
 use std::fs;
 use std::process::{Command, Stdio};
 
+use serde_json::Value;
+
 use crate::common::{self, Run, davit};
 
 /// In each, line 3 is hot, and line 6 meets a new type late in the run. `TURNS` sets the work.
@@ -190,10 +192,147 @@ fn a_function_left_interpreted_and_a_changed_global_are_named() {
 fn time_in_the_library_and_in_code_that_stays_cold_is_named() {
     let (run, _) =
         profile("a.minid", "local text = \"äö\".repeat(20000)\nfor(i: 0 .. 300) text.toUpper()", &[]);
-    assert_hurt(&run, &["a.minid:2, in <top-level>: spends its time in the library"]);
+    assert_hurt(&run, &["a.minid:2, in <top-level>: `string.toUpper` goes through", "80,000 bytes"]);
     let (run, _) =
         profile("a.minid", &PLANTED[0].1.replace("TURNS", "300"), &["--jit-threshold", "4000000000"]);
     assert_hurt(&run, &["a.minid:1, in mix: left interpreted: no one copy of it ran often enough"]);
+}
+
+/// Each spends nearly all its time on one slow idiom: the file, its text, and what the first finding must say.
+const SLOW: [(&str, &str, &[&str]); 13] = [
+    (
+        "a.minid",
+        "local a = []\nfor(i: 0 .. 9000) a = a ~ i",
+        &[":2,", "`~` on an array copies", "keeps growing", "`a ~= x`"],
+    ),
+    (
+        "a.minid",
+        "local all, n = array.range(9000), 0\nfor(i: 0 .. 40000) if(-i in all) n++",
+        &[":2,", "`in` on an array compares", "(about 9,000 elements)", "`seen[x] = true`"],
+    ),
+    (
+        "a.minid",
+        "local all, s = [{}, {}], 0\nforeach(t; all) { t[#all] = 1; t.x = 2 }\nfor(i: 0 .. 20000000) s += all[i & 1].x",
+        &[":3,", "the field `x` is looked up in a hash map", "computed key"],
+    ),
+    ("a.minid", "for(i: 0 .. 1500)\neval(\"1 + 2 * 3 - 4 * 5 + 6\")", &[":2,", "once, outside the loop"]),
+    (
+        "a.ani",
+        "let a = [] let i = 0\nwhile i < 9000 { a = a + [i] i += 1 }",
+        &[":2,", "`+` on a list copies", "`xs.push(x)`"],
+    ),
+    (
+        "a.ani",
+        "let o = {x: 1} let k = 'k' let s = 0\nwhile k.len < 40 { o[k] = 1 k += 'k' }\nwhile s < 2000000 { s += o.x }",
+        &[":3,", "the field `x` is looked up in a hash map"],
+    ),
+    (
+        "a.mtr",
+        "x = 1\nfor (i in range(1, 20000)) x = x * 1.0001",
+        &[":2,", "`*` on a long number", "keeps growing", "digits)", "`x = round("],
+    ),
+    (
+        "a.mtr",
+        "o = {x: 1}; s = 0\nfor (i in range(1, 40)) o[\"k\" + i] = 1\nwhile (s < 2000000) s += o.x",
+        &[":3,", "the field `x` is looked up in a hash map"],
+    ),
+    (
+        "a.mt0",
+        "a = range(20000)\ndo $(i = 0, i < 9000, ++i) -> { b = a; b[0] = i }",
+        &[":2,", "the copy of a List", "`row = **grid[y]`"],
+    ),
+    (
+        "a.mt0",
+        "s = 0\ndo $(i = 0, i < 20000000, ++i) -> { s += i % 7 }\nfalse ? load(\"x.mt0\")",
+        &[":3,", "a call of `load`", "Remove the `load`"],
+    ),
+    (
+        "a.ö",
+        "var a = [];\nfor { var i = 0; } { (i < 2500) } { i = (i + 1); } { a::contains i; a.push i; };",
+        &[":2,", "`contains` compares", "Mapping"],
+    ),
+    (
+        "a.ö",
+        "var a = [];\nfor { var i = 0; } { (i < 15000) } { i = (i + 1); } { catch { a.get 1; } [Error \"e\"] { }; };",
+        &[":2,", "`get` keeps raising errors"],
+    ),
+    (
+        "a.ö",
+        "var s = 0;\nfor { var i = 0; } { (i < 3000000) } { i = (i + 1); } { s = (s + i); };\nif false { s.scope.stack; };",
+        &[":3,", "every scope is kept as an object"],
+    ),
+];
+
+#[test]
+fn a_slow_idiom_gets_its_cause_and_its_cure_first() {
+    for (file, source, phrases) in SLOW {
+        let (run, _) = profile(file, source, &[]);
+        // What a deoptimisation costs depends on the compiler's speed, and not on the script.
+        let findings = rows(&run, "what hurt");
+        let first =
+            findings.chunks(2).map(<[_]>::concat).find(|it| !it.contains("deoptimised")).unwrap_or_default();
+        assert!(phrases.iter().all(|phrase| first.contains(phrase)), "{source}\n{}", run.stderr);
+        assert!(!run.stderr.contains("int and object"), "{}", run.stderr);
+    }
+}
+
+const TWO_CALLS: &str = "local text = \"äö;\".repeat(9000)
+    function work() = text.toUpper().split(\";\")
+    for(i: 0 .. 60) work()";
+
+#[test]
+fn the_library_calls_of_one_line_are_told_apart_in_every_mode() {
+    for mode in ["interp", "jit", "aot"] {
+        let (run, svg) = profile("a.minid", TWO_CALLS, &["--mode", mode]);
+        for name in ["string.toUpper", "string.split"] {
+            let is_its_row = |row: &&str| row.contains(&format!("`{name}`")) && row.ends_with("a.minid:2");
+            assert!(rows(&run, "mostly from").iter().any(is_its_row), "{}", run.stderr);
+            assert!(svg.contains(&format!("<title>{name}, in the library")) && svg.contains("id=\"search\""));
+        }
+    }
+}
+
+/// Whether `new` has every field of `old`, with a value of the same type.
+fn has_fields_of(new: &Value, old: &Value) -> bool {
+    match (new, old) {
+        (Value::Object(_), Value::Object(old)) => old.iter().all(|(key, old)| has_fields_of(&new[key], old)),
+        (Value::Array(_), Value::Array(_)) => has_fields_of(&new[0], &old[0]),
+        _ => std::mem::discriminant(new) == std::mem::discriminant(old),
+    }
+}
+
+#[test]
+fn the_three_exports_tell_the_same_story() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("a;b.minid"), TWO_CALLS).unwrap();
+    let args = ["profile", "--json", "p", "--folded", "f", "--speedscope", "s", "a;b.minid"];
+    assert_eq!(davit(folder.path(), &args, b"").status, Some(0));
+    let [json, folded, speedscope] =
+        ["p", "f", "s"].map(|name| fs::read_to_string(folder.path().join(name)).unwrap());
+    let [json, speedscope, first_version] = [&*json, &speedscope, include_str!("../stored/profile-1.json")]
+        .map(|text| serde_json::from_str::<Value>(text).unwrap());
+    assert!(has_fields_of(&json, &first_version) && json["version"] == 1, "{json:#}");
+
+    let stacks = folded.lines().map(|line| line.rsplit_once(' ').unwrap());
+    let total: u64 = stacks.map(|(_, time)| time.parse::<u64>().unwrap()).sum();
+    assert!(folded.contains(";work (a,b.minid:2);line 2 [library] (a,b.minid:2);string.split "), "{folded}");
+
+    let (frames, sampled) = (speedscope["shared"]["frames"].as_array().unwrap(), &speedscope["profiles"][0]);
+    let [samples, weights] = ["samples", "weights"].map(|key| sampled[key].as_array().unwrap());
+    assert!(
+        sampled["type"] == "sampled" && sampled["unit"] == "microseconds" && sampled["endValue"] == total
+    );
+    assert!(samples.len() == weights.len() && json["samples"] == samples.len());
+    let name = |index: &Value| frames[index.as_u64().unwrap() as usize]["name"].as_str().unwrap();
+    let stacks: Vec<Vec<_>> =
+        samples.iter().map(|it| it.as_array().unwrap().iter().map(name).collect()).collect();
+    assert!(stacks.contains(&vec!["<top-level>", "work", "line 2 [library]", "string.split"]));
+}
+
+#[test]
+fn an_export_never_replaces_the_script() {
+    let (run, _) = profile("a.md", "writeln(1)", &["--json", "a.md"]);
+    assert!(run.status == Some(2) && run.stderr.contains("would replace the script"), "{}", run.stderr);
 }
 
 #[test]

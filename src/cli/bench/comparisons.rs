@@ -69,10 +69,8 @@ pub fn side_by_side<'a>(scripts: &[ScriptResults], agree: bool) -> Option<Sectio
     groups.sort_by(|a, b| a[0].size().unwrap_or_default().total_cmp(&b[0].size().unwrap_or_default()));
     let largest = groups.last()?;
     let noun = if scripts[0].function.is_some() { "function" } else { "script" };
-    let headings = ["mode", noun, "median", "95% interval", "speed-up", "", "execution speed-up"];
-    // A function's time is little else than execution.
-    let columns = headings.len() - usize::from(scripts[0].function.is_some());
-    let mut table = Table::new(&headings[..columns], &[0, 1, 5]);
+    let headings = ["mode", noun, "median", "95% interval", "speed-up", "execution speed-up", ""];
+    let mut table = Table::new(&headings, &[0, 1, 6]);
     for (mode, group) in (0..scripts[0].modes.len()).flat_map(|mode| groups.iter().map(move |it| (mode, it)))
     {
         for (index, script) in group.iter().enumerate() {
@@ -80,16 +78,15 @@ pub fn side_by_side<'a>(scripts: &[ScriptResults], agree: bool) -> Option<Sectio
             let (sample, shown) =
                 (series.sample(), |ratio| if index == 0 { "1.00x".into() } else { factor(ratio) });
             let speed_up = first.sample().over(&sample);
-            let row = [
+            table.rows.push(vec![
                 first.mode.clone(),
                 script.name(),
                 seconds(sample.median()),
                 times(sample.median_interval()),
                 shown(speed_up),
-                if index > 0 { doubt(speed_up.verdict(NEGLIGIBLE)) } else { String::new() },
                 shown(first.execution().over(&series.execution())),
-            ];
-            table.rows.push(row[..columns].to_vec());
+                if index > 0 { doubt(speed_up.verdict(NEGLIGIBLE)) } else { String::new() },
+            ]);
         }
     }
     let differ_by_function = largest.iter().skip(1).all(|it| it.function != largest[0].function)

@@ -69,6 +69,7 @@ pub static ADVICE: Advice = Advice {
         reason: "is looked up in a hash map, which an object becomes once it gets a computed key",
         cure: "Give such objects only fixed keys, as in `o.x = 1`. Put keys like `o[k]` in an object of their own.",
     },
+    hash_lookups: &["entry", "set entry"],
     mixed_types: "Keep each variable, property and list to one type. Write `0.0` and not `0` where floats will follow.",
     many_shapes: "Give the objects that come here the same keys in the same order, as one `interface` does.",
     garbage: "Make lists, objects and strings outside the loop and reuse them. Each object of an `interface` gets its \

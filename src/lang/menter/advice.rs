@@ -116,6 +116,7 @@ pub static ADVICE: Advice = Advice {
         reason: "is looked up in a hash map, which an object becomes once it gets a computed key",
         cure: "Write all the fields of such objects in their literal. Put keys like `o[k]` in an object of their own.",
     },
+    hash_lookups: &["field"],
     mixed_types: "Keep each variable and array to one type: start a sum at `0` and a text at `\"\"`, and not at `null`.",
     many_shapes: "Make the objects that come here from one literal, so that they have the same keys in the same order.",
     garbage: "Make objects outside the loop and reuse them. `map`, `filter`, `range` and each decimal result make new ones.",

@@ -126,6 +126,7 @@ pub static ADVICE: Advice = Advice {
         reason: "is looked up in a hash map",
         cure: "Declare a class for values that always have the same fields, and use `o.x`.",
     },
+    hash_lookups: &[],
     mixed_types: "Keep each variable, field and List to one type. Write `0.0` and not `0` where Doubles will follow.",
     many_shapes: "Declare every field in its class, and handle each class in a loop of its own.",
     garbage: "Make Lists, Maps and Objects outside the loop and reuse them. `=` copies a List or a Map, and `**` does not.",

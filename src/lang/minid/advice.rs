@@ -182,6 +182,7 @@ pub static ADVICE: Advice = Advice {
         reason: "is looked up in a hash map, which a table becomes once it gets a computed key",
         cure: "Give such tables only fixed keys, as in `t.x = 1`. Put keys like `t[k]` or `t.(k)` in a table of their own.",
     },
+    hash_lookups: &[],
     mixed_types: "Keep each variable, field and array to one type. Write `0.0` and not `0` where floats will follow.",
     many_shapes: "Give the tables or instances that come here the same fields in the same order, or handle each class in \
                   a loop of its own.",

@@ -112,6 +112,12 @@ pub static ADVICE: Advice = Advice {
             "Call a method where you look it up, as in `o.(m a)`. Share code with a base class through a plain `func`.",
         ),
         Rule::new(
+            &["if", "while", "for", "foreach", "switch", "catch"],
+            "runs as an ordinary function, since its block is not written in place or its name has been changed",
+            "Write the loop and its block where they are needed, as in `o.items.foreach \"x\" { ... };`, instead of \
+             passing a block on.",
+        ),
+        Rule::new(
             SCOPES,
             "is needed because a function is made here, or a block is passed on",
             "Move the hot loop into a `func` that makes no functions, and passes blocks only to `if`, `while`, `for`, \
@@ -129,6 +135,7 @@ pub static ADVICE: Advice = Advice {
         reason: "is looked up in a hash map",
         cure: "Declare a `class` with an `attrib` for each fixed key, and use `o.x`.",
     },
+    hash_lookups: &[],
     mixed_types: "Keep each variable, attribute and Array to one class: start with `0` or `\"\"`, and not with `none`.",
     many_shapes: "Set all the attributes of a class in `setup`, in one order, and handle each class in a loop of its own.",
     garbage: "Make Arrays, objects and functions outside the loop. Passing a block to your own function makes an object \

@@ -6,10 +6,17 @@ use std::time::Duration;
 
 use super::{Finding, Line, Times, time_of};
 use crate::profile::report::Sample;
+use crate::profile::work::Work;
 use crate::vm::{Advice, Explanation, Rule};
 
 /// An operand keeps growing if it is this many times as large late in the run as early on.
 const GROWTH: f64 = 1.5;
+
+static RAISES: Rule = Rule::new(
+    &[],
+    "keeps raising errors, which are slow to make and to catch",
+    "Test for the case beforehand, instead of catching the error.",
+);
 
 /// The samples of one function or operation on one line, in order.
 #[derive(Default)]
@@ -63,16 +70,21 @@ impl Use<'_> {
         (2 * sizes.len() >= self.samples.len()).then(|| (Size::of(&sizes), unit))
     }
 
+    fn mostly(&self, holds: impl Fn(&Work) -> bool) -> bool {
+        let works = self.samples.iter().filter_map(|sample| sample.work.as_ref());
+        2 * works.filter(|work| holds(work)).count() > self.samples.len()
+    }
+
     /// The first of the language's rules that fits most of the samples.
     fn rule(&self, advice: &Advice) -> Option<&'static Rule> {
-        advice.rules.iter().find(|rule| {
-            let fitting = self.samples.iter().filter_map(|sample| sample.work.as_ref()).filter(|work| {
+        let rule = advice.rules.iter().find(|rule| {
+            self.mostly(|work| {
                 (rule.names.is_empty() || rule.names.contains(&&*work.name))
                     && (rule.kinds.is_empty() || work.subject.is_some_and(|it| rule.kinds.contains(&it.kind)))
                     && (!rule.is_about_size || work.subject.is_some_and(|it| it.size.is_some()))
-            });
-            2 * fitting.count() > self.samples.len()
-        })
+            })
+        });
+        rule.or(self.mostly(|work| work.has_raised).then_some(&RAISES))
     }
 
     fn finding(&self, advice: &Advice, line: Line, label: &str) -> Finding {

@@ -46,7 +46,7 @@ struct Trouble {
 }
 
 /// The name of the field, if the site has one that is fixed and yet has had to look it up in a dictionary.
-fn hashed_field(proto: &Proto, site: &Site) -> Option<String> {
+fn hashed_field(advice: &Advice, proto: &Proto, site: &Site) -> Option<String> {
     let key = match proto.chunk.ops[site.pc.index()] {
         Op::Get { operands, count: 2 } => operands.right,
         Op::Set { key, .. } => key,
@@ -57,6 +57,7 @@ fn hashed_field(proto: &Proto, site: &Site) -> Option<String> {
     let probes = site.plans().iter().any(|cached| match cached.plan.action {
         Action::Load(Term::Intrinsic(Intrinsic::Leaf(leaf), _)) => {
             matches!(leaf.entry, Some((_, EntryOp::Find | EntryOp::FindOrNull | EntryOp::Replace)))
+                || advice.hash_lookups.contains(&leaf.name)
         }
         _ => false,
     });
@@ -65,7 +66,7 @@ fn hashed_field(proto: &Proto, site: &Site) -> Option<String> {
 
 fn trouble(advice: &Advice, proto: &Proto, site: &Site) -> Option<Trouble> {
     let lookup = |reason, cure| Some(Trouble { reason, cure, explains_library: true });
-    if let Some(name) = hashed_field(proto, site) {
+    if let Some(name) = hashed_field(advice, proto, site) {
         return lookup(
             format!("the field `{name}` {}", advice.hashed_field.reason),
             advice.hashed_field.cure,

@@ -118,7 +118,7 @@ impl Vm {
                 None => site.note_miss(),
             }
             let result = (operation.run)(vm, operands);
-            vm.claim_samples(unclaimed, Worker::Operation(operation), operands);
+            vm.claim_samples(unclaimed, Worker::Operation(operation, result.err()), operands);
             result
         })
     }
