@@ -23,6 +23,8 @@ pub trait Language: Trace + Sized {
     const EMBEDDING: &'static dyn Embedding;
     /// For `davit profile`.
     const ADVICE: &'static Advice;
+    /// Whether it uses [`davit_runtime::Array::copy_on_write`], which costs a test in each store of an element.
+    const LENDS_ARRAYS: bool = false;
 
     /// Runs before every script, so it should be quick. It cannot use [`Vm::state`] or raise an error.
     fn start(vm: &Vm) -> Result<Self>;
@@ -57,6 +59,7 @@ pub struct LanguageInfo {
     pub dispatch: &'static Dispatch,
     pub embedding: &'static dyn Embedding,
     pub advice: &'static Advice,
+    pub lends_arrays: bool,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
     pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
@@ -74,6 +77,7 @@ impl LanguageInfo {
             dispatch: L::DISPATCH,
             embedding: L::EMBEDDING,
             advice: L::ADVICE,
+            lends_arrays: L::LENDS_ARRAYS,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,
             run: L::run,
