@@ -51,7 +51,11 @@ impl Claim {
             Worker::Leaf(leaf) => Work::function(leaf.name.into()),
         };
         let (work, is_leaf) = (
-            Work { subject: subject(vm, operands), has_raised: worker.has_raised(), ..work },
+            Work {
+                subject: subject(vm, operands),
+                has_raised: matches!(worker, Worker::Native(_, true) | Worker::Operation(_, true)),
+                ..work
+            },
             matches!(worker, Worker::Leaf(_)),
         );
         Claim { ticks, samples, level: sampler::level(vm), is_leaf, work }

@@ -150,7 +150,11 @@ impl Vm {
     fn run_native(&mut self, native: &Native, args: &[Value]) -> Result<Value> {
         let unclaimed = self.probe.unclaimed();
         let result = (native.run)(self, args);
-        self.claim_samples(unclaimed, Worker::Native(native, result.err()), args);
+        self.claim_samples(
+            unclaimed,
+            Worker::Native(native, result.as_ref().is_err_and(|it| it.thrown().is_some())),
+            args,
+        );
         result
     }
 

@@ -9,7 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU8, AtomicUsize};
 use davit_runtime::{Gc, Value};
 
 use super::stopwatch::{Phases, Stopwatch};
-use super::{Explanation, Leaf, Native, Operation, Proto, Signal, Vm};
+use super::{Explanation, Leaf, Native, Operation, Proto, Vm};
 use crate::source::{Source, Span};
 
 /// A profiler. While there is one, the interpreter says where it is at each instruction.
@@ -25,9 +25,9 @@ pub trait Observer: Any {
 /// A piece of a language's Rust code.
 #[derive(Clone, Copy)]
 pub enum Worker<'a> {
-    /// This and the next come with any signal that they ended in.
-    Native(&'a Native, Option<Signal>),
-    Operation(&'a Operation, Option<Signal>),
+    /// This and the next come with whether they raised an error.
+    Native(&'a Native, bool),
+    Operation(&'a Operation, bool),
     Leaf(&'a Leaf),
 }
 
@@ -38,13 +38,6 @@ pub enum Phase {
     Parse,
     Compile,
     Collect,
-}
-
-impl Worker<'_> {
-    /// Whether it ended in an error that a script could catch.
-    pub fn has_raised(self) -> bool {
-        matches!(self, Worker::Native(_, Some(signal)) | Worker::Operation(_, Some(signal)) if signal.thrown().is_some())
-    }
 }
 
 /// What the machine is doing. The atomic fields are read by a signal on the machine's own thread.

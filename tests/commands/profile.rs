@@ -215,7 +215,7 @@ const SLOW: [(&str, &str, &[&str]); 13] = [
         "local all, s = [{}, {}], 0\nforeach(t; all) { t[#all] = 1; t.x = 2 }\nfor(i: 0 .. 20000000) s += all[i & 1].x",
         &[":3,", "the field `x` is looked up in a hash map", "computed key"],
     ),
-    ("a.minid", "for(i: 0 .. 1500)\neval(\"1 + 2 * 3 - 4 * 5 + 6\")", &[":2,", "once, outside the loop"]),
+    ("a.minid", "for(i: 0 .. 4000)\neval(\"1 + 2 * 3 - 4 * 5 + 6\")", &[":2,", "once, outside the loop"]),
     (
         "a.ani",
         "let a = [] let i = 0\nwhile i < 9000 { a = a + [i] i += 1 }",
@@ -223,7 +223,7 @@ const SLOW: [(&str, &str, &[&str]); 13] = [
     ),
     (
         "a.ani",
-        "let o = {x: 1} let k = 'k' let s = 0\nwhile k.len < 40 { o[k] = 1 k += 'k' }\nwhile s < 2000000 { s += o.x }",
+        "let o = {x: 1} let k = 'k' let s = 0\nwhile k.len < 40 { o[k] = 1 k += 'k' }\nwhile s < 4000000 { s += o.x }",
         &[":3,", "the field `x` is looked up in a hash map"],
     ),
     (
@@ -233,13 +233,13 @@ const SLOW: [(&str, &str, &[&str]); 13] = [
     ),
     (
         "a.mtr",
-        "o = {x: 1}; s = 0\nfor (i in range(1, 40)) o[\"k\" + i] = 1\nwhile (s < 2000000) s += o.x",
+        "o = {x: 1}; s = 0\nfor (i in range(1, 40)) o[\"k\" + i] = 1\nwhile (s < 20000000) s += o.x",
         &[":3,", "the field `x` is looked up in a hash map"],
     ),
     (
         "a.mt0",
         "a = range(20000)\ndo $(i = 0, i < 9000, ++i) -> { b = a; b[0] = i }",
-        &[":2,", "the copy of a List", "`row = **grid[y]`"],
+        &[":2,", "the copy of", "(about 20,000 elements)", "`row = **grid[y]`"],
     ),
     (
         "a.mt0",
@@ -248,12 +248,12 @@ const SLOW: [(&str, &str, &[&str]); 13] = [
     ),
     (
         "a.ö",
-        "var a = [];\nfor { var i = 0; } { (i < 2500) } { i = (i + 1); } { a::contains i; a.push i; };",
+        "var a = [];\nfor { var i = 0; } { (i < 4000) } { i = (i + 1); } { a::contains i; a.push i; };",
         &[":2,", "`contains` compares", "Mapping"],
     ),
     (
         "a.ö",
-        "var a = [];\nfor { var i = 0; } { (i < 15000) } { i = (i + 1); } { catch { a.get 1; } [Error \"e\"] { }; };",
+        "var a = [];\nfor { var i = 0; } { (i < 60000) } { i = (i + 1); } { catch { a.get 1; } [Error \"e\"] { }; };",
         &[":2,", "`get` keeps raising errors"],
     ),
     (

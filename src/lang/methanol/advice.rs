@@ -11,10 +11,13 @@ const MAP: &str = "a Map";
 const STRING: &str = "a String";
 
 pub const CALLS_LOAD: Explanation = Explanation {
-    reason: "a call of `load`, even one that never runs, keeps every variable of this file in a frame and makes `=` \
-             always copy, since the loaded code could see any of them",
+    reason: "a call of `load`, even one that never runs, keeps every variable of this file in a frame, \
+             since the loaded code could see any of them",
     cure: "Remove the `load`, or paste the loaded code into this file.",
 };
+
+const AVOID_COPY: &str = "Index the original, as in `grid[y][x]`, or make an alias with `row = **grid[y]`. Passing it to a \
+                          Function makes no copy.";
 
 pub const IS_LOADED: Explanation = Explanation {
     reason: "a file that `load` reads keeps every variable in a frame, since the code around it could see any of them",
@@ -62,10 +65,21 @@ pub static ADVICE: Advice = Advice {
         Rule::new(
             &["copy"],
             "is made by `=` or by a loop over it, and takes time for every element",
-            "Index the original, as in `grid[y][x]`, or make an alias with `row = **grid[y]`. Passing it to a Function \
-             makes no copy.",
+            AVOID_COPY,
         )
         .on_large(&[LIST, MAP]),
+        Rule::new(
+            &["set_item", "append"],
+            "makes the copy of the whole List that an earlier `=` asked for, or has to enlarge it",
+            AVOID_COPY,
+        )
+        .on_large(&[LIST]),
+        Rule::new(
+            &["set_item"],
+            "hashes its key each time, and first copies the whole Map if an earlier `=` asked for that",
+            "Use Integers as keys, and a List if they are small. Instead of `b = a`, make an alias with `b = **a`.",
+        )
+        .on_large(&[MAP]),
         Rule::new(&["range"], "makes a whole List", "To count, use `do $(i = 0, i < n, ++i)`, which makes none."),
         Rule::new(
             &["present_key", "entry_key", "get_aliased_entry", "anchor", "refer_to_field"],

@@ -118,7 +118,8 @@ impl Vm {
                 None => site.note_miss(),
             }
             let result = (operation.run)(vm, operands);
-            vm.claim_samples(unclaimed, Worker::Operation(operation, result.err()), operands);
+            let has_raised = result.as_ref().is_err_and(|signal| signal.thrown().is_some());
+            vm.claim_samples(unclaimed, Worker::Operation(operation, has_raised), operands);
             result
         })
     }
