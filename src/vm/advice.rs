@@ -69,6 +69,8 @@ pub struct Advice {
     pub spellings: &'static [(&'static [&'static str], &'static str)],
     /// The first that fits is taken.
     pub rules: &'static [Rule],
+    /// The operations whose time counts for the [slow path](Vm::note_slow_path) of their file, if it has one.
+    pub slow_path_work: &'static [&'static str],
     /// Kinds that are all one type of number to a script, so that a mixture of them is no fault of its types.
     pub one_number_type: Types,
     /// For a field with a fixed name in an object that has become a hash map. The reason follows the field's name.

@@ -258,7 +258,7 @@ const SLOW: [(&str, &str, &[&str]); 13] = [
     ),
     (
         "a.ö",
-        "var s = 0;\nfor { var i = 0; } { (i < 3000000) } { i = (i + 1); } { s = (s + i); };\nif false { s.scope.stack; };",
+        "var s = 0;\nfor { var i = 0; } { (i < 100000) } { i = (i + 1); } { s = (s + i); };\nif false { s.scope.stack; };",
         &[":3,", "every scope is kept as an object"],
     ),
 ];

@@ -64,6 +64,7 @@ pub static ADVICE: Advice = Advice {
         )
         .on_large(&[LIST, STRING, OBJECT]),
     ],
+    slow_path_work: &[],
     one_number_type: Types::NONE,
     hashed_field: Explanation {
         reason: "is looked up in a hash map, which an object becomes once it gets a computed key",

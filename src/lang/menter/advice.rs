@@ -111,6 +111,7 @@ pub static ADVICE: Advice = Advice {
             "Compare squares instead, as in `d * d <= n` for `d <= sqrt(n)`, or take the root once outside the loop.",
         ),
     ],
+    slow_path_work: &[],
     one_number_type: Types::INT.or(Types::FOREIGN),
     hashed_field: Explanation {
         reason: "is looked up in a hash map, which an object becomes once it gets a computed key",

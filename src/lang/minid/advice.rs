@@ -178,6 +178,7 @@ pub static ADVICE: Advice = Advice {
             "Call `loadString` once, outside the loop, and keep the function that it gives.",
         ),
     ],
+    slow_path_work: &[],
     one_number_type: Types::NONE,
     hashed_field: Explanation {
         reason: "is looked up in a hash map, which a table becomes once it gets a computed key",

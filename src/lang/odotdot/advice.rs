@@ -130,6 +130,7 @@ pub static ADVICE: Advice = Advice {
         ),
         Rule::new(&["import"], "looks for the module each time", "Import once, at the top: `var m = (import \"name\");`."),
     ],
+    slow_path_work: SCOPES,
     one_number_type: Types::NONE,
     hashed_field: Explanation {
         reason: "is looked up in a hash map",

@@ -93,7 +93,11 @@ pub(super) fn find(
     total: Duration,
 ) -> Vec<Finding> {
     let (advice, mut times) = (resolver.vm.language.advice, Times::new(samples, total));
-    let (mut findings, unexplained) = sites::find(resolver, samples, &times);
+    let (mut findings, mut unexplained) = sites::find(resolver, samples, &times);
+    for sample in unexplained.extract_if(.., |sample| is_due_to_slow_path(resolver, sample)) {
+        let line = sample.stack.calls.first().map(|call| (call.function, call.line));
+        line.into_iter().for_each(|line| *times.running.entry(line).or_default() += sample.stack.time);
+    }
     findings.extend(library::find(advice, &unexplained, labels, &mut times));
     findings.extend(compiler::find(resolver, &times));
     findings.extend(slow_paths(resolver, &times));
@@ -102,6 +106,13 @@ pub(super) fn find(
     findings.extend(garbage.map(|(&line, &cost)| Finding::new(line, cost, reason, advice.garbage)));
     findings.sort_by_key(|finding| (Reverse(finding.cost), finding.at.line));
     findings
+}
+
+fn is_due_to_slow_path(resolver: &Resolver, sample: &Sample) -> bool {
+    sample.work.as_ref().zip(sample.site).is_some_and(|(work, site)| {
+        resolver.vm.language.advice.slow_path_work.contains(&&*work.name)
+            && resolver.notes.slow_paths.iter().any(|path| path.file == site.proto.source().name())
+    })
 }
 
 /// What the language said would slow a whole file down. It may account for all the time in that file's own code.
