@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Collection, Object, Trace, Value};
 
-use super::{Dispatch, Embedding, Fault, Result, Vm};
+use super::{Advice, Dispatch, Embedding, Fault, Result, Vm};
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
 use crate::vm::Truth;
@@ -21,6 +21,8 @@ pub trait Language: Trace + Sized {
     /// Handles plain calls of anything but a closure or a native.
     const DISPATCH: &'static Dispatch;
     const EMBEDDING: &'static dyn Embedding;
+    /// For `davit profile`.
+    const ADVICE: &'static Advice;
     /// Whether it uses [`davit_runtime::Array::copy_on_write`], which costs a test in each store of an element.
     const LENDS_ARRAYS: bool = false;
 
@@ -56,6 +58,7 @@ pub struct LanguageInfo {
     pub truth: Truth,
     pub dispatch: &'static Dispatch,
     pub embedding: &'static dyn Embedding,
+    pub advice: &'static Advice,
     pub lends_arrays: bool,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
@@ -73,6 +76,7 @@ impl LanguageInfo {
             truth: L::TRUTH,
             dispatch: L::DISPATCH,
             embedding: L::EMBEDDING,
+            advice: L::ADVICE,
             lends_arrays: L::LENDS_ARRAYS,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,

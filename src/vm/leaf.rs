@@ -2,10 +2,9 @@
 
 use std::fmt;
 
-use std::sync::atomic::Ordering::Relaxed;
-
 use davit_runtime::{Tag, Types, Value};
 
+use super::probe::Worker;
 use super::{Effects, Vm};
 
 /// Rust code that compiled code calls directly. Like any intrinsic it may decline. It cannot fail or call a
@@ -82,12 +81,23 @@ impl Leaf {
         Leaf { entry: Some((Entries::Map, op)), ..self }
     }
 
+    /// Does the leaf's work so that a profile can name it. A [`Direct`] entry that is written by hand goes through this.
+    #[inline(always)]
+    pub fn profiled(
+        &self,
+        vm: &Vm,
+        operands: &[Value],
+        run: impl FnOnce() -> Option<Value>,
+    ) -> Option<Value> {
+        let unclaimed = vm.probe.unclaimed();
+        let result = run();
+        vm.claim_samples(unclaimed, Worker::Leaf(self), operands);
+        result
+    }
+
     #[inline]
     pub(in crate::inner) fn call(&self, vm: &Vm, operands: &[Value]) -> Option<Value> {
-        let was_in_library = vm.probe.in_library.load(Relaxed);
-        vm.probe.set_in_library(true);
-        let result = vm.unrooted(|| (self.run)(vm, operands));
-        vm.probe.set_in_library(was_in_library);
+        let result = self.profiled(vm, operands, || vm.unrooted(|| (self.run)(vm, operands)));
         debug_assert!(
             result.is_none_or(|result| result.types().within(self.returns)),
             "{} gave {result:?}",
