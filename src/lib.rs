@@ -37,11 +37,14 @@
 #[doc = include_str!("../docs/embedding.md")]
 mod manual {}
 
+#[doc(hidden)]
+mod analysis;
 mod bytecode;
 mod host;
 mod intrinsics;
 mod lang;
 mod limits;
+#[doc(hidden)]
 mod source;
 mod tree;
 
@@ -58,6 +61,8 @@ mod inner {
 
 use inner::{engine, ir, jit, profile, vm};
 
+#[doc(hidden)]
+pub use engine::inspect;
 #[doc(hidden)]
 pub use engine::measure;
 #[cfg(feature = "cli")]

@@ -4,6 +4,7 @@ use anstream::{AutoStream, ColorChoice};
 use clap::builder::styling::{AnsiColor, Style};
 
 const FAULT: Style = AnsiColor::Red.on_default().bold();
+const WARNING: Style = AnsiColor::Yellow.on_default().bold();
 const MARGIN: Style = AnsiColor::Blue.on_default().bold();
 const MESSAGE: Style = Style::new().bold();
 
@@ -19,6 +20,8 @@ fn line(line: &str) -> String {
     let is_margin = |(margin, _): &(&str, &str)| margin.bytes().all(|b| b == b' ' || b.is_ascii_digit());
     if let Some(message) = line.strip_prefix("error: ") {
         format!("{FAULT}error{FAULT:#}{MESSAGE}: {message}{MESSAGE:#}")
+    } else if let Some(message) = line.strip_prefix("warning: ") {
+        format!("{WARNING}warning{WARNING:#}{MESSAGE}: {message}{MESSAGE:#}")
     } else if let Some(place) = line.strip_prefix(" --> ") {
         format!(" {MARGIN}-->{MARGIN:#} {place}")
     } else if let Some((margin, text)) = line.split_once(" |").filter(is_margin) {

@@ -8,10 +8,12 @@ mod dump;
 mod input;
 mod late_words;
 mod limits;
+mod lsp;
 mod present;
 mod profile;
 mod repl;
 mod run;
+mod slips;
 mod trial;
 
 use std::fmt::Display;
@@ -48,8 +50,10 @@ enum Command {
     Run(run::Run),
     /// Run entries at a prompt, or from standard input
     Repl(repl::Repl),
-    /// Report compile errors without running anything
+    /// Report errors and likely mistakes without running anything
     Check(check::Check),
+    /// Serve an editor over standard input and output, with the Language Server Protocol
+    Lsp(lsp::Lsp),
     /// Run a script interpreted and compiled, and explain any difference
     Compare(compare::Compare),
     /// Time scripts in each mode, with statistics
@@ -72,6 +76,10 @@ pub fn main() -> ExitCode {
             || Cli::command().find_subcommand(word).is_some()
     };
     if args.get(1).is_some_and(|first| !names_command(first)) {
+        if let Some(message) = slips::misspelt_command(&args[1], &Cli::command()) {
+            tell(colour::report(message));
+            return ExitCode::from(2);
+        }
         args.insert(1, "run".into());
     } else if args.len() == 1 && std::io::stdin().is_terminal() {
         args.push("repl".into());
@@ -80,6 +88,7 @@ pub fn main() -> ExitCode {
         Command::Run(run) => run.execute(),
         Command::Repl(repl) => repl.execute(),
         Command::Check(check) => check.execute(),
+        Command::Lsp(lsp) => lsp.execute(),
         Command::Compare(compare) => compare.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Profile(profile) => profile.execute(),

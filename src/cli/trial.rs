@@ -145,7 +145,7 @@ impl Program {
 }
 
 /// Links to folders are not followed, since they may lead round in a circle.
-fn find_scripts(folder: &Path, scripts: &mut Vec<PathBuf>) -> io::Result<()> {
+pub fn find_scripts(folder: &Path, scripts: &mut Vec<PathBuf>) -> io::Result<()> {
     let mut entries = std::fs::read_dir(folder)?.collect::<io::Result<Vec<_>>>()?;
     entries.sort_by_key(std::fs::DirEntry::file_name);
     for entry in entries.iter().filter(|entry| !entry.file_name().as_encoded_bytes().starts_with(b".")) {

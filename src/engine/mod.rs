@@ -5,6 +5,8 @@ mod builder;
 mod convert;
 mod error;
 mod function;
+#[doc(hidden)]
+pub mod inspect;
 mod languages;
 #[doc(hidden)]
 pub mod measure;

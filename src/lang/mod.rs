@@ -9,6 +9,7 @@ mod methanol;
 mod minid;
 mod odotdot;
 
+use crate::analysis::Analyser;
 use crate::vm::LanguageInfo;
 
 /// The first is the default for code that has no file name.
@@ -18,4 +19,13 @@ pub static LANGUAGES: &[LanguageInfo] = &[
     LanguageInfo::of::<menter::Menter>(),
     LanguageInfo::of::<odotdot::Odotdot>(),
     LanguageInfo::of::<methanol::Methanol>(),
+];
+
+/// How each language is read without being run.
+pub static ANALYSERS: &[&Analyser] = &[
+    &minid::check::ANALYSER,
+    &anilang::check::ANALYSER,
+    &menter::check::ANALYSER,
+    &odotdot::check::ANALYSER,
+    &methanol::check::ANALYSER,
 ];

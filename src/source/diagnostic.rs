@@ -25,6 +25,14 @@ pub struct Diagnostic {
 #[derive(Clone, Debug, Default)]
 struct Remarks {
     hints: Vec<String>,
+    labels: Vec<Label>,
+}
+
+/// Another place in the same file that helps to explain a diagnostic.
+#[derive(Clone, Debug)]
+pub struct Label {
+    pub span: Span,
+    pub message: String,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,6 +42,8 @@ enum Kind {
     Syntax,
     /// It has no place, and displays as one line.
     WholeFile,
+    /// The code is legal, but surely not what was meant.
+    Warning,
 }
 
 impl Diagnostic {
@@ -44,6 +54,33 @@ impl Diagnostic {
     /// An error of a lexer or a parser.
     pub fn syntax(source: &Rc<Source>, span: Span, message: impl Into<String>) -> Diagnostic {
         Diagnostic { kind: Kind::Syntax, ..Diagnostic::new(source, span, message) }
+    }
+
+    pub fn warning(source: &Rc<Source>, span: Span, message: impl Into<String>) -> Diagnostic {
+        Diagnostic { kind: Kind::Warning, ..Diagnostic::new(source, span, message) }
+    }
+
+    pub fn is_warning(&self) -> bool {
+        self.kind == Kind::Warning
+    }
+
+    pub fn is_syntax(&self) -> bool {
+        self.kind == Kind::Syntax
+    }
+
+    /// The word that its report starts with.
+    pub fn severity(&self) -> &'static str {
+        if self.is_warning() { "warning" } else { "error" }
+    }
+
+    /// Adds a note with an excerpt of its own.
+    pub fn with_label(mut self, span: Span, message: impl Into<String>) -> Diagnostic {
+        self.remarks.get_or_insert_default().labels.push(Label { span, message: message.into() });
+        self
+    }
+
+    pub fn labels(&self) -> &[Label] {
+        self.remarks.as_ref().map_or(&[], |remarks| &remarks.labels)
     }
 
     /// `predicate` follows the file's name.
@@ -76,7 +113,7 @@ impl Diagnostic {
     }
 
     /// A string that ends in a curly quote runs on, so the error shows up somewhere after it.
-    fn note(&self) -> Option<String> {
+    pub fn note(&self) -> Option<String> {
         let text = Some(self.source.text()).filter(|_| self.kind == Kind::Syntax)?;
         let start = text.floor_char_boundary(self.span.start as usize);
         let line_end = text[start..].find('\n').map_or(text.len(), |newline| start + newline);
@@ -95,26 +132,34 @@ impl Diagnostic {
     }
 }
 
+/// Writes the place of `span`, and its line with carets under it.
+fn excerpt(f: &mut fmt::Formatter<'_>, source: &Source, span: Span) -> fmt::Result {
+    let (text, line) = (source.text(), source.line_around(span.start).range());
+    let start = text.floor_char_boundary(span.start as usize);
+    let from = text.floor_char_boundary(line.start.max(start.saturating_sub(CONTEXT)));
+    let to = text.floor_char_boundary(line.end.min(start + CONTEXT));
+    let end = text.floor_char_boundary((span.end as usize).clamp(start, to));
+    // The trailing space gives a caret at the end of the line something to stand under.
+    let shown = format!("{} ", &text[from..to]);
+    let snippet = Snippet::source(&shown)
+        .line_start(source.line(span))
+        .annotation(AnnotationKind::Primary.span(start - from..end - from));
+    let excerpt = Renderer::plain().render(&[Level::ERROR.primary_title("").element(snippet)]);
+    write!(f, "\n --> {}", source.place(span))?;
+    excerpt.lines().skip(1).try_for_each(|line| write!(f, "\n{}", line.trim_end()))
+}
+
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.severity(), self.message)?;
         if self.kind == Kind::WholeFile {
-            return write!(f, "error: {}", self.message);
+            return Ok(());
         }
-        let text = self.source.text();
-        let start = text.floor_char_boundary(self.span.start as usize);
-        let line_start = text[..start].rfind('\n').map_or(0, |newline| newline + 1);
-        let line_end = text[start..].find('\n').map_or(text.len(), |newline| start + newline);
-        let from = text.floor_char_boundary(line_start.max(start.saturating_sub(CONTEXT)));
-        let to = text.floor_char_boundary(line_end.min(start + CONTEXT));
-        let end = text.floor_char_boundary((self.span.end as usize).clamp(start, to));
-        // The trailing space gives a caret at the end of the line something to stand under.
-        let shown = format!("{} ", &text[from..to]);
-        let snippet = Snippet::source(&shown)
-            .line_start(self.source.line(self.span))
-            .annotation(AnnotationKind::Primary.span(start - from..end - from));
-        let excerpt = Renderer::plain().render(&[Level::ERROR.primary_title("").element(snippet)]);
-        write!(f, "error: {}\n --> {}", self.message, self.source.place(self.span))?;
-        excerpt.lines().skip(1).try_for_each(|line| write!(f, "\n{}", line.trim_end()))?;
+        excerpt(f, &self.source, self.span)?;
+        for label in self.labels() {
+            write!(f, "\nnote: {}", label.message)?;
+            excerpt(f, &self.source, label.span)?;
+        }
         self.note().iter().try_for_each(|note| write!(f, "\nnote: {note}"))?;
         self.hints().iter().try_for_each(|hint| write!(f, "\nhelp: {hint}"))
     }

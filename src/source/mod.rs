@@ -36,6 +36,11 @@ impl Span {
         Span { start: self.start, end: other.end.max(self.start) }
     }
 
+    /// Whether a cursor at `offset` touches it.
+    pub fn touches(self, offset: u32) -> bool {
+        (self.start..=self.end).contains(&offset)
+    }
+
     pub fn range(self) -> std::ops::Range<usize> {
         self.start as usize..self.end as usize
     }
@@ -69,6 +74,12 @@ impl Source {
     /// The contents of the file at `path`.
     pub fn from_file(path: &Path, bytes: &[u8]) -> Result<Rc<Source>, Diagnostic> {
         Source::decode(&path.to_string_lossy(), Some(path), bytes)
+    }
+
+    /// Text that is being edited, and may differ from its file. There is none if it is too long.
+    pub fn from_editor(path: Option<&Path>, text: &str) -> Option<Rc<Source>> {
+        let name = path.map_or("<text>".into(), Path::to_string_lossy);
+        (text.len() <= LONGEST).then(|| Rc::new(Source::tidy(&name, path, text)))
     }
 
     pub fn decode(name: &str, path: Option<&Path>, bytes: &[u8]) -> Result<Rc<Source>, Diagnostic> {
@@ -108,6 +119,13 @@ impl Source {
 
     pub fn text(&self) -> &str {
         &self.text
+    }
+
+    /// The line that `offset` is on, without its end.
+    pub fn line_around(&self, offset: u32) -> Span {
+        let offset = self.text.floor_char_boundary(offset as usize);
+        let start = self.text[..offset].rfind('\n').map_or(0, |newline| newline + 1);
+        Span::new(start, self.text[offset..].find('\n').map_or(self.text.len(), |newline| offset + newline))
     }
 
     /// The size of the text, divided among all that hold it.

@@ -39,10 +39,20 @@ pub fn respell(path: &Path, list: &mut impl FnMut(&Path) -> Option<Vec<PathBuf>>
 
 /// The spelling under which the process's own file system has a path, or else the path as it is.
 pub fn on_disk(path: &Path) -> PathBuf {
-    let mut list = |folder: &Path| {
-        let mut entries: Vec<_> = folder.read_dir().ok()?.flatten().map(|entry| entry.path()).collect();
-        entries.sort();
-        Some(entries)
-    };
-    (!path.exists()).then(|| respell(path, &mut list)).flatten().unwrap_or(path.to_owned())
+    (!path.exists()).then(|| respell(path, &mut entries)).flatten().unwrap_or(path.to_owned())
+}
+
+/// What the process's own file system has in a folder, in order.
+pub fn entries(folder: &Path) -> Option<Vec<PathBuf>> {
+    let listing = if folder.as_os_str().is_empty() { Path::new(".") } else { folder }.read_dir().ok()?;
+    let mut entries: Vec<_> = listing.flatten().map(|entry| folder.join(entry.file_name())).collect();
+    entries.sort();
+    Some(entries)
+}
+
+/// The other files with the same extension in a file's folder.
+pub fn siblings(path: &Path) -> Vec<PathBuf> {
+    let mut all = path.parent().and_then(entries).unwrap_or_default();
+    all.retain(|other| other != path && extension(other) == extension(path));
+    all
 }

@@ -2,6 +2,7 @@
 //! meaning, and `library` has its built-in functions.
 
 mod advice;
+pub mod check;
 mod library;
 mod lower;
 mod repl;

@@ -3,10 +3,12 @@
 pub mod buffer;
 pub mod builtin;
 pub mod data;
+pub mod explain;
 pub mod imports;
 pub mod nesting;
 pub mod precedence;
 pub mod recorder;
+pub mod recovery;
 pub mod regex;
 pub mod routine;
 pub mod scan;

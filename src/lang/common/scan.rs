@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use super::recovery::MOST_ERRORS;
 use crate::limits;
 use crate::source::{Diagnostic, Source, Span};
 use crate::vm::Fault;
@@ -11,6 +12,20 @@ pub const SYNTAX_PER_TOKEN: usize = 128;
 /// How many tokens a lexer may make between two looks at the limits.
 const BATCH: usize = 256;
 
+/// What a lexer and a parser do about an error.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Reading {
+    /// They stop.
+    Strict,
+    /// They note it and go on.
+    Tolerant,
+    /// The same, and a string that seems to have lost its closing quote ends with its line.
+    Suspicious,
+}
+
+/// The error that only [`Reading::Suspicious`] finds.
+pub const RUNAWAY_STRING: &str = "this string runs past the end of its line, and probably lacks its closing quote";
+
 #[derive(Clone)]
 pub struct Scanner<'a> {
     source: &'a Rc<Source>,
@@ -19,11 +34,62 @@ pub struct Scanner<'a> {
     at: usize,
     /// Of the tokens so far; see [`Scanner::admit`].
     weight: usize,
+    pub reading: Reading,
+    /// The errors that have been passed over, one to a line at most.
+    pub flaws: Vec<Diagnostic>,
 }
 
 impl<'a> Scanner<'a> {
-    pub fn new(source: &'a Rc<Source>) -> Scanner<'a> {
-        Scanner { source, start: 0, at: 0, weight: 0 }
+    pub fn new(source: &'a Rc<Source>, reading: Reading) -> Scanner<'a> {
+        Scanner { source, start: 0, at: 0, weight: 0, reading, flaws: Vec::new() }
+    }
+
+    pub fn source(&self) -> &'a Rc<Source> {
+        self.source
+    }
+
+    /// Takes the outcome of reading a token. Unless reading is strict, an error is noted, and gives `None` once the
+    /// scanner has moved to where the next token is likely to be.
+    #[inline]
+    pub fn tolerate<T>(&mut self, token: Result<T, Diagnostic>) -> Result<Option<T>, Diagnostic> {
+        match token {
+            Ok(_) if self.reading == Reading::Suspicious && self.is_runaway() => {
+                self.at = self.source.line_around(self.start as u32).end as usize;
+                self.flaws.push(self.error(RUNAWAY_STRING));
+            }
+            Ok(token) => return Ok(Some(token)),
+            Err(error) if self.reading == Reading::Strict => return Err(error),
+            Err(error) => self.pass_over(error),
+        }
+        Ok(None)
+    }
+
+    /// Whether the token is a string of several lines whose closing quote looks like the opening of another.
+    fn is_runaway(&self) -> bool {
+        let Some((_, last_line)) = self.text().rsplit_once('\n') else { return false };
+        let before = last_line.strip_suffix(['"', '\'']).unwrap_or_default();
+        let may_follow = |next: char| next.is_whitespace() || ")]},;.:+~=[".contains(next);
+        self.text().starts_with(['"', '\''])
+            && (self.peek().is_some_and(|next| !may_follow(next)) || before.trim_end().ends_with(['(', '=']))
+    }
+
+    #[cold]
+    fn pass_over(&mut self, mut error: Diagnostic) {
+        if let Some(quote) = self.text().trim_start_matches('@').chars().next().filter(|first| "\"'`".contains(*first)) {
+            if self.rest().is_empty() && let Some(line_end) = self.text().find('\n') {
+                self.at = self.start + line_end;
+                error.span.end = error.span.end.min(self.at as u32).max(error.span.start);
+            } else {
+                self.eat_while(|next| next != quote && next != '\n');
+                self.eat(quote.encode_utf8(&mut [0; 4]));
+            }
+        } else if self.at == self.start {
+            self.bump();
+        }
+        let is_on_new_line = |last: &Diagnostic| self.source.line(last.span) < self.source.line(error.span);
+        if self.flaws.len() < MOST_ERRORS && self.flaws.last().is_none_or(is_on_new_line) {
+            self.flaws.push(error);
+        }
     }
 
     /// A lexer calls this between tokens, with the number that it has made. It fails if compiling the source

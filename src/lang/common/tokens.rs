@@ -2,6 +2,8 @@
 
 use std::rc::Rc;
 
+use super::recovery::Recovery;
+use super::scan::{Reading, Scanner};
 use crate::source::{Diagnostic, Source, Span};
 
 /// How deeply brackets, blocks and prefix operators may nest.
@@ -15,6 +17,8 @@ pub type Parse<T> = Result<T, Diagnostic>;
 pub trait TokenKind {
     /// The text of a keyword or a piece of punctuation.
     fn symbol(&self) -> Option<&'static str>;
+
+    fn is_name(&self) -> bool;
 }
 
 #[derive(Clone, Debug)]
@@ -27,8 +31,10 @@ pub struct Token<K> {
 
 pub struct Tokens<K> {
     pub source: Rc<Source>,
-    all: Vec<Token<K>>,
-    at: usize,
+    pub(super) all: Vec<Token<K>>,
+    pub(super) at: usize,
+    /// There is none if reading is strict.
+    pub(super) recovery: Option<Box<Recovery>>,
     depth: usize,
     chain: usize,
     /// The longest chain among the nested rules that the current one has finished, with those inside them.
@@ -37,8 +43,10 @@ pub struct Tokens<K> {
 
 impl<K: TokenKind> Tokens<K> {
     /// The last token marks the end of the file, and has an empty span.
-    pub fn new(source: &Rc<Source>, all: Vec<Token<K>>) -> Tokens<K> {
-        Tokens { source: source.clone(), all, at: 0, depth: 0, chain: 0, finished_chain: 0 }
+    pub fn new(scanner: Scanner, all: Vec<Token<K>>) -> Tokens<K> {
+        let source = scanner.source().clone();
+        let recovery = (scanner.reading != Reading::Strict).then(|| Recovery::new(&source, &all, scanner.flaws).into());
+        Tokens { source, all, at: 0, recovery, depth: 0, chain: 0, finished_chain: 0 }
     }
 
     pub fn peek(&self) -> &Token<K> {
@@ -134,6 +142,16 @@ pub trait Parser: Sized {
         tokens.finished_chain = finished_chain.max(tokens.chain - chain + tokens.finished_chain);
         (tokens.depth, tokens.chain) = (tokens.depth - 1, chain);
         parsed
+    }
+
+    /// Wraps the rule for a statement of a file or a block. Unless reading is strict, an error is noted, and gives
+    /// `None` once the cursor is at the next statement.
+    fn recovering<T>(&mut self, rule: impl FnOnce(&mut Self) -> Parse<T>) -> Parse<Option<T>> {
+        let start = self.tokens().at;
+        match rule(self) {
+            Ok(statement) => Ok(Some(statement)),
+            Err(error) => self.tokens().recover(start, error).map(|()| None),
+        }
     }
 
     /// Items with `separator` between them and none after the last, then `close`.

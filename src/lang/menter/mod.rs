@@ -3,11 +3,13 @@
 //! | Folder | Job |
 //! | --- | --- |
 //! | `syntax` | Text to syntax tree |
+//! | `check` | Syntax tree to a table of names, and warnings |
 //! | `lower` | Syntax tree to the engine's tree, with each variable in a static slot |
 //! | `semantics` | Values, modules and their loading, with the operations that lowered code uses |
 //! | `library` | Type functions and the standard modules |
 
 mod advice;
+pub mod check;
 mod library;
 mod lower;
 mod repl;

@@ -3,11 +3,13 @@
 //! | Folder | Job |
 //! | --- | --- |
 //! | `syntax` | Text to syntax tree |
+//! | `check` | Syntax tree to a table of names, and warnings |
 //! | `lower` | Finds out which variables other code could see, and turns the rest into variables of the tree |
 //! | `semantics` | Values, frames and calls, with the operations that lowered code uses |
 //! | `library` | The built-in functions |
 
 mod advice;
+pub mod check;
 mod library;
 mod lower;
 mod repl;

@@ -2,6 +2,7 @@
 //! meaning, and `library` is its standard library.
 
 mod advice;
+pub mod check;
 mod library;
 mod lower;
 mod repl;
@@ -43,7 +44,8 @@ fn compile(vm: &Vm, source: &Rc<Source>, form: Form, name: &str) -> Result<Unit,
     let _parsing = vm.parsing();
     // `.md` is Markdown's extension too.
     let explain = |error: Diagnostic| if source.path().is_some() { error.or_markdown() } else { error };
-    lower::lower(vm, source, &syntax::parse(vm, source, form).map_err(explain)?, name).map_err(explain)
+    let program = syntax::parse(vm, source, form).map_err(|error| syntax::explain(vm, error));
+    lower::lower(vm, source, &program.map_err(explain)?, name).map_err(explain)
 }
 
 /// The parameters of `main` are a script's only way to its arguments.

@@ -3,11 +3,13 @@
 //! | Folder | Job |
 //! | --- | --- |
 //! | `syntax` | Text to syntax tree |
+//! | `check` | Syntax tree to a table of names, and warnings |
 //! | `lower` | Syntax tree to the engine's tree, with the built-in control functions inlined |
 //! | `semantics` | Values, scopes, classes, calls and errors, with the operations that lowered code uses |
 //! | `library` | The built-in scope, the members of built-in classes, and the standard modules |
 
 mod advice;
+pub mod check;
 mod library;
 mod lower;
 mod repl;

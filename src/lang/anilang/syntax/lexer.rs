@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::ast::Name;
-use crate::lang::common::scan::Scanner;
+use crate::lang::common::scan::{Reading, Scanner};
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
-const KEYWORDS: &[&str] =
+pub const KEYWORDS: &[&str] =
     &["let", "fn", "interface", "if", "else", "loop", "while", "break", "return", "true", "false"];
 const OPERATORS: &[&str] = &[
     "+", "-", "*", "/", "%", "^", "!", "&&", "||", "==", "!=", "<", "<=", ">", ">=", "=", "..", ".", ",",
@@ -37,19 +37,23 @@ impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
     }
+
+    fn is_name(&self) -> bool {
+        matches!(self, Lexeme::Name(_))
+    }
 }
 
-pub fn tokenize(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
-    let (mut scanner, mut all) = (Scanner::new(source), Vec::new());
+pub fn tokenize(source: &Rc<Source>, reading: Reading) -> Parse<Tokens<Lexeme>> {
+    let (mut scanner, mut all) = (Scanner::new(source, reading), Vec::new());
     loop {
         scanner.admit(all.len(), weight)?;
-        skip_blanks(&mut scanner)?;
-        let kind = lexeme(&mut scanner)?;
+        let kind = skip_blanks(&mut scanner).and_then(|()| lexeme(&mut scanner));
+        let Some(kind) = scanner.tolerate(kind)? else { continue };
         let is_last = matches!(kind, Lexeme::End);
         // Line ends mean nothing in this language.
         all.push(Token { kind, span: scanner.span(), starts_line: false });
         if is_last {
-            return Ok(Tokens::new(source, all));
+            return Ok(Tokens::new(scanner, all));
         }
     }
 }

@@ -2,25 +2,43 @@
 
 pub mod ast;
 mod expression;
+mod habits;
 mod interface;
 mod lexer;
 
 use std::collections::HashSet;
 use std::rc::Rc;
 
+use crate::analysis::Recovered;
+use crate::lang::common::explain::explain_first;
+use crate::lang::common::recovery::read_tolerantly;
+use crate::lang::common::scan::Reading;
 use crate::lang::common::precedence::Precedence;
 use crate::lang::common::tokens::{Parse, Parser, Tokens};
 use crate::source::{Source, Span};
 use ast::{BinaryOp, Body, Function, Kind, Name, Stmt, Store};
+use habits::HABITS;
+pub use lexer::KEYWORDS;
 use lexer::Lexeme;
 
 pub fn parse(source: &Rc<Source>) -> Parse<Body> {
-    let mut reader = Reader { tokens: lexer::tokenize(source)?, declared: Vec::new(), self_keys: Vec::new() };
+    let explain = |error| explain_first(error, HABITS, |reading| lexer::tokenize(source, reading));
+    read(source, Reading::Strict).map(|(body, _)| body).map_err(explain)
+}
+
+/// Parses a file past its errors.
+pub fn parse_tolerantly(source: &Rc<Source>) -> (Option<Body>, Recovered) {
+    read_tolerantly(source, HABITS, |reading| read(source, reading))
+}
+
+fn read(source: &Rc<Source>, reading: Reading) -> Parse<(Body, Tokens<Lexeme>)> {
+    let tokens = lexer::tokenize(source, reading)?;
+    let mut reader = Reader { tokens, declared: Vec::new(), self_keys: Vec::new() };
     let mut stmts = Vec::new();
     while !reader.tokens.at_end() {
-        stmts.push(reader.statement()?);
+        stmts.extend(reader.recovering(Reader::statement)?);
     }
-    Ok(Body { stmts, declared: reader.declared })
+    Ok((Body { stmts, declared: reader.declared }, reader.tokens))
 }
 
 struct Reader {
@@ -115,11 +133,8 @@ impl Reader {
         self.tokens.expect("{")?;
         let (stmts, declared) = self.scoped(|this| {
             let mut stmts = Vec::new();
-            while !this.tokens.eat("}") {
-                if this.tokens.at_end() {
-                    return Err(this.tokens.expected("'}'"));
-                }
-                stmts.push(this.statement()?);
+            while !this.tokens.ends_block("'}'")? {
+                stmts.extend(this.recovering(Self::statement)?);
             }
             Ok(stmts)
         })?;

@@ -3,11 +3,11 @@
 use std::rc::Rc;
 
 use super::ast::{Name, Operator, Unary};
-use crate::lang::common::scan::Scanner;
-use crate::lang::common::tokens::{Parse, Token, TokenKind};
+use crate::lang::common::scan::{Reading, Scanner};
+use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::{Source, Span};
 
-const KEYWORDS: &[&str] = &[
+pub const KEYWORDS: &[&str] = &[
     "if", "elif", "else", "for", "in", "while", "break", "continue", "pass", "return", "new", "import",
     "export", "as", "inline", "native", "true", "false", "null",
 ];
@@ -44,6 +44,10 @@ impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
     }
+
+    fn is_name(&self) -> bool {
+        matches!(self, Lexeme::Name(_))
+    }
 }
 
 struct Lexer<'a> {
@@ -56,9 +60,9 @@ struct Lexer<'a> {
 }
 
 /// The tokens of a file, as far as the first one that is malformed, and the error for that one.
-pub fn tokenize(source: &Rc<Source>) -> (Vec<Token<Lexeme>>, Parse<()>) {
+pub fn tokenize(source: &Rc<Source>, reading: Reading) -> (Tokens<Lexeme>, Parse<()>) {
     let mut lexer = Lexer {
-        scanner: Scanner::new(source),
+        scanner: Scanner::new(source, reading),
         tokens: Vec::new(),
         open_brackets: Vec::new(),
         indentation: 0,
@@ -67,7 +71,7 @@ pub fn tokenize(source: &Rc<Source>) -> (Vec<Token<Lexeme>>, Parse<()>) {
     let outcome = lexer.run();
     let end = lexer.scanner.span().start as usize;
     lexer.tokens.push(Token { kind: Lexeme::End, span: Span::new(end, end), starts_line: false });
-    (lexer.tokens, outcome)
+    (Tokens::new(lexer.scanner, lexer.tokens), outcome)
 }
 
 fn is_name_part(next: char) -> bool {
@@ -91,21 +95,25 @@ impl Lexer<'_> {
             } else if next == '#' {
                 self.scanner.eat_while(|next| next != '\n');
             } else if self.scanner.eat("\"") {
-                let text = self.quoted('"')?;
+                let text = self.quoted('"');
+                // A string that is malformed still stands for a value.
+                let text = self.scanner.tolerate(text)?.unwrap_or_default();
                 self.push(Lexeme::Text(text));
             } else if self.scanner.eat("r/") {
-                let pattern = self.quoted('/')?;
+                let pattern = self.quoted('/');
+ let pattern = self.scanner.tolerate(pattern)?.unwrap_or_default();
                 let flags = self.scanner.eat_while(|flag| "img".contains(flag)).into();
                 self.push(Lexeme::Regex { pattern, flags });
             } else if next.is_ascii_digit() || starts_fraction {
-                self.number()?;
+                let number = self.number();
+ self.scanner.tolerate(number)?;
             } else if is_name_part(next) {
                 self.word();
             } else {
                 let symbol =
                     self.scanner.eat_longest(PUNCTUATION).or_else(|| self.scanner.eat_longest(OPERATORS));
-                let symbol = symbol.ok_or_else(|| self.scanner.stray())?;
-                self.symbol(symbol);
+                let symbol = symbol.ok_or_else(|| self.scanner.stray());
+                if let Some(symbol) = self.scanner.tolerate(symbol)? { self.symbol(symbol); }
             }
         }
     }

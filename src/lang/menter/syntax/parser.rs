@@ -3,7 +3,12 @@
 use std::rc::Rc;
 
 use super::ast::{Arithmetic, Ast, Binary, Export, Import, Kind, Lambda, Name, Operator, Program, Unary};
+use super::habits::HABITS;
 use super::lexer::{LINE_BREAK, Lexeme, tokenize};
+use crate::analysis::Recovered;
+use crate::lang::common::explain::explain_first;
+use crate::lang::common::recovery::read_tolerantly;
+use crate::lang::common::scan::Reading;
 use crate::lang::common::precedence::{Infix, Precedence};
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
 use crate::source::{Source, Span};
@@ -15,23 +20,39 @@ pub(super) struct Grammar {
 }
 
 pub fn parse(source: &Rc<Source>) -> Parse<Program> {
-    let (tokens, lexed) = tokenize(source);
-    let mut grammar = Grammar { tokens: Tokens::new(source, tokens), in_lambda: false };
-    let parsed = grammar.program();
-    // A malformed token is the first error unless the parser stopped short of it.
-    if parsed.is_ok() || grammar.tokens.at_end() { lexed.and(parsed) } else { parsed }
+    let explain = |error| explain_first(error, HABITS, |reading| Ok(tokenize(source, reading).0));
+    read(source, Reading::Strict).map(|(program, _)| program).map_err(explain)
 }
 
-/// The names of the modules that a file exports, whether or not the rest of it parses.
-pub fn exported_modules(source: &Rc<Source>) -> Vec<Name> {
-    let mut grammar = Grammar { tokens: Tokens::new(source, tokenize(source).0), in_lambda: false };
-    let mut modules = Vec::new();
+/// Parses a file past its errors.
+pub fn parse_tolerantly(source: &Rc<Source>) -> (Option<Program>, Recovered) {
+    read_tolerantly(source, HABITS, |reading| read(source, reading))
+}
+
+fn read(source: &Rc<Source>, reading: Reading) -> Parse<(Program, Tokens<Lexeme>)> {
+    let (tokens, lexed) = tokenize(source, reading);
+    let mut grammar = Grammar { tokens, in_lambda: false };
+    let parsed = grammar.program();
+    // A malformed token is the first error unless the parser stopped short of it.
+    let program = if parsed.is_ok() || grammar.tokens.at_end() { lexed.and(parsed) } else { parsed };
+    Ok((program?, grammar.tokens))
+}
+
+/// What a file exports, whether or not the rest of it parses.
+pub fn exports(source: &Rc<Source>) -> Vec<Export> {
+    let mut grammar = Grammar { tokens: tokenize(source, Reading::Strict).0, in_lambda: false };
+    let mut exports = Vec::new();
     while !grammar.tokens.at_end() {
         if grammar.tokens.bump().kind.symbol() == Some("export") {
-            modules.extend(grammar.export().map(|export| export.module));
+            exports.extend(grammar.export());
         }
     }
-    modules
+    exports
+}
+
+/// The names of the modules among a file's [`exports`].
+pub fn exported_modules(source: &Rc<Source>) -> Vec<Name> {
+    exports(source).into_iter().map(|export| export.module).collect()
 }
 
 impl Parser for Grammar {
@@ -71,14 +92,17 @@ impl Grammar {
         let mut program = Program::default();
         self.separators();
         while !self.tokens.at_end() {
-            if self.tokens.eat("import") {
-                program.imports.push(self.import()?);
-            } else if self.tokens.eat("export") {
-                program.exports.push(self.export()?);
-            } else {
-                program.statements.push(self.expression()?);
-            }
-            self.end_of_statement()?;
+            self.recovering(|this| {
+                if this.tokens.eat("import") {
+                    program.imports.push(this.import()?);
+                } else if this.tokens.eat("export") {
+                    program.exports.push(this.export()?);
+                } else {
+                    let statement = this.expression()?;
+                    return this.end_of_statement().map(|()| program.statements.push(statement));
+                }
+                this.end_of_statement()
+            })?;
         }
         Ok(program)
     }
@@ -117,7 +141,9 @@ impl Grammar {
         let is_implied = tokens.at_end()
             || tokens.is("{")
             || tokens.is("}")
-            || tokens.previous().kind.symbol() == Some("}");
+            || tokens.previous().kind.symbol() == Some("}")
+            // The lexer has dropped the line breaks after a bracket that is never closed.
+            || (tokens.has_recovered() && tokens.peek().starts_line);
         if self.separators() || is_implied {
             return Ok(());
         }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::ast::{Ast, Kind, Lambda, Name, Unary};
 use super::lexer::{LINE_BREAK, Lexeme};
 use super::parser::Grammar;
-use crate::lang::common::tokens::{Parse, TokenKind};
+use crate::lang::common::tokens::{Parse, Parser, TokenKind};
 
 const STARTERS: &[&str] = &[
     "(", "[", "{", "if", "while", "for", "new", "return", "break", "continue", "pass", "native", "true",
@@ -199,24 +199,28 @@ impl Grammar {
         } else if self.separators() {
             self.block(Vec::new())?
         } else {
-            let first = self.bracketed_expression()?;
-            if self.tokens.is(":") {
-                self.object(first)?
-            } else {
-                self.end_of_statement()?;
-                self.block(vec![first])?
+            let first = self.recovering(|this| {
+                let first = this.bracketed_expression()?;
+                let is_key = this.tokens.is(":");
+                if !is_key {
+                    this.end_of_statement()?;
+                }
+                Ok((first, is_key))
+            })?;
+            match first {
+                Some((key, true)) => self.object(key)?,
+                first => self.block(Vec::from_iter(first.map(|(statement, _)| statement)))?,
             }
         };
         Ok(kind.at(self.tokens.since(start)))
     }
 
     fn block(&mut self, mut statements: Vec<Ast>) -> Parse<Kind> {
-        while !self.tokens.eat("}") {
-            if self.tokens.at_end() {
-                return Err(self.tokens.expected("'}'"));
-            }
-            statements.push(self.bracketed_expression()?);
-            self.end_of_statement()?;
+        while !self.tokens.ends_block("'}'")? {
+            statements.extend(self.recovering(|this| {
+                let statement = this.bracketed_expression()?;
+                this.end_of_statement().map(|()| statement)
+            })?);
         }
         Ok(Kind::Block(statements))
     }

@@ -3,13 +3,13 @@
 use std::rc::Rc;
 
 use super::ast::{Literal, Name};
-use crate::lang::common::scan::Scanner;
+use crate::lang::common::scan::{Reading, Scanner};
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::lang::methanol::semantics::string::widen;
 use crate::lang::methanol::semantics::types::Type;
 use crate::source::Source;
 
-const KEYWORDS: &[&str] = &[
+pub const KEYWORDS: &[&str] = &[
     "do", "func", "box", "class", "return", "break", "typeid", "typename", "delete", "defval", "objcopy",
     "keeptype", "typesafe",
 ];
@@ -41,29 +41,40 @@ impl TokenKind for Lexeme {
     fn symbol(&self) -> Option<&'static str> {
         if let Lexeme::Symbol(symbol) = self { Some(symbol) } else { None }
     }
+
+    fn is_name(&self) -> bool {
+        matches!(self, Lexeme::Name(_))
+    }
 }
 
-pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
-    let (mut scanner, mut all, mut starts_line) = (Scanner::new(source), Vec::new(), false);
+pub fn tokenise(source: &Rc<Source>, reading: Reading) -> Parse<Tokens<Lexeme>> {
+    let (mut scanner, mut all, mut starts_line) = (Scanner::new(source, reading), Vec::new(), false);
     loop {
         scanner.admit(all.len(), weight)?;
-        starts_line |= skip_space(&mut scanner)?;
-        scanner.begin();
-        let kind = match scanner.peek() {
-            None => break,
-            Some('0'..='9') => Lexeme::Literal(number(&mut scanner)?),
-            Some('"') => Lexeme::Literal(string(&mut scanner)?),
-            Some('\'') => Lexeme::Literal(character(&mut scanner)?),
-            Some(next) if starts_word(next) => match word(&mut scanner) {
-                Some(word) => word,
-                None => continue,
-            },
-            Some(_) => Lexeme::Symbol(scanner.eat_longest(PUNCTUATION).ok_or_else(|| scanner.stray())?),
-        };
-        all.push(Token { kind, span: scanner.span(), starts_line: std::mem::take(&mut starts_line) });
+        let kind = skip_space(&mut scanner).and_then(|has_break| {
+            starts_line |= has_break;
+            lexeme(&mut scanner)
+        });
+        match scanner.tolerate(kind)?.flatten() {
+            None => {}
+            Some(Lexeme::End) => break,
+            Some(kind) => all.push(Token { kind, span: scanner.span(), starts_line: std::mem::take(&mut starts_line) }),
+        }
     }
     all.push(Token { kind: Lexeme::End, span: scanner.span(), starts_line: true });
-    Ok(Tokens::new(source, all))
+    Ok(Tokens::new(scanner, all))
+}
+
+/// `None` for the words that only decorate.
+fn lexeme(scanner: &mut Scanner) -> Parse<Option<Lexeme>> {
+    Ok(Some(match scanner.peek() {
+        None => Lexeme::End,
+        Some('0'..='9') => Lexeme::Literal(number(scanner)?),
+        Some('"') => Lexeme::Literal(string(scanner)?),
+        Some('\'') => Lexeme::Literal(character(scanner)?),
+        Some(next) if starts_word(next) => return Ok(word(scanner)),
+        Some(_) => Lexeme::Symbol(scanner.eat_longest(PUNCTUATION).ok_or_else(|| scanner.stray())?),
+    }))
 }
 
 /// Skips comments too, and says whether it passed a line break.

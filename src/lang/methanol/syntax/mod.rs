@@ -1,8 +1,10 @@
 //! From source text to the syntax tree. Knows nothing of frames or of run-time values.
 
 pub mod ast;
+mod habits;
 mod lexer;
 mod parser;
 mod primary;
 
-pub use parser::parse;
+pub use lexer::KEYWORDS;
+pub use parser::{parse, parse_tolerantly};

@@ -3,7 +3,12 @@
 use std::rc::Rc;
 
 use super::ast::{Binary, Block, BlockId, Expr, File, Kind, Mismatch, Name, Step, Unary, Variable};
+use super::habits::HABITS;
 use super::lexer::{Lexeme, tokenise};
+use crate::analysis::Recovered;
+use crate::lang::common::explain::explain_first;
+use crate::lang::common::recovery::read_tolerantly;
+use crate::lang::common::scan::Reading;
 use crate::lang::common::precedence::{Grouping, Infix, Precedence};
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
 use crate::source::{Source, Span};
@@ -17,12 +22,24 @@ const OR: u8 = 5;
 const STARTERS: &[&str] = &["(", "$(", "-", "!", "++", "--", ">>"];
 
 pub fn parse(source: &Rc<Source>) -> Parse<File> {
-    let mut reader = Reader { tokens: tokenise(source)?, lines_matter: true, block_count: 0 };
-    let body = reader.statements(Span::default(), false)?;
-    if !reader.tokens.at_end() {
-        return Err(reader.tokens.expected("a statement"));
+    let explain = |error| explain_first(error, HABITS, |reading| tokenise(source, reading));
+    read(source, Reading::Strict).map(|(file, _)| file).map_err(explain)
+}
+
+/// Parses a file past its errors.
+pub fn parse_tolerantly(source: &Rc<Source>) -> (Option<File>, Recovered) {
+    read_tolerantly(source, HABITS, |reading| read(source, reading))
+}
+
+fn read(source: &Rc<Source>, reading: Reading) -> Parse<(File, Tokens<Lexeme>)> {
+    let mut reader = Reader { tokens: tokenise(source, reading)?, lines_matter: true, block_count: 0 };
+    let mut body = reader.statements(Span::default(), false)?;
+    while !reader.tokens.at_end() {
+        // A `}` that closes nothing.
+        reader.recovering(|reader| Err::<(), _>(reader.tokens.expected("a statement")))?;
+        body.statements.extend(reader.statements(Span::default(), false)?.statements);
     }
-    Ok(File { body: Rc::new(body), block_count: reader.block_count })
+    Ok((File { body: Rc::new(body), block_count: reader.block_count }, reader.tokens))
 }
 
 pub(super) struct Reader {
@@ -145,10 +162,13 @@ impl Reader {
             if self.tokens.eat(";") {
                 continue;
             }
-            statements.push(self.expression()?);
-            if !(self.tokens.peek().starts_line || self.tokens.is(";") || self.tokens.is("}")) {
-                return Err(self.tokens.expected("';' or a line break after the statement"));
-            }
+            statements.extend(self.recovering(|reader| {
+                let (statement, tokens) = (reader.expression()?, &reader.tokens);
+                if !(tokens.peek().starts_line || tokens.is(";") || tokens.is("}")) {
+                    return Err(tokens.expected("';' or a line break after the statement"));
+                }
+                Ok(statement)
+            })?);
         }
         self.block_count += 1;
         Ok(Block { id: BlockId(self.block_count - 1), span, has_arrow, statements })

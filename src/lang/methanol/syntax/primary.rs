@@ -99,7 +99,7 @@ impl Reader {
     fn braces(&mut self, has_arrow: bool) -> Parse<Block> {
         let span = self.tokens.expect("{")?;
         let block = self.bracketed(true, |reader| reader.statements(span, has_arrow))?;
-        self.tokens.expect("}")?;
+        self.tokens.ends_block("'}'")?;
         Ok(block)
     }
 

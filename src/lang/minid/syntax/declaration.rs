@@ -174,10 +174,11 @@ impl Parser<'_> {
         let default = self.after("=", Self::expression)?;
         if let Some(Constraint { span, admits: Admits::Only(types, _) }) = &constraint
             && let Some(Expr { constant: Some(value), span: place, .. }) = default
+            && let Some(vm) = self.vm
             && !value.is_null()
             && !types.contains(&Type::of(value))
         {
-            let (wanted, given) = (&self.tokens.source.text()[span.range()], sort_of(self.vm, value));
+            let (wanted, given) = (&self.tokens.source.text()[span.range()], sort_of(vm, value));
             return Err(self
                 .tokens
                 .error(place, format!("the default of '{}' must be {wanted}, not {given}", name.text)));
@@ -243,13 +244,15 @@ impl Parser<'_> {
     fn members(&mut self, is_class: bool) -> Parse<Vec<Member>> {
         self.tokens.expect("{")?;
         let (mut members, mut seen) = (Vec::new(), HashSet::default());
-        while !self.closes("}")? {
-            let member = self.nested(|parser| parser.member(is_class))?;
-            let Name { text, span } = member.name;
-            if !seen.insert(text) {
-                return Err(self.tokens.error(span, format!("the member '{text}' is defined twice")));
-            }
-            members.push(member);
+        while !self.tokens.ends_block("'}'")? {
+            members.extend(self.recovering(|parser| {
+                let member = parser.nested(|parser| parser.member(is_class))?;
+                let Name { text, span } = member.name;
+                if !seen.insert(text) {
+                    return Err(parser.tokens.error(span, format!("the member '{text}' is defined twice")));
+                }
+                Ok(member)
+            })?);
         }
         Ok(members)
     }

@@ -14,8 +14,9 @@ impl Parser<'_> {
     /// Makes an expression, with its value if it is a constant.
     pub fn folded(&self, kind: ExprKind, span: Span) -> Parse<Expr> {
         self.check_operands(&kind)?;
-        let constant = value_of(self.vm, &kind).transpose();
-        let constant = constant.map_err(|signal| rejection(self.vm, &self.tokens.source, span, signal))?;
+        let Some(vm) = self.vm else { return Ok(kind.at(span)) };
+        let constant = value_of(vm, &kind).transpose();
+        let constant = constant.map_err(|signal| rejection(vm, &self.tokens.source, span, signal))?;
         Ok(Expr { kind, span, constant })
     }
 
@@ -28,11 +29,12 @@ impl Parser<'_> {
         let text = |expr: &Expr| expr.constant.filter(|&value| concat::is_text(value));
         if let (Some(last), Some(next)) = (chain.last_mut(), text(&right))
             && let Some(before) = text(last)
+            && let Some(vm) = self.vm
         {
-            let joined = concat::join(self.vm, &[before, next]);
+            let joined = concat::join(vm, &[before, next]);
             *last = Expr::literal(
                 last.span,
-                joined.map_err(|signal| rejection(self.vm, &self.tokens.source, span, signal))?,
+                joined.map_err(|signal| rejection(vm, &self.tokens.source, span, signal))?,
             );
         } else {
             chain.push(right);
@@ -42,9 +44,9 @@ impl Parser<'_> {
 
     /// Rejects `expr` if it is a constant of a type outside `types`.
     pub fn check_constant(&self, expr: &Expr, types: Types, rule: &str) -> Parse<()> {
-        match expr.constant {
-            Some(value) if !value.types().within(types) => {
-                Err(self.tokens.error(expr.span, format!("{rule}, not {}", sort_of(self.vm, value))))
+        match (self.vm, expr.constant) {
+            (Some(vm), Some(value)) if !value.types().within(types) => {
+                Err(self.tokens.error(expr.span, format!("{rule}, not {}", sort_of(vm, value))))
             }
             _ => Ok(()),
         }

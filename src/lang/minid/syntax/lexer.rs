@@ -4,11 +4,11 @@ use std::rc::Rc;
 
 use davit_runtime::{Heap, Str, Value};
 
-use crate::lang::common::scan::Scanner;
-use crate::lang::common::tokens::{Parse, Token, TokenKind};
+use crate::lang::common::scan::{Reading, Scanner};
+use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
-const KEYWORDS: &[&str] = &[
+pub const KEYWORDS: &[&str] = &[
     "as",
     "assert",
     "break",
@@ -75,17 +75,25 @@ impl TokenKind for Kind {
     fn symbol(&self) -> Option<&'static str> {
         if let Kind::Symbol(symbol) = self { Some(symbol) } else { None }
     }
+
+    fn is_name(&self) -> bool {
+        matches!(self, Kind::Name(_))
+    }
 }
 
-pub fn tokenize(heap: &Heap, source: &Rc<Source>) -> Parse<Vec<Token<Kind>>> {
-    let (mut lexer, mut tokens) = (Lexer { heap, scanner: Scanner::new(source) }, Vec::new());
+pub fn tokenize(heap: &Heap, source: &Rc<Source>, reading: Reading) -> Parse<Tokens<Kind>> {
+    let (mut lexer, mut tokens) = (Lexer { heap, scanner: Scanner::new(source, reading) }, Vec::new());
+    let mut starts_line = false;
     loop {
         lexer.scanner.admit(tokens.len(), weight)?;
-        let starts_line = lexer.skip_blanks()?;
-        let kind = lexer.token()?;
-        tokens.push(Token { kind, span: lexer.scanner.span(), starts_line });
+        let kind = lexer.skip_blanks().and_then(|line_ended| {
+            starts_line |= line_ended;
+            lexer.token()
+        });
+        let Some(kind) = lexer.scanner.tolerate(kind)? else { continue };
+        tokens.push(Token { kind, span: lexer.scanner.span(), starts_line: std::mem::take(&mut starts_line) });
         if let Kind::End = kind {
-            return Ok(tokens);
+            return Ok(Tokens::new(lexer.scanner, tokens));
         }
     }
 }

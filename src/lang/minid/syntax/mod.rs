@@ -1,9 +1,10 @@
-//! Reads MiniD's text into a syntax tree, working out constants on the way. Resolves no names.
+//! Reads MiniD's text into a syntax tree, working out constants on the way if it has a machine. Resolves no names.
 
 pub mod ast;
 mod declaration;
 mod expression;
 mod fold;
+mod habits;
 mod lexer;
 mod literal;
 mod simple;
@@ -11,13 +12,19 @@ mod statement;
 
 use std::rc::Rc;
 
-use davit_runtime::Str;
+use davit_runtime::{Heap, Str};
 use foldhash::HashSet;
 
-use crate::lang::common::tokens::{self, Parse, Tokens};
+use crate::analysis::Recovered;
+use crate::lang::common::explain::explain_first;
+use crate::lang::common::recovery::read_tolerantly;
+use crate::lang::common::scan::Reading;
+use crate::lang::common::tokens::{self, Parse, Parser as _, Tokens};
 use crate::source::{Diagnostic, Source, Span};
 use crate::vm::{Signal, Vm};
 use ast::{Name, Program, Stmt};
+use habits::HABITS;
+pub use lexer::KEYWORDS;
 use lexer::Kind;
 
 /// What a text is expected to be.
@@ -32,10 +39,26 @@ pub enum Form {
 }
 
 pub fn parse(vm: &Vm, source: &Rc<Source>, form: Form) -> Parse<Program> {
-    let tokens = Tokens::new(source, lexer::tokenize(&vm.heap, source)?);
+    read(&vm.heap, Some(vm), source, form, Reading::Strict).map(|(program, _)| program)
+}
+
+/// Adds its likely cause to an error of [`parse`]. That is a step of its own, because a snippet is tried in two forms.
+pub fn explain(vm: &Vm, error: Diagnostic) -> Diagnostic {
+    let source = error.source.clone();
+    explain_first(error, HABITS, |reading| lexer::tokenize(&vm.heap, &source, reading))
+}
+
+/// Parses a file past its errors, and works out no constants. `heap` holds its names and literals.
+pub fn parse_tolerantly(heap: &Heap, source: &Rc<Source>) -> (Option<Program>, Recovered) {
+    read_tolerantly(source, HABITS, |reading| read(heap, None, source, Form::Module, reading))
+}
+
+fn read(heap: &Heap, vm: Option<&Vm>, source: &Rc<Source>, form: Form, reading: Reading) -> Parse<(Program, Tokens<Kind>)> {
+    let tokens = lexer::tokenize(heap, source, reading)?;
     let mut parser =
-        Parser { vm, tokens, assigned: Assigned::default(), instance_fields: HashSet::default() };
-    let (decorators, first) = if form == Form::Module { parser.module_line()? } else { (Vec::new(), None) };
+        Parser { heap, vm, tokens, assigned: Assigned::default(), instance_fields: HashSet::default() };
+    let opening = if form == Form::Module { parser.recovering(Parser::module_line)? } else { None };
+    let (decorators, first) = opening.unwrap_or_default();
     let mut body: Vec<Stmt> = first.into_iter().collect();
     if matches!(form, Form::Expression | Form::Library) {
         let value = parser.expression()?;
@@ -46,13 +69,14 @@ pub fn parse(vm: &Vm, source: &Rc<Source>, form: Form) -> Parse<Program> {
     if !parser.tokens.at_end() {
         return Err(parser.tokens.expected("the end of the expression"));
     }
-    Ok(Program {
+    let program = Program {
         decorators,
         body,
         is_hidden: form == Form::Library,
         has_vararg: form != Form::Module,
         assigned_inside: parser.assigned.inside,
-    })
+    };
+    Ok((program, parser.tokens))
 }
 
 /// The message of an error that working on constants raised, as a compile error.
@@ -62,7 +86,9 @@ pub fn rejection(vm: &Vm, source: &Rc<Source>, span: Span, signal: Signal) -> Di
 }
 
 struct Parser<'a> {
-    vm: &'a Vm,
+    heap: &'a Heap,
+    /// Only constants need it, since they follow the rules that apply at run time.
+    vm: Option<&'a Vm>,
     tokens: Tokens<Kind>,
     assigned: Assigned,
     /// The fields that the text of the innermost class gives to `this`.
@@ -113,7 +139,7 @@ impl Parser<'_> {
     }
 
     fn string(&self, span: Span, text: &str) -> Parse<Str> {
-        Str::new(&self.vm.heap, text).map_err(|error| self.tokens.error(span, error.to_string()))
+        Str::new(self.heap, text).map_err(|error| self.tokens.error(span, error.to_string()))
     }
 
     /// One or more items with `separator` between them.

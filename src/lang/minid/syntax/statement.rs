@@ -14,11 +14,13 @@ impl Parser<'_> {
     pub fn statements(&mut self, ends: &[&str]) -> Parse<Vec<Stmt>> {
         let mut statements = Vec::new();
         while !self.tokens.at_end() && !ends.contains(&self.symbol()) {
-            // A scope action encloses all that follows it.
-            if self.tokens.is("scope") {
-                self.tokens.lengthen_chain()?;
-            }
-            statements.push(self.statement()?);
+            statements.extend(self.recovering(|parser| {
+                // A scope action encloses all that follows it.
+                if parser.tokens.is("scope") {
+                    parser.tokens.lengthen_chain()?;
+                }
+                parser.statement()
+            })?);
         }
         Ok(statements)
     }
@@ -75,7 +77,7 @@ impl Parser<'_> {
 
     fn block(&mut self) -> Parse<Stmt> {
         let statements = self.statements(&["}"])?;
-        self.tokens.expect("}")?;
+        self.tokens.ends_block("'}'")?;
         Ok(Stmt::Block(statements))
     }
 
@@ -171,9 +173,9 @@ impl Parser<'_> {
         for limit in limits.iter() {
             self.check_constant(limit, Types::INT, "the limits of a 'for' loop must be ints")?;
         }
-        if let Some(&Expr { constant: Some(step), span, .. }) = step.as_deref() {
-            step_size(self.vm, step)
-                .map_err(|signal| rejection(self.vm, &self.tokens.source, span, signal))?;
+        if let Some(&Expr { constant: Some(step), span, .. }) = step.as_deref() && let Some(vm) = self.vm {
+            step_size(vm, step)
+                .map_err(|signal| rejection(vm, &self.tokens.source, span, signal))?;
         }
         Ok(())
     }

@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use crate::lang::common::scan::Scanner;
+use crate::lang::common::scan::{Reading, Scanner};
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
 use crate::source::Source;
 
@@ -34,6 +34,10 @@ impl TokenKind for Kind {
     fn symbol(&self) -> Option<&'static str> {
         if let Kind::Symbol(symbol) = self { Some(symbol) } else { None }
     }
+
+    fn is_name(&self) -> bool {
+        matches!(self, Kind::Name(_))
+    }
 }
 
 pub fn is_space(character: char) -> bool {
@@ -52,8 +56,8 @@ pub fn is_name(word: &str) -> bool {
     word.starts_with(starts_name) && word.chars().all(continues_name) && word != "var"
 }
 
-pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Kind>> {
-    let (mut scanner, mut tokens) = (Scanner::new(source), Vec::new());
+pub fn tokenise(source: &Rc<Source>, reading: Reading) -> Parse<Tokens<Kind>> {
+    let (mut scanner, mut tokens) = (Scanner::new(source, reading), Vec::new());
     loop {
         scanner.admit(tokens.len(), weight)?;
         let mut starts_line = scanner.eat_while(is_space).contains('\n');
@@ -62,11 +66,12 @@ pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Kind>> {
             starts_line |= scanner.eat_while(is_space).contains('\n');
         }
         scanner.begin();
-        let kind = token(&mut scanner)?;
+        let kind = token(&mut scanner);
+ let Some(kind) = scanner.tolerate(kind)? else { continue };
         let is_last = matches!(kind, Kind::End);
         tokens.push(Token { kind, span: scanner.span(), starts_line });
         if is_last {
-            return Ok(Tokens::new(source, tokens));
+            return Ok(Tokens::new(scanner, tokens));
         }
     }
 }

@@ -5,8 +5,13 @@ use std::rc::Rc;
 use foldhash::HashSet;
 
 use super::ast::Position;
+use super::habits::HABITS;
 use super::lexer::{Kind, tokenise};
 use super::{Argument, Block, Call, Expr, ExprKind, File, Lookup, Name, Operator, Statement, StatementKind};
+use crate::analysis::Recovered;
+use crate::lang::common::explain::explain_first;
+use crate::lang::common::recovery::read_tolerantly;
+use crate::lang::common::scan::Reading;
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
 use crate::source::{Source, Span};
 
@@ -14,16 +19,29 @@ use crate::source::{Source, Span};
 pub const RESULT: &str = "<result>";
 
 pub fn parse(source: &Rc<Source>, is_library: bool) -> Parse<(Rc<File>, Rc<Block>)> {
-    read(source, is_library, false)
+    read_strictly(source, is_library, false)
 }
 
 /// Like a file, but it may end in an expression.
 pub fn parse_snippet(source: &Rc<Source>) -> Parse<(Rc<File>, Rc<Block>)> {
-    read(source, false, true)
+    read_strictly(source, false, true)
 }
 
-fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool) -> Parse<(Rc<File>, Rc<Block>)> {
-    let tokens = tokenise(source)?;
+/// Parses a file past its errors.
+pub fn parse_tolerantly(source: &Rc<Source>) -> (Option<Rc<Block>>, Recovered) {
+    let (tree, recovered) = read_tolerantly(source, HABITS, |reading| read(source, false, false, reading));
+    (tree.map(|(_, block)| block), recovered)
+}
+
+type Tree = (Rc<File>, Rc<Block>);
+
+fn read_strictly(source: &Rc<Source>, is_library: bool, is_snippet: bool) -> Parse<Tree> {
+    let explain = |error| explain_first(error, HABITS, |reading| tokenise(source, reading));
+    read(source, is_library, is_snippet, Reading::Strict).map(|(tree, _)| tree).map_err(explain)
+}
+
+fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool, reading: Reading) -> Parse<(Tree, Tokens<Kind>)> {
+    let tokens = tokenise(source, reading)?;
     let mut reader = Reader {
         tokens,
         places: Vec::new(),
@@ -34,11 +52,12 @@ fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool) -> Parse<(Rc<Fi
     };
     let mut statements = Vec::new();
     while !reader.tokens.at_end() {
-        statements.push(reader.statement(false)?);
+        statements.extend(reader.recovering(|reader| reader.statement(false))?);
     }
     let exposes_scopes = reader.scope_uses.may_be_of_a_frame() && reader.names_stack;
     let file = File { source: source.clone(), places: reader.places, exposes_scopes, is_library };
-    Ok((Rc::new(file), Rc::new(Block { span: Span::new(0, source.text().len() + 1), statements })))
+    let block = Block { span: Span::new(0, source.text().len() + 1), statements };
+ Ok(((Rc::new(file), Rc::new(block)), reader.tokens))
 }
 
 /// What a file does with attributes that are named `scope`.
@@ -125,7 +144,14 @@ impl Reader {
                 (StatementKind::Call(Rc::new(call)), anchor)
             }
         };
-        if self.tokens.is(";") { Ok(read) } else { Err(self.tokens.expected("';'")) }
+        if self.tokens.is(";") {
+            return Ok(read);
+        }
+        let hint = match self.operator() {
+            Some(_) => Some("an operator needs parentheses of its own, as in (1 + 2)"),
+            None => self.tokens.peek().starts_line.then_some("is a ';' missing at the end of the line before?"),
+        };
+        Err(self.tokens.expected("';'").with_hints(hint))
     }
 
     fn assignment(&mut self, target: Expr) -> Parse<(StatementKind, Span)> {
@@ -249,11 +275,8 @@ impl Reader {
 
     fn block(&mut self) -> Parse<ExprKind> {
         let (start, mut statements) = (self.tokens.bump().span, Vec::new());
-        while !self.tokens.eat("}") {
-            if self.tokens.at_end() {
-                return Err(self.tokens.expected("a statement or '}'"));
-            }
-            statements.push(self.statement(statements.is_empty())?);
+        while !self.tokens.ends_block("a statement or '}'")? {
+            statements.extend(self.recovering(|reader| reader.statement(statements.is_empty()))?);
         }
         Ok(ExprKind::Block(Rc::new(Block { span: self.tokens.since(start), statements })))
     }
