@@ -82,10 +82,6 @@ macro_rules! intrinsics {
             OnInts[op: IntOp](left, right) Pure
                 run |heap| op.apply(left.as_int()?, right.as_int()?).map(|int| heap.int(int)),
                 build |ir| ir.on_ints(op, left, right);
-            /// Of two ints. Gives a bool.
-            Holds[relation: Relation](left, right) Pure
-                run |_| Some(relation.holds(left.as_int()?.cmp(&right.as_int()?)).into()),
-                build |ir| ir.holds(relation, left, right);
             Sqrt(number) Pure
                 run |_| on_float(number, f64::sqrt),
                 build |ir| ir.math(Math::Sqrt, number);

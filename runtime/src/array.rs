@@ -84,6 +84,19 @@ impl Array {
         Ok(Array::over(heap, rep, store, 0..values.len()))
     }
 
+    /// An array of the values, of which there are about `count`.
+    #[inline]
+    pub fn collect(
+        heap: &Heap,
+        count: usize,
+        values: impl Iterator<Item = Value>,
+    ) -> Result<Array, OutOfMemory> {
+        let mut values = values.peekable();
+        let array =
+            Array::with_capacity(heap, values.peek().map_or(Rep::Boxed, |&first| Rep::of(first)), count)?;
+        values.try_for_each(|value| array.push(heap, value)).map(|()| array)
+    }
+
     #[inline(always)]
     pub fn len(self) -> usize {
         self.0.len.get() as usize
@@ -212,8 +225,23 @@ impl Array {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push(self, heap: &Heap, value: Value) -> Result<(), OutOfMemory> {
+        let (store, len) = (self.0.store(), self.0.len.get());
+        let free =
+            store.slots().get(self.0.start.get() as usize + len as usize).filter(|_| !self.is_shared());
+        let (Some(slot), Some(bits)) = (free, self.rep().encode(value)) else {
+            return self.push_slowly(heap, value);
+        };
+        slot.set(bits);
+        self.0.len.set(len + 1);
+        if self.rep() == Rep::Boxed {
+            heap.barrier(store, value);
+        }
+        Ok(())
+    }
+
+    fn push_slowly(self, heap: &Heap, value: Value) -> Result<(), OutOfMemory> {
         if self.0.store().slots().is_empty() {
             return self.push_first(heap, value);
         }
@@ -314,7 +342,11 @@ impl Array {
     }
 
     /// Removes an element and closes the gap.
+    #[inline]
     pub fn remove(self, heap: &Heap, index: usize) -> Option<Value> {
+        if index.checked_add(1) == Some(self.len()) {
+            return self.pop(heap);
+        }
         let removed = self.get(heap, index)?;
         self.own(heap);
         if index == 0 && !self.is_shared() {

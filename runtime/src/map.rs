@@ -25,6 +25,12 @@ fn index_slot(hash: u32, entry: usize) -> u64 {
     u64::from(hash) << 32 | (entry as u64 + 1)
 }
 
+/// The free slot of the index at which a search for a key with this hash ended.
+struct Vacancy {
+    at: usize,
+    hash: u32,
+}
+
 impl Map {
     #[inline]
     pub fn new(heap: &Heap) -> Map {
@@ -56,25 +62,32 @@ impl Map {
     /// The number of the key's entry.
     #[inline(always)]
     fn find(self, key: Value) -> Option<usize> {
+        if self.is_dense() {
+            return Some(self.dense_position(key)).filter(|&at| self.entry(at).is_some());
+        }
+        self.search(key).ok()
+    }
+
+    /// Looks in the index, which is not empty.
+    #[inline(always)]
+    fn search(self, key: Value) -> Result<usize, Vacancy> {
         match key.as_str() {
-            _ if self.is_dense() => Some(self.dense_position(key)).filter(|&at| self.entry(at).is_some()),
-            Some(text) => self.probe(text.hash_code(), |found| found.as_str() == Some(text)),
+            Some(text) => self.probe(text.hash_code(), |found| found == key || found.as_str() == Some(text)),
             None if key.is_small_int() => self.probe(key.key_hash(), |found| found == key),
             None => self.probe(key.key_hash(), |found| found.same(key) || (found.is_nan() && key.is_nan())),
         }
     }
 
     #[inline(always)]
-    fn probe(self, hash: u32, is_key: impl Fn(Value) -> bool) -> Option<usize> {
+    fn probe(self, hash: u32, is_key: impl Fn(Value) -> bool) -> Result<usize, Vacancy> {
         let (index, entries) = (self.0.index.get(), self.0.entries.get());
-        let slots = index.slots();
-        let mask = slots.len().checked_sub(1)?;
+        let (slots, mask) = (index.slots(), index.slots().len() - 1);
         let mut at = hash as usize & mask;
         loop {
             let slot = slots[at].get();
-            let entry = (slot as u32).checked_sub(1)? as usize;
+            let entry = (slot as u32).checked_sub(1).ok_or(Vacancy { at, hash })? as usize;
             if (slot >> 32) as u32 == hash && is_key(entries.value(2 * entry)) {
-                return Some(entry);
+                return Ok(entry);
             }
             at = (at + 1) & mask;
         }
@@ -111,28 +124,45 @@ impl Map {
     /// A key that exists keeps its place.
     #[inline]
     pub fn set(self, heap: &Heap, key: Value, value: Value) -> Result<(), OutOfMemory> {
-        let entry = match self.find(key) {
-            Some(entry) => entry,
-            None => {
-                let used = self.0.used.get() as usize;
-                let has_place = !self.is_dense() || (key.is_small_int() && self.dense_position(key) == used);
-                if !has_place || 2 * used == self.0.entries.get().slots().len() {
-                    self.rebuild(heap, key)?;
+        let used = self.0.used.get() as usize;
+        let has_room = 2 * used < self.0.entries.get().slots().len();
+        let entry = if self.is_dense() {
+            match self.find(key) {
+                None if has_room && key.is_small_int() && self.dense_position(key) == used => {
+                    Some(self.add_entry(heap, key))
                 }
-                self.own_index(heap);
-                self.add_key(heap, key)
+                found => found,
             }
+        } else {
+            match self.search(key) {
+                Err(Vacancy { at, hash }) if has_room => {
+                    self.own_index(heap);
+                    self.0.index.get().slots()[at].set(index_slot(hash, used));
+                    Some(self.add_entry(heap, key))
+                }
+                found => found.ok(),
+            }
+        };
+        let entry = match entry {
+            Some(entry) => entry,
+            None => self.rebuild(heap, key).map(|()| self.add_key(heap, key))?,
         };
         self.own_entries(heap).set_value(heap, 2 * entry + 1, value);
         Ok(())
     }
 
+    /// The map has room, and has just been rebuilt, so it shares nothing but an empty index.
     #[inline(always)]
     fn add_key(self, heap: &Heap, key: Value) -> usize {
-        let entry = self.0.used.get() as usize;
         if !self.is_dense() {
-            self.add_slot(index_slot(key.key_hash(), entry));
+            self.add_slot(index_slot(key.key_hash(), self.0.used.get() as usize));
         }
+        self.add_entry(heap, key)
+    }
+
+    #[inline(always)]
+    fn add_entry(self, heap: &Heap, key: Value) -> usize {
+        let entry = self.0.used.get() as usize;
         self.own_entries(heap).set_value(heap, 2 * entry, key);
         self.0.used.set(entry as u32 + 1);
         self.0.live.set(self.0.live.get() + 1);
@@ -315,8 +345,18 @@ impl Map {
         (key != REMOVED_KEY).then(|| (key, entries.value(2 * position + 1)))
     }
 
+    pub fn keys(self, heap: &Heap) -> Result<Array, OutOfMemory> {
+        Array::collect(heap, self.len(), self.iter().map(|(key, _)| key))
+    }
+
+    pub fn values(self, heap: &Heap) -> Result<Array, OutOfMemory> {
+        Array::collect(heap, self.len(), self.iter().map(|(_, value)| value))
+    }
+
+    #[inline]
     pub fn iter(self) -> impl Iterator<Item = (Value, Value)> {
-        let positions = std::iter::successors(self.next_position(0), move |&at| self.next_position(at + 1));
+        let positions =
+            (self.0.first.get() as usize..).take_while(move |&at| at < self.0.used.get() as usize);
         positions.filter_map(move |position| self.entry(position))
     }
 }

@@ -74,7 +74,7 @@ impl Str {
     #[inline(always)]
     fn copy(heap: &Heap, text: &str, chars: usize) -> Result<Str, OutOfMemory> {
         match *text.as_bytes() {
-            [byte] => heap.letters.0[usize::from(byte)].get().map_or_else(|| Str::letter(heap, text), Ok),
+            [byte] => heap.letters.get(byte).map_or_else(|| Str::letter(heap, text), Ok),
             _ => Str::of_parts(heap, &[text], text.len(), chars),
         }
     }
@@ -115,8 +115,20 @@ impl Str {
     }
 
     /// A string of a range of code points, if the range lies inside this one. A large part shares the text.
-    #[inline]
+    #[inline(always)]
     pub fn slice(self, heap: &Heap, range: Range<usize>) -> Option<Result<Str, OutOfMemory>> {
+        // Scanners take one letter at a time.
+        if self.is_ascii()
+            && let Some(&[byte]) = self.as_bytes().get(range.clone())
+            && let Some(letter) = heap.letters.get(byte)
+        {
+            return Some(Ok(letter));
+        }
+        self.any_slice(heap, range)
+    }
+
+    #[inline]
+    fn any_slice(self, heap: &Heap, range: Range<usize>) -> Option<Result<Str, OutOfMemory>> {
         Some(self.part_with(heap, self.chars_in(range.clone())?, range.len()))
     }
 
@@ -191,21 +203,40 @@ impl Str {
     /// This string followed by `parts`, in time that is amortised linear in `parts`.
     #[inline]
     pub fn append(self, heap: &Heap, parts: &[&str]) -> Result<Str, OutOfMemory> {
-        self.surround(heap, &[], parts)
+        match parts {
+            [only] if only.len() < SHORTEST_GROWING => self.append_counted(heap, only, count_short(only)),
+            _ => self.surround(heap, &[], parts),
+        }
+    }
+
+    /// The usual cases of [`Str::surround`], for one part that has so many code points.
+    #[inline(always)]
+    fn append_counted(self, heap: &Heap, part: &str, chars: usize) -> Result<Str, OutOfMemory> {
+        let (len, chars) = (self.len() + part.len(), self.char_count() + chars);
+        if len < SHORTEST_GROWING {
+            return Str::of_parts(heap, &[&self, part], len, chars);
+        }
+        if let Some((buffer, start)) = self.buffer().filter(|_| chars == len && len <= Str::MAX_LEN)
+            && part.len() <= buffer.room_around(start..start + self.len()).back
+        {
+            buffer.push_back(heap, &[part])?;
+            return Str::allocate(heap, len, chars, Some((buffer, start)));
+        }
+        self.surround(heap, &[], &[part])
     }
 
     /// This string followed by `other`, in time that is amortised linear in the shorter.
     #[inline]
     pub fn join(self, heap: &Heap, other: Str) -> Result<Str, OutOfMemory> {
-        if self.len() >= other.len() {
-            self.surround(heap, &[], &[&other])
+        if self.len() >= other.len() || other.len() < SHORTEST_GROWING / 2 {
+            self.append_counted(heap, &other, other.char_count())
         } else {
             other.surround(heap, &[&self], &[])
         }
     }
 
     /// This string between others, in time that is amortised linear in those.
-    #[inline]
+    #[inline(never)]
     pub fn surround(self, heap: &Heap, before: &[&str], after: &[&str]) -> Result<Str, OutOfMemory> {
         let added = Room { front: len_of(before), back: len_of(after) };
         let len = added.front + self.len() + added.back;
@@ -294,12 +325,16 @@ impl Str {
     }
 
     /// Where the code point numbered `index` starts. The count of code points gives the end.
-    #[inline]
+    #[inline(always)]
     pub fn byte_offset(self, index: usize) -> Option<usize> {
         if index > self.char_count() {
             return None;
         }
-        let Some(cursor) = self.cursor() else { return Some(index) };
+        self.cursor().map_or(Some(index), |cursor| self.seek(cursor, index))
+    }
+
+    #[inline(never)]
+    fn seek(self, cursor: &Cursor, index: usize) -> Option<usize> {
         let last = (cursor.char_index.get() as usize, cursor.byte_index.get() as usize);
         let starts = [last, (0, 0), (self.char_count(), self.len())];
         let (mut chars, mut offset) = starts.into_iter().min_by_key(|start| start.0.abs_diff(index))?;
@@ -378,6 +413,11 @@ impl Default for Letters {
 }
 
 impl Letters {
+    #[inline(always)]
+    fn get(&self, byte: u8) -> Option<Str> {
+        self.0.get(usize::from(byte))?.get()
+    }
+
     pub fn visit(&self, tracer: &mut Tracer) {
         self.0.iter().filter_map(Cell::get).for_each(|letter| tracer.visit(letter.into()));
     }

@@ -80,9 +80,12 @@ impl Assembler {
 
     /// Calls code that this assembler made.
     #[inline]
-    pub fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value {
+    pub fn enter(&self, vm: &mut Vm, address: usize, native_args: &NativeArgs) -> Value {
         type Enter = unsafe extern "C" fn(*mut Vm, usize, Value, CallInfo, u64, u64, u64, u64) -> Value;
-        let ([a, b, c, d], info) = (native_args.words, CallInfo::new(native_args.count, vm.depth));
+        // The words have just been stored one by one, and a load of two at once would have to wait for those stores.
+        // SAFETY: each is a reference.
+        let [a, b, c, d] = native_args.words.each_ref().map(|word| unsafe { std::ptr::read_volatile(word) });
+        let info = CallInfo::new(native_args.count, vm.depth);
         let stub = std::ptr::with_exposed_provenance(self.address_of(Stub::Enter));
         // SAFETY: the stub has this signature, and the code expects just what the machine has laid out.
         unsafe {

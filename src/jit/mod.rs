@@ -258,7 +258,7 @@ impl Backend for Jit {
         self.values.get() < FIRST_VALUES
     }
 
-    fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value {
+    fn enter(&self, vm: &mut Vm, address: usize, native_args: &NativeArgs) -> Value {
         self.assembler().enter(vm, address, native_args)
     }
 

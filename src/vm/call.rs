@@ -272,12 +272,23 @@ impl Vm {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_closure(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
         if let Some(address) = self.code_for_call(closure, at, pending) {
             return self.enter(address, at, NativeArgs::call(at, pending.count));
         }
-        let result = self.interpret_call(closure, at, pending);
+        self.interpret_to_end(closure, at, pending.count, pending.context)
+    }
+
+    #[inline(never)]
+    fn interpret_to_end(
+        &mut self,
+        closure: Closure,
+        at: Window,
+        count: usize,
+        context: Value,
+    ) -> Result<Value> {
+        let result = self.interpret_call(closure, at, Pending { context, ..Pending::plain(count) });
         self.follow_jump(at, result)
     }
 

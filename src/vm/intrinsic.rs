@@ -6,7 +6,7 @@ use davit_runtime::{Format, Gc, Heap, Packed, Tag, Types, Unpacked, Value};
 
 use super::{Effects, Leaf, Vm};
 use crate::intrinsics::intrinsics;
-use crate::tree::{IntOp, Relation};
+use crate::tree::IntOp;
 
 macro_rules! define {
     ($(

@@ -96,7 +96,7 @@ pub trait Backend {
     fn is_fresh(&self) -> bool;
 
     /// Runs compiled code, with the value stack free from its top on.
-    fn enter(&self, vm: &mut Vm, address: usize, native_args: NativeArgs) -> Value;
+    fn enter(&self, vm: &mut Vm, address: usize, native_args: &NativeArgs) -> Value;
 
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer);
 
@@ -187,7 +187,7 @@ impl Vm {
         let (stub_frame, depth) = (std::mem::take(&mut self.link.stub_frame), self.depth);
         self.link.entries.push((stub_frame, self.frames.len()));
         self.link.entry_count += 1;
-        let result = backend.enter(self, address, native_args);
+        let result = backend.enter(self, address, &native_args);
         self.link.entries.pop();
         (self.link.stub_frame, self.depth) = (stub_frame, depth);
         self.outcome(result)

@@ -85,6 +85,7 @@ impl Buffer {
     }
 
     /// How far a stretch can grow at each end.
+    #[inline(always)]
     pub fn room_around(self, stretch: Range<usize>) -> Room {
         Room {
             front: if stretch.start == self.get(Word::Start) { stretch.start } else { 0 },
@@ -101,7 +102,7 @@ impl Buffer {
         Ok(())
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn push_back(self, heap: &Heap, parts: &[&str]) -> Result<(), OutOfMemory> {
         let end = Some(self.get(Word::End) + len_of(parts))
             .filter(|&end| end <= self.capacity())

@@ -22,6 +22,11 @@ pub fn rep_of(types: Types) -> Rep {
     [Rep::Int, Rep::Float].into_iter().find(|&rep| types.within(types_of(rep))).unwrap_or(Rep::Boxed)
 }
 
+/// The narrowest for all of these, if there are any.
+pub fn common_rep(values: &[Slot]) -> Option<Rep> {
+    values.iter().map(|value| rep_of(value.types)).reduce(Rep::join)
+}
+
 impl Builder<'_> {
     fn allocate(&mut self, kind: Kind, shape: Shape, extra: [u8; 2], room: usize, words: Vec<Val>) -> Slot {
         let allocation = Allocation { kind, shape, extra, size: 8 * (1 + room.max(words.len())) as u32 };
@@ -135,9 +140,7 @@ impl Builder<'_> {
     }
 
     pub fn new_array(&mut self, elements: &[Slot]) -> Slot {
-        let rep =
-            elements.iter().map(|element| rep_of(element.types)).reduce(Rep::join).unwrap_or(Rep::Boxed);
-        self.new_array_with(elements, rep, elements.len())
+        self.new_array_with(elements, common_rep(elements).unwrap_or(Rep::Boxed), elements.len())
     }
 
     /// What a store holds beyond its array's elements.

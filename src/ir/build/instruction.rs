@@ -2,7 +2,7 @@
 
 use davit_runtime::{Types, Value};
 
-use super::heap::rep_of;
+use super::heap::{common_rep, rep_of};
 use super::{Builder, Finished, Made, Slot};
 use crate::bytecode::{Holder, Op};
 use crate::ir::{ExitReason, Helper, Inst};
@@ -50,8 +50,9 @@ impl Builder<'_> {
                 self.new_closure(child, sources[0], captures)
             }
             Op::NewObject { root, .. } => self.new_object(root),
-            Op::NewArray { count: 0, .. } if let Some(capacity) = ArraySamples::capacity(seen) => {
-                self.new_array_with(&[], rep_of(seen[0]), capacity)
+            Op::NewArray { .. } if let Some(capacity) = ArraySamples::capacity(seen) => {
+                let rep = common_rep(&sources).unwrap_or(rep_of(seen[0]));
+                self.new_array_with(&sources, rep, capacity.max(sources.len()))
             }
             Op::NewArray { .. } => self.new_array(&sources),
             Op::NewPack { .. } => self.new_pack(sources),

@@ -180,12 +180,6 @@ impl Inline<'_, '_> {
         self.int_arith(op, left, right)
     }
 
-    fn holds(&mut self, relation: Relation, left: Slot, right: Slot) -> Flow<Slot> {
-        let left = self.narrow(left, Types::INT, ExitReason::Type)?;
-        let right = self.narrow(right, Types::INT, ExitReason::Type)?;
-        Ok(Slot { val: self.compare(relation, left.val, right.val), types: Types::BOOL })
-    }
-
     fn float_of(&mut self, number: Slot) -> Flow<Slot> {
         let number = self.narrow(number, Types::NUMBER, ExitReason::Type)?;
         let float = self.as_float(number);

@@ -80,7 +80,7 @@ pub static ADVICE: Advice = Advice {
             "Use Integers as keys, and a List if they are small. Instead of `b = a`, make an alias with `b = **a`.",
         )
         .on_large(&[MAP]),
-        Rule::new(&["range"], "makes a whole List", "Make it once, or no longer than it need be. Just to count, use `do $(i = 0, i < n, ++i)`."),
+        Rule::new(&["range"], "makes a whole List", "Make it once, or no longer than it need be. In `do $(i, range(n))` it makes none."),
         Rule::new(
             &["present_key", "entry_key", "get_aliased_entry", "anchor", "refer_to_field"],
             "is needed for `**` and for each element that `for_each` hands over",

@@ -1,8 +1,8 @@
-//! What becomes of the arrays that start empty, so that compiled code can make them with room for that.
+//! What becomes of short array literals, so that compiled code can make them with room for that.
 //!
-//! An empty array has no store, and its first element costs a call to get one. So each time the interpreter runs `[]`,
-//! it looks at the array that the same instruction made last. The instruction's two sets of types then say what was
-//! found as the first element, and as the first that a small store has no room for.
+//! A literal's store has no room to spare, and each time that an array outgrows its store costs a call. So when the
+//! interpreter runs `[]` or `[x]`, it looks at the array that the same instruction made last. The instruction's two sets
+//! of types then say what was found as the first added element, and as the first that a small store has no room for.
 
 use std::cell::Cell;
 
@@ -26,15 +26,18 @@ impl ArraySamples {
     const LARGE: usize = 12;
 
     pub fn note(&self, heap: &Heap, instr: &Instr, new: Array) {
+        if new.len() >= ArraySamples::SMALL {
+            return;
+        }
         let address = std::ptr::from_ref(instr).addr();
         let earlier = self.0[address / size_of::<Instr>() % SAMPLES].replace(Some((address, new)));
         if let Some((_, array)) = earlier.filter(|&(maker, _)| maker == address) {
             let types = |index| array.get(heap, index).map_or(Types::NOTHING, Value::types);
-            instr.note(types(0), types(ArraySamples::SMALL));
+            instr.note(types(new.len()), types(ArraySamples::SMALL));
         }
     }
 
-    /// The capacity for an instruction that has seen these types, if its arrays have all been given elements.
+    /// The capacity for an instruction that has seen these types, if its arrays have all grown.
     pub fn capacity([first, later]: [Types; 2]) -> Option<usize> {
         let is_always_there = |seen: Types| !seen.is_empty() && !seen.meets(Types::NOTHING);
         is_always_there(first)

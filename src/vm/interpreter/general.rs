@@ -64,9 +64,7 @@ impl Vm {
             Op::NewArray { dst, first, count } => {
                 let array = Array::from_values(heap, regs.plus(first.index()).values(count.into()));
                 let array = array.map_err(|error| Pause::Fail(error.into()))?;
-                if count == 0 {
-                    self.array_samples.note(heap, &at, array);
-                }
+                self.array_samples.note(heap, &at, array);
                 regs.set(dst, array.into());
             }
             Op::NewPack { dst, first, count } => {

@@ -3,7 +3,7 @@
 use davit_runtime::{Array, Shape, Types, Value};
 
 use super::read::{field_of, leaf_for, read};
-use super::value::{self, FUNCTION, Signature, described, object_of};
+use super::value::{FUNCTION, Signature, described, object_of};
 use super::{leaf_term, methods};
 use crate::vm::{
     Args, Dispatch, Effects, Fault, Intrinsic, Leaf, Native, Plan, Proto, Result, Signal, Term, Test, Vm,
@@ -29,9 +29,6 @@ static PASSES_SELF: Leaf = Leaf::new("passes self", 3, Effects::Contained, Types
     Some(passes_self(operands[0], operands[1], operands[2].as_int()? as usize).into())
 });
 
-static POP: Leaf =
-    Leaf::new("pop", 1, Effects::Writes, value::ANY, |vm, list| list[0].as_array()?.pop(&vm.heap));
-
 #[derive(Clone, Copy)]
 pub enum ListMethod {
     Push,
@@ -54,7 +51,7 @@ impl ListMethod {
     fn intrinsic(self) -> Intrinsic {
         match self {
             ListMethod::Push => Intrinsic::Push,
-            ListMethod::Pop => Intrinsic::Leaf(&POP),
+            ListMethod::Pop => Intrinsic::Pop,
         }
     }
 
@@ -120,10 +117,8 @@ fn resolve_method(vm: &Vm, operands: &[Value]) -> Result<Plan> {
         return Ok(call(vm, Term::constant(method), method.into(), operands)?.like(1, receiver));
     }
     let function = read(vm, receiver, name)?;
-    let term = field_of(vm, receiver, name).map_or_else(
-        || leaf_term(leaf_for(receiver, name), [RECEIVER, CALLEE]),
-        |field| RECEIVER.field(field),
-    );
+    let term = field_of(vm, receiver, name)
+        .map_or_else(|| leaf_term(leaf_for(receiver), [RECEIVER, CALLEE]), |field| RECEIVER.field(field));
     let plan = call(vm, term.clone(), function, operands)?.like(1, receiver);
     // Each object has its own closures, so what stays the same from call to call is their code.
     Ok(match function.as_closure() {

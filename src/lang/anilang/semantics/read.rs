@@ -25,10 +25,6 @@ static ENTRY: Leaf = Leaf::new("entry", 2, Effects::Contained, value::ANY, |vm, 
     object_of(pair[0])?.get(&vm.heap, settled_text(vm, pair[1]).ok()??.into())
 })
 .on_dictionaries(value::OBJECT, EntryOp::Find);
-static FROM_END: Leaf = Leaf::new("from end", 2, Effects::Contained, value::ANY, |vm, pair| {
-    let (list, index) = (pair[0].as_array()?, pair[1].as_int().filter(|&index| index < 0)?);
-    list.get(&vm.heap, counted(index, list.len())?)
-});
 
 static READ: Leaf = Leaf::new("read", 2, Effects::Contained, value::ANY, |vm, pair| {
     object_of(pair[0]).is_none().then(|| read(vm, pair[0], pair[1]).ok())?
@@ -112,10 +108,9 @@ pub fn for_literal_key(plan: Plan, operands: &[Value], text: Value) -> Plan {
 }
 
 /// The leaf that reads what has no inline form.
-pub fn leaf_for(container: Value, key: Value) -> &'static Leaf {
+pub fn leaf_for(container: Value) -> &'static Leaf {
     match object_of(container) {
         Some(_) => &ENTRY,
-        None if container.as_array().is_some() && key.is_int() => &FROM_END,
         None => &READ,
     }
 }
@@ -135,7 +130,7 @@ pub fn by_text(vm: &Vm, leaf: &'static Leaf, operands: &[Value]) -> Plan {
 
 /// The guards keep compiled code from trying the leaf on what other plans serve.
 fn by_leaf(vm: &Vm, container: Value, key: Value) -> Plan {
-    let plan = by_text(vm, leaf_for(container, key), &[container, key]);
+    let plan = by_text(vm, leaf_for(container), &[container, key]);
     match view(vm, container) {
         View::Draft(_) => plan.guard(Term::Operand(0).field(TEXT), Test::Types(Types::FOREIGN)),
         _ => plan,
@@ -157,10 +152,20 @@ fn plan_property(vm: &Vm, pair: &[Value]) -> Option<Plan> {
     })
 }
 
+/// Applies an intrinsic to a list, an int that may count from its end, and any other operands.
+pub fn plan_on_element(intrinsic: Intrinsic, operands: &[Value]) -> Plan {
+    let mut terms = Vec::from_iter((0..operands.len()).map(Term::Operand));
+    if operands[1].as_int().is_some_and(i64::is_negative) {
+        let len = Term::Intrinsic(Intrinsic::Length, vec![Term::Operand(0)]);
+        terms[1] = Term::Intrinsic(Intrinsic::FromEnd, vec![Term::Operand(1), len]);
+    }
+    Plan::load(Term::Intrinsic(intrinsic, terms)).like(0, operands[0])
+}
+
 fn plan_index(vm: &Vm, pair: &[Value]) -> Option<Plan> {
     let (container, key) = (pair[0], pair[1]);
-    if container.as_array().is_some() && key.as_int().is_some_and(|index| index >= 0) {
-        return Some(Plan::intrinsic(Intrinsic::Element).like(0, container));
+    if container.as_array().is_some() && key.is_int() {
+        return Some(plan_on_element(Intrinsic::Element, pair));
     }
     Some(match literal_field(vm, container, key) {
         Some((text, field)) => for_literal_key(Plan::load(Term::Operand(0).field(field)), pair, text),

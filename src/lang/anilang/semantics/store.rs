@@ -5,7 +5,7 @@ use std::ops::Range;
 use davit_runtime::{Array, Object, Str, Types, Value};
 
 use super::draft::Draft;
-use super::read::{by_text, for_literal_key, literal_field, position, slice, unindexable};
+use super::read::{by_text, for_literal_key, literal_field, plan_on_element, position, slice, unindexable};
 use super::value::{Layouts, OBJECT, TEXT, View, described, object_of, settled, settled_text, view};
 use crate::lang::common::recorder::plan_store;
 use crate::vm::{Action, Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
@@ -40,12 +40,6 @@ static SET_ENTRY: Leaf = Leaf::new("set entry", 3, Effects::Contained, Types::NU
     entries.set(&vm.heap, key.into(), operands[2]).ok().map(|()| Value::NULL)
 })
 .on_dictionaries(OBJECT, EntryOp::Replace);
-
-static SET_FROM_END: Leaf = Leaf::new("set from end", 3, Effects::Writes, Types::NULL, |vm, operands| {
-    let list = operands[0].as_array()?;
-    let position = position(vm, operands[1].as_int()?, list.len()).ok()?;
-    list.set_in_place(&vm.heap, position, operands[2]).then_some(Value::NULL)
-});
 
 static SPLICE: Leaf = Leaf::new("splice", 3, Effects::Writes, Types::NULL, |vm, operands| {
     store(vm, operands[0].as_array()?.into(), operands[1], operands[2]).ok().map(|()| Value::NULL)
@@ -139,11 +133,7 @@ fn plan_property(vm: &Vm, operands: &[Value]) -> Option<Plan> {
 fn plan_index(vm: &Vm, operands: &[Value]) -> Option<Plan> {
     let (container, key) = (operands[0], operands[1]);
     match (container.as_array(), key.as_int()) {
-        (Some(_), Some(0..)) => Some(Plan::intrinsic(Intrinsic::SetElement).like(0, container)),
-        (Some(_), Some(_)) => Some(
-            Plan::intrinsic(Intrinsic::Leaf(&SET_FROM_END))
-                .guard(Term::Operand(0), Test::Types(Types::ARRAY)),
-        ),
+        (Some(_), Some(_)) => Some(plan_on_element(Intrinsic::SetElement, operands)),
         (Some(_), None) => Some(
             Plan::intrinsic(Intrinsic::Leaf(&SPLICE))
                 .guard(Term::Operand(0), Test::Types(Types::ARRAY))

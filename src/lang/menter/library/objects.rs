@@ -1,6 +1,6 @@
 //! The type functions of objects. Those that compare are in `ordering`.
 
-use davit_runtime::{Map, Str, Types, Value};
+use davit_runtime::{Array, Map, Str, Types, Value};
 
 use super::distinct::distinct;
 use super::{Arguments, Builtin, Callback, Rules, ordering};
@@ -13,12 +13,13 @@ use crate::lang::menter::semantics::object::{Container, index};
 use crate::lang::menter::semantics::operators::{divide, equal};
 use crate::lang::menter::semantics::text;
 use crate::lang::menter::semantics::types::{Type, described};
+use crate::lang::menter::state;
 use crate::vm::{Plan, Result, Term, Vm};
 
 pub static FUNCTIONS: [Builtin; 32] = [
     builtin!("foldr", fold_right).taking(2, 3),
-    builtin!("keys", |vm: &mut Vm, this: Container| Container::list(vm, &this.keys(vm))),
-    builtin!("values", |vm: &mut Vm, this: Container| Container::list(vm, &this.values(vm))),
+    builtin!("keys", |vm: &mut Vm, this: Container| listing(vm, this, |(key, _)| key)),
+    builtin!("values", |vm: &mut Vm, this: Container| listing(vm, this, |(_, value)| value)),
     builtin!("distinct", distinct),
     builtin!("sum", |vm: &mut Vm, args: &Arguments, this: Container| sum(vm, args, this)),
     builtin!("containsValue", Contained, Types::SINGLE, contains),
@@ -91,6 +92,11 @@ impl Selection {
     }
 }
 
+/// A list of what `part` makes of each entry.
+fn listing(vm: &Vm, source: Container, part: impl Fn((Value, Value)) -> Value) -> Result<Container> {
+    Ok(Container::wrapping(vm, Array::collect(&vm.heap, source.len(vm), source.iter(vm).map(part))?))
+}
+
 fn holds(vm: &mut Vm, test: Value, args: &[Value]) -> Result<bool> {
     let answer = vm.call(test, args)?;
     vm.is_true(answer)
@@ -152,17 +158,11 @@ fn contains(vm: &Vm, this: Container, wanted: Value) -> Result<Value> {
     Ok(includes(vm, this.iter(vm).map(|(_, value)| value), wanted)?.into())
 }
 
-fn entries(vm: &mut Vm, source: Container) -> Result<Value> {
-    let (result, names) = (Container::new(vm), [vm.string("key")?, vm.string("value")?]);
-    for (key, value) in source.iter(vm) {
-        let entry = Container::record(vm, names.len());
-        names
-            .into_iter()
-            .zip([key, value])
-            .try_for_each(|(name, part)| entry.define_field(vm, name, part))?;
-        result.push(vm, entry.into())?;
-    }
-    Ok(result.into())
+fn entries(vm: &mut Vm, source: Container) -> Result<Container> {
+    let template = state(vm).shapes.entry;
+    listing(vm, source, |(key, value)| {
+        template.make(&vm.heap, &[key, value]).map_or(Value::NULL, Value::from)
+    })
 }
 
 fn tail(vm: &mut Vm, source: Container) -> Result<Value> {

@@ -34,6 +34,8 @@ pub struct Shapes {
     /// A list before its first field, before its second, and when complete.
     pub list_steps: [Shape; 3],
     whole_list: Template,
+    /// A record of a `key` and a `value`.
+    pub entry: Template,
     pub table: Shape,
     /// A slot before and after it gets its value.
     pub slot_steps: [Shape; 2],
@@ -53,6 +55,7 @@ impl Shapes {
         Ok(Shapes {
             list_steps: [root, with(root, "items", CONTENTS)?, whole_list.shape],
             whole_list,
+            entry: Template::new(&vm.heap, Tag(0), [("key", Rep::Boxed), ("value", Rep::Boxed)])?,
             table: with(with(root, "table", CONTENTS)?, "entries", PLAIN_ENTRIES)?,
             slot_steps: [slot, with(slot, "value", CONTENTS)?],
             records: CAPACITIES.map(family),

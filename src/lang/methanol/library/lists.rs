@@ -76,10 +76,8 @@ pub fn list_of(word: &str) -> Option<&'static Operation> {
         vm.array(&keys.collect::<Result<Vec<_>>>()?)
     })
     .operation;
-    static VALUES: Operation = builtin!("values", |vm: &mut Vm, map: Value| {
-        vm.array(&as_map(vm, map)?.iter().map(|(_, value)| value).collect::<Vec<_>>())
-    })
-    .operation;
+    static VALUES: Operation =
+        builtin!("values", |vm: &mut Vm, map: Value| { Ok(as_map(vm, map)?.values(&vm.heap)?) }).operation;
     match word {
         "keys" => Some(&KEYS),
         "values" => Some(&VALUES),
@@ -101,7 +99,7 @@ pub static CALLBACK: Operation = builtin!("callback", callback).operation.planne
 /// `(map)`: an array of its keys, in the form in which it keeps them.
 pub static STORED_KEYS: Operation = builtin!("stored_keys", |vm: &mut Vm, container: Value| {
     let map = container.as_map().ok_or_else(|| mismatch(vm, "a List or a Map", container))?;
-    vm.array(&map.iter().map(|(stored, _)| stored).collect::<Vec<_>>())
+    Ok(map.keys(&vm.heap)?)
 })
 .operation;
 

@@ -250,11 +250,5 @@ pub fn as_instance(vm: &Vm, value: Value) -> Result<Object> {
         .ok_or_else(|| mismatch(vm, "an Object", value))
 }
 
-pub static OBJECT_COPY: Operation = Operation::new("objcopy", |vm, operands| {
-    let (heap, original) = (&vm.heap, as_instance(vm, operands[0])?);
-    let copy = vm.object(original.shape().root(heap));
-    for (name, value) in original.iter(heap).filter_map(|(name, value)| Some((name.as_str()?, value))) {
-        copy.set_field(heap, name, value)?;
-    }
-    Ok(copy.into())
-});
+pub static OBJECT_COPY: Operation =
+    Operation::new("objcopy", |vm, operands| Ok(as_instance(vm, operands[0])?.copy(&vm.heap)?.into()));

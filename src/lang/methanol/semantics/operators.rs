@@ -112,13 +112,10 @@ macro_rules! operators {
             direct: Types::FLOAT,
             mixed: true,
             unordered: Unordered::False,
-            slow: also_on_chars!(
-                Intrinsic::Holds(Relation::$relation),
-                builtin!(stringify!($relation), Contained, Types::BOOL, |vm: &Vm, a: Value, b: Value| {
-                    let order = to_double(vm, a)?.partial_cmp(&to_double(vm, b)?);
-                    Ok(order.is_some_and(|order| Relation::$relation.holds(order)))
-                })
-            ),
+            slow: builtin!(stringify!($relation), Contained, Types::BOOL, |vm: &Vm, a: Value, b: Value| {
+                let order = to_double(vm, a)?.partial_cmp(&to_double(vm, b)?);
+                Ok(order.is_some_and(|order| Relation::$relation.holds(order)))
+            }).operation,
         };
     )*};
 }

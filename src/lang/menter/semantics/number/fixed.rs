@@ -29,12 +29,14 @@ fn power_of_ten(exponent: u32) -> Option<i128> {
     POWERS_OF_TEN.get(exponent as usize).copied()
 }
 
-/// A tenth of `size`, if that is whole. Dividing 128 bits is slow, so this multiplies by the inverse of
-/// five modulo 2^128, which takes the multiples of five, and only them, to the numbers up to `MAX / 5`.
+/// `size / 10^ZEROS`, if that is whole. Dividing 128 bits is slow, so this multiplies by the inverse of a power of
+/// five modulo 2^128, which takes the multiples of that power, and only them, to the numbers up to `MAX / power`.
 #[inline(always)]
-fn tenth(size: u128) -> Option<u128> {
+fn without_zeros<const ZEROS: u32>(size: u128) -> Option<u128> {
     const INVERSE_OF_FIVE: u128 = u128::MAX / 5 * 4 + 1;
-    Some((size / 2).wrapping_mul(INVERSE_OF_FIVE)).filter(|&fifth| size & 1 == 0 && fifth <= u128::MAX / 5)
+    let quotient = (size >> ZEROS).wrapping_mul(const { INVERSE_OF_FIVE.wrapping_pow(ZEROS) });
+    (size.trailing_zeros() >= ZEROS && quotient <= const { u128::MAX / 5_u128.pow(ZEROS) })
+        .then_some(quotient)
 }
 
 /// Avoids the slow division of 128 bits where it can. Roots halve a number at every step.
@@ -79,15 +81,15 @@ impl Fixed {
         if size == 0 {
             return Fixed::whole(0);
         }
-        if let Ok(mut word) = i64::try_from(digits) {
-            while scale > 0 && word % 10 == 0 {
-                (word, scale) = (word / 10, scale - 1);
+        let mut strip = |zeros: u32, shorten: fn(u128) -> Option<u128>| {
+            while let Some(shorter) = (scale >= zeros).then(|| shorten(size)).flatten() {
+                (size, scale) = (shorter, scale - zeros);
             }
-            return Fixed { digits: word.into(), scale };
-        }
-        while let Some(shorter) = (scale > 0).then(|| tenth(size)).flatten() {
-            (size, scale) = (shorter, scale - 1);
-        }
+        };
+        // An exact quotient ends in up to twenty zeros.
+        strip(8, without_zeros::<8>);
+        strip(3, without_zeros::<3>);
+        strip(1, without_zeros::<1>);
         Fixed { digits: (size as i128).wrapping_mul(digits.signum()), scale }
     }
 

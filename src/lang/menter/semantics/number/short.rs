@@ -3,6 +3,7 @@
 //! An operation gives `None` where its result or a step on the way is longer, and [`super::Number`] then does it.
 
 use std::cmp::Ordering;
+use std::hint::select_unpredictable;
 
 use davit_runtime::{Gc, Value};
 
@@ -38,7 +39,10 @@ impl Short {
     /// The result is not rooted.
     #[inline(always)]
     pub fn into_value(mut self, vm: &Vm) -> Value {
-        while self.scale > 0 && self.digits % 10 == 0 {
+        // Whether a result ends in a zero is hard to predict, so the first is dropped without a branch.
+        let shorter = Short { digits: self.digits / 10, scale: self.scale.saturating_sub(1) };
+        self = select_unpredictable((self.scale > 0) & (shorter.digits * 10 == self.digits), shorter, self);
+        while (self.scale > 0) & (self.digits % 10 == 0) {
             self = Short { digits: self.digits / 10, scale: self.scale - 1 };
         }
         match self.scale {
