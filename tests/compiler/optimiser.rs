@@ -233,3 +233,23 @@ fn results_of_different_lengths_are_never_made() {
     let control = "function f(n) { if(n % 2 == 0) return n / 2, 0; return n / 2, 1, 2 }";
     check_against(control, source, "f(i)", "new Pack");
 }
+
+#[test]
+fn an_object_is_made_only_on_the_path_that_keeps_it() {
+    let source = "global kept; class P { this(a) { :a = a } }
+        function f(n) { local p = P(n); if(n % 5 == 0) kept = p; return n % 5 == 0 ? 0 : n }";
+    let source = hot(source, "f(i)");
+    let is_made_before_the_branch = |flags: &[&str]| {
+        let ir = ir_of_f(&source, flags);
+        ir.find("new ").unwrap() < ir.find("branch").unwrap()
+    };
+    assert!(is_made_before_the_branch(&["--switch", "disable=escape"]));
+    assert!(!is_made_before_the_branch(&[]));
+}
+
+#[test]
+fn a_closure_that_is_made_and_passed_on_is_inlined() {
+    let source = "function twice(g, n) = g(g(n)); function f(n) = twice(\\z -> z + n, 1)";
+    let ir = ir_of_f(&hot(source, "f(i)"), &[]);
+    assert!(!ir.contains("call") && !ir.contains("new "), "{ir}");
+}

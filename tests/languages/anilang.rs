@@ -257,3 +257,10 @@ fn the_example_runs() {
     let expected = "1 + 2 * 3 = 7\n(1 + 2) * 3 = 9\n22 / 7 = 3.142857142857143\n100 - 10 - 1 = 89\n";
     assert_eq!(run.output(), expected);
 }
+
+#[test]
+fn objects_share_a_method_but_each_reads_as_its_own() {
+    let pair = "interface T { T(n) { self.n = n } fn get(self) { self.n } } let a = T(1) let b = T(2) ";
+    check(&format!("{pair}let g = a.get b.get = g print(g(), b.get(), T(3).get())"), "1 1 3");
+    check(&format!("{pair}print(a.get == a.get, a.get == b.get, a['get'](), b['get']())"), "true false 1 2");
+}

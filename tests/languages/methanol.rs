@@ -369,3 +369,40 @@ fn this_may_come_to_hold_a_box() {
         check(&format!("{settings}class: C @(set => {method}); C.new().set(b); <% b.get()"), "5");
     }
 }
+
+#[test]
+fn a_copy_that_shares_storage_is_still_a_copy() {
+    let lists = "a = range(40); b = a; c = b\n";
+    let show = "\n<% a[1] :: \" \" :: b[1] :: \" \" :: c[1] :: \" \" :: size(a) + size(b) + size(c)";
+    for (change, expected) in [
+        ("a[1] = 9", "9 1 1 120"),
+        ("b[1] = 0.5", "1 0.500000 1 120"),
+        ("c[] = 9; c[1] += 1", "1 1 2 121"),
+        ("b[~0]", "1 2 1 119"),
+        ("r = **a[1]; d = a; r = 9; b = d", "9 1 1 120"),
+        ("b.for_each(func @(z) { z += 1 })", "1 2 1 120"),
+        ("resize(a, 2); resize(b, 41)", "1 1 1 83"),
+    ] {
+        check(&format!("{lists}{change}{show}"), expected);
+    }
+    check(
+        "a = @(x => 1, y => 2); b = a; c = b; a[\"x\"] = 3; b[~\"y\"]; c[4] = 5; <% a; <% b; <% c",
+        "{{x: 3}, {y: 2}}|{{x: 1}}|{{x: 1}, {y: 2}, {4: 5}}",
+    );
+}
+
+#[test]
+fn a_loop_over_a_range_counts() {
+    let sum = |bounds: &str| format!("n = 0; do $(i, range({bounds})) -> {{ n += i; i = 0 }}; <% n");
+    check(&sum("3000"), "4498500");
+    check(&sum("5, 5"), "0");
+    check(&sum("1, 10, 4"), "15");
+    check(&format!("range = func @(n) {{ $(n, n)! }}; {}", sum("7")), "14");
+}
+
+#[test]
+fn chars_are_equal_or_not_but_have_no_order() {
+    let same = "n = 0; s = \"ab\"; do $(i, range(3000)) -> { s[i % 2] == 'a' ? -> { n += 1 } }";
+    check(&format!("{same}; <% n"), "1500");
+    fails(&format!("{same}\n<% s[0] < 'b'"), 2, "");
+}
