@@ -1,7 +1,24 @@
 //! The generational collector.
 //!
-//! Marks are sticky: an object that survives one collection stays marked, and is old. A young collection
-//! marks from the roots and the remembered set, and stops at anything old. A full one starts afresh.
+//! Most objects die young, so a collection should look only at those made since the last. The usual way is to copy the
+//! survivors out of a nursery. But then every pointer may change, and neither safe Rust nor machine code could keep one
+//! across an allocation. Here objects never move, and marks are *sticky*: an object that survives one collection stays
+//! marked, and that is what makes it old.
+//!
+//! A young collection marks from the roots, and stops at anything old. That would miss a young object that only an old
+//! one refers to, so the write barrier adds each old object that is stored into to the *remembered set*:
+//!
+//! ```text
+//! list = []          young
+//! (collection)       list is reached, so it is marked: old
+//! list ~= Point()    the barrier sees a store into an old object, and remembers list
+//! (collection)       the roots stop at list, but the remembered set leads through it to the Point
+//! ```
+//!
+//! Dead objects are never visited. Marking notes which lines of memory hold survivors, and allocation reuses the others.
+//!
+//! Only a full collection frees old objects. It does not clear their marks, but flips the *colour* that counts as marked,
+//! so that all of them are unmarked at once.
 
 use std::cell::Cell;
 use std::time::{Duration, Instant};
@@ -12,6 +29,7 @@ use crate::shape::Shapes;
 use crate::space::{self, Hole, LARGEST_SMALL};
 use crate::{Heap, Kind, Object, Shape, Stress, Value, foreign};
 
+/// The bytes allocated between two young collections. They start here, and grow while many objects survive.
 const SMALLEST_NURSERY: usize = 2 << 20;
 const LARGEST_NURSERY: usize = 16 << 20;
 /// A full collection is due when the old objects have doubled, and grown by this much more.
@@ -334,7 +352,9 @@ impl Heap {
                 _ => tracer.pending.push(object),
             }
         }
-        self.empty_store.get().into_iter().for_each(|&store| tracer.visit(store.into()));
+        if let Some(&store) = self.empty_store.get() {
+            tracer.visit(store.into());
+        }
         self.letters.visit(&mut tracer);
         roots(&mut tracer);
         tracer.drain();

@@ -112,7 +112,7 @@ impl Format {
 pub struct Packed {
     pub(crate) store: Cell<Store>,
     pub(crate) len: Cell<u32>,
-    /// Compiled code tests this and the next as one number, which is the format's unless the run is exact.
+    /// Compiled code tests `format` and `is_exact` as one number, which is the format's unless the run is exact.
     pub(crate) format: Cell<Format>,
     is_exact: Cell<bool>,
 }

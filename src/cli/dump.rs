@@ -12,11 +12,11 @@ enum StageName {
     Tree,
     /// What the interpreter runs
     Bytecode,
-    /// The optimised IR of the code that gets hot; this and the next two run the script
+    /// The optimised IR of the code that gets hot; runs the script
     Ir,
-    /// The input to Cranelift
+    /// The input to Cranelift; runs the script
     Clif,
-    /// The machine instructions
+    /// The machine instructions; runs the script
     Asm,
 }
 

@@ -20,8 +20,9 @@ pub enum Helper {
     Case(Map),
     GetGlobal(Gc<Global>),
     SetGlobal(Gc<Global>),
-    /// `(value)`: these two raise an error.
+    /// `(value)`: raises it as a new error.
     Throw,
+    /// `(value)`: raises again an error that a handler has caught.
     Rethrow,
     /// `(list)`: raises the signal that suspends the current coroutine, or else an error.
     Yield,
@@ -32,9 +33,9 @@ pub enum Helper {
         keeps_trace: bool,
     },
 
-    /// `(array, value)`: this and the next give whether there was memory for it.
+    /// `(array, value)`: appends the value, and gives whether there was memory for it.
     Push,
-    /// `(object)`
+    /// `(object)`: makes room for this field, and gives whether there was memory for it.
     Grow(FieldSlot),
     /// `(subject)`: the new object, for a site whose cache has just said [`crate::vm::CacheKind::Construct`].
     Construct(Location),

@@ -48,8 +48,9 @@ pub enum Unary {
     IntToChar,
     /// A pair of the operand.
     Twice,
-    /// These two go between a float and an int that holds the bits of a 32-bit one.
+    /// Rounds a float to 32 bits, and gives those as an int.
     FloatToSingleBits,
+    /// Reads an int as the bits of a 32-bit float.
     SingleBitsToFloat,
 }
 
@@ -179,7 +180,7 @@ pub enum Inst {
     },
     /// Of a heap object. The region is that of objects which can have the shape.
     HasShape(Val, Shape, Region),
-    /// Likewise, for the shapes of records.
+    /// Whether a record has one of these shapes.
     HasAnyShape(Val, Vec<Shape>),
     SetShape(Val, Shape),
     Load(Address),

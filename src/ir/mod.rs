@@ -84,7 +84,7 @@ pub enum Terminator {
     Return(Val),
     /// Calls a closure in place of this function. The operands are as for [`Inst::Call`].
     TailCall(Vec<Val>),
-    /// Likewise, for the call that a helper has laid out.
+    /// A tail call whose callee and arguments a helper has laid out on the value stack.
     TailCallLaidOut,
     SideExit(Box<SideExit>),
 }

@@ -1,5 +1,23 @@
-//! Rebuilds the interpreter's frames when compiled code leaves. The code saves its live values raw, in the
-//! link's words; a plan made at compile time says what they are.
+//! Deoptimisation: rebuilds the interpreter's frames when compiled code leaves.
+//!
+//! Compiled code is fast because it assumes things, and correct because it can stop at any guard and let the interpreter
+//! go on. But its state looks nothing like the interpreter's: numbers are raw, inlined calls have no frames, and some
+//! objects were never made. Translating that in machine code at each guard would make the code several times larger. So
+//! the code only saves its live values, raw, in the link's words, and an [`ExitPlan`] made at compile time says what they
+//! are.
+//!
+//! Say that `f` has inlined `length(Point(x, 2))`, and a guard inside `length` fails. The code saves one word, the bits of
+//! the float `x`. The plan has the rest:
+//!
+//! ```text
+//! virtual 0   a Point, with the fields (saved word 0, the constant 2)
+//! frame f     waiting in its call; r1 = saved word 0, as a float
+//! frame length    at the instruction of the guard; r1 = virtual 0
+//! ```
+//!
+//! [`ExitPlan::rebuild_frames`] makes the Point, boxes `x` and pushes both frames. The interpreter then runs the instruction
+//! from its start, which is why a guard must come before any effect of its instruction. That run records the case that the
+//! code did not foresee, for the next compilation.
 
 use std::rc::Rc;
 

@@ -8,13 +8,17 @@ use std::cmp::Ordering;
 /// An operation on two ints. Where it gives no result, the operator's slow path takes over.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum IntOp {
-    /// These three wrap around.
+    /// Wraps around.
     Add,
+    /// Wraps around.
     Sub,
+    /// Wraps around.
     Mul,
-    /// These three give no result on overflow.
+    /// No result on overflow.
     AddExact,
+    /// No result on overflow.
     SubExact,
+    /// No result on overflow.
     MulExact,
     /// Truncates, and wraps for the smallest int over -1. No result for a zero divisor.
     Div,
@@ -63,8 +67,9 @@ pub enum FloatOp {
     Div,
     /// C's `fmod`.
     Rem,
-    /// These two give no result for a zero divisor.
+    /// No result for a zero divisor.
     DivNonZero,
+    /// No result for a zero divisor.
     RemNonZero,
 }
 

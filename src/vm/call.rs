@@ -169,7 +169,7 @@ impl Vm {
         outcome
     }
 
-    /// Likewise, and lays out any call that it asks for.
+    /// Runs Rust code for a script, and lays out at `at` any call that it asks for.
     #[inline(always)]
     pub(super) fn run_rust(
         &mut self,
@@ -214,7 +214,7 @@ impl Vm {
         self.settle_then(at, pending, Next::Done, |_, next| Ok(next))
     }
 
-    /// Likewise, and goes on with `done` where a native simply gives its result, which is then never in memory.
+    /// [`Vm::settle`], which goes on with `done` where a native simply gives its result. That is then never in memory.
     #[inline(always)]
     pub(in crate::inner) fn settle_then<R>(
         &mut self,

@@ -1,5 +1,21 @@
-//! Coroutines. They have no stacks of their own: a yield unwinds like an error, each frame saving itself
-//! as it goes, and a resume brings the frames back one at a time, as each is needed.
+//! Coroutines. They have no stacks of their own.
+//!
+//! A native stack for each would cost pages of memory, and would hold return addresses into code that may be thrown away
+//! while the coroutine sleeps. Instead a yield unwinds like an error, each frame saving its registers as it goes, and a
+//! resume brings the frames back one at a time, as each is needed.
+//!
+//! Say that a coroutine runs `walk`, which has called `visit`, which yields in a loop:
+//!
+//! | Event | Saved frames | Running |
+//! | --- | --- | --- |
+//! | The first yield unwinds both frames. | `walk`, `visit` | |
+//! | A resume brings back only the last. | `walk` | `visit` |
+//! | `visit` yields again, and saves only itself. | `walk`, `visit` | |
+//! | After a resume `visit` returns, and `walk` is brought back to take the result. | | `walk` |
+//!
+//! So a yield costs the same at any depth, once the frames under it are saved. A saved frame is in the interpreter's form,
+//! whichever tier ran it, and can be resumed by either. The price is that a frame of Rust code cannot be saved. Each call
+//! from Rust into a script is therefore a *barrier*, and a yield across one is an error.
 
 use std::cell::{Cell, OnceCell};
 

@@ -36,9 +36,9 @@ pub enum Entries {
 pub enum EntryOp {
     /// `(key)`: gives the value of a key that is there.
     Find,
-    /// Likewise, and null for a key that is not.
+    /// `(key)`: gives its value, or null if it is not there.
     FindOrNull,
-    /// `(key, fallback)`: likewise, and the fallback for a key that is not.
+    /// `(key, fallback)`: gives its value, or the fallback if it is not there.
     FindOr,
     /// `(key)`: gives whether it is there.
     Has,

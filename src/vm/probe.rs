@@ -25,8 +25,9 @@ pub trait Observer: Any {
 /// A piece of a language's Rust code.
 #[derive(Clone, Copy)]
 pub enum Worker<'a> {
-    /// This and the next come with whether they raised an error.
+    /// With whether it raised an error.
     Native(&'a Native, bool),
+    /// With whether it raised an error.
     Operation(&'a Operation, bool),
     Leaf(&'a Leaf),
 }

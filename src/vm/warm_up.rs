@@ -1,8 +1,24 @@
-//! When to compile.
+//! Tiering: when to compile.
 //!
-//! Each way into a function has a slot, which counts down the calls or the turns of a loop. At zero it is due.
-//! Compiling an instruction costs about as much as interpreting it a few thousand times, so a slot that is due may
-//! still be put off: until the code has had time to match its size, or in favour of the code around it.
+//! Compiling an instruction costs about as much as interpreting it a few thousand times. Compiling too early wastes that
+//! on code that is about to end, and leaves too little feedback. Compiling too late wastes time in the interpreter.
+//!
+//! Each way into a function (a call, a loop, a resumption) has a [`CodeSlot`]. It *ticks* at each call or turn, counting
+//! down from the threshold, and moves between these states:
+//!
+//! ```text
+//! counting ──reaches 0──> due ──compiled──> installed ──deoptimised──> counting, for longer each time
+//!     ^                    │ └──over budget──> refused
+//!     └──────put off───────┘
+//! ```
+//!
+//! A slot that is due is put off for three reasons:
+//!
+//! - Its code is still on its way from the compiler's thread.
+//! - It is a short loop inside code that is warm too. If `f` has a loop of ten turns, the loop is due first, but code for
+//!   all of `f` is soon needed and includes it.
+//! - It is large for the work that it has done. A `switch` with 100 busy arms runs one of them at each tick, so its time
+//!   in the interpreter has not yet paid for compiling all of them.
 
 use std::cell::Cell;
 use std::rc::Rc;
@@ -188,9 +204,10 @@ impl Vm {
         }
         let may_delay = self.tiering.is_adaptive && slot.compilations() == 0;
         let shortfall = || if backend.is_fresh() { None } else { self.shortfall(&proto, point) };
-        match may_delay.then(|| self.deferral(&proto, slot, point).or_else(shortfall)) {
-            Some(Some(ticks)) => slot.countdown.set(ticks),
-            _ => self.compile(proto, point, Some(sample)),
+        if may_delay && let Some(ticks) = self.deferral(&proto, slot, point).or_else(shortfall) {
+            slot.countdown.set(ticks);
+        } else {
+            self.compile(proto, point, Some(sample));
         }
     }
 

@@ -3,5 +3,6 @@
 mod benchmarks;
 #[path = "../common/mod.rs"]
 mod common;
+mod examples;
 mod layers;
 mod readme;

@@ -65,6 +65,15 @@ fn pages(folder: &Path) -> Vec<PathBuf> {
     entries.flat_map(|path| if path.is_dir() { pages(&path) } else { vec![path] }).collect()
 }
 
+/// Every page that people read.
+pub fn manual() -> Vec<PathBuf> {
+    let root = Path::new(ROOT);
+    let mut all = pages(&root.join("docs"));
+    all.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
+    all.extend(["README.md", "CONTRIBUTING.md"].map(|name| root.join(name)));
+    all
+}
+
 fn has_heading(page: &Path, anchor: &str) -> bool {
     let slug = |heading: &str| {
         let kept = heading
@@ -77,10 +86,8 @@ fn has_heading(page: &Path, anchor: &str) -> bool {
 
 #[test]
 fn links_lead_somewhere_and_the_readme_lists_every_page() {
-    let (root, mut listed) = (Path::new(ROOT), Vec::new());
-    let mut pages = pages(&root.join("docs"));
-    pages.retain(|page| page.extension().is_some_and(|extension| extension == "md"));
-    for page in pages.iter().chain([&root.join("README.md")]) {
+    let (pages, mut listed) = (manual(), vec![Path::new(ROOT).join("README.md")]);
+    for page in &pages {
         let text = fs::read_to_string(page).unwrap();
         // Brackets in code are no links.
         let prose: String = text.split('`').step_by(2).collect();

@@ -1,8 +1,23 @@
 //! Builds a graph from bytecode and its feedback, inlining calls as it goes.
 //!
-//! The builder runs the bytecode abstractly: each register holds an IR value and the types that it can
-//! have there. Code that has never run becomes an exit. A loop's variables are taken to keep the types
-//! that they enter with; where that proves wrong, the builder notes a hint and starts again.
+//! The builder is an interpreter that works on descriptions of values. Each register holds an IR value and the types that
+//! it can have there, and "running" an instruction emits the IR that computes its result. There is no separate pass to
+//! infer types or to inline. Both happen here, because each feeds the other: a known type decides which method is called,
+//! and an inlined method reveals the type of its result.
+//!
+//! For `p.x + 1`, where the interpreter has seen one shape with an int field:
+//!
+//! | Bytecode | What the builder knows | What it emits |
+//! | --- | --- | --- |
+//! | `Get r2, r1, "x"` | `r1` is any value. The site has one plan. | `guard has shape23 v1`, `v2: i64 = load v1+16` |
+//! | `Arith r2, r2, 1` | `r2` is an int, so there is nothing to test. | `v3: i64 = Int(Add) v2, 1` |
+//!
+//! Each guard carries a snapshot of the registers, from which the interpreter can take over. Code that has never run
+//! becomes such an exit too, so it costs nothing to compile and does not blur the types after it.
+//!
+//! A branch makes two paths, each with its own copy of the registers, and paths that meet again are joined through block
+//! parameters. A loop's head is built before its end is known, so its variables are taken to keep the types that they
+//! enter with. Where that proves wrong, as when `sum = 0` later holds a float, the builder notes a hint and starts again.
 
 mod arith;
 mod arrays;

@@ -17,8 +17,9 @@ use super::{Budget, Graph, Refusal, Val, verify};
 /// An optimisation that can be turned off by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pass {
-    /// The builder does these two.
+    /// Done by the builder.
     Inlining,
+    /// Done by the builder.
     Peeling,
     Simplify,
     Numbering,

@@ -1,4 +1,16 @@
 //! An instruction's inline cache: a table of entries, in which the low bits of a shape give its place.
+//!
+//! A site's plans are trees that take a search to run. The commonest kinds, such as "load field 0", fit in a flat
+//! [`CacheEntry`], and this table finds the right one in constant time however many shapes the site has seen. Shapes are
+//! numbered in order of creation, so their low bits make a good hash, and nothing is probed:
+//!
+//! ```text
+//! mask 3    place 0    place 1    place 2    place 3
+//!           empty      shape 25   empty      shape 23     23 & 3 = 3, 25 & 3 = 1
+//! ```
+//!
+//! A lookup loads the entry at `shape & mask` and compares its shape. Adding shape 27, whose place is taken, doubles the
+//! table. An empty cache points to one shared entry that matches nothing, so a lookup never tests for a missing table.
 
 use std::cell::Cell;
 use std::ptr::NonNull;
@@ -7,9 +19,9 @@ use davit_runtime::{Shape, Value};
 
 use crate::vm::CacheEntry;
 
-/// A table grows to this size, or to this many places for each plan of its site. After that, a newcomer takes the
-/// place of an entry that is in its way.
+/// Any table may grow to this size. Once it can grow no more, a new entry replaces the one that is in its place.
 const LARGE: usize = 128;
+/// A site with many plans may have a larger table, with this many places for each.
 const PLACES_PER_PLAN: usize = 3;
 
 const EMPTY: &CacheEntry = &CacheEntry::NONE;

@@ -34,7 +34,7 @@ pub enum CacheKind {
     Construct,
     /// Calls `callee` with all the operands, the first included.
     Prefixed,
-    /// Likewise, for a native that resumes the first operand with the last `slot` operands.
+    /// Calls a native that resumes the first operand, a coroutine, with the last `slot` operands.
     Resume,
 }
 

@@ -39,7 +39,7 @@ pub enum Test {
 #[derive(Clone, Debug, PartialEq)]
 pub enum Action {
     Load(Term),
-    /// Fails if the value does not fit the field. This and the next two give null.
+    /// Fails if the value does not fit the field. Like every store, it gives null.
     SetField {
         object: Term,
         field: Field,

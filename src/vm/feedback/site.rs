@@ -1,4 +1,22 @@
 //! What one instruction has learnt: its plans, its results and its callees.
+//!
+//! The engine does not know what `p.x` means. In one language it searches a chain of classes, and in another it calls
+//! a getter. Asking the language each time would be slow, and a compiler could not see through the answer. So each such
+//! instruction has a *site*, which asks once for a [`Plan`] and keeps it:
+//!
+//! | Run | `p` | What happens |
+//! | --- | --- | --- |
+//! | 1 | `{x = 1}` | A miss. The language gives the plan "if `p` has shape 23, load field 0". |
+//! | 2 | `{x = 5}` | The same shape, so the inline cache serves it and nobody is asked. |
+//! | 3 | `{y = 0, x = 5}` | A miss. A second plan is kept: "if `p` has shape 25, load field 1". |
+//!
+//! The compiler later makes a test and a load of each plan. It must also decide what happens when no test passes, and
+//! two counters tell it:
+//!
+//! - `misses` counts the runs from which the site learnt nothing, because the language had no plan or the site was
+//!   full. After a few, compiled code calls the general operation.
+//! - Otherwise it leaves for the interpreter, which keeps the code small and the types known. `exits` counts that, so
+//!   that a site at which code keeps leaving gets the general operation too.
 
 use std::cell::{Cell, OnceCell, Ref, RefCell};
 use std::rc::Rc;
@@ -10,8 +28,13 @@ use crate::vm::{Action, CacheEntry, CacheKind, CodeSlot, Instr, Intrinsic, Plan,
 
 /// A site keeps up to this many plans, if they are for its cache.
 const MAX_ENTRIES: usize = 1024;
+/// With this many misses, or this many exits, a site counts as unpredictable.
 const MANY_MISSES: u8 = 8;
 const MANY_EXITS: u8 = 4;
+/// With this many misses, a site mostly stops asking for plans. Making one costs far more than the operation.
+const HOPELESS_MISSES: u8 = 4 * MANY_MISSES;
+/// It still asks at every so many misses, in case the program has moved on to values that can be planned for.
+const RETRY_INTERVAL: u8 = 32;
 
 pub struct Site {
     pub pc: Pc,
@@ -150,7 +173,7 @@ impl Site {
     /// Whether asking for another plan is worth the trouble. After many misses, it is tried now and then.
     pub(in crate::inner::vm) fn wants_plans(&self) -> bool {
         let misses = self.misses.get();
-        (misses < 4 * MANY_MISSES || misses.is_multiple_of(32)) && self.plans().len() < MAX_ENTRIES
+        (misses < HOPELESS_MISSES || misses.is_multiple_of(RETRY_INTERVAL)) && self.plans().len() < MAX_ENTRIES
     }
 
     /// Keeps a plan if it is new, and otherwise counts a miss.
@@ -206,11 +229,16 @@ impl Site {
         heap.touch(proto);
     }
 
+    /// Counts a run that taught the site nothing.
     pub(in crate::inner::vm) fn note_miss(&self) {
         let misses = self.misses.get();
-        let next =
-            if self.has_exited() && misses < MANY_MISSES { MANY_MISSES } else { misses.wrapping_add(1) };
-        self.misses.set(if next == 0 { 4 * MANY_MISSES } else { next });
+        self.misses.set(if self.has_exited() && misses < MANY_MISSES {
+            // Compiled code has left here, and would do so again if it were compiled from the same plans.
+            MANY_MISSES
+        } else {
+            // The count must keep moving to time the retries, but never come round to "predictable".
+            misses.checked_add(1).unwrap_or(HOPELESS_MISSES)
+        });
     }
 
     /// Notes that compiled code left here. If the interpreter learns nothing from that, it must not again.
@@ -254,9 +282,10 @@ impl Site {
             Callees::One(known) if known == callee => return,
             Callees::OneProto(known) if code(callee) == Some(known) => return,
             Callees::None => Callees::One(callee),
-            Callees::One(known) => code(known)
-                .filter(|&known| code(callee) == Some(known))
-                .map_or(Callees::Many, Callees::OneProto),
+            Callees::One(known) => match code(known) {
+                Some(shared) if code(callee) == Some(shared) => Callees::OneProto(shared),
+                _ => Callees::Many,
+            },
             Callees::OneProto(_) => Callees::Many,
         };
         self.callees.set(callees);
@@ -271,7 +300,9 @@ impl Site {
             self.plans.take();
         }
         self.plans().iter().for_each(|cached| cached.plan.trace(tracer));
-        self.resume.get().into_iter().for_each(|entry| entry.trace(tracer));
+        if let Some(slot) = self.resume.get() {
+            slot.trace(tracer);
+        }
         match self.callees.get() {
             Callees::One(callee) => callee.trace(tracer),
             Callees::OneProto(proto) => proto.trace(tracer),

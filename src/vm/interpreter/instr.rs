@@ -28,7 +28,7 @@ pub enum Step {
     Get, Set,
     // For a global that the instruction itself names.
     Global, SetGlobal,
-    // These two are for the site's latest plan, where that is no cache entry.
+    // Steps that run the site's latest plan, where that is no cache entry.
     LoadByPlan, StoreByPlan,
     Jump, IfTrue, IfFalse, IfSameBits, IfOtherBits,
     IfIntLess, IfIntAtMost, IfIntGreater, IfIntAtLeast, IfIntEqual, IfIntUnequal, IfFloats, IfChars,

@@ -1,8 +1,22 @@
 //! Escape analysis: puts off each allocation until something needs the real object.
 //!
-//! Meanwhile stores into it just change what it will start with, and exits get a recipe for it. An object
-//! that nothing needs is never made; one that is needed is made in a single step, with no barriers. That may be in a later
-//! block, so that the paths which do not need it do not pay for it.
+//! Scripts make many objects only to read them at once: points, closures, several results of a call. After inlining,
+//! `numbering` has already replaced those reads by the values that were stored. What keeps the allocation alive is its
+//! stores, and the exits at which the interpreter would need the object. This pass removes both reasons:
+//!
+//! ```text
+//! before                                after
+//! v1 = new Point                        guard v3 else exit, with the recipe v1 = Point(v2)
+//! store v1.x, v2                        branch v4 ? b1 : b2
+//! guard v3 else exit, with v1           b1: v1 = new Point(v2)
+//! branch v4 ? b1 : b2                       call keep(v1)
+//! b1: call keep(v1)                     b2: return v2
+//! b2: return v2
+//! ```
+//!
+//! While an object is *waiting*, a store into it just changes what it will start with, and an exit gets a *recipe* from
+//! which to make it. Any other use needs the real object. It is then made in one step, with no write barriers, in the
+//! latest block that comes before all such uses. Above, the path through `b2` never allocates.
 
 mod uses;
 

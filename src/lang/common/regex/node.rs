@@ -40,11 +40,13 @@ pub enum Node {
 pub enum Anchor {
     Start,
     End,
-    /// Only a line feed ends a line for these two.
+    /// At the start, or after a line feed.
     LineStart,
+    /// At the end, or before a line feed.
     LineEnd,
-    /// Words are ASCII for these two.
+    /// At the start or end of an ASCII word.
     WordEdge,
+    /// Anywhere but at the start or end of an ASCII word.
     NotWordEdge,
     LastMatchEnd,
     /// A language's own test of a text and a position in it. It must take constant time.

@@ -72,7 +72,7 @@ fn constant(digits: &str) -> Result<Number> {
     Ok(Number::parse(digits).expect("a constant is well formed")?)
 }
 
-// These two report a wrong second argument before a wrong first one, so they convert the first themselves.
+// `log` and `round` report a wrong second argument before a wrong first one, so they convert the first themselves.
 fn logarithm(vm: &Vm, args: &Arguments, _x: Value, base: Option<Number>) -> Result<Number> {
     let divisor = base.map_or(1.0, |base| base.to_double().ln());
     from_double(vm, args.get::<Number>(vm, 0)?.to_double().ln() / divisor)

@@ -21,7 +21,7 @@ pub struct Access {
     pub keyed: Operation,
 }
 
-/// `(target, key)`, as are the next three. They all agree wherever there is a visible entry.
+/// Reads `target[key]`. Every [`Access`] that reads agrees with this one wherever there is a visible entry.
 pub static READ: Access = Access {
     named: Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_field),
     keyed: Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_entry),

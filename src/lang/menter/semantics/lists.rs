@@ -26,9 +26,10 @@ pub static ADD_REMOVALS: Operation = building!("add_removals", REMOVALS, 2);
 pub static IS_LIST: Operation = Operation::new("is_list", |vm, v| Ok(is_list(vm, v[0]).into()))
     .planned(|vm, v| Some(Plan::load(Term::constant(is_list(vm, v[0]))).like(0, v[0])));
 
-/// These two take an object that was a list, and still is unless its keys have changed.
+/// `(object)`: its size. The object was a list, and still is unless its keys have changed.
 pub static LENGTH: Operation = Operation::new("length", |vm, v| Ok(index(object(v[0]).len(vm))))
     .planned(|vm, v| is_list(vm, v[0]).then(|| plan_length(vm, 0)));
+/// `(object)`: how many keys it has lost, by which a loop notices a change.
 pub static REMOVAL_COUNT: Operation = Operation::new("removals", |vm, v| {
     Ok(vm.int(object(v[0]).removals(vm)))
 })

@@ -62,8 +62,9 @@ pub static SHIFT_LEFT: Operation = arithmetic!("<<", ShiftLeft);
 pub static SHIFT_RIGHT: Operation = arithmetic!(">>", ShiftRight);
 pub static CONCATENATE: Operation = builtin!("::", Contained, Types::OBJECT, concatenate).always();
 
-/// These two take only ints: the counters of loops, and positive divisors.
+/// Adds to the counter of a loop. Both operands are ints.
 pub static ADVANCE: Operator = operator(IntOp::Add, FloatOp::Add, arithmetic!("+", Add));
+/// Divides an int by a positive int, and truncates.
 pub static WHOLE_QUOTIENT: Operator = operator(IntOp::Div, FloatOp::Div, arithmetic!("/", Divide));
 
 /// This takes only an int and a count from 0 to 63.

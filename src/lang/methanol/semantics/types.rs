@@ -13,9 +13,11 @@ use crate::vm::{Intrinsic, Result, Signal, Vm};
 pub const STRING: Tag = Tag(1);
 pub const INSTANCE: Tag = Tag(2);
 pub const BOX: Tag = Tag(3);
-/// Scripts never hold these three.
+/// What a variable holds while it stands for another target. Scripts never see one.
 pub const ALIAS: Tag = Tag(4);
+/// A return on its way through weak frames. Scripts never see one.
 pub const RETURNING: Tag = Tag(5);
+/// A frame that exists at run time. Scripts never see one.
 pub const FRAME: Tag = Tag(6);
 
 pub const SCALARS: Types = Types::NUMBER.or(Types::NULL).or(Types::BOOL).or(Types::CHAR);

@@ -65,9 +65,11 @@ pub enum Kind {
     /// `&&` and `||`, with the truth that ends them early.
     ShortCircuit(bool, Box<[Expr; 2]>),
     Ternary(Box<Expr>, Box<Expr>, Option<Box<Expr>>),
-    /// `[target, value]`, here and in the next two.
+    /// `target = value`
     Assign(Box<[Expr; 2]>),
+    /// `target += value` and its kin.
     Update(Binary, Box<[Expr; 2]>),
+    /// `*[target] keeptype: value`, or `typesafe`.
     TypeGuard(Mismatch, Box<[Expr; 2]>),
     Step(Step, Box<Expr>),
     Reference(Box<Expr>),

@@ -137,8 +137,9 @@ macro_rules! step {
     };
 }
 
-/// The right operand of these two is always 1.
+/// `x++`. The right operand is always 1.
 pub static INCREMENT: Operator = step!("++", Add, "increment", "opInc");
+/// `x--`. The right operand is always 1.
 pub static DECREMENT: Operator = step!("--", Sub, "decrement", "opDec");
 
 /// A prefix operator on numbers.

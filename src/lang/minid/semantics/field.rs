@@ -12,7 +12,7 @@ use crate::vm::{Action, Operation, Plan, Result, Term, Test, Vm};
 /// `(value, name)`, where the name is a constant.
 pub static GET: Operation =
     Operation::new("field", get).planned(|vm, operands| plan_get(vm, operands, Key::Named));
-/// `(value, name, new value)`, likewise.
+/// `(value, name, new value)`, where the name is a constant.
 pub static SET: Operation = Operation::new("set field", |vm, operands| set(vm, operands, Key::Named))
     .planned(|vm, operands| plan_set(vm, operands, Key::Named));
 pub static GET_COMPUTED: Operation = Operation::new("computed field", get)

@@ -20,9 +20,10 @@ pub static SET: Operation = Operation::new("set index", |vm, operands| set(vm, o
     .planned(|vm, operands| plan_set(vm, operands, Key::Computed))
     .usually(Types::ARRAY)
     .on_records(&table::STORE_IF_PLAIN);
-/// These two take a constant string for their key.
+/// `(container, key)`, where the key is a constant string.
 pub static GET_NAMED: Operation =
     Operation::new("named index", get).planned(|vm, operands| plan_get(vm, operands, Key::Named));
+/// `(container, key, value)`, where the key is a constant string.
 pub static SET_NAMED: Operation =
     Operation::new("set named index", |vm, operands| set(vm, operands, Key::Named))
         .planned(|vm, operands| plan_set(vm, operands, Key::Named));

@@ -152,8 +152,9 @@ fn pair(vm: &Vm, operands: &[Value]) -> Option<(Value, Value)> {
     Table::of(operands[0])?.entry(&vm.heap, operands[1].as_small_int()? as usize)
 }
 
-/// These two take `(table, position)`.
+/// `(table, position)`: the key there.
 pub static PAIR_KEY: Operation =
     total!("pair key", 2, Types::SINGLE, |vm, operands| Some(pair(vm, operands)?.0), Key);
+/// `(table, position)`: the value there.
 pub static PAIR_VALUE: Operation =
     total!("pair value", 2, Types::SINGLE, |vm, operands| Some(pair(vm, operands)?.1), Value);

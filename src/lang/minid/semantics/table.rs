@@ -255,11 +255,12 @@ static REPLACE: Leaf = Leaf::new("store with care", 3, Effects::Contained, Types
     (!has(known_name(vm, "opIndexAssign").into()) || has(operands[1])).then(|| (STORE.run)(vm, operands))?
 });
 
-/// These two ask each time whether any dictionary has a hook, for code that can rely on no watch.
+/// [`LOOK_UP`] for code that can rely on no watchpoint. It asks each time whether any dictionary has a hook.
 pub static LOOK_UP_IF_PLAIN: Leaf =
     Leaf::new("look up if plain", 2, Effects::Contained, Types::SINGLE, |vm, operands| {
         if_plain(vm, &LOOK_UP, operands)
     });
+/// [`STORE`] for code that can rely on no watchpoint.
 pub static STORE_IF_PLAIN: Leaf =
     Leaf::new("store if plain", 3, Effects::Contained, Types::NULL, |vm, operands| {
         if_plain(vm, &STORE, operands)

@@ -53,7 +53,7 @@ pub enum Piece {
     Call { call: Rc<Call>, position: Position, hole: Option<Span> },
     /// Its frames are those of the statements within `bounds`.
     Statements { block: Rc<Block>, range: Range<usize>, hole: Option<Span>, bounds: Span },
-    /// The remaining turns of a loop that has these blocks. Its frames are likewise.
+    /// The remaining turns of a loop that has these blocks.
     Turns { blocks: [Option<Rc<Block>>; 4], bounds: Span },
 }
 

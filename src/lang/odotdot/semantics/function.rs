@@ -62,9 +62,11 @@ pub enum Behaviour {
         args: Vec<Value>,
         options: Option<Object>,
     },
-    /// These three have the name of their attribute.
+    /// Reads the slot of this name.
     SlotGetter(Value),
+    /// Sets the slot of this name.
     SlotSetter(Value),
+    /// Fails, since a subclass should have replaced the attribute of this name.
     Abstract(Value),
 }
 

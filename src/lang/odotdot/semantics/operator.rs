@@ -253,10 +253,12 @@ pub static AT_MOST: Comparison =
 pub static AT_LEAST: Comparison =
     ordering(Relation::GreaterOrEqual, ">=", |vm, pair| at_most(vm, pair[1], pair[0]));
 
-/// These three let a program's function give anything. When one says false, ask [`OTHER_RESULT`].
+/// `==` where a program's function may give anything. When it says false, ask [`OTHER_RESULT`].
 pub static EQUAL_ANY: Comparison = equality(|vm, pair| set_aside(vm, Basic::Equal, pair[0], pair[1]));
+/// `<` in the manner of [`EQUAL_ANY`].
 pub static LESS_ANY: Comparison =
     ordering(Relation::Less, "<", |vm, pair| set_aside(vm, Basic::Less, pair[0], pair[1]));
+/// `>` in the manner of [`EQUAL_ANY`].
 pub static GREATER_ANY: Comparison =
     ordering(Relation::Greater, ">", |vm, pair| set_aside(vm, Basic::Less, pair[1], pair[0]));
 

@@ -410,7 +410,7 @@ impl Number {
         aligned(&self.big(), &other.big()).map(|([a, b], _)| a.cmp(&b))
     }
 
-    /// Likewise.
+    /// The number as a script sees it. A huge one may not fit in memory.
     pub fn text(&self) -> Result<String, OutOfMemory> {
         let digits = match self {
             Number::Fixed(fixed) => { fixed.digits }.unsigned_abs().to_string(),

@@ -52,8 +52,9 @@ pub struct FrameFacts {
     pub assigned: Vec<Name>,
     /// Names that are created here whatever lies further out.
     pub declared: Vec<Name>,
-    /// These two count the frames inside this one as well.
+    /// Whether it, or a frame inside it, makes a call.
     pub(super) calls: bool,
+    /// Whether it, or a frame inside it, turns a value into text.
     pub(super) makes_text: bool,
     pub(super) imports: bool,
     pub(super) runs_callbacks: bool,
