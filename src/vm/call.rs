@@ -169,7 +169,7 @@ impl Vm {
         outcome
     }
 
-    /// Likewise, and lays out any call that it asks for.
+    /// Runs Rust code for a script, and lays out at `at` any call that it asks for.
     #[inline(always)]
     pub(super) fn run_rust(
         &mut self,
@@ -214,7 +214,7 @@ impl Vm {
         self.settle_then(at, pending, Next::Done, |_, next| Ok(next))
     }
 
-    /// Likewise, and goes on with `done` where a native simply gives its result, which is then never in memory.
+    /// [`Vm::settle`], which goes on with `done` where a native simply gives its result. That is then never in memory.
     #[inline(always)]
     pub(in crate::inner) fn settle_then<R>(
         &mut self,
@@ -272,12 +272,23 @@ impl Vm {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn run_closure(&mut self, closure: Closure, at: Window, pending: Pending) -> Result<Value> {
         if let Some(address) = self.code_for_call(closure, at, pending) {
             return self.enter(address, at, NativeArgs::call(at, pending.count));
         }
-        let result = self.interpret_call(closure, at, pending);
+        self.interpret_to_end(closure, at, pending.count, pending.context)
+    }
+
+    #[inline(never)]
+    fn interpret_to_end(
+        &mut self,
+        closure: Closure,
+        at: Window,
+        count: usize,
+        context: Value,
+    ) -> Result<Value> {
+        let result = self.interpret_call(closure, at, Pending { context, ..Pending::plain(count) });
         self.follow_jump(at, result)
     }
 
