@@ -48,7 +48,8 @@ impl Layout {
 
     pub fn starts_line(&self, index: usize) -> bool {
         let Some(before) = index.checked_sub(1) else { return true };
-        self.source.text()[self.words[before].span.end as usize..self.words[index].span.start as usize].contains('\n')
+        self.source.text()[self.words[before].span.end as usize..self.words[index].span.start as usize]
+            .contains('\n')
     }
 
     /// How far the line of `offset` is indented.
@@ -87,7 +88,8 @@ impl Layout {
             } else if self.is_closer(index) {
                 // Braces are the most trusted, so no other bracket reaches out of a block.
                 let text = self.text(index);
-                let stop = open.iter().rev().take(REACH).position(|&(_, closer)| closer == text || closer == "}");
+                let stop =
+                    open.iter().rev().take(REACH).position(|&(_, closer)| closer == text || closer == "}");
                 if let Some(at) = stop.map(|back| open.len() - 1 - back).filter(|&at| open[at].1 == text) {
                     (partners[index], partners[open[at].0]) = (Some(open[at].0 as u32), Some(index as u32));
                     open.truncate(at);
@@ -126,6 +128,7 @@ impl Layout {
 
     /// The words, with the comments that lie between them.
     pub fn with_comments(&self) -> impl Iterator<Item = Word> {
-        (0..=self.words.len()).flat_map(|index| self.gap_before(index).into_iter().chain(self.words.get(index).copied()))
+        (0..=self.words.len())
+            .flat_map(|index| self.gap_before(index).into_iter().chain(self.words.get(index).copied()))
     }
 }

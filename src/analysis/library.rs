@@ -83,7 +83,9 @@ impl Library {
         let (mut entries, mut subjects) = (Vec::new(), Vec::new());
         let mut lines = page.lines().peekable();
         while let Some(line) = lines.next() {
-            if let Some(subject) = line.strip_prefix("<!-- library: ").and_then(|rest| rest.strip_suffix(" -->")) {
+            if let Some(subject) =
+                line.strip_prefix("<!-- library: ").and_then(|rest| rest.strip_suffix(" -->"))
+            {
                 subjects.push(subject);
             } else if !line.starts_with('|') {
                 subjects.clear();
@@ -118,7 +120,9 @@ impl Library {
 
     /// With repeats.
     pub fn modules(&self) -> impl Iterator<Item = &'static str> {
-        self.entries.iter().filter_map(|entry| if let Owner::Module(module) = entry.owner { Some(module) } else { None })
+        self.entries
+            .iter()
+            .filter_map(|entry| if let Owner::Module(module) = entry.owner { Some(module) } else { None })
     }
 
     pub fn is_module(&self, name: &str) -> bool {
@@ -126,7 +130,9 @@ impl Library {
     }
 
     pub fn members_of(&self, module: &str) -> impl Iterator<Item = &Entry> {
-        self.entries.iter().filter(move |entry| matches!(entry.owner, Owner::Module(owner) if owner == module))
+        self.entries
+            .iter()
+            .filter(move |entry| matches!(entry.owner, Owner::Module(owner) if owner == module))
     }
 
     pub fn methods(&self) -> impl Iterator<Item = &Entry> {

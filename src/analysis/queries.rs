@@ -3,7 +3,8 @@
 use foldhash::{HashMap, HashSet};
 
 use super::{
-    Analysis, Definition, DefinitionId, Entry, Import, Mention, Scope, ScopeId, Sort, Target, Visibility, WordKind,
+    Analysis, Definition, DefinitionId, Entry, Import, Mention, Scope, ScopeId, Sort, Target, Visibility,
+    WordKind,
 };
 use crate::source::Span;
 
@@ -18,7 +19,10 @@ impl Analysis {
     pub fn definitions_of(&self, mention: &Mention) -> Vec<&Definition> {
         match mention.target {
             Target::Definition(id) => vec![self.definition(id)],
-            Target::Member if self.import_before(mention.span.start).is_none() && self.library_module_before(mention.span.start).is_none() => {
+            Target::Member
+                if self.import_before(mention.span.start).is_none()
+                    && self.library_module_before(mention.span.start).is_none() =>
+            {
                 self.members().filter(|member| member.name == mention.name).collect()
             }
             Target::Member | Target::Library | Target::Imported(_) | Target::Unknown => Vec::new(),
@@ -35,17 +39,26 @@ impl Analysis {
         self.lineage(mention.scope).any(|scope| scope.names.contains_key(&mention.name))
     }
 
+    pub fn is_in_namespace(&self, mention: &Mention) -> bool {
+        self.lineage(mention.scope).any(|scope| self.is_namespace(scope))
+    }
+
+    fn is_namespace(&self, scope: &Scope) -> bool {
+        scope.owner.is_some_and(|owner| self.definition(owner).sort == Sort::Module)
+    }
+
     /// All that may follow a dot, which includes the variables of a namespace.
     pub fn members(&self) -> impl Iterator<Item = &Definition> {
-        let is_in_namespace = |definition: &Definition| {
-            self.scopes[definition.scope.0].owner.is_some_and(|owner| self.definition(owner).sort == Sort::Module)
-        };
-        self.definitions.iter().filter(move |definition| definition.sort.is_member() || is_in_namespace(definition))
+        self.definitions.iter().filter(|definition| {
+            definition.sort.is_member() || self.is_namespace(&self.scopes[definition.scope.0])
+        })
     }
 
     /// What a file that imports this one may find in it.
     pub fn top_level(&self) -> impl Iterator<Item = &Definition> {
-        self.definitions.iter().filter(|definition| definition.scope == ScopeId(0) && !definition.sort.is_member())
+        self.definitions
+            .iter()
+            .filter(|definition| definition.scope == ScopeId(0) && !definition.sort.is_member())
     }
 
     /// The word in front of the `.` that comes just before `offset`, by its index. `.(` counts as a dot too.
@@ -122,10 +135,14 @@ impl Analysis {
         // Scopes are numbered in the order in which they open, so of two around a place the later is the inner.
         for (index, scope) in self.scopes.iter().enumerate().rev() {
             let is_around = index == 0
-                || self.anchor(scope).is_some_and(|anchor| anchor.span.start < offset && offset <= self.end_of(scope));
+                || self
+                    .anchor(scope)
+                    .is_some_and(|anchor| anchor.span.start < offset && offset <= self.end_of(scope));
             if is_around {
                 let ids = scope.names.values().copied();
-                let known = ids.filter(|&id| scope.visibility != Visibility::InOrder || self.definition(id).span.end < offset);
+                let known = ids.filter(|&id| {
+                    scope.visibility != Visibility::InOrder || self.definition(id).span.end < offset
+                });
                 visible.extend(known.filter(|&id| seen.insert(&self.definition(id).name)));
             }
         }
@@ -173,11 +190,16 @@ impl Analysis {
         for (index, definition) in self.definitions.iter().enumerate() {
             let owner = self.lineage(definition.scope).find_map(|scope| scope.owner);
             let scope = &self.scopes[definition.scope.0];
-            let is_outermost = owner.is_none() && scope.parent.is_none_or(|parent| parent == ScopeId(0) && scope.visibility == Visibility::InOrder);
+            let is_outermost = owner.is_none()
+                && scope
+                    .parent
+                    .is_none_or(|parent| parent == ScopeId(0) && scope.visibility == Visibility::InOrder);
             let is_listed = match definition.sort {
                 Sort::Function | Sort::Class | Sort::Method => true,
                 Sort::Variable | Sort::Module => is_outermost || definition.body.is_some(),
-                Sort::Field => owner.is_some_and(|owner| matches!(self.definition(owner).sort, Sort::Class | Sort::Module | Sort::Variable)),
+                Sort::Field => owner.is_some_and(|owner| {
+                    matches!(self.definition(owner).sort, Sort::Class | Sort::Module | Sort::Variable)
+                }),
                 Sort::Parameter => false,
             };
             if is_listed && definition.span.start < definition.span.end {

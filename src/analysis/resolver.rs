@@ -6,8 +6,8 @@ use std::rc::Rc;
 use foldhash::{HashMap, HashSet};
 
 use super::{
-    Analyser, Analysis, Definition, DefinitionId, Import, ImportId, Layout, Library, Mention, Name, Role, Scope,
-    ScopeId, Sort, Target, Visibility, WordKind,
+    Analyser, Analysis, Definition, DefinitionId, Import, ImportId, Layout, Library, Mention, Name, Role,
+    Scope, ScopeId, Sort, Target, Visibility, WordKind,
 };
 use crate::source::{Diagnostic, Source, Span};
 
@@ -29,6 +29,7 @@ pub struct Resolver {
     reached: u32,
     /// Names that may be defined in a way that the walk cannot follow.
     pub(super) possible: HashSet<Name>,
+    allows_quoted_names: bool,
     /// The first definition of each name of a variable, in any scope.
     variables: HashMap<Name, DefinitionId>,
     pub(super) members: HashSet<Name>,
@@ -43,10 +44,19 @@ impl Resolver {
         let texts = skipped.iter().flat_map(within).map(|index| layout.text(index));
         let possible = texts.flat_map(names_in).map(Name::from).collect();
         let (definitions, mentions, imports, scopes) = Default::default();
-        let analysis = Analysis { analyser, layout, diagnostics: errors, definitions, mentions, imports, scopes };
+        let analysis =
+            Analysis { analyser, layout, diagnostics: errors, definitions, mentions, imports, scopes };
         let (variables, members) = Default::default();
-        let mut resolver =
-            Resolver { analysis, scope: FILE, reached: 0, possible, variables, members, comparisons_left: 40_000 };
+        let mut resolver = Resolver {
+            analysis,
+            scope: FILE,
+            reached: 0,
+            possible,
+            allows_quoted_names: false,
+            variables,
+            members,
+            comparisons_left: 40_000,
+        };
         resolver.open(Visibility::Throughout, None);
         resolver
     }
@@ -95,7 +105,8 @@ impl Resolver {
         const FURTHEST: usize = 4_096;
         let layout = &self.analysis.layout;
         let start = layout.index_at(offset);
-        let found = (start..layout.words.len().min(start + FURTHEST)).find(|&index| layout.text(index) == name);
+        let found =
+            (start..layout.words.len().min(start + FURTHEST)).find(|&index| layout.text(index) == name);
         found.map_or(Span { start: offset, end: offset }, |index| layout.words[index].span)
     }
 
@@ -114,7 +125,14 @@ impl Resolver {
 
     fn add(&mut self, scope: ScopeId, name: &str, span: Span, sort: Sort) -> DefinitionId {
         let id = DefinitionId(self.analysis.definitions.len());
-        self.analysis.definitions.push(Definition { name: name.into(), span, sort, import: None, scope, body: None });
+        self.analysis.definitions.push(Definition {
+            name: name.into(),
+            span,
+            sort,
+            import: None,
+            scope,
+            body: None,
+        });
         id
     }
 
@@ -229,6 +247,9 @@ impl Resolver {
 
     /// The same for each word inside a string, for a script that makes variables or code from text.
     pub fn allow_quoted_names(&mut self) {
+        if std::mem::replace(&mut self.allows_quoted_names, true) {
+            return;
+        }
         let layout = &self.analysis.layout;
         let strings = (0..layout.words.len()).filter(|&index| layout.words[index].kind == WordKind::String);
         self.possible.extend(strings.flat_map(|index| names_in(layout.text(index))).map(Name::from));
@@ -255,7 +276,8 @@ impl Resolver {
     pub fn settle(&mut self) {
         let (mut mentions, library) = (std::mem::take(&mut self.analysis.mentions), self.library());
         for mention in mentions.iter_mut().filter(|mention| mention.target == Target::Unknown) {
-            let mut late = self.analysis.searched(mention.scope).filter(|scope| scope.visibility != Visibility::InOrder);
+            let mut late =
+                self.analysis.searched(mention.scope).filter(|scope| scope.visibility != Visibility::InOrder);
             mention.target = match late.find_map(|scope| scope.names.get(&mention.name)) {
                 Some(&id) => Target::Definition(id),
                 None if library.is_global(&mention.name) => Target::Library,

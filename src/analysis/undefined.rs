@@ -14,7 +14,13 @@ pub fn foreign_hint(foreign: ForeignNames, name: &str) -> Option<&'static str> {
 impl Resolver {
     /// The uses of variables that nothing in reach defines. It follows [`Resolver::settle`].
     pub fn unresolved(&self) -> Vec<Mention> {
-        let is_unresolved = |mention: &&Mention| mention.target == Target::Unknown && !self.is_allowed(&mention.name);
+        // After a syntax error, such as a lost brace, the scopes cannot be trusted.
+        let is_doubtful = self.analysis.has_errors();
+        let is_unresolved = |mention: &&Mention| {
+            mention.target == Target::Unknown
+                && !self.is_allowed(&mention.name)
+                && !(is_doubtful && self.anywhere(&mention.name).is_some())
+        };
         self.analysis.mentions.iter().filter(is_unresolved).cloned().collect()
     }
 
@@ -66,9 +72,12 @@ impl Resolver {
     /// The warning for a variable that is not declared, in a language where `keyword` declares one.
     pub fn undeclared(&mut self, mention: &Mention, keyword: &str, foreign: ForeignNames) -> Diagnostic {
         let name = &mention.name;
-        if let Some(span) = self.anywhere(name).map(|elsewhere| elsewhere.span) {
+        if let Some(span) = self.anywhere(name).map(|elsewhere| elsewhere.span)
+            && foreign_hint(foreign, name).is_none()
+        {
             let warning = self.warning(mention.span, format!("'{name}' is not declared here"));
-            let why = if span.start > mention.span.start { "comes later" } else { "ends with its block" };
+            let why =
+                if self.analysis.is_defined_around(mention) { "comes later" } else { "ends with its block" };
             return warning.with_label(span, format!("this '{name}' {why}"));
         }
         let hint = self.guess(mention, foreign);
@@ -79,15 +88,20 @@ impl Resolver {
     /// Warns of `math.sqr` and the like. A script may add to a module, so only a near miss counts.
     pub(super) fn warn_of_library_members(&mut self) {
         let (analysis, library) = (&self.analysis, self.library());
-        let is_strange = |mention: &&Mention| mention.target == Target::Member && !self.has_member(&mention.name);
+        let is_strange =
+            |mention: &&Mention| mention.target == Target::Member && !self.has_member(&mention.name);
         let slip = |mention: &Mention| {
-            let (module, name): (&str, &Name) = (analysis.library_module_before(mention.span.start)?, &mention.name);
+            let (module, name): (&str, &Name) =
+                (analysis.library_module_before(mention.span.start)?, &mention.name);
             let members = || library.members_of(module).map(|entry| entry.name);
             if members().chain(library.methods().map(|entry| entry.name)).any(|known| known == &**name) {
                 return None;
             }
             let hint = did_you_mean(name, members())?;
-            Some(self.warning(mention.span, format!("the module '{module}' has no member '{name}'")).with_hint(hint))
+            Some(
+                self.warning(mention.span, format!("the module '{module}' has no member '{name}'"))
+                    .with_hint(hint),
+            )
         };
         let warnings: Vec<_> = analysis.mentions.iter().filter(is_strange).filter_map(slip).collect();
         self.analysis.diagnostics.extend(warnings);
@@ -97,10 +111,13 @@ impl Resolver {
     pub fn warn_of_escapes(&mut self, quotes: &[char], line_break_hint: &str) {
         let layout = &self.analysis.layout;
         let mut found = Vec::new();
-        for (index, word) in layout.words.iter().enumerate().filter(|(_, word)| word.kind == WordKind::String) {
+        for (index, word) in layout.words.iter().enumerate().filter(|(_, word)| word.kind == WordKind::String)
+        {
             let (text, start) = (layout.text(index), word.span.start as usize);
             let mut bytes = text.bytes().enumerate();
-            while text.starts_with(quotes) && let Some((at, _)) = bytes.find(|&(_, byte)| byte == b'\\') {
+            while text.starts_with(quotes)
+                && let Some((at, _)) = bytes.find(|&(_, byte)| byte == b'\\')
+            {
                 if let Some((_, letter @ (b'n' | b't'))) = bytes.next() {
                     found.push((Span::new(start + at, start + at + 2), char::from(letter)));
                     break;

@@ -47,6 +47,10 @@ struct Session {
     checked: HashSet<PathBuf>,
     /// The files that those import, with their languages.
     imported: VecDeque<(PathBuf, &'static str)>,
+    /// What has been found. It waits until all the files are known.
+    found: Vec<Diagnostic>,
+    /// The files that run in their importer's scope, so that nothing can be said of their names.
+    guests: HashSet<PathBuf>,
     /// The errors that have been shown. Compiling a file may find one in a file that it imports.
     shown: HashSet<(PathBuf, u32)>,
     warnings: usize,
@@ -60,22 +64,36 @@ impl Check {
             Ok(inspector) => inspector,
             Err(error) => return report(error),
         };
-        let (checked, imported, shown) = Default::default();
-        let mut session = Session { inspector, format: self.message_format, checked, imported, shown, warnings: 0, status: 0 };
+        let (checked, imported, found, guests, shown) = Default::default();
+        let mut session = Session {
+            inspector,
+            format: self.message_format,
+            checked,
+            imported,
+            found,
+            guests,
+            shown,
+            warnings: 0,
+            status: 0,
+        };
         for argument in &self.files {
             for file in session.expand(argument) {
                 if session.is_new(file.as_ref()) {
-                    let outcome = self.language.read(&file).and_then(|(script, language)| session.check(&script, language, true));
+                    let outcome = self
+                        .language
+                        .read(&file)
+                        .and_then(|(script, language)| session.check(&script, language));
                     session.note(outcome);
                 }
             }
         }
         while let Some((path, language)) = session.imported.pop_front() {
             if session.is_new(&path) {
-                let outcome = Script::read(&path).and_then(|script| session.check(&script, language, false));
+                let outcome = Script::read(&path).and_then(|script| session.check(&script, language));
                 session.note(outcome);
             }
         }
+        std::mem::take(&mut session.found).iter().for_each(|diagnostic| session.show(diagnostic));
         let (errors, warnings) = (session.shown.len(), session.warnings);
         if session.format == Format::Human && errors + warnings > 1 {
             tell(format!("{} and {}", count(errors, "error"), count(warnings, "warning")));
@@ -96,7 +114,9 @@ impl Session {
             return vec![argument.clone()];
         }
         let failure = find_scripts(folder, &mut scripts).err().map(|error| error.to_string());
-        if let Some(reason) = failure.or_else(|| scripts.is_empty().then(|| "there are no scripts in it".into())) {
+        if let Some(reason) =
+            failure.or_else(|| scripts.is_empty().then(|| "there are no scripts in it".into()))
+        {
             tell(colour::report(format!("error: cannot check {}: {reason}", folder.display())));
             self.status = 2;
         }
@@ -111,34 +131,35 @@ impl Session {
         self.status = self.status.max(outcome.map_or_else(report, |()| 0));
     }
 
-    fn check(&mut self, script: &Script, language: &str, is_named: bool) -> Result<(), Error> {
+    fn check(&mut self, script: &Script, language: &str) -> Result<(), Error> {
         let source = match inspect::decode(script) {
             Ok(source) => source,
             Err(error) => {
-                self.show(&error);
+                self.found.push(error);
                 return Ok(());
             }
         };
         let mut analysis = self.inspector.analyse(language, &source)?;
         let compiled = inspect::compile(&mut analysis);
-        let paths = analysis.imports.iter().filter_map(|import| import.path.clone());
-        self.imported.extend(paths.map(|path| (path, analysis.analyser.language)));
-        // Where scope is dynamic, an imported file may count on its importer's variables.
-        let has_own_names = is_named || !analysis.analyser.shares_scope_with_imports;
-        for diagnostic in analysis.diagnostics.iter().filter(|it| has_own_names || !it.is_warning()) {
-            self.show(diagnostic);
+        for path in analysis.imports.into_iter().filter_map(|import| import.path) {
+            self.guests.extend(analysis.analyser.shares_scope_with_imports.then(|| identity(&path)));
+            self.imported.push_back((path, analysis.analyser.language));
         }
+        self.found.extend(analysis.diagnostics);
         compiled.map(drop)
     }
 
     fn show(&mut self, diagnostic: &Diagnostic) {
-        if diagnostic.is_warning() {
+        let file = identity(diagnostic.source.name().as_ref());
+        if diagnostic.is_warning() && !self.guests.contains(&file) {
             self.warnings += 1;
-        } else if !self.shown.insert((identity(diagnostic.source.name().as_ref()), diagnostic.span.start)) {
+        } else if diagnostic.is_warning() || !self.shown.insert((file, diagnostic.span.start)) {
             return;
         }
         let line = match self.format {
-            Format::Human if self.warnings + self.shown.len() == 1 => return tell(colour::report(diagnostic.to_string())),
+            Format::Human if self.warnings + self.shown.len() == 1 => {
+                return tell(colour::report(diagnostic.to_string()));
+            }
             Format::Human => return tell(colour::report(format!("\n{diagnostic}"))),
             Format::Short => short(diagnostic),
             Format::Json => serde_json::to_string(&Record::of(diagnostic)).unwrap_or_default(),
@@ -155,7 +176,12 @@ fn short(diagnostic: &Diagnostic) -> String {
     });
     let remarks: Vec<_> = labels.chain(diagnostic.note()).chain(diagnostic.hints().iter().cloned()).collect();
     let remarks = if remarks.is_empty() { String::new() } else { format!(" ({})", remarks.join("; ")) };
-    let line = format!("{}: {}: {}{remarks}", source.place(diagnostic.span), diagnostic.severity(), diagnostic.message);
+    let line = format!(
+        "{}: {}: {}{remarks}",
+        source.place(diagnostic.span),
+        diagnostic.severity(),
+        diagnostic.message
+    );
     line.replace('\n', " ")
 }
 
@@ -196,7 +222,11 @@ impl Record<'_> {
             severity: diagnostic.severity(),
             file: source.name(),
             remark: Remark::new(source, diagnostic.span, &diagnostic.message),
-            notes: diagnostic.labels().iter().map(|label| Remark::new(source, label.span, &label.message)).collect(),
+            notes: diagnostic
+                .labels()
+                .iter()
+                .map(|label| Remark::new(source, label.span, &label.message))
+                .collect(),
             hints: diagnostic.note().into_iter().chain(diagnostic.hints().iter().cloned()).collect(),
             rendered: diagnostic.to_string(),
         }

@@ -4,7 +4,9 @@ use std::path::Path;
 use std::rc::Rc;
 
 use super::{Engine, Error, Options, Script};
-pub use crate::analysis::{Analysis, Definition, Entry, Import, Mention, Owner, Role, Sort, Target, Word, WordKind};
+pub use crate::analysis::{
+    Analysis, Definition, Entry, Import, Mention, Owner, Role, Sort, Target, Word, WordKind,
+};
 use crate::bytecode;
 use crate::lang::ANALYSERS;
 pub use crate::source::{Diagnostic, Source, Span, spelling};
@@ -17,7 +19,8 @@ pub struct Inspector {
 
 impl Inspector {
     pub fn new() -> Result<Inspector, Error> {
-        let stack = NativeStack::new().map_err(|error| Error::setup(format!("cannot make a stack: {error}")))?;
+        let stack =
+            NativeStack::new().map_err(|error| Error::setup(format!("cannot make a stack: {error}")))?;
         Ok(Inspector { stack })
     }
 
@@ -45,12 +48,16 @@ pub fn compile(analysis: &mut Analysis) -> Result<bool, Error> {
     }
     let source = analysis.source().clone();
     let flaw = Engine::new(analysis.analyser.language, Options::default())?.enter(|vm, _| {
-        Ok((vm.language.compile)(vm, &source).and_then(|unit| bytecode::compile(&vm.heap, &unit).map(drop)).err())
+        Ok((vm.language.compile)(vm, &source)
+            .and_then(|unit| bytecode::compile(&vm.heap, &unit).map(drop))
+            .err())
     })?;
     let Some(mut error) = flaw else { return Ok(false) };
     let all = &mut analysis.diagnostics;
     // A warning of the same thing gives way, and leaves its advice.
-    if let Some(same) = all.iter().position(|warning| Rc::ptr_eq(&error.source, &source) && warning.span == error.span) {
+    if let Some(same) =
+        all.iter().position(|warning| Rc::ptr_eq(&error.source, &source) && warning.span == error.span)
+    {
         let warning = all.remove(same);
         if error.hints().is_empty() {
             error = error.with_hints(warning.hints());

@@ -59,6 +59,7 @@ pub use leaf::{Direct, Entries, EntryOp, Leaf};
 pub use native::{Dispatch, Native, Operation};
 pub use operator::{Comparison, Operator, Truth};
 pub use proto::Proto;
+pub use traced::with_scratch_heap;
 
 // What the compiler, the profiler and the engine also need.
 pub(in crate::inner) use address_space::Area;

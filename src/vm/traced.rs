@@ -63,6 +63,12 @@ pub(super) fn new_heap(stress: Option<Stress>) -> Heap {
     unsafe { Heap::new(stress) }
 }
 
+/// Lends a heap that is never collected, for a syntax tree that keeps its names as strings. It stands in for a machine,
+/// under the same rule: no handle leaves it.
+pub fn with_scratch_heap<T>(work: impl FnOnce(&Heap) -> T) -> T {
+    work(&new_heap(None))
+}
+
 impl Vm {
     pub(super) fn free_garbage(&mut self, collection: Collection) {
         self.array_samples = Default::default();

@@ -9,7 +9,18 @@ use super::Subject;
 
 /// In the order of [`Colour`].
 pub const TYPES: &[&str] = &[
-    "keyword", "number", "string", "operator", "comment", "variable", "parameter", "function", "class", "namespace", "property", "method",
+    "keyword",
+    "number",
+    "string",
+    "operator",
+    "comment",
+    "variable",
+    "parameter",
+    "function",
+    "class",
+    "namespace",
+    "property",
+    "method",
 ];
 
 #[derive(Clone, Copy)]
@@ -52,7 +63,9 @@ pub fn all(subject: &Subject) -> SemanticTokens {
             WordKind::Number => Colour::Number,
             WordKind::String => Colour::String,
             WordKind::Comment => Colour::Comment,
-            WordKind::Punctuation if "()[]{},;.".contains(&analysis.source().text()[word.span.range()]) => continue,
+            WordKind::Punctuation if "()[]{},;.".contains(&analysis.source().text()[word.span.range()]) => {
+                continue;
+            }
             WordKind::Punctuation => Colour::Operator,
         };
         // A name is usually a whole word, but a language may define names inside a string.
@@ -61,7 +74,11 @@ pub fn all(subject: &Subject) -> SemanticTokens {
             if mention.span.start >= rest.start {
                 let end = mention.span.end.min(rest.end);
                 painter.paint(Span { end: mention.span.start, ..rest }, colour, 0);
-                painter.paint(Span { end, ..mention.span }, colour_of(analysis, &members, mention), modifiers_of(mention));
+                painter.paint(
+                    Span { end, ..mention.span },
+                    colour_of(analysis, &members, mention),
+                    modifiers_of(mention),
+                );
                 rest.start = end;
             }
         }

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use davit::inspect::{Analysis, Definition, Entry, Import, Owner, Sort, WordKind};
 use gen_lsp_types::{CompletionItem, CompletionItemKind as Kind, Documentation, Position};
 
-use super::{Server, Subject};
 use super::navigation::{heading, markdown};
+use super::{Server, Subject};
 
 fn item(label: &str, kind: Kind) -> CompletionItem {
     CompletionItem { label: label.into(), kind: Some(kind), ..Default::default() }
@@ -22,7 +22,10 @@ fn of_definition(analysis: &Analysis, definition: &Definition) -> CompletionItem
         Sort::Method => Kind::Method,
     };
     let is_callable = matches!(definition.sort, Sort::Function | Sort::Method);
-    CompletionItem { detail: is_callable.then(|| heading(analysis, definition).into()), ..item(&definition.name, kind) }
+    CompletionItem {
+        detail: is_callable.then(|| heading(analysis, definition).into()),
+        ..item(&definition.name, kind)
+    }
 }
 
 fn of_entry(entry: &Entry) -> CompletionItem {
@@ -39,7 +42,9 @@ fn is_in_text(analysis: &Analysis, offset: u32) -> bool {
     let (layout, index) = (&analysis.layout, analysis.layout.index_at(offset));
     let word = index.checked_sub(1).map(|before| layout.words[before]);
     word.is_some_and(|word| word.kind == WordKind::String && offset < word.span.end)
-        || layout.gap_before(index).is_some_and(|gap| gap.kind != WordKind::Keyword && gap.span.start < offset && offset <= gap.span.end)
+        || layout.gap_before(index).is_some_and(|gap| {
+            gap.kind != WordKind::Keyword && gap.span.start < offset && offset <= gap.span.end
+        })
 }
 
 impl Server {
@@ -75,7 +80,9 @@ impl Server {
 
     /// What an imported file defines at its top level.
     fn offers(&self, analysis: &Analysis, import: &Import) -> Vec<CompletionItem> {
-        let list = |file: &Subject| Some(file.analysis.top_level().map(|it| of_definition(file.analysis, it)).collect());
+        let list = |file: &Subject| {
+            Some(file.analysis.top_level().map(|it| of_definition(file.analysis, it)).collect())
+        };
         self.in_import(analysis, import, list).unwrap_or_default()
     }
 
@@ -84,11 +91,15 @@ impl Server {
         let own = analysis.visible_at(start).filter(|definition| definition.span.start != start);
         let mut items: Vec<_> = own.map(|definition| of_definition(analysis, definition)).collect();
         for import in analysis.imports.iter().filter(|import| import.is_open) {
-            items.extend(library.members_of(&import.module).map(of_entry).chain(self.offers(analysis, import)));
+            items.extend(
+                library.members_of(&import.module).map(of_entry).chain(self.offers(analysis, import)),
+            );
         }
         let mut globals: Vec<_> = library.globals().collect();
         globals.sort_unstable();
-        let global = |name| library.global(name).first().map_or_else(|| item(name, Kind::Module), |entry| of_entry(entry));
+        let global = |name| {
+            library.global(name).first().map_or_else(|| item(name, Kind::Module), |entry| of_entry(entry))
+        };
         items.extend(globals.into_iter().map(global));
         items.extend(analyser.keywords.iter().map(|keyword| item(keyword, Kind::Keyword)));
         items

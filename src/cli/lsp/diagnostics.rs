@@ -12,8 +12,13 @@ pub fn all(subject: &Subject) -> Vec<lsp::Diagnostic> {
 }
 
 fn convert(subject: &Subject, diagnostic: &Diagnostic) -> lsp::Diagnostic {
-    let severity = if diagnostic.is_warning() { lsp::DiagnosticSeverity::Warning } else { lsp::DiagnosticSeverity::Error };
-    let common = lsp::Diagnostic { severity: Some(severity), source: Some("davit".into()), ..Default::default() };
+    let severity = if diagnostic.is_warning() {
+        lsp::DiagnosticSeverity::Warning
+    } else {
+        lsp::DiagnosticSeverity::Error
+    };
+    let common =
+        lsp::Diagnostic { severity: Some(severity), source: Some("davit".into()), ..Default::default() };
     let source = subject.analysis.source();
     if !Rc::ptr_eq(&diagnostic.source, source) {
         // It is in an imported file, and is shown at an import.
@@ -23,8 +28,12 @@ fn convert(subject: &Subject, diagnostic: &Diagnostic) -> lsp::Diagnostic {
         return lsp::Diagnostic { range, message: lsp::Message::String(diagnostic.summary()), ..common };
     }
     // Not every editor shows related places, so the message has them too.
-    let labels = diagnostic.labels().iter().map(|label| format!("line {}: {}", source.line(label.span), label.message));
-    let hints = diagnostic.note().into_iter().chain(diagnostic.hints().iter().map(|hint| format!("help: {hint}")));
+    let labels = diagnostic
+        .labels()
+        .iter()
+        .map(|label| format!("line {}: {}", source.line(label.span), label.message));
+    let hints =
+        diagnostic.note().into_iter().chain(diagnostic.hints().iter().map(|hint| format!("help: {hint}")));
     let lines: Vec<_> = [diagnostic.message.clone()].into_iter().chain(labels).chain(hints).collect();
     let related = diagnostic.labels().iter().map(|label| lsp::DiagnosticRelatedInformation {
         location: subject.location(label.span),

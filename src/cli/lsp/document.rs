@@ -35,7 +35,14 @@ impl Document {
         let by_extension = || davit::language_for(path.as_deref().unwrap_or(item.uri.0.as_ref())).ok();
         let language = davit::languages().find(|name| id == *name);
         let language = language.or_else(|| by_extension().filter(|_| id != "markdown")).or(usual)?;
-        Some(Document { text: item.text, version: item.version, path, analysis: None, progress: Progress::Edited, language })
+        Some(Document {
+            text: item.text,
+            version: item.version,
+            path,
+            analysis: None,
+            progress: Progress::Edited,
+            language,
+        })
     }
 
     pub fn edit(&mut self, version: i32, changes: Vec<Change>, encoding: Encoding) {
@@ -72,7 +79,8 @@ fn path_of(uri: &str) -> Option<PathBuf> {
 }
 
 pub fn uri_of(path: &Path) -> Option<String> {
-    const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
+    const ESCAPED: &AsciiSet =
+        &NON_ALPHANUMERIC.remove(b'/').remove(b'.').remove(b'-').remove(b'_').remove(b'~');
     Some(format!("file://{}", percent_encode(path.canonicalize().ok()?.as_os_str().as_bytes(), ESCAPED)))
 }
 

@@ -70,7 +70,8 @@ impl Lsp {
         let (connection, threads) = Connection::stdio();
         let language = davit::languages().find(|&name| Some(name) == self.language.name());
         let (encoding, documents) = (Encoding::Utf16, BTreeMap::new());
-        let mut server = Server { connection, inspector, language, encoding, nests_symbols: false, documents };
+        let mut server =
+            Server { connection, inspector, language, encoding, nests_symbols: false, documents };
         let is_shut_down = server.initialise() && server.serve();
         drop(server);
         if let Err(error) = threads.join() {
@@ -99,8 +100,10 @@ impl Server {
         let Ok((id, params)) = self.connection.initialize_start() else { return false };
         let offers = &params["capabilities"];
         let encodings = offers["general"]["positionEncodings"].as_array().into_iter().flatten();
-        self.encoding = encodings.filter_map(Value::as_str).find_map(Encoding::named).unwrap_or(Encoding::Utf16);
-        self.nests_symbols = offers["textDocument"]["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true;
+        self.encoding =
+            encodings.filter_map(Value::as_str).find_map(Encoding::named).unwrap_or(Encoding::Utf16);
+        self.nests_symbols =
+            offers["textDocument"]["documentSymbol"]["hierarchicalDocumentSymbolSupport"] == true;
         let capabilities = json!({
             "positionEncoding": self.encoding.name(),
             "textDocumentSync": { "openClose": true, "change": lsp::TextDocumentSyncKind::Incremental, "save": true },
@@ -132,7 +135,9 @@ impl Server {
                 }
                 Message::Request(Request { id, method, params }) => {
                     let outcome = match &*method {
-                        _ if is_shut_down => Err((ErrorCode::InvalidRequest, "the server has been shut down".into())),
+                        _ if is_shut_down => {
+                            Err((ErrorCode::InvalidRequest, "the server has been shut down".into()))
+                        }
                         "shutdown" => Ok(Value::Null),
                         _ => self.guarded(|server| server.respond(&method, params)),
                     };
@@ -150,13 +155,16 @@ impl Server {
 
     /// A fault of the server's own should cost one answer, and not the editor's session.
     fn guarded<T>(&mut self, work: impl FnOnce(&mut Server) -> Result<T, Refusal>) -> Result<T, Refusal> {
-        catch_unwind(AssertUnwindSafe(|| work(self))).unwrap_or(Err((ErrorCode::InternalError, "davit has a fault".into())))
+        catch_unwind(AssertUnwindSafe(|| work(self)))
+            .unwrap_or(Err((ErrorCode::InternalError, "davit has a fault".into())))
     }
 
     /// Waits for a message, and brings the diagnostics up to date while there is none.
     fn next_message(&mut self) -> Option<Message> {
         for (progress, wait) in [(Progress::Edited, Duration::ZERO), (Progress::Published, PAUSE)] {
-            while let Some(uri) = self.documents.iter().find(|(_, it)| it.progress == progress).map(|(uri, _)| uri.clone()) {
+            while let Some(uri) =
+                self.documents.iter().find(|(_, it)| it.progress == progress).map(|(uri, _)| uri.clone())
+            {
                 if let Ok(message) = self.connection.receiver.recv_timeout(wait) {
                     return Some(message);
                 }
@@ -193,13 +201,15 @@ impl Server {
             }
             "textDocument/didChange" => {
                 let lsp::DidChangeTextDocumentParams { text_document, content_changes } = parameters(params)?;
-                if let Some(document) = self.documents.get_mut(&text_document.text_document_identifier.uri.0) {
+                if let Some(document) = self.documents.get_mut(&text_document.text_document_identifier.uri.0)
+                {
                     document.edit(text_document.version, content_changes, self.encoding);
                 }
             }
             // Imports are read from the disk, so any document may look different now.
             "textDocument/didSave" => {
-                let imports = |it: &&mut Document| it.analysis.as_ref().is_some_and(|known| !known.imports.is_empty());
+                let imports =
+                    |it: &&mut Document| it.analysis.as_ref().is_some_and(|known| !known.imports.is_empty());
                 self.documents.values_mut().filter(imports).for_each(Document::forget_analysis);
             }
             "textDocument/didClose" => {
@@ -216,7 +226,11 @@ impl Server {
     fn subject<'a>(&'a self, uri: &'a str) -> Option<Subject<'a>> {
         let document = self.documents.get(uri)?;
         let analysis = document.analysis.as_ref()?;
-        Some(Subject { uri, analysis, lines: Lines::of_source(analysis.source(), &document.text, self.encoding) })
+        Some(Subject {
+            uri,
+            analysis,
+            lines: Lines::of_source(analysis.source(), &document.text, self.encoding),
+        })
     }
 
     fn respond(&mut self, method: &str, params: Value) -> Result<Value, Refusal> {
@@ -232,7 +246,9 @@ impl Server {
             "textDocument/references" => {
                 answer(self.references(&uri, position()?, params["context"]["includeDeclaration"] == true))
             }
-            "textDocument/documentSymbol" if self.nests_symbols => answer(self.subject(&uri).map(|it| symbols::nested(&it))),
+            "textDocument/documentSymbol" if self.nests_symbols => {
+                answer(self.subject(&uri).map(|it| symbols::nested(&it)))
+            }
             "textDocument/documentSymbol" => answer(self.subject(&uri).map(|it| symbols::flat(&it))),
             "textDocument/semanticTokens/full" => answer(self.subject(&uri).map(|it| colours::all(&it))),
             _ => Err((ErrorCode::MethodNotFound, format!("davit does not handle {method}"))),

@@ -44,7 +44,8 @@ pub fn nested(subject: &Subject) -> Vec<DocumentSymbol> {
         })
         .collect();
     // A parent comes before its children, so each symbol is complete when it is taken from the end.
-    let (mut top, place) = (Vec::new(), |it: &DocumentSymbol| (it.range.start.line, it.range.start.character));
+    let (mut top, place) =
+        (Vec::new(), |it: &DocumentSymbol| (it.range.start.line, it.range.start.character));
     while let Some(mut symbol) = symbols.pop() {
         symbol.children.iter_mut().for_each(|children| children.sort_by_key(place));
         match outline[symbols.len()].1 {

@@ -8,14 +8,18 @@ use foldhash::{HashMap, HashSet};
 use super::Anilang;
 use super::syntax::ast::{BinaryOp, Body, Function, Kind, SELF, Stmt};
 use super::syntax::{self, KEYWORDS};
-use crate::analysis::{Analyser, Analysis, DefinitionId, ForeignNames, Library, Notation, Resolver, Role, Sort, Visibility};
+use crate::analysis::{
+    Analyser, Analysis, DefinitionId, ForeignNames, Library, Notation, Resolver, Role, Sort, Visibility,
+};
 use crate::source::{Source, Span};
 use crate::vm::Language;
 
 pub static ANALYSER: Analyser = Analyser {
     language: Anilang::NAME,
     keywords: KEYWORDS,
-    library: LazyLock::new(|| Library::read(include_str!("../../../docs/languages/anilang.md"), Notation::Bracketed, &[])),
+    library: LazyLock::new(|| {
+        Library::read(include_str!("../../../docs/languages/anilang.md"), Notation::Bracketed, &[])
+    }),
     shares_scope_with_imports: false,
     analyse,
 };
@@ -220,11 +224,17 @@ impl Checker {
     }
 
     fn check_condition(&mut self, condition: &Stmt) {
-        let (Kind::Assign(_, value) | Kind::Store(syntax::ast::Store { value, .. })) = &*condition.kind else { return };
+        let (Kind::Assign(_, value) | Kind::Store(syntax::ast::Store { value, .. })) = &*condition.kind
+        else {
+            return;
+        };
         // To test what a call gives, or what an update leaves, is a known idiom.
         let layout = &self.names.analysis().layout;
         let before = layout.index_at(value.span.start).saturating_sub(1);
-        if value.span.start > condition.span.start && layout.text(before) == "=" && !matches!(*value.kind, Kind::Call(..)) {
+        if value.span.start > condition.span.start
+            && layout.text(before) == "="
+            && !matches!(*value.kind, Kind::Call(..))
+        {
             let equals = layout.words[before].span;
             self.names.warn(equals, "this condition assigns", "did you mean '=='?");
         }

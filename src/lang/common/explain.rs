@@ -31,7 +31,8 @@ fn is_word_part(character: char) -> bool {
 
 /// Whether `text` starts with one of `alternatives`, and does not go on with the same word.
 fn starts_with(text: &str, alternatives: &str) -> bool {
-    let is_whole = |start: &str, rest: &str| !(start.ends_with(char::is_alphabetic) && rest.starts_with(is_word_part));
+    let is_whole =
+        |start: &str, rest: &str| !(start.ends_with(char::is_alphabetic) && rest.starts_with(is_word_part));
     alternatives.split(' ').any(|start| text.strip_prefix(start).is_some_and(|rest| is_whole(start, rest)))
 }
 
@@ -41,15 +42,21 @@ impl Cue {
         match *self {
             Cue::At(text) => starts_with(rest, text),
             Cue::Between(first, second) => {
-                let is_whole = |end: &str, rest: &str| !(end.starts_with(char::is_alphabetic) && rest.ends_with(is_word_part));
-                let ends_with = |end| before.trim_end().strip_suffix(end).is_some_and(|rest| is_whole(end, rest));
+                let is_whole = |end: &str, rest: &str| {
+                    !(end.starts_with(char::is_alphabetic) && rest.ends_with(is_word_part))
+                };
+                let ends_with =
+                    |end| before.trim_end().strip_suffix(end).is_some_and(|rest| is_whole(end, rest));
                 starts_with(rest, second) && first.split(' ').any(ends_with)
             }
-            Cue::AtIn(start, text) => starts_with(line.trim_start_matches([' ', '\t', '}']), start) && starts_with(rest, text),
+            Cue::AtIn(start, text) => {
+                starts_with(line.trim_start_matches([' ', '\t', '}']), start) && starts_with(rest, text)
+            }
             Cue::Found(text) => message.contains(text),
             Cue::Line(start) => starts_with(line.trim_start(), start),
             Cue::LineWith(start, later) => {
-                let is_boundary = |at: usize| !(line[..at].ends_with(is_word_part) && line[at..].starts_with(is_word_part));
+                let is_boundary =
+                    |at: usize| !(line[..at].ends_with(is_word_part) && line[at..].starts_with(is_word_part));
                 starts_with(line.trim_start(), start)
                     && line.char_indices().any(|(at, _)| is_boundary(at) && starts_with(&line[at..], later))
             }
@@ -59,11 +66,17 @@ impl Cue {
 
 /// Explains the error at which strict reading stopped. Only then is the text split into tokens again.
 #[cold]
-pub fn explain_first<K>(error: Diagnostic, habits: &[Habit], tokenise: impl Fn(Reading) -> Parse<Tokens<K>>) -> Diagnostic {
+pub fn explain_first<K>(
+    error: Diagnostic,
+    habits: &[Habit],
+    tokenise: impl Fn(Reading) -> Parse<Tokens<K>>,
+) -> Diagnostic {
     if !error.is_syntax() {
         return error;
     }
-    let Some(recovery) = tokenise(Reading::Suspicious).ok().and_then(|tokens| tokens.recovery) else { return error };
+    let Some(recovery) = tokenise(Reading::Suspicious).ok().and_then(|tokens| tokens.recovery) else {
+        return error;
+    };
     match recovery.flaws.first() {
         Some(flaw) if flaw.message == RUNAWAY_STRING && flaw.span.start < error.span.start => {
             error.with_label(flaw.span, RUNAWAY_STRING)
@@ -73,7 +86,13 @@ pub fn explain_first<K>(error: Diagnostic, habits: &[Habit], tokenise: impl Fn(R
 }
 
 /// Explains an error of the statement at `start`. `flaws` are the lexer's errors.
-pub(super) fn explain(error: Diagnostic, start: u32, layout: &Layout, flaws: &[Diagnostic], habits: &[Habit]) -> Diagnostic {
+pub(super) fn explain(
+    error: Diagnostic,
+    start: u32,
+    layout: &Layout,
+    flaws: &[Diagnostic],
+    habits: &[Habit],
+) -> Diagnostic {
     let (source, offset) = (&layout.source, error.span.start);
     let line = source.line_around(offset);
     let column = offset.saturating_sub(line.start) as usize;
@@ -87,7 +106,8 @@ pub(super) fn explain(error: Diagnostic, start: u32, layout: &Layout, flaws: &[D
     };
     let (span, text) = (layout.words[opener].span, layout.text(opener));
     // A malformed token may have swallowed the closing bracket.
-    let is_spoilt = text != "{" && flaws.iter().any(|flaw| (span.start..=line.end).contains(&flaw.span.start));
+    let is_spoilt =
+        text != "{" && flaws.iter().any(|flaw| (span.start..=line.end).contains(&flaw.span.start));
     // An error inside a block has nothing to do with how the block ends.
     let is_unrelated = text == "{" && index < layout.words.len() && !error.message.contains("'}'");
     if span.start < start || is_spoilt || is_unrelated {
@@ -95,7 +115,8 @@ pub(super) fn explain(error: Diagnostic, start: u32, layout: &Layout, flaws: &[D
     }
     let error = error.with_label(span, format!("this '{text}' is never closed"));
     match misclosed_brace(layout, opener).filter(|_| text == "{") {
-        Some(inner) => error.with_label(layout.words[inner].span, "by the indentation, it is this '{' that lacks its '}'"),
+        Some(inner) => error
+            .with_label(layout.words[inner].span, "by the indentation, it is this '{' that lacks its '}'"),
         None => error,
     }
 }
@@ -103,7 +124,8 @@ pub(super) fn explain(error: Diagnostic, start: u32, layout: &Layout, flaws: &[D
 /// A block that has lost its `}` takes that of the block around it, which is indented less.
 fn misclosed_brace(layout: &Layout, after: usize) -> Option<usize> {
     let indentation = |index: usize| layout.indentation(layout.words[index].span.start);
-    let closers = (after..layout.words.len()).filter(|&index| layout.text(index) == "}" && layout.starts_line(index));
+    let closers =
+        (after..layout.words.len()).filter(|&index| layout.text(index) == "}" && layout.starts_line(index));
     let mut pairs = closers.filter_map(|closer| Some((layout.partner(closer)?, closer)));
     pairs.find(|&(opener, closer)| indentation(closer) < indentation(opener)).map(|(opener, _)| opener)
 }

@@ -49,7 +49,8 @@ impl Recovery {
         for token in tokens {
             // A line break may be a token, and one word may stand for several.
             let text = &source.text()[token.span.range()];
-            if !matches!(text, "" | "\n") && words.last().is_none_or(|last| last.span.end <= token.span.start) {
+            if !matches!(text, "" | "\n") && words.last().is_none_or(|last| last.span.end <= token.span.start)
+            {
                 words.push(word_of(token, text));
             }
         }
@@ -57,11 +58,12 @@ impl Recovery {
         Recovery { layout: Layout::new(source, words), flaws, errors: Vec::new(), skipped, failures: 0 }
     }
 
-    /// The offset of the statement after the one at `start`, whose parser got as far as `failure`.
-    fn resumption(&self, start: u32, failure: u32) -> Option<u32> {
+    /// The offset of the statement after the one at `start`, whose parser got as far as `failure`, and the
+    /// index of the last bracket before it that is never closed.
+    fn resumption(&self, start: u32, failure: u32) -> Option<(u32, Option<usize>)> {
         let layout = &self.layout;
         let (first, indentation) = (layout.index_at(start), layout.indentation(start));
-        let (mut index, mut is_in_unclosed) = (first, false);
+        let (mut index, mut unclosed) = (first, None);
         while let Some(word) = layout.words.get(index) {
             let (offset, partner) = (word.span.start, layout.partner(index));
             if index > first {
@@ -70,12 +72,18 @@ impl Recovery {
                     && layout.indentation(offset) <= indentation
                     && !layout.is_closer(index)
                     && !CONTINUATIONS.contains(&layout.text(index));
-                let follows_semicolon = layout.text(index - 1) == ";" && !is_in_unclosed && offset > failure;
-                if ends_block || follows_semicolon || (starts_afresh && (offset >= failure || is_in_unclosed)) {
-                    return Some(offset);
+                let follows_semicolon =
+                    layout.text(index - 1) == ";" && unclosed.is_none() && offset > failure;
+                if ends_block
+                    || follows_semicolon
+                    || (starts_afresh && (offset >= failure || unclosed.is_some()))
+                {
+                    return Some((offset, unclosed));
                 }
             }
-            is_in_unclosed |= partner.is_none() && layout.closer_of(index).is_some();
+            if partner.is_none() && layout.closer_of(index).is_some() {
+                unclosed = Some(index);
+            }
             index = partner.unwrap_or(index).max(index) + 1;
         }
         None
@@ -96,12 +104,21 @@ impl Recovery {
 impl<K: TokenKind> Tokens<K> {
     /// Deals with the error of the statement whose first token is at `first`.
     #[cold]
-    pub(super) fn recover(&mut self, first: usize, error: Diagnostic) -> Parse<()> {
+    pub(super) fn recover(&mut self, first: usize, mut error: Diagnostic) -> Parse<()> {
         let (start, failure, last) = (self.all[first].span.start, self.peek().span.start, self.all.len() - 1);
         let Some(recovery) = &mut self.recovery else { return Err(error) };
         recovery.failures += 1;
         let next = if recovery.failures < MOST_ERRORS { recovery.resumption(start, failure) } else { None };
-        let next = next.unwrap_or(self.source.text().len() as u32);
+        let (next, unclosed) = next.unwrap_or((self.source.text().len() as u32, None));
+        let layout = &recovery.layout;
+        // The parser may have got well into the next statement, and failed on a mistake of that one's own.
+        if let Some(opener) = unclosed
+            && error.span.start >= next
+            && layout.enclosing(layout.index_at(error.span.start)) != Some(opener)
+        {
+            let message = format!("this '{}' is never closed", layout.text(opener));
+            error = Diagnostic::syntax(&self.source, layout.words[opener].span, message);
+        }
         // What follows is about to be parsed again, and may then look different.
         recovery.errors.retain(|&(_, statement)| statement < next);
         if recovery.failures <= MOST_ERRORS {
@@ -146,7 +163,8 @@ pub fn read_tolerantly<T, K>(
         Ok((tree, Some(recovery))) => {
             let Recovery { layout, flaws, errors, skipped, .. } = *recovery;
             let lexical = flaws.iter().map(|flaw| explain(flaw.clone(), 0, &layout, &flaws, habits));
-            let parsed = errors.into_iter().map(|(error, start)| explain(error, start, &layout, &flaws, habits));
+            let parsed =
+                errors.into_iter().map(|(error, start)| explain(error, start, &layout, &flaws, habits));
             let errors = lexical.chain(parsed).collect();
             (Some(tree), Recovered { layout, errors, skipped })
         }
@@ -157,12 +175,17 @@ pub fn read_tolerantly<T, K>(
     };
     let plain = attempt(Reading::Tolerant);
     let Recovered { layout, errors, .. } = &plain.1;
-    let spans_lines = |index: usize| layout.words[index].kind == WordKind::String && layout.text(index).contains('\n');
+    let spans_lines =
+        |index: usize| layout.words[index].kind == WordKind::String && layout.text(index).contains('\n');
     if errors.is_empty() || !(0..layout.words.len()).any(spans_lines) {
         return plain;
     }
     // One lost quote turns the rest of the file inside out.
     let wary = attempt(Reading::Suspicious);
     let found = &wary.1.errors;
-    if found.len() <= errors.len() && found.iter().any(|error| error.message == RUNAWAY_STRING) { wary } else { plain }
+    if found.len() <= errors.len() && found.iter().any(|error| error.message == RUNAWAY_STRING) {
+        wary
+    } else {
+        plain
+    }
 }

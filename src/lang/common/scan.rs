@@ -24,7 +24,8 @@ pub enum Reading {
 }
 
 /// The error that only [`Reading::Suspicious`] finds.
-pub const RUNAWAY_STRING: &str = "this string runs past the end of its line, and probably lacks its closing quote";
+pub const RUNAWAY_STRING: &str =
+    "this string runs past the end of its line, and probably lacks its closing quote";
 
 #[derive(Clone)]
 pub struct Scanner<'a> {
@@ -75,8 +76,12 @@ impl<'a> Scanner<'a> {
 
     #[cold]
     fn pass_over(&mut self, mut error: Diagnostic) {
-        if let Some(quote) = self.text().trim_start_matches('@').chars().next().filter(|first| "\"'`".contains(*first)) {
-            if self.rest().is_empty() && let Some(line_end) = self.text().find('\n') {
+        if let Some(quote) =
+            self.text().trim_start_matches('@').chars().next().filter(|first| "\"'`".contains(*first))
+        {
+            if self.rest().is_empty()
+                && let Some(line_end) = self.text().find('\n')
+            {
                 self.at = self.start + line_end;
                 error.span.end = error.span.end.min(self.at as u32).max(error.span.start);
             } else {

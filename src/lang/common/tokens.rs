@@ -45,7 +45,8 @@ impl<K: TokenKind> Tokens<K> {
     /// The last token marks the end of the file, and has an empty span.
     pub fn new(scanner: Scanner, all: Vec<Token<K>>) -> Tokens<K> {
         let source = scanner.source().clone();
-        let recovery = (scanner.reading != Reading::Strict).then(|| Recovery::new(&source, &all, scanner.flaws).into());
+        let recovery =
+            (scanner.reading != Reading::Strict).then(|| Recovery::new(&source, &all, scanner.flaws).into());
         Tokens { source, all, at: 0, recovery, depth: 0, chain: 0, finished_chain: 0 }
     }
 

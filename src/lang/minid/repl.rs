@@ -70,7 +70,12 @@ impl Embedding for Embedded {
 
     fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
         let no_memory = |_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string());
-        let unit = lower::lower(vm, source, &parse(vm, source).map_err(|error| syntax::explain(vm, error))?, TOP_LEVEL)?;
+        let unit = lower::lower(
+            vm,
+            source,
+            &parse(vm, source).map_err(|error| syntax::explain(vm, error))?,
+            TOP_LEVEL,
+        )?;
         vm.load(&unit, lasting(vm).map_err(no_memory)?.into())
     }
 

@@ -11,9 +11,9 @@ use std::rc::Rc;
 
 use crate::analysis::Recovered;
 use crate::lang::common::explain::explain_first;
+use crate::lang::common::precedence::Precedence;
 use crate::lang::common::recovery::read_tolerantly;
 use crate::lang::common::scan::Reading;
-use crate::lang::common::precedence::Precedence;
 use crate::lang::common::tokens::{Parse, Parser, Tokens};
 use crate::source::{Source, Span};
 use ast::{BinaryOp, Body, Function, Kind, Name, Stmt, Store};

@@ -11,7 +11,9 @@ use foldhash::HashSet;
 use super::Menter;
 use super::syntax::ast::{Import, Name};
 use super::syntax::{self, KEYWORDS};
-use crate::analysis::{Analyser, Analysis, ForeignNames, ImportId, Library, Mention, Notation, Resolver, Role, Sort};
+use crate::analysis::{
+    Analyser, Analysis, ForeignNames, ImportId, Library, Mention, Notation, Resolver, Role, Sort,
+};
 use crate::source::{Diagnostic, Source, paths};
 use crate::vm::Language;
 
@@ -19,7 +21,11 @@ pub static ANALYSER: Analyser = Analyser {
     language: Menter::NAME,
     keywords: KEYWORDS,
     library: LazyLock::new(|| {
-        Library::read(include_str!("../../../../docs/languages/menter.md"), Notation::Bracketed, &["system", "math"])
+        Library::read(
+            include_str!("../../../../docs/languages/menter.md"),
+            Notation::Bracketed,
+            &["system", "math"],
+        )
     }),
     shares_scope_with_imports: false,
     analyse,
@@ -70,7 +76,10 @@ fn analyse(source: &Rc<Source>) -> Analysis {
 }
 
 /// For an inline import, gives the names that it brings, if they are known.
-fn import(names: &mut Resolver, Import { module, alias, span }: &Import) -> Option<(ImportId, Option<HashSet<Name>>)> {
+fn import(
+    names: &mut Resolver,
+    Import { module, alias, span }: &Import,
+) -> Option<(ImportId, Option<HashSet<Name>>)> {
     let library = names.library();
     let (path, members) = if library.is_module(module) {
         let members: HashSet<Name> = library.members_of(module).map(|entry| entry.name.into()).collect();
@@ -97,16 +106,22 @@ fn find_module(importer: &Source, module: &str) -> Option<(PathBuf, HashSet<Name
     files.filter(|path| paths::extension(path) == "mtr" && path.is_file()).find_map(|path| {
         let source = Source::from_file(&path, &std::fs::read(&path).ok()?).ok()?;
         let exports = if source.text().contains(module) { syntax::exports(&source) } else { Vec::new() };
-        Some((path, exports.into_iter().find(|export| &*export.module == module)?.names.into_iter().collect()))
+        Some((
+            path,
+            exports.into_iter().find(|export| &*export.module == module)?.names.into_iter().collect(),
+        ))
     })
 }
 
 fn unassigned(names: &mut Resolver, mention: &Mention) -> Diagnostic {
     let (name, library) = (&mention.name, names.library());
     if let Some(elsewhere) = names.anywhere(name).filter(|it| it.sort != Sort::Parameter) {
-        let label = format!("'{name}' is first set here, and ends with the branch, loop or function around it");
+        let label =
+            format!("'{name}' is first set here, and ends with the branch, loop or function around it");
         let warning = names.warning(mention.span, format!("'{name}' does not exist here"));
-        return warning.with_label(elsewhere.span, label).with_hint(format!("set '{name}' before that, in this scope"));
+        return warning
+            .with_label(elsewhere.span, label)
+            .with_hint(format!("set '{name}' before that, in this scope"));
     }
     let hint = match library.module_with(name) {
         _ if library.is_module(name) => Some(format!("add 'import {name}'")),

@@ -92,7 +92,9 @@ impl Walker<'_> {
             let id = self.names.assign(name, target.span, Sort::Function);
             return self.lambda(lambda, target.span.end, Some(id));
         }
-        if let Kind::Name(name) = &target.kind && self.has_fractions(value) {
+        if let Kind::Name(name) = &target.kind
+            && self.has_fractions(value)
+        {
             self.fractional.insert(name.clone());
         }
         self.expr(value);
@@ -118,7 +120,9 @@ impl Walker<'_> {
 
     fn base(&mut self, base: &Ast) {
         match &base.kind {
-            Kind::Name(name) if self.names.visible(name).is_some() || self.names.is_allowed(name) => self.expr(base),
+            Kind::Name(name) if self.names.visible(name).is_some() || self.names.is_allowed(name) => {
+                self.expr(base)
+            }
             _ => self.target(base),
         }
     }
@@ -187,7 +191,8 @@ impl Walker<'_> {
             && matches!((&left.kind, &right.kind), (Kind::Name(_), Kind::Name(_)))
             && self.has_fractions(receiver)
         {
-            let message = "only the whole part of a comparison counts, so a difference such as -0.3 means equal";
+            let message =
+                "only the whole part of a comparison counts, so a difference such as -0.3 means equal";
             self.names.warn(lambda.body.bare().span, message, "write 'if (a < b) -1 elif (a > b) 1 else 0'");
         }
     }

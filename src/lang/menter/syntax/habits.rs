@@ -7,7 +7,10 @@ pub const HABITS: &[Habit] = &[
     (Cue::Between("/", "/ *"), "comments start with '#'"),
     (Cue::At("' `"), "strings take double quotes"),
     (Cue::Line("let var const local val int"), "there are no declarations; write 'x = 1'"),
-    (Cue::Line("def fn func function fun"), "define a function with 'name(a, b) { ... }' or 'name(a, b) = ...'"),
+    (
+        Cue::Line("def fn func function fun"),
+        "define a function with 'name(a, b) { ... }' or 'name(a, b) = ...'",
+    ),
     (Cue::Line("class"), "a type is a function that gives an object, as in 'Point(x, y) = {x: x, y: y}'"),
     (Cue::Line("from"), "write 'import name inline' to use a module's members by their own names"),
     (Cue::Between("if elif while for", ""), "put parentheses around what follows the keyword"),

@@ -101,19 +101,21 @@ impl Lexer<'_> {
                 self.push(Lexeme::Text(text));
             } else if self.scanner.eat("r/") {
                 let pattern = self.quoted('/');
- let pattern = self.scanner.tolerate(pattern)?.unwrap_or_default();
+                let pattern = self.scanner.tolerate(pattern)?.unwrap_or_default();
                 let flags = self.scanner.eat_while(|flag| "img".contains(flag)).into();
                 self.push(Lexeme::Regex { pattern, flags });
             } else if next.is_ascii_digit() || starts_fraction {
                 let number = self.number();
- self.scanner.tolerate(number)?;
+                self.scanner.tolerate(number)?;
             } else if is_name_part(next) {
                 self.word();
             } else {
                 let symbol =
                     self.scanner.eat_longest(PUNCTUATION).or_else(|| self.scanner.eat_longest(OPERATORS));
                 let symbol = symbol.ok_or_else(|| self.scanner.stray());
-                if let Some(symbol) = self.scanner.tolerate(symbol)? { self.symbol(symbol); }
+                if let Some(symbol) = self.scanner.tolerate(symbol)? {
+                    self.symbol(symbol);
+                }
             }
         }
     }

@@ -7,9 +7,9 @@ use super::habits::HABITS;
 use super::lexer::{LINE_BREAK, Lexeme, tokenize};
 use crate::analysis::Recovered;
 use crate::lang::common::explain::explain_first;
+use crate::lang::common::precedence::{Infix, Precedence};
 use crate::lang::common::recovery::read_tolerantly;
 use crate::lang::common::scan::Reading;
-use crate::lang::common::precedence::{Infix, Precedence};
 use crate::lang::common::tokens::{Parse, Parser, TokenKind, Tokens};
 use crate::source::{Source, Span};
 

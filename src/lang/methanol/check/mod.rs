@@ -14,7 +14,9 @@ use foldhash::{HashMap, HashSet};
 use super::Methanol;
 use super::syntax::ast::Name;
 use super::syntax::{self, KEYWORDS};
-use crate::analysis::{Analyser, Analysis, DefinitionId, ForeignNames, Library, Mention, Notation, Resolver, Role, Sort, Target};
+use crate::analysis::{
+    Analyser, Analysis, DefinitionId, ForeignNames, Library, Mention, Notation, Resolver, Role, Sort, Target,
+};
 use crate::source::{Diagnostic, Source, Span};
 use crate::vm::Language;
 
@@ -77,7 +79,15 @@ fn analyse(source: &Rc<Source>) -> Analysis {
     let (file, recovered) = syntax::parse_tolerantly(source);
     let (settings, class_uses, method_calls, callbacks) = Default::default();
     let (names, setting) = (Resolver::new(&ANALYSER, recovered), Setting::File);
-    let mut checker = Checker { names, setting, settings, class_uses, method_calls, callbacks, has_unknown_callback: false };
+    let mut checker = Checker {
+        names,
+        setting,
+        settings,
+        class_uses,
+        method_calls,
+        callbacks,
+        has_unknown_callback: false,
+    };
     checker.names.allow("this");
     file.iter().for_each(|file| checker.statements(&file.body));
     // A file that is loaded shares its frames with this one, and may define anything.
@@ -110,8 +120,13 @@ impl Checker {
                 || self.names.is_allowed(&name)
                 || library.entries.iter().any(|entry| entry.name == &*name);
             if is_closed && !is_known {
-                let hint = self.names.guess_member(&name).or_else(|| self.names.guess_variable(&name, FOREIGN_NAMES));
-                let message = format!("no class has a method '{name}' and no Function has that name, so this call does nothing");
+                let hint = self
+                    .names
+                    .guess_member(&name)
+                    .or_else(|| self.names.guess_variable(&name, FOREIGN_NAMES));
+                let message = format!(
+                    "no class has a method '{name}' and no Function has that name, so this call does nothing"
+                );
                 self.names.report(self.names.warning(span, message).with_hints(hint));
             }
         }
@@ -121,8 +136,21 @@ impl Checker {
         let (name, span) = (&mention.name, mention.span);
         let effect = if mention.role == Role::Calls { "this call does nothing" } else { "it is nil" };
         let Some(elsewhere) = self.names.anywhere(name) else {
-            let message = if self.class_uses.contains(&span.start) { format!("no class is named '{name}'") } else { format!("'{name}' is never assigned, so {effect}") };
-            let hint = self.names.guess(mention, FOREIGN_NAMES);
+            let is_field = self.names.has_member(name);
+            // A box that `this` holds may have been given that variable.
+            if is_field && self.names.analysis().is_in_namespace(mention) {
+                return None;
+            }
+            let message = if self.class_uses.contains(&span.start) {
+                format!("no class is named '{name}'")
+            } else {
+                format!("'{name}' is never assigned, so {effect}")
+            };
+            let hint = if is_field {
+                Some(format!("for the member of an Object, write 'this.{name}'"))
+            } else {
+                self.names.guess(mention, FOREIGN_NAMES)
+            };
             return Some(self.names.warning(span, message).with_hints(hint));
         };
         let analysis = self.names.analysis();
@@ -130,7 +158,9 @@ impl Checker {
             Setting::Anyone => None,
             Setting::Function(owner) if self.may_be_callback(owner) => None,
             Setting::Function(_) if analysis.is_defined_around(mention) => Some(
-                self.names.warning(span, format!("a Function cannot see '{name}', so {effect}")).with_hint(format!("write '#{name}'")),
+                self.names
+                    .warning(span, format!("a Function cannot see '{name}', so {effect}"))
+                    .with_hint(format!("write '#{name}'")),
             ),
             _ if elsewhere.sort == Sort::Class => None,
             Setting::File | Setting::Function(_) => Some(

@@ -18,10 +18,14 @@ impl Checker {
     /// Finds `"text" + x`. A String that starts with a number can be added.
     pub(super) fn check_sum(&mut self, expr: &Expr) {
         let is_text = |operand: &Expr| match &operand.kind {
-            Kind::Literal(Literal::String(text)) => !text.trim_start().starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c)),
+            Kind::Literal(Literal::String(text)) => {
+                !text.trim_start().starts_with(|c: char| c.is_ascii_digit() || "+-.".contains(c))
+            }
             _ => false,
         };
-        if let Kind::Binary(Binary::Add, operands) = &expr.kind && operands.iter().any(is_text) {
+        if let Kind::Binary(Binary::Add, operands) = &expr.kind
+            && operands.iter().any(is_text)
+        {
             self.names.warn(expr.span, "'+' adds numbers, and one side of it is text", "join text with '::'");
         }
     }

@@ -4,7 +4,9 @@ use std::path::Path;
 
 use super::{Checker, MethodCall, Setting};
 use crate::analysis::{DefinitionId, Role, Sort, Visibility};
-use crate::lang::methanol::syntax::ast::{Block, Class, Expr, Function, Header, Kind, Literal, Pair, Variable};
+use crate::lang::methanol::syntax::ast::{
+    Block, Class, Expr, Function, Header, Kind, Literal, Pair, Variable,
+};
 use crate::source::{Span, paths};
 
 fn sort_of(value: Option<&Expr>) -> Sort {
@@ -20,7 +22,13 @@ impl Checker {
         block.statements.iter().for_each(|statement| self.statement(statement));
     }
 
-    fn in_scope(&mut self, visibility: Visibility, owner: Option<DefinitionId>, setting: Setting, walk: impl FnOnce(&mut Checker)) {
+    fn in_scope(
+        &mut self,
+        visibility: Visibility,
+        owner: Option<DefinitionId>,
+        setting: Setting,
+        walk: impl FnOnce(&mut Checker),
+    ) {
         let outer = std::mem::replace(&mut self.setting, setting);
         self.names.open(visibility, owner);
         walk(self);
@@ -31,7 +39,9 @@ impl Checker {
     /// A Unit in this position runs where it stands.
     fn statement(&mut self, statement: &Expr) {
         match &statement.kind {
-            Kind::Unit(block) => self.in_scope(Visibility::Throughout, None, self.setting, |this| this.statements(block)),
+            Kind::Unit(block) => {
+                self.in_scope(Visibility::Throughout, None, self.setting, |this| this.statements(block))
+            }
             Kind::Ternary(condition, then, otherwise) => {
                 self.expr(condition);
                 for arm in [then].into_iter().chain(otherwise) {
@@ -41,7 +51,11 @@ impl Checker {
             }
             Kind::Map(pairs) => {
                 for pair in pairs {
-                    let id = self.names.define(&pair.key, self.key_span(pair, statement.span), sort_of(pair.value.as_ref()));
+                    let id = self.names.define(
+                        &pair.key,
+                        self.key_span(pair, statement.span),
+                        sort_of(pair.value.as_ref()),
+                    );
                     pair.value.iter().for_each(|value| self.value_of(Some(id), value));
                 }
             }
@@ -74,7 +88,9 @@ impl Checker {
                 self.target(&parts[0], Sort::Variable);
                 self.expr(&parts[1]);
             }
-            Kind::Step(_, target) | Kind::Reference(target) | Kind::Input(target) => _ = self.target(target, Sort::Variable),
+            Kind::Step(_, target) | Kind::Reference(target) | Kind::Input(target) => {
+                _ = self.target(target, Sort::Variable)
+            }
             Kind::Field(object, name) => {
                 self.expr(object);
                 self.names.member(name, expr.span, Role::Reads);
@@ -128,7 +144,11 @@ impl Checker {
                 if self.setting == Setting::Anyone {
                     self.names.allow(name);
                 }
-                return Some(if *has_hash { self.names.assign_outside(name, span, sort) } else { self.names.assign(name, span, sort) });
+                return Some(if *has_hash {
+                    self.names.assign_outside(name, span, sort)
+                } else {
+                    self.names.assign(name, span, sort)
+                });
             }
             Kind::Field(object, name) => {
                 self.expr(object);
@@ -145,7 +165,9 @@ impl Checker {
 
     fn value_of(&mut self, owner: Option<DefinitionId>, value: &Expr) {
         let (visibility, block) = match &value.kind {
-            Kind::Function(function) => return self.function(function, value.span, owner, Setting::Function(owner)),
+            Kind::Function(function) => {
+                return self.function(function, value.span, owner, Setting::Function(owner));
+            }
             Kind::Unit(block) => (Visibility::Throughout, block),
             Kind::Box(block) => (Visibility::Sealed, block),
             _ => return self.expr(value),
@@ -157,7 +179,11 @@ impl Checker {
         let is_word = pair.key.starts_with(|first: char| first.is_ascii_alphabetic() || first == '_');
         let span = if is_word { self.names.locate_next(&pair.key, after.end) } else { Span::default() };
         // A key may be written as a String, and the word that was found is then another.
-        if pair.value.as_ref().is_some_and(|value| value.span.start < span.start) { Span::default() } else { span }
+        if pair.value.as_ref().is_some_and(|value| value.span.start < span.start) {
+            Span::default()
+        } else {
+            span
+        }
     }
 
     fn function(&mut self, function: &Function, start: Span, owner: Option<DefinitionId>, setting: Setting) {
@@ -177,7 +203,11 @@ impl Checker {
         let id = self.names.define_global(&class.name, span, Sort::Class);
         self.in_scope(Visibility::Throughout, Some(id), self.setting, |this| {
             for member in &class.members {
-                let id = this.names.define_member(&member.key, this.key_span(member, span), sort_of(member.value.as_ref()));
+                let id = this.names.define_member(
+                    &member.key,
+                    this.key_span(member, span),
+                    sort_of(member.value.as_ref()),
+                );
                 member.value.iter().for_each(|value| this.value_of(Some(id), value));
             }
         });
@@ -189,20 +219,27 @@ impl Checker {
             match (callee, index, &arg.kind) {
                 ("new", 0, Kind::Variable(class)) => self.class_name(&class.name, arg.span),
                 ("list_of", 1, Kind::Variable(_)) => {}
-                ("for_each", 1, Kind::Function(function)) => self.function(function, arg.span, None, Setting::Anyone),
+                ("for_each", 1, Kind::Function(function)) => {
+                    self.function(function, arg.span, None, Setting::Anyone)
+                }
                 ("for_each", 1, kind) => {
                     let Kind::Variable(Variable { name, .. }) = kind else {
                         self.has_unknown_callback = true;
                         return self.expr(arg);
                     };
-                    self.has_unknown_callback |= self.names.anywhere(name).is_none_or(|it| it.sort != Sort::Function);
+                    self.has_unknown_callback |=
+                        self.names.anywhere(name).is_none_or(|it| it.sort != Sort::Function);
                     self.callbacks.insert(name.clone());
                     self.expr(arg);
                 }
                 ("load", 0, Kind::Literal(Literal::String(_))) => {
                     let file = self.names.text(arg.span).trim_matches('"').to_owned();
                     let folders = [Some(Path::new("")), self.names.source().path().and_then(Path::parent)];
-                    let path = folders.into_iter().flatten().map(|folder| paths::on_disk(&folder.join(&file))).find(|path| path.is_file());
+                    let path = folders
+                        .into_iter()
+                        .flatten()
+                        .map(|folder| paths::on_disk(&folder.join(&file)))
+                        .find(|path| path.is_file());
                     self.names.import(&file, arg.span, path);
                 }
                 _ => self.expr(arg),

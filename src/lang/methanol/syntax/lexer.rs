@@ -58,7 +58,9 @@ pub fn tokenise(source: &Rc<Source>, reading: Reading) -> Parse<Tokens<Lexeme>> 
         match scanner.tolerate(kind)?.flatten() {
             None => {}
             Some(Lexeme::End) => break,
-            Some(kind) => all.push(Token { kind, span: scanner.span(), starts_line: std::mem::take(&mut starts_line) }),
+            Some(kind) => {
+                all.push(Token { kind, span: scanner.span(), starts_line: std::mem::take(&mut starts_line) })
+            }
         }
     }
     all.push(Token { kind: Lexeme::End, span: scanner.span(), starts_line: true });

@@ -118,7 +118,11 @@ impl Checker {
                 self.exprs(base);
                 self.class_depth += 1;
                 self.members(members, owner, |this, member| {
-                    this.names.define_member(&member.name.text, member.name.span, sort_of_value(&member.value))
+                    this.names.define_member(
+                        &member.name.text,
+                        member.name.span,
+                        sort_of_value(&member.value),
+                    )
                 });
                 self.class_depth -= 1;
             }
@@ -133,7 +137,12 @@ impl Checker {
         }
     }
 
-    fn members(&mut self, members: &[Member], owner: Option<DefinitionId>, define: fn(&mut Checker, &Member) -> DefinitionId) {
+    fn members(
+        &mut self,
+        members: &[Member],
+        owner: Option<DefinitionId>,
+        define: fn(&mut Checker, &Member) -> DefinitionId,
+    ) {
         self.names.open(Visibility::Throughout, owner);
         for member in members {
             self.calls(&member.decorators);

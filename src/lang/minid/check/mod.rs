@@ -13,9 +13,11 @@ use foldhash::HashSet;
 use super::MiniD;
 use super::syntax::ast::Name;
 use super::syntax::{self, KEYWORDS};
-use crate::analysis::{Analyser, Analysis, ForeignNames, Library, Mention, Notation, Resolver, Visibility, foreign_hint};
+use crate::analysis::{
+    Analyser, Analysis, ForeignNames, Library, Mention, Notation, Resolver, Visibility, foreign_hint,
+};
 use crate::source::{Diagnostic, Source, Span, paths};
-use crate::vm::Language;
+use crate::vm::{Language, with_scratch_heap};
 
 pub static ANALYSER: Analyser = Analyser {
     language: MiniD::NAME,
@@ -25,7 +27,7 @@ pub static ANALYSER: Analyser = Analyser {
         Library::read(page, Notation::Bracketed, &[]).with_global_modules()
     }),
     shares_scope_with_imports: false,
-    analyse,
+    analyse: |source| with_scratch_heap(|heap| analyse(heap, source)),
 };
 
 const FOREIGN_NAMES: ForeignNames = &[
@@ -57,11 +59,17 @@ struct Checker {
     missing: Vec<(String, Span)>,
 }
 
-fn analyse(source: &Rc<Source>) -> Analysis {
-    let heap = Heap::new();
-    let (program, recovered) = syntax::parse_tolerantly(&heap, source);
+fn analyse(heap: &Heap, source: &Rc<Source>) -> Analysis {
+    let (program, recovered) = syntax::parse_tolerantly(heap, source);
     let names = Resolver::new(&ANALYSER, recovered);
-    let mut checker = Checker { names, in_classes: Vec::new(), class_depth: 0, function_depth: 0, lone_filters: Vec::new(), missing: Vec::new() };
+    let mut checker = Checker {
+        names,
+        in_classes: Vec::new(),
+        class_depth: 0,
+        function_depth: 0,
+        lone_filters: Vec::new(),
+        missing: Vec::new(),
+    };
     checker.names.open(Visibility::InOrder, None);
     if let Some(program) = &program {
         checker.calls(&program.decorators);
@@ -85,8 +93,10 @@ fn analyse(source: &Rc<Source>) -> Analysis {
 /// The file of a module, from the working directory or beside the script.
 fn find_module(importer: &Source, module: &str) -> Option<PathBuf> {
     let file = PathBuf::from_iter(module.split('.'));
-    let folders = [Some(Path::new("")), importer.path().and_then(Path::parent)];
-    let stems = folders.into_iter().flatten().map(|folder| folder.join(&file));
+    // The importer may itself be in the package, whose main script is then further up.
+    let above =
+        importer.path().into_iter().flat_map(|path| path.ancestors().skip(1).take(module.split('.').count()));
+    let stems = [Path::new("")].into_iter().chain(above).map(|folder| folder.join(&file));
     let candidates = stems.flat_map(|stem| MiniD::EXTENSIONS.iter().map(move |it| stem.with_extension(it)));
     candidates.map(|path| paths::on_disk(&path)).find(|path| path.is_file())
 }
@@ -97,7 +107,8 @@ impl Checker {
         if !self.names.mentions_any(&["modules"]) {
             for (module, span) in &self.missing {
                 let hint = self.names.guess_module(module);
-                let warning = self.names.warning(*span, format!("there is no file for the module '{module}'"));
+                let warning =
+                    self.names.warning(*span, format!("there is no file for the module '{module}'"));
                 self.names.report(warning.with_hints(hint));
             }
         }
@@ -131,7 +142,8 @@ impl Checker {
 
     fn undeclared(&mut self, mention: &Mention) -> Diagnostic {
         let name = &mention.name;
-        let is_in_class = self.in_classes.binary_search_by_key(&mention.span.start, |span| span.start).is_ok();
+        let is_in_class =
+            self.in_classes.binary_search_by_key(&mention.span.start, |span| span.start).is_ok();
         let module = self.names.library().module_with(name).filter(|_| self.names.anywhere(name).is_none());
         let meant = if is_in_class && self.names.has_member(name) {
             format!(":{name}")
@@ -140,6 +152,8 @@ impl Checker {
         } else {
             return self.names.undeclared(mention, "local", FOREIGN_NAMES);
         };
-        self.names.warning(mention.span, format!("'{name}' is never declared")).with_hint(format!("did you mean '{meant}'?"))
+        self.names
+            .warning(mention.span, format!("'{name}' is never declared"))
+            .with_hint(format!("did you mean '{meant}'?"))
     }
 }

@@ -3,7 +3,8 @@
 use super::{Checker, find_module};
 use crate::analysis::{DefinitionId, Role, Sort, Visibility};
 use crate::lang::minid::syntax::ast::{
-    Condition, Definition, DefinitionKind, Expr, ExprKind, LoopHeader, Name, Pattern, Selection, Stmt, Storage,
+    Condition, Definition, DefinitionKind, Expr, ExprKind, LoopHeader, Name, Pattern, Selection, Stmt,
+    Storage,
 };
 
 pub(super) fn sort_of(definition: &Definition) -> Sort {
@@ -161,7 +162,8 @@ impl Checker {
             }
             let import = self.names.import(name, module.span, path);
             let first = name.split('.').next().unwrap_or_default();
-            let id = self.names.define_global(first, self.names.locate(first, module.span.start), Sort::Module);
+            let id =
+                self.names.define_global(first, self.names.locate(first, module.span.start), Sort::Module);
             if first == name {
                 self.names.link(id, import);
             }

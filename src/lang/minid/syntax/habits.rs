@@ -5,7 +5,10 @@ use crate::lang::common::explain::{Cue, Habit};
 pub const HABITS: &[Habit] = &[
     (Cue::Line("let var const auto int float string bool"), "declare variables with 'local'"),
     (Cue::Line("def fn func fun"), "define a function with 'function name(a, b) { ... }'"),
-    (Cue::LineWith("for foreach", "in of"), "to go through a container, write 'foreach(x; a)'; to count, 'for(i: 0 .. n)'"),
+    (
+        Cue::LineWith("for foreach", "in of"),
+        "to go through a container, write 'foreach(x; a)'; to count, 'for(i: 0 .. n)'",
+    ),
     (Cue::Line("elif elseif elsif"), "write 'else if'"),
     (Cue::Line("from require include using #include"), "write 'import name', or 'import name : a, b'"),
     (Cue::Line("#"), "comments start with '//', and '#' gives a length"),
@@ -20,6 +23,9 @@ pub const HABITS: &[Habit] = &[
     (Cue::Between("=", ">"), "write a short function as '\\x -> x + 1'"),
     (Cue::At("++ --"), "'++' and '--' are statements, and give no value"),
     (Cue::Found("expected '=', but found ':'"), "the entries of a table are written '{key = value}'"),
-    (Cue::Found("expected a name, '[' or '}', but found '\""), "put a key that is no plain name in brackets: '{[\"key\"] = value}'"),
+    (
+        Cue::Found("expected a name, '[' or '}', but found '\""),
+        "put a key that is no plain name in brackets: '{[\"key\"] = value}'",
+    ),
     (Cue::Line("print"), "write 'writeln(x)'"),
 ];

@@ -91,7 +91,11 @@ pub fn tokenize(heap: &Heap, source: &Rc<Source>, reading: Reading) -> Parse<Tok
             lexer.token()
         });
         let Some(kind) = lexer.scanner.tolerate(kind)? else { continue };
-        tokens.push(Token { kind, span: lexer.scanner.span(), starts_line: std::mem::take(&mut starts_line) });
+        tokens.push(Token {
+            kind,
+            span: lexer.scanner.span(),
+            starts_line: std::mem::take(&mut starts_line),
+        });
         if let Kind::End = kind {
             return Ok(Tokens::new(lexer.scanner, tokens));
         }

@@ -53,7 +53,13 @@ pub fn parse_tolerantly(heap: &Heap, source: &Rc<Source>) -> (Option<Program>, R
     read_tolerantly(source, HABITS, |reading| read(heap, None, source, Form::Module, reading))
 }
 
-fn read(heap: &Heap, vm: Option<&Vm>, source: &Rc<Source>, form: Form, reading: Reading) -> Parse<(Program, Tokens<Kind>)> {
+fn read(
+    heap: &Heap,
+    vm: Option<&Vm>,
+    source: &Rc<Source>,
+    form: Form,
+    reading: Reading,
+) -> Parse<(Program, Tokens<Kind>)> {
     let tokens = lexer::tokenize(heap, source, reading)?;
     let mut parser =
         Parser { heap, vm, tokens, assigned: Assigned::default(), instance_fields: HashSet::default() };

@@ -173,9 +173,10 @@ impl Parser<'_> {
         for limit in limits.iter() {
             self.check_constant(limit, Types::INT, "the limits of a 'for' loop must be ints")?;
         }
-        if let Some(&Expr { constant: Some(step), span, .. }) = step.as_deref() && let Some(vm) = self.vm {
-            step_size(vm, step)
-                .map_err(|signal| rejection(vm, &self.tokens.source, span, signal))?;
+        if let Some(&Expr { constant: Some(step), span, .. }) = step.as_deref()
+            && let Some(vm) = self.vm
+        {
+            step_size(vm, step).map_err(|signal| rejection(vm, &self.tokens.source, span, signal))?;
         }
         Ok(())
     }

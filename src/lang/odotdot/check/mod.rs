@@ -17,7 +17,9 @@ use crate::vm::Language;
 pub static ANALYSER: Analyser = Analyser {
     language: Odotdot::NAME,
     keywords: &["var"],
-    library: LazyLock::new(|| Library::read(include_str!("../../../../docs/languages/odotdot.md"), Notation::Spaced, &[])),
+    library: LazyLock::new(|| {
+        Library::read(include_str!("../../../../docs/languages/odotdot.md"), Notation::Spaced, &[])
+    }),
     shares_scope_with_imports: false,
     analyse,
 };
@@ -41,7 +43,8 @@ const IMPLICIT: &[&str] =
     &["return", "this", "arguments", "case", "default", "method", "attrib", "getter", "setter", "abstract"];
 
 /// With these a block can run in any scope, and a scope can get any variable.
-const REFLECTION: &[&str] = &["run", "run_with_return", "definition_scope", "local_vars", "set_var", "Scope", "scope"];
+const REFLECTION: &[&str] =
+    &["run", "run_with_return", "definition_scope", "local_vars", "set_var", "Scope", "scope"];
 
 fn analyse(source: &Rc<Source>) -> Analysis {
     let (block, recovered) = syntax::parse_tolerantly(source);
@@ -50,7 +53,8 @@ fn analyse(source: &Rc<Source>) -> Analysis {
     let suspicions = block.map(|block| walk::file(&mut names, &block)).unwrap_or_default();
     names.settle();
     traps::confirm(&mut names, suspicions);
-    let reflects = names.mentions_any(REFLECTION) || names.analysis().imports.iter().any(|it| it.path.is_some());
+    let reflects =
+        names.mentions_any(REFLECTION) || names.analysis().imports.iter().any(|it| it.path.is_some());
     if reflects {
         names.allow_quoted_names();
     }

@@ -14,7 +14,10 @@ pub(super) enum Suspicion {
     Unless(&'static str, Diagnostic),
     /// It holds if no method of this name returns a value.
     ResultCalled(Name, Diagnostic),
-    Method { name: Name, is_returning: bool },
+    Method {
+        name: Name,
+        is_returning: bool,
+    },
 }
 
 pub(super) fn confirm(names: &mut Resolver, suspicions: Vec<Suspicion>) {
@@ -32,7 +35,9 @@ pub(super) fn confirm(names: &mut Resolver, suspicions: Vec<Suspicion>) {
                     names.report(warning);
                 }
             }
-            Suspicion::ResultCalled(name, warning) if returns.get(&name) == Some(&false) => names.report(warning),
+            Suspicion::ResultCalled(name, warning) if returns.get(&name) == Some(&false) => {
+                names.report(warning)
+            }
             Suspicion::ResultCalled(..) | Suspicion::Method { .. } => {}
         }
     }
@@ -43,13 +48,17 @@ pub(super) fn of_statement(names: &Resolver, call: &Call) -> Option<Suspicion> {
         && call.args.is_empty()
         && let ExprKind::Attribute(object, method, _) = &inner.callee.kind
     {
-        let warning = names.warning(call.callee.span, format!("this statement calls the result of '{method}', which has none"));
+        let warning = names.warning(
+            call.callee.span,
+            format!("this statement calls the result of '{method}', which has none"),
+        );
         let hint = format!("a statement is a call already; write '{}.{method};'", names.text(object.span));
         return Some(Suspicion::ResultCalled(method.clone(), warning.with_hint(hint)));
     }
     // The lines of one statement are indented more than its first, and the next statement starts with a name.
     let layout = &names.analysis().layout;
-    let mut starts = call.args.iter().filter(|arg| arg.option.is_none()).map(|arg| layout.index_at(arg.value.span.start));
+    let mut starts =
+        call.args.iter().filter(|arg| arg.option.is_none()).map(|arg| layout.index_at(arg.value.span.start));
     let next = starts.find(|&index| {
         layout.words.get(index).is_some_and(|word| word.kind == WordKind::Name)
             && layout.starts_line(index)
@@ -62,10 +71,16 @@ pub(super) fn of_statement(names: &Resolver, call: &Call) -> Option<Suspicion> {
 }
 
 pub(super) fn of_call(names: &Resolver, call: &Call) -> Option<Suspicion> {
-    let warn = |span, message: &str, hint: String| Some(Suspicion::Certain(names.warning(span, message).with_hint(hint)));
+    let warn = |span, message: &str, hint: String| {
+        Some(Suspicion::Certain(names.warning(span, message).with_hint(hint)))
+    };
     if let ExprKind::String(_) | ExprKind::Integer(_) | ExprKind::List(_) = call.callee.kind {
         let hint = "arguments need no parentheses of their own; write 'print \"hi\";' or '(f 1 2)'";
-        return warn(call.span, "parentheses make a call, and what comes first here is no function", hint.into());
+        return warn(
+            call.span,
+            "parentheses make a call, and what comes first here is no function",
+            hint.into(),
+        );
     }
     if callee_name(call) == "while"
         && names.visible("while").is_none()
@@ -78,7 +93,10 @@ pub(super) fn of_call(names: &Resolver, call: &Call) -> Option<Suspicion> {
     call.args.windows(2).find_map(|pair| {
         let (before, list) = (&pair[0].value, &pair[1].value);
         let ExprKind::List(items) = &list.kind else { return None };
-        let ([index], Some(name), true) = (&items[..], before.as_name(), before.span.end == list.span.start) else { return None };
+        let ([index], Some(name), true) = (&items[..], before.as_name(), before.span.end == list.span.start)
+        else {
+            return None;
+        };
         let hint = format!("to take an element, write '{name}.(get {})'", names.text(index.span));
         warn(list.span, "this is a new Array, which is passed as one more argument", hint)
     })

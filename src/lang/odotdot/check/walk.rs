@@ -55,7 +55,9 @@ impl Walker<'_> {
     fn statement(&mut self, statement: &Statement) {
         let start = statement.span.start;
         match &statement.kind {
-            StatementKind::Declare(name, value) => self.declaration(name, self.names.locate(name, start), value.as_ref()),
+            StatementKind::Declare(name, value) => {
+                self.declaration(name, self.names.locate(name, start), value.as_ref())
+            }
             StatementKind::Assign(name, value) => {
                 self.names.refer(name, self.names.locate(name, start), Role::Assigns);
                 self.expr(value);
@@ -74,14 +76,20 @@ impl Walker<'_> {
     }
 
     fn declaration(&mut self, name: &str, span: Span, value: Option<&Expr>) {
-        let call = value.and_then(|value| if let ExprKind::Call(call) = &value.kind { Some(call) } else { None });
+        let call =
+            value.and_then(|value| if let ExprKind::Call(call) = &value.kind { Some(call) } else { None });
         match call.map(|call| (call, callee_name(call))) {
             Some((call, maker @ ("lambda" | "func" | "meth" | "array_func" | "class"))) => {
-                let id = self.names.define(name, span, if maker == "class" { Sort::Class } else { Sort::Function });
+                let id = self.names.define(
+                    name,
+                    span,
+                    if maker == "class" { Sort::Class } else { Sort::Function },
+                );
                 self.call(call, false, Some(id));
             }
             Some((call, "import")) => {
-                let (import, id) = (self.call(call, false, None), self.names.define(name, span, Sort::Module));
+                let (import, id) =
+                    (self.call(call, false, None), self.names.define(name, span, Sort::Module));
                 import.into_iter().for_each(|import| self.names.link(id, import));
             }
             _ => {
@@ -114,7 +122,12 @@ impl Walker<'_> {
     }
 
     /// Walks blocks that share one new scope.
-    fn blocks<'a>(&mut self, blocks: impl IntoIterator<Item = &'a Block>, params: &[Quoted], owner: Option<DefinitionId>) {
+    fn blocks<'a>(
+        &mut self,
+        blocks: impl IntoIterator<Item = &'a Block>,
+        params: &[Quoted],
+        owner: Option<DefinitionId>,
+    ) {
         self.names.open(Visibility::Throughout, owner);
         params.iter().for_each(|&(name, span)| _ = self.names.define(name, span, Sort::Parameter));
         blocks.into_iter().for_each(|block| self.statements(block));
@@ -130,17 +143,33 @@ impl Walker<'_> {
         values().filter(|value| value.as_block().is_none()).for_each(|value| self.expr(value));
         let mut params: Vec<_> = values().flat_map(quoted_names).collect();
         let callee = callee_name(call);
+        // The names that these define may be in a string or a block that is written somewhere else.
+        let is_computed = |value: &Expr| match &value.kind {
+            ExprKind::Name(name) => {
+                name.starts_with(char::is_lowercase) && !matches!(&**name, "true" | "false" | "inheriting")
+            }
+            kind => matches!(kind, ExprKind::Call(_) | ExprKind::Binary(..) | ExprKind::Attribute(..)),
+        };
+        let mut plain = call.args.iter().filter(|arg| arg.option.is_none()).map(|arg| &arg.value);
+        if matches!(callee, "func" | "lambda" | "meth" | "method" | "catch" | "foreach" | "class")
+            && plain.any(is_computed)
+        {
+            self.names.allow_quoted_names();
+        }
         match callee {
             "import" => return self.import(values().next()?),
             "export" => blocks().for_each(|block| self.statements(block)),
             "for" | "while" => self.blocks(blocks(), &[], None),
             "catch" => {
-                let lists = values().filter_map(|it| if let ExprKind::List(items) = &it.kind { Some(items) } else { None });
+                let lists = values()
+                    .filter_map(|it| if let ExprKind::List(items) = &it.kind { Some(items) } else { None });
                 let caught: Vec<_> = lists.flatten().flat_map(quoted_names).collect();
                 self.blocks(blocks().take(1), &[], None);
                 self.blocks(blocks().skip(1), &caught, None);
             }
-            "func" | "class" | "method" | "getter" | "setter" | "attrib" | "abstract" if is_statement && !params.is_empty() => {
+            "func" | "class" | "method" | "getter" | "setter" | "attrib" | "abstract"
+                if is_statement && !params.is_empty() =>
+            {
                 let (name, span) = params.remove(0);
                 owner = Some(match callee {
                     "func" => self.names.define(name, span, Sort::Function),
@@ -154,7 +183,9 @@ impl Walker<'_> {
                 }
                 self.blocks(blocks(), &params, owner);
             }
-            "lambda" | "func" | "meth" | "array_func" | "class" | "foreach" | "as" => self.blocks(blocks(), &params, owner),
+            "lambda" | "func" | "meth" | "array_func" | "class" | "foreach" | "as" => {
+                self.blocks(blocks(), &params, owner)
+            }
             _ => {
                 for block in blocks() {
                     // A script's own function may give its block variables of these names.
@@ -171,8 +202,13 @@ impl Walker<'_> {
         let path = if library.is_module(module) { None } else { find_module(self.names.source(), module) };
         if path.is_none() && !library.is_module(module) && !module.ends_with(">/davit") {
             let standard = format!("<std>/{}", module.rsplit('/').next().unwrap_or_default());
-            let hint = if library.is_module(&standard) { Some(format!("did you mean '{standard}'?")) } else { self.names.guess_module(module) };
-            let warning = self.names.warning(name.span, format!("there is no file for the module '{module}'"));
+            let hint = if library.is_module(&standard) {
+                Some(format!("did you mean '{standard}'?"))
+            } else {
+                self.names.guess_module(module)
+            };
+            let warning =
+                self.names.warning(name.span, format!("there is no file for the module '{module}'"));
             self.suspicions.push(Suspicion::Unless("importers", warning.with_hints(hint)));
         }
         Some(self.names.import(module, name.span, path))

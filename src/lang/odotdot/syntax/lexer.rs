@@ -67,7 +67,7 @@ pub fn tokenise(source: &Rc<Source>, reading: Reading) -> Parse<Tokens<Kind>> {
         }
         scanner.begin();
         let kind = token(&mut scanner);
- let Some(kind) = scanner.tolerate(kind)? else { continue };
+        let Some(kind) = scanner.tolerate(kind)? else { continue };
         let is_last = matches!(kind, Kind::End);
         tokens.push(Token { kind, span: scanner.span(), starts_line });
         if is_last {

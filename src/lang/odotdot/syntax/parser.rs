@@ -40,7 +40,12 @@ fn read_strictly(source: &Rc<Source>, is_library: bool, is_snippet: bool) -> Par
     read(source, is_library, is_snippet, Reading::Strict).map(|(tree, _)| tree).map_err(explain)
 }
 
-fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool, reading: Reading) -> Parse<(Tree, Tokens<Kind>)> {
+fn read(
+    source: &Rc<Source>,
+    is_library: bool,
+    is_snippet: bool,
+    reading: Reading,
+) -> Parse<(Tree, Tokens<Kind>)> {
     let tokens = tokenise(source, reading)?;
     let mut reader = Reader {
         tokens,
@@ -57,7 +62,7 @@ fn read(source: &Rc<Source>, is_library: bool, is_snippet: bool, reading: Readin
     let exposes_scopes = reader.scope_uses.may_be_of_a_frame() && reader.names_stack;
     let file = File { source: source.clone(), places: reader.places, exposes_scopes, is_library };
     let block = Block { span: Span::new(0, source.text().len() + 1), statements };
- Ok(((Rc::new(file), Rc::new(block)), reader.tokens))
+    Ok(((Rc::new(file), Rc::new(block)), reader.tokens))
 }
 
 /// What a file does with attributes that are named `scope`.
@@ -149,7 +154,9 @@ impl Reader {
         }
         let hint = match self.operator() {
             Some(_) => Some("an operator needs parentheses of its own, as in (1 + 2)"),
-            None => self.tokens.peek().starts_line.then_some("is a ';' missing at the end of the line before?"),
+            None => {
+                self.tokens.peek().starts_line.then_some("is a ';' missing at the end of the line before?")
+            }
         };
         Err(self.tokens.expected("';'").with_hints(hint))
     }
