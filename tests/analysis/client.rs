@@ -41,6 +41,10 @@ impl Client {
         self.input.flush().unwrap();
     }
 
+    pub fn send_text(&mut self, body: &str) {
+        write!(self.input, "Content-Length: {}\r\n\r\n{body}", body.len()).unwrap();
+    }
+
     fn receive(&mut self) -> Message {
         Message::read(&mut self.output).unwrap().expect("the server has ended")
     }

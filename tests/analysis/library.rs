@@ -15,10 +15,11 @@ fn the_manual_lists_the_globals_and_the_members_of_modules() {
         let mut compare = |prefix: String, listed: BTreeSet<&str>| {
             let real = engine.repl().completions(&prefix);
             let real: BTreeSet<_> = real.iter().map(String::as_str).collect();
-            // These are made when they are first named, and a namespace has methods too.
-            let is_lazy = |name: &&str| ["davit", "Random", "File"].contains(name);
-            let is_method =
-                |name: &&str| !prefix.is_empty() && library.methods().any(|entry| entry.name == *name);
+            // These exist only once they are named, or only in a module. A namespace has methods too.
+            let is_lazy = |name: &&str| ["davit", "Random", "File", "export"].contains(name);
+            let is_method = |name: &&str| {
+                *name == "opApply" || !prefix.is_empty() && library.methods().any(|entry| entry.name == *name)
+            };
             let is_keyword = |name: &&str| analysis.analyser.keywords.contains(name);
             let unlisted = real.difference(&listed).filter(|name| !is_method(name) && !is_keyword(name));
             faults.extend(unlisted.map(|name| format!("{language}: {prefix}{name} is not in the manual")));

@@ -98,7 +98,7 @@ fn completion_works_in_a_statement_that_is_being_typed() {
         "class P { name = 1 }\nfunction f(point) {\n\tlocal x = 1\n\tif(math.) {}\n\tif(point.) {}\n\tx = \n",
     );
     assert!(offers(&mut client, (3, 9), "sqrt") && !offers(&mut client, (3, 9), "name"));
-    assert!(offers(&mut client, (4, 10), "name") && !offers(&mut client, (4, 10), "writeln"));
+    assert!(offers(&mut client, (4, 10), "name") && !offers(&mut client, (4, 10), "point"));
     assert!(offers(&mut client, (5, 5), "point"));
 }
 
@@ -191,6 +191,7 @@ fn definitions_and_references_cross_imports() {
 #[test]
 fn wrong_messages_are_refused_and_the_exit_status_follows_the_protocol() {
     let mut client = Client::new();
+    client.send_text("{ no JSON");
     assert_eq!(client.request("sail", json!({})).unwrap_err().code, -32601);
     assert_eq!(client.request("textDocument/hover", json!([1])).unwrap_err().code, -32602);
     assert_eq!(client.ask("hover", (0, 0)), Value::Null);

@@ -10,22 +10,25 @@ mod document;
 mod lines;
 mod navigation;
 mod symbols;
+mod transport;
 
 use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::mpsc::Receiver;
 use std::time::Duration;
 
 use clap::Args;
 use davit::inspect::{self, Analysis, Inspector};
 use gen_lsp_types as lsp;
-use lsp_server::{Connection, ErrorCode, Message, Notification, Request, Response};
+use lsp_server::{ErrorCode, Message, Notification, Request, Response};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use serde_json::{Value, json};
 
 use self::document::{Document, Progress};
 use self::lines::{Encoding, Lines};
+use self::transport::send;
 use super::input::Language;
 use super::{report, tell};
 
@@ -42,7 +45,7 @@ pub struct Lsp {
 }
 
 struct Server {
-    connection: Connection,
+    incoming: Receiver<Message>,
     inspector: RefCell<Inspector>,
     /// For documents that tell their language in no other way.
     language: Option<&'static str>,
@@ -59,6 +62,13 @@ struct Subject<'a> {
     lines: Lines<'a>,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Stage {
+    New,
+    Serving,
+    ShutDown,
+}
+
 type Refusal = (ErrorCode, String);
 
 impl Lsp {
@@ -67,19 +77,23 @@ impl Lsp {
             Ok(inspector) => RefCell::new(inspector),
             Err(error) => return report(error),
         };
-        let (connection, threads) = Connection::stdio();
+        let incoming = match transport::incoming() {
+            Ok(incoming) => incoming,
+            Err(error) => {
+                tell(format!("error: cannot read standard input: {error}"));
+                return 2;
+            }
+        };
         let language = davit::languages().find(|&name| Some(name) == self.language.name());
         let (encoding, documents) = (Encoding::Utf16, BTreeMap::new());
-        let mut server =
-            Server { connection, inspector, language, encoding, nests_symbols: false, documents };
-        let is_shut_down = server.initialise() && server.serve();
-        drop(server);
-        if let Err(error) = threads.join() {
-            tell(format!("error: the connection to the editor failed: {error}"));
-            return 1;
-        }
-        u8::from(!is_shut_down)
+        let mut server = Server { incoming, inspector, language, encoding, nests_symbols: false, documents };
+        u8::from(server.serve() != Stage::ShutDown)
     }
+}
+
+fn publish(uri: &str, version: Option<i32>, diagnostics: Vec<lsp::Diagnostic>) {
+    let params = lsp::PublishDiagnosticsParams { uri: lsp::Uri(uri.into()), version, diagnostics };
+    send(Notification::new("textDocument/publishDiagnostics".into(), params));
 }
 
 fn parameters<P: DeserializeOwned>(params: Value) -> Result<P, Refusal> {
@@ -91,13 +105,7 @@ fn answer(result: impl Serialize) -> Result<Value, Refusal> {
 }
 
 impl Server {
-    fn send(&self, message: impl Into<Message>) {
-        // If the editor has gone, the next read says so.
-        _ = self.connection.sender.send(message.into());
-    }
-
-    fn initialise(&mut self) -> bool {
-        let Ok((id, params)) = self.connection.initialize_start() else { return false };
+    fn initialise(&mut self, params: &Value) -> Value {
         let offers = &params["capabilities"];
         let encodings = offers["general"]["positionEncodings"].as_array().into_iter().flatten();
         self.encoding =
@@ -118,31 +126,40 @@ impl Server {
             },
         });
         let about = json!({ "name": "davit", "version": env!("CARGO_PKG_VERSION") });
-        self.send(Response::new_ok(id, json!({ "capabilities": capabilities, "serverInfo": about })));
-        true
+        json!({ "capabilities": capabilities, "serverInfo": about })
     }
 
-    /// Handles messages until `exit`, and says whether `shutdown` came first.
-    fn serve(&mut self) -> bool {
-        let mut is_shut_down = false;
+    /// Handles messages until `exit` or the end of the input, and says how far it had come.
+    fn serve(&mut self) -> Stage {
+        let mut stage = Stage::New;
         while let Some(message) = self.next_message() {
             match message {
                 Message::Notification(notification) if notification.method == "exit" => break,
+                Message::Notification(_) if stage != Stage::Serving => {}
                 Message::Notification(notification) => {
                     if let Err((_, reason)) = self.guarded(|server| server.notice(notification)) {
                         tell(format!("warning: a notification was ignored: {reason}"));
                     }
                 }
                 Message::Request(Request { id, method, params }) => {
-                    let outcome = match &*method {
-                        _ if is_shut_down => {
+                    let outcome = match (stage, &*method) {
+                        (Stage::New, "initialize") => {
+                            stage = Stage::Serving;
+                            Ok(self.initialise(&params))
+                        }
+                        (Stage::New, _) => {
+                            Err((ErrorCode::ServerNotInitialized, "expected 'initialize'".into()))
+                        }
+                        (Stage::Serving, "shutdown") => {
+                            stage = Stage::ShutDown;
+                            Ok(Value::Null)
+                        }
+                        (Stage::Serving, _) => self.guarded(|server| server.respond(&method, params)),
+                        (Stage::ShutDown, _) => {
                             Err((ErrorCode::InvalidRequest, "the server has been shut down".into()))
                         }
-                        "shutdown" => Ok(Value::Null),
-                        _ => self.guarded(|server| server.respond(&method, params)),
                     };
-                    is_shut_down |= method == "shutdown";
-                    self.send(match outcome {
+                    send(match outcome {
                         Ok(result) => Response::new_ok(id, result),
                         Err((code, reason)) => Response::new_err(id, code as i32, reason),
                     });
@@ -150,7 +167,7 @@ impl Server {
                 Message::Response(_) => {}
             }
         }
-        is_shut_down
+        stage
     }
 
     /// A fault of the server's own should cost one answer, and not the editor's session.
@@ -165,13 +182,13 @@ impl Server {
             while let Some(uri) =
                 self.documents.iter().find(|(_, it)| it.progress == progress).map(|(uri, _)| uri.clone())
             {
-                if let Ok(message) = self.connection.receiver.recv_timeout(wait) {
+                if let Ok(message) = self.incoming.recv_timeout(wait) {
                     return Some(message);
                 }
                 _ = self.guarded(|server| Ok(server.advance(&uri)));
             }
         }
-        self.connection.receiver.recv().ok()
+        self.incoming.recv().ok()
     }
 
     /// Takes the diagnostics of a document one step further.
@@ -182,14 +199,9 @@ impl Server {
         let analysis = document.analyse(self.inspector.get_mut())?;
         if is_edited || inspect::compile(analysis).ok()? {
             let (subject, version) = (self.subject(uri)?, Some(self.documents[uri].version));
-            self.publish(uri, version, diagnostics::all(&subject));
+            publish(uri, version, diagnostics::all(&subject));
         }
         Some(())
-    }
-
-    fn publish(&self, uri: &str, version: Option<i32>, diagnostics: Vec<lsp::Diagnostic>) {
-        let params = lsp::PublishDiagnosticsParams { uri: lsp::Uri(uri.into()), version, diagnostics };
-        self.send(Notification::new("textDocument/publishDiagnostics".into(), params));
     }
 
     fn notice(&mut self, Notification { method, params }: Notification) -> Result<(), Refusal> {
@@ -215,7 +227,7 @@ impl Server {
             "textDocument/didClose" => {
                 let uri = parameters::<lsp::DidCloseTextDocumentParams>(params)?.text_document.uri.0;
                 self.documents.remove(&uri);
-                self.publish(&uri, None, Vec::new());
+                publish(&uri, None, Vec::new());
             }
             _ => {}
         }
