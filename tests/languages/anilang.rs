@@ -261,6 +261,9 @@ fn the_example_runs() {
 #[test]
 fn objects_share_a_method_but_each_reads_as_its_own() {
     let pair = "interface T { T(n) { self.n = n } fn get(self) { self.n } } let a = T(1) let b = T(2) ";
-    check(&format!("{pair}let g = a.get b.get = fn() {{ 9 }} print(g(b), a.get(), b.get(), T(3).get())"), "2 1 9 3");
+    check(
+        &format!("{pair}let g = a.get b.get = fn() {{ 9 }} print(g(b), a.get(), b.get(), T(3).get())"),
+        "2 1 9 3",
+    );
     check(&format!("{pair}print(a.get == a.get, a.get == b.get, a['get'](), b['get']())"), "true false 1 2");
 }

@@ -433,11 +433,18 @@ fn a_time_limit_stops_the_library() {
 #[test]
 fn a_copy_of_a_table_changes_alone() {
     let copies = "local a = {}; for(i: 0 .. 20) a[i * 3] = i; local b = hash.dup(a); local c = hash.dup(b);";
-    check(&format!("{copies} a[3] = 7; b[6] = null; c.x = 1; writeln(a[3], b[3], c[6], #a, #b, #c)"), "712201921");
+    check(
+        &format!("{copies} a[3] = 7; b[6] = null; c.x = 1; writeln(a[3], b[3], c[6], #a, #b, #c)"),
+        "712201921",
+    );
 }
 
 #[test]
 fn an_array_literal_that_usually_grows_still_starts_empty() {
-    let grown = "function grown(n) { local a = []; write(#a ? \"!\" : \"\"); while(#a < n) a ~= #a; return a }";
-    check(&format!("{grown} for(i: 0 .. 3000) grown(20); writeln(grown(0), grown(2) ~ 0.5)"), "[][0, 1, 0.5]");
+    let grown =
+        "function grown(n) { local a = []; write(#a ? \"!\" : \"\"); while(#a < n) a ~= #a; return a }";
+    check(
+        &format!("{grown} for(i: 0 .. 3000) grown(20); writeln(grown(0), grown(2) ~ 0.5)"),
+        "[][0, 1, 0.5]",
+    );
 }

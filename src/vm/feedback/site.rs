@@ -173,7 +173,8 @@ impl Site {
     /// Whether asking for another plan is worth the trouble. After many misses, it is tried now and then.
     pub(in crate::inner::vm) fn wants_plans(&self) -> bool {
         let misses = self.misses.get();
-        (misses < HOPELESS_MISSES || misses.is_multiple_of(RETRY_INTERVAL)) && self.plans().len() < MAX_ENTRIES
+        (misses < HOPELESS_MISSES || misses.is_multiple_of(RETRY_INTERVAL))
+            && self.plans().len() < MAX_ENTRIES
     }
 
     /// Keeps a plan if it is new, and otherwise counts a miss.
