@@ -16,7 +16,10 @@
 //! | Run a main file, as `davit run` does | [`Engine::run`] |
 //! | Compile once and run often | [`Engine::compile`] |
 //! | Call a script's function | [`Engine::call`], [`Handle`] |
-//! | Give scripts Rust functions and types | [`Engine::register`], [`UserData`] |
+//! | Give scripts Rust functions, types and modules | [`Engine::register`], [`UserData`], [`Module`] |
+//! | Call a script back from a Rust function | [`Context`] |
+//! | Work on a script's lists and objects in place | [`Handle`] |
+//! | Run a call in slices of time, or as a future | [`Task`], [`Engine::call_async`], [`Async`] |
 //! | Convert values | [`FromValue`], [`IntoValue`], [`Serde`], [`Value`] |
 //! | Capture output, or supply files | [`Host`] |
 //! | Stop a script from another thread | [`InterruptHandle`] |
@@ -63,9 +66,11 @@ pub use engine::measure;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use engine::signals;
+pub use engine::{AsContext, Async, Bytes, Context, Module, Task, Variadic};
 pub use engine::{Builder, ErrorKind, InterruptHandle, Place, Program, Repl};
 pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, language_for, languages, passes};
 pub use engine::{
     FromValue, Handle, HostFunction, HostMethod, IntoArgs, IntoValue, Methods, Serde, UserData, Value,
 };
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+pub use vm::{Arithmetic, Kind};

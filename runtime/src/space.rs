@@ -101,6 +101,8 @@ impl Drop for Large {
 #[derive(Default)]
 pub(crate) struct Space {
     chunks: Vec<NonNull<u8>>,
+    /// The bytes at the end of the last chunk that are not blocks yet, and so have not been touched.
+    uncarved: usize,
     empty: Vec<Block>,
     partial: Vec<Block>,
     full: Vec<Block>,
@@ -141,23 +143,30 @@ impl Space {
         }
     }
 
+    /// Adds one empty block.
     fn grow(&mut self) {
-        let layout = chunk_layout(self.chunks.len());
-        // SAFETY: the layout has a size.
-        let Some(chunk) = NonNull::new(unsafe { alloc::alloc(layout) }) else {
-            alloc::handle_alloc_error(layout)
-        };
-        prefer_huge_pages(chunk, layout.size());
-        self.chunks.push(chunk);
-        for offset in (0..layout.size()).step_by(BLOCK).rev() {
-            // SAFETY: the block lies inside the chunk, and zero is a valid mark.
-            let block = unsafe {
-                chunk.add(offset).write_bytes(0, LINES);
-                Block(chunk.add(offset).cast())
+        if self.uncarved == 0 {
+            let layout = chunk_layout(self.chunks.len());
+            let spare =
+                self.chunks.is_empty().then(|| SPARE.try_with(|spare| spare.0.take()).ok()?).flatten();
+            // SAFETY: the layout has a size.
+            let Some(chunk) = spare.or_else(|| NonNull::new(unsafe { alloc::alloc(layout) })) else {
+                alloc::handle_alloc_error(layout)
             };
-            block.clear();
-            self.empty.push(block);
+            prefer_huge_pages(chunk, layout.size());
+            self.chunks.push(chunk);
+            self.uncarved = layout.size();
         }
+        let last = self.chunks.len() - 1;
+        let (chunk, offset) = (self.chunks[last], chunk_layout(last).size() - self.uncarved);
+        self.uncarved -= BLOCK;
+        // SAFETY: the block lies inside the chunk, and zero is a valid mark.
+        let block = unsafe {
+            chunk.add(offset).write_bytes(0, LINES);
+            Block(chunk.add(offset).cast())
+        };
+        block.clear();
+        self.empty.push(block);
     }
 
     /// Memory for one object.
@@ -204,9 +213,27 @@ impl Space {
 
 impl Drop for Space {
     fn drop(&mut self) {
-        for (number, chunk) in self.chunks.iter().enumerate() {
+        for (number, &chunk) in self.chunks.iter().enumerate().skip(1) {
             // SAFETY: `grow` got each chunk with this layout.
             unsafe { alloc::dealloc(chunk.as_ptr(), chunk_layout(number)) }
+        }
+        let first = Spare(Cell::new(self.chunks.first().copied()));
+        _ = SPARE.try_with(|spare| spare.0.set(spare.0.get().or_else(|| first.0.take())));
+    }
+}
+
+/// The first chunk of a heap that is gone. Its pages are in memory already, which makes the next heap quick to start.
+struct Spare(Cell<Option<NonNull<u8>>>);
+
+thread_local! {
+    static SPARE: Spare = const { Spare(Cell::new(None)) };
+}
+
+impl Drop for Spare {
+    fn drop(&mut self) {
+        if let Some(chunk) = self.0.get() {
+            // SAFETY: `grow` got it with this layout, and its heap has let go of it.
+            unsafe { alloc::dealloc(chunk.as_ptr(), FIRST_CHUNK) }
         }
     }
 }

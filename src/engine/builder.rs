@@ -7,14 +7,13 @@ use std::rc::Rc;
 use std::time::Duration;
 
 use super::bridge::Bridge;
-use super::visit::{Condition, Machine};
-use super::watchdog::Watchdog;
+use super::visit::Condition;
 use super::{Engine, Error, Mode, Options, Tape, languages, switches};
 use crate::host::gate::{Access, Gate};
-use crate::host::{Host, SystemHost, TapeHost};
+use crate::host::{Host, Layered, SystemHost, TapeHost};
 use crate::jit::Jit;
 use crate::limits::Limits;
-use crate::vm::{NativeStack, Tiering, Vm};
+use crate::vm::{Machine, NativeStack, Tiering, Vm};
 
 /// The settings of an engine that is yet to be made.
 ///
@@ -122,13 +121,14 @@ impl Builder {
         self
     }
 
-    /// Lets scripts import the modules in a folder and below it. Where they look is up to the language.
+    /// Lets scripts import the modules in a folder and below it. Each language looks there after its own places.
     pub fn allow_imports(mut self, folder: impl Into<PathBuf>) -> Builder {
         self.module_folders.push(folder.into());
         self
     }
 
-    /// Puts a host of your own in place of the operating system. Scripts may use all that it implements.
+    /// Puts a host of your own in place of the operating system. Scripts may use all that it implements. What
+    /// it leaves out is the system's as far as the `allow_` methods say, and otherwise refused.
     ///
     /// ```
     /// use std::{cell::RefCell, io, rc::Rc};
@@ -151,7 +151,6 @@ impl Builder {
     /// ```
     pub fn host(mut self, host: impl Host + 'static) -> Builder {
         self.host = Some(Box::new(host));
-        self.access = Access::ALL;
         self
     }
 
@@ -180,31 +179,50 @@ impl Builder {
             let unusable = |error| format!("cannot allow imports from {}: {error}", folder.display());
             folder.canonicalize().map_err(|error| Error::setup(unusable(error)))
         });
-        let module_folders = Rc::new(RefCell::new(folders.collect::<Result<_, _>>()?));
-        let gate = Gate {
-            host: self.host.unwrap_or_else(|| Box::new(SystemHost::new(alarm))),
-            access: if options.sandbox { Access::default() } else { self.access },
-            module_folders: module_folders.clone(),
-            extensions: language.extensions,
+        let import_folders: Vec<_> = folders.collect::<Result<_, _>>()?;
+        let module_folders = Rc::new(RefCell::new(import_folders.clone()));
+        let (extensions, is_flushed) = (language.extensions, true);
+        let gate = |host, access, module_folders| Gate {
+            host,
+            access,
+            module_folders,
+            extensions,
             limits: limits.clone(),
+            is_flushed,
         };
-        let host = taped(Box::new(gate), options.tape.as_ref())?;
-        let watchdog = options.timeout.map(|limit| Watchdog::start(limits.alarm().clone(), limit));
+        let system = || Box::new(SystemHost::new(alarm.clone()));
+        let (host, access): (Box<dyn Host>, _) = match self.host {
+            None => (system(), self.access),
+            Some(own) if self.access == Access::default() && import_folders.is_empty() => (own, Access::ALL),
+            Some(own) => {
+                let system = gate(system(), self.access, Rc::new(import_folders.clone().into()));
+                (Box::new(Layered { own, system }), Access::ALL)
+            }
+        };
+        let access = if options.sandbox { Access::default() } else { access };
+        let host = taped(Box::new(gate(host, access, module_folders.clone())), options.tape.as_ref())?;
 
         // The thread's own stack may be too small even to start a language on.
         let bounds = stack.bounds();
         let start = || Vm::new(language, stress, host, tiering, bounds, limits).map(Box::new);
         let mut vm = stack.run(start).map_err(no_room)?;
         vm.restrict(options.max_memory, is_interruptible);
-        Ok(Engine {
+        vm.import_folders = import_folders;
+        let mut engine = Engine {
             bridge: Bridge::new(&vm),
-            vm: Machine::new(vm),
+            vm: Machine::new(vm, &stack),
             stack,
             record,
-            watchdog: watchdog.transpose()?,
+            timeout: None,
+            watchdog: None,
+            ticket: None,
             sandbox_folders: options.sandbox.then_some(module_folders),
             condition: Condition::Ready,
-        })
+        };
+        if options.timeout.is_some() {
+            engine.set_timeout(options.timeout)?;
+        }
+        Ok(engine)
     }
 }
 

@@ -1,17 +1,15 @@
-//! Conversions between Rust's types and scripts' values.
+//! Conversions between Rust's types and scripts' values: the traits, and the types of one piece.
 //!
 //! Each trait has one method to implement, in terms of [`Value`]. Its hidden ones let the types here skip
 //! that copy.
 
-use std::collections::{BTreeMap, HashMap};
 use std::fmt::Display;
-use std::hash::{BuildHasher, Hash};
 
 use davit_runtime::Value as Raw;
 
 use super::bridge::{Crossing, mismatch};
-use super::function::contain;
-use super::{Error, Handle, Value};
+use super::native::contain;
+use super::{Bytes, Error, Handle, Value};
 use crate::vm::Data;
 
 /// A type that a script's value can become: a result, a variable, or an argument of a registered function.
@@ -45,8 +43,21 @@ pub trait FromValue: Sized {
 
     #[doc(hidden)]
     fn import(crossing: &Crossing, value: Raw) -> Result<Self, Error> {
-        let copy = crossing.copy_out(value, 0)?;
+        let copy = crossing.copy_out(value)?;
         contain(|| Self::from_value(copy))?
+    }
+
+    /// Takes all the results of a call.
+    #[doc(hidden)]
+    #[inline(always)]
+    fn import_results(crossing: &Crossing, results: Raw) -> Result<Self, Error> {
+        Self::import(crossing, results.first())
+    }
+
+    /// Takes what a parameter of the type `&[Self]` is lent.
+    #[doc(hidden)]
+    fn import_slice(crossing: &Crossing, value: Raw) -> Result<Vec<Self>, Error> {
+        Vec::import(crossing, value)
     }
 }
 
@@ -82,31 +93,12 @@ pub trait IntoValue: Sized {
     fn export(self, crossing: &Crossing) -> Result<Raw, Error> {
         crossing.copy_in(&contain(|| self.into_value())??, 0)
     }
-}
 
-/// The arguments of a call: a tuple of up to eight [`IntoValue`]s, or a `Vec<Value>`.
-pub trait IntoArgs {
+    /// Gives all the results of a Rust function.
     #[doc(hidden)]
-    fn export_all(self, crossing: &Crossing) -> Result<Vec<Raw>, Error>;
-}
-
-macro_rules! tuples {
-    ($($($item:ident)*;)*) => {$(
-        impl<$($item: IntoValue),*> IntoArgs for ($($item,)*) {
-            #[allow(non_snake_case)]
-            fn export_all(self, _crossing: &Crossing) -> Result<Vec<Raw>, Error> {
-                let ($($item,)*) = self;
-                Ok(vec![$($item.export(_crossing)?),*])
-            }
-        }
-    )*};
-}
-
-tuples!(; A; A B; A B C; A B C D; A B C D E; A B C D E F; A B C D E F G; A B C D E F G H;);
-
-impl IntoArgs for Vec<Value> {
-    fn export_all(self, crossing: &Crossing) -> Result<Vec<Raw>, Error> {
-        self.into_iter().map(|arg| arg.export(crossing)).collect()
+    #[inline(always)]
+    fn export_results(self, crossing: &Crossing) -> Result<Raw, Error> {
+        self.export(crossing)
     }
 }
 
@@ -177,6 +169,18 @@ exported! {
     f32, |float, crossing| Value::Float(float.into()), f64::from(float).export(crossing);
     &str, |text, crossing| Value::String(text.into()), crossing.make(Data::Text(text.into()));
     String, |text, crossing| Value::String(text), text.as_str().export(crossing);
+    &String, |text, crossing| Value::String(text.clone()), text.as_str().export(crossing);
+    char, |only, crossing| Value::String(only.into()), match crossing.language().make_char(only) {
+        Some(made) => Ok(made),
+        None => (&*only.encode_utf8(&mut [0; 4])).export(crossing),
+    };
+}
+
+impl FromValue for char {
+    fn from_value(value: Value) -> Result<char, Error> {
+        let Value::String(text) = value else { return Err(mismatch("a character", value.described())) };
+        text.parse().map_err(|_| mismatch("one character", &format!("a string of {}", text.chars().count())))
+    }
 }
 
 #[inline(always)]
@@ -190,7 +194,7 @@ fn too_large(int: &dyn Display, name: &str) -> Error {
 }
 
 macro_rules! ints {
-    ($($type:ty)*) => {$(
+    ($($type:ty $({ $more:item })?),*) => {$(
         impl FromValue for $type {
             const IS_PLAIN: bool = true;
 
@@ -202,13 +206,19 @@ macro_rules! ints {
             fn import(crossing: &Crossing, value: Raw) -> Result<$type, Error> {
                 fit(i64::import(crossing, value)?)
             }
+
+            $($more)?
         }
 
         exported!($type, |int, crossing| Value::Int(fit(int)?), fit::<_, i64>(int)?.export(crossing););
     )*};
 }
 
-ints!(i8 i16 i32 isize u8 u16 u32 u64 usize);
+ints!(i8, i16, i32, isize, u16, u32, u64, usize, u8 {
+    fn import_slice(crossing: &Crossing, value: Raw) -> Result<Vec<u8>, Error> {
+        Bytes::import(crossing, value).map(|bytes| bytes.0)
+    }
+});
 
 impl FromValue for f32 {
     const IS_PLAIN: bool = true;
@@ -271,6 +281,11 @@ impl IntoValue for &Handle {
     fn into_value(self) -> Result<Value, Error> {
         self.clone().into_value()
     }
+
+    #[inline]
+    fn export(self, crossing: &Crossing) -> Result<Raw, Error> {
+        crossing.follow(self)
+    }
 }
 
 impl<T: FromValue> FromValue for Option<T> {
@@ -297,69 +312,27 @@ impl<T: IntoValue> IntoValue for Option<T> {
     fn export(self, crossing: &Crossing) -> Result<Raw, Error> {
         self.map_or(Ok(Raw::NULL), |value| value.export(crossing))
     }
+
+    #[inline(always)]
+    fn export_results(self, crossing: &Crossing) -> Result<Raw, Error> {
+        self.map_or(Ok(Raw::NULL), |value| value.export_results(crossing))
+    }
 }
 
 impl<T: IntoValue, E: Display> IntoValue for Result<T, E> {
     const IS_PLAIN: bool = T::IS_PLAIN;
 
     fn into_value(self) -> Result<Value, Error> {
-        self.map_err(Error::new)?.into_value()
+        self.map_err(Error::returned)?.into_value()
     }
 
     #[inline(always)]
     fn export(self, crossing: &Crossing) -> Result<Raw, Error> {
-        self.map_err(Error::new)?.export(crossing)
-    }
-}
-
-impl<T: FromValue> FromValue for Vec<T> {
-    fn from_value(value: Value) -> Result<Vec<T>, Error> {
-        let Value::List(items) = value else { return Err(mismatch("a list", value.described())) };
-        items.into_iter().map(T::from_value).collect()
+        self.map_err(Error::returned)?.export(crossing)
     }
 
-    fn import(crossing: &Crossing, value: Raw) -> Result<Vec<T>, Error> {
-        let Some(Data::List(items)) = crossing.view(value)? else {
-            return Err(crossing.mismatch("a list", value));
-        };
-        items.into_iter().map(|item| T::import(crossing, item)).collect()
+    #[inline(always)]
+    fn export_results(self, crossing: &Crossing) -> Result<Raw, Error> {
+        self.map_err(Error::returned)?.export_results(crossing)
     }
-}
-
-impl<T: IntoValue> IntoValue for Vec<T> {
-    fn into_value(self) -> Result<Value, Error> {
-        self.into_iter().map(T::into_value).collect::<Result<_, _>>().map(Value::List)
-    }
-}
-
-/// Menter has one container, so its empty map is an empty list.
-pub fn entries_of(value: Value) -> Result<Vec<(Value, Value)>, Error> {
-    match value {
-        Value::Map(entries) => Ok(entries),
-        Value::List(items) if items.is_empty() => Ok(Vec::new()),
-        other => Err(mismatch("a map", other.described())),
-    }
-}
-
-macro_rules! maps {
-    ($($type:ty, [$($parameter:tt)*], [$($key:tt)*];)*) => {$(
-        impl<K: FromValue + $($key)*, V: FromValue, $($parameter)*> FromValue for $type {
-            fn from_value(value: Value) -> Result<Self, Error> {
-                let entry = |(key, value)| Ok((K::from_value(key)?, V::from_value(value)?));
-                entries_of(value)?.into_iter().map(entry).collect()
-            }
-        }
-
-        impl<K: IntoValue, V: IntoValue, $($parameter)*> IntoValue for $type {
-            fn into_value(self) -> Result<Value, Error> {
-                let entry = |(key, value): (K, V)| Ok((key.into_value()?, value.into_value()?));
-                self.into_iter().map(entry).collect::<Result<_, _>>().map(Value::Map)
-            }
-        }
-    )*};
-}
-
-maps! {
-    HashMap<K, V, S>, [S: BuildHasher + Default], [Eq + Hash];
-    BTreeMap<K, V>, [], [Ord];
 }

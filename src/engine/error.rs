@@ -1,7 +1,11 @@
 //! The error of the public API.
 
 use std::fmt;
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
 
+use super::Value;
+use super::roots::Root;
 use crate::limits::Interruption;
 use crate::source::{Diagnostic, Span};
 use crate::vm::{Stop, Uncaught};
@@ -24,13 +28,58 @@ use crate::vm::{Stop, Uncaught};
 #[derive(Clone, Debug)]
 pub struct Error(Box<Details>);
 
-#[derive(Clone, Debug)]
+/// The Rust error that an [`Error`] began as.
+pub type Cause = Arc<dyn std::error::Error + Send + Sync>;
+
+/// What an error has besides its words.
+#[derive(Clone, Default)]
+struct Origin {
+    thrown: Option<Value>,
+    cause: Option<Cause>,
+    /// For an error that a callback was given: the signal, so that it can go on unchanged.
+    aside: Option<Root>,
+    /// The argument of a Rust function that did not convert, counting from 0.
+    argument: Option<usize>,
+}
+
+impl fmt::Debug for Origin {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Origin")
+            .field("thrown", &self.thrown)
+            .field("cause", &self.cause)
+            .finish_non_exhaustive()
+    }
+}
+
+#[derive(Debug)]
 struct Details {
     kind: ErrorKind,
     message: String,
     report: String,
     place: Option<Place>,
     trace: Vec<String>,
+    /// A cause is only ever read, so no panic can leave it half changed.
+    origin: AssertUnwindSafe<Origin>,
+}
+
+impl Clone for Details {
+    fn clone(&self) -> Details {
+        let (place, trace) = (self.place.clone(), self.trace.clone());
+        let details = Details::new(self.kind, self.message.clone(), self.report.clone(), place, trace);
+        Details { origin: AssertUnwindSafe(self.origin.clone()), ..details }
+    }
+}
+
+impl Details {
+    fn new(
+        kind: ErrorKind,
+        message: String,
+        report: String,
+        place: Option<Place>,
+        trace: Vec<String>,
+    ) -> Details {
+        Details { kind, message, report, place, trace, origin: Default::default() }
+    }
 }
 
 /// The sort of an [`Error`].
@@ -91,6 +140,82 @@ impl Error {
         Error::placeless(ErrorKind::Host, message.to_string())
     }
 
+    /// The same for a Rust error that [`Error::downcast_ref`] is to find again, even after it has gone through a
+    /// script. The script sees its text. A function that returns another type of error gives only that text.
+    ///
+    /// ```
+    /// use davit::{Engine, Error};
+    ///
+    /// let mut engine = Engine::builder("minid").build()?;
+    /// engine.register("parse", |text: &str| text.parse::<i64>().map_err(Error::wrap))?;
+    /// let error = engine.eval::<i64>(r#"try return parse("ten"); catch(e) throw e"#).unwrap_err();
+    /// assert!(error.downcast_ref::<std::num::ParseIntError>().is_some());
+    /// # Ok::<(), davit::Error>(())
+    /// ```
+    #[cold]
+    pub fn wrap(cause: impl std::error::Error + Send + Sync + 'static) -> Error {
+        let mut error = Error::new(&cause);
+        error.0.origin.cause = Some(Arc::new(cause));
+        error
+    }
+
+    /// The Rust error that was given to [`Error::wrap`], if it has this type. The example is there.
+    pub fn downcast_ref<E: std::error::Error + 'static>(&self) -> Option<&E> {
+        self.0.origin.cause.as_ref()?.downcast_ref()
+    }
+
+    /// What the script threw, for an error of the kind [`ErrorKind::Runtime`]. It is a handle unless it is data of
+    /// at most a mebibyte. The languages' own errors are strings, or in Ö instances of `Error`.
+    ///
+    /// ```
+    /// use davit::{Engine, Value};
+    ///
+    /// let mut engine = Engine::builder("minid").build()?;
+    /// let error = engine.eval::<()>("throw {code = 404}").unwrap_err();
+    /// let code = (Value::String("code".into()), Value::Int(404));
+    /// assert_eq!(error.thrown(), Some(&Value::Map(vec![code])));
+    /// # Ok::<(), davit::Error>(())
+    /// ```
+    pub fn thrown(&self) -> Option<&Value> {
+        self.0.origin.thrown.as_ref()
+    }
+
+    /// For the `Err` of a Rust function. Only an [`Error`] has more to it than its text.
+    #[cold]
+    pub(super) fn returned(error: impl fmt::Display) -> Error {
+        let mut passed_on = Error::new(&error);
+        if let Ok(error) = castaway::cast!(error, Error) {
+            passed_on.0.origin = error.0.origin;
+        }
+        passed_on
+    }
+
+    pub(super) fn note_thrown(&mut self, thrown: Value, cause: Option<Cause>) {
+        (self.0.origin.thrown, self.0.origin.cause) = (Some(thrown), cause);
+    }
+
+    pub(super) fn note_aside(&mut self, aside: Root) {
+        self.0.origin.aside = Some(aside);
+    }
+
+    #[cold]
+    pub(super) fn at_argument(mut self, index: usize) -> Error {
+        self.0.origin.argument = Some(index);
+        self
+    }
+
+    pub(super) fn aside(&self) -> Option<&Root> {
+        self.0.origin.aside.as_ref()
+    }
+
+    pub(super) fn rust_cause(&self) -> Option<&Cause> {
+        self.0.origin.cause.as_ref()
+    }
+
+    pub(super) fn argument(&self) -> Option<usize> {
+        self.0.origin.argument
+    }
+
     pub(super) fn setup(message: impl fmt::Display) -> Error {
         Error::placeless(ErrorKind::Setup, format!("error: {message}"))
     }
@@ -101,12 +226,12 @@ impl Error {
 
     fn placeless(kind: ErrorKind, report: String) -> Error {
         let message = report.strip_prefix("error: ").unwrap_or(&report).to_owned();
-        Error(Box::new(Details { kind, message, report, place: None, trace: Vec::new() }))
+        Error(Box::new(Details::new(kind, message, report, None, Vec::new())))
     }
 
     fn uncaught(kind: ErrorKind, uncaught: Uncaught) -> Error {
         let (report, place) = (uncaught.to_string(), uncaught.place.as_ref().map(Place::of));
-        Error(Box::new(Details { kind, message: uncaught.message, report, place, trace: uncaught.frames }))
+        Error(Box::new(Details::new(kind, uncaught.message, report, place, uncaught.frames)))
     }
 
     pub(super) fn is_stop(&self) -> bool {
@@ -144,7 +269,7 @@ impl From<Diagnostic> for Error {
     fn from(diagnostic: Diagnostic) -> Error {
         let (report, place) = (diagnostic.to_string(), Some(Place::of(&diagnostic)));
         let (kind, message) = (ErrorKind::Compile, diagnostic.message);
-        Error(Box::new(Details { kind, message, report, place, trace: Vec::new() }))
+        Error(Box::new(Details::new(kind, message, report, place, Vec::new())))
     }
 }
 

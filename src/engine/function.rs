@@ -1,163 +1,317 @@
-//! Rust closures as functions of a script.
+//! The closures that scripts can call: their kinds, and what their parameters can be.
 //!
-//! One whose parameters and result are plain is also a leaf, which compiled code calls directly. A leaf
-//! cannot fail: it can only decline, whereupon the general call is made. So a failure waits in the bridge,
-//! and that call raises it instead of running the closure a second time.
+//! Each kind implements [`HostFunction`] for a `P` of its own, and the closure's signature picks one.
 
-use std::cell::RefCell;
+use std::cell::{Ref, RefCell, RefMut};
 use std::marker::PhantomData;
-use std::rc::Rc;
 
-use davit_runtime::{Gc, Types, Value as Raw};
+use davit_runtime::{Gc, Value as Raw};
 
-use super::bridge::{Bridge, Crossing};
-use super::{Error, FromValue, IntoValue};
-use crate::host::gate;
-use crate::vm::{Effects, Fault, Leaf, Native, Result, Vm};
+use super::bridge::Crossing;
+use super::subject::Subject;
+use super::user_data::{self, in_use};
+use super::{Context, Error, FromValue, IntoValue, UserData, Variadic};
 
-/// A closure that [`Engine::register`](crate::Engine::register) takes: `FnMut + 'static`, with up to eight
-/// [`FromValue`] parameters and an [`IntoValue`] result. `P` is the tuple of the parameters' types.
-pub trait HostFunction<P>: 'static {
+/// A `'static` closure that [`Engine::register`](crate::Engine::register) takes. Its result is an [`IntoValue`], and
+/// its parameters are, in this order:
+///
+/// 1. Optionally `&mut` [`Context`]. The closure must then be `Fn`, and otherwise may be `FnMut`.
+/// 2. Optionally `&T` or `&mut T` of a [`UserData`] type.
+/// 3. Up to eight more, or seven after a `T`. Each is a [`FromValue`], a `&str` or a slice, and the last may be a
+///    [`Variadic`].
+///
+/// It may also take just two shared references to [`UserData`] types, as an operator does. `P` is inferred. For a
+/// closure with only the third sort of parameter, it is the tuple of their types.
+///
+/// ```
+/// let mut engine = davit::Engine::builder("minid").build()?;
+/// engine.register("tally", |text: &str, marks: &[char]| text.matches(marks).count())?;
+/// assert_eq!(engine.eval::<i64>(r#"tally("halyard", ['a', 'y'])"#)?, 3);
+/// # Ok::<(), davit::Error>(())
+/// ```
+pub trait HostFunction<P>: Sized + 'static {
     #[doc(hidden)]
-    const ARITY: usize;
+    const SIGNATURE: Signature;
+
+    /// For a closure that takes no context.
     #[doc(hidden)]
-    const IS_PLAIN: bool;
+    fn invoke(_this: &RefCell<Self>, _crossing: &Crossing, _args: &[Raw]) -> Result<Raw, Error> {
+        Err(Error::new("this function needs a context"))
+    }
 
     #[doc(hidden)]
-    fn invoke(&mut self, crossing: &Crossing, args: &[Raw]) -> Result<Raw, Error>;
+    #[inline(always)]
+    fn invoke_in(this: &RefCell<Self>, context: &mut Context, args: &[Raw]) -> Result<Raw, Error> {
+        Self::invoke(this, &context.crossing(), args)
+    }
 }
 
+/// A closure that [`Methods::add`](crate::Methods::add) takes: a [`HostFunction`] that has `&T` or `&mut T` as a
+/// parameter. [`UserData`] has an example.
+pub trait HostMethod<T, P>: HostFunction<On<T, P>> {}
+
+impl<F: HostFunction<On<T, P>>, T, P> HostMethod<T, P> for F {}
+
+/// These mark the kinds of closure.
+pub struct On<T, P>(PhantomData<fn(T, P)>);
+pub struct Reading<P>(PhantomData<fn(P)>);
+pub struct WithContext<P>(PhantomData<fn(P)>);
+pub struct Paired<U>(PhantomData<fn(U)>);
+
+#[derive(Clone, Copy)]
+pub struct Signature {
+    /// A receiver counts, and a context does not.
+    pub arity: usize,
+    pub is_variadic: bool,
+    /// Whether compiled code may call it directly.
+    pub is_plain: bool,
+}
+
+/// The type of a parameter. Its argument is first held, and then moved or lent to the closure.
+pub trait Param {
+    type Held;
+    type Passed<'a>;
+    const IS_PLAIN: bool;
+    const IS_VARIADIC: bool = false;
+
+    fn hold(crossing: &Crossing, args: &[Raw], index: usize) -> Result<Self::Held, Error>;
+    fn pass(held: &mut Self::Held) -> Self::Passed<'_>;
+}
+
+/// A missing argument is null.
+#[inline(always)]
+fn argument<T>(args: &[Raw], index: usize, import: impl FnOnce(Raw) -> Result<T, Error>) -> Result<T, Error> {
+    import(args.get(index).copied().unwrap_or_default()).map_err(|error| error.at_argument(index))
+}
+
+impl<T: FromValue> Param for T {
+    type Held = Option<T>;
+    type Passed<'a> = T;
+    const IS_PLAIN: bool = <T as FromValue>::IS_PLAIN;
+
+    #[inline(always)]
+    fn hold(crossing: &Crossing, args: &[Raw], index: usize) -> Result<Option<T>, Error> {
+        argument(args, index, |value| T::import(crossing, value)).map(Some)
+    }
+
+    #[inline(always)]
+    fn pass(held: &mut Option<T>) -> T {
+        held.take().expect("an argument is passed once")
+    }
+}
+
+impl Param for &str {
+    type Held = String;
+    type Passed<'a> = &'a str;
+    const IS_PLAIN: bool = true;
+
+    fn hold(crossing: &Crossing, args: &[Raw], index: usize) -> Result<String, Error> {
+        argument(args, index, |value| String::import(crossing, value))
+    }
+
+    fn pass(held: &mut String) -> &str {
+        held
+    }
+}
+
+impl<T: FromValue + 'static> Param for &[T] {
+    type Held = Vec<T>;
+    type Passed<'a> = &'a [T];
+    const IS_PLAIN: bool = false;
+
+    fn hold(crossing: &Crossing, args: &[Raw], index: usize) -> Result<Vec<T>, Error> {
+        argument(args, index, |value| T::import_slice(crossing, value))
+    }
+
+    fn pass(held: &mut Vec<T>) -> &[T] {
+        held
+    }
+}
+
+impl<T: FromValue> Param for Variadic<T> {
+    type Held = Vec<T>;
+    type Passed<'a> = Variadic<T>;
+    const IS_PLAIN: bool = false;
+    const IS_VARIADIC: bool = true;
+
+    fn hold(crossing: &Crossing, args: &[Raw], first: usize) -> Result<Vec<T>, Error> {
+        (first..args.len()).map(|index| argument(args, index, |value| T::import(crossing, value))).collect()
+    }
+
+    fn pass(held: &mut Vec<T>) -> Variadic<T> {
+        Variadic(std::mem::take(held))
+    }
+}
+
+#[inline(always)]
+fn subject<T: UserData>(crossing: &Crossing, args: &[Raw], index: usize) -> Result<Gc<Subject>, Error> {
+    argument(args, index, |value| user_data::subject::<T>(crossing, value))
+}
+
+#[inline(always)]
+fn read<T: UserData>(subject: &Subject) -> Result<Ref<'_, T>, Error> {
+    subject.cell().and_then(|cell| cell.try_borrow().ok()).ok_or_else(in_use::<T>)
+}
+
+#[inline(always)]
+fn write<T: UserData>(subject: &Subject) -> Result<RefMut<'_, T>, Error> {
+    subject.cell().and_then(|cell| cell.try_borrow_mut().ok()).ok_or_else(in_use::<T>)
+}
+
+/// It can happen to a closure that two engines share.
+#[cold]
+fn is_running<E>(_: E) -> Error {
+    Error::new("this closure is running already")
+}
+
+macro_rules! signature {
+    ($leading:literal, $is_plain:expr, $($param:ident)*) => {
+        Signature {
+            arity: $leading $(+ { _ = stringify!($param); 1 })*,
+            is_variadic: false $(|| $param::IS_VARIADIC)*,
+            is_plain: $is_plain $(&& $param::IS_PLAIN)*,
+        }
+    };
+}
+
+// Each closure is bound twice: by its parameters' own types, which lets those be inferred, and by what is passed.
+// The second bound is on a reference, or the compiler would try it too early on a generic closure.
+// An inner function with only that bound says which of the two a call means.
 macro_rules! functions {
-    ($($arity:literal: $($param:ident $index:literal)*;)*) => {$(
-        impl<F, R: IntoValue, $($param: FromValue),*> HostFunction<($($param,)*)> for F
+    ($($($param:ident $index:literal)*;)*) => {$(
+        #[allow(non_snake_case, clippy::too_many_arguments)]
+        impl<F, R: IntoValue, $($param: Param),*> HostFunction<($($param,)*)> for F
         where
             F: FnMut($($param),*) -> R + 'static,
+            for<'a, 'f> &'f mut F: FnMut($($param::Passed<'a>),*) -> R,
         {
-            const ARITY: usize = $arity;
-            const IS_PLAIN: bool = R::IS_PLAIN $(&& $param::IS_PLAIN)*;
+            const SIGNATURE: Signature = signature!(0, R::IS_PLAIN, $($param)*);
 
             #[inline(always)]
-            fn invoke(&mut self, crossing: &Crossing, _args: &[Raw]) -> Result<Raw, Error> {
-                self($(argument::<$param>(crossing, _args, $index)?),*).export(crossing)
+            fn invoke(this: &RefCell<F>, crossing: &Crossing, _args: &[Raw]) -> Result<Raw, Error> {
+                #[inline(always)]
+                fn call<R, $($param),*>(mut f: impl FnMut($($param),*) -> R, $($param: $param),*) -> R {
+                    f($($param),*)
+                }
+                $(let mut $param = $param::hold(crossing, _args, $index)?;)*
+                let mut this = this.try_borrow_mut().map_err(is_running)?;
+                call(&mut *this, $($param::pass(&mut $param)),*).export_results(crossing)
+            }
+        }
+
+        #[allow(non_snake_case, clippy::too_many_arguments)]
+        impl<F, R: IntoValue, $($param: Param),*> HostFunction<WithContext<($($param,)*)>> for F
+        where
+            F: Fn(&mut Context, $($param),*) -> R + 'static,
+            for<'a, 'f> &'f F: Fn(&mut Context, $($param::Passed<'a>),*) -> R,
+        {
+            const SIGNATURE: Signature = signature!(0, false, $($param)*);
+
+            fn invoke_in(this: &RefCell<F>, context: &mut Context, _args: &[Raw]) -> Result<Raw, Error> {
+                fn call<C, R, $($param),*>(f: impl Fn(C, $($param),*) -> R, context: C, $($param: $param),*) -> R {
+                    f(context, $($param),*)
+                }
+                $(let mut $param = $param::hold(&context.crossing(), _args, $index)?;)*
+                let this = this.try_borrow().map_err(is_running)?;
+                call(&*this, &mut *context, $($param::pass(&mut $param)),*).export_results(&context.crossing())
             }
         }
     )*};
 }
 
-functions! {
-    0: ;
-    1: P0 0;
-    2: P0 0 P1 1;
-    3: P0 0 P1 1 P2 2;
-    4: P0 0 P1 1 P2 2 P3 3;
-    5: P0 0 P1 1 P2 2 P3 3 P4 4;
-    6: P0 0 P1 1 P2 2 P3 3 P4 4 P5 5;
-    7: P0 0 P1 1 P2 2 P3 3 P4 4 P5 5 P6 6;
-    8: P0 0 P1 1 P2 2 P3 3 P4 4 P5 5 P6 6 P7 7;
-}
+macro_rules! methods {
+    ($($($param:ident $index:literal)*;)*) => {$(
+        methods!(@ ($($param,)*), write, [mut], true, $($param $index)*);
+        methods!(@ Reading<($($param,)*)>, read, [], false, $($param $index)*);
+    )*};
+    (@ $kind:ty, $borrow:ident, [$($mut:tt)?], $changes:literal, $($param:ident $index:literal)*) => {
+        #[allow(non_snake_case, clippy::too_many_arguments)]
+        impl<F, T: UserData, R: IntoValue, $($param: Param),*> HostFunction<On<T, $kind>> for F
+        where
+            F: FnMut(&$($mut)? T, $($param),*) -> R + 'static,
+            for<'a, 'f> &'f mut F: FnMut(&$($mut)? T, $($param::Passed<'a>),*) -> R,
+        {
+            const SIGNATURE: Signature = signature!(1, R::IS_PLAIN, $($param)*);
 
-/// A missing argument is null.
-#[inline(always)]
-pub fn argument<T: FromValue>(crossing: &Crossing, args: &[Raw], index: usize) -> Result<T, Error> {
-    T::import(crossing, args.get(index).copied().unwrap_or_default())
-        .map_err(|error| at_argument(error, index))
-}
+            #[inline(always)]
+            fn invoke(this: &RefCell<F>, crossing: &Crossing, args: &[Raw]) -> Result<Raw, Error> {
+                #[inline(always)]
+                fn call<S, R, $($param),*>(mut f: impl FnMut(S, $($param),*) -> R, on: S, $($param: $param),*) -> R {
+                    f(on, $($param),*)
+                }
+                let subject = subject::<T>(crossing, args, 0)?;
+                $(let mut $param = $param::hold(crossing, args, $index)?;)*
+                let mut this = this.try_borrow_mut().map_err(is_running)?;
+                let result = call(&mut *this, &$($mut)? *$borrow::<T>(&subject)?, $($param::pass(&mut $param)),*);
+                if $changes {
+                    subject.note_change(crossing.vm);
+                }
+                result.export_results(crossing)
+            }
+        }
 
-#[cold]
-fn at_argument(error: Error, index: usize) -> Error {
-    Error::new(format!("argument {}: {}", index + 1, error.message()))
-}
+        #[allow(non_snake_case, clippy::too_many_arguments)]
+        impl<F, T: UserData, R: IntoValue, $($param: Param),*> HostFunction<On<T, WithContext<$kind>>> for F
+        where
+            F: Fn(&mut Context, &$($mut)? T, $($param),*) -> R + 'static,
+            for<'a, 'f> &'f F: Fn(&mut Context, &$($mut)? T, $($param::Passed<'a>),*) -> R,
+        {
+            const SIGNATURE: Signature = signature!(1, false, $($param)*);
 
-/// Runs the embedding program's code, whose panic must not unwind through a script.
-#[inline(always)]
-pub fn contain<T>(body: impl FnOnce() -> T) -> Result<T, Error> {
-    gate::contain(body).map_err(Error::new)
-}
-
-/// Something of the embedding program's that the collector drops. A panic then has nowhere to go.
-#[derive(Clone)]
-pub struct Lent<T>(pub Option<T>);
-
-impl<T> Drop for Lent<T> {
-    fn drop(&mut self) {
-        _ = contain(|| self.0 = None);
-    }
-}
-
-pub struct Registered<F, P> {
-    function: RefCell<Lent<Box<F>>>,
-    bridge: Rc<Bridge>,
-    params: PhantomData<fn(P)>,
-}
-
-impl<F: HostFunction<P>, P: 'static> Registered<F, P> {
-    /// `(registered, arguments...)`
-    const LEAF: Leaf = Leaf {
-        direct: if F::ARITY < Leaf::DIRECT_OPERANDS { Some(Self::direct) } else { None },
-        ..Leaf::new("host function", 1 + F::ARITY, Effects::Contained, Types::SINGLE, Self::run)
+            fn invoke_in(this: &RefCell<F>, context: &mut Context, args: &[Raw]) -> Result<Raw, Error> {
+                fn call<C, S, R, $($param),*>(
+                    f: impl Fn(C, S, $($param),*) -> R, context: C, on: S, $($param: $param),*
+                ) -> R {
+                    f(context, on, $($param),*)
+                }
+                // The argument keeps the subject alive, whatever the closure's calls do.
+                let subject = subject::<T>(&context.crossing(), args, 0)?;
+                $(let mut $param = $param::hold(&context.crossing(), args, $index)?;)*
+                let this = this.try_borrow().map_err(is_running)?;
+                let result =
+                    call(&*this, &mut *context, &$($mut)? *$borrow::<T>(&subject)?, $($param::pass(&mut $param)),*);
+                if $changes {
+                    subject.note_change(context.vm);
+                }
+                result.export_results(&context.crossing())
+            }
+        }
     };
-
-    fn run(vm: &Vm, operands: &[Raw]) -> Option<Raw> {
-        let (registered, args) = (operands[0].as_foreign::<Self>()?, operands.get(1..=F::ARITY)?);
-        registered.held(registered.call(vm, args))
-    }
-
-    extern "C" fn direct(vm: &Vm, registered: Raw, a: Raw, b: Raw, c: Raw, d: Raw) -> Raw {
-        let Some(registered) = registered.as_foreign::<Self>() else { return Raw::FAILED };
-        // With a closure of its own to contain, all of this becomes one function and stays in registers.
-        let call = || contain(move || registered.held(registered.invoke(vm, &[a, b, c, d])));
-        registered.held(vm.unrooted(call)).flatten().unwrap_or(Raw::FAILED)
-    }
-
-    #[inline(always)]
-    fn held<T>(&self, outcome: Result<T, Error>) -> Option<T> {
-        outcome.map_err(|error| self.bridge.hold(error)).ok()
-    }
-
-    fn call(&self, vm: &Vm, args: &[Raw]) -> Result<Raw, Error> {
-        contain(|| self.invoke(vm, args))?
-    }
-
-    #[inline(always)]
-    fn invoke(&self, vm: &Vm, args: &[Raw]) -> Result<Raw, Error> {
-        // A closure is not given its engine, so it cannot come to be called while it runs.
-        match &mut self.function.borrow_mut().0 {
-            Some(function) => function.invoke(&Crossing::new(vm, &self.bridge), args),
-            None => Ok(Raw::NULL),
-        }
-    }
 }
 
-/// What a call passes before the arguments that are written.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Leading {
-    /// Whatever the language passes to a plain function, which is ignored.
-    Hidden,
-    Receiver,
+functions! {
+    ;
+    P0 0;
+    P0 0 P1 1;
+    P0 0 P1 1 P2 2;
+    P0 0 P1 1 P2 2 P3 3;
+    P0 0 P1 1 P2 2 P3 3 P4 4;
+    P0 0 P1 1 P2 2 P3 3 P4 4 P5 5;
+    P0 0 P1 1 P2 2 P3 3 P4 4 P5 5 P6 6;
+    P0 0 P1 1 P2 2 P3 3 P4 4 P5 5 P6 6 P7 7;
 }
 
-pub fn native<F: HostFunction<P>, P: 'static>(
-    crossing: &Crossing,
-    name: &str,
-    leading: Leading,
-    function: F,
-) -> Gc<Native> {
-    let (vm, language, name) = (crossing.vm, crossing.language(), name.to_owned());
-    let (skip, receivers) =
-        if leading == Leading::Hidden { (language.hidden_arguments(), 0) } else { (0, 1) };
-    let function = RefCell::new(Lent(Some(Box::new(function))));
-    let registered =
-        vm.foreign(Registered { function, bridge: crossing.bridge.clone(), params: PhantomData });
-    let native = Native::new(name.clone(), move |vm, args| {
-        let args = args.get(skip..).unwrap_or_default();
-        if args.len() > F::ARITY {
-            let (function, expected, given) = (name.clone(), F::ARITY - receivers, args.len() - receivers);
-            return Err(vm.fault(Fault::Arity { function, expected, given }));
-        }
-        let result = registered.bridge.failure.take().map_or_else(|| registered.call(vm, args), Err);
-        result.map_err(|error| language.error(vm, format!("{name}: {}", error.message())))
-    });
-    let native = native.keeping(&[registered.into()]);
-    let leaf = const { &Registered::<F, P>::LEAF };
-    vm.foreign(if F::IS_PLAIN { native.inlined_with(leaf, registered.into(), skip) } else { native })
+methods! {
+    ;
+    P0 1;
+    P0 1 P1 2;
+    P0 1 P1 2 P2 3;
+    P0 1 P1 2 P2 3 P3 4;
+    P0 1 P1 2 P2 3 P3 4 P4 5;
+    P0 1 P1 2 P2 3 P3 4 P4 5 P5 6;
+    P0 1 P1 2 P2 3 P3 4 P4 5 P5 6 P6 7;
+}
+
+impl<F, T: UserData, U: UserData, R: IntoValue> HostFunction<On<T, Paired<U>>> for F
+where
+    F: FnMut(&T, &U) -> R + 'static,
+{
+    const SIGNATURE: Signature = signature!(2, R::IS_PLAIN,);
+
+    #[inline(always)]
+    fn invoke(this: &RefCell<F>, crossing: &Crossing, args: &[Raw]) -> Result<Raw, Error> {
+        let (left, right) = (subject::<T>(crossing, args, 0)?, subject::<U>(crossing, args, 1)?);
+        let result = this.try_borrow_mut().map_err(is_running)?(&*read(&left)?, &*read(&right)?);
+        result.export_results(crossing)
+    }
 }

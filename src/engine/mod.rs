@@ -2,21 +2,31 @@
 
 mod bridge;
 mod builder;
+mod compound;
+mod context;
+mod control;
 mod convert;
 mod error;
 mod function;
+mod handle;
+mod homebound;
 mod languages;
 #[doc(hidden)]
 pub mod measure;
+mod module;
+mod native;
 mod options;
 mod repl;
+mod roots;
 mod serde;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 #[allow(unsafe_code)]
 pub mod signals;
 mod snippet;
+mod subject;
 mod switches;
+mod task;
 #[allow(unsafe_code)]
 mod traced;
 mod user_data;
@@ -24,22 +34,29 @@ mod value;
 mod visit;
 mod watchdog;
 
+use std::any::Any;
 use std::cell::RefCell;
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::rc::Rc;
+use std::rc::{Rc, Weak};
+use std::time::Duration;
 
 pub use builder::Builder;
-pub use convert::{FromValue, IntoArgs, IntoValue};
+pub use compound::{Bytes, IntoArgs, Variadic};
+pub use context::{AsContext, Context};
+pub use convert::{FromValue, IntoValue};
 pub use error::{Error, ErrorKind, Place};
-pub use function::HostFunction;
+pub use function::{HostFunction, HostMethod};
+pub use handle::Handle;
 pub use languages::{language_for, languages};
+pub use module::Module;
 pub use options::{Mode, Options, Stage, Stats, Tape};
 pub use repl::Repl;
 pub use snippet::Program;
 pub use switches::passes;
-pub use user_data::{HostMethod, Methods, UserData};
-pub use value::{Handle, Value};
+pub use task::{Async, Task};
+pub use user_data::{Methods, UserData};
+pub use value::Value;
 pub use watchdog::InterruptHandle;
 
 pub use self::serde::Serde;
@@ -48,7 +65,7 @@ use crate::host::gate;
 use crate::jit::{Listing, Record};
 use crate::source::{Source, paths};
 use crate::tree::Unit;
-use crate::vm::{NativeStack, Stop, Vm};
+use crate::vm::{Machine, NativeStack, Vm};
 
 /// The text of a program, not yet decoded or compiled.
 #[derive(Clone, Debug)]
@@ -88,11 +105,15 @@ impl Script {
 
 /// Runs scripts of one language. It stays on the thread that made it, and shares nothing with other engines.
 pub struct Engine {
-    vm: visit::Machine,
+    vm: Machine,
     stack: NativeStack,
     record: Rc<RefCell<Record>>,
     bridge: Rc<bridge::Bridge>,
+    timeout: Option<Duration>,
+    /// It is started when it is first needed.
     watchdog: Option<watchdog::Watchdog>,
+    /// What the [`Task`] of the paused call holds. Once that is gone, the call is to be abandoned.
+    ticket: Option<Weak<dyn Any>>,
     /// Under [`Options::sandbox`], the folders that modules may come from.
     sandbox_folders: Option<gate::Folders>,
     condition: visit::Condition,
@@ -110,13 +131,13 @@ impl Engine {
     pub fn run(&mut self, script: &Script, args: &[String]) -> Result<u8, Error> {
         self.admit(script);
         self.vm.ignored_arguments.set(None);
-        self.enter(|vm, _| {
-            let unit = script.compile(vm)?;
-            match (vm.language.run)(vm, unit, args).map_err(|signal| vm.stop(signal)) {
-                Ok(()) => Ok(0),
-                Err(Stop::Exit(status)) => Ok(status),
-                Err(stop) => Err(stop.into()),
-            }
+        self.visit(|context| {
+            let unit = script.compile(context.vm)?;
+            let outcome = (context.vm.language.run)(context.vm, unit, args);
+            outcome.map(|()| 0).or_else(|signal| {
+                let error = context.failure(signal);
+                if let ErrorKind::Exit(status) = error.kind() { Ok(status) } else { Err(error) }
+            })
         })
     }
 

@@ -7,7 +7,7 @@ use davit_runtime::Value as Raw;
 
 use super::{Engine, Error, Script};
 use crate::source::Source;
-use crate::vm::{Author, Command, Stop, Vm};
+use crate::vm::{Author, Command, HostClass, Stop, Vm};
 
 const NAME: &str = "<repl>";
 
@@ -107,7 +107,7 @@ impl Repl<'_> {
             let snippet = language.compile(vm, &script.source()?, Author::Person)?;
             let show =
                 |vm: &mut Vm, value: Raw| if value.is_null() { Ok(()) } else { language.show(vm, value) };
-            let shown = language.run(vm, snippet).and_then(|value| show(vm, value));
+            let shown = language.run(vm, snippet, Author::Person).and_then(|value| show(vm, value.first()));
             Ok(shown.map_err(|signal| vm.stop(signal))?)
         })
     }
@@ -119,7 +119,11 @@ impl Repl<'_> {
             word.rsplit_once('.').map_or((None, word), |(owner, start)| (Some(owner), start));
         let names = self.engine.cross(|crossing| {
             let (vm, language) = (crossing.vm, crossing.language());
-            let members = |owner| Some(language.members(vm, language.get(vm, owner).ok()??));
+            let members = |owner| {
+                let owner = language.get(vm, owner).ok()??;
+                let from_rust = HostClass::of(vm, owner).map(|class| class.member_names());
+                Some([language.members(vm, owner), from_rust.unwrap_or_default()].concat())
+            };
             Ok(owner.map_or_else(|| language.names(vm), |owner| members(owner).unwrap_or_default()))
         });
         let mut names = names.unwrap_or_default();

@@ -1,32 +1,25 @@
 //! Working in an engine's lasting scope: code, variables and calls.
 
 use std::fmt;
-use std::rc::Rc;
 
-use davit_runtime::Value as Raw;
-
-use super::bridge::{Bridge, Crossing, Root, no_memory};
-use super::function::{self, Leading};
-use super::{Engine, Error, FromValue, HostFunction, IntoArgs, IntoValue, Script};
-use crate::vm::{Author, Vm};
+use super::bridge::no_memory;
+use super::native::{Leading, native};
+use super::roots::Root;
+use super::{Engine, Error, FromValue, Handle, HostFunction, IntoArgs, IntoValue, Script};
+use crate::vm::Author;
 
 /// A script that [`Engine::compile`] has made ready to run, in that engine only. It gets faster as it is run,
 /// like a function.
 #[derive(Clone)]
-pub struct Program(Rc<Root>);
+pub struct Program {
+    snippet: Root,
+    author: Author,
+}
 
 impl fmt::Debug for Program {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Program").finish_non_exhaustive()
     }
-}
-
-fn import<T: FromValue>(vm: &Vm, bridge: &Rc<Bridge>, value: Raw) -> Result<T, Error> {
-    T::import(&Crossing::new(vm, bridge), value)
-}
-
-fn variable(crossing: &Crossing, name: &str) -> Result<Option<Raw>, Error> {
-    crossing.language().get(crossing.vm, name).map_err(no_memory)
 }
 
 /// An engine has one lasting scope. What the code of these methods declares at its top level stays there, and
@@ -60,24 +53,46 @@ impl Engine {
     /// # Ok::<(), davit::Error>(())
     /// ```
     pub fn compile(&mut self, script: &Script) -> Result<Program, Error> {
+        self.compile_as(script, Author::Program)
+    }
+
+    /// Compiles a script that gets a fresh scope each time that it is run. It sees the variables of the lasting scope
+    /// and can assign to them, but what it declares is its own, and is gone at its end.
+    ///
+    /// ```
+    /// use davit::{Engine, Script};
+    ///
+    /// let mut engine = Engine::builder("menter").build()?;
+    /// let rule = engine.compile_isolated(&Script::new("rule", "total = price * 7; total"))?;
+    /// engine.set("price", 6)?;
+    /// assert_eq!(engine.execute::<i64>(&rule)?, 42);
+    /// assert_eq!(engine.get::<Option<i64>>("total")?, None);
+    /// # Ok::<(), davit::Error>(())
+    /// ```
+    pub fn compile_isolated(&mut self, script: &Script) -> Result<Program, Error> {
+        self.compile_as(script, Author::Guest)
+    }
+
+    fn compile_as(&mut self, script: &Script, author: Author) -> Result<Program, Error> {
         self.admit(script);
         self.cross(|crossing| {
-            let snippet = crossing.language().compile(crossing.vm, &script.source()?, Author::Program)?;
-            Ok(Program(crossing.root(snippet.into())))
+            let snippet = crossing.language().compile(crossing.vm, &script.source()?, author)?;
+            Ok(Program { snippet: crossing.root(snippet.into()), author })
         })
     }
 
     /// Runs a compiled script, and gives its value.
     pub fn execute<T: FromValue>(&mut self, program: &Program) -> Result<T, Error> {
-        self.enter(|vm, bridge| {
-            let snippet = Crossing::new(vm, bridge).rooted(&program.0, "program")?;
+        self.visit(|context| {
+            let snippet = context.crossing().rooted(&program.snippet, "program")?;
             let snippet = snippet.as_closure().expect("a program is made of a closure");
-            let value = vm.language.embedding.run(vm, snippet).map_err(|signal| vm.stop(signal))?;
-            import(vm, bridge, value)
+            let results = context.vm.language.embedding.run(context.vm, snippet, program.author);
+            let results = results.map_err(|signal| context.failure(signal))?;
+            T::import_results(&context.crossing(), results)
         })
     }
 
-    /// Calls the function in a variable, and gives its first result.
+    /// Calls the function in a variable, and gives its first result. A tuple takes several.
     ///
     /// ```
     /// let mut engine = davit::Engine::builder("minid").build()?;
@@ -86,41 +101,35 @@ impl Engine {
     /// # Ok::<(), davit::Error>(())
     /// ```
     pub fn call<T: FromValue>(&mut self, name: &str, args: impl IntoArgs) -> Result<T, Error> {
-        let missing = || Error::new(format!("there is no function named '{name}'"));
-        self.call_found(|crossing| variable(crossing, name)?.ok_or_else(missing), args)
-    }
-
-    pub(super) fn call_found<T: FromValue>(
-        &mut self,
-        find: impl FnOnce(&Crossing) -> Result<Raw, Error>,
-        args: impl IntoArgs,
-    ) -> Result<T, Error> {
-        self.enter(|vm, bridge| {
-            let crossing = Crossing::new(vm, bridge);
-            let (callee, args) = (find(&crossing)?, args.export_all(&crossing)?);
-            let value = vm.language.embedding.call(vm, callee, &args).map_err(|signal| vm.stop(signal))?;
-            import(vm, bridge, value)
-        })
+        self.visit(|context| context.call_named(name, args))
     }
 
     /// Reads a variable. One that does not exist is `None` as an `Option`, and an error as an int, say.
     pub fn get<T: FromValue>(&mut self, name: &str) -> Result<T, Error> {
-        let missing = |_| Error::new(format!("there is no variable named '{name}'"));
-        self.cross(|crossing| match variable(crossing, name)? {
-            Some(value) => T::import(crossing, value),
-            None => T::import(crossing, Raw::NULL).map_err(missing),
-        })
+        self.cross(|crossing| crossing.get(name))
     }
 
     /// Makes or changes a variable. Scripts that [`Engine::run`] is given later, and what they import, see
     /// it too.
     pub fn set(&mut self, name: &str, value: impl IntoValue) -> Result<(), Error> {
-        self.cross(|crossing| {
-            crossing.language().set(crossing.vm, name, value.export(crossing)?).map_err(no_memory)
-        })
+        self.cross(|crossing| crossing.set(name, value))
     }
 
-    /// [Sets](Engine::set) a variable to a Rust closure.
+    /// Converts a value once, and gives a handle to the result, which scripts and Rust can then share.
+    ///
+    /// ```
+    /// let mut engine = davit::Engine::builder("minid").build()?;
+    /// let log = engine.make(vec![6])?;
+    /// engine.eval::<()>("function note(log) { log ~= 7 }")?;
+    /// engine.call::<()>("note", (&log,))?;
+    /// assert_eq!(log.read::<Vec<i64>>(&mut engine)?, [6, 7]);
+    /// # Ok::<(), davit::Error>(())
+    /// ```
+    pub fn make(&mut self, value: impl IntoValue) -> Result<Handle, Error> {
+        self.cross(|crossing| crossing.keep(value))
+    }
+
+    /// [Sets](Engine::set) a variable to a Rust closure. [`HostFunction`] says what it can take.
     ///
     /// A wrong argument, an `Err` and a panic each become an error in the script that made the call. Missing
     /// arguments are null, so trailing `Option` parameters are optional.
@@ -137,13 +146,8 @@ impl Engine {
     pub fn register<P: 'static>(&mut self, name: &str, function: impl HostFunction<P>) -> Result<(), Error> {
         self.cross(|crossing| {
             let (vm, language) = (crossing.vm, crossing.language());
-            let native = function::native(crossing, name, Leading::Hidden, function);
+            let native = native(crossing, name, Leading::Hidden, function);
             language.set(vm, name, language.function(vm, native)).map_err(no_memory)
         })
-    }
-
-    /// Like [`Engine::enter`], for work that runs no script.
-    pub(super) fn cross<T>(&mut self, body: impl FnOnce(&Crossing) -> Result<T, Error>) -> Result<T, Error> {
-        self.enter(|vm, bridge| body(&Crossing::new(vm, bridge)))
     }
 }

@@ -1,14 +1,9 @@
 //! Values as a Rust program holds them: copies of data, and handles to the rest.
 
-use std::fmt;
-use std::rc::Rc;
-
-use super::bridge::Root;
-use super::user_data::Subject;
-use super::{Engine, Error, FromValue, IntoArgs};
+use super::Handle;
 
 /// A copy of a script's value, in terms that all the languages share. It belongs to no engine, apart from
-/// the handles inside it.
+/// the handles inside it, and can be sent to another thread.
 ///
 /// ```
 /// use davit::{Engine, Value};
@@ -38,6 +33,8 @@ pub enum Value {
     Map(Vec<(Value, Value)>),
     /// Anything that is not data, such as a function or an instance of a class.
     Handle(Handle),
+    /// [`Bytes`](crate::Bytes) on their way to a script. No copy of a script's value has this form.
+    Bytes(Vec<u8>),
 }
 
 impl Value {
@@ -51,54 +48,7 @@ impl Value {
             Value::List(_) => "a list",
             Value::Map(_) => "a map",
             Value::Handle(_) => "a handle",
+            Value::Bytes(_) => "bytes",
         }
-    }
-}
-
-/// A script's value itself, of any type. It stays alive, whatever the collector does, until the last clone
-/// of the handle is dropped. Giving it to another engine is an error. Handles are equal if they are to the
-/// very same value.
-///
-/// ```
-/// use davit::{Engine, Handle};
-///
-/// let mut engine = Engine::builder("minid").build()?;
-/// let list: Handle = engine.eval("[1, 2]")?;
-/// let append: Handle = engine.eval("function(list, item) { list ~= item; return #list }")?;
-/// assert_eq!(append.call::<i64>(&mut engine, (&list, 3))?, 3);
-/// assert_eq!(list.read::<Vec<i64>>(&mut engine)?, [1, 2, 3]);
-/// # Ok::<(), davit::Error>(())
-/// ```
-#[derive(Clone)]
-pub struct Handle {
-    /// Only a Rust value that no engine has seen yet has none.
-    pub(super) root: Option<Rc<Root>>,
-    pub(super) subject: Option<Subject>,
-}
-
-impl Handle {
-    /// Calls the value, and gives its first result.
-    pub fn call<T: FromValue>(&self, engine: &mut Engine, args: impl IntoArgs) -> Result<T, Error> {
-        engine.call_found(|crossing| crossing.follow(self), args)
-    }
-
-    /// Converts the value as it is now.
-    pub fn read<T: FromValue>(&self, engine: &mut Engine) -> Result<T, Error> {
-        engine.cross(|crossing| T::import(crossing, crossing.follow(self)?))
-    }
-}
-
-impl PartialEq for Handle {
-    fn eq(&self, other: &Handle) -> bool {
-        match (&self.subject, &other.subject) {
-            (Some(ours), Some(theirs)) => ours == theirs,
-            _ => self.root == other.root,
-        }
-    }
-}
-
-impl fmt::Debug for Handle {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Handle").finish_non_exhaustive()
     }
 }

@@ -1,4 +1,4 @@
-//! Stopping a script from another thread: on request, or when its time is up.
+//! Stopping a script from another thread, on request or when its time is up, and ending its slices.
 
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
 use std::thread::JoinHandle;
@@ -34,16 +34,47 @@ impl InterruptHandle {
 impl Engine {
     /// Fails unless the engine is [interruptible](crate::Builder::interruptible) or has a limit.
     pub fn interrupt_handle(&self) -> Result<InterruptHandle, Error> {
-        if !self.vm.is_interruptible {
-            return Err(Error::setup("this engine was not built to be interruptible"));
+        self.expect_interruptible().map(|()| InterruptHandle(self.vm.alarm.clone()))
+    }
+
+    pub(super) fn expect_interruptible(&self) -> Result<(), Error> {
+        if self.vm.is_interruptible {
+            Ok(())
+        } else {
+            Err(Error::setup("this engine was not built to be interruptible"))
         }
-        Ok(InterruptHandle(self.vm.alarm.clone()))
+    }
+
+    pub(super) fn start_watchdog(&mut self) -> Result<(), Error> {
+        self.expect_interruptible()?;
+        if self.watchdog.is_none() {
+            self.watchdog = Some(Watchdog::start(self.vm.alarm.clone())?);
+        }
+        Ok(())
     }
 }
 
-/// A thread that rings an alarm at a deadline.
+#[derive(Clone, Copy, Default)]
+pub struct Deadlines {
+    pub stop: Option<Instant>,
+    pub pause: Option<Instant>,
+}
+
+impl Deadlines {
+    #[inline]
+    pub fn first(self) -> Option<Instant> {
+        self.stop.into_iter().chain(self.pause).min()
+    }
+}
+
+/// The moment when a time from now is over, unless that is never.
+#[inline]
+pub fn after(time: Option<Duration>) -> Option<Instant> {
+    time.and_then(|time| Instant::now().checked_add(time))
+}
+
+/// A thread that raises an alarm at its deadlines.
 pub struct Watchdog {
-    limit: Duration,
     shared: Arc<Shared>,
     thread: Option<JoinHandle<()>>,
 }
@@ -56,9 +87,9 @@ struct Shared {
 
 #[derive(Default)]
 struct Orders {
-    deadline: Option<Instant>,
-    /// Whether the thread waits with no end. Deadlines only move later, so otherwise it need not be woken.
-    is_idle: bool,
+    deadlines: Deadlines,
+    /// When the thread will next look at them. It need be woken only for one that is earlier.
+    wakes_at: Option<Instant>,
     is_dismissed: bool,
 }
 
@@ -70,12 +101,15 @@ impl Shared {
     fn watch(&self, alarm: &Alarm) {
         let mut orders = self.orders();
         while !orders.is_dismissed {
-            if orders.deadline.take_if(|deadline| *deadline <= Instant::now()).is_some() {
+            let now = Instant::now();
+            if orders.deadlines.stop.take_if(|deadline| *deadline <= now).is_some() {
                 alarm.ring(Interruption::Time);
             }
-            orders.is_idle = orders.deadline.is_none();
-            orders = match orders.deadline.map(|deadline| deadline.saturating_duration_since(Instant::now()))
-            {
+            if orders.deadlines.pause.take_if(|deadline| *deadline <= now).is_some() {
+                alarm.request_pause();
+            }
+            orders.wakes_at = orders.deadlines.first();
+            orders = match orders.wakes_at.map(|deadline| deadline.saturating_duration_since(now)) {
                 Some(left) => {
                     self.changed.wait_timeout(orders, left).unwrap_or_else(PoisonError::into_inner).0
                 }
@@ -86,26 +120,26 @@ impl Shared {
 }
 
 impl Watchdog {
-    pub fn start(alarm: Alarm, limit: Duration) -> Result<Watchdog, Error> {
+    pub fn start(alarm: Alarm) -> Result<Watchdog, Error> {
         let shared = Arc::<Shared>::default();
         let theirs = shared.clone();
         let thread = std::thread::Builder::new().name("davit timeout".into());
         let thread = thread.spawn(move || theirs.watch(&alarm));
         let thread = thread.map_err(|error| Error::setup(format!("cannot start the timer: {error}")))?;
-        Ok(Watchdog { limit, shared, thread: Some(thread) })
+        Ok(Watchdog { shared, thread: Some(thread) })
     }
 
-    pub fn arm(&self) {
+    pub fn arm(&self, deadlines: Deadlines) {
         let mut orders = self.shared.orders();
-        orders.deadline = Instant::now().checked_add(self.limit);
-        if orders.is_idle {
+        orders.deadlines = deadlines;
+        if orders.wakes_at.is_none_or(|wakes_at| deadlines.first().is_some_and(|first| first < wakes_at)) {
             self.shared.changed.notify_one();
         }
     }
 
     /// Once this returns, the thread does not ring.
     pub fn disarm(&self) {
-        self.shared.orders().deadline = None;
+        self.shared.orders().deadlines = Deadlines::default();
     }
 }
 

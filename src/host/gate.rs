@@ -30,7 +30,7 @@ fn panicked(payload: Box<dyn Any + Send>) -> String {
     format!("panicked: {}", message.unwrap_or("no message was given"))
 }
 
-#[derive(Clone, Copy, Default)]
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub struct Access {
     pub files: bool,
     pub processes: bool,
@@ -52,6 +52,8 @@ pub struct Gate {
     /// Those of the language. No other file is a module.
     pub extensions: &'static [&'static str],
     pub limits: Rc<Limits>,
+    /// Whether the host has been asked nothing since it was last flushed. Most calls from Rust print nothing.
+    pub is_flushed: bool,
 }
 
 /// The canonical path of the folder that holds `path`.
@@ -73,6 +75,7 @@ impl Gate {
         if !is_allowed {
             return Err(refusal(""));
         }
+        self.is_flushed = false;
         contain(|| ask(&mut *self.host)).map_err(|panic| io::Error::other(format!("the host {panic}")))?
     }
 
@@ -125,7 +128,11 @@ impl Host for Gate {
     }
 
     fn flush(&mut self) -> io::Result<()> {
-        self.pass(true, |host| host.flush())
+        if !self.is_flushed {
+            self.pass(true, |host| host.flush())?;
+            self.is_flushed = true;
+        }
+        Ok(())
     }
 
     fn input(&mut self) -> &mut dyn BufRead {

@@ -2,6 +2,7 @@
 
 mod child;
 pub mod gate;
+mod layered;
 mod system;
 mod tape;
 mod waiting;
@@ -12,6 +13,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::time::{Duration, SystemTime};
 
+pub use layered::Layered;
 pub use system::SystemHost;
 pub use tape::TapeHost;
 pub use waiting::read_all;
@@ -109,13 +111,14 @@ pub trait Child {
 }
 
 fn refuse<T>() -> io::Result<T> {
-    Err(io::ErrorKind::PermissionDenied.into())
+    Err(io::Error::new(io::ErrorKind::PermissionDenied, layered::LeftOut))
 }
 
 /// All that a script can reach outside its engine.
 ///
 /// Only `write` must be supplied. By default the input is empty, the clock is the system's, and files,
-/// processes and the environment are refused with [`io::ErrorKind::PermissionDenied`].
+/// processes and the environment are refused with [`io::ErrorKind::PermissionDenied`], unless the
+/// [`Builder`](crate::Builder) allows the system's.
 pub trait Host {
     /// Prints all of `bytes`. They may wait in a buffer until `flush`.
     fn write(&mut self, stream: Stream, bytes: &[u8]) -> io::Result<()>;

@@ -316,8 +316,9 @@ fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
     vm.claim(at, 1 + pending.count)?;
     vm.check_stack()?;
     vm.poll()?;
-    // Compiled code leaves a wrong number of arguments for the interpreter to report.
+    // Compiled code leaves it to the interpreter to report a wrong number of arguments, and to pause.
     if Proto::of(closure).accepts(pending.count)
+        && !vm.alarm.is_raised()
         && let Some(address) = vm.code_for_call(closure, at, pending)
     {
         return Err(vm.jump(address, NativeArgs::call(at, pending.count)));

@@ -73,6 +73,7 @@ impl Limits {
     }
 
     /// Starts a visit to the machine.
+    #[inline]
     pub fn govern(self: &Rc<Self>) -> Governing {
         Governing(CURRENT.try_with(|current| current.replace(Some(self.clone()))).ok().flatten())
     }
@@ -223,6 +224,7 @@ pub fn admit_claims() -> Result<(), OutOfMemory> {
 pub struct Governing(Option<Rc<Limits>>);
 
 impl Drop for Governing {
+    #[inline]
     fn drop(&mut self) {
         _ = CURRENT.try_with(|current| current.replace(self.0.take()));
     }

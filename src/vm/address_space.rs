@@ -1,7 +1,10 @@
 //! How much address space an engine reserves. Only the pages in use take memory, so it is generous unless the
 //! process has a limit, as under `ulimit -v`.
 
+use std::cell::Cell;
 use std::io;
+use std::ops::{Deref, DerefMut};
+use std::thread::LocalKey;
 
 use memmap2::{MmapMut, MmapOptions};
 use rustix::process::{Resource, getrlimit};
@@ -26,6 +29,55 @@ impl Area {
                 Err(_) if bytes > self.least => bytes = bytes / 2 / GRAIN * GRAIN,
                 outcome => return outcome,
             }
+        }
+    }
+}
+
+/// Where a thread keeps an area of the last engine that it dropped.
+pub type Spare = LocalKey<Cell<Option<MmapMut>>>;
+
+/// An area that goes to the thread's next engine when this one is dropped. Mapping it, and the faults on its first
+/// pages, would be much of the cost of making an engine.
+pub struct Recycled {
+    /// Empty only while it is being dropped.
+    pages: Option<MmapMut>,
+    spare: &'static Spare,
+    /// Makes the pages as good as new and gives most back to the system, or says that it could not.
+    tidy: fn(&mut MmapMut) -> bool,
+}
+
+impl Recycled {
+    pub fn new(
+        spare: &'static Spare,
+        reserve: impl FnOnce() -> io::Result<MmapMut>,
+        tidy: fn(&mut MmapMut) -> bool,
+    ) -> io::Result<Recycled> {
+        let pages = spare.try_with(Cell::take).ok().flatten().map_or_else(reserve, Ok)?;
+        Ok(Recycled { pages: Some(pages), spare, tidy })
+    }
+}
+
+impl Deref for Recycled {
+    type Target = MmapMut;
+
+    #[inline]
+    fn deref(&self) -> &MmapMut {
+        self.pages.as_ref().expect("it is not being dropped")
+    }
+}
+
+impl DerefMut for Recycled {
+    fn deref_mut(&mut self) -> &mut MmapMut {
+        self.pages.as_mut().expect("it is not being dropped")
+    }
+}
+
+impl Drop for Recycled {
+    fn drop(&mut self) {
+        // Only Linux promises that pages which were given back read as zeros.
+        let is_worthwhile = cfg!(target_os = "linux") && getrlimit(Resource::As).current.is_none();
+        if let Some(pages) = self.pages.take_if(|pages| is_worthwhile && (self.tidy)(pages)) {
+            _ = self.spare.try_with(|spare| spare.set(Some(pages)));
         }
     }
 }

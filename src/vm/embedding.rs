@@ -3,9 +3,9 @@
 use std::borrow::Cow;
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Value};
+use davit_runtime::{Array, Closure, Gc, Object, Value};
 
-use super::{Native, Result, Signal, Vm};
+use super::{HostClass, Native, Result, Signal, Vm};
 use crate::source::{Diagnostic, Source};
 
 /// A value in terms that every language has. Null and the bools are the engine's own everywhere.
@@ -18,6 +18,31 @@ pub enum Data<'a> {
     Map(Vec<(Value, Value)>),
 }
 
+/// The type of a value, in terms that all the languages share. [`Handle::kind`](crate::Handle::kind) gives it, and
+/// has an example. The first seven are those of [`Value`](crate::Value).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// `null`, `nil` or `none`.
+    Null,
+    /// `true` or `false`.
+    Bool,
+    /// An int, or a Menter number that is whole and fits.
+    Int,
+    /// A float, or any other Menter number.
+    Float,
+    /// A string or a character.
+    String,
+    /// An array or a list.
+    List,
+    /// A table, a mapping, or an object of a language without classes.
+    Map,
+    /// A function of a script, of its library or of Rust.
+    Function,
+    /// Anything else, such as an instance of a class or a Rust value.
+    Object,
+}
+
 /// Who wrote a snippet.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Author {
@@ -25,6 +50,8 @@ pub enum Author {
     Person,
     /// A Rust program, which may run it many times. So it may declare a name that exists.
     Program,
+    /// The same, but each run has a new scope inside the lasting one.
+    Guest,
 }
 
 /// A line that is meant for the REPL itself.
@@ -35,7 +62,7 @@ pub enum Command {
 }
 
 /// A *snippet* is code that runs in the machine's one lasting scope, where its top-level variables stay.
-pub trait Embedding: Sync {
+pub trait Embedding: Exchange {
     fn prompt(&self) -> &'static str {
         "> "
     }
@@ -51,13 +78,8 @@ pub trait Embedding: Sync {
     fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic>;
 
     /// Gives the snippet's value.
-    fn run(&self, vm: &mut Vm, snippet: Closure) -> Result<Value> {
-        self.call(vm, snippet.into(), &[])
-    }
-
-    /// Calls a script's function while no script is running.
-    fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
-        vm.call(callee, args)
+    fn run(&self, vm: &mut Vm, snippet: Closure, _author: Author) -> Result<Value> {
+        self.outermost(vm, &mut |vm| vm.call(snippet.into(), &[]))
     }
 
     /// Prints a snippet's value, which is not null, as the REPL shows it.
@@ -79,6 +101,32 @@ pub trait Embedding: Sync {
 
     /// Gives snippets a variable, and files too unless they have their own of that name.
     fn set(&self, vm: &Vm, name: &str, value: Value) -> Result<()>;
+}
+
+/// How values pass between a language and Rust.
+pub trait Exchange: Sync {
+    /// Runs `body`, which calls scripts while none is running. One may be paused, and must not notice.
+    fn outermost(&self, vm: &mut Vm, body: &mut dyn FnMut(&mut Vm) -> Result<Value>) -> Result<Value> {
+        body(vm)
+    }
+
+    /// How many arguments a plain call passes before those that are written: none or one.
+    fn hidden_arguments(&self) -> usize {
+        0
+    }
+
+    /// Calls a function, and gives all its results. A hidden argument is in `args`, as null.
+    fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
+        vm.call_all(callee, args)
+    }
+
+    /// Calls a method of the first of `args` as a script would, and gives all its results.
+    fn call_method(&self, vm: &mut Vm, name: &str, args: &[Value]) -> Result<Value>;
+
+    /// Whether a function can give several results.
+    fn has_several_results(&self) -> bool {
+        false
+    }
 
     /// The content of a value, if it is data. Looking at a number or a string changes nothing.
     fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>>;
@@ -86,17 +134,54 @@ pub trait Embedding: Sync {
     /// Gives `None` if the language has no such value. Making a number or a string fires no watch.
     fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>>;
 
+    /// A name as [`Exchange::record`] takes it.
+    fn field_name(&self, vm: &Vm, name: &str) -> Result<Value> {
+        Ok(vm.string(name)?.into())
+    }
+
+    /// A map whose keys are from a program's text, and so are worth a shape.
+    fn record(&self, vm: &Vm, fields: &[(Value, Value)]) -> Result<Value>;
+
+    /// The content of what the language keeps bytes in, if that is not a list of ints.
+    fn view_bytes(&self, _vm: &Vm, _value: Value) -> Result<Option<Vec<u8>>> {
+        Ok(None)
+    }
+
+    fn make_bytes(&self, vm: &Vm, bytes: &[u8]) -> Result<Value> {
+        let ints = bytes.iter().map(|&byte| i32::from(byte).into()).collect();
+        Ok(self.make(vm, Data::List(ints))?.unwrap_or_default())
+    }
+
+    /// Gives `None` if the language has only strings.
+    fn make_char(&self, _char: char) -> Option<Value> {
+        None
+    }
+
+    /// It is never asked about null, a bool or an object from Rust.
+    fn kind(&self, vm: &Vm, value: Value) -> Kind;
+
     /// The type of a value, such as "a list".
     fn type_of(&self, vm: &Vm, value: Value) -> String;
 
-    /// The error of a function that Rust supplied.
-    fn error(&self, vm: &Vm, message: String) -> Signal {
-        vm.error(message)
+    /// The items of a list, if it keeps them in an array. Otherwise it is treated like a map.
+    fn items(&self, _vm: &Vm, value: Value) -> Option<Array> {
+        value.as_array()
     }
 
-    /// How many arguments a plain call passes before those that are written.
-    fn hidden_arguments(&self) -> usize {
-        0
+    /// How many entries a map has.
+    fn len(&self, vm: &Vm, map: Value) -> Result<usize>;
+
+    /// The first entry of a map, or field of an object, from `position` on, which moves past it.
+    fn next_entry(&self, vm: &Vm, value: Value, position: &mut usize) -> Result<Option<(Value, Value)>>;
+
+    /// An entry of a map or a field of an object, if there is one.
+    fn member(&self, vm: &mut Vm, value: Value, key: Value) -> Result<Option<Value>>;
+
+    fn set_member(&self, vm: &mut Vm, target: Value, key: Value, value: Value) -> Result<()>;
+
+    /// The error of a function that Rust supplied. What it throws must be a new object.
+    fn error(&self, vm: &Vm, message: String) -> Signal {
+        vm.error(message)
     }
 
     /// The native as a value for scripts.
@@ -104,24 +189,21 @@ pub trait Embedding: Sync {
         native.into()
     }
 
-    /// Whatever [`Embedding::instance`] needs. Each method takes the instance or its `subject` first.
-    fn class(&self, vm: &Vm, _name: &str, methods: &[Gc<Native>]) -> Result<Value> {
-        Ok(vm.array(&methods.iter().map(|&method| method.into()).collect::<Vec<_>>())?.into())
-    }
+    /// Makes a family for the objects of a Rust type, and gives a sample of it that has no fields.
+    fn class(&self, vm: &Vm, class: Gc<HostClass>) -> Result<Object>;
 
-    /// In a language without classes, it is a map of functions that are bound to `subject`.
-    fn instance(&self, vm: &Vm, class: Value, subject: Value) -> Result<Value> {
-        let methods = class.as_array().into_iter().flat_map(|methods| methods.iter(&vm.heap));
-        let mut entries = Vec::new();
-        for method in methods.filter_map(Value::as_foreign::<Native>) {
-            let bound = Native::new(method.name.clone(), move |vm, args| {
-                vm.tail_call(Value::NULL, method.into(), &[&[subject], args].concat())
-            });
-            let name = self.make(vm, Data::Text(method.name.clone()))?.unwrap_or_default();
-            entries.push((name, vm.foreign(bound.keeping(&[method.into(), subject])).into()));
-        }
-        Ok(self.make(vm, Data::Map(entries))?.unwrap_or_default())
-    }
+    /// Lets scripts reach the constructor and the static functions of that type, by its name.
+    fn declare_type(&self, vm: &Vm, class: Gc<HostClass>, sample: Object) -> Result<()>;
+
+    /// Lets scripts import these values as a module.
+    fn add_module(&self, vm: &Vm, name: &str, members: &[(String, Value)]) -> Result<()>;
+}
+
+/// [`Exchange::next_entry`] for an object's own fields.
+pub fn next_field(vm: &Vm, object: Object, position: &mut usize) -> Option<(Value, Value)> {
+    let found = object.next_position(&vm.heap, *position)?;
+    *position = found + 1;
+    object.entry(&vm.heap, found)
 }
 
 /// Those of `keys` that are engine strings.

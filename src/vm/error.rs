@@ -134,6 +134,8 @@ pub(super) struct Trail {
     /// Set by a rethrow, whose frame is in the list already.
     skip_next: bool,
     abort: Option<Stop>,
+    /// What was thrown, once an error has reached the top.
+    uncaught: Option<Value>,
 }
 
 /// A part of a trail. Each clean-up on the error's way closes one, so that none has to copy those before it.
@@ -173,7 +175,16 @@ struct Caught {
     trail: Gc<Stretch>,
 }
 
+/// A signal of any kind that waits while the embedding program looks at it.
+#[derive(Trace)]
+pub struct Aside {
+    signal: Value,
+    trail: Gc<Stretch>,
+    abort: Option<Stop>,
+}
+
 /// How a program ended, other than by reaching its end.
+#[derive(Clone)]
 pub enum Stop {
     Exit(u8),
     /// With the place and the calls that were in progress, but no message.
@@ -183,7 +194,7 @@ pub enum Stop {
 }
 
 /// An error that reached the top, ready to show.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub struct Uncaught {
     pub message: String,
     pub place: Option<Diagnostic>,
@@ -268,10 +279,39 @@ impl Vm {
         if !keeps_trace {
             return thrown;
         }
+        let trail = self.close_stretch();
+        Gc::new(&self.heap, Caught { thrown, trail }).into()
+    }
+
+    fn close_stretch(&mut self) -> Gc<Stretch> {
         let latest = &mut self.trail.get_mut().latest;
         let trail = Gc::new(&self.heap, std::mem::take(latest));
         latest.earlier = Some(trail);
-        Gc::new(&self.heap, Caught { thrown, trail }).into()
+        trail
+    }
+
+    /// Keeps what it takes to [raise](Vm::raise_again) a signal again, whatever runs meanwhile.
+    pub(in crate::inner) fn set_aside(&mut self, signal: &Signal) -> Value {
+        let (trail, abort) = (self.close_stretch(), self.trail.get_mut().abort.clone());
+        self.foreign(Aside { signal: signal.0, trail, abort }).into()
+    }
+
+    pub(in crate::inner) fn raise_again(&mut self, aside: Value) -> Signal {
+        let aside = aside.as_foreign::<Aside>().expect("only what was set aside is raised again");
+        let trail = self.trail.get_mut();
+        trail.restart(Some(aside.trail));
+        (trail.skip_next, trail.abort) = (false, aside.abort.clone());
+        if self.alarm.is_ringing() { Signal::INTERRUPT } else { Signal(aside.signal) }
+    }
+
+    /// A language that reports an error by [`Vm::fail`] says with this what was thrown.
+    pub fn note_uncaught(&self, thrown: Value) {
+        self.trail.borrow_mut().uncaught = Some(thrown);
+    }
+
+    /// What was thrown, after a [`Vm::stop`] that found an uncaught error.
+    pub(in crate::inner) fn take_uncaught(&mut self) -> Option<Value> {
+        self.trail.get_mut().uncaught.take().map(|thrown| self.root(thrown))
     }
 
     pub(in crate::inner) fn rethrow(&self, caught: Value) -> Signal {
@@ -301,6 +341,7 @@ impl Vm {
         let trail = self.take_trail();
         let message = (self.language.describe)(self, thrown)
             .unwrap_or_else(|_| "an error was thrown, and describing it failed too".into());
+        self.note_uncaught(thrown);
         Stop::Uncaught(trail.saying(message))
     }
 

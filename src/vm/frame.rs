@@ -71,7 +71,6 @@ impl Vm {
             return Err(self.fault(Fault::StackOverflow));
         }
         self.check_room(base, chunk.registers.into())?;
-        self.poll()?;
         if count != params {
             if chunk.exact_arity {
                 return Err(self.fault(Fault::Arity {
@@ -95,7 +94,7 @@ impl Vm {
         proto.calls.set(proto.calls.get().wrapping_add(1));
         self.push(Frame { closure, proto, base, pc: Pc(0), constructed: Value::NULL });
         self.safepoint();
-        Ok(())
+        self.heed_alarm().inspect_err(|_| self.pop())
     }
 
     /// Completes the instruction that the top frame is waiting in.

@@ -74,7 +74,9 @@ impl Vm {
 
     /// Lets go of all that no script can reach, but that the engine still happens to hold.
     pub(super) fn drop_hidden_references(&self) {
-        self.frames.iter().for_each(|frame| self.clear_dead_registers(frame));
+        // A frame that is paused waits in no call, so what it needs is not what its instruction leaves.
+        let waiting = self.frames.iter().enumerate().filter(|&(index, _)| self.pausing.frame != Some(index));
+        waiting.for_each(|(_, frame)| self.clear_dead_registers(frame));
         if let Some(backend) = &self.tiering.backend {
             backend.drop_assumptions(&self.link);
         }

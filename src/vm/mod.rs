@@ -16,12 +16,15 @@ mod embedding;
 mod error;
 mod feedback;
 mod frame;
+mod hosted;
 mod insight;
 mod interpreter;
 mod intrinsic;
 mod language;
 mod leaf;
 pub(in crate::inner) mod lists;
+#[allow(unsafe_code)]
+mod machine;
 mod native;
 #[allow(unsafe_code)]
 mod native_stack;
@@ -39,6 +42,7 @@ mod warm_up;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::io;
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use davit_runtime::{
@@ -49,9 +53,10 @@ use davit_runtime::{
 pub use crate::intrinsics::Effects;
 pub use advice::{Advice, Description, Explanation, Rule};
 pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
-pub use embedding::{Author, Command, Data, Embedding, TimedCall, names_among};
+pub use embedding::{Author, Command, Data, Embedding, Exchange, Kind, TimedCall, names_among, next_field};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use feedback::plan::{Action, Args, Plan, Term, Test};
+pub use hosted::{Arithmetic, Forms, HostClass, HostField, Unbound};
 pub use insight::Insight;
 pub use intrinsic::Intrinsic;
 pub use language::{Language, LanguageInfo};
@@ -71,6 +76,7 @@ pub(in crate::inner) use feedback::kind::SiteKind;
 pub(in crate::inner) use feedback::site::{Callees, Site};
 pub(in crate::inner) use frame::{Frame, MAX_DEPTH};
 pub(in crate::inner) use interpreter::instr::{Instr, Step};
+pub(in crate::inner) use machine::Machine;
 pub(in crate::inner) use native_stack::{NativeStack, StackBounds};
 pub(in crate::inner) use stack::{ValueStack, Window};
 pub(in crate::inner) use tier::{Backend, EntryPoint, Link, NativeArgs, Refused, Sample};
@@ -103,6 +109,11 @@ pub struct Vm {
     pub(in crate::inner) is_interruptible: bool,
     /// Why the main file cannot read its arguments, if its language has said so.
     pub(in crate::inner) ignored_arguments: Cell<Option<&'static str>>,
+    /// Where every language looks for modules, after its own places.
+    pub import_folders: Vec<PathBuf>,
+    /// Fires when scripts are first given a Rust type.
+    pub no_host_classes: Watchpoint,
+    pausing: machine::Pausing,
     has_room_for_plan: bool,
     array_samples: ArraySamples,
     env_watch: RefCell<Watchpoint>,
@@ -145,6 +156,9 @@ impl Vm {
             limits,
             is_interruptible: false,
             ignored_arguments: Cell::default(),
+            import_folders: Vec::new(),
+            no_host_classes: Watchpoint::default(),
+            pausing: machine::Pausing::default(),
             env_watch: RefCell::default(),
             request: RefCell::default(),
             trail: RefCell::default(),

@@ -14,39 +14,75 @@
 use std::cell::Cell;
 use std::io;
 use std::num::NonZeroUsize;
+use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 use std::rc::Rc;
 
 use memmap2::{MmapMut, UncheckedAdvice};
 
-use super::address_space::Area;
+use super::address_space::{Area, Recycled};
 
 const AREA: Area = Area { full: 1 << 30, least: GUARD + RESERVE + (16 << 20), share: 4 };
 /// A whole number of pages on any system.
 const GUARD: usize = 1 << 16;
 const RESERVE: usize = 64 << 20;
 
-pub struct NativeStack(Rc<MmapMut>);
+pub struct NativeStack(Rc<Memory>);
+
+struct Memory {
+    pages: Recycled,
+    /// New frames start here: at the base, or below those of a paused call.
+    ceiling: Cell<usize>,
+}
+
+thread_local! {
+    static SPARE: Cell<Option<MmapMut>> = const { Cell::new(None) };
+}
+
+fn reserve() -> io::Result<MmapMut> {
+    let mut memory = AREA.reserve()?;
+    // SAFETY: these are the first pages of a new mapping, which nothing refers to yet.
+    if unsafe { libc::mprotect(memory.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } != 0 {
+        return Err(io::Error::last_os_error());
+    }
+    Ok(memory)
+}
+
+/// Keeps only the pages that any engine uses.
+fn tidy(memory: &mut MmapMut) -> bool {
+    const KEPT: usize = 256 << 10;
+    // SAFETY: the stack is being dropped, so it holds no frame.
+    unsafe { memory.unchecked_advise_range(UncheckedAdvice::DontNeed, 0, memory.len() - KEPT) }.is_ok()
+}
 
 impl NativeStack {
     pub fn new() -> io::Result<NativeStack> {
-        let mut memory = AREA.reserve()?;
-        // SAFETY: these are the first pages of a new mapping, which nothing refers to yet.
-        if unsafe { libc::mprotect(memory.as_mut_ptr().cast(), GUARD, libc::PROT_NONE) } != 0 {
-            return Err(io::Error::last_os_error());
-        }
-        Ok(NativeStack(Rc::new(memory)))
+        let memory = Recycled::new(&SPARE, reserve, tidy)?;
+        let ceiling = Cell::new(memory.as_ptr().expose_provenance() + memory.len());
+        Ok(NativeStack(Rc::new(Memory { pages: memory, ceiling })))
+    }
+
+    /// The same stack. Only one of the two may be run on at a time.
+    pub(super) fn alias(&self) -> NativeStack {
+        NativeStack(self.0.clone())
+    }
+
+    /// Keeps new frames away from those of a call that has paused at this depth, or with `None` from nothing.
+    pub(super) fn protect(&self, depth: Option<usize>) {
+        // Pausing takes a few small frames more than its caller could measure.
+        const MARGIN: usize = 1 << 14;
+        self.0.ceiling.set(depth.map_or(self.range().end, |depth| (depth - MARGIN) / MARGIN * MARGIN));
     }
 
     /// The addresses that can be read.
     pub fn range(&self) -> std::ops::Range<usize> {
-        let start = self.0.as_ptr().expose_provenance();
-        start + GUARD..start + self.0.len()
+        let start = self.0.pages.as_ptr().expose_provenance();
+        start + GUARD..start + self.0.pages.len()
     }
 
     pub fn bounds(&self) -> StackBounds {
         let (base, call_limit) = (self.range().end, self.range().start + RESERVE);
         StackBounds {
-            compiled_limit: base - (base - call_limit) / 4,
+            compiled_limit: StackBounds::lowest_for_code(base, call_limit),
             granted: Cell::new(base),
             call_limit,
             base,
@@ -54,8 +90,11 @@ impl NativeStack {
         }
     }
 
+    #[inline]
     pub fn run<R>(&mut self, body: impl FnOnce() -> R) -> R {
-        corosensei::on_stack(self, body)
+        // A panic cannot unwind from one stack to another.
+        let outcome = corosensei::on_stack(self, || catch_unwind(AssertUnwindSafe(body)));
+        outcome.unwrap_or_else(|panic| resume_unwind(panic))
     }
 
     /// Roughly the stack pointer.
@@ -66,14 +105,16 @@ impl NativeStack {
     }
 }
 
-// SAFETY: both ends are page-aligned and belong to a live mapping, whose lowest pages cannot be touched.
+// SAFETY: both ends are aligned and belong to a live mapping, whose lowest pages cannot be touched.
 unsafe impl corosensei::stack::Stack for NativeStack {
+    #[inline]
     fn base(&self) -> NonZeroUsize {
-        self.limit().saturating_add(self.0.len())
+        NonZeroUsize::new(self.0.ceiling.get()).expect("nothing is mapped at address zero")
     }
 
     fn limit(&self) -> NonZeroUsize {
-        NonZeroUsize::new(self.0.as_ptr().expose_provenance()).expect("nothing is mapped at address zero")
+        NonZeroUsize::new(self.0.pages.as_ptr().expose_provenance())
+            .expect("nothing is mapped at address zero")
     }
 }
 
@@ -85,7 +126,7 @@ pub struct StackBounds {
     granted: Cell<usize>,
     call_limit: usize,
     base: usize,
-    memory: Rc<MmapMut>,
+    memory: Rc<Memory>,
 }
 
 impl StackBounds {
@@ -111,9 +152,13 @@ impl StackBounds {
     }
 
     /// Compiled frames are not counted as they are made, so under a cap they get only a part of it.
-    pub fn restrict_code(&mut self, bytes: usize) {
-        let limit = self.base.saturating_sub(bytes + StackBounds::LARGEST_FRAME);
-        self.compiled_limit = self.compiled_limit.max(limit);
+    pub fn restrict_code(&mut self, bytes: Option<usize>) {
+        let limit = bytes.map_or(0, |bytes| self.base.saturating_sub(bytes + StackBounds::LARGEST_FRAME));
+        self.compiled_limit = StackBounds::lowest_for_code(self.base, self.call_limit).max(limit);
+    }
+
+    fn lowest_for_code(base: usize, call_limit: usize) -> usize {
+        base - (base - call_limit) / 4
     }
 
     pub fn bytes_in_use(&self) -> usize {
@@ -122,13 +167,17 @@ impl StackBounds {
 
     /// Gives back to the system the pages that deeper calls have used and left.
     pub fn release_unused(&self) {
-        let (start, here) = (self.memory.as_ptr().addr(), NativeStack::here());
+        let (start, here) = (self.memory.pages.as_ptr().addr(), NativeStack::here());
         let deepest = self.granted.get().min(self.compiled_limit) - start;
         if (start..self.base).contains(&here) {
             let (from, to) = (deepest / GUARD * GUARD, (here - start).saturating_sub(GUARD) / GUARD * GUARD);
             // SAFETY: this thread is running on the stack, well above these pages, so they hold no frame.
             _ = unsafe {
-                self.memory.unchecked_advise_range(UncheckedAdvice::DontNeed, from, to.saturating_sub(from))
+                self.memory.pages.unchecked_advise_range(
+                    UncheckedAdvice::DontNeed,
+                    from,
+                    to.saturating_sub(from),
+                )
             };
             self.granted.set(here);
         }

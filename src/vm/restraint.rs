@@ -22,13 +22,30 @@ impl Vm {
         if self.alarm.is_ringing() { Err(self.interruption()) } else { Ok(()) }
     }
 
-    /// Call it before anything is compiled. A machine with a cap must be interruptible.
+    /// [`Vm::poll`], where the top frame is between two instructions, so that the machine can also pause.
+    #[inline(always)]
+    pub(super) fn heed_alarm(&mut self) -> Result<()> {
+        if self.alarm.is_raised() { self.stop_or_pause() } else { Ok(()) }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn stop_or_pause(&mut self) -> Result<()> {
+        self.alarm.withdraw_pause();
+        if !self.can_pause() {
+            return self.poll();
+        }
+        self.pausing.frame = self.frames.len().checked_sub(1);
+        let outcome = self.pause_call();
+        self.pausing.frame = None;
+        outcome
+    }
+
+    /// A machine with a cap must be interruptible, which it can become only before anything is compiled.
     pub(in crate::inner) fn restrict(&mut self, cap: Option<usize>, is_interruptible: bool) {
         self.limits.cap.set(cap);
         self.heap.oversee(self.limits.clone(), cap.map(|cap| cap / 4));
-        if let Some(cap) = cap {
-            self.native_stack.restrict_code(cap / 4);
-        }
+        self.native_stack.restrict_code(cap.map(|cap| cap / 4));
         self.alarm.set_stack_limit(self.native_stack.compiled_limit);
         if is_interruptible {
             self.limits.make_interruptible();
@@ -37,7 +54,8 @@ impl Vm {
     }
 
     /// Starts a visit to the machine.
-    pub(in crate::inner) fn govern(&mut self) -> Governing {
+    #[inline]
+    pub(in crate::inner) fn govern(&self) -> Governing {
         self.limits.govern()
     }
 

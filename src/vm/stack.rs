@@ -6,7 +6,7 @@ use std::io;
 use davit_runtime::{Tracer, Value};
 use memmap2::{MmapMut, UncheckedAdvice};
 
-use super::address_space::Area;
+use super::address_space::{Area, Recycled};
 use crate::bytecode::Reg;
 
 /// In full, it holds the most calls that there can be, whatever their size: see [`super::Proto::weight`].
@@ -83,12 +83,24 @@ pub struct ValueStack {
     /// How far the stack may grow before the machine next counts its memory, and how far in all.
     granted: Cell<Window>,
     limit: Window,
-    memory: MmapMut,
+    memory: Recycled,
+}
+
+thread_local! {
+    static SPARE: Cell<Option<MmapMut>> = const { Cell::new(None) };
+}
+
+/// Makes every slot null again, and keeps only the first page.
+fn tidy(memory: &mut MmapMut) -> bool {
+    let kept = rustix::param::page_size();
+    memory[..kept].fill(0);
+    // SAFETY: the stack is being dropped, so nothing reads these slots.
+    unsafe { memory.unchecked_advise_range(UncheckedAdvice::DontNeed, kept, memory.len() - kept) }.is_ok()
 }
 
 impl ValueStack {
     pub fn new() -> io::Result<ValueStack> {
-        let mut memory = AREA.reserve()?;
+        let mut memory = Recycled::new(&SPARE, || AREA.reserve(), tidy)?;
         let bottom = Window(memory.as_mut_ptr().cast());
         let limit = bottom.plus(memory.len() / size_of::<Value>() - REACH);
         let (overhang, granted) = (Cell::new(8), Cell::new(bottom));

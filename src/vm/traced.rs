@@ -6,7 +6,7 @@ use davit_runtime::{Collection, Heap, Stress, Trace, unsafe_plain};
 
 use super::language::State;
 use super::probe::Phase;
-use super::{CodeSlot, Coroutine, Native, Plan, Proto, Signal, Site, Stop, Term, Vm, Window};
+use super::{CodeSlot, Coroutine, Forms, Native, Plan, Proto, Signal, Site, Stop, Term, Vm, Window};
 use crate::bytecode::Chunk;
 use crate::host::{Child, File};
 use crate::limits::Claim;
@@ -37,8 +37,8 @@ pub(in crate::inner) use unsafe_traced;
 unsafe_traced!(Chunk, CodeSlot, Coroutine: owned_bytes, Native, Plan, Proto: owned_bytes, Site, Term);
 
 // SAFETY: a window is an address on the value stack, and a stop has been put into words. The rest come from layers
-// that never see a handle.
-unsafe_plain!(Window, Stop, Claim, Source, Span, dyn Child, dyn File);
+// that never see a handle, or from the embedding program.
+unsafe_plain!(Window, Stop, Forms, Claim, Source, Span, dyn Child, dyn File);
 
 /// A language's state, with its type noted. Nearly every builtin asks for it, and `Any` would take two indirect calls.
 pub(super) struct AnyState {

@@ -91,6 +91,10 @@ fn stats_count_what_the_jit_and_the_collector_did() {
 fn every_example_runs_compiled_code() {
     for entry in std::fs::read_dir(Path::new(env!("CARGO_MANIFEST_DIR")).join("examples")).unwrap() {
         let path = entry.unwrap().path();
+        // The hosts in Rust are run by the tests of embedding.
+        if path.extension() == Some("rs".as_ref()) {
+            continue;
+        }
         let run = in_project(&["run", "--stats", "--jit-threshold", "3", path.to_str().unwrap()]);
         assert!(run.status == Some(0) && run.stat("compiled code entered") > 0, "{path:?}: {}", run.stderr);
     }

@@ -1,9 +1,17 @@
 //! The Rust API, as a program that embeds the engine uses it.
 
 mod access;
+mod callbacks;
 #[path = "../common/mod.rs"]
 mod common;
+mod control;
+mod faults;
 mod functions;
+mod handles;
+mod hosts;
+mod released;
+mod tasks;
+mod types;
 mod values;
 
 use std::cell::RefCell;
@@ -11,7 +19,7 @@ use std::io;
 use std::num::NonZeroU32;
 use std::rc::Rc;
 
-use davit::{Builder, Engine, Error, ErrorKind, Handle, Host, Mode, Options, Script, Stream};
+use davit::{Builder, Engine, Error, ErrorKind, FromValue, Handle, Host, Mode, Options, Script, Stream};
 
 /// What differs between the languages, for the tests that run in all of them.
 struct Dialect {
@@ -25,6 +33,31 @@ struct Dialect {
     print: fn(&str) -> String,
     /// Runs a statement for each `i` from 0 to 1,999.
     repeat: fn(&str) -> String,
+    /// Defines a function, given its name, its parameters and its result.
+    define: fn(&str, &[&str], &str) -> String,
+    /// An expression as a statement.
+    statement: fn(&str) -> String,
+    /// Defines `spin(n)`, which counts to `n` in a loop and gives the sum of the turns.
+    define_spin: &'static str,
+}
+
+impl Dialect {
+    fn eval<T: FromValue>(&self, engine: &mut Engine, expression: &str) -> Result<T, Error> {
+        engine.eval(&(self.give)(expression))
+    }
+
+    /// Defines a function, and gives it. `#` marks the globals in its result, as Methan0l needs.
+    fn function(
+        &self,
+        engine: &mut Engine,
+        name: &str,
+        params: &[&str],
+        result: &str,
+    ) -> Result<Handle, Error> {
+        let result = if self.name == "methanol" { result.to_owned() } else { result.replace('#', "") };
+        engine.eval::<()>(&(self.define)(name, params, &result))?;
+        engine.get(name)
+    }
 }
 
 const USUAL: Dialect = Dialect {
@@ -35,6 +68,9 @@ const USUAL: Dialect = Dialect {
     method: |object, method, args| format!("{object}.{method}({})", args.join(", ")),
     print: |value| format!("print({value})"),
     repeat: |body| format!("for(i: 0 .. 2000) {body}"),
+    define: |name, params, result| format!("function {name}({}) = {result}", params.join(", ")),
+    statement: str::to_owned,
+    define_spin: "function spin(n) { local sum = 0; for(i: 0 .. n) sum += i; return sum }",
 };
 
 const DIALECTS: [Dialect; 5] = [
@@ -42,18 +78,31 @@ const DIALECTS: [Dialect; 5] = [
     Dialect {
         name: "anilang",
         define_add: "fn add(a, b) { a + b }",
+        define: |name, params, result| format!("fn {name}({}) {{ {result} }}", params.join(", ")),
+        define_spin: "fn spin(n) { let sum = 0 let i = 0 while i < n { sum += i i += 1 } sum }",
         repeat: |body| format!("let i = 0 while i < 2000 {{ {body} i += 1 }}"),
         ..USUAL
     },
     Dialect {
         name: "menter",
         define_add: "add(a, b) = a + b",
+        define: |name, params, result| format!("{name}({}) = {result}", params.join(", ")),
+        define_spin: "spin(n) { all = 0; k = 0; while (k < n) { all += k; k += 1 }; all }",
         repeat: |body| format!("i = 0; while (i < 2000) {{ {body}; i += 1 }}"),
         ..USUAL
     },
     Dialect {
         name: "odotdot",
         define_add: r#"func "add a b" returning:true { return (a + b); };"#,
+        define: |name, params, result| {
+            format!(
+                r#"func "{}" returning:true {{ return {result}; }};"#,
+                [&[name], params].concat().join(" ")
+            )
+        },
+        statement: |expression| format!("{expression};"),
+        define_spin: r#"func "spin n" returning:true {
+            var sum = 0; for { var i = 0; } { (i < n) } { i = (i + 1); } { sum = (sum + i); }; return sum; };"#,
         call: |function, args| format!("({function} {})", args.join(" ")),
         method: |object, method, args| format!("{object}.({method} {})", args.join(" ")),
         print: |value| format!("print {value};"),
@@ -65,6 +114,10 @@ const DIALECTS: [Dialect; 5] = [
     Dialect {
         name: "methanol",
         define_add: "add = func @(a, b) { return: a + b }",
+        define: |name, params, result| {
+            format!("{name} = func @({}) {{ return: {result} }}", params.join(", "))
+        },
+        define_spin: "spin = func @(n) { sum = 0; do $(i = 0, i < n, ++i) -> { sum += i }; return: sum }",
         give: |value| format!("return: {value}"),
         print: |value| format!("<% {value}"),
         repeat: |body| format!("do $(i = 0, i < 2000, ++i) -> {{ {body} }}"),
@@ -97,10 +150,18 @@ fn builders(language: &str) -> [(Builder, bool); 4] {
 
 /// Runs a test in every language and mode. If it is `hot`, compiled code must have run.
 fn everywhere(hot: bool, test: impl Fn(&mut Engine, &Dialect) -> Result<(), Error>) {
+    everywhere_with(|builder| builder, hot, test);
+}
+
+fn everywhere_with(
+    adapt: fn(Builder) -> Builder,
+    hot: bool,
+    test: impl Fn(&mut Engine, &Dialect) -> Result<(), Error>,
+) {
     for dialect in &DIALECTS {
         for (index, (builder, compiles)) in builders(dialect.name).into_iter().enumerate() {
             println!("{}, builder {index}", dialect.name);
-            let mut engine = builder.host(Printed::default()).build().unwrap();
+            let mut engine = adapt(builder.host(Printed::default())).build().unwrap();
             test(&mut engine, dialect).unwrap_or_else(|error| panic!("{error}"));
             assert!(!hot || (engine.stats().entries > 0) == compiles, "{}", engine.stats());
         }

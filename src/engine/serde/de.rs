@@ -6,7 +6,7 @@ use serde::de::value::{MapAccessDeserializer, MapDeserializer, SeqDeserializer};
 use serde::de::{self, IntoDeserializer, Visitor};
 
 use crate::engine::bridge::mismatch;
-use crate::engine::convert::entries_of;
+use crate::engine::compound::entries_of;
 use crate::engine::{Error, Value};
 
 impl de::Error for Error {
@@ -45,6 +45,7 @@ impl<'de> de::Deserializer<'de> for Deserializer {
                 SeqDeserializer::new(items.into_iter().map(Deserializer)).deserialize_any(visitor)
             }
             Value::Map(entries) => map(entries).deserialize_any(visitor),
+            Value::Bytes(bytes) => visitor.visit_byte_buf(bytes),
             Value::Handle(_) => Err(mismatch("data", "a function or an instance")),
         }
     }

@@ -2,10 +2,14 @@
 
 mod de;
 mod ser;
+mod sink;
 
+use davit_runtime::Value as Raw;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::bridge::Crossing;
+use super::native::contain;
 use super::{Error, FromValue, IntoValue, Value};
 
 /// Converts what it wraps through serde, wherever a [`FromValue`] or an [`IntoValue`] is wanted. Structs and
@@ -31,7 +35,11 @@ pub struct Serde<T>(pub T);
 
 impl<T: Serialize> IntoValue for Serde<T> {
     fn into_value(self) -> Result<Value, Error> {
-        self.0.serialize(ser::Serializer { depth: 0 })
+        self.0.serialize(ser::Serializer { sink: sink::Copies, depth: 0 })
+    }
+
+    fn export(self, crossing: &Crossing) -> Result<Raw, Error> {
+        contain(move || self.0.serialize(ser::Serializer { sink: crossing, depth: 0 }))?
     }
 }
 

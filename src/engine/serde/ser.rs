@@ -1,12 +1,13 @@
-//! From any type that serde can write to a [`Value`].
+//! From any type that serde can write to whatever a [`Sink`] makes.
 
 use std::fmt::Display;
 
 use serde::ser::{self, Serialize};
 
+use super::sink::{Copies, Sink};
+use crate::engine::Error;
 use crate::engine::bridge::deeper;
 use crate::engine::convert::fit;
-use crate::engine::{Error, IntoValue, Value};
 
 impl ser::Error for Error {
     fn custom<T: Display>(message: T) -> Error {
@@ -15,42 +16,37 @@ impl ser::Error for Error {
 }
 
 #[derive(Clone, Copy)]
-pub struct Serializer {
+pub struct Serializer<S> {
+    pub sink: S,
     pub depth: usize,
 }
 
-/// A list, or a map whose keys and values take turns.
-pub struct Compound {
-    inner: Serializer,
+/// A list, which has items, or a map or a record, which has entries.
+pub struct Compound<S: Sink> {
+    inner: Serializer<S>,
     variant: Option<&'static str>,
-    parts: Vec<Value>,
+    items: Vec<S::Made>,
+    entries: Vec<(S::Made, S::Made)>,
+    /// It waits for its value.
+    key: Option<S::Made>,
 }
 
-impl Serializer {
-    fn compound(self, variant: Option<&'static str>) -> Result<Compound, Error> {
-        Ok(Compound { inner: Serializer { depth: deeper(self.depth)? }, variant, parts: Vec::new() })
-    }
-}
-
-fn tagged(variant: Option<&str>, content: Value) -> Value {
-    match variant {
-        Some(variant) => Value::Map(vec![(Value::String(variant.into()), content)]),
-        None => content,
-    }
-}
-
-impl Compound {
-    fn push(&mut self, part: &(impl Serialize + ?Sized)) -> Result<(), Error> {
-        part.serialize(self.inner).map(|part| self.parts.push(part))
+impl<S: Sink> Serializer<S> {
+    fn inner(self) -> Result<Serializer<S>, Error> {
+        Ok(Serializer { depth: deeper(self.depth)?, ..self })
     }
 
-    fn into_list(self) -> Result<Value, Error> {
-        Ok(tagged(self.variant, Value::List(self.parts)))
+    /// `fields` is the number of a struct's.
+    fn compound(self, variant: Option<&'static str>, fields: usize) -> Result<Compound<S>, Error> {
+        let entries = Vec::with_capacity(fields.min(64));
+        Ok(Compound { inner: self.inner()?, variant, items: Vec::new(), entries, key: None })
     }
 
-    fn into_map(self) -> Result<Value, Error> {
-        let mut parts = self.parts.into_iter();
-        Ok(tagged(self.variant, Value::Map(std::iter::from_fn(|| parts.next().zip(parts.next())).collect())))
+    fn tagged(self, variant: Option<&'static str>, content: S::Made) -> Result<S::Made, Error> {
+        match variant {
+            Some(variant) => self.sink.record(vec![(self.sink.name(variant)?, content)]),
+            None => Ok(content),
+        }
     }
 }
 
@@ -63,55 +59,55 @@ macro_rules! methods {
     )*};
 }
 
-impl ser::Serializer for Serializer {
-    type Ok = Value;
+impl<S: Sink> ser::Serializer for Serializer<S> {
+    type Ok = S::Made;
     type Error = Error;
-    type SerializeSeq = Compound;
-    type SerializeTuple = Compound;
-    type SerializeTupleStruct = Compound;
-    type SerializeTupleVariant = Compound;
-    type SerializeMap = Compound;
-    type SerializeStruct = Compound;
-    type SerializeStructVariant = Compound;
+    type SerializeSeq = Compound<S>;
+    type SerializeTuple = Compound<S>;
+    type SerializeTupleStruct = Compound<S>;
+    type SerializeTupleVariant = Compound<S>;
+    type SerializeMap = Compound<S>;
+    type SerializeStruct = Compound<S>;
+    type SerializeStructVariant = Compound<S>;
 
-    methods! { self -> Value:
-        serialize_bool(truth: bool) truth.into_value();
-        serialize_i8(int: i8) int.into_value();
-        serialize_i16(int: i16) int.into_value();
-        serialize_i32(int: i32) int.into_value();
-        serialize_i64(int: i64) int.into_value();
-        serialize_i128(int: i128) fit(int).map(Value::Int);
-        serialize_u8(int: u8) int.into_value();
-        serialize_u16(int: u16) int.into_value();
-        serialize_u32(int: u32) int.into_value();
-        serialize_u64(int: u64) int.into_value();
-        serialize_u128(int: u128) fit(int).map(Value::Int);
-        serialize_f32(float: f32) float.into_value();
-        serialize_f64(float: f64) float.into_value();
-        serialize_char(only: char) only.to_string().into_value();
-        serialize_str(text: &str) text.into_value();
-        serialize_bytes(bytes: &[u8]) bytes.to_vec().into_value();
-        serialize_none() Ok(Value::Null);
-        serialize_unit() Ok(Value::Null);
-        serialize_unit_struct(_: &'static str) Ok(Value::Null);
-        serialize_unit_variant(_: &'static str, _: u32, variant: &'static str) variant.into_value();
+    methods! { self -> S::Made:
+        serialize_bool(truth: bool) self.sink.scalar(truth);
+        serialize_i8(int: i8) self.sink.scalar(int);
+        serialize_i16(int: i16) self.sink.scalar(int);
+        serialize_i32(int: i32) self.sink.scalar(int);
+        serialize_i64(int: i64) self.sink.scalar(int);
+        serialize_i128(int: i128) self.sink.scalar(fit::<_, i64>(int)?);
+        serialize_u8(int: u8) self.sink.scalar(int);
+        serialize_u16(int: u16) self.sink.scalar(int);
+        serialize_u32(int: u32) self.sink.scalar(int);
+        serialize_u64(int: u64) self.sink.scalar(int);
+        serialize_u128(int: u128) self.sink.scalar(fit::<_, i64>(int)?);
+        serialize_f32(float: f32) self.sink.scalar(float);
+        serialize_f64(float: f64) self.sink.scalar(float);
+        serialize_char(only: char) self.sink.scalar(only.to_string());
+        serialize_str(text: &str) self.sink.scalar(text);
+        serialize_bytes(bytes: &[u8]) self.sink.scalar(bytes);
+        serialize_none() self.sink.scalar(());
+        serialize_unit() self.sink.scalar(());
+        serialize_unit_struct(_: &'static str) self.sink.scalar(());
+        serialize_unit_variant(_: &'static str, _: u32, variant: &'static str) self.sink.scalar(variant);
     }
 
-    methods! { self -> Compound:
-        serialize_seq(_: Option<usize>) self.compound(None);
-        serialize_tuple(_: usize) self.compound(None);
-        serialize_tuple_struct(_: &'static str, _: usize) self.compound(None);
-        serialize_tuple_variant(_: &'static str, _: u32, name: &'static str, _: usize) self.compound(Some(name));
-        serialize_map(_: Option<usize>) self.compound(None);
-        serialize_struct(_: &'static str, _: usize) self.compound(None);
-        serialize_struct_variant(_: &'static str, _: u32, name: &'static str, _: usize) self.compound(Some(name));
+    methods! { self -> Compound<S>:
+        serialize_seq(_: Option<usize>) self.compound(None, 0);
+        serialize_tuple(_: usize) self.compound(None, 0);
+        serialize_tuple_struct(_: &'static str, _: usize) self.compound(None, 0);
+        serialize_tuple_variant(_: &'static str, _: u32, name: &'static str, _: usize) self.compound(Some(name), 0);
+        serialize_map(_: Option<usize>) self.compound(None, 0);
+        serialize_struct(_: &'static str, len: usize) self.compound(None, len);
+        serialize_struct_variant(_: &'static str, _: u32, name: &'static str, len: usize) self.compound(Some(name), len);
     }
 
-    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<Value, Error> {
+    fn serialize_some<T: Serialize + ?Sized>(self, value: &T) -> Result<S::Made, Error> {
         value.serialize(self)
     }
 
-    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Result<Value, Error> {
+    fn serialize_newtype_struct<T: Serialize + ?Sized>(self, _: &str, value: &T) -> Result<S::Made, Error> {
         value.serialize(self)
     }
 
@@ -119,38 +115,59 @@ impl ser::Serializer for Serializer {
         self,
         _: &str,
         _: u32,
-        variant: &str,
+        variant: &'static str,
         value: &T,
-    ) -> Result<Value, Error> {
-        Ok(tagged(Some(variant), value.serialize(Serializer { depth: deeper(self.depth)? })?))
+    ) -> Result<S::Made, Error> {
+        self.tagged(Some(variant), value.serialize(self.inner()?)?)
     }
 }
 
-/// Each trait, with the method that ends it and those that add to it.
+/// Each trait, with what it makes of which parts, and the methods that add to those.
 macro_rules! compounds {
-    ($($trait:ident, $end:ident, $($method:ident($($key:ident)?)),*;)*) => {$(
-        impl ser::$trait for Compound {
-            type Ok = Value;
+    ($($($trait:ident $method:ident),+ => $make:ident($parts:ident), |$this:ident, $key:tt, $part:ident| $add:expr;)*) => {$($(
+        impl<S: Sink> ser::$trait for Compound<S> {
+            type Ok = S::Made;
             type Error = Error;
 
-            $(fn $method<T: Serialize + ?Sized>(&mut self, $($key: &'static str,)? part: &T) -> Result<(), Error> {
-                $(self.push($key)?;)?
-                self.push(part)
-            })*
+            compounds!(@ $method, $this, $key, $part, $add);
 
-            fn end(self) -> Result<Value, Error> {
-                self.$end()
+            fn end(self) -> Result<S::Made, Error> {
+                self.inner.tagged(self.variant, self.inner.sink.$make(self.$parts)?)
             }
         }
-    )*};
+    )+)*};
+    (@ $method:ident, $this:ident, ($($key:ident)?), $part:ident, $add:expr) => {
+        #[inline]
+        fn $method<T: Serialize + ?Sized>(&mut $this, $($key: &'static str,)? $part: &T) -> Result<(), Error> {
+            let $part = $part.serialize($this.inner)?;
+            $add;
+            Ok(())
+        }
+    };
 }
 
 compounds! {
-    SerializeSeq, into_list, serialize_element();
-    SerializeTuple, into_list, serialize_element();
-    SerializeTupleStruct, into_list, serialize_field();
-    SerializeTupleVariant, into_list, serialize_field();
-    SerializeMap, into_map, serialize_key(), serialize_value();
-    SerializeStruct, into_map, serialize_field(key);
-    SerializeStructVariant, into_map, serialize_field(key);
+    SerializeSeq serialize_element, SerializeTuple serialize_element,
+    SerializeTupleStruct serialize_field, SerializeTupleVariant serialize_field
+        => list(items), |self, (), item| self.items.push(item);
+    SerializeStruct serialize_field, SerializeStructVariant serialize_field
+        => record(entries), |self, (name), field| self.entries.push((self.inner.sink.name(name)?, field));
+}
+
+impl<S: Sink> ser::SerializeMap for Compound<S> {
+    type Ok = S::Made;
+    type Error = Error;
+
+    fn serialize_key<T: Serialize + ?Sized>(&mut self, key: &T) -> Result<(), Error> {
+        let key = key.serialize(Serializer { sink: Copies, depth: self.inner.depth })?;
+        self.inner.sink.key(key).map(|key| self.key = Some(key))
+    }
+
+    fn serialize_value<T: Serialize + ?Sized>(&mut self, value: &T) -> Result<(), Error> {
+        value.serialize(self.inner).map(|value| self.entries.extend(self.key.take().zip(Some(value))))
+    }
+
+    fn end(self) -> Result<S::Made, Error> {
+        self.inner.sink.map(self.entries)
+    }
 }

@@ -128,6 +128,7 @@ fn each_method_reaches_the_host_only_with_its_own_permission() {
             module_folders: Rc::new(Vec::from_iter(has_folder.then(|| folder.clone())).into()),
             extensions: &["lib"],
             limits: limits.clone(),
+            is_flushed: false,
         };
         for (row, (needs, call)) in CALLS.iter().enumerate() {
             let mut call = || call(&mut gate, &folder.join("near.lib"));

@@ -2,15 +2,17 @@
 //! meaning, and `library` has its built-in functions.
 
 mod advice;
+mod embedding;
 mod library;
 mod lower;
 mod repl;
 mod semantics;
 mod syntax;
 
+use std::cell::OnceCell;
 use std::rc::Rc;
 
-use davit_runtime::{Trace, Value};
+use davit_runtime::{Shape, Trace, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
@@ -22,6 +24,8 @@ use semantics::value::Layouts;
 pub struct Anilang {
     layouts: Layouts,
     lasting: repl::Lasting,
+    /// That of the objects that Rust makes.
+    family: OnceCell<Shape>,
 }
 
 impl Language for Anilang {
@@ -33,7 +37,7 @@ impl Language for Anilang {
     const ADVICE: &'static Advice = &advice::ADVICE;
 
     fn start(vm: &Vm) -> Result<Anilang> {
-        Ok(Anilang { layouts: Layouts::new(vm)?, lasting: repl::Lasting::default() })
+        Ok(Anilang { layouts: Layouts::new(vm)?, lasting: repl::Lasting::default(), family: OnceCell::new() })
     }
 
     fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {

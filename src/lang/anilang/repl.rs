@@ -1,21 +1,18 @@
 //! anilang at the prompt and inside a Rust program.
 
-use std::cell::{OnceCell, RefCell};
+use std::cell::RefCell;
 use std::collections::{HashMap, HashSet};
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Global, Shape, Trace, Value};
+use davit_runtime::{Closure, Gc, Global, Trace, Value};
 
 use super::semantics::methods;
 use super::semantics::print::quoted;
-use super::semantics::value::{OBJECT, View, described, new_string, settled, settled_text, view};
+use super::semantics::value::{View, view};
 use super::syntax::ast::Name;
 use super::{Anilang, library, lower, syntax};
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Data, Embedding, Result, TimedCall, Vm, names_among};
-
-/// The fields that fit in the memory of an object that Rust makes.
-const CAPACITY: usize = 4;
+use crate::vm::{Author, Embedding, Result, TimedCall, Vm, names_among};
 
 /// The global scope of the snippets.
 #[derive(Default, Trace)]
@@ -27,7 +24,6 @@ pub struct Lasting {
     builtins: RefCell<HashMap<Name, Gc<Global>>>,
     /// The names that Rust has set, which files see too.
     provided: RefCell<HashSet<Name>>,
-    family: OnceCell<Shape>,
 }
 
 impl Lasting {
@@ -100,43 +96,5 @@ impl Embedding for Embedded {
         Lasting::of(vm).provided.borrow_mut().insert(name.into());
         Lasting::of(vm).cell(vm, name).set(&vm.heap, value);
         Ok(())
-    }
-
-    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
-        Ok(match settled(vm, value)? {
-            View::Int(int) => Some(Data::Int(int)),
-            View::Float(float) => Some(Data::Float(float)),
-            View::String(text) => Some(Data::Text(text.to_string().into())),
-            View::List(list) => Some(Data::List(list.to_vec(&vm.heap))),
-            View::Object(object) => Some(Data::Map(methods::entries(vm, object).collect())),
-            View::Null
-            | View::Bool(_)
-            | View::Range(..)
-            | View::Draft(_)
-            | View::Function(_)
-            | View::Builtin(_) => None,
-        })
-    }
-
-    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
-        Ok(Some(match data {
-            Data::Int(int) => vm.int(int),
-            Data::Float(float) => float.into(),
-            Data::Text(text) => new_string(vm, vm.string(&text)?),
-            Data::List(items) => vm.array(&items)?.into(),
-            Data::Map(entries) => {
-                let new_family = || Shape::family(&vm.heap, OBJECT, Value::NULL, CAPACITY);
-                let object = vm.object(*Lasting::of(vm).family.get_or_init(new_family));
-                for (key, value) in entries {
-                    let Some(key) = settled_text(vm, key)? else { return Ok(None) };
-                    object.set(&vm.heap, key.into(), value)?;
-                }
-                object.into()
-            }
-        }))
-    }
-
-    fn type_of(&self, vm: &Vm, value: Value) -> String {
-        described(vm, value).into()
     }
 }

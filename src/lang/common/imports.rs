@@ -16,6 +16,11 @@ pub fn find_file(vm: &Vm, candidates: impl IntoIterator<Item = PathBuf>) -> Opti
     candidates.iter().find(|path| is_file(path)).cloned().or_else(|| respelled.find(is_file))
 }
 
+/// `name` in each folder that the embedding program has named for modules.
+pub fn in_import_folders(vm: &Vm, name: &Path) -> Vec<PathBuf> {
+    vm.import_folders.iter().map(|folder| folder.join(name)).collect()
+}
+
 /// The bytes of a module, if there is room to decode them too.
 pub fn read_module(vm: &Vm, path: &Path) -> io::Result<Vec<u8>> {
     let bytes = vm.importing(|host| host.read_file(path))?;

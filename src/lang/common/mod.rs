@@ -3,6 +3,7 @@
 pub mod buffer;
 pub mod builtin;
 pub mod data;
+pub mod hosted;
 pub mod imports;
 pub mod nesting;
 pub mod precedence;

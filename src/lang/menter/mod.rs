@@ -8,6 +8,7 @@
 //! | `library` | Type functions and the standard modules |
 
 mod advice;
+mod embedding;
 mod library;
 mod lower;
 mod repl;

@@ -6,12 +6,10 @@ use davit_runtime::{Closure, Value};
 
 use super::{library, state, syntax};
 use crate::lang::menter::semantics::module::{self, Binding};
-use crate::lang::menter::semantics::number::Number;
 use crate::lang::menter::semantics::object::Container;
-use crate::lang::menter::semantics::types::described;
 use crate::lang::menter::semantics::{loader, text};
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Command, Data, Embedding, Result, TimedCall, Vm, names_among};
+use crate::vm::{Author, Command, Embedding, Result, TimedCall, Vm, names_among};
 
 pub struct Embedded;
 
@@ -32,8 +30,8 @@ impl Embedding for Embedded {
         syntax::parse(source).map(drop)
     }
 
-    fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
-        vm.load(&loader::compile_snippet(vm, source)?, loader::lasting_scope(vm).into())
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
+        vm.load(&loader::compile_snippet(vm, source, author)?, loader::lasting_scope(vm).into())
     }
 
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
@@ -78,34 +76,5 @@ impl Embedding for Embedded {
         cell.set(&vm.heap, value);
         state(vm).provided.borrow_mut().insert(name.into(), cell);
         Ok(())
-    }
-
-    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
-        if let Some(number) = Number::of(value) {
-            return Ok(Some(number.as_int().map_or_else(|| Data::Float(number.to_double()), Data::Int)));
-        }
-        Ok(match Container::of(value) {
-            Some(object) if object.is_array(vm) => Some(Data::List(object.values(vm))),
-            Some(object) => Some(Data::Map(object.iter(vm).collect())),
-            None => value.as_str().map(|text| Data::Text(text.to_string().into())),
-        })
-    }
-
-    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
-        Ok(Some(match data {
-            Data::Int(int) => vm.int(int),
-            Data::Float(float) => return Ok(Number::from_double(float).map(|number| number.into_value(vm))),
-            Data::Text(text) => text::string(vm, &text)?,
-            Data::List(items) => Container::list(vm, &items)?.into(),
-            Data::Map(entries) => {
-                let object = Container::new(vm);
-                entries.into_iter().try_for_each(|(key, value)| object.define(vm, key, value))?;
-                object.into()
-            }
-        }))
-    }
-
-    fn type_of(&self, _: &Vm, value: Value) -> String {
-        described(value)
     }
 }

@@ -8,6 +8,7 @@
 //! | `library` | The built-in functions |
 
 mod advice;
+mod embedding;
 mod library;
 mod lower;
 mod repl;
@@ -40,6 +41,8 @@ pub struct Methanol {
     class_count: Cell<i32>,
     /// Open once a script has run, since a later one shares frames with its Functions and Units.
     world: Cell<World>,
+    /// The text that stands for each module from Rust.
+    rust_modules: RefCell<HashMap<String, Rc<Source>>>,
 }
 
 fn state(vm: &Vm) -> &Methanol {
@@ -69,6 +72,7 @@ impl Language for Methanol {
             returning: plans::record(vm, types::RETURNING, ["value"])?,
             class_count: Cell::new(0),
             world: Cell::new(World::Closed),
+            rust_modules: RefCell::default(),
         })
     }
 
@@ -79,13 +83,15 @@ impl Language for Methanol {
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
         vm.note_arguments_ignored("Methan0l has no way to read them");
         state(vm).world.set(World::Open);
-        state(vm).frames.reset(vm);
-        let returned = code::run(vm, &unit)?;
-        if !returned.is_null() {
-            let text = text::of(vm, returned)?;
-            text::print(vm, &format!("Main returned: {text}\n"))?;
-        }
-        Ok(())
+        let mut main = |vm: &mut Vm| {
+            let returned = code::run(vm, &unit)?;
+            if !returned.is_null() {
+                let text = text::of(vm, returned)?;
+                text::print(vm, &format!("Main returned: {text}\n"))?;
+            }
+            Ok(returned)
+        };
+        Self::EMBEDDING.outermost(vm, &mut main).map(drop)
     }
 
     fn error_value(vm: &Vm, fault: &Fault) -> Result<Value> {

@@ -2,17 +2,14 @@
 
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Map, Unpacked, Value};
+use davit_runtime::{Closure, Value};
 
 use super::{library, lower, state, syntax};
 use crate::lang::methanol::lower::survey::World;
-use crate::lang::methanol::semantics::class::{self, Class};
 use crate::lang::methanol::semantics::frames::Symbol;
-use crate::lang::methanol::semantics::string::{Bytes, narrow, widen};
-use crate::lang::methanol::semantics::types::Type;
-use crate::lang::methanol::semantics::{alias, call, key};
+use crate::lang::methanol::semantics::{alias, class};
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Data, Embedding, Native, Result, TimedCall, Vm};
+use crate::vm::{Author, Embedding, Exchange, Result, TimedCall, Vm};
 
 pub struct Embedded;
 
@@ -25,14 +22,21 @@ impl Embedding for Embedded {
         syntax::parse(source).map(drop)
     }
 
-    fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
         state(vm).world.set(World::Open);
-        vm.load(&lower::program(vm, source, World::Open)?, Value::NULL)
+        // A guest is a Unit, which has a frame of its own and sees through that.
+        let unit = match author {
+            Author::Guest => lower::module(vm, source),
+            Author::Person | Author::Program => lower::program(vm, source, World::Open),
+        };
+        vm.load(&unit?, Value::NULL)
     }
 
-    fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
-        state(vm).frames.reset(vm);
-        call::call(vm, callee, args).map(|result| call::returned(vm, result))
+    fn run(&self, vm: &mut Vm, snippet: Closure, author: Author) -> Result<Value> {
+        self.outermost(vm, &mut |vm| match self.call(vm, snippet.into(), &[])? {
+            unit if author == Author::Guest => self.call(vm, unit, &[]),
+            result => Ok(result),
+        })
     }
 
     /// Executing a bare value prints it, so the REPL adds nothing.
@@ -81,56 +85,5 @@ impl Embedding for Embedded {
             cell.set(&vm.heap, value);
         }
         Ok(())
-    }
-
-    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
-        let text = |bytes: &[u8]| Data::Text(String::from_utf8_lossy(bytes).into_owned().into());
-        if let Some(string) = Bytes::of(value) {
-            return Ok(Some(match string.frozen(vm) {
-                Some(frozen) => text(&narrow(&frozen)),
-                None => text(&(0..).map_while(|index| string.get(vm, index)).collect::<Vec<_>>()),
-            }));
-        }
-        if let Some(map) = value.as_map() {
-            let entries = map.iter().map(|(stored, value)| Ok((key::to_value(vm, stored)?, value)));
-            return Ok(Some(Data::Map(entries.collect::<Result<_>>()?)));
-        }
-        Ok(match value.unpack() {
-            Unpacked::Int(int) => Some(Data::Int(int)),
-            Unpacked::Float(float) => Some(Data::Float(float)),
-            Unpacked::Char(byte) => Some(text(&[byte as u8])),
-            Unpacked::Array(list) => Some(Data::List(list.to_vec(&vm.heap))),
-            _ => None,
-        })
-    }
-
-    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
-        Ok(Some(match data {
-            Data::Int(int) => vm.int(int),
-            Data::Float(float) => float.into(),
-            Data::Text(text) => Bytes::from_text(vm, &widen(text.as_bytes()))?,
-            Data::List(items) => vm.array(&items)?.into(),
-            Data::Map(entries) => {
-                let map = Map::new(&vm.heap);
-                for (key, value) in entries {
-                    map.set(&vm.heap, key::of(vm, key)?, value)?;
-                }
-                map.into()
-            }
-        }))
-    }
-
-    fn type_of(&self, _: &Vm, value: Value) -> String {
-        Type::of(value).described().into()
-    }
-
-    /// Gives an Object that only keeps the family of the others.
-    fn class(&self, vm: &Vm, name: &str, methods: &[Gc<Native>]) -> Result<Value> {
-        let methods = methods.iter().map(|&method| ((*method.name).into(), method.into())).collect();
-        Ok(vm.object(Class::family(vm, vm.string(name)?, methods, Vec::new(), 0)).into())
-    }
-
-    fn instance(&self, vm: &Vm, class: Value, _: Value) -> Result<Value> {
-        Ok(vm.object(class::as_instance(vm, class)?.shape()).into())
     }
 }

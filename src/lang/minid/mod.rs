@@ -2,6 +2,7 @@
 //! meaning, and `library` is its standard library.
 
 mod advice;
+mod embedding;
 mod library;
 mod lower;
 mod repl;

@@ -1,22 +1,21 @@
 //! MiniD at the prompt and inside a Rust program.
 //!
 //! Snippets share one namespace below `_G`. What a snippet declares at its top level is a global there, even
-//! if it says `local`, and may be declared again.
+//! if it says `local`, and may be declared again. A guest has a namespace of its own below that one.
 
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Str, Tag, Unpacked, Value};
+use davit_runtime::{Closure, Gc, Tag, Value};
 
 use super::semantics::class::Class;
 use super::semantics::namespace::Namespace;
-use super::semantics::table::{Key, Table};
-use super::semantics::types::{Type, sort_of};
-use super::semantics::{Semantics, known_name, storage};
+use super::semantics::types::Type;
+use super::semantics::{known_name, storage};
 use super::syntax::ast::{Program, Stmt, Storage};
 use super::syntax::{self, Form};
 use super::{MiniD, TOP_LEVEL, library, lower};
 use crate::source::{Diagnostic, Source, Span};
-use crate::vm::{Author, Data, Embedding, Fault, Native, Result, TimedCall, Vm, names_among};
+use crate::vm::{Author, Embedding, Exchange, Fault, Result, TimedCall, Vm, names_among};
 
 /// The namespace of the snippets is attached to `_G` for this purpose.
 const LASTING: Tag = Tag(254);
@@ -25,6 +24,15 @@ pub struct Embedded;
 
 pub fn is_lasting(vm: &Vm, namespace: Gc<Namespace>) -> bool {
     vm.heap.attachment(MiniD::of(vm).root.into(), LASTING) == Some(namespace.into())
+}
+
+/// The lasting namespace, if `env` is a guest's. No script can give a namespace such a name.
+pub fn around_guest(env: Gc<Namespace>) -> Option<Gc<Namespace>> {
+    env.parent.filter(|parent| &*env.name == TOP_LEVEL && &*parent.name == TOP_LEVEL)
+}
+
+fn for_guest(vm: &Vm) -> Result<Gc<Namespace>> {
+    lasting(vm).map(|around| Namespace::new(vm, around.name, Some(around)))
 }
 
 fn lasting(vm: &Vm) -> Result<Gc<Namespace>> {
@@ -38,7 +46,7 @@ fn lasting(vm: &Vm) -> Result<Gc<Namespace>> {
 }
 
 /// A snippet is statements, or else one expression. If it is neither, the reading that got further is blamed.
-fn parse(vm: &Vm, source: &Rc<Source>) -> Result<Program, Diagnostic> {
+fn parse(vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Program, Diagnostic> {
     // `{a = 1}` could be either, and is more likely meant as a table.
     let is_braced = source.text().trim_start().starts_with('{');
     let (first, second) =
@@ -47,7 +55,7 @@ fn parse(vm: &Vm, source: &Rc<Source>) -> Result<Program, Diagnostic> {
         syntax::parse(vm, source, second)
             .map_err(|other| if other.span.start > flaw.span.start { other } else { flaw })
     })?;
-    for statement in &mut program.body {
+    for statement in program.body.iter_mut().filter(|_| author != Author::Guest) {
         if let Stmt::Variables(storage, ..) | Stmt::Declaration { storage: Some(storage), .. } = statement {
             *storage = Storage::Global;
         }
@@ -65,28 +73,29 @@ fn names_in(vm: &Vm, namespaces: impl IntoIterator<Item = Gc<Namespace>>) -> Vec
 
 impl Embedding for Embedded {
     fn parse(&self, vm: &Vm, source: &Rc<Source>) -> Result<(), Diagnostic> {
-        parse(vm, source).map(drop)
+        parse(vm, source, Author::Person).map(drop)
     }
 
-    fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
         let no_memory = |_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string());
-        let unit = lower::lower(vm, source, &parse(vm, source)?, TOP_LEVEL)?;
-        vm.load(&unit, lasting(vm).map_err(no_memory)?.into())
+        let unit = lower::lower(vm, source, &parse(vm, source, author)?, TOP_LEVEL)?;
+        let env = if author == Author::Guest { for_guest(vm) } else { lasting(vm) };
+        vm.load(&unit, env.map_err(no_memory)?.into())
     }
 
-    fn run(&self, vm: &mut Vm, snippet: Closure) -> Result<Value> {
-        let outcome = vm.call(snippet.into(), &[lasting(vm)?.into()]);
-        library::complete_files(vm, outcome)
-    }
-
-    fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
-        let outcome = vm.call(callee, &[&[Value::NULL], args].concat());
-        library::complete_files(vm, outcome)
+    fn run(&self, vm: &mut Vm, snippet: Closure, author: Author) -> Result<Value> {
+        // Changing it costs compiled code, so a namespace that the last run has left empty serves again.
+        if author == Author::Guest
+            && snippet.env().as_foreign::<Namespace>().is_some_and(|env| env.len(&vm.heap) > 0)
+        {
+            vm.set_env(snippet, for_guest(vm)?.into());
+        }
+        self.outermost(vm, &mut |vm| vm.call_all(snippet.into(), &[snippet.env()]))
     }
 
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
         let dump = MiniD::of(vm).root.get(&vm.heap, known_name(vm, "dumpVal")).unwrap_or_default();
-        self.call(vm, dump, &[value]).map(drop)
+        self.outermost(vm, &mut |vm| vm.call(dump, &[Value::NULL, value])).map(drop)
     }
 
     fn timing_loop(&self, _: &Vm, timed: &TimedCall) -> String {
@@ -121,50 +130,5 @@ impl Embedding for Embedded {
         let (name, own) = (vm.string(name)?, lasting(vm)?);
         own.remove(&vm.heap, name);
         MiniD::of(vm).root.set(&vm.heap, name, value)
-    }
-
-    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
-        Ok(match value.unpack() {
-            Unpacked::Int(int) => Some(Data::Int(int)),
-            Unpacked::Float(float) => Some(Data::Float(float)),
-            Unpacked::Char(code) => char::from_u32(code).map(|only| Data::Text(only.to_string().into())),
-            Unpacked::Str(text) => Some(Data::Text(text.to_string().into())),
-            Unpacked::Array(array) => Some(Data::List(array.to_vec(&vm.heap))),
-            _ => Table::of(value).map(|table| Data::Map(table.iter(&vm.heap).collect())),
-        })
-    }
-
-    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
-        Ok(Some(match data {
-            Data::Int(int) => vm.int(int),
-            Data::Float(float) => float.into(),
-            Data::Text(text) => vm.string(&text)?.into(),
-            Data::List(items) => vm.array(&items)?.into(),
-            Data::Map(entries) => {
-                let table = Semantics::of(vm).new_table(vm);
-                entries.into_iter().try_for_each(|(key, value)| table.put(vm, key, value, Key::Computed))?;
-                table.into()
-            }
-        }))
-    }
-
-    fn type_of(&self, vm: &Vm, value: Value) -> String {
-        sort_of(vm, value)
-    }
-
-    fn hidden_arguments(&self) -> usize {
-        1
-    }
-
-    fn class(&self, vm: &Vm, name: &str, methods: &[Gc<Native>]) -> Result<Value> {
-        let class = Class::new(vm, vm.string(name)?, None, 0);
-        for &method in methods {
-            class.fields.set(&vm.heap, Str::new(&vm.heap, &method.name)?, method.into())?;
-        }
-        Ok(class.into())
-    }
-
-    fn instance(&self, vm: &Vm, class: Value, _: Value) -> Result<Value> {
-        Ok(class.as_foreign::<Class>().map_or(Value::NULL, |class| vm.object(class.root()).into()))
     }
 }

@@ -8,6 +8,7 @@
 //! | `library` | The built-in scope, the members of built-in classes, and the standard modules |
 
 mod advice;
+mod embedding;
 mod library;
 mod lower;
 mod repl;
@@ -27,10 +28,24 @@ use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm}
 
 /// Runs code that has no script around it, and reports an error with the stack that Ö has recorded.
 fn at_top_level<T>(vm: &mut Vm, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
+    // What is there belongs to a paused call.
+    let Odotdot { running, ignored, .. } = state::of(vm);
+    let (depth, ignored) = (running.len(), vm.root(ignored.get(&vm.heap)));
+    let set_ignored = |vm: &Vm, class| state::of(vm).ignored.set(&vm.heap, class);
+    if !ignored.is_null() {
+        set_ignored(vm, Value::NULL);
+    }
+    let outcome = body(vm);
     // A run that was stopped has left its blocks without their clean-ups.
-    state::of(vm).running.truncate(0);
-    state::of(vm).ignored.set(&vm.heap, Value::NULL);
-    body(vm).or_else(|signal| Err(frames::report(vm, vm.catch(signal)?)))
+    if outcome.is_err() || !ignored.is_null() {
+        state::of(vm).running.truncate(depth);
+        set_ignored(vm, ignored);
+    }
+    outcome.or_else(|signal| {
+        let thrown = vm.catch(signal)?;
+        vm.note_uncaught(thrown);
+        Err(frames::report(vm, thrown))
+    })
 }
 
 impl Language for Odotdot {

@@ -2,20 +2,17 @@
 
 use std::rc::Rc;
 
-use davit_runtime::{Closure, Gc, Value};
+use davit_runtime::{Closure, Value};
 
+use super::lower::Variant;
 use super::semantics::attribute::send_for_text;
-use super::semantics::class::{self, Class, Known, Table, class_name, class_of, instantiate};
-use super::semantics::error::raise;
-use super::semantics::function::{self, Behaviour, method_getter};
-use super::semantics::mapping::Mapping;
-use super::semantics::option::Maybe;
+use super::semantics::class::{self, Table, class_of};
 use super::semantics::scope::Scope;
-use super::semantics::text::{self, Text};
+use super::semantics::text::Text;
 use super::syntax::{self, Lookup};
 use super::{at_top_level, lower, state};
 use crate::source::{Diagnostic, Source, Span};
-use crate::vm::{Author, Data, Embedding, Fault, Native, Result, Signal, TimedCall, Vm};
+use crate::vm::{Author, Embedding, Fault, Result, TimedCall, Vm};
 
 pub struct Embedded;
 
@@ -37,23 +34,26 @@ impl Embedding for Embedded {
         syntax::parse_snippet(source).map(drop)
     }
 
-    fn compile(&self, vm: &Vm, source: &Rc<Source>, _: Author) -> Result<Closure, Diagnostic> {
+    fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
         let (file, block) = syntax::parse_snippet(source)?;
-        let unit = lasting(vm).and_then(|scope| lower::repeatable_file(vm, &file, &block, scope));
+        let unit = match author {
+            Author::Guest => lower::variant(vm, &file, &block, &Variant::In(None)),
+            Author::Person | Author::Program => {
+                lasting(vm).and_then(|scope| lower::repeatable_file(vm, &file, &block, scope))
+            }
+        };
         let no_memory = |_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string());
         vm.load(&unit.map_err(no_memory)?, Value::NULL)
     }
 
-    fn run(&self, vm: &mut Vm, snippet: Closure) -> Result<Value> {
-        at_top_level(vm, |vm| vm.call(snippet.into(), &[]))?;
+    fn run(&self, vm: &mut Vm, snippet: Closure, author: Author) -> Result<Value> {
+        let own = (author == Author::Guest).then(|| lasting(vm)?.child(vm)).transpose()?;
+        at_top_level(vm, |vm| vm.call(snippet.into(), own.map(Value::from).as_slice()))?;
         // Deleting the variable would cost the snippet its compiled code.
-        let (scope, key) = (lasting(vm)?, state::of(vm).name(vm, syntax::RESULT)?.into());
+        let (scope, key) =
+            (own.map_or_else(|| lasting(vm), Ok)?, state::of(vm).name(vm, syntax::RESULT)?.into());
         let Some(result) = scope.own(vm, key).map(|result| vm.root(result)) else { return Ok(Value::NULL) };
         scope.declare(vm, key, Value::NULL).map(|()| result)
-    }
-
-    fn call(&self, vm: &mut Vm, callee: Value, args: &[Value]) -> Result<Value> {
-        at_top_level(vm, |vm| function::call(vm, callee, args))
     }
 
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()> {
@@ -95,59 +95,6 @@ impl Embedding for Embedded {
     fn set(&self, vm: &Vm, name: &str, value: Value) -> Result<()> {
         lasting(vm)?.delete(vm, state::of(vm).name(vm, name)?.into())?;
         state::of(vm).builtins.declare_named(vm, name, value)
-    }
-
-    fn view(&self, vm: &Vm, value: Value) -> Result<Option<Data<'static>>> {
-        if let Some(mapping) = Mapping::of(vm, value) {
-            return Ok(Some(Data::Map(mapping.entries(vm)?)));
-        }
-        if let Some(Maybe(Some(content))) = Maybe::of(vm, value) {
-            vm.check_stack()?;
-            return self.view(vm, content);
-        }
-        let text = || Text::of(value).map(|text| Data::Text(text.lossy().into()));
-        let list = || value.as_array().map(|array| Data::List(array.to_vec(&vm.heap)));
-        Ok(value.as_int().map(Data::Int).or_else(text).or_else(list))
-    }
-
-    fn make(&self, vm: &Vm, data: Data) -> Result<Option<Value>> {
-        Ok(Some(match data {
-            Data::Int(int) => vm.int(int),
-            Data::Float(_) => return Ok(None),
-            Data::Text(text) => text::string(vm, &text)?,
-            Data::List(items) => vm.array(&items)?.into(),
-            Data::Map(entries) => {
-                let made = instantiate(vm, Known::Mapping.class(vm))?.into();
-                let Some(mapping) = Mapping::of(vm, made) else { return Ok(None) };
-                entries.into_iter().try_for_each(|(key, value)| mapping.set(vm, key, value))?;
-                made
-            }
-        }))
-    }
-
-    fn type_of(&self, vm: &Vm, value: Value) -> String {
-        class_name(vm, value)
-    }
-
-    fn error(&self, vm: &Vm, message: String) -> Signal {
-        raise(vm, Known::ValueError, message)
-    }
-
-    fn function(&self, vm: &Vm, native: Gc<Native>) -> Value {
-        Behaviour::Native(native).into_function(vm)
-    }
-
-    fn class(&self, vm: &Vm, name: &str, methods: &[Gc<Native>]) -> Result<Value> {
-        let class = Class::derive(vm, text::string(vm, name)?, Known::Object.class(vm));
-        for &method in methods {
-            let name = text::string(vm, &method.name)?;
-            class.define(vm, Table::Getters, name, method_getter(vm, name, self.function(vm, method)))?;
-        }
-        Ok(class.into())
-    }
-
-    fn instance(&self, vm: &Vm, class: Value, _: Value) -> Result<Value> {
-        class.as_foreign().map_or(Ok(Value::NULL), |class| Ok(instantiate(vm, class)?.into()))
     }
 }
 

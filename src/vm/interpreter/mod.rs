@@ -71,7 +71,7 @@ impl Vm {
                 }
                 Pause::Site => self.run_site(&frame)?,
                 Pause::Turn => {
-                    self.poll()?;
+                    self.heed_alarm()?;
                     let head = frame.proto.loop_ending(frame.pc).first;
                     frame.proto.code[head.index()].note_arrival();
                     self.frame().pc = head;

@@ -39,7 +39,7 @@ impl Vm {
         let is_ordinary =
             proto.plain_count == count && self.depth < MAX_DEPTH && self.stack.has_reached(frame.end());
         let is_cold = !RECORDS || !proto.entry.is_nearly_due();
-        if !is_ordinary || !is_cold || self.heap.wants_collection() || self.alarm.is_ringing() {
+        if !is_ordinary || !is_cold || self.heap.wants_collection() || self.alarm.is_raised() {
             cold_path();
             return None;
         }

@@ -145,7 +145,7 @@ impl Vm {
                 macro_rules! turn {
                     () => {{
                         let is_hot = RECORDS && Proto::of(at.closure).loops[at.slot as usize].tick();
-                        if is_hot || heap.wants_collection() || self.alarm.is_ringing() {
+                        if is_hot || heap.wants_collection() || self.alarm.is_raised() {
                             cold_path();
                             return self.pause(at.pc, Pause::Turn);
                         }

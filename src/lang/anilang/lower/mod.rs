@@ -47,7 +47,11 @@ pub fn lower(vm: &Vm, source: &Rc<Source>, program: &Body) -> Lower<Unit> {
 pub fn snippet(vm: &Vm, source: &Rc<Source>, code: &Body, author: Author) -> Lower<Unit> {
     let mut lowerer = Lowerer { author: Some(author), ..Lowerer::new(vm, source, HashSet::new()) };
     let nothing = Body { stmts: Vec::new(), declared: Vec::new() };
-    let body = lowerer.scoped(&nothing, |this| this.statements(&code.stmts, Use::Value))?;
+    let statements = |this: &mut Lowerer| this.statements(&code.stmts, Use::Value);
+    let body = lowerer.scoped(&nothing, |this| match author {
+        Author::Guest => Ok(vec![this.scoped(code, statements)?]),
+        Author::Person | Author::Program => statements(this),
+    })?;
     Ok(lowerer.finish(body))
 }
 

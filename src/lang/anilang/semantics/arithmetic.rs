@@ -5,6 +5,7 @@ use davit_runtime::{Array, Str, Types, Value};
 use super::value::{Layouts, View, described, new_range, new_string, plan_on_texts, settled, string_term};
 use crate::lang::anilang::library::Rules;
 use crate::lang::common::builtin::{leaf, plan_of, predicate};
+use crate::lang::common::hosted::hosting;
 use crate::tree::{FloatOp, IntOp};
 use crate::vm::{Intrinsic, Operation, Operator, Plan, Result, Signal, Term, Test, Vm};
 
@@ -17,21 +18,27 @@ const fn operator(int: IntOp, float: FloatOp, slow: Operation) -> Operator {
 pub static ADD: Operator = operator(
     IntOp::Add,
     FloatOp::Add,
-    Operation::new("+", |vm, operands| join(vm, operands)).planned(plan_join),
+    hosting!(Add for Operation::new("+", |vm, operands| join(vm, operands)).planned(plan_join)),
 );
-pub static SUBTRACT: Operator =
-    operator(IntOp::Sub, FloatOp::Sub, Operation::new("-", |vm, pair| Err(mismatch(vm, "-", NUMBERS, pair))));
-pub static MULTIPLY: Operator =
-    operator(IntOp::Mul, FloatOp::Mul, Operation::new("*", |vm, pair| Err(mismatch(vm, "*", NUMBERS, pair))));
+pub static SUBTRACT: Operator = operator(
+    IntOp::Sub,
+    FloatOp::Sub,
+    hosting!(Subtract for Operation::new("-", |vm, pair| Err(mismatch(vm, "-", NUMBERS, pair)))),
+);
+pub static MULTIPLY: Operator = operator(
+    IntOp::Mul,
+    FloatOp::Mul,
+    hosting!(Multiply for Operation::new("*", |vm, pair| Err(mismatch(vm, "*", NUMBERS, pair)))),
+);
 pub static DIVIDE: Operator = operator(
     IntOp::Div,
     FloatOp::DivNonZero,
-    Operation::new("/", |vm, pair| Err(indivisible(vm, "/", pair))),
+    hosting!(Divide for Operation::new("/", |vm, pair| Err(indivisible(vm, "/", pair)))),
 );
 pub static REMAINDER: Operator = operator(
     IntOp::Rem,
     FloatOp::RemNonZero,
-    Operation::new("%", |vm, pair| Err(indivisible(vm, "%", pair))),
+    hosting!(Remainder for Operation::new("%", |vm, pair| Err(indivisible(vm, "%", pair)))),
 );
 
 pub static POWER: Operation = Operation::new("^", |vm, pair| {
@@ -71,10 +78,10 @@ pub static CHECK_BOUNDS: Operation = Operation::new("check bounds", |vm, pair| {
     Some(Plan::load(Term::Const(Value::NULL)).guard(Term::Operand(0), int).guard(Term::Operand(1), int))
 });
 
-pub static NEGATE: Operation = Operation::new("negate", |vm, operand| {
+pub static NEGATE: Operation = hosting!(Negate for Operation::new("negate", |vm, operand| {
     Intrinsic::Negate.apply(vm, operand).ok_or_else(|| mismatch(vm, "-", "a number", operand))
 })
-.planned(|_, operand| for_number(Plan::intrinsic(Intrinsic::Negate), operand[0]));
+.planned(|_, operand| for_number(Plan::intrinsic(Intrinsic::Negate), operand[0])));
 
 pub static PLUS: Operation = Operation::new("plus", |vm, operand| {
     operand[0].as_number().map(|_| operand[0]).ok_or_else(|| mismatch(vm, "+", "a number", operand))

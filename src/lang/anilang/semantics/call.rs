@@ -5,6 +5,7 @@ use davit_runtime::{Array, Shape, Types, Value};
 use super::read::{field_of, leaf_for, read};
 use super::value::{FUNCTION, Signature, described, object_of};
 use super::{leaf_term, methods};
+use crate::lang::common::hosted;
 use crate::vm::{
     Args, Dispatch, Effects, Fault, Intrinsic, Leaf, Native, Plan, Proto, Result, Signal, Term, Test, Vm,
 };
@@ -12,9 +13,14 @@ use crate::vm::{
 const CALLEE: Term = Term::Operand(0);
 const RECEIVER: Term = Term::Operand(1);
 
-/// Functions need no dispatch, and nothing else can be called.
-pub static PLAIN: Dispatch =
-    Dispatch { name: "call", resolve: |vm, operands| Err(uncallable(vm, operands[0])) };
+/// Functions need no dispatch, and nothing else can be called but a type from Rust.
+pub static PLAIN: Dispatch = Dispatch {
+    name: "call",
+    resolve: |vm, operands| match hosted::constructor(vm, operands[0]) {
+        Some(constructor) => Ok(Plan::call(Term::constant(constructor), Args::Same).like(0, operands[0])),
+        None => Err(uncallable(vm, operands[0])),
+    },
+};
 
 /// `receiver.name(args...)`, as `(name, receiver, args...)`. The name is a constant text.
 pub static METHOD: Dispatch =
@@ -109,6 +115,9 @@ fn resolve_method(vm: &Vm, operands: &[Value]) -> Result<Plan> {
         method.check(vm, list, operands.len() - 2)?;
         let term = Term::Intrinsic(method.intrinsic(), (1..operands.len()).map(Term::Operand).collect());
         return Ok(Plan::load(term).guard(RECEIVER, Test::Types(Types::ARRAY)));
+    }
+    if let Some(method) = hosted::method(vm, receiver, || name.as_str()) {
+        return Ok(Plan::call(Term::constant(method.0), Args::Same).like(1, receiver));
     }
     // A dictionary's shape does not show whether it has a method of its own.
     if let Some(record) = object_of(receiver).filter(|object| object.dictionary().is_none())

@@ -10,7 +10,7 @@ use crate::lang::anilang::library::Rules;
 use crate::lang::common::builtin::{leaf, plan_of};
 use crate::lang::common::nesting::Nesting;
 use crate::tree::{Relation, Unordered};
-use crate::vm::{Comparison, Effects, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
+use crate::vm::{Comparison, Effects, HostClass, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 const ORDERED: Types = Types::FLOAT.or(Types::BOOL).or(Types::CHAR);
 
@@ -107,6 +107,11 @@ impl Comparer<'_> {
             (View::String(a), View::String(b)) => a == b,
             (View::Function(_) | View::Builtin(_), View::Function(_) | View::Builtin(_)) => left == right,
             (View::List(_), View::List(_)) | (View::Object(_), View::Object(_)) if left == right => true,
+            (View::Object(_), View::Object(_))
+                if let Some(truth) = HostClass::equal(self.vm, left, right)? =>
+            {
+                truth
+            }
             (View::List(a), View::List(b)) => {
                 a.len() == b.len()
                     && self.all_equal([left, right], a.iter(heap).zip(b.iter(heap).map(Some)))?
@@ -155,6 +160,7 @@ impl Comparer<'_> {
                 self.nesting.leave([left, right]);
                 deciding.unwrap_or(Ok(a.len().cmp(&b.len())))
             }
+            _ if let Some(order) = HostClass::order(vm, left, right)? => Ok(order),
             _ => Err(vm.error(format!("cannot order {} and {}", described(vm, left), described(vm, right)))),
         }
     }

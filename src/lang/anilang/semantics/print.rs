@@ -7,7 +7,7 @@ use super::value::{Signature, View, settled, view};
 use super::{enter, methods};
 use crate::lang::common::buffer;
 use crate::lang::common::nesting::Nesting;
-use crate::vm::{Result, Vm};
+use crate::vm::{HostClass, Result, Vm};
 
 /// From these sizes on, a container has a line for each item.
 const LONG_LIST: usize = 8;
@@ -71,6 +71,7 @@ impl Printer<'_> {
                 let items = list.iter(heap).map(|item| (None, item));
                 self.container(value, ["[", "]"], list.len() >= LONG_LIST, items)
             }
+            View::Object(_) if let Some(text) = HostClass::text(self.vm, value)? => self.write(&text),
             View::Object(object) => {
                 let items = methods::entries(self.vm, object).map(|(key, item)| (key.as_str(), item));
                 self.container(value, ["{", "}"], methods::len(self.vm, object) >= LONG_OBJECT, items)

@@ -10,16 +10,19 @@ use super::value::{
     self, TEXT, View, described, new_character, object_of, settled, settled_text, text_of, view,
 };
 use super::{character, methods, print};
+use crate::lang::anilang::embedding::reading;
+use crate::lang::common::hosted::hosting;
 use crate::vm::{Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
 
 /// A site has few plans, so only an object with at most this many keys gets one for each computed key.
 const FEW_KEYS: usize = 4;
 
 /// The key is a constant text.
-pub static PROPERTY: Operation =
-    Operation::new("property", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_property);
-pub static INDEX: Operation =
-    Operation::new("index", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_index);
+pub static PROPERTY: Operation = hosting!(
+    reading,
+    Operation::new("property", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_property)
+);
+pub static INDEX: Operation = hosting!(computed reading, Operation::new("index", |vm, pair| read(vm, pair[0], pair[1])).planned(plan_index));
 
 static ENTRY: Leaf = Leaf::new("entry", 2, Effects::Contained, value::ANY, |vm, pair| {
     object_of(pair[0])?.get(&vm.heap, settled_text(vm, pair[1]).ok()??.into())

@@ -7,23 +7,28 @@ use davit_runtime::{Array, Object, Str, Types, Value};
 use super::draft::Draft;
 use super::read::{by_text, for_literal_key, literal_field, plan_on_element, position, slice, unindexable};
 use super::value::{Layouts, OBJECT, TEXT, View, described, object_of, settled, settled_text, view};
+use crate::lang::anilang::embedding::storing;
+use crate::lang::common::hosted::hosting;
 use crate::lang::common::recorder::plan_store;
 use crate::vm::{Action, Effects, EntryOp, Intrinsic, Leaf, Operation, Plan, Result, Term, Test, Vm};
 
 /// The key is a constant text.
-pub static PROPERTY: Operation = Operation::new("store property", |vm, operands| {
-    match (object_of(operands[0]), operands[1].as_str()) {
-        (Some(object), Some(name)) => object.set_field(&vm.heap, name, operands[2])?,
-        _ => store(vm, operands[0], operands[1], operands[2])?,
-    }
-    Ok(Value::NULL)
-})
-.planned(plan_property);
+pub static PROPERTY: Operation = hosting!(
+    storing,
+    Operation::new("store property", |vm, operands| {
+        match (object_of(operands[0]), operands[1].as_str()) {
+            (Some(object), Some(name)) => object.set_field(&vm.heap, name, operands[2])?,
+            _ => store(vm, operands[0], operands[1], operands[2])?,
+        }
+        Ok(Value::NULL)
+    })
+    .planned(plan_property)
+);
 
-pub static INDEX: Operation = Operation::new("store index", |vm, operands| {
+pub static INDEX: Operation = hosting!(computed storing, Operation::new("store index", |vm, operands| {
     store(vm, operands[0], operands[1], operands[2]).map(|()| Value::NULL)
 })
-.planned(plan_index);
+.planned(plan_index));
 
 /// `(container, value)`: the value of an assignment through one index.
 pub static RESULT: Operation = Operation::new("stored", |_, pair| Ok(pair[result_operand(pair[0])]))

@@ -4,7 +4,7 @@ use davit_runtime::{Types, Value};
 
 use super::methods;
 use super::value::{FUNCTION, TEXT, View, view};
-use crate::vm::{Effects, Intrinsic, Leaf, Operation, Plan, Term, Test, Truth, Vm};
+use crate::vm::{Effects, HostClass, Intrinsic, Leaf, Operation, Plan, Term, Test, Truth, Vm};
 
 pub const TRUTH: Truth = Truth {
     always: FUNCTION,
@@ -61,7 +61,9 @@ fn is_truthy(vm: &Vm, value: Value) -> bool {
         View::String(text) => !text.is_empty(),
         View::Draft(draft) => draft.char_count() > 0,
         View::List(list) => !list.is_empty(),
-        View::Object(object) => object.len(&vm.heap) > 0 || methods::len(vm, object) > 0,
+        View::Object(object) => {
+            object.len(&vm.heap) > 0 || methods::len(vm, object) > 0 || HostClass::of(vm, value).is_some()
+        }
         View::Function(_) | View::Builtin(_) => true,
     }
 }

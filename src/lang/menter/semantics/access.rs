@@ -11,7 +11,9 @@ use super::object::{CONTENTS, Container, PLAIN_ENTRIES, Storage, store_item};
 use super::text::quoted;
 use super::types::described;
 use crate::lang::common::builtin::{leaf, map_leaf, plan_of};
+use crate::lang::common::hosted::hosting;
 use crate::lang::common::recorder::plan_store;
+use crate::lang::menter::embedding::{calling, reading, storing};
 use crate::lang::menter::library::{Function, Rules, type_function};
 use crate::lang::menter::state;
 use crate::vm::{Action, Intrinsic, Leaf, Operation, Plan, Result, Signal, Term, Test, Vm};
@@ -23,27 +25,36 @@ pub struct Access {
 
 /// Reads `target[key]`. Every [`Access`] that reads agrees with this one wherever there is a visible entry.
 pub static READ: Access = Access {
-    named: Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_field),
-    keyed: Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_entry),
+    named: hosting!(reading, Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_field)),
+    keyed: hosting!(computed reading, Operation::new("read", |vm, v| read(vm, v[0], v[1])).planned(plan_entry)),
 };
 
 /// Leaves a type function unbound, for a call that passes the receiver itself.
 pub static METHOD: Access = Access {
-    named: Operation::new("method", |vm, v| method(vm, v[0], v[1]))
-        .planned(|vm, v| plan_type_function(vm, v[0], v[1]).or_else(|| plan_field(vm, v))),
-    keyed: Operation::new("method", |vm, v| method(vm, v[0], v[1])).planned(plan_entry),
+    named: hosting!(
+        calling,
+        Operation::new("method", |vm, v| method(vm, v[0], v[1]))
+            .planned(|vm, v| plan_type_function(vm, v[0], v[1]).or_else(|| plan_field(vm, v)))
+    ),
+    keyed: hosting!(computed calling, Operation::new("method", |vm, v| method(vm, v[0], v[1])).planned(plan_entry)),
 };
 
 /// A part of a target's path, which is made if it is missing.
 pub static PART: Access = Access {
-    named: Operation::new("part", |vm, v| part(vm, v[0], v[1], Key::Named)).planned(plan_field),
-    keyed: Operation::new("part", |vm, v| part(vm, v[0], v[1], Key::Computed)).planned(plan_entry),
+    named: hosting!(
+        reading,
+        Operation::new("part", |vm, v| part(vm, v[0], v[1], Key::Named)).planned(plan_field)
+    ),
+    keyed: hosting!(computed reading, Operation::new("part", |vm, v| part(vm, v[0], v[1], Key::Computed)).planned(plan_entry)),
 };
 
 /// What a compound assignment finds in its target, or null.
 pub static PREVIOUS: Access = Access {
-    named: Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(plan_field),
-    keyed: Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(|vm, v| {
+    named: hosting!(
+        reading,
+        Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(plan_field)
+    ),
+    keyed: hosting!(computed reading, Operation::new("previous", |vm, v| previous(vm, v[0], v[1])).planned(|vm, v| {
         let any = || {
             plan_of(leaf!("previous", Contained, Types::SINGLE, |vm: &Vm, target: Value, key: Value| {
                 previous(vm, target, key).ok()
@@ -58,18 +69,21 @@ pub static PREVIOUS: Access = Access {
         );
         let in_table = || plan_on_plain_entries(vm, find, v[0], [0, 1, 0].map(Term::Operand).into());
         plan_item(vm, v).or_else(in_table).or_else(|| Some(any().like(0, v[0])))
-    }),
+    })),
 };
 
 /// `(target, key, value)`
 pub static STORE: Access = Access {
-    named: Operation::new("store", |vm, v| store(vm, v[0], v[1], v[2], Key::Named)).planned(|vm, v| {
-        is_storable(vm, v[0], v[1]).then(|| {
-            plan_slot_store(vm, v).or_else(|| plan_field_store(vm, v)).or_else(|| plan_entry_store(vm, v))
-        })?
-    }),
-    keyed: Operation::new("store", |vm, v| store(vm, v[0], v[1], v[2], Key::Computed))
-        .planned(plan_entry_store),
+    named: hosting!(
+        storing,
+        Operation::new("store", |vm, v| store(vm, v[0], v[1], v[2], Key::Named)).planned(|vm, v| {
+            is_storable(vm, v[0], v[1]).then(|| {
+                plan_slot_store(vm, v).or_else(|| plan_field_store(vm, v)).or_else(|| plan_entry_store(vm, v))
+            })?
+        })
+    ),
+    keyed: hosting!(computed storing, Operation::new("store", |vm, v| store(vm, v[0], v[1], v[2], Key::Computed))
+        .planned(plan_entry_store)),
 };
 
 /// `(object, key, value)`, for the entries of a literal.
@@ -200,10 +214,12 @@ fn on_items(vm: &Vm, operands: &[Value], intrinsic: Intrinsic) -> Option<Plan> {
 
 fn plan_type_function(vm: &Vm, target: Value, name: Value) -> Option<Plan> {
     let function = type_function_of(vm, target, name)?;
-    // The shapes of objects and strings make no difference here.
-    let is_shaped = target.types().meets(Types::OBJECT | Types::STRING);
+    // The shapes of objects and strings make no difference here, unless an object from Rust may have such a method.
+    let no_hosts =
+        Some(vm.no_host_classes.clone()).filter(|watch| !watch.has_fired() && target.as_object().is_some());
+    let is_shaped = no_hosts.is_some() || target.types().meets(Types::STRING);
     let kind = if is_shaped { Test::Types(target.types()) } else { Test::like(target) };
-    Some(Plan::load(Term::constant(function)).guard(Term::Operand(0), kind))
+    Some(Plan::load(Term::constant(function)).guard(Term::Operand(0), kind).watch(no_hosts))
 }
 
 fn plan_item(vm: &Vm, operands: &[Value]) -> Option<Plan> {

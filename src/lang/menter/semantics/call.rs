@@ -5,9 +5,12 @@ use davit_runtime::{Gc, Trace, Types, Value};
 use super::lists::{is_list, plan_length};
 use super::types::{definition, described};
 use crate::lang::common::builtin::builtin;
+use crate::lang::common::hosted;
 use crate::lang::menter::library::{Function, Role, Rules};
 use crate::lang::menter::state;
-use crate::vm::{Action, Args, Dispatch, Intrinsic, Native, Operation, Plan, Proto, Result, Term, Test, Vm};
+use crate::vm::{
+    Action, Args, Dispatch, Intrinsic, Native, Operation, Plan, Proto, Result, Term, Test, Unbound, Vm,
+};
 
 /// The context of a call through `new`. That of a call on an object is the object.
 pub const CONSTRUCTING: Value = Value::TRUE;
@@ -38,6 +41,11 @@ pub static ON_RECEIVER: Dispatch = Dispatch {
                 None => function.plan(vm, &v[1..], operands(1, v))?,
             };
             return Ok(plan.guard(Term::Operand(0), Test::Is(v[0])));
+        }
+        if let Some(method) = v[0].as_foreign::<Unbound>() {
+            return Ok(
+                Plan::call(Term::constant(method.0), Args::Same).guard(Term::Operand(0), Test::Is(v[0]))
+            );
         }
         // A call without a context is quicker where the callee varies.
         let unused = &state(vm).no_function_takes_self;
@@ -92,6 +100,8 @@ fn plan(vm: &Vm, all: &[Value], first: usize, context: Term) -> Result<Plan> {
         bound.function.plan_call(terms)
     } else if callee.as_foreign::<Native>().is_some() {
         Plan::call(Term::Const(callee), Args::List(terms))
+    } else if let Some(constructor) = hosted::constructor(vm, callee) {
+        Plan::call(Term::constant(constructor), Args::List(terms))
     } else {
         return Err(vm.error(format!("cannot call {}", described(callee))));
     };

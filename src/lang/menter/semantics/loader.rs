@@ -10,13 +10,13 @@ use davit_runtime::Gc;
 use super::module::{File, Imported, Module, Origin};
 use crate::lang::common::imports::{as_refusal, read_module};
 use crate::lang::common::scan::SYNTAX_PER_TOKEN;
-use crate::lang::menter::syntax::ast::{Import, Name, Program};
+use crate::lang::menter::syntax::ast::{Ast, Import, Kind, Name, Program};
 use crate::lang::menter::syntax::{exported_modules, parse};
 use crate::lang::menter::{lower, state};
 use crate::limits::Claim;
-use crate::source::{Diagnostic, Source, paths};
+use crate::source::{Diagnostic, Source, Span, paths};
 use crate::tree::Unit;
-use crate::vm::Vm;
+use crate::vm::{Author, Vm};
 
 struct Loader<'a> {
     vm: &'a Vm,
@@ -37,8 +37,15 @@ pub fn compile(vm: &Vm, source: &Rc<Source>) -> Result<(Unit, Gc<File>), Diagnos
 }
 
 /// Compiles any text, even a file's, in the lasting scope.
-pub fn compile_snippet(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
-    compile_in(vm, source, &parse(source)?, lasting_scope(vm))
+pub fn compile_snippet(vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Unit, Diagnostic> {
+    let mut program = parse(source)?;
+    if author == Author::Guest {
+        // An `if` has a scope of its own, and gives the value of its block.
+        let node = |kind| Ast { kind, span: Span::default() };
+        let arms = vec![(node(Kind::Bool(true)), node(Kind::Block(program.statements)))];
+        program.statements = vec![node(Kind::If { arms, otherwise: None })];
+    }
+    compile_in(vm, source, &program, lasting_scope(vm))
 }
 
 pub fn lasting_scope(vm: &Vm) -> Gc<File> {
@@ -48,7 +55,8 @@ pub fn lasting_scope(vm: &Vm) -> Gc<File> {
 fn compile_in(vm: &Vm, source: &Rc<Source>, program: &Program, file: Gc<File>) -> Result<Unit, Diagnostic> {
     let own = source.path().and_then(Path::parent).filter(|folder| !folder.as_os_str().is_empty());
     let home = vm.host().env_var("MENTER_HOME").map(PathBuf::from);
-    let folders = own.map(Path::to_owned).into_iter().chain([".".into()]).chain(home).collect();
+    let folders = own.map(Path::to_owned).into_iter().chain([".".into()]).chain(home);
+    let folders = folders.chain(vm.import_folders.iter().cloned()).collect();
     Loader { vm, folders, unfinished: Vec::new() }.file(source, program, file)
 }
 

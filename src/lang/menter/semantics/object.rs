@@ -12,7 +12,7 @@ use super::number::Number;
 use super::slot::{SLOT, Slot, unshared};
 use super::table::Table;
 use crate::lang::menter::state;
-use crate::vm::{Result, Vm};
+use crate::vm::{HostClass, Result, Vm};
 
 /// A list's array, the table of an object that has one, or the value in a slot.
 pub const CONTENTS: Field = Field { place: FieldSlot::Inline(0), rep: Rep::Boxed };
@@ -144,8 +144,16 @@ impl Container {
         if let Storage::List(items) = self.storage(vm) { Some(items) } else { None }
     }
 
+    /// Such an object is a record that must keep its family, so it can turn into nothing else.
+    pub fn is_from_rust(self, vm: &Vm) -> bool {
+        HostClass::of(vm, self.into()).is_some()
+    }
+
     /// Turns this into a table. Entries keep their positions.
     fn table(self, vm: &Vm) -> Result<Gc<Table>> {
+        if self.is_from_rust(vm) {
+            return Err(vm.error("an object from Rust can only be given a few entries with names"));
+        }
         if let Storage::Table(table) = self.storage(vm) {
             return Ok(table);
         }
@@ -197,7 +205,7 @@ impl Container {
     pub fn is_array(self, vm: &Vm) -> bool {
         match self.storage(vm) {
             Storage::List(_) => true,
-            Storage::Record | Storage::Linked => self.len(vm) == 0,
+            Storage::Record | Storage::Linked => self.len(vm) == 0 && !self.is_from_rust(vm),
             Storage::Table(table) => Table::is_array(table, vm),
         }
     }
@@ -230,7 +238,10 @@ impl Container {
             Storage::Linked if self.0.get(&vm.heap, key).is_some() => {
                 self.0.set(&vm.heap, key, Slot::new(vm, value).into())?
             }
-            Storage::Record if key == index(0) && self.len(vm) == 0 => {
+            Storage::Record if let Some(name) = key.as_str().filter(|_| self.is_from_rust(vm)) => {
+                self.set_field(vm, name, value)?
+            }
+            Storage::Record if key == index(0) && self.is_array(vm) => {
                 self.become_list(vm, Array::from_values(&vm.heap, &[value])?)
             }
             _ => self.define_in_table(vm, key, value)?,
@@ -298,7 +309,7 @@ impl Container {
 
     /// Moves the values of a record into slots. Entries keep their positions.
     fn link(self, vm: &Vm) -> Result<()> {
-        if !matches!(self.storage(vm), Storage::Record) {
+        if !matches!(self.storage(vm), Storage::Record) || self.is_from_rust(vm) {
             return Ok(());
         }
         let entries: Vec<_> = self.0.iter(&vm.heap).collect();

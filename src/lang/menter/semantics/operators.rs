@@ -10,10 +10,11 @@ use super::text;
 use super::types::{Type, described};
 use crate::lang::common::buffer;
 use crate::lang::common::builtin::{builtin, predicate};
+use crate::lang::common::hosted::hosting;
 use crate::lang::menter::library::Rules;
 use crate::lang::menter::syntax::ast::Arithmetic;
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
-use crate::vm::{Comparison, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
+use crate::vm::{Comparison, HostClass, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
 
 macro_rules! arithmetic {
     ($name:literal, $meaning:ident) => {
@@ -51,11 +52,15 @@ const fn operator(int: IntOp, float: FloatOp, slow: Operation) -> Operator {
     Operator { int: Some(int), float: Some(float), slow }
 }
 
-pub static ADD: Operator = operator(IntOp::AddExact, FloatOp::Add, arithmetic!("+", Add));
-pub static SUBTRACT: Operator = operator(IntOp::SubExact, FloatOp::Sub, arithmetic!("-", Subtract));
-pub static MULTIPLY: Operator = operator(IntOp::MulExact, FloatOp::Mul, arithmetic!("*", Multiply));
-pub static DIVIDE: Operator = operator(IntOp::DivExact, FloatOp::Div, arithmetic!("/", Divide));
-pub static REMAINDER: Operator = operator(IntOp::Rem, FloatOp::Rem, arithmetic!("%", Remainder));
+pub static ADD: Operator = operator(IntOp::AddExact, FloatOp::Add, hosting!(Add for arithmetic!("+", Add)));
+pub static SUBTRACT: Operator =
+    operator(IntOp::SubExact, FloatOp::Sub, hosting!(Subtract for arithmetic!("-", Subtract)));
+pub static MULTIPLY: Operator =
+    operator(IntOp::MulExact, FloatOp::Mul, hosting!(Multiply for arithmetic!("*", Multiply)));
+pub static DIVIDE: Operator =
+    operator(IntOp::DivExact, FloatOp::Div, hosting!(Divide for arithmetic!("/", Divide)));
+pub static REMAINDER: Operator =
+    operator(IntOp::Rem, FloatOp::Rem, hosting!(Remainder for arithmetic!("%", Remainder)));
 pub static MODULO: Operation = arithmetic!("%%", Modulo);
 pub static POWER: Operation = arithmetic!("**", Power);
 pub static SHIFT_LEFT: Operation = arithmetic!("<<", ShiftLeft);
@@ -73,7 +78,7 @@ pub static SHIFT_INT_RIGHT: Operator =
 
 /// `(0, number)`
 pub static NEGATE: Operator =
-    operator(IntOp::SubExact, FloatOp::Sub, numeric!("-", |_, n| n, Number::negated));
+    operator(IntOp::SubExact, FloatOp::Sub, hosting!(Negate for numeric!("-", |_, n| n, Number::negated)));
 /// `(-1, number)`
 pub static COMPLEMENT: Operator =
     operator(IntOp::SubExact, FloatOp::Sub, numeric!("~", |_, n| n, |n| Number::from(-1).minus(n)));
@@ -241,7 +246,8 @@ fn repeat(vm: &Vm, text: Str, count: i64) -> Result<Value> {
 fn spread(vm: &Vm, operator: Arithmetic, left: Value, right: Value) -> Result<Value> {
     vm.check_stack()?;
     let objects = [left, right].map(Container::of);
-    let Some(model) = objects[0].or(objects[1]) else {
+    let is_plain = objects.iter().flatten().all(|object| !object.is_from_rust(vm));
+    let Some(model) = objects[0].or(objects[1]).filter(|_| is_plain) else {
         let verb = match operator {
             Arithmetic::Add => "add",
             Arithmetic::Subtract => "subtract",
@@ -322,6 +328,9 @@ fn concatenate(vm: &Vm, left: Value, right: Value) -> Result<Value> {
 
 pub fn equal(vm: &Vm, left: Value, right: Value) -> Result<bool> {
     let (Some(a), Some(b)) = (Container::of(left), Container::of(right)) else { return Ok(left.same(right)) };
+    if let Some(truth) = HostClass::equal(vm, left, right)? {
+        return Ok(truth);
+    }
     if a == b || a.len(vm) != b.len(vm) {
         return Ok(a == b);
     }
@@ -347,6 +356,8 @@ pub fn order(vm: &Vm, left: Value, right: Value) -> Result<Ordering> {
         Ok(a.as_str().cmp(&text::string_of(vm, right)?))
     } else if let Some(a) = left.as_bool() {
         Ok(a.cmp(&vm.is_true(right)?))
+    } else if let Some(order) = HostClass::order(vm, left, right)? {
+        Ok(order)
     } else if let (Some(a), Some(b)) = (Container::of(left), Container::of(right)) {
         Ok(a.len(vm).cmp(&b.len(vm)))
     } else {

@@ -9,7 +9,7 @@ use crate::lang::common::buffer;
 use crate::lang::common::nesting::{Nesting, Step};
 use crate::lang::menter::library::{Matcher, Pattern};
 use crate::lang::menter::state;
-use crate::vm::{Result, Vm};
+use crate::vm::{HostClass, Result, Vm};
 
 pub fn of(vm: &Vm, value: Value) -> Result<String> {
     let mut text = String::new();
@@ -76,6 +76,7 @@ impl Printer<'_> {
             Unpacked::Bool(truth) => self.put(if truth { "true" } else { "false" }),
             Unpacked::Int(int) => self.put(&int.to_string()),
             Unpacked::Str(text) => self.put(&text),
+            Unpacked::Object(_) if let Some(text) = HostClass::text(self.vm, value)? => self.put(&text),
             Unpacked::Object(object) => self.object(Container(object)),
             _ => self.other(value),
         }

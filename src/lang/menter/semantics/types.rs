@@ -18,7 +18,7 @@ pub const TRUTH: Truth = Truth {
     never: Types::NULL,
     nonzero: Types::INT,
     slow: |vm, value| match Container::of(value) {
-        Some(object) => Some(object.len(vm) > 0),
+        Some(object) => Some(object.len(vm) > 0 || object.is_from_rust(vm)),
         None => Some(value.as_str().is_some_and(|text| !text.is_empty())),
     },
 };

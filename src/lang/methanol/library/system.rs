@@ -9,7 +9,7 @@ use super::{Builtin, Rules};
 use crate::host::Stream;
 use crate::lang::common::buffer;
 use crate::lang::common::builtin::builtin;
-use crate::lang::common::imports::{find_file, read_module};
+use crate::lang::common::imports::{find_file, in_import_folders, read_module};
 use crate::lang::methanol::semantics::call::unit_body;
 use crate::lang::methanol::semantics::string::narrow;
 use crate::lang::methanol::semantics::{code, text};
@@ -44,11 +44,18 @@ pub fn to_path(vm: &mut Vm, value: Value) -> Result<PathBuf> {
 
 fn load(vm: &mut Vm, path: Value) -> Result<Value> {
     let path = to_path(vm, path)?;
-    let path = find_file(vm, [path.clone()]).unwrap_or(path);
-    let bytes = read_module(vm, &path);
-    let bytes = bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
-    let source = Source::from_file(&path, &bytes);
-    drop(bytes);
+    let from_rust = path.to_str().and_then(|name| state(vm).rust_modules.borrow().get(name).cloned());
+    let source = match from_rust {
+        Some(source) => Ok(source),
+        None => {
+            let path =
+                find_file(vm, [vec![path.clone()], in_import_folders(vm, &path)].concat()).unwrap_or(path);
+            let bytes = read_module(vm, &path);
+            let bytes =
+                bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;
+            Source::from_file(&path, &bytes)
+        }
+    };
     let unit = source.and_then(|source| lower::module(vm, &source));
     let unit = unit.map_err(|diagnostic| vm.error(format!("cannot load {}", diagnostic.summary())))?;
     code::run(vm, &unit)

@@ -11,7 +11,9 @@ use super::code::{self, Form};
 use super::frames::Symbol;
 use super::plans::tag_guard;
 use super::types::{ALIAS, BOX, INSTANCE, as_list, mismatch};
+use crate::lang::common::hosted::hosting;
 use crate::lang::common::recorder::{Operand, Recorder};
+use crate::lang::methanol::embedding::{reading, storing};
 use crate::lang::methanol::syntax::ast::Name;
 use crate::lang::methanol::{library, lower, state};
 use crate::source::Source;
@@ -177,31 +179,36 @@ fn plain_field(vm: &Vm, recorder: &mut Recorder, receiver: Object, name: Str) ->
 }
 
 /// `(receiver, member)`
-pub static GET_FIELD: Operation =
+pub static GET_FIELD: Operation = hosting!(
+    reading,
     Operation::new("get_field", |vm, operands| get_field(vm, operands[0], &Member::operand(operands)))
         .planned(|vm, operands| {
             let (member, mut recorder) = (Member::operand(operands), Recorder::default());
             let receiver = with_fields(vm, operands[0], &member).ok()?;
             let term = plain_field(vm, &mut recorder, receiver, member.symbol.name)?;
             Some(recorder.load(term))
-        });
+        })
+);
 
 /// `(receiver, member, value)`
-pub static SET_FIELD: Operation = Operation::new("set_field", |vm, operands| {
-    set_field(vm, operands[0], &Member::operand(operands), operands[2]).map(|()| Value::NULL)
-})
-.planned(|vm, operands| {
-    let member = Member::operand(operands);
-    let (object, name) = (with_fields(vm, operands[0], &member).ok()?, member.symbol.name);
-    let mut recorder = Recorder::default();
-    match object.tag() {
-        INSTANCE if member.is_own => {}
-        INSTANCE if member.is_private_to(&Class::of(vm, object)) => return None,
-        _ => _ = plain_field(vm, &mut recorder, object, name)?,
-    }
-    let action = recorder.store(vm, &Operand::at(operands, 0), name, &Operand::at(operands, 2))?;
-    Some(recorder.finish(action))
-});
+pub static SET_FIELD: Operation = hosting!(
+    storing,
+    Operation::new("set_field", |vm, operands| {
+        set_field(vm, operands[0], &Member::operand(operands), operands[2]).map(|()| Value::NULL)
+    })
+    .planned(|vm, operands| {
+        let member = Member::operand(operands);
+        let (object, name) = (with_fields(vm, operands[0], &member).ok()?, member.symbol.name);
+        let mut recorder = Recorder::default();
+        match object.tag() {
+            INSTANCE if member.is_own => {}
+            INSTANCE if member.is_private_to(&Class::of(vm, object)) => return None,
+            _ => _ = plain_field(vm, &mut recorder, object, name)?,
+        }
+        let action = recorder.store(vm, &Operand::at(operands, 0), name, &Operand::at(operands, 2))?;
+        Some(recorder.finish(action))
+    })
+);
 
 fn method(vm: &Vm, operands: &[Value]) -> Value {
     let symbol = Member::operand(operands).symbol;

@@ -118,12 +118,6 @@ impl Frames {
         })
     }
 
-    /// Forgets the frames that an error left behind.
-    pub fn reset(&self, vm: &Vm) {
-        self.top.set(&vm.heap, Value::NULL);
-        self.current_box.set(&vm.heap, Value::NULL);
-    }
-
     /// A name for a field that no script can reach.
     pub fn hidden_name(&self) -> Str {
         self.hidden_names[1]

@@ -7,10 +7,13 @@ use super::plans::guarded;
 use super::string::Bytes;
 use super::types::{self, SCALARS, Type, char_value, to_boolean, to_double, to_integer};
 use crate::lang::common::builtin::{builtin, leaf, plan_of};
+use crate::lang::common::hosted::hosting;
 use crate::lang::methanol::library::Rules;
 use crate::lang::methanol::syntax::ast::Mismatch;
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
-use crate::vm::{Action, Comparison, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm};
+use crate::vm::{
+    Action, Comparison, HostClass, Intrinsic, Operation, Operator, Plan, Result, Term, Test, Vm,
+};
 
 fn on_integers(vm: &Vm, op: IntOp, operands: &[Value]) -> Result<i64> {
     let (left, right) = (to_integer(vm, operands[0])?, to_integer(vm, operands[1])?);
@@ -77,16 +80,16 @@ macro_rules! also_on_chars {
 }
 
 macro_rules! operators {
-    (arithmetic: $($name:ident $op:ident),*) => {$(
+    (arithmetic: $($name:ident $op:ident $hosted:ident),*) => {$(
         pub static $name: Operator = Operator {
             int: Some(IntOp::$op),
             float: Some(FloatOp::$op),
-            slow: also_on_chars!(
+            slow: hosting!($hosted for also_on_chars!(
                 Intrinsic::OnInts(IntOp::$op),
                 builtin!(stringify!($op), Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
                     arithmetic(vm, IntOp::$op, FloatOp::$op, &[a, b])
                 })
-            ),
+            )),
         };
     )*};
     (integer: $($name:ident $op:ident),*) => {$(
@@ -113,6 +116,9 @@ macro_rules! operators {
             mixed: true,
             unordered: Unordered::False,
             slow: builtin!(stringify!($relation), Contained, Types::BOOL, |vm: &Vm, a: Value, b: Value| {
+                if let Some(order) = HostClass::order(vm, a, b)? {
+                    return Ok(Relation::$relation.holds(order));
+                }
                 let order = to_double(vm, a)?.partial_cmp(&to_double(vm, b)?);
                 Ok(order.is_some_and(|order| Relation::$relation.holds(order)))
             }).operation,
@@ -120,7 +126,7 @@ macro_rules! operators {
     )*};
 }
 
-operators!(arithmetic: ADD Add, SUBTRACT Sub, MULTIPLY Mul, DIVIDE Div);
+operators!(arithmetic: ADD Add Add, SUBTRACT Sub Subtract, MULTIPLY Mul Multiply, DIVIDE Div Divide);
 operators!(integer: XOR Xor, SHIFT_LEFT Shl, SHIFT_RIGHT Shr);
 operators!(logical: AND And, OR Or);
 operators!(order: LESS Less, LESS_OR_EQUAL LessOrEqual, GREATER Greater, GREATER_OR_EQUAL GreaterOrEqual);
@@ -128,11 +134,11 @@ operators!(order: LESS Less, LESS_OR_EQUAL LessOrEqual, GREATER Greater, GREATER
 pub static REMAINDER: Operator = Operator {
     int: Some(IntOp::Rem),
     float: None,
-    slow: builtin!("Rem", Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
+    slow: hosting!(Remainder for builtin!("Rem", Contained, Types::NUMBER, |vm: &Vm, a: Value, b: Value| {
         let remainder = on_integers(vm, IntOp::Rem, &[a, b])?;
         Ok(if has_double(&[a, b]) { Value::from(remainder as f64) } else { vm.int(remainder) })
     })
-    .operation,
+    .operation),
 };
 
 /// `++` and `--`, which leave anything but a number alone.
@@ -147,11 +153,11 @@ pub fn intrinsic_for(types: Types, intrinsic: Intrinsic, operands: &[Value]) -> 
     matches!(operands, [only] if only.types().within(types)).then(|| Plan::intrinsic(intrinsic))
 }
 
-pub static NEGATE: Operation = Operation::new("negate", |vm, operands| match operands[0].as_int() {
+pub static NEGATE: Operation = hosting!(Negate for Operation::new("negate", |vm, operands| match operands[0].as_int() {
     Some(int) => Ok(vm.int(int.wrapping_neg())),
     None => Ok((-to_double(vm, operands[0])?).into()),
 })
-.planned(|_, operands| intrinsic_for(Types::NUMBER, Intrinsic::Negate, operands));
+.planned(|_, operands| intrinsic_for(Types::NUMBER, Intrinsic::Negate, operands)));
 
 pub static COMPLEMENT: Operation =
     Operation::new("complement", |vm, operands| Ok(vm.int(!to_integer(vm, operands[0])?)))
@@ -175,7 +181,7 @@ fn equal(vm: &Vm, left: Value, right: Value) -> Result<bool> {
     {
         return Ok(left.statements == right.statements);
     }
-    Ok(left.same(right))
+    Ok(HostClass::equal(vm, left, right)?.unwrap_or_else(|| left.same(right)))
 }
 
 fn all_equal(vm: &Vm, pairs: impl Iterator<Item = (Value, Value)>) -> Result<bool> {
@@ -189,6 +195,7 @@ fn all_equal(vm: &Vm, pairs: impl Iterator<Item = (Value, Value)>) -> Result<boo
 
 /// Equality of scalars, frozen Strings and handles.
 fn simply_equal(vm: &Vm, left: Value, right: Value) -> Option<bool> {
+    HostClass::of(vm, left).is_none().then_some(())?;
     Some(super::key::of_simple(vm, left)?.same(super::key::of_simple(vm, right)?))
 }
 

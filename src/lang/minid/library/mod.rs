@@ -39,7 +39,7 @@ pub use modules::{IMPORT, run_main};
 pub use routine::Routine;
 pub use routine::routine_call;
 pub use stream::complete_files;
-pub use vector::{iterates_by_index, shortcut};
+pub use vector::{Vector, iterates_by_index, shortcut};
 
 use super::MiniD;
 use super::semantics::Semantics;

@@ -9,7 +9,7 @@ use super::params::{Function, OrDefault, Rules};
 use super::{Installer, Library};
 use crate::lang::common::buffer;
 use crate::lang::common::builtin::{Param, Rest, Start, native};
-use crate::lang::common::imports::{find_file, read_module, refusal};
+use crate::lang::common::imports::{find_file, in_import_folders, read_module, refusal};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
@@ -153,10 +153,11 @@ fn candidates(vm: &Vm, name: Str) -> Result<Vec<PathBuf>> {
         return Ok(Vec::new());
     }
     let (folders, file) = (member::<Str>(vm, "path")?, PathBuf::from_iter(name.split('.')));
-    let candidates = folders.split(';').flat_map(|folder| {
-        let stem = Path::new(if folder == "." { "" } else { folder }).join(&file);
-        MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension))
-    });
+    let stems =
+        folders.split(';').map(|folder| Path::new(if folder == "." { "" } else { folder }).join(&file));
+    let candidates = stems
+        .chain(in_import_folders(vm, &file))
+        .flat_map(|stem| MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension)));
     let mut all = Vec::new();
     for path in candidates {
         limits::admit((all.len() + 1) * (size_of::<PathBuf>() + path.as_os_str().len()))?;

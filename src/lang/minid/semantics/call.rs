@@ -14,7 +14,8 @@ use super::types::{INSTANCE, Thread, Type, is_function, sort_of};
 use super::{Semantics, known_name};
 use crate::lang::minid::library;
 use crate::vm::{
-    Action, Args, Coroutine, CoroutineState, Dispatch, Intrinsic, Operation, Plan, Result, Term, Vm,
+    Action, Args, Coroutine, CoroutineState, Dispatch, HostClass, Intrinsic, Operation, Plan, Result, Term,
+    Vm,
 };
 
 /// `(callee, this, arguments...)`
@@ -144,6 +145,12 @@ impl Call {
     fn construct(&self, search: &mut Search, class: Gc<Class>) -> Result<Action> {
         let (vm, instance) = (search.vm, Term::New(class.root()));
         search.pin(&self.term, self.callee);
+        if let Some(value) =
+            HostClass::behind(vm, self.callee).and_then(|host| host.constructor).map(Value::from)
+        {
+            let constructor = Found { value, term: Term::Const(value), home: Value::NULL };
+            return Ok(self.redirect(constructor, vec![self.this()], false));
+        }
         let Some(constructor) = search.inherited(class, known_name(vm, "constructor")) else {
             return Ok(Action::Load(instance));
         };

@@ -7,20 +7,26 @@ use super::namespace::Namespace;
 use super::search::{Overload, Search};
 use super::table::{Key, Table};
 use super::types::sort_of;
+use crate::lang::common::hosted::hosting;
+use crate::lang::minid::embedding::{reading, storing};
 use crate::vm::{Action, Operation, Plan, Result, Term, Test, Vm};
 
 /// `(value, name)`, where the name is a constant.
-pub static GET: Operation =
-    Operation::new("field", get).planned(|vm, operands| plan_get(vm, operands, Key::Named));
+pub static GET: Operation = hosting!(
+    reading,
+    Operation::new("field", get).planned(|vm, operands| plan_get(vm, operands, Key::Named))
+);
 /// `(value, name, new value)`, where the name is a constant.
-pub static SET: Operation = Operation::new("set field", |vm, operands| set(vm, operands, Key::Named))
-    .planned(|vm, operands| plan_set(vm, operands, Key::Named));
-pub static GET_COMPUTED: Operation = Operation::new("computed field", get)
-    .planned(|vm, operands| plan_get(vm, operands, Key::Computed).map(|plan| for_this_key(plan, operands)));
-pub static SET_COMPUTED: Operation =
-    Operation::new("set computed field", |vm, operands| set(vm, operands, Key::Computed)).planned(
-        |vm, operands| plan_set(vm, operands, Key::Computed).map(|plan| for_this_key(plan, operands)),
-    );
+pub static SET: Operation = hosting!(
+    storing,
+    Operation::new("set field", |vm, operands| set(vm, operands, Key::Named))
+        .planned(|vm, operands| plan_set(vm, operands, Key::Named))
+);
+pub static GET_COMPUTED: Operation = hosting!(computed reading, Operation::new("computed field", get)
+    .planned(|vm, operands| plan_get(vm, operands, Key::Computed).map(|plan| for_this_key(plan, operands))));
+pub static SET_COMPUTED: Operation = hosting!(computed storing, Operation::new("set computed field", |vm, operands| set(vm, operands, Key::Computed)).planned(
+    |vm, operands| plan_set(vm, operands, Key::Computed).map(|plan| for_this_key(plan, operands)),
+));
 /// Stores a member of a class or namespace, which happens too seldom to be worth a plan.
 pub static DEFINE: Operation = Operation::new("define member", |vm, operands| set(vm, operands, Key::Named));
 

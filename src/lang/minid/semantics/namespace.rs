@@ -149,7 +149,8 @@ pub fn find_global(
     name: Str,
 ) -> Option<(Gc<Namespace>, Gc<Global>)> {
     let mut look = |namespace| Some((namespace, search.member(namespace, name)?));
-    look(env).or_else(|| look(Namespace::lineage(env).skip(1).last()?))
+    let found = look(env).or_else(|| look(repl::around_guest(env)?));
+    found.or_else(|| look(Namespace::lineage(env).skip(1).last()?))
 }
 
 fn global_place(search: &mut Search, operands: &[Value]) -> Option<(Gc<Namespace>, Gc<Global>)> {

@@ -30,7 +30,7 @@ use crate::lang::odotdot::semantics::text::{self, Text};
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::{self, File, Lookup, Statement, StatementKind};
 use crate::source::Span;
-use crate::vm::{Action, Args, Plan, Result, Term, Vm};
+use crate::vm::{Action, Args, HostClass, Plan, Result, Term, Vm};
 
 const NO_OPTIONS: &[&str] = &[];
 
@@ -178,6 +178,9 @@ fn has_instances(class: &Class) -> bool {
 }
 
 fn new(vm: &mut Vm, args: &Arguments, class: Gc<Class>, values: &[Value]) -> Result<Value> {
+    if let Some(constructor) = HostClass::behind(vm, class.into()).and_then(|host| host.constructor) {
+        return vm.call(constructor.into(), values);
+    }
     if has_instances(&class) {
         let instance = instantiate(vm, class)?.into();
         return send_with(vm, instance, Lookup::Plain, "setup", values, args.context.options)
@@ -251,7 +254,7 @@ fn plan_construction(vm: &Vm, class: Gc<Class>, args: &[Operand]) -> Option<Plan
         (Known::Scope, [parent]) => {
             (check_scope(vm, &mut recorder, parent).map(|_| families.scope)?, helper(vm, Helper::NewScope)?)
         }
-        _ if !has_instances(&class) => return None,
+        _ if !has_instances(&class) || HostClass::behind(vm, class.into()).is_some() => return None,
         _ => {
             let name = state::of(vm).name(vm, "setup").ok()?.into();
             let getter = find_getter(class, name, Lookup::Plain);

@@ -34,6 +34,8 @@ const DEEPEST_IMPORT: u32 = 1_100;
 pub struct Modules {
     /// Libraries, by `<std>/NAME` or by absolute path.
     loaded: Map,
+    /// Those that the embedding program has supplied, by name.
+    pub from_rust: Map,
     importers: OnceCell<Array>,
     /// The importer that is first at the start.
     file_importer: Cell<Value>,
@@ -55,6 +57,7 @@ impl Modules {
     pub fn new(heap: &Heap) -> Modules {
         Modules {
             loaded: Map::new(heap),
+            from_rust: Map::new(heap),
             importers: OnceCell::new(),
             file_importer: Cell::default(),
             answers: Map::new(heap),
@@ -72,9 +75,10 @@ pub static FUNCTIONS: &[Builtin] = &[builtin!("import", import)];
 
 static IMPORTERS: [Builtin; 2] = [
     builtin!("file_importer", |vm: &mut Vm, name: Text, frame: Gc<Frame>| {
-        let name = name.lossy();
+        let (from_rust, name) = (modules(vm).from_rust.get(name.into()), name.lossy());
         let library = match name.strip_prefix("<std>/") {
             Some(name) => standard(vm, name)?,
+            None if from_rust.is_some() => from_rust,
             None => from_file(vm, &frame, &name)?,
         };
         option::wrap(vm, library)
@@ -165,12 +169,19 @@ fn remembered(
 
 /// The files that may hold a module which `frame` imports.
 fn candidates(frame: &Frame, name: &str) -> [PathBuf; 2] {
-    let folder = frame.source.path().and_then(Path::parent).unwrap_or(Path::new(""));
+    in_folder(frame.source.path().and_then(Path::parent).unwrap_or(Path::new("")), name)
+}
+
+fn in_folder(folder: &Path, name: &str) -> [PathBuf; 2] {
     ["ö", "odotdot"].map(|extension| folder.join(format!("{name}.{extension}")))
 }
 
 fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
-    let candidates = candidates(frame, name);
+    let mut candidates = candidates(frame, name);
+    if !vm.import_folders.is_empty() && find_file(vm, candidates.clone()).is_none() {
+        let mut others = vm.import_folders.iter().map(|folder| in_folder(folder, name));
+        candidates = others.find(|others| find_file(vm, others.clone()).is_some()).unwrap_or(candidates);
+    }
     remembered(vm, &absolute(vm, &candidates[0]).to_string_lossy(), |vm, library| {
         let Some(path) = find_file(vm, candidates) else { return Ok(false) };
         let bytes = read_module(vm, &path);

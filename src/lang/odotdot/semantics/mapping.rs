@@ -117,6 +117,17 @@ impl Mapping {
         }
     }
 
+    /// The first entry from `position` on, which moves past it.
+    pub fn next_entry(self, vm: &Vm, position: &mut usize) -> Result<Option<(Value, Value)>> {
+        let Mapping::Plain(map) = self else {
+            *position += 1;
+            return Ok(self.entries(vm)?.get(*position - 1).copied());
+        };
+        let Some(found) = map.next_position(*position) else { return Ok(None) };
+        *position = found + 1;
+        map.entry(found).map(|(key, value)| Ok((script_key(vm, key)?, value))).transpose()
+    }
+
     /// A copy of the entries, all of which are rooted.
     pub fn entries(self, vm: &Vm) -> Result<Vec<(Value, Value)>> {
         let stored = match self {

@@ -13,7 +13,7 @@ use super::plan::pure_leaf;
 use super::sequence::Bytes;
 use super::text::{self, Text, Units};
 use crate::lang::common::recorder::{Operand, Recorder};
-use crate::lang::odotdot::state;
+use crate::lang::odotdot::{embedding, state};
 use crate::tree::{FloatOp, IntOp, Relation, Unordered};
 use crate::vm::{Comparison, Effects, Leaf, Operation, Operator, Plan, Result, Term, Vm};
 
@@ -72,6 +72,9 @@ impl Basic {
                 Some(Maybe(None)) => index += 1,
                 None => return Err(wrong_class(vm, "an Option from an operator function", answer)),
             }
+        }
+        if let Some(result) = embedding::operate(vm, self, [left, right])? {
+            return Ok(result);
         }
         let symbol = ["+", "-", "*", "/", "==", "<"][self as usize];
         let (left, right) = (class_name(vm, left), class_name(vm, right));
