@@ -4,6 +4,7 @@ pub mod buffer;
 pub mod builtin;
 pub mod data;
 pub mod explain;
+pub mod hosted;
 pub mod imports;
 pub mod nesting;
 pub mod precedence;

@@ -10,6 +10,7 @@
 
 mod advice;
 pub mod check;
+mod embedding;
 mod library;
 mod lower;
 mod repl;

@@ -3,6 +3,7 @@
 
 mod advice;
 pub mod check;
+mod embedding;
 mod library;
 mod lower;
 mod repl;
