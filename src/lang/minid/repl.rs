@@ -78,7 +78,8 @@ impl Embedding for Embedded {
 
     fn compile(&self, vm: &Vm, source: &Rc<Source>, author: Author) -> Result<Closure, Diagnostic> {
         let no_memory = |_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string());
-        let unit = lower::lower(vm, source, &parse(vm, source, author)?, TOP_LEVEL)?;
+        let program = parse(vm, source, author).map_err(|error| syntax::explain(vm, error))?;
+        let unit = lower::lower(vm, source, &program, TOP_LEVEL)?;
         let env = if author == Author::Guest { for_guest(vm) } else { lasting(vm) };
         vm.load(&unit, env.map_err(no_memory)?.into())
     }
