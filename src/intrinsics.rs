@@ -8,7 +8,7 @@
 //! general operation or function runs instead.
 
 /// What an intrinsic or a leaf changes, and so what compiled code must load again after it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Effects {
     /// Nothing that exists.
     Pure,

@@ -61,8 +61,6 @@ mod inner {
 
 use inner::{engine, ir, jit, profile, vm};
 
-#[doc(hidden)]
-pub use engine::measure;
 #[cfg(feature = "cli")]
 #[doc(hidden)]
 pub use engine::signals;
@@ -72,5 +70,7 @@ pub use engine::{Engine, Error, Mode, Options, Script, Stage, Stats, Tape, langu
 pub use engine::{
     FromValue, Handle, HostFunction, HostMethod, IntoArgs, IntoValue, Methods, Serde, UserData, Value,
 };
+#[doc(hidden)]
+pub use engine::{ahead, measure};
 pub use host::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 pub use vm::{Arithmetic, Kind};

@@ -100,6 +100,19 @@ impl Gc<Global> {
         heap.barrier(self, value);
     }
 
+    /// Goes to the state [`GlobalState::Varying`] now, if later stores could bring it there. Says whether it is in it.
+    pub fn vary(self, heap: &Heap, rep: Rep) -> bool {
+        let (value, wanted) = (self.get(heap), GlobalState::Varying(rep));
+        let may_change = self.state() == GlobalState::Constant || (self.is_present() && rep == Rep::Boxed);
+        if let Some(bits) = rep.encode(value).filter(|_| may_change && self.state() != wanted) {
+            self.replace_state(wanted);
+            self.bits.set(bits);
+            heap.barrier(self, value);
+            self.state_watch.fire();
+        }
+        self.state() == wanted
+    }
+
     #[cold]
     fn change_state(self, heap: &Heap, value: Value) {
         let state = match self.state() {

@@ -78,6 +78,20 @@ impl Shape {
         self.0
     }
 
+    /// Whether it has the same number in every heap.
+    pub fn is_built_in(self) -> bool {
+        (self.0 as usize) < Shape::BUILT_IN
+    }
+
+    pub fn built_in(number: u32) -> Option<Shape> {
+        Some(Shape(number, PhantomData)).filter(|shape| shape.is_built_in())
+    }
+
+    /// A new shape that is like a foreign type's, but that no object will have.
+    pub fn unused(heap: &Heap) -> Shape {
+        heap.shapes.borrow_mut().permanent()
+    }
+
     /// The empty shape of a new family, whose objects have room for `capacity` fields inline.
     /// `owner` is for the language: a class, say.
     pub fn family(heap: &Heap, tag: Tag, owner: Value, capacity: usize) -> Shape {

@@ -35,6 +35,14 @@ impl Template {
         Ok(template)
     }
 
+    /// One whose shapes only stand in for real ones. It is for a compiler to read, and must make no object.
+    pub fn of_stand_ins(root: Shape, shape: Shape, reps: &[Rep]) -> Option<Template> {
+        let mut template =
+            Template { root, shape, tag: Tag(0), len: reps.len() as u8, reps: [Rep::Boxed; _] };
+        template.reps.get_mut(..reps.len())?.copy_from_slice(reps);
+        Some(template)
+    }
+
     #[inline(always)]
     pub fn fields(&self) -> impl Iterator<Item = Field> {
         (0..self.len).zip(self.reps).map(|(position, rep)| Field { place: FieldSlot::Inline(position), rep })

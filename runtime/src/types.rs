@@ -83,6 +83,10 @@ impl Types {
         self.0
     }
 
+    pub const fn from_bits(bits: u16) -> Types {
+        Types(bits)
+    }
+
     pub fn is_empty(self) -> bool {
         self.0 == 0
     }

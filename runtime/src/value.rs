@@ -92,6 +92,11 @@ impl Value {
         self.0
     }
 
+    /// The value with this encoding, unless that would be an address.
+    pub fn immediate(bits: u64) -> Option<Value> {
+        Some(Value::of_bits(bits)).filter(|value| !value.is_heap())
+    }
+
     #[inline(always)]
     pub(crate) const fn of_bits(bits: u64) -> Value {
         Value(bits, PhantomData)

@@ -8,7 +8,7 @@ use davit_runtime::Shape;
 pub struct Reg(pub u16);
 
 /// A register or a constant.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Src(u16);
 
 pub enum Operand {
@@ -21,13 +21,13 @@ pub enum Operand {
 pub struct Pc(pub u32);
 
 /// Where a function keeps something that closures share.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Holder {
     Reg(Reg),
     Capture(u16),
 }
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Hash)]
 pub struct Binary {
     pub dst: Reg,
     pub left: Src,
@@ -35,7 +35,7 @@ pub struct Binary {
 }
 
 /// An instruction marked "site" takes its meaning from a [`super::Request`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Hash)]
 pub enum Op {
     /// `dst = src`
     Move {

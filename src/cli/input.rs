@@ -3,15 +3,18 @@
 use std::ffi::OsString;
 use std::io::Read;
 use std::num::NonZeroU32;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use clap::builder::PossibleValuesParser;
 use clap::error::ErrorKind;
 use clap::{Args, ValueEnum};
+use davit::ahead::{self, Profile};
 use davit::signals::Role;
-use davit::{Engine, Error, Mode, Options, Script, Tape};
+use davit::{Builder, Engine, Error, Mode, Options, Script, Tape};
+use serde::{Deserialize, Serialize};
 
 use super::limits::Limits;
+use super::tell;
 
 /// Whether a file that nobody has called a script is one. `.md` is far more likely to be Markdown.
 pub fn is_surely_script(path: &Path) -> bool {
@@ -53,7 +56,7 @@ impl Language {
     }
 }
 
-#[derive(Clone, Copy, ValueEnum)]
+#[derive(Clone, Copy, ValueEnum, Serialize, Deserialize)]
 enum ModeName {
     /// Compile hot code
     Jit,
@@ -63,11 +66,29 @@ enum ModeName {
     Aot,
 }
 
-#[derive(Args)]
+/// Reads a profile. One that cannot be understood is only a hint less, so that gives none, and may warn.
+pub fn read_profile(path: &Path, warns: bool) -> Option<Profile> {
+    let bytes = std::fs::read(path).unwrap_or_else(|error| {
+        clap::Error::raw(ErrorKind::Io, format!("cannot read the profile {}: {error}\n", path.display()))
+            .exit()
+    });
+    let profile = Profile::from_bytes(&bytes);
+    if let Some(flaw) = profile.as_ref().err().filter(|_| warns) {
+        tell(format!("warning: the profile {} is not used, because {flaw}", path.display()));
+    }
+    profile.ok()
+}
+
+/// An executable from `davit build` holds those that it was built with.
+#[derive(Args, Clone, Serialize, Deserialize)]
 pub struct Settings {
     /// How to run the script
     #[arg(long, value_enum, default_value = "jit")]
     mode: ModeName,
+    /// Compile with what `davit run --save-profile` has recorded
+    #[arg(long, value_name = "FILE")]
+    #[serde(skip)]
+    pub use_profile: Option<PathBuf>,
     /// Compile after N calls or loop turns
     #[arg(long, value_name = "N")]
     jit_threshold: Option<NonZeroU32>,
@@ -86,7 +107,7 @@ pub struct Input {
     #[command(flatten)]
     language: Language,
     #[command(flatten)]
-    settings: Settings,
+    pub settings: Settings,
     /// Take this code instead of a file
     #[arg(short = 'e', value_name = "CODE", allow_hyphen_values = true)]
     code: Option<String>,
@@ -96,14 +117,33 @@ pub struct Input {
 }
 
 impl Settings {
-    /// An engine that can be interrupted, and reaches everything unless it is a sandbox.
-    pub fn engine(&self, language: &str, tape: Option<Tape>) -> Result<Engine, Error> {
-        let mut options = Options::default();
-        options.mode = match self.mode {
+    pub fn mode(&self) -> Mode {
+        match self.mode {
             ModeName::Jit => Mode::Jit,
             ModeName::Interp => Mode::Interp,
             ModeName::Aot => Mode::Aot,
-        };
+        }
+    }
+
+    pub fn engine(&self, language: &str, tape: Option<Tape>) -> Result<Engine, Error> {
+        self.trained(language, tape).build()
+    }
+
+    /// [`Settings::builder`], with the profile if there is one.
+    pub fn trained(&self, language: &str, tape: Option<Tape>) -> Builder {
+        // The errors of a run for `compare` or `bench` are the script's alone.
+        let profile = self.use_profile.as_deref().and_then(|path| read_profile(path, tape.is_none()));
+        let builder = self.builder(language, tape);
+        match profile {
+            Some(profile) => ahead::trained(builder, profile),
+            None => builder,
+        }
+    }
+
+    /// For an engine that can be interrupted, and reaches everything unless it is a sandbox.
+    pub fn builder(&self, language: &str, tape: Option<Tape>) -> Builder {
+        let mut options = Options::default();
+        options.mode = self.mode();
         options.jit_threshold = self.jit_threshold;
         options.background_compilation = true;
         options.gc_stress = self.gc_stress;
@@ -111,20 +151,33 @@ impl Settings {
         options.tape = tape;
         self.limits.apply(&mut options);
         let builder = Engine::builder(language).options(options).interruptible();
-        builder.allow_files().allow_processes().allow_environment().build()
+        builder.allow_files().allow_processes().allow_environment()
     }
 }
 
 impl Input {
     /// An engine that signals stop from now on, the script and the script's arguments.
     pub fn open(&self, tape: Option<Tape>) -> Result<(Engine, Script, Vec<String>), Error> {
+        self.open_with(|language| self.settings.engine(language, tape))
+    }
+
+    /// The same, with the engine that `make` gives for the script's language.
+    pub fn open_with(
+        &self,
+        make: impl FnOnce(&str) -> Result<Engine, Error>,
+    ) -> Result<(Engine, Script, Vec<String>), Error> {
         let (script, language) = match &self.code {
             Some(code) => (Script::new("<code>", code.as_str()), self.language.or_default()),
             None => self.language.read(&self.words[0])?,
         };
-        let engine = self.settings.engine(language, tape)?;
+        let engine = make(language)?;
         super::catch_signals(Role::Script(&engine));
         Ok((engine, script, self.arguments().iter().map(|arg| arg.to_string_lossy().into_owned()).collect()))
+    }
+
+    /// The script's file, if it has one.
+    pub fn file(&self) -> Option<&Path> {
+        self.words.first().filter(|&word| self.code.is_none() && word != "-").map(Path::new)
     }
 
     /// The words that go to the script.

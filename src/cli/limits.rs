@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use clap::Args;
 use davit::Options;
+use serde::{Deserialize, Serialize};
 
-#[derive(Args, Clone, Copy)]
+#[derive(Args, Clone, Copy, Serialize, Deserialize)]
 pub struct Limits {
     /// Stop the script after this many seconds, such as 10 or 0.5
     #[arg(long, value_name = "SECONDS", value_parser = seconds)]

@@ -1,6 +1,7 @@
 //! The command line, written against the public API.
 
 mod bench;
+mod build;
 mod check;
 mod colour;
 mod compare;
@@ -8,6 +9,7 @@ mod dump;
 mod input;
 mod late_words;
 mod limits;
+mod output;
 mod present;
 mod profile;
 mod repl;
@@ -30,6 +32,7 @@ Examples:
   davit --lang menter -e 'print(25!)'      Run a line of code
   davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
   davit bench game.minid 20                Time it interpreted, with the JIT and compiled ahead
+  davit build --train game.minid 20        Write ./game, an executable that starts warm
   davit compare game.minid                 Check that compiling changes nothing
   davit repl --lang anilang                Try a language at a prompt";
 
@@ -48,6 +51,8 @@ enum Command {
     Run(run::Run),
     /// Run entries at a prompt, or from standard input
     Repl(repl::Repl),
+    /// Write one executable that holds a script, its modules and their machine code
+    Build(build::Build),
     /// Report compile errors without running anything
     Check(check::Check),
     /// Run a script interpreted and compiled, and explain any difference
@@ -66,6 +71,12 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    let status = build::run_if_built().unwrap_or_else(run_command);
+    signals::end_if_caught();
+    ExitCode::from(status)
+}
+
+fn run_command() -> u8 {
     let mut args: Vec<_> = std::env::args_os().collect();
     let names_command = |word: &std::ffi::OsString| {
         ["help", "-h", "--help", "-V", "--version"].iter().any(|known| word == known)
@@ -76,18 +87,17 @@ pub fn main() -> ExitCode {
     } else if args.len() == 1 && std::io::stdin().is_terminal() {
         args.push("repl".into());
     }
-    let status = match Cli::parse_from(args).command {
+    match Cli::parse_from(args).command {
         Command::Run(run) => run.execute(),
         Command::Repl(repl) => repl.execute(),
+        Command::Build(build) => build.execute(),
         Command::Check(check) => check.execute(),
         Command::Compare(compare) => compare.execute(),
         Command::Bench(bench) => bench.execute(),
         Command::Profile(profile) => profile.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
-    };
-    signals::end_if_caught();
-    ExitCode::from(status)
+    }
 }
 
 /// From here on a signal lets the command finish what it must, and `main` then ends the process by it.

@@ -4,11 +4,13 @@ use std::fs::{self, File};
 use std::path::{Path, PathBuf};
 
 use clap::Args;
+use davit::ahead;
 use davit::measure::{self, Calls, Phases};
 use davit::{Error, ErrorKind, Stats, Tape};
 use serde::{Deserialize, Serialize};
 
 use super::input::Input;
+use super::output::{Output, Permissions, refuse};
 use super::present::printable;
 use super::{report, tell};
 
@@ -20,6 +22,9 @@ pub struct Run {
     /// Name compiled code for Linux perf, in /tmp/perf-PID.map
     #[arg(long)]
     perf_map: bool,
+    /// Record what the script does in this file, for --use-profile
+    #[arg(long, value_name = "FILE")]
+    save_profile: Option<PathBuf>,
     // These are for the runs that `davit compare` and `davit bench` start.
     #[arg(long, hide = true)]
     record: Option<PathBuf>,
@@ -37,7 +42,16 @@ pub struct Run {
 impl Run {
     pub fn execute(self) -> u8 {
         let tape = self.record.map(Tape::Record).or(self.replay.map(Tape::Replay));
-        let (mut engine, script, args) = match self.input.open(tape) {
+        let open_output = |path: &Path| Output::create(path, self.input.file(), Permissions::Data);
+        let profile_file = match self.save_profile.as_deref().map(open_output).transpose() {
+            Ok(file) => file,
+            Err(message) => return refuse(message),
+        };
+        let opened = self.input.open_with(|language| {
+            let builder = self.input.settings.trained(language, tape);
+            if profile_file.is_some() { ahead::recording(builder) } else { builder }.build()
+        });
+        let (mut engine, script, args) = match opened {
             Ok(opened) => opened,
             Err(error) => return report(error),
         };
@@ -68,12 +82,23 @@ impl Run {
                 ending
             }
         };
-        let status = ending.unwrap_or_else(report);
+        // A script that does not compile has done nothing, and must not cost the profile that is there.
+        let has_run = !ending.as_ref().is_err_and(|error| error.kind() == ErrorKind::Compile);
+        let mut status = ending.unwrap_or_else(report);
+        if let Some(file) = profile_file.filter(|_| has_run)
+            && let Err(message) = file.finish(&[&ahead::profile(&mut engine).to_bytes()])
+        {
+            status = refuse(message);
+        }
         // The errors of a run for `compare` or `bench` are the script's alone.
         if let Some(reason) =
             engine.ignored_arguments().filter(|_| !args.is_empty() && self.summary.is_none())
         {
-            tell(unread_arguments(&args, reason));
+            let has_option = args.iter().any(|arg| arg.starts_with("--"));
+            tell(
+                unread_arguments(&args, reason)
+                    + if has_option { "; options go before the script" } else { "" },
+            );
         }
         if self.stats {
             tell(engine.stats());
@@ -82,13 +107,11 @@ impl Run {
     }
 }
 
-fn unread_arguments(args: &[String], reason: &str) -> String {
+pub fn unread_arguments(args: &[String], reason: &str) -> String {
     const SHOWN: usize = 8;
     let words = printable(&args[..args.len().min(SHOWN)].join(" "));
     let more = if args.len() > SHOWN { " ..." } else { "" };
-    let advice =
-        if args.iter().any(|arg| arg.starts_with("--")) { "; options go before the script" } else { "" };
-    format!("warning: the script never reads its arguments ({words}{more}), because {reason}{advice}")
+    format!("warning: the script never reads its arguments ({words}{more}), because {reason}")
 }
 
 /// The error that ended a run.

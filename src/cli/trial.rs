@@ -34,6 +34,8 @@ impl Mode {
     pub const INTERPRETED: Mode = Mode { name: "interp", flags: &["--mode", "interp"] };
     pub const JIT: Mode = Mode { name: "jit", flags: &[] };
     pub const AOT: Mode = Mode { name: "aot", flags: &["--mode", "aot"] };
+    /// With a profile that the trial first makes of its own script.
+    pub const TRAINED: Mode = Mode { name: "aot-trained", ..Mode::AOT };
     pub const COMPILED: [Mode; 3] =
         [Mode::JIT, Mode { name: "jit, threshold 1", flags: &["--jit-threshold", "1"] }, Mode::AOT];
     /// Like [`Mode::JIT`], but with code that arrives after a set number of ticks, so that every run is the same.
@@ -43,6 +45,19 @@ impl Mode {
         Mode { flags: &["--switch", "install-late=1000"], ..Mode::JIT },
         Mode { flags: &["--switch", "install-late=20000"], ..Mode::JIT },
     ];
+
+    /// Like [`Mode::TRAINED`], with a profile that is there already. Any warning about it comes now, and not in each run.
+    pub fn trained_on(profile: &Path) -> Mode {
+        super::input::read_profile(profile, true);
+        // A run may start in another folder. The flags last as long as the command does.
+        let path = std::path::absolute(profile).unwrap_or(profile.to_owned());
+        let flags = vec!["--mode", "aot", "--use-profile", path.to_string_lossy().into_owned().leak()];
+        Mode { flags: flags.leak(), ..Mode::TRAINED }
+    }
+
+    pub fn is_ahead_of_time(self) -> bool {
+        self.flags.starts_with(Mode::AOT.flags)
+    }
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -68,6 +83,8 @@ impl fmt::Display for Ending {
 enum Pass {
     Record,
     Replay,
+    /// A replay that saves a profile.
+    Training,
 }
 
 pub struct Outcome {
@@ -206,11 +223,21 @@ impl Trial {
 
     /// The one run that reads real input and has real effects.
     pub fn record(&self, mode: Mode, input: Stdio) -> io::Result<Outcome> {
-        self.run(mode, &[], Pass::Record, input)
+        self.run(if mode == Mode::TRAINED { Mode::JIT } else { mode }, &[], Pass::Record, input)
     }
 
     pub fn replay(&self, mode: Mode, switches: &[String]) -> io::Result<Outcome> {
+        if mode == Mode::TRAINED && !self.profile().exists() {
+            let training = self.run(Mode::JIT, &[], Pass::Training, Stdio::null())?;
+            if !self.profile().exists() {
+                return Ok(Outcome { mode, ..training });
+            }
+        }
         self.run(mode, switches, Pass::Replay, Stdio::null())
+    }
+
+    fn profile(&self) -> PathBuf {
+        self.scratch.path().join("profile")
     }
 
     fn arguments(&self, mode: Mode, switches: &[String]) -> Vec<OsString> {
@@ -238,12 +265,17 @@ impl Trial {
         let [tape, stdout, stderr, summary] =
             ["tape", "stdout", "stderr", "summary"].map(|name| self.scratch.path().join(name));
         File::create(&summary)?;
+        let profile_option = match pass {
+            Pass::Training => Some("--save-profile"),
+            Pass::Record | Pass::Replay => (mode == Mode::TRAINED).then_some("--use-profile"),
+        };
         let mut command = Command::new(std::env::current_exe()?);
         command
             .args(["run", if pass == Pass::Record { "--record" } else { "--replay" }])
             .arg(tape)
             .arg("--summary")
             .arg(&summary)
+            .args(profile_option.into_iter().flat_map(|option| [option.into(), self.profile()]))
             .args(self.arguments(mode, switches));
         command.stdin(input).stdout(File::create(&stdout)?).stderr(File::create(&stderr)?);
         self.folder.iter().for_each(|folder| _ = command.current_dir(folder));

@@ -10,8 +10,9 @@ use super::bridge::Bridge;
 use super::visit::Condition;
 use super::{Engine, Error, Mode, Options, Tape, languages, switches};
 use crate::host::gate::{Access, Gate};
-use crate::host::{Host, Layered, SystemHost, TapeHost};
+use crate::host::{Bundle, Host, Layered, SystemHost, TapeHost};
 use crate::jit::Jit;
+use crate::jit::stored::Ahead;
 use crate::limits::Limits;
 use crate::vm::{Machine, NativeStack, Tiering, Vm};
 
@@ -34,11 +35,14 @@ use crate::vm::{Machine, NativeStack, Tiering, Vm};
 #[must_use]
 pub struct Builder {
     language: String,
-    options: Options,
+    pub(super) options: Options,
     access: Access,
     module_folders: Vec<PathBuf>,
     is_interruptible: bool,
     host: Option<Box<dyn Host>>,
+    pub(super) ahead: Ahead,
+    /// The modules of an executable.
+    pub(super) bundle: Option<Bundle>,
 }
 
 impl fmt::Debug for Builder {
@@ -63,6 +67,8 @@ impl Engine {
             module_folders: Vec::new(),
             is_interruptible: false,
             host: None,
+            ahead: Ahead::default(),
+            bundle: None,
         }
     }
 }
@@ -163,11 +169,13 @@ impl Builder {
         let threshold = options.jit_threshold.map(u32::from);
         let may_use_thread =
             options.background_compilation && options.mode == Mode::Jit && threshold.is_none();
-        let jit = Jit::new(switches, may_use_thread);
+        // Only the interpreter can record a run.
+        let mode = if self.ahead.is_recording() { Mode::Jit } else { options.mode };
+        let jit = Rc::new(Jit::new(switches, may_use_thread, self.ahead));
         let record = jit.record.clone();
-        let tiering = match options.mode {
-            Mode::Jit => jit.into_tiering(threshold),
-            Mode::Aot => Tiering::ahead_of_time(Rc::new(jit)),
+        let tiering = match mode {
+            Mode::Jit => jit.clone().into_tiering(threshold),
+            Mode::Aot => Tiering::ahead_of_time(jit.clone()),
             Mode::Interp => Tiering::interpreter(),
         };
 
@@ -183,6 +191,7 @@ impl Builder {
         let module_folders = Rc::new(RefCell::new(import_folders.clone()));
         let (extensions, is_flushed) = (language.extensions, true);
         let gate = |host, access, module_folders| Gate {
+            bundle: Bundle::default(),
             host,
             access,
             module_folders,
@@ -200,7 +209,11 @@ impl Builder {
             }
         };
         let access = if options.sandbox { Access::default() } else { access };
-        let host = taped(Box::new(gate(host, access, module_folders.clone())), options.tape.as_ref())?;
+        // An executable's folder is not its script's, so in a sandbox it has only the modules that are built in.
+        let has_own_folder = options.sandbox && self.bundle.is_none();
+        let outer =
+            Gate { bundle: self.bundle.unwrap_or_default(), ..gate(host, access, module_folders.clone()) };
+        let host = taped(Box::new(outer), options.tape.as_ref())?;
 
         // The thread's own stack may be too small even to start a language on.
         let bounds = stack.bounds();
@@ -212,11 +225,12 @@ impl Builder {
             bridge: Bridge::new(&vm),
             vm: Machine::new(vm, &stack),
             stack,
+            jit,
             record,
             timeout: None,
             watchdog: None,
             ticket: None,
-            sandbox_folders: options.sandbox.then_some(module_folders),
+            sandbox_folders: has_own_folder.then_some(module_folders),
             condition: Condition::Ready,
         };
         if options.timeout.is_some() {

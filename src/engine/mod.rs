@@ -1,5 +1,7 @@
 //! The public API. Knows nothing of the command line.
 
+#[doc(hidden)]
+pub mod ahead;
 mod bridge;
 mod builder;
 mod compound;
@@ -62,7 +64,7 @@ pub use watchdog::InterruptHandle;
 pub use self::serde::Serde;
 use crate::bytecode;
 use crate::host::gate;
-use crate::jit::{Listing, Record};
+use crate::jit::{Jit, Listing, Record};
 use crate::source::{Source, paths};
 use crate::tree::Unit;
 use crate::vm::{Machine, NativeStack, Vm};
@@ -107,6 +109,7 @@ impl Script {
 pub struct Engine {
     vm: Machine,
     stack: NativeStack,
+    jit: Rc<Jit>,
     record: Rc<RefCell<Record>>,
     bridge: Rc<bridge::Bridge>,
     timeout: Option<Duration>,
@@ -194,6 +197,9 @@ impl Engine {
         let (heap, record) = (self.vm.heap.stats(), self.record.borrow());
         Stats {
             functions_compiled: record.compilations,
+            stored_code_linked: record.links,
+            trained_code_linked: record.trained_links,
+            trained_code_left: record.trained_exits,
             entries: self.vm.link.entry_count,
             interpreted: (self.vm.tiering.is_ahead_of_time).then_some(self.vm.link.interpreted_count),
             loop_entries: self.vm.link.loop_entry_count,

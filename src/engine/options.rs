@@ -78,6 +78,12 @@ pub enum Stage {
 pub struct Stats {
     /// Compilations, counting each way into a function and each recompilation.
     pub functions_compiled: u64,
+    /// Times that code which was compiled before it was needed, from a profile or into an executable, was made ready to run.
+    pub stored_code_linked: u64,
+    /// Of those, the times that the code was trained on a profile.
+    pub trained_code_linked: u64,
+    /// Times that trained code met a case that it had not met before in this run, or that its profile lacks.
+    pub trained_code_left: u64,
     /// Times that the interpreter or a library function handed over to compiled code.
     pub entries: u64,
     /// Of those, the times that a running loop moved from the interpreter into compiled code.
@@ -109,6 +115,11 @@ impl fmt::Display for Stats {
         self.left_interpreted
             .iter()
             .try_for_each(|function| writeln!(f, "  left interpreted: {function}"))?;
+        if self.stored_code_linked > 0 {
+            writeln!(f, "stored code linked: {}", self.stored_code_linked)?;
+            writeln!(f, "trained code linked: {}", self.trained_code_linked)?;
+            writeln!(f, "trained code left: {}", self.trained_code_left)?;
+        }
         writeln!(f, "compiled code entered: {}", self.entries)?;
         writeln!(f, "loop entries: {}", self.loop_entries)?;
         self.interpreted.iter().try_for_each(|count| writeln!(f, "interpreter entered: {count}"))?;

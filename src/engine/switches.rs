@@ -9,7 +9,7 @@ use crate::ir::Pass;
 use crate::jit::Switches;
 
 const KNOWN: &str = "disable=PASS, compile-limit=N, fail-compilation=N, fail-guard=N, random-feedback=SEED, \
-                     install-late=TICKS, code-limit=BYTES, collect-always and log-compilations";
+                     install-late=TICKS, code-limit=BYTES, foreign-processor, collect-always, log-exits and log-compilations";
 
 /// The names of the optimisations that the switch `disable=PASS` turns off, in the order in which they run.
 pub fn passes() -> impl DoubleEndedIterator<Item = &'static str> {
@@ -27,7 +27,9 @@ pub(super) fn parse(options: &Options) -> Result<(Switches, Option<Stress>), Err
             ("random-feedback", value) => switches.random_feedback = number(switch, value)?,
             ("install-late", value) => switches.install_late = number(switch, value)?,
             ("code-limit", value) => switches.code_limit = number(switch, value)?,
+            ("foreign-processor", "") => switches.foreign_processor = true,
             ("collect-always", "") => stress = Some(Stress::Always),
+            ("log-exits", "") => switches.log_exits = true,
             ("log-compilations", "") => switches.log_compilations = true,
             _ => return Err(Error::setup(format!("unknown switch '{switch}'; the switches are {KNOWN}"))),
         }

@@ -13,7 +13,7 @@ use std::process::ExitStatus;
 use std::rc::Rc;
 use std::time::{Duration, SystemTime};
 
-use super::{Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
+use super::{Bundle, Child, File, FileChange, FileInfo, Host, Launch, OpenMode, Stream};
 use crate::limits::{BETWEEN_POLLS, Limits};
 use crate::source::paths;
 
@@ -47,6 +47,8 @@ pub type Folders = Rc<RefCell<Vec<PathBuf>>>;
 pub struct Gate {
     pub host: Box<dyn Host>,
     pub access: Access,
+    /// An import finds these before any file, and needs no access for that.
+    pub bundle: Bundle,
     /// Where modules may come from, even without access to files.
     pub module_folders: Folders,
     /// Those of the language. No other file is a module.
@@ -82,6 +84,10 @@ impl Gate {
     /// For a question that has no way to fail.
     fn ask<T: Default>(&mut self, ask: impl FnOnce(&mut dyn Host) -> T) -> T {
         contain(|| ask(&mut *self.host)).unwrap_or_default()
+    }
+
+    fn built_in(&self, path: &Path) -> Option<&[u8]> {
+        self.limits.is_importing().then(|| self.bundle.file(path))?
     }
 
     fn may_import(&self) -> bool {
@@ -168,15 +174,27 @@ impl Host for Gate {
     }
 
     fn read_file(&mut self, path: &Path) -> io::Result<Vec<u8>> {
+        if let Some(bytes) = self.built_in(path) {
+            return Ok(bytes.to_vec());
+        }
         self.pass_module(path, |host| host.read_file(path))
     }
 
     fn file_info(&mut self, path: &Path) -> io::Result<FileInfo> {
+        if let Some(bytes) = self.built_in(path) {
+            return Ok(FileInfo { size: bytes.len() as u64, is_read_only: true, ..FileInfo::default() });
+        }
         self.pass_module(path, |host| host.file_info(path))
     }
 
     fn list_dir(&mut self, path: &Path) -> io::Result<Vec<PathBuf>> {
-        self.pass(self.may_look_at(path), |host| host.list_dir(path))
+        let mut entries = if self.limits.is_importing() { self.bundle.list(path) } else { Vec::new() };
+        let real = self.pass(self.may_look_at(path), |host| host.list_dir(path));
+        if entries.is_empty() {
+            return real;
+        }
+        entries.extend(real.into_iter().flatten().filter(|entry| self.bundle.file(entry).is_none()));
+        Ok(entries)
     }
 
     fn change_files(&mut self, change: FileChange<'_>) -> io::Result<()> {

@@ -1,5 +1,6 @@
 //! The outside world, as one trait. Nothing else in the engine or a language touches it.
 
+mod bundle;
 mod child;
 pub mod gate;
 mod layered;
@@ -13,6 +14,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
 use std::time::{Duration, SystemTime};
 
+pub use bundle::Bundle;
 pub use layered::Layered;
 pub use system::SystemHost;
 pub use tape::TapeHost;

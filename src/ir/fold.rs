@@ -82,7 +82,7 @@ impl Graph {
             {
                 Some(Constant::Bool(false))
             }
-            Inst::Binary(op, left, right) => binary(op, self.as_constant(left)?, self.as_constant(right)?),
+            Inst::Binary(op, left, right) => binary(op, self.as_known(left)?, self.as_known(right)?),
             Inst::Box(raw, _) => self.as_constant(raw)?.boxed().map(Constant::Boxed),
             Inst::Unbox(boxed, _) => {
                 let value = self.as_constant(boxed)?.boxed()?;
@@ -99,6 +99,7 @@ impl Graph {
             }
             Inst::HasShape(object, shape, Region::Fixed) => match self[object].inst {
                 Inst::New(allocation, _) => Some(Constant::Bool(allocation.shape == shape)),
+                _ if self.is_trained && !shape.is_built_in() => None,
                 _ => Some(Constant::Bool(self.as_constant(object)?.boxed()?.shape() == Some(shape))),
             },
             _ => None,

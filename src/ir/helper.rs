@@ -20,6 +20,10 @@ pub enum Helper {
     Case(Map),
     GetGlobal(Gc<Global>),
     SetGlobal(Gc<Global>),
+    /// `(elements...)`: a new array, in the narrowest representation that holds them, or else [`Value::FAILED`].
+    NewArray,
+    /// Counts a new closure of the function.
+    NoteClosure(Gc<Proto>),
     /// `(value)`: raises it as a new error.
     Throw,
     /// `(value)`: raises again an error that a handler has caught.
@@ -88,6 +92,8 @@ impl Helper {
             | Helper::Case(_)
             | Helper::GetGlobal(_)
             | Helper::SetGlobal(_)
+            | Helper::NewArray
+            | Helper::NoteClosure(_)
             | Helper::Throw
             | Helper::Rethrow
             | Helper::Yield
@@ -135,6 +141,8 @@ impl Helper {
             | Helper::Truth
             | Helper::Case(_)
             | Helper::GetGlobal(_)
+            | Helper::NewArray
+            | Helper::NoteClosure(_)
             | Helper::Throw
             | Helper::Rethrow
             | Helper::Yield

@@ -2,10 +2,11 @@
 
 use davit_runtime::{Field, Kind, Rep, Shape, Types, Value};
 
-use super::{Helper, HelperStyle, Repr, SideExit, StateId, Val};
+use super::{Helper, HelperStyle, Repr, SideExit, StateId, Symbol, Val};
 use crate::bytecode::Reg;
 use crate::intrinsics::Math;
 use crate::tree::{FloatOp, IntOp, Relation};
+use crate::vm::{EntryPoint, Location};
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub enum Constant {
@@ -14,6 +15,31 @@ pub enum Constant {
     Float(u64),
     Bool(bool),
     Boxed(Value),
+    /// The boxed value that a symbol is bound to. It may be the same as any other of its types.
+    Bound(Symbol, Types),
+    /// The address, as an int, of something that the machine keeps for an instruction.
+    Address(Location, Part),
+}
+
+/// What the machine keeps for an instruction, and compiled code reads.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Part {
+    Cache,
+    /// The address of the code that resumes after it.
+    Resumption,
+    /// The countdown of the loop that it ends.
+    Countdown,
+}
+
+impl Part {
+    pub fn address(self, at: Location) -> usize {
+        let slot = |point| at.proto.known_slot(point).expect("whoever names a slot has made it");
+        match self {
+            Part::Cache => std::ptr::from_ref(&at.instr().cache).expose_provenance(),
+            Part::Resumption => slot(EntryPoint::Resume(at.pc)).place(),
+            Part::Countdown => slot(EntryPoint::Loop(at.pc)).countdown_place(),
+        }
+    }
 }
 
 /// What a function is given. Those that it reads from memory come first in the entry block.
@@ -201,6 +227,12 @@ pub enum Inst {
     BeforeLoop,
     /// Whether none of this code's watches has fired.
     IsValid,
+    /// Whether all these assumptions of trained code have been confirmed. Once they have, they stay so.
+    IsConfirmed(Vec<Symbol>),
+    /// Now and then, tries to confirm the assumptions of a site that never leaves.
+    Confirm(Symbol),
+    /// Counts a call or a turn in stored code, and gives whether that has had its allowance.
+    Tick,
     /// Leaves unless `condition` is `expected`.
     Guard {
         condition: Val,
@@ -237,7 +269,14 @@ impl Constant {
             Constant::Float(_) => (Repr::Float, Types::FLOAT),
             Constant::Bool(_) => (Repr::Bool, Types::BOOL),
             Constant::Boxed(value) => (Repr::Boxed, value.types()),
+            Constant::Bound(_, types) => (Repr::Boxed, types),
+            Constant::Address(..) => (Repr::Int, Types::SMALL_INT),
         }
+    }
+
+    /// Whether the compiler knows its bits, as far as they can matter.
+    pub fn is_known(self) -> bool {
+        !matches!(self, Constant::Bound(..) | Constant::Address(..))
     }
 
     pub fn float(float: f64) -> Constant {
@@ -250,13 +289,14 @@ impl Constant {
         raw.or(value.as_bool().map(Constant::Bool)).unwrap_or(Constant::Boxed(value))
     }
 
-    /// `None` for a wide int.
+    /// `None` for a wide int, and unless it is known.
     pub fn boxed(self) -> Option<Value> {
         match self {
             Constant::Int(int) => Value::small_int(int),
             Constant::Float(bits) => Some(Value::float(f64::from_bits(bits))),
             Constant::Bool(truth) => Some(truth.into()),
             Constant::Boxed(value) => Some(value),
+            Constant::Bound(..) | Constant::Address(..) => None,
         }
     }
 
@@ -266,6 +306,8 @@ impl Constant {
             Constant::Float(bits) => bits,
             Constant::Bool(truth) => truth.into(),
             Constant::Boxed(value) => value.bits(),
+            Constant::Address(at, part) => part.address(at) as u64,
+            Constant::Bound(..) => unreachable!("a symbol's value is in its cell"),
         }
     }
 }
@@ -304,6 +346,9 @@ macro_rules! each_operand {
             | Inst::IsInterrupted
             | Inst::WantsCollection
             | Inst::BeforeLoop
+            | Inst::IsConfirmed(_)
+            | Inst::Confirm(_)
+            | Inst::Tick
             | Inst::IsValid => {}
             Inst::Unary(_, only)
             | Inst::Box(only, _)
@@ -371,6 +416,9 @@ impl Inst {
             | Inst::IsInterrupted
             | Inst::BeforeLoop
             | Inst::IsValid
+            | Inst::IsConfirmed(_)
+            | Inst::Confirm(_)
+            | Inst::Tick
             | Inst::Guard { .. }
             | Inst::Call { .. } => false,
         }
@@ -390,6 +438,7 @@ impl Inst {
             | Inst::WantsCollection
             | Inst::IsInterrupted
             | Inst::BeforeLoop
+            | Inst::IsConfirmed(_)
             | Inst::IsValid => true,
             _ => self.is_pure(),
         }
@@ -423,6 +472,9 @@ impl Inst {
             | Inst::IsInterrupted
             | Inst::BeforeLoop
             | Inst::IsValid
+            | Inst::IsConfirmed(_)
+            | Inst::Confirm(_)
+            | Inst::Tick
             | Inst::Guard { .. } => Writes::Nothing,
         }
     }

@@ -13,16 +13,19 @@ mod inst;
 mod passes;
 mod print;
 mod state;
+pub mod training;
 mod verify;
 
 use davit_runtime::{Gc, Types, Watchpoint};
 use foldhash::HashMap;
 
 pub use budget::{Budget, Refusal};
-pub use build::{Request, build};
+pub use build::{Request, Ticks, build};
 pub use cfg::Cfg;
 pub use helper::{Helper, HelperStyle};
-pub use inst::{Address, Allocation, Binary, Constant, Input, Inst, Region, Unary, VmField, Width, Writes};
+pub use inst::{
+    Address, Allocation, Binary, Constant, Input, Inst, Part, Region, Unary, VmField, Width, Writes,
+};
 pub use passes::{Pass, optimise};
 pub use state::{ExitReason, FrameState, SideExit, StateId, Virtual, Word};
 pub use verify::verify;
@@ -34,6 +37,10 @@ pub struct Val(u32);
 
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Block(u32);
+
+/// A word beside trained code, which is filled as the script runs. See [`training`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct Symbol(pub u32);
 
 /// How a value is held.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -101,6 +108,10 @@ pub struct Graph {
     pub name: String,
     /// Whether it has guards and watches, or else is good for anything that the function may meet.
     pub speculates: bool,
+    /// Whether its shapes may be stand-ins, of which two can turn out to be the same.
+    is_trained: bool,
+    /// The functions of which it makes closures without counting them.
+    pub instantiated: Vec<Gc<Proto>>,
     nodes: Vec<Node>,
     pub blocks: Vec<BlockData>,
     pub states: Vec<FrameState>,
@@ -178,6 +189,8 @@ impl Graph {
         Graph {
             name,
             speculates,
+            is_trained: false,
+            instantiated: Vec::new(),
             nodes,
             blocks: vec![BlockData::default()],
             states,
@@ -226,6 +239,11 @@ impl Graph {
 
     pub fn as_constant(&self, val: Val) -> Option<Constant> {
         if let Inst::Const(constant) = self[val].inst { Some(constant) } else { None }
+    }
+
+    /// A constant that differs from every other such.
+    pub fn as_known(&self, val: Val) -> Option<Constant> {
+        self.as_constant(val).filter(|constant| constant.is_known())
     }
 
     pub fn as_int(&self, val: Val) -> Option<i64> {

@@ -51,6 +51,8 @@ impl Graph {
             Some(Constant::Float(bits)) => format!("{:?}", f64::from_bits(bits)),
             Some(Constant::Bool(truth)) => truth.to_string(),
             Some(Constant::Boxed(value)) => format!("#{value:?}"),
+            Some(Constant::Bound(symbol, _)) => format!("${}", symbol.0),
+            Some(Constant::Address(at, part)) => format!("&{part:?}{:?}", at.pc),
             None => format!("{val:?}"),
         }
     }
@@ -108,6 +110,11 @@ impl Graph {
             Inst::IsInterrupted => "is-interrupted".into(),
             Inst::BeforeLoop => "before-loop".into(),
             Inst::IsValid => "is-valid".into(),
+            Inst::IsConfirmed(flags) => {
+                format!("is-confirmed {:?}", Vec::from_iter(flags.iter().map(|it| it.0)))
+            }
+            Inst::Confirm(_) => "confirm".into(),
+            Inst::Tick => "tick".into(),
             Inst::Helper { helper: Helper::Site { proto, pc, .. }, .. } => {
                 format!(
                     "helper site {}",

@@ -38,6 +38,12 @@ pub enum ExitReason {
     Hoisted,
     /// The code was for one loop, which is over. That is no deoptimisation.
     LoopEnded,
+    /// An assumption of trained code has not been confirmed yet.
+    Unconfirmed,
+    /// Stored code has run for so long that the JIT should take over. That is no deoptimisation.
+    Hot,
+    /// Recovery code has come to a loop that has trained code. That is no deoptimisation.
+    LoopDue,
     /// The alarm is ringing. That is no deoptimisation.
     Interrupted,
     /// An error or a yield passes through. That is no deoptimisation, unless a handler catches it.
@@ -59,6 +65,9 @@ impl ExitReason {
             ExitReason::Invalidated => "a watched global, method or shape changed",
             ExitReason::Hoisted => "a check that was moved out of its loop",
             ExitReason::LoopEnded => "the end of a loop",
+            ExitReason::Unconfirmed => "a case from the profile that had not run before",
+            ExitReason::Hot => "stored code that got hot",
+            ExitReason::LoopDue => "the start of a loop",
             ExitReason::Interrupted => "an interruption",
             ExitReason::Signal => "a handler that had not run before",
         }

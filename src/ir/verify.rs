@@ -52,6 +52,9 @@ fn has_fitting_operands(graph: &Graph, val: Val) -> bool {
         | Inst::WantsCollection
         | Inst::IsInterrupted
         | Inst::BeforeLoop
+        | Inst::IsConfirmed(_)
+        | Inst::Confirm(_)
+        | Inst::Tick
         | Inst::IsValid => true,
         Inst::Unary(Unary::Not, _) | Inst::Binary(Binary::Either | Binary::Both, ..) | Inst::Guard { .. } => {
             all(Repr::Bool)

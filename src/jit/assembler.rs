@@ -46,17 +46,28 @@ fn native_isa() -> Result<OwnedTargetIsa, String> {
     isa.finish(settings::Flags::new(flags)).map_err(|error| error.to_string())
 }
 
+/// The optional features of this processor that code may use.
+pub fn processor_features() -> Vec<String> {
+    let flags = native_isa().map(|isa| isa.isa_flags()).unwrap_or_default();
+    flags.iter().filter(|flag| flag.as_bool() == Some(true)).map(|flag| flag.name.to_owned()).collect()
+}
+
 impl Assembler {
-    pub fn new(code_limit: Option<usize>) -> Result<Assembler, String> {
+    /// `stored` holds the stubs, if they have been compiled before.
+    pub fn new(code_limit: Option<usize>, stored: Option<Vec<MachineCode>>) -> Result<Assembler, String> {
         let space =
             CodeSpace::new(code_limit).map_err(|error| format!("cannot reserve memory for code: {error}"))?;
         let mut assembler = Assembler { isa: native_isa()?, space, stubs: Vec::new() };
-        for stub in Stub::ALL {
-            let code = MachineCode::compile(&*assembler.isa, stub.define(assembler.config()), false)?;
-            let extent = assembler.install(&code).map_err(|error| error.to_string())?;
+        for code in stored.map_or_else(|| assembler.compile_stubs(), Ok)? {
+            let extent = assembler.install(&code, &[]).map_err(|error| error.to_string())?;
             assembler.stubs.push(extent);
         }
         Ok(assembler)
+    }
+
+    pub fn compile_stubs(&self) -> Result<Vec<MachineCode>, String> {
+        let compile = |stub: Stub| MachineCode::compile(&*self.isa, stub.define(self.config()), false);
+        Stub::ALL.into_iter().map(compile).collect()
     }
 
     pub fn config(&self) -> TargetFrontendConfig {
@@ -72,9 +83,9 @@ impl Assembler {
         self.address_of(Stub::ALL[0])
     }
 
-    pub fn install(&self, code: &MachineCode) -> io::Result<Extent> {
+    pub fn install(&self, code: &MachineCode, references: &[u64]) -> io::Result<Extent> {
         let mut extent = self.space.allocate(code.len())?;
-        extent.write(&code.link(extent.range.start, |stub| self.address_of(stub)))?;
+        extent.write(&code.link(extent.range.start, |stub| self.address_of(stub), references))?;
         Ok(extent)
     }
 

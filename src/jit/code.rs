@@ -12,6 +12,8 @@ use super::code_space::Extent;
 use super::lower::Lowered;
 use super::machine_code::MachineCode;
 use super::services::Service;
+use super::stored::Linked;
+use super::stored::wire::wire_struct;
 use crate::ir::{Constant, ExitReason, Graph, Helper, Inst, SideExit, Terminator};
 use crate::profile::{Cause, Log, OriginId};
 use crate::vm::{CodeSlot, EntryPoint, Location, Proto, Vm};
@@ -59,6 +61,8 @@ pub struct Safepoint {
     pub place: Option<OriginId>,
 }
 
+wire_struct!(Safepoint { roots, locations; place });
+
 pub struct Status {
     /// Compiled code reads this after each call.
     pub is_valid: Cell<bool>,
@@ -72,8 +76,10 @@ pub struct Status {
     patience: Cell<u32>,
     /// Where it has left so far.
     exit_places: RefCell<Vec<Location>>,
-    record: Rc<RefCell<Record>>,
+    pub record: Rc<RefCell<Record>>,
     log: Option<Rc<Log>>,
+    /// What stored code has beside it.
+    pub linked: Option<Linked>,
 }
 
 impl Status {
@@ -83,6 +89,7 @@ impl Status {
         point: EntryPoint,
         size: usize,
         record: &Rc<RefCell<Record>>,
+        linked: Option<Linked>,
     ) -> Rc<Status> {
         let (threshold, record, log) = (vm.tiering.threshold, record.clone(), Log::of(vm));
         // Each compilation doubles the patience, so that code with many rare cases settles.
@@ -100,6 +107,7 @@ impl Status {
             exit_places: RefCell::default(),
             record,
             log,
+            linked,
         })
     }
 
@@ -130,7 +138,8 @@ impl Status {
     /// Discards the code as a deoptimisation.
     pub fn retire(&self, reason: ExitReason) -> bool {
         let is_news = self.discard();
-        if is_news {
+        // Stored code is linked afresh, which is no new compilation.
+        if is_news && self.linked.is_none() {
             *self.record.borrow_mut().deoptimisations.entry(reason).or_default() += 1;
             let cause = match reason {
                 ExitReason::Invalidated => Cause::Watchpoint,
@@ -196,6 +205,11 @@ impl Draft {
         Draft { speculates: graph.speculates, protos, constants: Constants::of(graph), lowered }
     }
 
+    /// For stored code, whose constants are all those of functions that stay alive.
+    pub fn stored(lowered: Lowered, speculates: bool) -> Draft {
+        Draft { protos: vec![lowered.status.proto], lowered, speculates, constants: Constants::default() }
+    }
+
     pub fn visit(&self, tracer: &mut Tracer) {
         self.constants.trace(tracer);
         self.protos.trace(tracer);
@@ -203,7 +217,7 @@ impl Draft {
 
     /// Makes the machine code in `extent` the one that its slot runs.
     pub fn install(self, vm: &Vm, machine: &MachineCode, extent: Extent, registry: &Rc<Registry>) {
-        let Lowered { status, services, mut safepoints } = self.lowered;
+        let Lowered { status, services, mut safepoints, .. } = self.lowered;
         let address = extent.range.start;
         let safepoint =
             |&(offset, number): &(usize, usize)| (address + offset, std::mem::take(&mut safepoints[number]));
@@ -221,7 +235,14 @@ impl Draft {
         let code = Gc::new(&vm.heap, code);
         registry.0.borrow_mut().insert(address, code);
         status.address.set(address);
-        status.proto.slot_at(vm, status.point).install(address, code.into());
+        let slot = status.proto.slot_at(vm, status.point);
+        match &status.linked {
+            Some(linked) => {
+                linked.code.set(Some(code));
+                slot.lend(address, code.into())
+            }
+            None => slot.install(address, code.into()),
+        }
         vm.heap.touch(status.proto);
     }
 }
@@ -243,6 +264,12 @@ impl Code {
         self.constants.replace(kept);
     }
 
+    /// Keeps alive what one of its symbols has been bound to.
+    pub fn keep(this: Gc<Code>, vm: &Vm, add: impl FnOnce(&mut Constants)) {
+        add(&mut this.constants.borrow_mut());
+        vm.heap.touch(this);
+    }
+
     pub fn safepoint(&self, return_address: usize) -> &Safepoint {
         let found = self.safepoints.binary_search_by_key(&return_address, |&(address, _)| address);
         &self.safepoints[found.expect("every call that can reach the machine is a safepoint")].1
@@ -262,6 +289,7 @@ impl Code {
 
 impl Drop for Code {
     fn drop(&mut self) {
+        self.status.linked.iter().for_each(|linked| linked.code.set(None));
         self.registry.0.borrow_mut().remove(&self.extent.range.start);
     }
 }

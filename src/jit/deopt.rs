@@ -21,11 +21,13 @@
 
 use std::rc::Rc;
 
-use davit_runtime::{Gc, Heap, Value, layout};
+use davit_runtime::{Gc, Heap, Shape, Value, layout};
 
 use super::code::{Constants, Status};
+use super::stored::wire::{wire_enum, wire_struct};
 use crate::bytecode::{Pc, Reg};
-use crate::ir::{Allocation, Constant, ExitReason, Graph, Repr, SideExit, Val};
+use crate::ir::training::{Actual, StandIns};
+use crate::ir::{Allocation, Constant, ExitReason, Graph, Repr, SideExit, Symbol, Val};
 use crate::vm::{EntryPoint, Frame, Location, Proto, Result, Vm};
 
 /// Where an exit finds a value.
@@ -52,7 +54,13 @@ pub struct ExitPlan {
     result: Option<Spot>,
     /// Each word says whether the object holds it boxed.
     virtuals: Vec<(Allocation, Vec<(Spot, bool)>)>,
+    /// The virtual objects whose shape is that of a symbol.
+    bound_shapes: Vec<(usize, Symbol)>,
 }
+
+wire_enum!(Spot { Const(constant), Saved(index, repr), Virtual(index) });
+wire_struct!(FramePlan { proto, pc, closure, constructed, registers });
+wire_struct!(ExitPlan { status, reason, frames, result, virtuals, bound_shapes });
 
 impl ExitPlan {
     /// `saved` lists the values that the code saves, in order.
@@ -83,7 +91,31 @@ impl ExitPlan {
             frames,
             result: exit.result.map(spot),
             virtuals: virtuals.collect(),
+            bound_shapes: Vec::new(),
         }
+    }
+
+    /// Puts their symbols in place of the shapes that are stand-ins.
+    pub fn bind_shapes(mut self, stand_ins: Option<&StandIns>) -> ExitPlan {
+        for (index, (allocation, _)) in self.virtuals.iter_mut().enumerate() {
+            if let Some(symbol) = stand_ins.and_then(|it| it.symbol_for(Actual::Shape(allocation.shape))) {
+                allocation.shape = Shape::NONE;
+                self.bound_shapes.push((index, symbol));
+            }
+        }
+        self
+    }
+
+    fn allocation(&self, index: usize) -> Allocation {
+        let (allocation, bound) = (self.virtuals[index].0, self.bound_shapes.iter().find(|it| it.0 == index));
+        match bound.and_then(|&(_, symbol)| self.status.actual(symbol)) {
+            Some(Actual::Shape(shape)) => Allocation { shape, ..allocation },
+            _ => allocation,
+        }
+    }
+
+    fn reader<'a>(&'a self, vm: &'a Vm, objects: &'a [Value]) -> Reader<'a> {
+        Reader { heap: &vm.heap, saved: &vm.link.words, objects, status: &self.status }
     }
 
     /// Whether code may leave by this exit when a call returns to frames at these places, innermost first.
@@ -99,20 +131,23 @@ impl ExitPlan {
         });
         let of_objects = self.virtuals.iter().flat_map(|(_, words)| words).map(|&(spot, _)| spot);
         for spot in of_frames.chain(of_objects).chain(self.result) {
-            if let Spot::Const(Constant::Boxed(value)) = spot {
-                constants.values.push(value);
+            match spot {
+                Spot::Const(Constant::Boxed(value)) => constants.values.push(value),
+                Spot::Const(Constant::Bound(symbol, _)) => {
+                    constants.values.push(self.status.value_of(symbol))
+                }
+                _ => {}
             }
         }
-        constants.shapes.extend(self.virtuals.iter().map(|(allocation, _)| allocation.shape));
+        constants.shapes.extend((0..self.virtuals.len()).map(|index| self.allocation(index).shape));
     }
 
     /// Makes the objects that the code put off.
     #[inline]
     fn make_objects(&self, vm: &Vm) -> Vec<Value> {
         let mut objects = Vec::new();
-        for (allocation, words) in &self.virtuals {
-            let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
-            objects.push(reader.make(*allocation, words));
+        for (index, (_, words)) in self.virtuals.iter().enumerate() {
+            objects.push(self.reader(vm, &objects).make(self.allocation(index), words));
         }
         objects
     }
@@ -120,7 +155,8 @@ impl ExitPlan {
     /// Hands the frames to the coroutine that is yielding. They need not pass through the interpreter.
     pub fn save_frames(&self, vm: &mut Vm) {
         let objects = self.make_objects(vm);
-        let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
+        let reader =
+            Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects, status: &self.status };
         for frame in self.frames.iter().rev() {
             let closure = reader.value(frame.closure).as_closure().expect("a frame's closure is one");
             let constructed = frame.constructed.map_or(Value::NULL, |spot| reader.value(spot));
@@ -133,19 +169,18 @@ impl ExitPlan {
     /// Pushes the frames, and gives what the innermost is to start with.
     pub fn rebuild_frames(&self, vm: &mut Vm) -> Result<()> {
         let objects = self.make_objects(vm);
-        let result = self
-            .result
-            .map(|spot| Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects }.value(spot));
+        let result = self.result.map(|spot| self.reader(vm, &objects).value(spot));
         let signal = vm.link.signal.take();
         for &FramePlan { proto, pc, closure, constructed, ref registers } in &self.frames {
             let (base, size) = (vm.stack.top.plus(1), proto.chunk.registers.into());
             vm.check_room(base, size)?;
-            let reader = Reader { heap: &vm.heap, saved: &vm.link.words, objects: &objects };
+            let reader = self.reader(vm, &objects);
             base.previous().fill(std::iter::repeat_n(Value::NULL, 1 + size));
             registers.iter().for_each(|&(reg, spot)| base.set(reg, reader.value(spot)));
             let closure = reader.value(closure).as_closure().expect("a frame's closure is one");
             let constructed = constructed.map_or(Value::NULL, |spot| reader.value(spot));
             if self.status.point != EntryPoint::Call
+                && self.status.linked.is_none()
                 && self.frames.len() == 1
                 && signal.is_none()
                 && self.reason != ExitReason::LoopEnded
@@ -158,17 +193,18 @@ impl ExitPlan {
             (Some(signal), _) => {
                 let has_handler = |frame: &FramePlan| frame.proto.chunk.handler_at(frame.pc).is_some();
                 if signal.thrown().is_some() && self.frames.iter().any(has_handler) {
-                    self.count(ExitReason::Signal);
+                    self.count(vm, ExitReason::Signal);
                 }
                 return Err(signal);
             }
             (None, Some(result)) => {
                 // If the code was invalidated, it has been retired already.
-                self.count(ExitReason::Type);
+                self.count(vm, ExitReason::Type);
                 vm.deliver(result);
             }
             (None, None) if self.reason == ExitReason::Interrupted => return vm.poll(),
             (None, None) if self.reason == ExitReason::LoopEnded => self.note_arrival(),
+            (None, None) if self.reason == ExitReason::LoopDue => vm.link.is_loop_due = true,
             (None, None) if self.reason == ExitReason::Hoisted => {
                 // The interpreter may find nothing new, so the next code must not try this again.
                 let has_retired = self.status.count_exit(self.reason);
@@ -179,8 +215,14 @@ impl ExitPlan {
         Ok(())
     }
 
-    fn count(&self, reason: ExitReason) {
-        if self.status.count_exit(reason) {
+    fn count(&self, vm: &Vm, reason: ExitReason) {
+        if self.status.linked.is_some() {
+            self.status.note_exit(
+                vm,
+                reason,
+                self.frames.last().map(|it| Location { proto: it.proto, pc: it.pc }),
+            );
+        } else if self.status.count_exit(reason) {
             self.frames.iter().for_each(|frame| frame.proto.fade_counts());
         }
     }
@@ -194,8 +236,8 @@ impl ExitPlan {
     /// Records what running the instruction again will not, so that the next compilation does better.
     fn learn(&self, vm: &Vm) {
         let Some(&Frame { proto, base, pc, .. }) = vm.frames.last() else { return };
-        let is_news = self.status.is_first_exit_at(Location { proto, pc });
-        self.count(self.reason);
+        let is_news = self.status.linked.is_none() && self.status.is_first_exit_at(Location { proto, pc });
+        self.count(vm, self.reason);
         self.note_arrival();
         if pc == Pc(0) {
             vm.note_arguments(&proto, base.values(proto.param_count()));
@@ -210,12 +252,14 @@ struct Reader<'a> {
     heap: &'a Heap,
     saved: &'a [u64],
     objects: &'a [Value],
+    status: &'a Status,
 }
 
 impl Reader<'_> {
     #[inline(always)]
     fn raw(&self, spot: Spot) -> (u64, Repr) {
         match spot {
+            Spot::Const(Constant::Bound(symbol, _)) => (self.status.value_of(symbol).bits(), Repr::Boxed),
             Spot::Const(constant) => (constant.bits(), constant.repr_and_types().0),
             Spot::Saved(index, repr) => (self.saved[index as usize], repr),
             Spot::Virtual(index) => (self.objects[index as usize].bits(), Repr::Boxed),

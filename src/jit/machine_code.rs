@@ -2,10 +2,11 @@
 
 use cranelift_codegen::binemit::Reloc;
 use cranelift_codegen::control::ControlPlane;
-use cranelift_codegen::ir::{ExternalName, Function, LibCall, SourceLoc, StackSlot};
+use cranelift_codegen::ir::{ExternalName, Function, LibCall, SourceLoc, StackSlot, UserExternalName};
 use cranelift_codegen::isa::TargetIsa;
 use cranelift_codegen::{Context, FinalizedMachReloc, FinalizedRelocTarget};
 
+use super::stored::wire::{wire_enum, wire_struct};
 use super::stubs::Stub;
 use crate::ir::Refusal;
 use crate::profile::OriginId;
@@ -38,10 +39,40 @@ impl From<Label> for SourceLoc {
     }
 }
 
+/// What a relocated word is to hold.
+#[derive(Clone, Copy, Hash)]
+pub enum Target {
+    /// An address in davit itself, by its distance from [`ANCHOR`], which is the same wherever davit is loaded.
+    Own(i32),
+    /// One of the references of stored code, by its number.
+    Reference(u32),
+}
+
+static ANCHOR: u8 = 1;
+
+impl Target {
+    pub fn own(address: usize) -> Target {
+        let distance = address.wrapping_sub(std::ptr::from_ref(&ANCHOR).addr()) as isize;
+        Target::Own(distance.try_into().expect("a program's code and statics span less than 2 GiB"))
+    }
+}
+
+// Stubs have the namespace 0.
+impl From<Target> for UserExternalName {
+    fn from(target: Target) -> UserExternalName {
+        match target {
+            Target::Own(distance) => UserExternalName::new(1, distance as u32),
+            Target::Reference(number) => UserExternalName::new(2, number),
+        }
+    }
+}
+
 /// Offsets count from the start of the code.
 pub struct MachineCode {
     bytes: Vec<u8>,
     stub_calls: Vec<StubCall>,
+    /// Each with the offset of its word.
+    relocations: Vec<(usize, Target)>,
     /// The offset to which each call that is a safepoint returns, with its number.
     pub calls: Vec<(usize, usize)>,
     /// Where each labelled stretch of code starts.
@@ -57,6 +88,11 @@ struct StubCall {
     stub: Stub,
     addend: isize,
 }
+
+wire_enum!(Target { Own(distance), Reference(number) });
+wire_enum!(Stub { Enter, Full, Rare, Interpret });
+wire_struct!(StubCall { offset, stub, addend });
+wire_struct!(MachineCode { bytes, stub_calls, relocations, calls, roots_offset; labels, listing });
 
 impl MachineCode {
     pub fn compile(isa: &dyn TargetIsa, function: Function, list: bool) -> Result<MachineCode, String> {
@@ -86,6 +122,7 @@ impl MachineCode {
         let mut code = MachineCode {
             bytes: buffer.data().to_vec(),
             stub_calls: Vec::new(),
+            relocations: Vec::new(),
             calls: calls.collect(),
             labels: labels.collect(),
             roots_offset: frame.stackslots[StackSlot::from_u32(0)].offset as isize
@@ -106,10 +143,14 @@ impl MachineCode {
                 let stub = *Stub::ALL.get(function.params.user_named_funcs()[name].index as usize)?;
                 self.stub_calls.push(StubCall { offset, stub, addend });
             }
-            (Reloc::Abs8, &ExternalName::LibCall(call)) => {
-                let address = library_function(call)? as usize;
-                self.bytes[offset..offset + 8]
-                    .copy_from_slice(&address.wrapping_add_signed(addend).to_le_bytes());
+            (Reloc::Abs8, &ExternalName::LibCall(call)) if addend == 0 => {
+                self.relocations.push((offset, Target::own(library_function(call)? as usize)));
+            }
+            (Reloc::Abs8, &ExternalName::User(name)) if addend == 0 => {
+                let UserExternalName { namespace, index } = function.params.user_named_funcs()[name];
+                let target =
+                    if namespace == 1 { Target::Own(index as i32) } else { Target::Reference(index) };
+                self.relocations.push((offset, target));
             }
             _ => return None,
         }
@@ -121,8 +162,17 @@ impl MachineCode {
     }
 
     /// The bytes, as they must be to run at `start`.
-    pub fn link(&self, start: usize, address_of: impl Fn(Stub) -> usize) -> Vec<u8> {
+    pub fn link(&self, start: usize, address_of: impl Fn(Stub) -> usize, references: &[u64]) -> Vec<u8> {
         let mut bytes = self.bytes.clone();
+        for &(offset, target) in &self.relocations {
+            let word = match target {
+                Target::Own(distance) => {
+                    std::ptr::from_ref(&ANCHOR).addr().wrapping_add_signed(distance as isize) as u64
+                }
+                Target::Reference(number) => references[number as usize],
+            };
+            bytes[offset..offset + 8].copy_from_slice(&word.to_le_bytes());
+        }
         for &StubCall { offset, stub, addend } in &self.stub_calls {
             let distance = address_of(stub).wrapping_add_signed(addend).wrapping_sub(start + offset) as u32;
             let field = bytes[offset..].first_chunk_mut().expect("a relocation lies inside its code");

@@ -17,29 +17,34 @@ mod pending;
 mod roots;
 #[allow(unsafe_code)]
 mod services;
+pub mod stored;
 mod stubs;
 mod switches;
 mod worker;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::collections::BTreeMap;
+use std::num::NonZeroU64;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
+use cranelift_codegen::ir::Function;
 use davit_runtime::{Dependent, Gc, Tracer, Value};
 use foldhash::{HashMap, HashSet};
 
 use self::assembler::Assembler;
 use self::code::{Code, Draft, Registry, Status};
+use self::lower::Lifetime;
 use self::machine_code::MachineCode;
 pub use self::observers::PerfMap;
 use self::pending::Pending;
+use self::stored::Ahead;
 pub use self::switches::Switches;
 use self::worker::Ticket;
 use crate::host::Stream;
 use crate::ir::feedback::{Defaults, Feedback, Live};
-use crate::ir::{self, Budget, ExitReason, Graph, Refusal};
+use crate::ir::{self, Budget, ExitReason, Graph, Refusal, Ticks};
 use crate::profile::Log;
 use crate::vm::probe::Phase;
 use crate::vm::{
@@ -67,6 +72,10 @@ pub enum Listing {
 pub struct Record {
     pub compilations: u64,
     pub deoptimisations: BTreeMap<ExitReason, u64>,
+    /// How often stored code has been linked, and how often trained code has left by an exit.
+    pub links: u64,
+    pub trained_links: u64,
+    pub trained_exits: u64,
     pub left_interpreted: Vec<String>,
     /// On the script's thread, and on the second one.
     pub time: Duration,
@@ -89,18 +98,23 @@ pub struct Jit {
     /// Oldest first.
     pending: RefCell<Vec<Pending>>,
     pub record: Rc<RefCell<Record>>,
+    ahead: Ahead,
 }
 
 impl Jit {
-    pub fn new(switches: Switches, may_use_thread: bool) -> Jit {
-        Jit { switches, may_use_thread, ..Jit::default() }
+    pub fn new(switches: Switches, may_use_thread: bool, ahead: Ahead) -> Jit {
+        Jit { switches, may_use_thread, ahead, ..Jit::default() }
     }
 
     /// Has a machine compile what gets hot: after exactly so many ticks, or else when that seems to pay.
-    pub fn into_tiering(self, threshold: Option<u32>) -> Tiering {
+    pub fn into_tiering(self: Rc<Jit>, threshold: Option<u32>) -> Tiering {
         let late = self.switches.install_late;
-        let mut tiering = Tiering::compiling(Rc::new(self), threshold.unwrap_or(THRESHOLD));
-        tiering.is_adaptive = threshold.is_none();
+        // A recorder looks at frames from their first tick on, and then makes its own slots wait.
+        let first = if self.ahead.recorder.is_some() { 1 } else { threshold.unwrap_or(THRESHOLD) };
+        let has_lasting_code = self.ahead.has_lasting_code;
+        let mut tiering = Tiering::compiling(self, threshold.unwrap_or(THRESHOLD));
+        (tiering.is_adaptive, tiering.has_lasting_code) = (threshold.is_none(), has_lasting_code);
+        tiering.first_countdown = first;
         if let Some(ticks) = late {
             tiering.poll_interval = ticks.clamp(1, tiering.poll_interval);
         }
@@ -146,21 +160,23 @@ impl Jit {
         sample: Option<Sample>,
     ) -> Result<(), String> {
         self.apply_switches(vm, &proto)?;
-        let assembler = self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit));
-        let assembler = assembler.as_ref().map_err(|reason| self.warn(vm, reason))?;
+        let assembler = self.make_assembler(vm)?;
         let entry = proto.slot_at(vm, point);
         let sample =
             sample.filter(|_| entry.compilations() < MOST_SPECULATIONS && !vm.tiering.is_ahead_of_time);
         let (budget, disabled) = (&Budget::new(vm), &self.switches.disabled);
         let feedback: &dyn Feedback = match sample {
             Some(sample) => &Live::new(vm, sample, entry.compilations()),
-            None => &Defaults(vm),
+            None => {
+                &Defaults { vm, point, is_stored: false, directory: Some(&self.ahead.directory.borrow()) }
+            }
         };
-        let graph = self.build(vm, &ir::Request { proto, point, feedback, disabled, budget });
-        let graph = graph.map_err(|refusal| refusal.to_string())?;
-        let status = Status::new(vm, proto, point, graph.size(), &self.record);
+        let request =
+            ir::Request { proto, point, feedback, disabled, budget, is_stored: false, ticks: Ticks::None };
+        let graph = self.build(vm, &request).map_err(|refusal| refusal.to_string())?;
+        let status = Status::new(vm, proto, point, graph.size(), &self.record, None);
         let (function, lowered) =
-            lower::lower(vm, &graph, assembler, status, budget, self.switches.failing_guard)
+            lower::lower(vm, &graph, assembler, status, budget, self.failing_guard(point), Lifetime::Machine)
                 .map_err(|refusal| refusal.to_string())?;
 
         let draft = Draft::new(&graph, lowered);
@@ -173,37 +189,58 @@ impl Jit {
             return Ok(());
         }
 
+        let machine_code = self.assemble(&graph, function)?;
+        match late {
+            Some(ticks) => {
+                self.pending.borrow_mut().push(Pending::new(draft, Ticket::ready(machine_code), ticks))
+            }
+            None => self.install(vm, draft, &machine_code, &[])?,
+        }
+        Ok(())
+    }
+
+    fn failing_guard(&self, point: EntryPoint) -> Option<NonZeroU64> {
+        // Recovery code would come straight back to the same guard.
+        self.switches.failing_guard.filter(|_| point != EntryPoint::Recovery)
+    }
+
+    /// Has Cranelift do its part on this thread, and lists the code if that is wanted.
+    fn assemble(&self, graph: &Graph, function: Function) -> Result<MachineCode, String> {
+        let wanted = self.record.borrow().listing.as_ref().map(|(listing, _)| *listing);
         let mut text = match wanted {
             Some(Listing::Ir) => graph.to_string(),
             Some(Listing::Clif) => format!("; {}\n{}", graph.name, function),
             _ => format!("; {}\n", graph.name),
         };
-        let machine_code = MachineCode::compile(&*assembler.isa, function, wanted == Some(Listing::Asm))?;
+        let machine_code =
+            MachineCode::compile(&*self.assembler().isa, function, wanted == Some(Listing::Asm))?;
         text += machine_code.listing.as_deref().unwrap_or_default();
         if let Some((_, all)) = &mut self.record.borrow_mut().listing {
             *all += &format!("{text}\n");
         }
-        match late {
-            Some(ticks) => {
-                self.pending.borrow_mut().push(Pending::new(draft, Ticket::ready(machine_code), ticks))
-            }
-            None => self.install(vm, draft, &machine_code)?,
-        }
-        Ok(())
+        Ok(machine_code)
+    }
+
+    fn make_assembler(&self, vm: &Vm) -> Result<&Assembler, String> {
+        let made =
+            self.assembler.get_or_init(|| Assembler::new(self.switches.code_limit, self.ahead.stubs.take()));
+        made.as_ref().map_err(|reason| self.warn(vm, reason))
     }
 
     fn assembler(&self) -> &Assembler {
         self.assembler.get().and_then(|made| made.as_ref().ok()).expect("it has made code")
     }
 
-    fn install(&self, vm: &Vm, draft: Draft, code: &MachineCode) -> Result<(), String> {
+    fn install(&self, vm: &Vm, draft: Draft, code: &MachineCode, references: &[u64]) -> Result<(), String> {
         let (assembler, Status { proto, point, .. }) = (self.assembler(), &*draft.lowered.status.clone());
-        let extent = assembler.install(code).map_err(|error| self.warn(vm, &error.to_string()))?;
+        let extent =
+            assembler.install(code, references).map_err(|error| self.warn(vm, &error.to_string()))?;
         let range = extent.range.clone();
         observers::tell_profiler(vm, assembler, *proto, code, &range, &draft.lowered.safepoints);
+        let is_stored = draft.lowered.status.linked.is_some();
         draft.install(vm, code, extent, &self.registry);
         let mut record = self.record.borrow_mut();
-        record.compilations += 1;
+        *if is_stored { &mut record.links } else { &mut record.compilations } += 1;
         if let Some(map) = &mut record.perf_map {
             map.add(assembler, &range, proto, *point);
         }
@@ -240,6 +277,18 @@ fn describe(proto: &Proto) -> String {
 }
 
 impl Backend for Jit {
+    fn note_loaded(&self, vm: &Vm, main: Gc<Proto>) {
+        self.prepare_unit(vm, main);
+    }
+
+    fn holds(&self, proto: Gc<Proto>) -> bool {
+        self.ahead.shelf.holds(proto)
+    }
+
+    fn provide(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Sample) -> bool {
+        self.record_frame(vm, proto, point, sample) || self.link_stored(vm, proto, point)
+    }
+
     fn compile(
         &self,
         vm: &Vm,
@@ -265,6 +314,7 @@ impl Backend for Jit {
     fn trace_frames(&self, link: &Link, tracer: &mut Tracer) {
         native_frames::walk(link, &self.registry, |frame| frame.trace(tracer));
         self.pending.borrow().iter().for_each(|pending| pending.draft.visit(tracer));
+        self.ahead.visit(tracer);
     }
 
     fn discard_all(&self) {

@@ -40,6 +40,7 @@ impl PerfMap {
         let name = match point {
             EntryPoint::Call => format!("{} at {}", proto.name(), place(proto.span())),
             EntryPoint::Loop(end) => format!("{}, from the loop at {}", proto.name(), at(end)),
+            EntryPoint::Recovery => format!("{}, recovering, at {}", proto.name(), place(proto.span())),
             EntryPoint::Resume(pc) => format!("{}, resumed at {}", proto.name(), at(pc)),
         };
         let stubs =

@@ -62,7 +62,7 @@ impl Jit {
         let installed = self.accounted(vm, status.proto, || {
             let output = ticket.wait();
             self.record.borrow_mut().background_time += output.time;
-            self.install(vm, draft, output.code.as_ref()?)
+            self.install(vm, draft, output.code.as_ref()?, &[])
         });
         if installed.is_err() {
             slot.refuse();

@@ -1,13 +1,15 @@
 //! The Rust side of compiled code's calls. Operands arrive just above the top of the value stack.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::rc::Rc;
 
 use davit_runtime::{Array, Gc, Value};
 
-use super::deopt::ExitPlan;
+use super::code::Status;
+use super::stored::Exit;
 use super::stubs::{CallInfo, JUMP};
 use crate::bytecode::{Pc, SwitchTable};
-use crate::ir::Helper;
+use crate::ir::{Helper, Symbol};
 use crate::tree::FloatOp;
 use crate::vm::{
     Direct, Fault, Intrinsic, Leaf, Location, NativeArgs, Next, Pending, Proto, Result, Signal, SiteKind, Vm,
@@ -33,7 +35,9 @@ pub enum Service {
     Touch,
     /// `(closure, arguments...)`: gives an array of the arguments from this one on.
     Rest(usize),
-    SideExit(ExitPlan),
+    SideExit(Exit),
+    /// Tries to confirm the assumptions of the site whose tries this symbol counts.
+    Confirm(Rc<Status>, Symbol),
 }
 
 pub type ServiceFn = unsafe extern "C" fn(*mut Vm, *const Service, CallInfo) -> u64;
@@ -108,6 +112,10 @@ pub unsafe extern "C" fn contained(vm: *mut Vm, service: *const Service, info: C
             let array = Array::from_values(&vm.heap, rest.values(info.count().saturating_sub(first)));
             Some(array.unwrap_or_else(|_| Array::new(&vm.heap)).into())
         }
+        Service::Confirm(ref status, retries) => {
+            status.retry(vm, retries);
+            None
+        }
         Service::SideExit(_) => None,
     };
     result.unwrap_or(Value::FAILED).bits()
@@ -131,6 +139,8 @@ fn contained_helper(
         }
         Helper::GetGlobal(global) => return Some(global.get(&vm.heap)),
         Helper::SetGlobal(global) => global.set(&vm.heap, first),
+        Helper::NewArray => return Array::from_values(&vm.heap, at.values(count)).ok().map(Value::from),
+        Helper::NoteClosure(proto) => proto.note_closure(),
         Helper::Construct(site) => {
             // A collection may empty the cache.
             let object = site.proto.code[site.pc.index()].cache.find(first)?.construct(&vm.heap);
@@ -227,6 +237,7 @@ fn run_in_full(vm: &mut Vm, service: Option<&Service>, info: CallInfo) -> u64 {
             | Service::Remainder
             | Service::Barrier
             | Service::Touch
+            | Service::Confirm(..)
             | Service::Rest(_),
         ) => Ok(Value::NULL),
     }));
@@ -326,5 +337,5 @@ fn call_closure(vm: &mut Vm, at: Window, pending: Pending) -> Result<Value> {
     vm.interpret_call(closure, at, pending)
 }
 
-// SAFETY: the constants of code are all there before it is put on the heap, and only ever leave it.
+// SAFETY: code passes through the barrier whenever it gains a constant.
 crate::vm::unsafe_traced!(super::code::Code: owned_bytes);

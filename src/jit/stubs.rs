@@ -10,15 +10,16 @@ use std::mem::offset_of;
 use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{
-    self, AbiParam, ExtFuncData, ExternalName, FuncRef, Function, InstBuilder, MemFlagsData, Signature,
-    UserExternalName, UserFuncName,
+    self, AbiParam, ExtFuncData, ExternalName, FuncRef, Function, GlobalValueData, InstBuilder, MemFlagsData,
+    Signature, UserExternalName, UserFuncName,
 };
 use cranelift_codegen::isa::{CallConv, TargetFrontendConfig};
 use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use davit_runtime::{Value, layout};
 
+use super::machine_code::Target;
 use super::services;
-use crate::vm::{Direct, Leaf, NativeArgs, Proto, Vm};
+use crate::vm::{Leaf, NativeArgs, Proto, Vm};
 
 pub const REGISTER_ARGS: usize = NativeArgs::WORDS;
 pub const TRUSTED: MemFlagsData = MemFlagsData::trusted();
@@ -104,6 +105,19 @@ pub fn constant(builder: &mut FunctionBuilder, bits: u64) -> ir::Value {
     builder.ins().iconst(I64, bits as i64)
 }
 
+/// A word that is filled in when the code is linked.
+pub fn relocated(builder: &mut FunctionBuilder, target: Target) -> ir::Value {
+    let name = ExternalName::User(builder.func.declare_imported_user_function(target.into()));
+    let symbol = GlobalValueData::Symbol { name, offset: 0.into(), colocated: false, tls: false };
+    let symbol = builder.create_global_value(symbol);
+    builder.ins().symbol_value(I64, symbol)
+}
+
+/// The address of a function or a static of davit's own. Stored code may hold no other address as it is.
+pub fn own_address(builder: &mut FunctionBuilder, address: usize) -> ir::Value {
+    relocated(builder, Target::own(address))
+}
+
 /// Calls one of the entry points in [`services`].
 pub fn call_rust(
     builder: &mut FunctionBuilder,
@@ -111,20 +125,20 @@ pub fn call_rust(
     entry: services::ServiceFn,
     args: [ir::Value; 2],
 ) -> ir::Value {
-    let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, entry as usize as u64));
+    let (vm, target) = (builder.ins().get_pinned_reg(I64), own_address(builder, entry as usize));
     let signature = builder.import_signature(signature(host, 3));
     let call = builder.ins().call_indirect(signature, target, &[vm, args[0], args[1]]);
     builder.inst_results(call)[0]
 }
 
-/// Calls a leaf that takes its operands in registers.
+/// Calls a [`crate::vm::Direct`], which takes its operands in registers.
 pub fn call_direct(
     builder: &mut FunctionBuilder,
     host: CallConv,
-    leaf: Direct,
+    target: ir::Value,
     operands: &[ir::Value],
 ) -> ir::Value {
-    let (vm, target) = (builder.ins().get_pinned_reg(I64), constant(builder, leaf as usize as u64));
+    let vm = builder.ins().get_pinned_reg(I64);
     let mut args = [&[vm], operands].concat();
     args.resize_with(1 + Leaf::DIRECT_OPERANDS, || constant(builder, Value::NULL.bits()));
     let signature = builder.import_signature(signature(host, args.len()));

@@ -17,8 +17,12 @@ pub struct Switches {
     pub random_feedback: Option<u64>,
     /// Name each function on standard error before compiling it.
     pub log_compilations: bool,
+    /// Say on standard error where and why trained code leaves.
+    pub log_exits: bool,
     /// Code is installed only after this many ticks, as if another thread had taken that long over it.
     pub install_late: Option<u32>,
+    /// Stored code claims to need a feature that no processor has.
+    pub foreign_processor: bool,
     /// The most memory for code, in bytes.
     pub code_limit: Option<usize>,
 }

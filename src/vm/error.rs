@@ -94,7 +94,7 @@ impl fmt::Display for Fault {
 }
 
 /// An instruction of a script function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Trace)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Trace)]
 pub struct Location {
     pub proto: Gc<Proto>,
     pub(in crate::inner) pc: Pc,

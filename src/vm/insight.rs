@@ -54,7 +54,7 @@ impl Vm {
     /// Says that a program may load another that wants `insight`. Code that is compiled ahead of time will be
     /// running by then, and cannot go back to the interpreter, so it prepares now.
     pub fn expect_insight(&self, insight: Insight) {
-        if self.tiering.is_ahead_of_time {
+        if self.tiering.has_lasting_code {
             self.allow_insight(insight);
         }
     }

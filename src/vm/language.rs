@@ -1,6 +1,7 @@
 //! What the engine asks of a language.
 
 use std::any::Any;
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use davit_runtime::{Collection, Object, Trace, Value};
@@ -36,6 +37,16 @@ pub trait Language: Trace + Sized {
     /// has gone through [`Vm::load`].
     fn run(vm: &mut Vm, unit: Unit, args: &[String]) -> Result<()>;
 
+    /// Lowers a module to the tree as an import would, but runs nothing. `davit build` compiles the result.
+    fn compile_module(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        Self::compile(vm, source)
+    }
+
+    /// The files that a text imports by constant names, apart from those that compiling it loads.
+    fn imports(_vm: &Vm, _source: &Rc<Source>) -> Vec<PathBuf> {
+        Vec::new()
+    }
+
     /// The value to throw for an error that the engine or [`Vm::error`] raises.
     fn error_value(vm: &Vm, fault: &Fault) -> Result<Value>;
 
@@ -62,6 +73,8 @@ pub struct LanguageInfo {
     pub lends_arrays: bool,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
+    pub compile_module: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
+    pub imports: fn(&Vm, &Rc<Source>) -> Vec<PathBuf>,
     pub run: fn(&mut Vm, Unit, &[String]) -> Result<()>,
     pub error_value: fn(&Vm, &Fault) -> Result<Value>,
     pub describe: fn(&mut Vm, Value) -> Result<String>,
@@ -80,6 +93,8 @@ impl LanguageInfo {
             lends_arrays: L::LENDS_ARRAYS,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,
+            compile_module: L::compile_module,
+            imports: L::imports,
             run: L::run,
             error_value: L::error_value,
             describe: L::describe,

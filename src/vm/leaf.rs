@@ -32,7 +32,7 @@ pub enum Entries {
 }
 
 /// What a leaf does to a dictionary or a map, which is its first operand.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum EntryOp {
     /// `(key)`: gives the value of a key that is there.
     Find,

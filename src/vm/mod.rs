@@ -221,11 +221,12 @@ impl Vm {
         proto.note_closure();
         proto.is_main.set(true);
         let closure = self.root(Proto::instantiate(&self.heap, proto, env, 0, |_| Value::NULL));
+        // Calls get the code to resume a coroutine only once there has been one.
+        if self.tiering.has_lasting_code && proto.may_yield() {
+            Coroutine::new(self, closure);
+        }
+        self.tiering.backend.iter().for_each(|backend| backend.note_loaded(self, proto));
         if self.tiering.is_ahead_of_time {
-            // Calls get the code to resume a coroutine only once there has been one.
-            if proto.may_yield() {
-                Coroutine::new(self, closure);
-            }
             self.compile_all(proto);
         }
         Ok(closure)

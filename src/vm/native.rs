@@ -58,6 +58,18 @@ pub struct Dispatch {
     pub resolve: fn(&mut Vm, &[Value]) -> Result<Plan>,
 }
 
+/// What libraries tend to call the intrinsics on numbers. Code that has never run guesses its callees by these.
+const USUAL_NAMES: [(&str, Intrinsic); 8] = [
+    ("sqrt", Intrinsic::Sqrt),
+    ("floor", Intrinsic::Floor),
+    ("ceil", Intrinsic::Ceil),
+    ("abs", Intrinsic::Abs),
+    ("min", Intrinsic::Min),
+    ("max", Intrinsic::Max),
+    ("toInt", Intrinsic::ToInt),
+    ("toFloat", Intrinsic::ToFloat),
+];
+
 type Run = dyn Fn(&mut Vm, &[Value]) -> Result<Value>;
 
 /// A function value written in Rust. It may return a list of values.
@@ -65,11 +77,13 @@ pub struct Native {
     pub name: Cow<'static, str>,
     pub(in crate::inner) run: Box<Run>,
     /// Replaces a call whose arguments, after skipping this many, are what the intrinsic takes.
-    intrinsic: Option<(Intrinsic, usize)>,
+    pub(in crate::inner) intrinsic: Option<(Intrinsic, usize)>,
     /// See [`Native::also_inlined_as`].
-    overloads: &'static [Intrinsic],
+    pub(in crate::inner) overloads: &'static [Intrinsic],
     /// Comes before those arguments, as the intrinsic's first operand.
     pub(in crate::inner) subject: Option<Value>,
+    /// The [`Native::signature`] of `intrinsic`, or else zero, where compiled code can read it.
+    pub(in crate::inner) signature: u16,
     kept: Vec<Value>,
     /// See [`Native::resuming`].
     pub(in crate::inner) resumes: Option<usize>,
@@ -86,6 +100,7 @@ impl Native {
             intrinsic: None,
             overloads: &[],
             subject: None,
+            signature: 0,
             kept: Vec::new(),
             resumes: None,
         }
@@ -105,7 +120,22 @@ impl Native {
     /// the function would do the same.
     pub fn inlined_as(mut self, intrinsic: Intrinsic, skip: usize) -> Native {
         self.intrinsic = Some((intrinsic, skip));
+        self.signature = Native::signature(intrinsic, skip).unwrap_or(0);
         self
+    }
+
+    /// The intrinsic that a native with this name is likely to have.
+    pub(in crate::inner) fn usual_intrinsic(name: &str) -> Option<Intrinsic> {
+        USUAL_NAMES
+            .into_iter()
+            .find(|(usual, _)| usual.eq_ignore_ascii_case(name))
+            .map(|(_, intrinsic)| intrinsic)
+    }
+
+    /// A number for one of those intrinsics, with the arguments that it skips.
+    pub(in crate::inner) fn signature(intrinsic: Intrinsic, skip: usize) -> Option<u16> {
+        let place = USUAL_NAMES.iter().position(|&(_, usual)| usual == intrinsic)?;
+        Some(u16::from_le_bytes([1 + place as u8, skip.try_into().ok()?]))
     }
 
     /// Extends the promise of [`Native::inlined_as`] to intrinsics that take other numbers of operands.

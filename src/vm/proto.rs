@@ -13,6 +13,7 @@ use crate::source::{Source, Span};
 
 pub struct Proto {
     pub(in crate::inner) entry: CodeSlot,
+    pub(super) recovery: CodeSlot,
     pub(in crate::inner) chunk: Chunk,
     pub(in crate::inner) code: Box<[Instr]>,
     /// The number of arguments that need no padding, dropping or collecting.
@@ -72,6 +73,7 @@ impl Proto {
         let ends_loop = |instr: &&Instr| matches!(instr.op, Op::Loop { .. } | Op::CountNext { .. });
         let proto = Proto {
             entry: vm.tiering.new_slot(),
+            recovery: vm.tiering.new_slot(),
             wants_context: chunk.context.is_some(),
             calls: Cell::new(0),
             loop_ends: code.iter().filter(ends_loop).map(|instr| instr.pc).collect(),
@@ -121,9 +123,25 @@ impl Proto {
     }
 
     /// Whether it, or a function inside it, has a yield.
-    pub(super) fn may_yield(&self) -> bool {
+    pub(in crate::inner) fn may_yield(&self) -> bool {
         self.sites.iter().any(|site| site.kind.is_yield())
             || self.children.iter().any(|child| child.may_yield())
+    }
+
+    /// A function and all those inside it, each before its own.
+    pub(in crate::inner) fn family(outermost: Gc<Proto>) -> Vec<Gc<Proto>> {
+        let (mut all, mut waiting) = (Vec::new(), vec![outermost]);
+        while let Some(proto) = waiting.pop() {
+            all.push(proto);
+            waiting.extend(proto.children.iter().rev());
+        }
+        all
+    }
+
+    /// The ways in that every run of it may need: its call, and the return from each yield.
+    pub(in crate::inner) fn usual_entry_points(&self) -> impl Iterator<Item = EntryPoint> {
+        let yields = self.sites.iter().filter(|site| site.kind.is_yield());
+        [EntryPoint::Call].into_iter().chain(yields.map(|site| EntryPoint::Resume(site.pc)))
     }
 
     pub(in crate::inner) fn accepts(&self, count: usize) -> bool {
@@ -148,6 +166,7 @@ impl Proto {
     pub(in crate::inner) fn slot_at(&self, vm: &Vm, point: EntryPoint) -> &CodeSlot {
         match point {
             EntryPoint::Call => &self.entry,
+            EntryPoint::Recovery => &self.recovery,
             EntryPoint::Loop(end) => &self.loops[self.code[end.index()].slot as usize],
             EntryPoint::Resume(pc) => self.site(pc).resume.get_or_init(|| Box::new(vm.tiering.new_slot())),
         }
@@ -157,6 +176,7 @@ impl Proto {
     pub(in crate::inner) fn known_slot(&self, point: EntryPoint) -> Option<&CodeSlot> {
         match point {
             EntryPoint::Call => Some(&self.entry),
+            EntryPoint::Recovery => Some(&self.recovery),
             EntryPoint::Loop(end) => self.loops.get(self.code[end.index()].slot as usize),
             EntryPoint::Resume(pc) => self.site(pc).resume.get().map(|entry| &**entry),
         }
@@ -196,7 +216,7 @@ impl Proto {
         }
     }
 
-    pub(super) fn note_caught(&self, handler: Pc) {
+    pub(in crate::inner) fn note_caught(&self, handler: Pc) {
         self.code[handler.index()].has_caught.set(true);
         self.code[handler.index()].note_arrival();
     }
@@ -243,6 +263,7 @@ impl Proto {
             self.sites.iter().for_each(|site| site.forget(self));
         }
         self.entry.trace(tracer);
+        self.recovery.trace(tracer);
         self.chunk.trace(tracer);
         self.sites[..].trace(tracer);
         self.loops[..].trace(tracer);

@@ -8,13 +8,15 @@ use super::{Location, Pending, Proto, Result, Signal, Vm, Window};
 use crate::bytecode::Pc;
 
 /// A way into a function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum EntryPoint {
     Call,
     /// At the head of the loop that this instruction ends.
     Loop(Pc),
     /// With the result of this instruction, for a coroutine that was suspended in it.
     Resume(Pc),
+    /// At any instruction, in place of the interpreter. It takes over the frames that trained code leaves.
+    Recovery,
 }
 
 impl fmt::Display for EntryPoint {
@@ -23,6 +25,7 @@ impl fmt::Display for EntryPoint {
             EntryPoint::Call => f.write_str("call"),
             EntryPoint::Loop(end) => write!(f, "loop ending {end:?}"),
             EntryPoint::Resume(pc) => write!(f, "resume after {pc:?}"),
+            EntryPoint::Recovery => f.write_str("recovery"),
         }
     }
 }
@@ -79,6 +82,15 @@ pub struct Sample<'a> {
 pub struct Refused;
 
 pub trait Backend {
+    /// Hears of each unit's outermost function, before any of the unit runs.
+    fn note_loaded(&self, vm: &Vm, main: Gc<Proto>);
+
+    /// Whether it has made a function's code already, and installs it when [`Backend::provide`] is asked.
+    fn holds(&self, proto: Gc<Proto>) -> bool;
+
+    /// Sees first to a slot that is due and has no code. Says whether it has, so that nothing is to be compiled.
+    fn provide(&self, vm: &Vm, proto: Gc<Proto>, point: EntryPoint, sample: Sample) -> bool;
+
     /// Compiles a function. The code goes into its slot, at once or in a later [`Backend::poll`].
     fn compile(
         &self,
@@ -132,6 +144,8 @@ pub struct Link {
     pub loop_entry_count: u64,
     /// How often the interpreter has started to run bytecode.
     pub interpreted_count: u64,
+    /// Set when recovery code leaves a frame at the head of a loop that has better code.
+    pub is_loop_due: bool,
     /// Counted only by code that is to make guards fail.
     pub guards_run: u64,
     /// Raw words: the values that an exit saves, or the results of a stub.
@@ -156,6 +170,7 @@ impl Link {
             entry_count: 0,
             loop_entry_count: 0,
             interpreted_count: 0,
+            is_loop_due: false,
             guards_run: 0,
             words: [0; Link::WORDS],
         }

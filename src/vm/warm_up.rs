@@ -56,12 +56,16 @@ pub struct CodeSlot {
 pub struct Tiering {
     pub(in crate::inner) backend: Option<Rc<dyn Backend>>,
     pub(in crate::inner) threshold: u32,
+    /// The ticks after which a new slot is due.
+    pub(in crate::inner) first_countdown: u32,
     /// Whether a slot may be compiled earlier or later than the threshold says.
     pub(in crate::inner) is_adaptive: bool,
     /// The ticks after which a slot that waits for its code asks again.
     pub(in crate::inner) poll_interval: u32,
     /// Whether functions are compiled as they are loaded, to code that assumes nothing.
     pub(in crate::inner) is_ahead_of_time: bool,
+    /// Whether code that assumes nothing may run, which cannot be made to leave. See [`Vm::expect_insight`].
+    pub(in crate::inner) has_lasting_code: bool,
     pub(in crate::inner) inlining_veto: Option<Box<InliningVeto>>,
     /// The instructions of all that the machine has loaded.
     pub(in crate::inner) program_size: Cell<usize>,
@@ -80,20 +84,22 @@ impl Tiering {
         Tiering {
             backend: None,
             threshold: u32::MAX,
+            first_countdown: u32::MAX,
             is_adaptive: false,
             poll_interval: 64,
             is_ahead_of_time: false,
+            has_lasting_code: false,
             inlining_veto: None,
             program_size: Cell::new(0),
         }
     }
 
     pub fn compiling(backend: Rc<dyn Backend>, threshold: u32) -> Tiering {
-        Tiering { backend: Some(backend), threshold, ..Tiering::interpreter() }
+        Tiering { backend: Some(backend), threshold, first_countdown: threshold, ..Tiering::interpreter() }
     }
 
     pub fn ahead_of_time(backend: Rc<dyn Backend>) -> Tiering {
-        Tiering { is_ahead_of_time: true, ..Tiering::compiling(backend, 1) }
+        Tiering { is_ahead_of_time: true, has_lasting_code: true, ..Tiering::compiling(backend, 1) }
     }
 
     pub(super) fn note_loaded(&self, proto: &Proto) {
@@ -103,7 +109,7 @@ impl Tiering {
 
     pub(super) fn new_slot(&self) -> CodeSlot {
         let (address, compilations, deferrals, code) = Default::default();
-        CodeSlot { address, countdown: Cell::new(self.threshold), compilations, deferrals, code }
+        CodeSlot { address, countdown: Cell::new(self.first_countdown), compilations, deferrals, code }
     }
 }
 
@@ -130,6 +136,27 @@ impl CodeSlot {
     /// Leaves the function interpreted.
     pub fn refuse(&self) {
         self.countdown.set(u32::MAX);
+    }
+
+    /// Makes it due after so many ticks, or at once.
+    pub fn wait(&self, ticks: u32) {
+        self.countdown.set(ticks);
+    }
+
+    /// Where compiled code finds the countdown, which has 32 bits.
+    pub fn countdown_place(&self) -> usize {
+        self.countdown.as_ptr().expose_provenance()
+    }
+
+    /// Installs stored code, which counts as no compilation. The caller must pass the function through the barrier.
+    pub fn lend(&self, address: usize, code: Value) {
+        self.install(address, code);
+        self.compilations.update(|count| count - 1);
+    }
+
+    /// Whether it runs stored code, and so has kept the interpreter from learning about the function.
+    pub fn is_lent(&self) -> bool {
+        self.address.get() != 0 && self.compilations() == 0
     }
 
     fn is_refused(&self) -> bool {
@@ -196,6 +223,9 @@ impl Vm {
     #[cold]
     fn warm_up(&self, proto: Gc<Proto>, slot: &CodeSlot, point: EntryPoint, sample: Sample) {
         let Some(backend) = &self.tiering.backend else { return };
+        if backend.provide(self, proto, point, sample) {
+            return;
+        }
         if backend.poll(self, proto, point) {
             return slot.countdown.set(self.tiering.poll_interval);
         }
@@ -241,7 +271,7 @@ impl Vm {
                 let body = proto.loop_ending(end);
                 (body, proto.code[body.first.index()].arrivals.get())
             }
-            EntryPoint::Resume(_) => return None,
+            EntryPoint::Resume(_) | EntryPoint::Recovery => return None,
         };
         let (runs, threshold) = (proto.runs(stretch), self.tiering.threshold as f32);
         let (work, size) = (runs.iter().sum::<f32>(), runs.iter().filter(|&&runs| runs > 0.0).count());
@@ -270,10 +300,11 @@ impl Vm {
     }
 
     /// Compiles a function and those inside it, for calls and for coming back from each yield.
-    pub(super) fn compile_all(&self, proto: Gc<Proto>) {
-        let yields = proto.sites.iter().filter(|site| site.kind.is_yield());
-        let points = [EntryPoint::Call].into_iter().chain(yields.map(|site| EntryPoint::Resume(site.pc)));
-        points.take_while(|_| self.poll().is_ok()).for_each(|point| self.compile(proto, point, None));
-        proto.children.iter().for_each(|&child| self.compile_all(child));
+    pub(super) fn compile_all(&self, outermost: Gc<Proto>) {
+        let is_held = |proto| self.tiering.backend.as_ref().is_some_and(|backend| backend.holds(proto));
+        for proto in Proto::family(outermost).into_iter().filter(|&proto| !is_held(proto)) {
+            let points = proto.usual_entry_points().take_while(|_| self.poll().is_ok());
+            points.for_each(|point| self.compile(proto, point, None));
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bench;
+mod build;
 mod command_line;
 #[path = "../common/mod.rs"]
 mod common;
@@ -9,3 +10,4 @@ mod compare;
 mod profile;
 mod repl;
 mod signals;
+mod training;

@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use super::{Run, davit};
+use super::{Run, Way, davit};
 
 /// The programs under `folder` that have an expected output.
 pub fn cases(folder: &Path) -> Vec<PathBuf> {
@@ -20,7 +20,17 @@ pub fn cases(folder: &Path) -> Vec<PathBuf> {
 pub fn check_case(case: &Path, flags: &[&str]) -> Result<Run, String> {
     let (folder, file) = (case.parent().unwrap(), case.file_name().unwrap().to_str().unwrap());
     let input = fs::read(case.with_extension("in")).unwrap_or_default();
-    let run = davit(folder, &[&["run", "--stats"], flags, &[file]].concat(), &input);
+    judge(case, davit(folder, &[&["run", "--stats"], flags, &[file]].concat(), &input))
+}
+
+/// The same for one of the ways that take two steps.
+pub fn check_prepared(case: &Path, way: Way) -> Result<Run, String> {
+    let (folder, file) = (case.parent().unwrap(), case.file_name().unwrap().to_str().unwrap());
+    judge(case, way.run(folder, file, &fs::read(case.with_extension("in")).unwrap_or_default()))
+}
+
+fn judge(case: &Path, run: Run) -> Result<Run, String> {
+    let file = case.file_name().unwrap().to_str().unwrap();
     let error_line = fs::read_to_string(case.with_extension("err")).ok();
 
     if run.status != Some(error_line.is_some().into()) {

@@ -5,6 +5,7 @@
 
 mod cases;
 mod dialect;
+mod prepared;
 pub mod terminal;
 pub mod time_limit;
 
@@ -12,9 +13,10 @@ use std::io::Write;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
-pub use cases::{cases, check_case};
+pub use cases::{cases, check_case, check_prepared};
 pub use dialect::Dialect;
 pub(crate) use dialect::checks_in;
+pub use prepared::{WAYS, Way};
 pub use time_limit::{builder, engine, limit_thread, start};
 
 #[derive(Clone, Copy)]
@@ -75,9 +77,19 @@ pub fn davit(folder: &Path, args: &[&str], input: &[u8]) -> Run {
 }
 
 pub fn davit_with(folder: &Path, args: &[&str], input: &[u8], environment: &[(&str, &str)]) -> Run {
-    let mut child = start(
-        command().current_dir(folder).args(args).envs(environment.iter().copied()).stdin(Stdio::piped()),
-    );
+    feed(command().current_dir(folder).args(args).envs(environment.iter().copied()), input)
+}
+
+/// Runs an executable that `davit build` has written.
+pub fn built(path: &Path, folder: &Path, args: &[&str], input: &[u8]) -> Run {
+    feed(
+        Command::new(path).current_dir(folder).args(args).stdout(Stdio::piped()).stderr(Stdio::piped()),
+        input,
+    )
+}
+
+fn feed(command: &mut Command, input: &[u8]) -> Run {
+    let mut child = start(command.stdin(Stdio::piped()));
     let mut stdin = child.stdin.take().unwrap();
     let output = std::thread::scope(|threads| {
         // A script need not read all of its input.

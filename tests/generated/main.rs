@@ -14,7 +14,7 @@ use std::process::{Command, Stdio};
 use std::time::Duration;
 
 use libtest_mimic::{Arguments, Failed, Trial};
-use suite::{Breadth, Case, Suite};
+use suite::{Breadth, Case, Preparation, Suite};
 use wait_timeout::ChildExt;
 
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -64,6 +64,27 @@ fn jit_flags(seed: u64) -> Vec<String> {
     [mode].into_iter().chain(switch).chain(late).collect()
 }
 
+/// Mostly trained code with no JIT behind it, and for half of the seeds a switch as well.
+fn prepared_flags(seed: u64) -> (Preparation, Vec<String>) {
+    let mut random = fastrand::Rng::with_seed(!seed);
+    let (preparation, mode) = [
+        (Preparation::Profile, "--mode=aot"),
+        (Preparation::Build { trains: true }, "--mode=aot"),
+        (Preparation::Build { trains: true }, "--jit-threshold=6"),
+        (Preparation::Build { trains: false }, "--mode=aot"),
+        (Preparation::Build { trains: false }, "--jit-threshold=6"),
+        (Preparation::Profile, "--jit-threshold=6"),
+        (Preparation::Profile, "--mode=aot"),
+    ][seed as usize % 7];
+    let switch = match random.u32(..8) {
+        0 => Some(format!("--switch=fail-guard={}", random.u32(20..2000))),
+        1 | 2 => Some(format!("--switch=random-feedback={seed}")),
+        3 => Some("--gc-stress".into()),
+        _ => None,
+    };
+    (preparation, [mode.into()].into_iter().chain(switch).collect())
+}
+
 struct Runner {
     language: &'static str,
     planted: Option<&'static str>,
@@ -88,16 +109,37 @@ impl Runner {
         Runner { language, planted, binary, folder: tempfile::tempdir().unwrap() }
     }
 
-    fn run(&self, flags: &[String], case: &Case) -> Outcome {
-        let log = self.folder.path().join("log");
-        let file = File::create(&log).unwrap();
+    fn davit(&self, words: &[&str], flags: &[String], case: &Case) -> Command {
         let mut command = Command::new(&self.binary);
         command
-            .current_dir(&self.folder)
-            .args(["run", "--stats", "--lang", self.language])
+            .args(words)
+            .args(["--stats", "--lang", self.language])
             .args(flags)
             .args(case.limits)
             .arg("program");
+        command
+    }
+
+    fn run_compiled(&self, case: &Case) -> Outcome {
+        match case.preparation {
+            Preparation::None => self.run(self.davit(&["run"], &case.flags, case)),
+            Preparation::Profile => {
+                self.run(self.davit(&["run", "--save-profile=profile"], &[], case));
+                self.run(self.davit(&["run", "--use-profile=profile"], &case.flags, case))
+            }
+            Preparation::Build { trains } => {
+                let (app, words) = (self.folder.path().join("app"), ["build", "--output=app", "--train"]);
+                _ = fs::remove_file(&app);
+                let build = self.run(self.davit(&words[..2 + usize::from(trains)], &case.flags, case));
+                if app.exists() { self.run(Command::new(app)) } else { build }
+            }
+        }
+    }
+
+    fn run(&self, mut command: Command) -> Outcome {
+        let log = self.folder.path().join("log");
+        let file = File::create(&log).unwrap();
+        command.current_dir(&self.folder);
         command.envs(self.planted.map(|fault| ("DAVIT_PLANT", fault)));
         let mut child =
             command.stdin(Stdio::null()).stdout(file.try_clone().unwrap()).stderr(file).spawn().unwrap();
@@ -123,7 +165,7 @@ impl Runner {
     fn compare(&self, source: &str, case: &Case) -> Result<Outcome, String> {
         fs::write(self.folder.path().join("program"), source).unwrap();
         let (interpreted, compiled) =
-            (self.run(&["--mode=interp".into()], case), self.run(&case.flags, case));
+            (self.run(self.davit(&["run", "--mode=interp"], &[], case)), self.run_compiled(case));
         if compiled.status.is_some()
             && (interpreted.status, &interpreted.shown) == (compiled.status, &compiled.shown)
         {
@@ -151,7 +193,12 @@ fn batch(runner: &Runner, suite: &Suite, seeds: Range<u64>) -> Result<(), Failed
     for seed in seeds {
         let case = suite.case(seed);
         let outcome = runner.compare(&case.program.source(), &case).map_err(|difference| {
-            let flags = [case.flags.join(" "), case.limits.join(" ")].join(" ");
+            let flags = format!(
+                "{} {} (preparation: {:?})",
+                case.flags.join(" "),
+                case.limits.join(" "),
+                case.preparation
+            );
             // Shrinking takes a while, and the other languages may have a long way to go.
             println!("{}: seed {seed} fails with {flags} {difference}", runner.language);
             format!(

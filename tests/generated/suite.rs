@@ -10,15 +10,18 @@ pub enum Breadth {
     Core,
     /// The same with the productions of `LANGUAGE-wide.grammar`: great sizes, the library, and limits.
     Wide,
+    /// The small programs, run from a profile or as an executable.
+    Prepared,
 }
 
 impl Breadth {
-    pub const ALL: [Breadth; 2] = [Breadth::Core, Breadth::Wide];
+    pub const ALL: [Breadth; 3] = [Breadth::Core, Breadth::Wide, Breadth::Prepared];
 
     pub fn name(self) -> &'static str {
         match self {
             Breadth::Core => "core",
             Breadth::Wide => "wide",
+            Breadth::Prepared => "prepared",
         }
     }
 
@@ -26,6 +29,7 @@ impl Breadth {
         match self {
             Breadth::Core => 0..80,
             Breadth::Wide => 0..20,
+            Breadth::Prepared => 0..6,
         }
     }
 }
@@ -35,10 +39,23 @@ pub struct Suite {
     breadth: Breadth,
 }
 
+/// What comes before the compiled run.
+#[derive(Clone, Copy, Debug)]
+pub enum Preparation {
+    None,
+    /// A run that saves a profile.
+    Profile,
+    /// `davit build`, with or without `--train`.
+    Build {
+        trains: bool,
+    },
+}
+
 pub struct Case {
     pub program: Node,
     /// For the compiled run.
     pub flags: Vec<String>,
+    pub preparation: Preparation,
     /// For both runs.
     pub limits: &'static [&'static str],
     /// Whether the program ends by taking memory until it is stopped.
@@ -53,7 +70,7 @@ impl Suite {
             std::fs::read_to_string(path).unwrap()
         };
         let text = match breadth {
-            Breadth::Core => read(""),
+            Breadth::Core | Breadth::Prepared => read(""),
             Breadth::Wide => read("") + &read("-wide"),
         };
         Suite { grammar: Grammar::parse(&text), breadth }
@@ -61,13 +78,17 @@ impl Suite {
 
     pub fn case(&self, seed: u64) -> Case {
         let (start, limits): (_, &[_]) = match (self.breadth, seed % 8) {
-            (Breadth::Core, _) => ("Program", &[]),
+            (Breadth::Core | Breadth::Prepared, _) => ("Program", &[]),
             (Breadth::Wide, 7) => ("GreedyProgram", &["--max-memory=16M"]),
             // Limits that are never reached still change the code that is compiled.
             (Breadth::Wide, 1 | 3) => ("WideProgram", &["--sandbox", "--max-memory=1G", "--timeout=600"]),
             (Breadth::Wide, _) => ("WideProgram", &[]),
         };
         let program = self.grammar.program(start, seed);
-        Case { program, flags: crate::jit_flags(seed), limits, is_greedy: start == "GreedyProgram" }
+        let (preparation, flags) = match self.breadth {
+            Breadth::Prepared => crate::prepared_flags(seed),
+            Breadth::Core | Breadth::Wide => (Preparation::None, crate::jit_flags(seed)),
+        };
+        Case { program, flags, preparation, limits, is_greedy: start == "GreedyProgram" }
     }
 }

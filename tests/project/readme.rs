@@ -12,7 +12,9 @@ const ROOT: &str = env!("CARGO_MANIFEST_DIR");
 
 /// Standard output and standard error together, as a terminal shows them.
 fn run(davit: &Path, command: &str) -> String {
-    let command = command.replace("cargo run --release --", "davit");
+    let scratch = concat!(env!("CARGO_TARGET_TMPDIR"), "/");
+    let command =
+        command.replace("cargo run --release --", "davit").replace("/tmp/", &format!("'{scratch}'"));
     let script = format!("davit() {{ \"$0\" \"$@\"; }}; exec 2>&1; {command}");
     let output = common::output(Command::new("/bin/sh").args(["-c", &script]).arg(davit).current_dir(ROOT));
     String::from_utf8(output.stdout).unwrap()

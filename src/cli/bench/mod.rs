@@ -40,6 +40,7 @@ enum ModeName {
     Interp,
     Jit,
     Aot,
+    AotTrained,
 }
 
 #[derive(Args)]
@@ -49,6 +50,15 @@ pub struct Bench {
     /// The modes to measure; the others are compared with the first
     #[arg(long, alias = "mode", value_enum, value_delimiter = ',', default_value = "interp,jit,aot")]
     modes: Vec<ModeName>,
+    /// Record a profile of each script, and measure the mode aot-trained too
+    #[arg(long, conflicts_with = "use_profile")]
+    train: bool,
+    /// Measure the mode aot-trained too, with this profile
+    #[arg(long, value_name = "FILE")]
+    use_profile: Option<PathBuf>,
+    /// That mode, once the profile has been looked at.
+    #[arg(skip)]
+    trained: std::cell::OnceCell<Mode>,
     /// Timed runs of each mode [default: 6 to 100, by how long they take]
     #[arg(long, short, value_name = "N", value_parser = RangedU64ValueParser::<usize>::new().range(1..=MOST_RUNS))]
     runs: Option<usize>,
@@ -140,12 +150,16 @@ impl Bench {
     }
 
     fn modes(&self) -> Vec<Mode> {
-        let firsts =
-            self.modes.iter().enumerate().filter(|(index, mode)| !self.modes[..*index].contains(mode));
+        let mut names = self.modes.clone();
+        names.extend((self.train || self.use_profile.is_some()).then_some(ModeName::AotTrained));
+        let firsts = names.iter().enumerate().filter(|(index, mode)| !names[..*index].contains(mode));
         let mode = |(_, name): (usize, &ModeName)| match name {
             ModeName::Interp => Mode::INTERPRETED,
             ModeName::Jit => Mode::JIT,
             ModeName::Aot => Mode::AOT,
+            ModeName::AotTrained => *self
+                .trained
+                .get_or_init(|| self.use_profile.as_deref().map_or(Mode::TRAINED, Mode::trained_on)),
         };
         firsts.map(mode).collect()
     }

@@ -3,9 +3,10 @@
 mod bisect;
 mod report;
 
+use std::cell::OnceCell;
 use std::ffi::OsString;
 use std::io;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::process::Stdio;
 use std::time::Duration;
 
@@ -23,6 +24,11 @@ use super::{catch_signals, colour, late_words, report as report_error, show, tel
 pub struct Compare {
     #[command(flatten)]
     language: Language,
+    /// Compare ahead-of-time code that is trained on this profile too
+    #[arg(long, value_name = "FILE")]
+    use_profile: Option<PathBuf>,
+    #[arg(skip)]
+    trained: OnceCell<Option<Mode>>,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -95,6 +101,7 @@ impl Compare {
             },
         };
         late_words::warn("compare", self.arguments());
+        self.trained();
         catch_signals(Role::Supervisor);
         let outcome = if let Some(program) = program {
             program.and_then(|program| self.script(&program)).map(|comparison| {
@@ -131,6 +138,11 @@ impl Compare {
         }
     }
 
+    /// The mode for the profile, which is read the first time.
+    fn trained(&self) -> Option<Mode> {
+        *self.trained.get_or_init(|| self.use_profile.as_deref().map(Mode::trained_on))
+    }
+
     fn folder(&self, folder: &Path) -> io::Result<u8> {
         let mut comparisons = Vec::new();
         for script in Program::all_in(folder)? {
@@ -164,7 +176,7 @@ impl Compare {
             let reproduce = trial.command_line(Mode::INTERPRETED, &[]);
             Verdict::Differ { index: 0, cause: Cause::Interpreter, reproduce }
         } else {
-            for mode in Mode::COMPILED {
+            for mode in Mode::COMPILED.into_iter().chain(self.trained()) {
                 outcomes.push(trial.replay(mode, &[])?);
             }
             judge(&trial, &outcomes)?

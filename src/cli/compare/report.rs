@@ -5,7 +5,7 @@ use similar::TextDiff;
 
 use super::{Cause, Comparison, Verdict};
 use crate::cli::present::printable;
-use crate::cli::trial::{Mode, Outcome};
+use crate::cli::trial::Outcome;
 
 /// The lines shown before and after the first one that differs.
 const CONTEXT: usize = 3;
@@ -21,7 +21,7 @@ fn compiled_nothing(comparison: &Comparison) -> bool {
     comparison
         .outcomes
         .iter()
-        .filter(|outcome| outcome.mode != Mode::AOT)
+        .filter(|outcome| !outcome.mode.is_ahead_of_time())
         .all(|outcome| outcome.summary.functions_compiled == 0)
 }
 

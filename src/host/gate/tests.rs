@@ -123,6 +123,7 @@ fn each_method_reaches_the_host_only_with_its_own_permission() {
         let [files, processes, environment, has_folder, is_import] = switches;
         let (was_asked, limits) = (Rc::<Cell<bool>>::default(), Rc::<Limits>::default());
         let mut gate = Gate {
+            bundle: Default::default(),
             host: Box::new(Witness(was_asked.clone(), io::empty())),
             access: Access { files, processes, environment },
             module_folders: Rc::new(Vec::from_iter(has_folder.then(|| folder.clone())).into()),

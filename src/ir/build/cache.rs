@@ -10,7 +10,7 @@ use std::mem::offset_of;
 use davit_runtime::{Coding, Gc, Global, Rep, Shape, Types, Value, layout};
 
 use super::{Builder, Finished, Flow, Slot};
-use crate::ir::{Address, ExitReason, Helper, Inst, Region, Unary, Val, VmField, Width};
+use crate::ir::{Address, Constant, ExitReason, Helper, Inst, Part, Region, Unary, Val, VmField, Width};
 use crate::tree::{IntOp, Relation};
 use crate::vm::{Cache, CacheEntry, CacheKind};
 
@@ -37,7 +37,7 @@ impl Builder<'_> {
         }
     }
 
-    fn machine_int(&mut self, base: Val, offset: usize, width: Width) -> Val {
+    pub fn machine_int(&mut self, base: Val, offset: usize, width: Width) -> Val {
         let address = self.machine_field(base, offset, width);
         self.load(address, Rep::Int).val
     }
@@ -52,7 +52,7 @@ impl Builder<'_> {
     }
 
     fn cache_address(&mut self) -> Val {
-        self.int(std::ptr::from_ref(&self.here().instr().cache).expose_provenance() as i64)
+        self.graph.constant(Constant::Address(self.here(), Part::Cache))
     }
 
     /// Checks that the cache has an entry for the subject's shape, and that it is of `kind` if that is given.
@@ -178,12 +178,21 @@ impl Builder<'_> {
 
     /// The closure that a call through a dispatch calls. Either operand may be the one whose shape decides.
     pub fn cached_method(&mut self, operands: [Slot; 2]) -> Flow<Slot> {
+        self.look_up_call(operands, CacheKind::Closure).map(|hit| self.take_callee(hit))
+    }
+
+    /// The native that a call through a dispatch calls.
+    pub fn cached_native(&mut self, operands: [Slot; 2]) -> Flow<Slot> {
+        let hit = self.look_up_call(operands, CacheKind::Native)?;
+        Ok(Slot { types: Types::FOREIGN, ..self.machine_value(hit.entry, offset_of!(CacheEntry, callee)) })
+    }
+
+    fn look_up_call(&mut self, operands: [Slot; 2], kind: CacheKind) -> Flow<Hit> {
         let ([first, second], cache) = (operands.map(|operand| self.boxed(operand)), self.cache_address());
         let number = self.machine_int(cache, offset_of!(Cache, subject), Width::U8);
         let is_first = self.is_equal_to(number, 0);
         let subject = self.select(is_first, first, second);
-        let hit = self.look_up_identity(self.slot(subject), CacheKind::Closure)?;
-        Ok(self.take_callee(hit))
+        self.look_up_identity(self.slot(subject), kind)
     }
 
     /// The closure that initialises a new object of `class`, and that object.

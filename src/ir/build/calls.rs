@@ -21,7 +21,7 @@ impl Builder<'_> {
     /// At a plain call, checks that the callee is something that needs no dispatch.
     pub fn narrow_to_function(&mut self, callee: Slot) -> Flow<Slot> {
         let is_native = |value: Value| value.as_foreign::<Native>().is_some();
-        match (self.as_constant(callee), self.feedback.callees(self.here())) {
+        match (self.known_callee(callee), self.feedback.callees(self.here())) {
             (Some(known), _) if is_native(known) => Ok(callee),
             (None, Callees::One(seen)) if is_native(seen) => {
                 self.check_bits(callee, seen, ExitReason::Callee)
@@ -35,14 +35,14 @@ impl Builder<'_> {
     fn known_proto(&self, callee: Slot) -> Option<Gc<Proto>> {
         match self.made.get(&callee.val) {
             Some(Made::Closure { proto, .. }) => Some(*proto),
-            _ => self.as_constant(callee)?.as_closure().map(Proto::of),
+            _ => self.known_callee(callee)?.as_closure().map(Proto::of),
         }
     }
 
     /// Finishes the current site with a call.
     pub fn call(&mut self, mut call: Call) -> Finished {
         let mut proto = self.known_proto(call.callee);
-        if proto.is_none() && self.as_constant(call.callee).is_none() {
+        if proto.is_none() && self.known_callee(call.callee).is_none() {
             match self.feedback.callees(self.here()) {
                 Callees::One(seen) => {
                     call.callee = self.check_bits(call.callee, seen, ExitReason::Callee)?;
@@ -57,7 +57,7 @@ impl Builder<'_> {
                 Callees::None | Callees::Many => {}
             }
         }
-        if let Some(native) = self.as_constant(call.callee).and_then(Value::as_foreign::<Native>) {
+        if let Some(native) = self.known_callee(call.callee).and_then(Value::as_foreign::<Native>) {
             self.native_short_cuts(&native, &call)?;
         }
         self.call_as_known(proto, &call)

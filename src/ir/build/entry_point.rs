@@ -4,14 +4,14 @@ use davit_runtime::{Gc, Types, Value};
 
 use super::calls::Call;
 use super::selection::Instance;
-use super::{Builder, Finished, Flow, Slot};
+use super::{Builder, Finished, Flow, Slot, Ticks};
 use crate::bytecode::{Op, Pc, Reg, RegSet, Retention};
-use crate::ir::{Address, ExitReason, Input, Inst, Region, Terminator, VmField};
+use crate::ir::{Address, Constant, ExitReason, Input, Inst, Part, Region, Terminator, VmField};
 use crate::tree::Results;
 use crate::vm::{Callees, EntryPoint, Link, Location, Proto, Site, Stretch};
 
 impl Builder<'_> {
-    fn input(&mut self, input: Input, types: Types) -> Slot {
+    pub fn input(&mut self, input: Input, types: Types) -> Slot {
         self.boxed_result(Inst::Input(input), types)
     }
 
@@ -25,6 +25,9 @@ impl Builder<'_> {
             None => self.input(Input::Closure, Types::CLOSURE),
         };
         self.push_activation(proto, closure, None, instance);
+        if self.point == EntryPoint::Recovery {
+            return self.recover();
+        }
         let calls_itself_last = |site: &Site| {
             let callees = || self.feedback.callees(Location { proto, pc: site.pc });
             site.kind.results() == Results::Tail
@@ -47,6 +50,7 @@ impl Builder<'_> {
         let proto = self.top().proto;
         match self.point {
             EntryPoint::Call => self.take_arguments(),
+            EntryPoint::Recovery => Ok(()),
             EntryPoint::Loop(end) => {
                 let head = proto.code[end.index()].op.target().unwrap_or(end);
                 self.take_frame(head, proto.liveness(self.retention).before(head), None)
@@ -86,6 +90,7 @@ impl Builder<'_> {
         if rest.is_some() {
             self.poll();
         }
+        self.tick(self.ticks != Ticks::Entries)?;
         self.expect_parameters()
     }
 
@@ -107,6 +112,7 @@ impl Builder<'_> {
             let slot = self.input(Input::Register(reg), Types::ANY);
             self.set(reg, slot);
         }
+        self.tick(false)?;
         let exit = match result {
             Some(result) => self.exit_after(result.val, ExitReason::Type),
             None => self.exit_before(ExitReason::Type),
@@ -156,9 +162,9 @@ impl Builder<'_> {
         }
         self.effect(Inst::SetVm(VmField::Yielded, yielded));
         self.effect(Inst::SetVm(VmField::YieldedAt, place));
-        let entry = Value::small_int(proto.slot_at(self.vm, EntryPoint::Resume(pc)).place() as i64);
-        let entry = self.constant(entry.unwrap_or(Value::from(0)));
-        let entry = self.boxed(entry);
+        proto.slot_at(self.vm, EntryPoint::Resume(pc));
+        let entry = self.graph.constant(Constant::Address(self.here(), Part::Resumption));
+        let entry = self.boxed(self.slot(entry));
         self.effect(Inst::SetVm(VmField::NextEntry, entry));
         let marker = self.constant(Link::YIELDED).val;
         self.end(Terminator::Return(marker))

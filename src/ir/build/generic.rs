@@ -5,6 +5,7 @@ use davit_runtime::{Shape, Value};
 use super::calls::Call;
 use super::{Builder, Finished, Flow, Slot};
 use crate::ir::ExitReason;
+use crate::ir::feedback::Guess;
 use crate::vm::{CacheKind, SiteKind};
 
 impl Builder<'_> {
@@ -36,20 +37,24 @@ impl Builder<'_> {
     fn cached_calls(&mut self, operands: &[Slot], is_plain: bool) -> Flow {
         let context = self.constant(Value::NULL);
         let call = |callee| Call { callee, args: operands[1..].to_vec(), context, constructed: None };
+        // The cache is only for the number of arguments that the instruction names.
+        let has_cache = operands.len() >= 2 && operands.len() == self.here().instr().op.sources().count();
+        if let Some(Guess::Native(intrinsic)) = self.feedback.guess(self.here()).filter(|_| has_cache) {
+            self.guessed_native(intrinsic, operands, is_plain)?;
+        }
         if is_plain {
             self.attempt(false, |this| {
                 let callee = this.check_shape(operands[0], Shape::CLOSURE, ExitReason::Callee)?;
-                this.call_as_known(None, &call(callee))
+                this.call_as_guessed(&call(callee))
             })?;
         }
-        // The cache is only for the number of arguments that the instruction names.
-        if operands.len() < 2 || operands.len() != self.here().instr().op.sources().count() {
+        if !has_cache {
             return Ok(());
         }
         self.attempt(false, |this| {
             if !is_plain {
                 let callee = this.cached_method([operands[0], operands[1]])?;
-                return this.call_as_known(None, &call(callee));
+                return this.call_as_guessed(&call(callee));
             }
             let (callee, object) = this.cached_constructor(operands[0])?;
             let mut call = Call { constructed: Some(object), ..call(callee) };

@@ -230,8 +230,7 @@ impl Builder<'_> {
     }
 
     pub fn new_closure(&mut self, proto: Gc<Proto>, env: Slot, captures: Vec<Slot>) -> Slot {
-        // Compiled code does not count the closures that it makes, so assume several from now on.
-        (0..2).for_each(|_| proto.note_closure());
+        self.note_closure(proto);
         let mut words = vec![self.constant(proto.into()).val];
         words.extend([env].iter().chain(&captures).map(|&value| self.boxed(value)));
         let closure =
@@ -244,7 +243,7 @@ impl Builder<'_> {
         if let Some(Made::Closure { captures, .. }) = self.made.get(&closure.val) {
             return captures[usize::from(index)];
         }
-        match self.as_constant(closure).and_then(Value::as_closure) {
+        match self.as_constant(closure).and_then(Value::as_closure).filter(|_| !self.is_stored) {
             Some(known) => self.constant(known.capture(index.into())),
             None => {
                 let address = Address::word(

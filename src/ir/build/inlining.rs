@@ -29,7 +29,7 @@ impl Builder<'_> {
         let is_plain = matches!(self.here().site().kind, SiteKind::Call(None, _));
         if call.args.iter().any(is_made_here) || (self.made.contains_key(&call.callee.val) && !is_running) {
             Closures::MadeHere
-        } else if self.as_constant(call.callee).is_some() && is_plain && !is_running {
+        } else if self.known_callee(call.callee).is_some() && is_plain && !is_running {
             Closures::Distinct
         } else {
             Closures::Unknown

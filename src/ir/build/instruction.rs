@@ -1,6 +1,6 @@
 //! Builds one bytecode instruction.
 
-use davit_runtime::{Types, Value};
+use davit_runtime::{Rep, Types, Value};
 
 use super::heap::{common_rep, rep_of};
 use super::{Builder, Finished, Made, Slot};
@@ -34,11 +34,13 @@ impl Builder<'_> {
                 return self.go_on();
             }
             Op::LoadGlobal { index, .. } => {
-                let value = self.load_global(proto.chunk.globals[index as usize])?;
+                let global = self.named_global(index)?;
+                let value = self.load_global(global)?;
                 self.expect(value, seen[0])?
             }
             Op::StoreGlobal { index, .. } => {
-                self.store_global(proto.chunk.globals[index as usize], sources[0])?;
+                let global = self.named_global(index)?;
+                self.store_global(global, sources[0])?;
                 return self.go_on();
             }
             Op::NewClosure { .. } if seen[0].is_empty() => {
@@ -49,12 +51,21 @@ impl Builder<'_> {
                 let captures = child.chunk.captures.iter().map(|&holder| self.held(holder)).collect();
                 self.new_closure(child, sources[0], captures)
             }
-            Op::NewObject { root, .. } => self.new_object(root),
-            Op::NewArray { .. } if let Some(capacity) = ArraySamples::capacity(seen) => {
-                let rep = common_rep(&sources).unwrap_or(rep_of(seen[0]));
-                self.new_array_with(&sources, rep, capacity.max(sources.len()))
+            Op::NewObject { root, .. } => {
+                let root = self.named_root(root)?;
+                self.new_object(root)
             }
-            Op::NewArray { .. } => self.new_array(&sources),
+            Op::NewArray { .. } if let Some(capacity) = ArraySamples::capacity(seen) => {
+                // A profile knows only the interpreter's empty arrays, which are boxed.
+                let rep = common_rep(&sources).unwrap_or(rep_of(seen[0]));
+                match self.graph.is_trained && sources.is_empty() && rep != Rep::Boxed {
+                    true => self.new_array(&[]),
+                    false => self.new_array_with(&sources, rep, capacity.max(sources.len())),
+                }
+            }
+            // With feedback, a register that holds numbers is known to.
+            Op::NewArray { .. } if self.graph.speculates => self.new_array(&sources),
+            Op::NewArray { .. } => self.fitting_array(&sources)?,
             Op::NewPack { .. } => self.new_pack(sources),
             Op::Nth { index, .. } => {
                 let value = self.nth(sources[0], index);

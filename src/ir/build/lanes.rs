@@ -10,7 +10,7 @@ use super::{Builder, Edge, Finished, Flow, Slot};
 use crate::bytecode::{Op, Pc, Reg};
 use crate::ir::Repr;
 use crate::ir::feedback::{FastPaths, Primitive};
-use crate::vm::{Plan, SiteKind, Test};
+use crate::vm::{EntryPoint, Plan, SiteKind, Test};
 
 /// Beyond this many values, a function's size matters more than its speed.
 const ROOMY: usize = 24_000;
@@ -55,6 +55,7 @@ impl Builder<'_> {
             |lane: &Lane| self.top().pending.values().flatten().all(|edge| edge.lane != Some(*lane));
         self.lane = lane
             .filter(|_| self.feedback.is_guesswork(self.here()) && self.graph.size() < ROOMY)
+            .filter(|_| self.point != EntryPoint::Recovery)
             .filter(is_free);
         let flow = self.attempt(is_last, way);
         self.lane = None;

@@ -25,6 +25,7 @@ pub struct Loop {
 }
 
 /// The loops of one function, by their heads.
+#[derive(Default)]
 pub struct Loops(HashMap<Pc, Loop>);
 
 impl Loops {
@@ -113,6 +114,7 @@ impl Builder<'_> {
 
     /// Leaves if the alarm is ringing, in a machine that can be interrupted.
     pub fn listen(&mut self) -> Flow {
+        self.tick_turn()?;
         if !self.vm.is_interruptible {
             return Ok(());
         }

@@ -29,6 +29,7 @@ mod dictionary;
 mod entry_point;
 mod flow;
 mod generic;
+mod guesses;
 mod heap;
 mod inlining;
 mod instruction;
@@ -38,9 +39,11 @@ mod lanes;
 mod loops;
 mod outcomes;
 mod plans;
+mod recovery;
 mod selection;
 mod sites;
 mod strings;
+mod trained;
 mod values;
 
 use std::collections::BTreeMap;
@@ -70,6 +73,21 @@ pub struct Request<'a> {
     pub feedback: &'a dyn Feedback,
     pub disabled: &'a [Pass],
     pub budget: &'a Budget,
+    /// Whether the code is to be stored, so that it may rely only on what the bytecode says.
+    pub is_stored: bool,
+    pub ticks: Ticks,
+}
+
+/// What code counts of its own running.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ticks {
+    None,
+    /// Its entries. It never leaves on that account.
+    Entries,
+    /// Its entries, and the turns of the loops that have others inside them. It leaves when it has had its allowance.
+    Coarse,
+    /// Its entries and the turns of all its loops. It leaves when it has had its allowance.
+    Fine,
 }
 
 /// Gives the graph, or the reason why the function stays interpreted.
@@ -88,7 +106,7 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
         EntryPoint::Loop(pc) | EntryPoint::Resume(pc) => {
             (proto.whole(), feedback.runs(Location { proto, pc }))
         }
-        EntryPoint::Call => (proto.whole(), feedback.calls(proto)),
+        EntryPoint::Call | EntryPoint::Recovery => (proto.whole(), feedback.calls(proto)),
     };
     let outermost = Instance::outermost(proto, ticks.unwrap_or(0.0));
     let mut selection =
@@ -104,6 +122,8 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
             on_failure: OnFailure::SideExit,
             feedback: request.feedback,
             point: request.point,
+            is_stored: request.is_stored,
+            ticks: request.ticks,
             disabled: request.disabled,
             budget: request.budget,
             retention: vm.insights.retention(),
@@ -115,7 +135,9 @@ pub fn build(vm: &Vm, request: &Request) -> Result<Graph, Refusal> {
             loops_open: 0,
             loops_built: 0,
             calls_built: 0,
+            guessed: 0,
         };
+        builder.graph.is_trained = feedback.stand_ins().is_some();
         builder.function(proto, outermost.clone(), stretch);
         let graph = builder.graph;
         request.budget.check()?;
@@ -200,6 +222,8 @@ struct Builder<'a> {
     on_failure: OnFailure,
     feedback: &'a dyn Feedback,
     point: EntryPoint,
+    is_stored: bool,
+    ticks: Ticks,
     disabled: &'a [Pass],
     budget: &'a Budget,
     retention: Retention,
@@ -212,6 +236,8 @@ struct Builder<'a> {
     loops_open: usize,
     loops_built: usize,
     calls_built: usize,
+    /// The instructions that have been inlined on a guess.
+    guessed: usize,
 }
 
 impl Builder<'_> {

@@ -20,7 +20,8 @@ impl Terms {
 }
 
 impl Builder<'_> {
-    pub fn plan(&mut self, SharedPlan { plan, shapes }: &SharedPlan, operands: &[Slot]) -> Finished {
+    pub fn plan(&mut self, SharedPlan { plan, shapes, flag }: &SharedPlan, operands: &[Slot]) -> Finished {
+        self.check_confirmed(*flag)?;
         let mut terms = Terms {
             known: operands
                 .iter()
@@ -92,6 +93,10 @@ impl Builder<'_> {
     pub fn check_bits(&mut self, slot: Slot, value: Value, reason: ExitReason) -> Flow<Slot> {
         let is_same = self.has_bits(slot, value);
         self.check(is_same, true, reason)?;
+        // A constant from the bytecode says more than a symbol does.
+        if self.graph.is_trained && self.as_constant(slot).is_some() {
+            return Ok(slot);
+        }
         let constant = self.constant(value);
         Ok(self.refine(slot, constant))
     }
@@ -112,6 +117,10 @@ impl Builder<'_> {
             Term::Record(template, parts) => {
                 let values = self.terms(terms, parts)?;
                 self.new_record(template, &values)
+            }
+            // The JIT can learn that its array is boxed where the interpreter's was not. Trained code cannot.
+            Term::Array(parts) if self.graph.is_trained => {
+                self.terms(terms, parts).and_then(|elements| self.fitting_array(&elements))
             }
             Term::Array(parts) => self.terms(terms, parts).map(|elements| self.new_array(&elements)),
             Term::Field(object, field) => {

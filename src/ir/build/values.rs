@@ -76,6 +76,9 @@ impl Builder<'_> {
     }
 
     pub fn constant(&mut self, value: Value) -> Slot {
+        if let Some(bound) = self.bound(value) {
+            return self.typed(bound, self.graph[bound].types);
+        }
         let val = self.graph.constant(Constant::of(value));
         self.slot(val)
     }
@@ -154,6 +157,10 @@ impl Builder<'_> {
 
     /// Whether a slot has the very bits of `value`.
     pub fn has_bits(&mut self, slot: Slot, value: Value) -> Val {
+        if let Some(bound) = self.bound(value) {
+            let boxed = self.boxed(slot);
+            return self.compare(Relation::Equal, boxed, bound);
+        }
         let expected = Constant::of(value);
         match (self.graph[slot.val].repr, expected) {
             _ if !slot.types.meets(value.types()) => self.graph.constant(Constant::Bool(false)),

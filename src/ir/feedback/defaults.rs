@@ -3,11 +3,24 @@
 use davit_runtime::{Array, Closure, Gc, Global, GlobalState, Str, Types, Value, Watchpoint};
 
 use super::primitive::primitives;
-use super::{Assumed, FastPaths, Feedback, Miss, Operand, Primitive, SharedPlan, likely_cache_kind};
+use super::{
+    Assumed, Directory, FastPaths, Feedback, Guess, Miss, Operand, Primitive, SharedPlan, likely_cache_kind,
+};
 use crate::bytecode::Reg;
-use crate::vm::{CacheKind, Callees, Intrinsic, Location, Operation, Plan, Proto, Term, Test, Vm};
+use crate::ir::training::{Actual, Pattern};
+use crate::vm::{
+    CacheKind, Callees, EntryPoint, Intrinsic, Location, Operation, Plan, Proto, Term, Test, Vm,
+};
 
-pub struct Defaults<'a>(pub &'a Vm);
+#[derive(Clone, Copy)]
+pub struct Defaults<'a> {
+    pub vm: &'a Vm,
+    pub point: EntryPoint,
+    /// Whether the code is to be stored, and so cannot name an object that only the language knows of.
+    pub is_stored: bool,
+    /// Without one, no callee is guessed.
+    pub directory: Option<&'a Directory>,
+}
 
 const GENERIC: Miss = Miss::Generic { is_rare: true };
 
@@ -41,7 +54,8 @@ impl Feedback for Defaults<'_> {
     }
 
     fn runs_once(&self, at: Location) -> bool {
-        at.proto.is_main.get()
+        let is_in_loop = || at.proto.loop_ends.iter().any(|&end| at.proto.loop_ending(end).contains(at.pc));
+        if self.point == EntryPoint::Recovery { !is_in_loop() } else { at.proto.is_main.get() }
     }
 
     fn runs(&self, _: Location) -> Option<f32> {
@@ -63,7 +77,9 @@ impl Feedback for Defaults<'_> {
     fn fast_paths(&self, at: Location, operands: &[Operand], runs_once: bool) -> FastPaths {
         let (kind, known) =
             (at.site().kind, |side: usize| operands.get(side).map_or(Types::NONE, |it| it.types));
-        let usual = kind.operation().map_or(Types::NONE, |operation| operation.usual);
+        // Recovery code asks the language at each site, since those answers are what confirms a profile.
+        let guessed = kind.operation().filter(|_| self.point != EntryPoint::Recovery);
+        let usual = guessed.map_or(Types::NONE, |operation| operation.usual);
         let planned = kind.operation().filter(|_| !(usual.is_empty() || runs_once && usual == Types::ARRAY));
         let plans = planned.map(|operation| self.usual_plans(operation, operands)).unwrap_or_default();
         let cache = match likely_cache_kind(at, operands) {
@@ -74,10 +90,11 @@ impl Feedback for Defaults<'_> {
         };
         FastPaths {
             primitives: usual_primitives(primitives(kind, [known(0), known(1)]), operands, runs_once),
-            plans: plans.into_iter().map(|plan| SharedPlan { plan, shapes: Vec::new() }).collect(),
+            plans: plans.into_iter().map(SharedPlan::from).collect(),
             calls_functions: false,
             cache,
             otherwise: GENERIC,
+            retries: None,
         }
     }
 
@@ -93,12 +110,17 @@ impl Feedback for Defaults<'_> {
         Vec::new()
     }
 
-    fn inlined_size(&self, _: Location, _: Gc<Proto>) -> Option<usize> {
-        None
+    fn guess(&self, at: Location) -> Option<Guess> {
+        self.directory.filter(|_| self.point != EntryPoint::Recovery)?.guess(at)
+    }
+
+    fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize> {
+        let is_vetoed = self.vm.tiering.inlining_veto.as_ref().is_some_and(|veto| veto(root, &callee));
+        (!is_vetoed).then_some(callee.code.len())
     }
 
     fn program_size(&self) -> usize {
-        self.0.tiering.program_size.get()
+        self.vm.tiering.program_size.get()
     }
 
     fn only_closure(&self, _: Gc<Proto>) -> Option<Assumed<Closure>> {
@@ -116,8 +138,8 @@ impl Feedback for Defaults<'_> {
 
 impl Defaults<'_> {
     /// The plans that an operation gives for samples of its usual operands.
-    fn usual_plans(&self, operation: &Operation, operands: &[Operand]) -> Vec<Plan> {
-        let (vm, heap) = (self.0, &self.0.heap);
+    pub(super) fn usual_plans(&self, operation: &Operation, operands: &[Operand]) -> Vec<Plan> {
+        let (vm, heap) = (self.vm, &self.vm.heap);
         let arrays = [Value::NULL, 0.5.into(), 1.into()]
             .map(|element| Some(Array::filled(heap, 1, element).ok()?.into()));
         let text = operation.usual.meets(Types::STRING).then(|| Str::new(heap, "").ok().map(Value::from));
@@ -139,6 +161,12 @@ impl Defaults<'_> {
         let on_records =
             |leaf| Plan::intrinsic(Intrinsic::Leaf(leaf)).guard(Term::Operand(0), Test::Types(Types::OBJECT));
         plans.extend(operation.record_leaf.map(on_records));
+        let has_name = |actual: &Actual| match *actual {
+            Actual::Value(value) => operands.iter().any(|operand| operand.constant == Some(value)),
+            Actual::Leaf(_) => true,
+            Actual::Shape(_) | Actual::Global(_) => false,
+        };
+        plans.retain(|plan| !self.is_stored || Pattern::of(plan).1.iter().all(has_name));
         plans
     }
 }

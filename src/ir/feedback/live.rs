@@ -79,7 +79,7 @@ impl Feedback for Live<'_> {
             |side: usize| operands.get(side).map_or(Types::NONE, |it| likely_types(seen[side], it.types));
         let primitives =
             if seen[0].is_empty() { Vec::new() } else { primitives(site.kind, [likely(0), likely(1)]) };
-        let plans = self.shared_plans(site, operands.len());
+        let plans = shared_plans(self.vm, site, operands.len());
         let calls_functions = matches!(site.kind, SiteKind::Call(None, _))
             && (site.has_exited() || (plans.is_empty() && site.callees.get() != Callees::None));
         let has_paths = !primitives.is_empty() || !plans.is_empty() || calls_functions;
@@ -93,7 +93,7 @@ impl Feedback for Live<'_> {
             }
             likely => likely,
         };
-        FastPaths { primitives, plans, calls_functions, cache, otherwise }
+        FastPaths { primitives, plans, calls_functions, cache, otherwise, retries: None }
     }
 
     fn on_miss(&self, at: Location) -> Miss {
@@ -105,29 +105,12 @@ impl Feedback for Live<'_> {
     }
 
     fn targets(&self, at: Location) -> Vec<Gc<Proto>> {
-        let code = |callee: Value| callee.as_closure().map(Proto::of);
-        match self.callees(at) {
-            Callees::None => Vec::new(),
-            Callees::One(callee) => Vec::from_iter(code(callee)),
-            Callees::OneProto(proto) => vec![proto],
-            Callees::Many => {
-                let mut targets = Vec::new();
-                for cached in at.site().plans().iter().take(Site::MOST_SEARCHED) {
-                    let callee = match cached.plan.action {
-                        Action::Call { callee: Term::Const(callee), .. } => Some(callee),
-                        Action::Call { callee: Term::Global(global), .. } => Some(global.get(&self.vm.heap)),
-                        _ => None,
-                    };
-                    targets.extend(callee.and_then(code).filter(|proto| !targets.contains(proto)));
-                }
-                targets
-            }
-        }
+        targets(self.vm, at, self.callees(at))
     }
 
     fn inlined_size(&self, root: Location, callee: Gc<Proto>) -> Option<usize> {
         let is_vetoed = self.vm.tiering.inlining_veto.as_ref().is_some_and(|veto| veto(root, &callee));
-        let is_allowed = callee.code.len() <= LONGEST_SEARCHED && !is_vetoed;
+        let is_allowed = callee.code.len() <= LONGEST_SEARCHED && !is_vetoed && !callee.entry.is_lent();
         is_allowed.then(|| size_in_use(&callee))
     }
 
@@ -153,35 +136,57 @@ impl<'a> Live<'a> {
     pub fn new(vm: &'a Vm, sample: Sample<'a>, compilations: u32) -> Live<'a> {
         Live { vm, sample, compilations, runs: RefCell::default() }
     }
+}
 
-    /// A site's plans for this many operands, with those joined that differ only in the shape of a record.
-    fn shared_plans(&self, site: &Site, count: usize) -> Vec<SharedPlan> {
-        let record_shape = |plan: &Plan| -> Option<Shape> {
-            let &(_, Test::Shape(shape)) = plan.guards.first()? else { return None };
-            shape.tag(&self.vm.heap).map(|_| shape)
+/// A site's plans for this many operands, with those joined that differ only in the shape of a record.
+pub fn shared_plans(vm: &Vm, site: &Site, count: usize) -> Vec<SharedPlan> {
+    let record_shape = |plan: &Plan| -> Option<Shape> {
+        let &(_, Test::Shape(shape)) = plan.guards.first()? else { return None };
+        shape.tag(&vm.heap).map(|_| shape)
+    };
+    let mut shared: Vec<SharedPlan> = Vec::new();
+    if site.plans().len() > Site::MOST_SEARCHED {
+        return shared;
+    }
+    for cached in site.plans().iter().filter(|cached| cached.count == count && cached.is_current()) {
+        let plan = &cached.plan;
+        let is_alike = |known: &Plan| {
+            record_shape(known).is_some()
+                && (&known.guards[0].0, &known.guards[1..]) == (&plan.guards[0].0, &plan.guards[1..])
+                && known.action == plan.action
         };
-        let mut shared: Vec<SharedPlan> = Vec::new();
-        if site.plans().len() > Site::MOST_SEARCHED {
-            return shared;
+        if let Some(shape) = record_shape(plan)
+            && let Some(known) = shared.iter_mut().find(|known| is_alike(&known.plan))
+        {
+            known.plan.watches.extend(plan.watches.iter().cloned());
+            known.shapes.push(shape);
+        } else {
+            shared.push(plan.clone().into());
         }
-        for cached in site.plans().iter().filter(|cached| cached.count == count && cached.is_current()) {
-            let plan = &cached.plan;
-            let is_alike = |known: &Plan| {
-                record_shape(known).is_some()
-                    && (&known.guards[0].0, &known.guards[1..]) == (&plan.guards[0].0, &plan.guards[1..])
-                    && known.action == plan.action
-            };
-            if let Some(shape) = record_shape(plan)
-                && let Some(known) = shared.iter_mut().find(|known| is_alike(&known.plan))
-            {
-                known.plan.watches.extend(plan.watches.iter().cloned());
-                known.shapes.push(shape);
-            } else {
-                shared.push(SharedPlan { plan: plan.clone(), shapes: Vec::new() });
+    }
+    // With so many, looking in the cache is quicker than trying each.
+    if shared.len() > Site::MOST_TRIED { Vec::new() } else { shared }
+}
+
+/// The script functions that a site with these callees has called, as far as they are known one by one.
+pub fn targets(vm: &Vm, at: Location, callees: Callees) -> Vec<Gc<Proto>> {
+    let code = |callee: Value| callee.as_closure().map(Proto::of);
+    match callees {
+        Callees::None => Vec::new(),
+        Callees::One(callee) => Vec::from_iter(code(callee)),
+        Callees::OneProto(proto) => vec![proto],
+        Callees::Many => {
+            let mut targets = Vec::new();
+            for cached in at.site().plans().iter().take(Site::MOST_SEARCHED) {
+                let callee = match cached.plan.action {
+                    Action::Call { callee: Term::Const(callee), .. } => Some(callee),
+                    Action::Call { callee: Term::Global(global), .. } => Some(global.get(&vm.heap)),
+                    _ => None,
+                };
+                targets.extend(callee.and_then(code).filter(|proto| !targets.contains(proto)));
             }
+            targets
         }
-        // With so many, looking in the cache is quicker than trying each.
-        if shared.len() > Site::MOST_TRIED { Vec::new() } else { shared }
     }
 }
 

@@ -1,19 +1,27 @@
 //! All that the IR builder asks about how a function is likely to run.
 //!
 //! The builder is one compiler for every mode. What differs is who answers: the interpreter's [`Live`] record of what
-//! has happened, or the [`Defaults`] for code that has never run. An answer is only ever a hint. The builder checks
+//! has happened, a profile of another run for [`Trained`] code, or the [`Defaults`] for code that has never run. An answer is only ever a hint. The builder checks
 //! whatever it relies on, so a wrong one costs speed and nothing else.
 
 mod defaults;
+mod directory;
 mod live;
 mod primitive;
+mod trained;
+
+use std::cell::Ref;
 
 use davit_runtime::{Closure, Gc, Global, GlobalState, Shape, Types, Value, Watchpoint};
 
 pub use defaults::Defaults;
-pub use live::Live;
+pub use directory::{Directory, Guess};
+pub use live::{Live, shared_plans, targets};
 pub use primitive::Primitive;
+pub use trained::Trained;
 
+use super::Symbol;
+use super::training::StandIns;
 use crate::bytecode::Reg;
 use crate::vm::{CacheKind, Callees, Location, Operation, Plan, Proto, SiteKind};
 
@@ -59,6 +67,21 @@ pub trait Feedback {
     fn global_state(&self, global: Gc<Global>) -> Option<Assumed<GlobalState>>;
     /// That the closures of a function keep their environments.
     fn fixed_env(&self, proto: Gc<Proto>) -> Option<Watchpoint>;
+
+    /// What a call that has never run may well call.
+    fn guess(&self, _: Location) -> Option<Guess> {
+        None
+    }
+
+    /// What stands in for objects and shapes in the answers, if those are from another run.
+    fn stand_ins(&self) -> Option<Ref<'_, StandIns>> {
+        None
+    }
+
+    /// A plan that loads the stand-in for the global that an instruction names, or makes an object of its shape.
+    fn named(&self, _: Location) -> Option<SharedPlan> {
+        None
+    }
 }
 
 /// A fact that holds until its watchpoint fires.
@@ -85,12 +108,23 @@ pub struct FastPaths {
     /// What the site's inline cache is likely to hold, unless the site is a call. It is read only before the generic path.
     pub cache: Option<CacheKind>,
     pub otherwise: Miss,
+    /// Counts the generic path's tries at confirming the plans, if they need that.
+    pub retries: Option<Symbol>,
 }
 
 /// A plan whose first guard also lets further shapes pass, as those of records that inherit one field do.
+#[derive(Clone)]
 pub struct SharedPlan {
     pub plan: Plan,
     pub shapes: Vec<Shape>,
+    /// For a plan from a profile: it may be used only once this says that the language has confirmed it.
+    pub flag: Option<Symbol>,
+}
+
+impl From<Plan> for SharedPlan {
+    fn from(plan: Plan) -> SharedPlan {
+        SharedPlan { plan, shapes: Vec::new(), flag: None }
+    }
 }
 
 /// Where control goes when no fast path applies.

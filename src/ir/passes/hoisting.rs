@@ -163,7 +163,7 @@ impl Loop {
     fn pin(&mut self, graph: &Graph, test: Val, depth: usize) {
         // A constant object may change its shape like any other.
         let is_fixed = |constant| !matches!(constant, Constant::Boxed(value) if value.is_heap());
-        if depth == 0 || graph.as_constant(test).is_some_and(is_fixed) {
+        if depth == 0 || graph.as_known(test).is_some_and(is_fixed) {
             return;
         }
         self.pinned.insert(test);

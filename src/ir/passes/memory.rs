@@ -2,7 +2,7 @@
 
 use davit_runtime::Shape;
 
-use crate::ir::{Address, Graph, Inst, Region, Val, Writes};
+use crate::ir::{Address, Constant, Graph, Inst, Region, Val, Writes};
 
 /// The oldest facts give way beyond this many, which keeps the pass linear.
 const MOST_FACTS: usize = 96;
@@ -52,7 +52,9 @@ impl Memory {
     pub fn has_any_shape(&self, graph: &Graph, object: Val, wanted: &[Shape]) -> Option<bool> {
         let decide = |possible: &[Shape]| {
             let passing = possible.iter().filter(|shape| wanted.contains(shape)).count();
-            (passing == 0 || passing == possible.len()).then_some(passing > 0)
+            let are_real = |shapes: &[Shape]| shapes.iter().all(|shape| shape.is_built_in());
+            let are_apart = passing == 0 && (!graph.is_trained || are_real(possible) || are_real(wanted));
+            (are_apart || passing == possible.len()).then_some(passing > 0)
         };
         self.0.iter().find_map(|fact| match *fact {
             Fact::HasShape(known, shape, _) if known == object => decide(&[shape]),
@@ -109,6 +111,8 @@ fn may_alias(graph: &Graph, a: Val, b: Val) -> bool {
     let is_newer = |new: Val, other: Val| {
         matches!(graph[new].inst, Inst::New(..)) && (other < new || graph.as_constant(other).is_some())
     };
+    // A symbol may be bound even to an object that this run of the code has made.
+    let is_bound = |val: Val| matches!(graph[val].inst, Inst::Const(Constant::Bound(..)));
     let both_constant = graph.as_constant(a).is_some() && graph.as_constant(b).is_some();
-    a == b || !(both_constant || is_newer(a, b) || is_newer(b, a))
+    a == b || is_bound(a) || is_bound(b) || !(both_constant || is_newer(a, b) || is_newer(b, a))
 }

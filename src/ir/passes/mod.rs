@@ -1,6 +1,7 @@
 //! The optimiser's passes, and the order in which they run. Any of them can be left out.
 
 mod choosing;
+mod confirming;
 mod counters;
 mod dead;
 mod escape;
@@ -65,6 +66,10 @@ pub fn optimise(graph: &mut Graph, disabled: &[Pass], budget: &Budget) -> Result
         Simplify, Numbering, Simplify, Hoisting, Numbering, Simplify, Dead, Escape, Dead, Choosing, Unrolling,
     ];
     for pass in order.into_iter().filter(|pass| !disabled.contains(pass)) {
+        // By now the blocks are as long as they get.
+        if pass == Dead && graph.is_trained {
+            confirming::run(graph);
+        }
         match pass {
             Pass::Inlining | Pass::Peeling => {}
             Simplify => simplify::run(graph, budget),

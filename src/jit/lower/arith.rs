@@ -83,10 +83,12 @@ impl Lowering<'_> {
                 });
             }
             Binary::Overflows(op) => self.overflows(op, x, y, self.graph.as_int(right)),
-            Binary::Compare(relation) => match self.graph.as_constant(right) {
-                Some(constant) => Condition::WithConstant(int_code(relation), x, constant.bits() as i64),
-                None => Condition::Ints(int_code(relation), x, y),
-            },
+            Binary::Compare(relation) => {
+                match self.graph.as_known(right).filter(|it| !it.boxed().is_some_and(|it| it.is_heap())) {
+                    Some(constant) => Condition::WithConstant(int_code(relation), x, constant.bits() as i64),
+                    None => Condition::Ints(int_code(relation), x, y),
+                }
+            }
             Binary::Below => Condition::Ints(IntCC::UnsignedLessThan, x, y),
             Binary::FloatCompare { relation, unordered } => {
                 Condition::Floats(float_code(relation, unordered), x, y)

@@ -125,7 +125,10 @@ impl Lowering<'_> {
                     |_| small,
                     |this| {
                         // Most programs never have a wide int, and for them only the size of this path matters.
-                        if !this.vm.heap.has_made_wide_int() && this.graph.speculates {
+                        if !this.vm.heap.has_made_wide_int()
+                            && this.graph.speculates
+                            && this.stand_ins().is_none()
+                        {
                             stubs::store_vm(&mut this.b, at::WORDS, value);
                             return this.rare_call(val, Service::BoxWideInt);
                         }

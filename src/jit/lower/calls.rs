@@ -6,8 +6,9 @@ use cranelift_codegen::ir::condcodes::IntCC;
 use cranelift_codegen::ir::types::I64;
 use cranelift_codegen::ir::{self as clif, InstBuilder, SourceLoc, Value};
 
-use super::Lowering;
 use super::condition::Condition;
+use super::{Lowering, Reference};
+use crate::ir::training::Actual;
 use crate::ir::{Helper, HelperStyle, Input, StateId, Val};
 use crate::jit::code::Safepoint;
 use crate::jit::machine_code::Label;
@@ -56,7 +57,7 @@ impl Lowering<'_> {
     }
 
     fn alarm_flag(&mut self) -> Value {
-        let address = self.int(self.vm.alarm.address() as i64);
+        let address = self.refer(Reference::Alarm, self.vm.alarm.address());
         self.b.ins().load(I64, TRUSTED, address, 0)
     }
 
@@ -97,7 +98,7 @@ impl Lowering<'_> {
         let service = Rc::new(service);
         let address = Rc::as_ptr(&service).expose_provenance();
         self.services.push(service);
-        self.int(address as i64)
+        self.refer(Reference::Service(self.services.len() - 1), address)
     }
 
     fn locations(&self, at: Option<StateId>) -> Vec<Location> {
@@ -145,6 +146,7 @@ impl Lowering<'_> {
 
     fn pass_above_top(&mut self, first: usize, values: &[Value]) {
         self.vm.stack.allow_overhang(first + values.len());
+        self.references.overhang = self.references.overhang.max(first + values.len());
         stubs::lay_out(&mut self.b, first, values);
     }
 
@@ -167,12 +169,19 @@ impl Lowering<'_> {
         operands: &[Value],
         locations: Vec<Location>,
     ) -> Value {
+        // A leaf's symbol holds the address of its direct code if it has that, and otherwise its own.
+        let bound = match helper {
+            Helper::Intrinsic(Intrinsic::Leaf(leaf)) => self.bound(Actual::Leaf(leaf)),
+            _ => None,
+        };
         if let Some(direct) = services::direct(helper) {
+            let direct = bound.unwrap_or_else(|| stubs::own_address(&mut self.b, direct as usize));
             return stubs::call_direct(&mut self.b, self.host, direct, operands);
         }
         self.pass_above_top(0, operands);
         if let Helper::Intrinsic(Intrinsic::Leaf(leaf)) = helper {
-            let leaf = self.int(std::ptr::from_ref(leaf).expose_provenance() as i64);
+            let address = std::ptr::from_ref(leaf).expose_provenance();
+            let leaf = bound.unwrap_or_else(|| stubs::own_address(&mut self.b, address));
             return stubs::call_rust(&mut self.b, self.host, services::leaf, [leaf, leaf]);
         }
         let service = Service::Helper { helper, count: operands.len(), locations: locations.clone() };
@@ -197,7 +206,7 @@ impl Lowering<'_> {
         let (closure, code, args) = (operands[0], operands[1], &operands[2..]);
         self.pass_above_top(1 + REGISTER_ARGS, args.get(REGISTER_ARGS..).unwrap_or_default());
         let compiled = self.b.ins().load(I64, TRUSTED, code, stubs::ENTRY_ADDRESS);
-        let interpret = self.int(self.stubs.interpret_address as i64);
+        let interpret = self.refer(Reference::Interpreter, self.stubs.interpret_address);
         let target = self.b.ins().select(compiled, compiled, interpret);
         let mut passed = vec![closure, self.call_info(args.len(), frames)];
         passed

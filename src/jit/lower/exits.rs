@@ -67,8 +67,8 @@ impl Lowering<'_> {
             self.budget.hold(saved.len() * CRANELIFT_BYTES_PER_ARGUMENT);
             self.budget.check()?;
             self.b.switch_to_block(block);
-            let mut args =
-                vec![self.service(Service::SideExit(ExitPlan::new(self.graph, &exit, &saved, self.status)))];
+            let plan = ExitPlan::new(self.graph, &exit, &saved, self.status).bind_shapes(self.stand_ins());
+            let mut args = vec![self.service(Service::SideExit(plan.into()))];
             for &val in &saved {
                 let value = self.value(val);
                 args.push(if self.graph[val].repr == Repr::Bool {

@@ -6,7 +6,7 @@ use cranelift_codegen::ir::{InstBuilder, MemFlagsData, Value};
 use davit_runtime::{Shape, Types, layout};
 
 use super::condition::Condition;
-use super::{Lowering, machine_type};
+use super::{Lifetime, Lowering, machine_type};
 use crate::ir::{Address, Allocation, Repr, Val, Width};
 use crate::jit::services::Service;
 use crate::jit::stubs::{self, TRUSTED, at};
@@ -50,14 +50,24 @@ impl Lowering<'_> {
 
     pub fn has_shape(&mut self, object: Val, shape: Shape) -> Condition {
         let object = self.value(object);
-        Condition::is(self.b.ins().load(I32, TRUSTED, object, layout::SHAPE), shape.number().into())
+        let found = self.b.ins().load(I32, TRUSTED, object, layout::SHAPE);
+        match self.late_number(shape) {
+            Some(number) => Condition::Ints(IntCC::Equal, found, self.b.ins().ireduce(I32, number)),
+            None => Condition::is(found, shape.number().into()),
+        }
     }
 
     pub fn has_any_shape(&mut self, object: Val, shapes: &[Shape]) -> Condition {
         let object = self.value(object);
         let (found, mut any) =
             (self.b.ins().uload32(TRUSTED, object, layout::SHAPE), Condition::Known(false));
-        let mut numbers: Vec<_> = shapes.iter().map(|shape| i64::from(shape.number())).collect();
+        let mut numbers = Vec::new();
+        for &shape in shapes {
+            match self.late_number(shape) {
+                Some(number) => any = self.either(any, Condition::Ints(IntCC::Equal, found, number)),
+                None => numbers.push(i64::from(shape.number())),
+            }
+        }
         numbers.sort_unstable();
         // Each run of nearby shapes is a set of bits.
         while let Some(&first) = numbers.first() {
@@ -78,8 +88,9 @@ impl Lowering<'_> {
     }
 
     pub fn set_shape(&mut self, object: Val, shape: Shape) {
-        let (object, number) = (self.value(object), self.b.ins().iconst(I32, i64::from(shape.number())));
-        self.b.ins().store(TRUSTED, number, object, layout::SHAPE);
+        let number = self.late_number(shape).unwrap_or_else(|| self.int(shape.number().into()));
+        let object = self.value(object);
+        self.b.ins().istore32(TRUSTED, number, object, layout::SHAPE);
     }
 
     /// The same test as [`davit_runtime::Heap::barrier`].
@@ -137,8 +148,16 @@ impl Lowering<'_> {
     }
 
     pub fn new_object(&mut self, val: Val, allocation: Allocation, words: &[Val]) -> Value {
-        let header = layout::header(allocation.kind, allocation.shape, allocation.extra);
+        let is_late = matches!(self.lifetime, Lifetime::Stored(_)) && !allocation.shape.is_built_in();
+        let header = layout::header(
+            allocation.kind,
+            if is_late { Shape::NONE } else { allocation.shape },
+            allocation.extra,
+        );
         let object = self.allocate(val, header, allocation.size as usize);
+        if let Some(number) = self.late_number(allocation.shape) {
+            self.b.ins().istore32(TRUSTED, number, object, layout::SHAPE);
+        }
         for (offset, &word) in (8..).step_by(8).zip(words) {
             let word = self.value(word);
             self.b.ins().store(TRUSTED, word, object, offset);

@@ -7,6 +7,7 @@ mod condition;
 mod exits;
 mod memory;
 mod places;
+mod references;
 mod resume;
 
 use std::num::NonZeroU64;
@@ -23,11 +24,13 @@ use foldhash::HashMap;
 
 use self::condition::Condition;
 use self::exits::Exits;
+pub use self::references::{Reference, References};
 use super::assembler::Assembler;
 use super::code::{Safepoint, Status};
 use super::roots::Roots;
 use super::services::Service;
 use super::stubs::{self, Stub, at};
+use crate::ir::training::StandIns;
 use crate::ir::{Block, Budget, Cfg, Constant, Graph, Inst, Refusal, Repr, Terminator, Val, VmField};
 use crate::vm::Vm;
 
@@ -39,6 +42,16 @@ pub struct Lowered {
     pub services: Vec<Rc<Service>>,
     /// By the source location of their calls.
     pub safepoints: Vec<Safepoint>,
+    /// Empty unless it is to be stored.
+    pub references: References,
+}
+
+/// How long the code is to last.
+#[derive(Clone, Copy)]
+pub enum Lifetime<'a> {
+    /// It runs in this machine, and may hold its addresses.
+    Machine,
+    Stored(Option<&'a StandIns>),
 }
 
 pub fn lower(
@@ -48,6 +61,7 @@ pub fn lower(
     status: Rc<Status>,
     budget: &Budget,
     failing_guard: Option<NonZeroU64>,
+    lifetime: Lifetime,
 ) -> Result<(Function, Lowered), Refusal> {
     let mut function = Function::with_name_signature(UserFuncName::default(), stubs::function_signature());
     let host = assembler.config().default_call_conv;
@@ -69,6 +83,8 @@ pub fn lower(
         status: &status,
         budget,
         failing_guard,
+        lifetime,
+        references: References::default(),
         host,
         stubs: Imports { full, rare, interpret, interpret_address: assembler.address_of(Stub::Interpret) },
         depth: b.ins().band_imm_u(params[1], stubs::CallInfo::DEPTH_MASK as i64),
@@ -85,10 +101,10 @@ pub fn lower(
         safepoints: Vec::new(),
     };
     lowering.function()?;
-    let Lowering { mut b, services, safepoints, .. } = lowering;
+    let Lowering { mut b, services, safepoints, references, .. } = lowering;
     b.seal_all_blocks();
     b.finalize(assembler.config());
-    Ok((function, Lowered { status, services, safepoints }))
+    Ok((function, Lowered { status, services, safepoints, references }))
 }
 
 struct Imports {
@@ -112,6 +128,8 @@ struct Lowering<'a> {
     status: &'a Rc<Status>,
     budget: &'a Budget,
     failing_guard: Option<NonZeroU64>,
+    lifetime: Lifetime<'a>,
+    references: References,
     host: CallConv,
     stubs: Imports,
     b: FunctionBuilder<'a>,
@@ -192,6 +210,11 @@ impl Lowering<'_> {
     fn value(&mut self, val: Val) -> clif::Value {
         match (self.graph.as_constant(val), self.values[val.index()]) {
             (Some(Constant::Float(bits)), _) => self.b.ins().f64const(f64::from_bits(bits)),
+            (Some(Constant::Bound(symbol, _)), _) => self.symbol(symbol),
+            (Some(Constant::Address(at, part)), _) => self.refer(Reference::Part(at, part), part.address(at)),
+            (Some(Constant::Boxed(value)), _) if value.is_heap() => {
+                self.refer(Reference::Value(value), value.bits() as usize)
+            }
             (Some(constant), _) => {
                 self.b.ins().iconst(machine_type(self.graph[val].repr), constant.bits() as i64)
             }
@@ -283,9 +306,11 @@ impl Lowering<'_> {
             Inst::GetVm(field) => stubs::load_vm(&mut self.b, offset_of_field(field)),
             Inst::BeforeLoop => return Some(Held::Condition(Condition::Known(true))),
             Inst::IsValid => {
-                let flag = self.int(self.status.is_valid.as_ptr().expose_provenance() as i64);
+                let flag = self.refer(Reference::Validity, self.status.is_valid.as_ptr().expose_provenance());
                 self.b.ins().load(I8, stubs::TRUSTED, flag, 0)
             }
+            Inst::IsConfirmed(ref flags) => return Some(Held::Condition(self.is_confirmed(flags))),
+            Inst::Tick => return Some(Held::Condition(self.tick())),
             Inst::Helper { helper, ref operands, at } => self.helper(val, helper, operands, at),
             Inst::Call { ref operands, at } => self.call(val, operands, at),
             ref effect => {
@@ -299,6 +324,7 @@ impl Lowering<'_> {
     fn effect(&mut self, inst: &Inst) {
         match *inst {
             Inst::SetShape(object, shape) => self.set_shape(object, shape),
+            Inst::Confirm(retries) => self.confirm(retries),
             Inst::Store(address, value) => self.store(address, value),
             Inst::Barrier { owner, value, known } => {
                 let (known, owner, value) =

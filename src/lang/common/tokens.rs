@@ -41,6 +41,10 @@ impl<K: TokenKind> Tokens<K> {
         Tokens { source: source.clone(), all, at: 0, depth: 0, chain: 0, finished_chain: 0 }
     }
 
+    pub fn all(&self) -> &[Token<K>] {
+        &self.all
+    }
+
     pub fn peek(&self) -> &Token<K> {
         self.ahead(0)
     }

@@ -16,6 +16,7 @@ mod semantics;
 mod syntax;
 
 use std::cell::{Cell, RefCell};
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use davit_runtime::{Gc, Template, Trace, Types, Value};
@@ -25,6 +26,7 @@ use self::lower::survey::World;
 use self::semantics::frames::{Frames, Symbol};
 use self::semantics::{alias, call, code, plans, string, text, types};
 use self::syntax::ast::Name;
+use crate::lang::common::imports::find_file;
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
 use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
@@ -78,6 +80,14 @@ impl Language for Methanol {
 
     fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
         lower::program(vm, source, state(vm).world.get())
+    }
+
+    fn compile_module(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+        lower::module(vm, source)
+    }
+
+    fn imports(vm: &Vm, source: &Rc<Source>) -> Vec<PathBuf> {
+        syntax::loaded_paths(source).into_iter().filter_map(|path| find_file(vm, [path.into()])).collect()
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {

@@ -9,6 +9,7 @@ mod repl;
 mod semantics;
 mod syntax;
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use davit_runtime::{Closure, Collection, Gc, Object, Trace, Types, Value};
@@ -84,6 +85,10 @@ impl Language for MiniD {
 
     fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
         compile(vm, source, Form::Module, TOP_LEVEL)
+    }
+
+    fn imports(vm: &Vm, source: &Rc<Source>) -> Vec<PathBuf> {
+        MiniD::compile(vm, source).map(|unit| library::imported_files(vm, &unit)).unwrap_or_default()
     }
 
     fn run(vm: &mut Vm, unit: Unit, args: &[String]) -> Result<()> {

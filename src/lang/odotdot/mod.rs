@@ -15,6 +15,7 @@ mod repl;
 mod semantics;
 mod syntax;
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use davit_runtime::{Types, Value};
@@ -68,6 +69,10 @@ impl Language for Odotdot {
         let unit =
             state::of(vm).builtins.lasting_child(vm).and_then(|scope| lower::file(vm, &file, &block, scope));
         unit.map_err(|_| Diagnostic::new(source, Span::default(), Fault::OutOfMemory.to_string()))
+    }
+
+    fn imports(vm: &Vm, source: &Rc<Source>) -> Vec<PathBuf> {
+        library::modules::imported_files(vm, source)
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {

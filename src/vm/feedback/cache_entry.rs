@@ -6,7 +6,7 @@ use davit_runtime::{
 
 use crate::vm::{Action, Args, Intrinsic, Native, Plan, Proto, Term, Test, Vm};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 #[repr(u32)]
 pub enum CacheKind {
     /// Loads the inline field with the number `slot`.

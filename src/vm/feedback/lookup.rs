@@ -55,6 +55,9 @@ impl Vm {
             {
                 return Ok(Next::Done(pending.result(result)));
             }
+            if native.is_some_and(|native| native.subject.is_none() && native.intrinsic.is_some()) {
+                site.has_declined.set(true);
+            }
         }
         self.proceed(at, acted)
     }

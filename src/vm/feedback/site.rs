@@ -47,6 +47,8 @@ pub struct Site {
     /// Runs that no plan served, and that taught the site nothing.
     misses: Cell<u8>,
     exits: Cell<u8>,
+    /// Whether it has called a native whose intrinsic did not apply.
+    pub has_declined: Cell<bool>,
     /// The way into compiled code for a coroutine that was suspended here.
     pub(in crate::inner::vm) resume: OnceCell<Box<CodeSlot>>,
     subscriber: OnceCell<Rc<Subscriber>>,
@@ -121,6 +123,7 @@ impl Site {
             callees: Cell::new(Callees::None),
             misses: Cell::new(0),
             exits: Cell::new(0),
+            has_declined: Cell::new(false),
             resume: OnceCell::new(),
             subscriber: OnceCell::new(),
         }

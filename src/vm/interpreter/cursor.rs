@@ -19,7 +19,7 @@ pub fn is_closed(chunk: &Chunk) -> bool {
 
 impl Proto {
     #[inline(always)]
-    pub(in crate::inner::vm) fn instantiate(
+    pub(in crate::inner) fn instantiate(
         heap: &Heap,
         proto: Gc<Proto>,
         env: Value,

@@ -48,9 +48,20 @@ impl Vm {
 
     /// Like `interpret`, but stops at any signal.
     fn execute(&mut self, floor: usize) -> Result<Value> {
-        self.link.interpreted_count += 1;
+        let mut has_interpreted = false;
         self.probe.set_in_library(false);
         loop {
+            if self.tiering.is_ahead_of_time
+                && let Some(result) = self.recover(floor)
+            {
+                if self.frames.len() == floor {
+                    return result;
+                }
+                self.deliver(result?);
+                self.safepoint();
+                continue;
+            }
+            self.link.interpreted_count += u64::from(!std::mem::replace(&mut has_interpreted, true));
             let pause = match (self.tiering.backend.is_some(), self.probe.is_profiling()) {
                 (true, true) => self.run_steps::<true, true>(floor),
                 (true, false) => self.run_steps::<true, false>(floor),
@@ -93,14 +104,33 @@ impl Vm {
         }
     }
 
-    /// Hands the top frame over to compiled code, if that is due, and gives the frame's result.
+    /// Has compiled code run the rest of the top frame, if its function has such code, and gives the frame's result.
+    #[cold]
+    fn recover(&mut self, floor: usize) -> Option<Result<Value>> {
+        let frame = *self.top();
+        let (proto, pc) = (frame.proto, frame.pc);
+        self.stack.set_top(frame.end());
+        if std::mem::take(&mut self.link.is_loop_due)
+            && let Some(&end) = proto.loop_ends.iter().find(|&&end| proto.loop_ending(end).first == pc)
+            && let Some(result) = self.enter_loop(floor, end)
+        {
+            return Some(result);
+        }
+        self.hand_over(floor, EntryPoint::Recovery, Value::from(pc.0 as i32))
+    }
+
     fn enter_loop(&mut self, floor: usize, end: Pc) -> Option<Result<Value>> {
-        let (Frame { closure, proto, base, .. }, point) = (*self.frame(), EntryPoint::Loop(end));
+        self.hand_over(floor, EntryPoint::Loop(end), Value::NULL)
+    }
+
+    /// Hands the top frame over to compiled code, if that is due, and gives the frame's result.
+    fn hand_over(&mut self, floor: usize, point: EntryPoint, passed: Value) -> Option<Result<Value>> {
+        let Frame { closure, proto, base, .. } = *self.frame();
         let (entry, registers) = (proto.slot_at(self, point), base.values(proto.chunk.registers.into()));
         let address = entry.is_due().then(|| self.code_for(closure, entry, point, registers))??;
         self.pop();
-        self.link.loop_entry_count += 1;
-        let native_args = NativeArgs::frame(closure, base.address(), Value::NULL);
+        self.link.loop_entry_count += u64::from(point != EntryPoint::Recovery);
+        let native_args = NativeArgs::frame(closure, base.address(), passed);
         Some(match self.frames.len() == floor {
             true => Err(self.jump(address, native_args)),
             false => self.enter(address, base.previous(), native_args),

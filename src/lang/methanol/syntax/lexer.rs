@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::ast::{Literal, Name};
 use crate::lang::common::scan::Scanner;
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
-use crate::lang::methanol::semantics::string::widen;
+use crate::lang::methanol::semantics::string::{narrow, widen};
 use crate::lang::methanol::semantics::types::Type;
 use crate::source::Source;
 
@@ -64,6 +64,19 @@ pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Lexeme>> {
     }
     all.push(Token { kind: Lexeme::End, span: scanner.span(), starts_line: true });
     Ok(Tokens::new(source, all))
+}
+
+/// The strings that a text passes straight to `load`.
+pub fn loaded_paths(source: &Rc<Source>) -> Vec<String> {
+    let path = |three: &[Token<Lexeme>]| match [&three[0].kind, &three[1].kind, &three[2].kind] {
+        [Lexeme::Name(name), Lexeme::Symbol("(" | ":"), Lexeme::Literal(Literal::String(path))]
+            if &**name == "load" =>
+        {
+            Some(String::from_utf8_lossy(&narrow(path)).into_owned())
+        }
+        _ => None,
+    };
+    tokenise(source).map(|tokens| tokens.all().windows(3).filter_map(path).collect()).unwrap_or_default()
 }
 
 /// Skips comments too, and says whether it passed a line break.

@@ -5,4 +5,5 @@ mod lexer;
 mod parser;
 mod primary;
 
+pub use lexer::loaded_paths;
 pub use parser::parse;

@@ -18,6 +18,7 @@ use crate::lang::minid::syntax::Form;
 use crate::lang::minid::{MiniD, TOP_LEVEL};
 use crate::limits;
 use crate::source::Source;
+use crate::tree::{Node, Unit};
 use crate::vm::{Language, Operation, Result, Signal, Vm};
 
 /// `(name)`
@@ -164,6 +165,23 @@ fn candidates(vm: &Vm, name: Str) -> Result<Vec<PathBuf>> {
         all.push(path);
     }
     Ok(all)
+}
+
+/// The files of the modules that a unit imports by constant names.
+pub fn imported_files(vm: &Vm, unit: &Unit) -> Vec<PathBuf> {
+    let (mut files, mut waiting) = (Vec::new(), vec![&unit.main.body]);
+    while let Some(expr) = waiting.pop() {
+        match &expr.node {
+            Node::Closure(function, _) => waiting.push(&function.body),
+            Node::Apply(operation, operands) if std::ptr::addr_eq(*operation, &IMPORT) => {
+                let name = if let Node::Const(name) = operands[0].node { name.as_str() } else { None };
+                files.extend(name.and_then(|name| find_file(vm, candidates(vm, name).ok()?)));
+            }
+            _ => {}
+        }
+        waiting.extend(expr.operands());
+    }
+    files
 }
 
 fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {

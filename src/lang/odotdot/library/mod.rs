@@ -7,7 +7,7 @@ mod control;
 mod files;
 mod functions;
 mod mappings;
-mod modules;
+pub(super) mod modules;
 mod reader;
 mod reflection;
 mod sequences;

@@ -141,7 +141,7 @@ fn import(vm: &mut Vm, name: Text) -> Result<Value> {
     }
     let (name, frame) = (name.lossy(), frame.as_foreign::<Frame>());
     let refused = frame.filter(|_| !name.starts_with("<std>/"));
-    let refused = refused.and_then(|frame| refusal(vm, &name, candidates(&frame, &name)));
+    let refused = refused.and_then(|frame| refusal(vm, &name, candidates(&frame.source, &name)));
     Err(raise(
         vm,
         Known::ValueError,
@@ -167,9 +167,14 @@ fn remembered(
     Ok(Some(library))
 }
 
-/// The files that may hold a module which `frame` imports.
-fn candidates(frame: &Frame, name: &str) -> [PathBuf; 2] {
-    in_folder(frame.source.path().and_then(Path::parent).unwrap_or(Path::new("")), name)
+/// The files of the modules that a text imports by constant names.
+pub fn imported_files(vm: &Vm, source: &Rc<Source>) -> Vec<PathBuf> {
+    syntax::imported_names(source).iter().filter_map(|name| find_file(vm, candidates(source, name))).collect()
+}
+
+/// The files that may hold a module which `importing` imports.
+fn candidates(importing: &Source, name: &str) -> [PathBuf; 2] {
+    in_folder(importing.path().and_then(Path::parent).unwrap_or(Path::new("")), name)
 }
 
 fn in_folder(folder: &Path, name: &str) -> [PathBuf; 2] {
@@ -177,7 +182,7 @@ fn in_folder(folder: &Path, name: &str) -> [PathBuf; 2] {
 }
 
 fn from_file(vm: &mut Vm, frame: &Frame, name: &str) -> Result<Option<Value>> {
-    let mut candidates = candidates(frame, name);
+    let mut candidates = candidates(&frame.source, name);
     if !vm.import_folders.is_empty() && find_file(vm, candidates.clone()).is_none() {
         let mut others = vm.import_folders.iter().map(|folder| in_folder(folder, name));
         candidates = others.find(|others| find_file(vm, others.clone()).is_some()).unwrap_or(candidates);

@@ -52,6 +52,15 @@ pub fn is_name(word: &str) -> bool {
     word.starts_with(starts_name) && word.chars().all(continues_name) && word != "var"
 }
 
+/// The strings that a text passes straight to `import`.
+pub fn imported_names(source: &Rc<Source>) -> Vec<Rc<str>> {
+    let name = |two: &[Token<Kind>]| match (&two[0].kind, &two[1].kind) {
+        (Kind::Name(callee), Kind::String(name)) if &**callee == "import" => Some(name.clone()),
+        _ => None,
+    };
+    tokenise(source).map(|tokens| tokens.all().windows(2).filter_map(name).collect()).unwrap_or_default()
+}
+
 pub fn tokenise(source: &Rc<Source>) -> Parse<Tokens<Kind>> {
     let (mut scanner, mut tokens) = (Scanner::new(source), Vec::new());
     loop {

@@ -7,5 +7,5 @@ mod parser;
 pub use ast::{
     Argument, Block, Call, Expr, ExprKind, File, Lookup, Name, Operator, Statement, StatementKind,
 };
-pub use lexer::{is_name, is_space};
+pub use lexer::{imported_names, is_name, is_space};
 pub use parser::{RESULT, parse, parse_snippet};
