@@ -12,6 +12,8 @@ enum StageName {
     Tree,
     /// What the interpreter runs
     Bytecode,
+    /// What the interpreter has learnt about the code that gets hot; runs the script
+    Feedback,
     /// The optimised IR of the code that gets hot; runs the script
     Ir,
     /// The input to Cranelift; runs the script
@@ -35,6 +37,7 @@ impl Dump {
         let stage = match self.stage {
             StageName::Tree => Stage::Tree,
             StageName::Bytecode => Stage::Bytecode,
+            StageName::Feedback => Stage::Feedback,
             StageName::Ir => Stage::Ir,
             StageName::Clif => Stage::Clif,
             StageName::Asm => Stage::Asm,

@@ -175,6 +175,7 @@ impl Engine {
                 return self
                     .enter(|vm, _| Ok(bytecode::compile(&vm.heap, &script.compile(vm)?)?.to_string()));
             }
+            Stage::Feedback => Listing::Feedback,
             Stage::Ir => Listing::Ir,
             Stage::Clif => Listing::Clif,
             Stage::Asm => Listing::Asm,

@@ -70,6 +70,8 @@ pub enum Stage {
     Clif,
     /// The machine instructions.
     Asm,
+    /// What the interpreter has recorded in each function that gets hot, which the IR is built from.
+    Feedback,
 }
 
 /// What the compiler and the collector have done. It displays as the report of `davit run --stats`.

@@ -48,7 +48,8 @@ use crate::ir::{self, Budget, ExitReason, Graph, Refusal, Ticks};
 use crate::profile::Log;
 use crate::vm::probe::Phase;
 use crate::vm::{
-    Backend, EntryPoint, Link, Location, NativeArgs, Proto, Refused, Result, Sample, Tiering, Vm,
+    Backend, EntryPoint, FeedbackText, Link, Location, NativeArgs, Proto, Refused, Result, Sample, Tiering,
+    Vm,
 };
 
 const THRESHOLD: u32 = 500;
@@ -63,6 +64,7 @@ const MOST_LISTED: usize = 1000;
 /// The form in which to list each function as it is compiled.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Listing {
+    Feedback,
     Ir,
     Clif,
     Asm,
@@ -215,7 +217,8 @@ impl Jit {
         let machine_code =
             MachineCode::compile(&*self.assembler().isa, function, wanted == Some(Listing::Asm))?;
         text += machine_code.listing.as_deref().unwrap_or_default();
-        if let Some((_, all)) = &mut self.record.borrow_mut().listing {
+        if let Some((Listing::Ir | Listing::Clif | Listing::Asm, all)) = &mut self.record.borrow_mut().listing
+        {
             *all += &format!("{text}\n");
         }
         Ok(machine_code)
@@ -296,6 +299,9 @@ impl Backend for Jit {
         point: EntryPoint,
         sample: Option<Sample>,
     ) -> Result<(), Refused> {
+        if let Some((Listing::Feedback, all)) = &mut self.record.borrow_mut().listing {
+            *all += &format!("{}\n", FeedbackText(&proto));
+        }
         self.accounted(vm, proto, || self.try_compile(vm, proto, point, sample))
     }
 

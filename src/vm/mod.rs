@@ -73,6 +73,7 @@ pub(in crate::inner) use feedback::cache::Cache;
 pub(in crate::inner) use feedback::cache_entry::{CacheEntry, CacheKind};
 pub(in crate::inner) use feedback::counts::Stretch;
 pub(in crate::inner) use feedback::kind::SiteKind;
+pub(in crate::inner) use feedback::print::FeedbackText;
 pub(in crate::inner) use feedback::site::{Callees, Site};
 pub(in crate::inner) use frame::{Frame, MAX_DEPTH};
 pub(in crate::inner) use interpreter::instr::{Instr, Step};

@@ -249,7 +249,8 @@ fn an_object_is_made_only_on_the_path_that_keeps_it() {
 
 #[test]
 fn a_closure_that_is_made_and_passed_on_is_inlined() {
-    let source = "function twice(g, n) = g(g(n)); function f(n) = twice(\\z -> z + n, 1)";
+    let source = "function twice(g, n) = g(g(n))
+        function f(n) = twice(\\z -> z + n, 1)";
     let ir = ir_of_f(&hot(source, "f(i)"), &[]);
     assert!(!ir.contains("call") && !ir.contains("new "), "{ir}");
 }

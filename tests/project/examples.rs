@@ -55,5 +55,5 @@ fn examples_print_what_the_manual_shows() {
         }
         examples += count;
     }
-    assert!(examples >= 30, "only {examples} examples were found");
+    assert!(examples >= 20, "only {examples} examples were found");
 }

@@ -12,4 +12,5 @@ pub(super) mod counts;
 pub(super) mod kind;
 mod lookup;
 pub(super) mod plan;
+pub(super) mod print;
 pub(super) mod site;
