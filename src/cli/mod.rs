@@ -1,6 +1,7 @@
 //! The command line, written against the public API.
 
 mod bench;
+mod build;
 mod check;
 mod colour;
 mod compare;
@@ -9,6 +10,7 @@ mod input;
 mod late_words;
 mod limits;
 mod lsp;
+mod output;
 mod present;
 mod profile;
 mod repl;
@@ -32,6 +34,7 @@ Examples:
   davit --lang menter -e 'print(25!)'      Run a line of code
   davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
   davit bench game.minid 20                Time it interpreted, with the JIT and compiled ahead
+  davit build --train game.minid 20        Write ./game, an executable that starts warm
   davit compare game.minid                 Check that compiling changes nothing
   davit repl --lang anilang                Try a language at a prompt";
 
@@ -50,6 +53,8 @@ enum Command {
     Run(run::Run),
     /// Run entries at a prompt, or from standard input
     Repl(repl::Repl),
+    /// Write one executable that holds a script, its modules and their machine code
+    Build(build::Build),
     /// Report errors and likely mistakes without running anything
     Check(check::Check),
     /// Serve an editor over standard input and output, with the Language Server Protocol
@@ -70,6 +75,12 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    let status = build::run_if_built().unwrap_or_else(run_command);
+    signals::end_if_caught();
+    ExitCode::from(status)
+}
+
+fn run_command() -> u8 {
     let mut args: Vec<_> = std::env::args_os().collect();
     let names_command = |word: &std::ffi::OsString| {
         ["help", "-h", "--help", "-V", "--version"].iter().any(|known| word == known)
@@ -78,15 +89,16 @@ pub fn main() -> ExitCode {
     if args.get(1).is_some_and(|first| !names_command(first)) {
         if let Some(message) = slips::misspelt_command(&args[1], &Cli::command()) {
             tell(colour::report(message));
-            return ExitCode::from(2);
+            return 2;
         }
         args.insert(1, "run".into());
     } else if args.len() == 1 && std::io::stdin().is_terminal() {
         args.push("repl".into());
     }
-    let status = match Cli::parse_from(args).command {
+    match Cli::parse_from(args).command {
         Command::Run(run) => run.execute(),
         Command::Repl(repl) => repl.execute(),
+        Command::Build(build) => build.execute(),
         Command::Check(check) => check.execute(),
         Command::Lsp(lsp) => lsp.execute(),
         Command::Compare(compare) => compare.execute(),
@@ -94,9 +106,7 @@ pub fn main() -> ExitCode {
         Command::Profile(profile) => profile.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
-    };
-    signals::end_if_caught();
-    ExitCode::from(status)
+    }
 }
 
 /// From here on a signal lets the command finish what it must, and `main` then ends the process by it.

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use super::ast::{Literal, Name};
 use crate::lang::common::scan::{Reading, Scanner};
 use crate::lang::common::tokens::{Parse, Token, TokenKind, Tokens};
-use crate::lang::methanol::semantics::string::widen;
+use crate::lang::methanol::semantics::string::{narrow, widen};
 use crate::lang::methanol::semantics::types::Type;
 use crate::source::Source;
 
@@ -77,6 +77,21 @@ fn lexeme(scanner: &mut Scanner) -> Parse<Option<Lexeme>> {
         Some(next) if starts_word(next) => return Ok(word(scanner)),
         Some(_) => Lexeme::Symbol(scanner.eat_longest(PUNCTUATION).ok_or_else(|| scanner.stray())?),
     }))
+}
+
+/// The strings that a text passes straight to `load`.
+pub fn loaded_paths(source: &Rc<Source>) -> Vec<String> {
+    let path = |three: &[Token<Lexeme>]| match [&three[0].kind, &three[1].kind, &three[2].kind] {
+        [Lexeme::Name(name), Lexeme::Symbol("(" | ":"), Lexeme::Literal(Literal::String(path))]
+            if &**name == "load" =>
+        {
+            Some(String::from_utf8_lossy(&narrow(path)).into_owned())
+        }
+        _ => None,
+    };
+    tokenise(source, Reading::Strict)
+        .map(|tokens| tokens.all().windows(3).filter_map(path).collect())
+        .unwrap_or_default()
 }
 
 /// Skips comments too, and says whether it passed a line break.

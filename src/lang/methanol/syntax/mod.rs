@@ -6,5 +6,5 @@ mod lexer;
 mod parser;
 mod primary;
 
-pub use lexer::KEYWORDS;
+pub use lexer::{KEYWORDS, loaded_paths};
 pub use parser::{parse, parse_tolerantly};
