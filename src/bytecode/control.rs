@@ -242,7 +242,9 @@ impl Compiler<'_> {
         }
         match (way, found, value) {
             (Way::Jump(_), Some((_, target, dest)), _) => {
-                value.into_iter().for_each(|src| _ = self.give(src, dest));
+                if let Some(src) = value {
+                    _ = self.give(src, dest);
+                }
                 self.jump(target);
             }
             (Way::Return, _, Some(src)) => self.emit(Op::Return { src }),
@@ -258,7 +260,9 @@ impl Compiler<'_> {
             clean_up.ways.len() - 1
         });
         let CleanUp { start, way: way_reg, value: value_reg, .. } = *clean_up;
-        value.into_iter().for_each(|src| _ = self.give(src, Dest::Reg(value_reg)));
+        if let Some(src) = value {
+            _ = self.give(src, Dest::Reg(value_reg));
+        }
         self.constant(Value::from(number as i32), Dest::Reg(way_reg));
         self.jump(start);
     }

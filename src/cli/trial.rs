@@ -278,7 +278,9 @@ impl Trial {
             .args(profile_option.into_iter().flat_map(|option| [option.into(), self.profile()]))
             .args(self.arguments(mode, switches));
         command.stdin(input).stdout(File::create(&stdout)?).stderr(File::create(&stderr)?);
-        self.folder.iter().for_each(|folder| _ = command.current_dir(folder));
+        if let Some(folder) = &self.folder {
+            _ = command.current_dir(folder);
+        }
 
         let (start, mut child) = (Instant::now(), command.spawn()?);
         let is_late = || self.timeout.is_some_and(|limit| start.elapsed() >= limit);

@@ -56,7 +56,9 @@ impl Homebound {
 
 impl Drop for Homebound {
     fn drop(&mut self) {
-        self.place.iter().for_each(|(home, index)| home.push(*index));
+        if let Some((home, index)) = &self.place {
+            home.push(*index);
+        }
         sweep();
     }
 }

@@ -115,7 +115,9 @@ impl Subject {
 
     fn measured(&self) -> usize {
         let ask = |measure: &Measure| contain(|| measure(&**self.shared.value)).ok()?;
-        self.measure.as_ref().and_then(ask).into_iter().for_each(|bytes| self.owned.set(bytes.min(LARGEST)));
+        if let Some(bytes) = self.measure.as_ref().and_then(ask) {
+            self.owned.set(bytes.min(LARGEST));
+        }
         self.owned.get()
     }
 

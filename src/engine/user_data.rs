@@ -110,7 +110,9 @@ impl<T: UserData> Methods<'_, T> {
     ) {
         self.field(name, get);
         let setter = Some(self.method::<(V,)>(name, set));
-        self.draft.class.fields.last_mut().into_iter().for_each(|field| field.setter = setter);
+        if let Some(field) = self.draft.class.fields.last_mut() {
+            field.setter = setter;
+        }
     }
 
     /// Lets scripts make a value, once [`Engine::register_type`] has named the type. The example is there.

@@ -289,7 +289,9 @@ impl Code {
 
 impl Drop for Code {
     fn drop(&mut self) {
-        self.status.linked.iter().for_each(|linked| linked.code.set(None));
+        if let Some(linked) = &self.status.linked {
+            linked.code.set(None);
+        }
         self.registry.0.borrow_mut().remove(&self.extent.range.start);
     }
 }

@@ -196,7 +196,9 @@ pub struct Claim {
 impl Claim {
     pub fn of(bytes: usize) -> Claim {
         let limits = CURRENT.with_borrow(Option::clone);
-        limits.iter().for_each(|limits| limits.claimed_bytes.update(|total| total + bytes));
+        if let Some(limits) = &limits {
+            limits.claimed_bytes.update(|total| total + bytes);
+        }
         Claim { limits, bytes }
     }
 
@@ -208,7 +210,9 @@ impl Claim {
 
 impl Drop for Claim {
     fn drop(&mut self) {
-        self.limits.iter().for_each(|limits| limits.claimed_bytes.update(|total| total - self.bytes));
+        if let Some(limits) = &self.limits {
+            limits.claimed_bytes.update(|total| total - self.bytes);
+        }
     }
 }
 

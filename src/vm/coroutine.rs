@@ -232,7 +232,9 @@ impl Vm {
         let (state, function) = {
             let body = &mut *coroutine.write(&self.heap);
             body.ready.entry.set(0);
-            body.frames.last_mut().into_iter().for_each(|saved| saved.pc = body.ready.pc.get());
+            if let Some(saved) = body.frames.last_mut() {
+                saved.pc = body.ready.pc.get();
+            }
             body.resumer.set(self.coroutines.current.replace(coroutine));
             body.barriers.set(self.coroutines.barriers);
             (body.state.replace(CoroutineState::Running), body.function)

@@ -226,7 +226,9 @@ impl Vm {
         if self.tiering.has_lasting_code && proto.may_yield() {
             Coroutine::new(self, closure);
         }
-        self.tiering.backend.iter().for_each(|backend| backend.note_loaded(self, proto));
+        if let Some(backend) = &self.tiering.backend {
+            backend.note_loaded(self, proto);
+        }
         if self.tiering.is_ahead_of_time {
             self.compile_all(proto);
         }

@@ -105,7 +105,9 @@ impl Probe {
     fn switch_to(&self, phase: Phase) -> Phase {
         let ended = self.phase();
         self.phase.store(phase as u8, Relaxed);
-        self.stopwatch.borrow_mut().iter_mut().for_each(|stopwatch| stopwatch.charge(ended));
+        if let Some(stopwatch) = &mut *self.stopwatch.borrow_mut() {
+            stopwatch.charge(ended);
+        }
         ended
     }
 }
@@ -132,12 +134,16 @@ impl Vm {
     #[inline(never)]
     fn report_work(&self, before: usize, worker: Worker, operands: &[Value]) {
         let samples = self.probe.unclaimed.swap(before, Relaxed).saturating_sub(before);
-        self.probe.observer.iter().for_each(|observer| observer.note_work(self, samples, worker, operands));
+        if let Some(observer) = &self.probe.observer {
+            observer.note_work(self, samples, worker, operands);
+        }
     }
 
     /// Tells the profiler, if there is one, that what is at `span` makes all the code of its file slower.
     pub fn note_slow_path(&self, source: &Source, span: Span, explanation: Explanation) {
-        self.probe.observer.iter().for_each(|observer| observer.note_slow_path(source, span, explanation));
+        if let Some(observer) = &self.probe.observer {
+            observer.note_slow_path(source, span, explanation);
+        }
     }
 
     /// Counts the time until the result is dropped as parsing.

@@ -229,7 +229,9 @@ impl Proto {
     pub(in crate::inner) fn note_closure(&self) {
         if self.closures.get() < 2 {
             self.closures.set(self.closures.get() + 1);
-            self.only_closure.get().into_iter().for_each(Watchpoint::fire);
+            if let Some(watchpoint) = self.only_closure.get() {
+                watchpoint.fire();
+            }
         }
     }
 

@@ -78,8 +78,12 @@ impl Vm {
                 signal.thrown().or((*signal == Signal::SUSPEND).then_some(self.link.yielded)).trace(tracer);
             }
             coroutines.trace(tracer);
-            self.state.get().into_iter().for_each(|state| (*state.state).trace(tracer));
-            self.tiering.backend.iter().for_each(|backend| backend.trace_frames(&self.link, tracer));
+            if let Some(state) = self.state.get() {
+                (*state.state).trace(tracer);
+            }
+            if let Some(backend) = &self.tiering.backend {
+                backend.trace_frames(&self.link, tracer);
+            }
         };
         let _collecting = self.probe.begin(Phase::Collect);
         // SAFETY: these are the roots that the module's rules for keeping values alive promise.

@@ -70,7 +70,9 @@ impl Builder<'_> {
         match paths.otherwise {
             Miss::SideExit => self.fail(ExitReason::Unreached),
             Miss::Generic { is_rare } => {
-                paths.retries.into_iter().for_each(|retries| self.effect(Inst::Confirm(retries)));
+                if let Some(retries) = paths.retries {
+                    self.effect(Inst::Confirm(retries));
+                }
                 self.generic_path(operands, paths.cache, is_rare, count > 0)
             }
         }

@@ -45,7 +45,9 @@ fn ignore_aliasing(graph: &mut Graph) {
             match graph[val].inst {
                 Inst::Store(address, content) => _ = known.insert(address, content),
                 Inst::Load(address) if matches!(address.region, Region::Field(_)) => {
-                    known.insert(address, val).into_iter().for_each(|earlier| renames.set(val, earlier));
+                    if let Some(earlier) = known.insert(address, val) {
+                        renames.set(val, earlier);
+                    }
                 }
                 _ => {}
             }

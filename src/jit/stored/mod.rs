@@ -80,7 +80,9 @@ impl Ahead {
     }
 
     pub(super) fn visit(&self, tracer: &mut Tracer) {
-        self.recorder.iter().for_each(|recorder| recorder.borrow().visit(tracer));
+        if let Some(recorder) = &self.recorder {
+            recorder.borrow().visit(tracer);
+        }
         self.histories
             .iter()
             .filter_map(LazyCell::get)
@@ -104,7 +106,9 @@ impl Jit {
     /// See [`crate::vm::Backend::note_loaded`].
     pub(super) fn prepare_unit(&self, vm: &Vm, main: Gc<Proto>) {
         let Ahead { recorder, histories, archive, shelf, .. } = &self.ahead;
-        recorder.iter().for_each(|recorder| recorder.borrow_mut().note_loaded(main));
+        if let Some(recorder) = recorder {
+            recorder.borrow_mut().note_loaded(main);
+        }
         if archive.is_none() && histories.is_none() && !vm.tiering.is_ahead_of_time {
             return;
         }

@@ -96,7 +96,9 @@ pub(super) fn find(
     let (mut findings, mut unexplained) = sites::find(resolver, samples, &times);
     for sample in unexplained.extract_if(.., |sample| is_due_to_slow_path(resolver, sample)) {
         let line = sample.stack.calls.first().map(|call| (call.function, call.line));
-        line.into_iter().for_each(|line| *times.running.entry(line).or_default() += sample.stack.time);
+        if let Some(line) = line {
+            *times.running.entry(line).or_default() += sample.stack.time;
+        }
     }
     findings.extend(library::find(advice, &unexplained, labels, &mut times));
     findings.extend(compiler::find(resolver, &times));

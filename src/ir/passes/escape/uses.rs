@@ -107,8 +107,12 @@ impl<'a> Uses<'a> {
     /// Notes that `holder`, which is made in the block `place` if at all, starts with `part` in it.
     pub fn note_held(&mut self, part: Val, holder: Val, place: Option<Block>) {
         let exits = self.objects.get(&holder).map(|wanted| wanted.exits.clone()).unwrap_or_default();
-        self.objects.get_mut(&part).into_iter().for_each(|wanted| wanted.exits.extend(&exits));
-        place.into_iter().for_each(|place| self.need(part, place));
+        if let Some(wanted) = self.objects.get_mut(&part) {
+            wanted.exits.extend(&exits);
+        }
+        if let Some(place) = place {
+            self.need(part, place);
+        }
     }
 
     /// The block in which to make an object of the block `home`, unless nothing needs it.

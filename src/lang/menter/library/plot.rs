@@ -163,7 +163,9 @@ fn draw_points(grid: &mut Grid, columns: &[i64], rows: &[Option<i64>], colour: u
             Some((before, now)) if now < before => '\\',
             _ => 'x',
         };
-        row.into_iter().for_each(|row| grid.put(column, row, symbol, Some(colour)));
+        if let Some(row) = row {
+            grid.put(column, row, symbol, Some(colour));
+        }
         previous = row;
     }
 }
@@ -180,6 +182,8 @@ fn draw_line(grid: &mut Grid, columns: &[i64], rows: &[Option<i64>], colour: u8,
             }
             (left, right) => left.and_then(|(_, row)| *row).or(right.and_then(|(_, row)| *row)),
         };
-        row.into_iter().for_each(|row| grid.put(column, row, '-', Some(colour)));
+        if let Some(row) = row {
+            grid.put(column, row, '-', Some(colour));
+        }
     }
 }

@@ -67,7 +67,9 @@ pub fn creations(ast: &Ast, found: &mut impl FnMut(Creation)) {
         }
         _ => {
             if let Kind::Assign { target, .. } = &ast.kind {
-                target.root().into_iter().for_each(|name| found(Creation::Assigned(name)));
+                if let Some(name) = target.root() {
+                    found(Creation::Assigned(name));
+                }
             }
             ast.each_part(&mut |part| creations(part, found));
         }

@@ -120,7 +120,9 @@ impl Loader<'_> {
     ) -> Option<Result<(PathBuf, Rc<Source>), Diagnostic>> {
         let (mut flaw, refusal) = (None, OnceCell::new());
         let note = |path: &Path, cause: &io::Error| {
-            as_refusal(name, path, cause).into_iter().for_each(|message| _ = refusal.set(message));
+            if let Some(message) = as_refusal(name, path, cause) {
+                _ = refusal.set(message);
+            }
         };
         let list = |folder: &PathBuf| {
             let entries = self.vm.importing(|host| host.list_dir(folder));

@@ -30,7 +30,9 @@ use crate::vm::{Fault, Vm};
 /// Lowers a file that runs in the global frame.
 pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagnostic> {
     let (program, body) = prepare(vm, source, world)?;
-    program.facts.first_load.into_iter().for_each(|span| vm.note_slow_path(source, span, advice::CALLS_LOAD));
+    if let Some(span) = program.facts.first_load {
+        vm.note_slow_path(source, span, advice::CALLS_LOAD);
+    }
     lower(vm, program, |lowerer| {
         lowerer.in_frame(Role::Regular, &body, &[], |lowerer, steps| lowerer.statements(steps, &body))
     })

@@ -112,7 +112,9 @@ impl Namespace {
     }
 
     pub fn clear(&self, heap: &Heap) {
-        self.instance.into_iter().for_each(|instance| storage::clear_fields(heap, instance));
+        if let Some(instance) = self.instance {
+            storage::clear_fields(heap, instance);
+        }
         self.present(heap)
             .iter()
             .filter_map(|(_, cell)| cell.as_foreign::<Global>())

@@ -203,11 +203,15 @@ impl Lowerer<'_> {
     ) -> Expr {
         let (is_real, construct) =
             (self.analysis.block(body).real_scope, Construct::Guarded(handler.clone(), name.cloned()));
-        self.this.binder.iter_mut().for_each(|binder| binder.catches.push(class));
+        if let Some(binder) = &mut self.this.binder {
+            binder.catches.push(class);
+        }
         let opening =
             Opening { bounds, construct, blocks: &[body], is_real, given: Vec::new(), state: vec![class] };
         let guarded = self.within(opening, |this| this.block(body));
-        self.this.binder.iter_mut().for_each(|binder| _ = binder.catches.pop());
+        if let Some(binder) = &mut self.this.binder {
+            _ = binder.catches.pop();
+        }
 
         let (cell, outer) = (self.state.ignored, self.names.var("ignored"));
         let ignore = |class: Expr| Expr::from(Node::SetGlobal(cell, Box::new(class)));

@@ -80,7 +80,9 @@ fn install_methods(installer: &Installer) {
         Ok(this.instance)
     });
     installer.add("test(this, subject)", |vm: &mut Vm, this: Regexp, subject: Option<Str>| {
-        subject.into_iter().for_each(|subject| this.search(vm, subject));
+        if let Some(subject) = subject {
+            this.search(vm, subject);
+        }
         Ok(this.advance(vm)?.is_some())
     });
     installer.add("match(this, group)", |vm: &mut Vm, this: Regexp, given: Option<Value>| {
