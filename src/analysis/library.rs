@@ -5,14 +5,13 @@
 //!
 //! ```text
 //! <!-- library: module math -->
-//! | Function | Result |
-//! | --- | --- |
-//! | `sin(x)`, `cos(x)` | Of an angle in radians. |
+//! | Function | What it does | Example | Result |
+//! | --- | --- | --- | --- |
+//! | `cos(x)` | The cosine. | `math.cos(0)` | `1.0` |
 //! ```
 //!
-//! The subject is `globals`, `module NAME` or `methods of WHAT`. A bare `module` or `methods of` takes its name from
-//! the first cell of each row. The signatures are the code in the first column, or in the one that `, column 2`
-//! gives, up to the end of its first sentence. A signature such as `array.new(n)` names its own module.
+//! The subject is `globals`, `module NAME` or `methods of WHAT`. The signatures are the code in the first column, and
+//! the last two columns may be left out. A signature such as `array.new(n)` names its own module.
 
 use foldhash::HashSet;
 
@@ -55,11 +54,9 @@ fn is_name(word: &str) -> bool {
         && word.chars().all(|next| next.is_alphanumeric() || next == '_')
 }
 
-/// The pieces of code in the first sentence of a cell.
+/// The pieces of code in a cell.
 fn code_in(cell: &'static str) -> impl Iterator<Item = &'static str> {
-    let pieces = cell.split('`').enumerate();
-    let first = pieces.take_while(|(index, piece)| index % 2 == 1 || !piece.contains(". "));
-    first.filter(|(index, _)| index % 2 == 1).map(|(_, code)| code)
+    cell.split('`').skip(1).step_by(2)
 }
 
 impl Notation {
@@ -160,20 +157,17 @@ impl Library {
 
 fn read_row(subject: &'static str, row: &'static str, notation: Notation, entries: &mut Vec<Entry>) {
     let cells: Vec<_> = row.trim_matches('|').split(" | ").map(str::trim).collect();
-    let (subject, column) = match subject.split_once(", column ") {
-        Some((subject, column)) => (subject, column.parse::<usize>().unwrap_or(1).saturating_sub(1)),
-        None => (subject, 0),
-    };
-    let named = |name: &'static str| if name.is_empty() { cells[0].trim_matches('`') } else { name.trim() };
-    let owner = match (subject.strip_prefix("module"), subject.strip_prefix("methods of")) {
-        (Some(module), _) => Owner::Module(named(module)),
-        (_, Some(values)) => Owner::Values(named(values)),
+    let owner = match (subject.strip_prefix("module "), subject.strip_prefix("methods of ")) {
+        (Some(module), _) => Owner::Module(module),
+        (_, Some(values)) => Owner::Values(values),
         _ => Owner::Global,
     };
-    let Some(&cell) = cells.get(column) else { return };
-    // A column after the first has its explanations among the signatures, and a heading to its left.
-    let description =
-        if column == 0 { cells[1..].join(" ").trim().to_owned() } else { format!("{}: {cell}", cells[0]) };
+    let (cell, description) = match cells[..] {
+        [cell, what, example, result] => (cell, format!("{what}\n\n{example} gives {result}")),
+        [cell, what, example] => (cell, format!("{what}\n\n{example}")),
+        [cell, what] => (cell, what.to_owned()),
+        _ => return,
+    };
     for (path, signature) in code_in(cell).flat_map(|code| notation.signatures(code)) {
         let (owner, name) = match path.split_once('.') {
             Some((module, name)) if notation == Notation::Bracketed => (Owner::Module(module), name),

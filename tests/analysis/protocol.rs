@@ -76,7 +76,11 @@ fn hover_shows_definitions_and_the_library() {
         assert!(given.starts_with(&format!("```\n{builtin}")), "{given}");
     }
     client.open("/b.minid", "writeln(math.atan2(1, 2))");
-    assert!(client.ask("hover", (0, 14))["contents"]["value"].as_str().unwrap().contains("atan2(y, x)"));
+    let shown = client.ask("hover", (0, 14))["contents"]["value"].as_str().unwrap().to_owned();
+    assert!(
+        shown.contains("atan2(y, x)") && shown.contains("`math.atan2(1, -1)` gives `2.356194`"),
+        "{shown}"
+    );
 }
 
 #[test]

@@ -1,6 +1,6 @@
-//! The manual: the README's commands print what it shows, and every link leads somewhere.
+//! The manual: the commands of the README and of the engine's tour print what is shown, and every link leads somewhere.
 //!
-//! With `DAVIT_README=PATH`, the first test instead rewrites what the README shows, from that `davit`.
+//! With `DAVIT_README=PATH`, those tests instead rewrite what is shown, from that `davit`.
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -42,7 +42,18 @@ fn sessions(readme: &str) -> Vec<(&str, &str)> {
 
 #[test]
 fn the_readmes_commands_print_what_it_shows() {
-    let path = Path::new(ROOT).join("README.md");
+    check_sessions("README.md");
+}
+
+/// The tour shows machine code.
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn the_tours_dumps_are_current() {
+    check_sessions("docs/tour.md");
+}
+
+fn check_sessions(page: &str) {
+    let path = Path::new(ROOT).join(page);
     let readme = fs::read_to_string(&path).unwrap();
     if let Some(davit) = std::env::var_os("DAVIT_README") {
         let renew = |text: String, (command, shown): (&str, &str)| {

@@ -18,7 +18,7 @@ pub static ANALYSER: Analyser = Analyser {
     language: Anilang::NAME,
     keywords: KEYWORDS,
     library: LazyLock::new(|| {
-        Library::read(include_str!("../../../docs/languages/anilang.md"), Notation::Bracketed, &[])
+        Library::read(include_str!("../../../docs/languages/anilang-library.md"), Notation::Bracketed, &[])
     }),
     shares_scope_with_imports: false,
     analyse,

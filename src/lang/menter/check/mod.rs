@@ -22,7 +22,7 @@ pub static ANALYSER: Analyser = Analyser {
     keywords: KEYWORDS,
     library: LazyLock::new(|| {
         Library::read(
-            include_str!("../../../../docs/languages/menter.md"),
+            include_str!("../../../../docs/languages/menter-library.md"),
             Notation::Bracketed,
             &["system", "math"],
         )

@@ -24,7 +24,11 @@ pub static ANALYSER: Analyser = Analyser {
     language: Methanol::NAME,
     keywords: KEYWORDS,
     library: LazyLock::new(|| {
-        Library::read(include_str!("../../../../docs/languages/methanol.md"), Notation::Bracketed, &[])
+        Library::read(
+            include_str!("../../../../docs/languages/methanol-library.md"),
+            Notation::Bracketed,
+            &[],
+        )
     }),
     shares_scope_with_imports: true,
     analyse,

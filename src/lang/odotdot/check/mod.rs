@@ -18,7 +18,14 @@ pub static ANALYSER: Analyser = Analyser {
     language: Odotdot::NAME,
     keywords: &["var"],
     library: LazyLock::new(|| {
-        Library::read(include_str!("../../../../docs/languages/odotdot.md"), Notation::Spaced, &[])
+        Library::read(
+            concat!(
+                include_str!("../../../../docs/languages/odotdot.md"),
+                include_str!("../../../../docs/languages/odotdot-library.md")
+            ),
+            Notation::Spaced,
+            &[],
+        )
     }),
     shares_scope_with_imports: false,
     analyse,
