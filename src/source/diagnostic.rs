@@ -17,6 +17,14 @@ pub struct Diagnostic {
     pub span: Span,
     pub message: String,
     kind: Kind,
+    /// Boxed, because every rule of a parser has room for a diagnostic in its frame.
+    remarks: Option<Box<Remarks>>,
+}
+
+/// What a diagnostic says besides its message.
+#[derive(Clone, Debug, Default)]
+struct Remarks {
+    hints: Vec<String>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +38,7 @@ enum Kind {
 
 impl Diagnostic {
     pub fn new(source: &Rc<Source>, span: Span, message: impl Into<String>) -> Diagnostic {
-        Diagnostic { source: source.clone(), span, message: message.into(), kind: Kind::Plain }
+        Diagnostic { source: source.clone(), span, message: message.into(), kind: Kind::Plain, remarks: None }
     }
 
     /// An error of a lexer or a parser.
@@ -42,6 +50,21 @@ impl Diagnostic {
     pub(super) fn of_file(source: &Rc<Source>, predicate: &str) -> Diagnostic {
         let message = format!("{} {predicate}", source.name());
         Diagnostic { kind: Kind::WholeFile, ..Diagnostic::new(source, Span::default(), message) }
+    }
+
+    /// Adds a line of advice, which is shown as `help: ...` under the excerpt and is no part of the message.
+    pub fn with_hint(mut self, hint: impl Into<String>) -> Diagnostic {
+        self.remarks.get_or_insert_default().hints.push(hint.into());
+        self
+    }
+
+    /// Adds any number of hints, such as the `Option` that [`super::spelling::did_you_mean`] gives.
+    pub fn with_hints(self, hints: impl IntoIterator<Item = impl Into<String>>) -> Diagnostic {
+        hints.into_iter().fold(self, Diagnostic::with_hint)
+    }
+
+    pub fn hints(&self) -> &[String] {
+        self.remarks.as_ref().map_or(&[], |remarks| &remarks.hints)
     }
 
     /// Replaces a compile error by its cause, if the file is a document and no script at all.
@@ -92,6 +115,7 @@ impl fmt::Display for Diagnostic {
         let excerpt = Renderer::plain().render(&[Level::ERROR.primary_title("").element(snippet)]);
         write!(f, "error: {}\n --> {}", self.message, self.source.place(self.span))?;
         excerpt.lines().skip(1).try_for_each(|line| write!(f, "\n{}", line.trim_end()))?;
-        self.note().iter().try_for_each(|note| write!(f, "\nnote: {note}"))
+        self.note().iter().try_for_each(|note| write!(f, "\nnote: {note}"))?;
+        self.hints().iter().try_for_each(|hint| write!(f, "\nhelp: {hint}"))
     }
 }

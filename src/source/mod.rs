@@ -5,6 +5,7 @@ mod diagnostic;
 mod encoding;
 mod likeness;
 pub mod paths;
+pub mod spelling;
 
 use std::cell::{Cell, OnceCell};
 use std::path::{Path, PathBuf};
