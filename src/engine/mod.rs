@@ -10,6 +10,8 @@ mod error;
 mod function;
 mod handle;
 mod homebound;
+#[doc(hidden)]
+pub mod inspect;
 mod languages;
 #[doc(hidden)]
 pub mod measure;
