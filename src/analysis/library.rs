@@ -49,6 +49,7 @@ pub struct Library {
 
 /// The module that every language has.
 const OWN_MODULE: &str = "davit";
+const OWN_PAGE: &str = include_str!("../../docs/languages/davit-module.md");
 
 fn is_name(word: &str) -> bool {
     word.starts_with(|first: char| first.is_alphabetic() || first == '_')
@@ -80,6 +81,12 @@ impl Notation {
 impl Library {
     /// `open` has the modules whose members are globals too.
     pub fn read(page: &'static str, notation: Notation, open: &[&str]) -> Library {
+        let mut entries = Library::entries_in(page, notation);
+        entries.extend(Library::entries_in(OWN_PAGE, Notation::Bracketed));
+        Library::of(entries, open)
+    }
+
+    fn entries_in(page: &'static str, notation: Notation) -> Vec<Entry> {
         let (mut entries, mut subjects) = (Vec::new(), Vec::new());
         let mut lines = page.lines().peekable();
         while let Some(line) = lines.next() {
@@ -95,6 +102,10 @@ impl Library {
                 }
             }
         }
+        entries
+    }
+
+    fn of(entries: Vec<Entry>, open: &[&str]) -> Library {
         let is_global = |entry: &&Entry| match entry.owner {
             Owner::Global => true,
             Owner::Module(module) => open.contains(&module),
@@ -152,7 +163,8 @@ impl Library {
     /// The module that has a member of this name.
     pub fn module_with(&self, name: &str) -> Option<&'static str> {
         self.entries.iter().find_map(|entry| match entry.owner {
-            Owner::Module(module) if entry.name == name => Some(module),
+            // Its members have everyday names, which are no sign that it was meant.
+            Owner::Module(module) if entry.name == name && module != OWN_MODULE => Some(module),
             _ => None,
         })
     }

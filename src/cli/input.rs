@@ -3,14 +3,14 @@
 use std::ffi::OsString;
 use std::io::Read;
 use std::num::NonZeroU32;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use clap::builder::PossibleValuesParser;
 use clap::error::ErrorKind;
 use clap::{Args, ValueEnum};
 use davit::signals::Role;
 use davit::{Engine, Error, Mode, Options, Script, Tape};
 
+use super::language_name::LanguageName;
 use super::limits::Limits;
 
 /// Whether a file that nobody has called a script is one. `.md` is far more likely to be Markdown.
@@ -21,7 +21,7 @@ pub fn is_surely_script(path: &Path) -> bool {
 #[derive(Args)]
 pub struct Language {
     /// The language, if the file's extension does not tell
-    #[arg(long, value_parser = PossibleValuesParser::new(davit::languages()))]
+    #[arg(long, value_parser = LanguageName)]
     lang: Option<String>,
 }
 
@@ -53,6 +53,19 @@ impl Language {
     }
 }
 
+#[derive(Args)]
+pub struct Imports {
+    /// Also look for modules in this folder, after the language's own places
+    #[arg(short = 'I', long = "import-path", value_name = "FOLDER", value_parser = folder)]
+    pub folders: Vec<PathBuf>,
+}
+
+/// It is made absolute, since a run may start somewhere else.
+fn folder(text: &str) -> Result<PathBuf, String> {
+    let path = Path::new(text).canonicalize().map_err(|error| error.to_string())?;
+    if path.is_dir() { Ok(path) } else { Err("it is not a folder".into()) }
+}
+
 #[derive(Clone, Copy, ValueEnum)]
 enum ModeName {
     /// Compile hot code
@@ -77,6 +90,8 @@ pub struct Settings {
     /// Make the engine behave unusually, to find faults in it; see docs/testing.md
     #[arg(long = "switch", value_name = "NAME[=VALUE]")]
     switches: Vec<String>,
+    #[command(flatten)]
+    imports: Imports,
     #[command(flatten)]
     limits: Limits,
 }
@@ -111,6 +126,8 @@ impl Settings {
         options.tape = tape;
         self.limits.apply(&mut options);
         let builder = Engine::builder(language).options(options).interruptible();
+        let builder =
+            self.imports.folders.iter().fold(builder, |builder, folder| builder.allow_imports(folder));
         builder.allow_files().allow_processes().allow_environment().build()
     }
 }

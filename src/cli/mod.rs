@@ -6,6 +6,7 @@ mod colour;
 mod compare;
 mod dump;
 mod input;
+mod language_name;
 mod late_words;
 mod limits;
 mod lsp;
@@ -33,7 +34,8 @@ Examples:
   davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
   davit bench game.minid 20                Time it interpreted, with the JIT and compiled ahead
   davit compare game.minid                 Check that compiling changes nothing
-  davit repl --lang anilang                Try a language at a prompt";
+  davit --lang anilang                     Try a language at a prompt
+  davit -i game.minid                      Run a script, and then give a prompt";
 
 /// Runs scripts, and compiles their hot code to native code.
 #[derive(Parser)]
@@ -80,7 +82,8 @@ pub fn main() -> ExitCode {
             tell(colour::report(message));
             return ExitCode::from(2);
         }
-        args.insert(1, "run".into());
+        let command = if asks_for_prompt(&args) { "repl" } else { "run" };
+        args.insert(1, command.into());
     } else if args.len() == 1 && std::io::stdin().is_terminal() {
         args.push("repl".into());
     }
@@ -97,6 +100,19 @@ pub fn main() -> ExitCode {
     };
     signals::end_if_caught();
     ExitCode::from(status)
+}
+
+/// Whether a command line without a command has a language but no script, or a file to start the REPL with.
+fn asks_for_prompt(args: &[std::ffi::OsString]) -> bool {
+    let is_sign = |word: &std::ffi::OsString| {
+        ["--lang", "-i", "--interactive"]
+            .iter()
+            .any(|sign| word.as_encoded_bytes().starts_with(sign.as_bytes()))
+    };
+    let as_repl = || [args[0].clone(), "repl".into()].into_iter().chain(args[1..].iter().cloned());
+    args[1].as_encoded_bytes().starts_with(b"-")
+        && args.iter().any(is_sign)
+        && Cli::try_parse_from(as_repl()).is_ok()
 }
 
 /// From here on a signal lets the command finish what it must, and `main` then ends the process by it.

@@ -68,7 +68,7 @@ impl Run {
                 ending
             }
         };
-        let status = ending.unwrap_or_else(report);
+        let status = ending.unwrap_or_else(|error| report(engine.explain(error)));
         // The errors of a run for `compare` or `bench` are the script's alone.
         if let Some(reason) =
             engine.ignored_arguments().filter(|_| !args.is_empty() && self.summary.is_none())

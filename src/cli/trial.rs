@@ -191,6 +191,12 @@ impl Trial {
         Ok(Trial { words, folder, timeout, scratch: tempfile::tempdir()? })
     }
 
+    /// Has the runs look for modules in these folders too.
+    pub fn importing(mut self, folders: &[PathBuf]) -> Trial {
+        self.words.splice(..0, folders.iter().flat_map(|folder| ["-I".into(), folder.into()]));
+        self
+    }
+
     /// Has the runs time calls of a function, if one is given.
     pub fn timing(mut self, call: Option<&TimedCall>) -> Trial {
         if let Some(TimedCall { name, arguments, setup }) = call {

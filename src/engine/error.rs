@@ -229,7 +229,7 @@ impl Error {
         Error(Box::new(Details::new(kind, message, report, None, Vec::new())))
     }
 
-    fn uncaught(kind: ErrorKind, uncaught: Uncaught) -> Error {
+    pub(super) fn uncaught(kind: ErrorKind, uncaught: Uncaught) -> Error {
         let (report, place) = (uncaught.to_string(), uncaught.place.as_ref().map(Place::of));
         Error(Box::new(Details::new(kind, uncaught.message, report, place, uncaught.frames)))
     }

@@ -7,6 +7,7 @@ mod context;
 mod control;
 mod convert;
 mod error;
+mod explain;
 mod function;
 mod handle;
 mod homebound;
@@ -133,12 +134,18 @@ impl Engine {
     pub fn run(&mut self, script: &Script, args: &[String]) -> Result<u8, Error> {
         self.admit(script);
         self.vm.ignored_arguments.set(None);
+        self.vm.set_arguments(args);
         self.visit(|context| {
             let unit = script.compile(context.vm)?;
             let outcome = (context.vm.language.run)(context.vm, unit, args);
             outcome.map(|()| 0).or_else(|signal| {
                 let error = context.failure(signal);
-                if let ErrorKind::Exit(status) = error.kind() { Ok(status) } else { Err(error) }
+                if let ErrorKind::Exit(status) = error.kind() {
+                    return Ok(status);
+                }
+                // It might have got round to them.
+                context.vm.ignored_arguments.set(None);
+                Err(error)
             })
         })
     }
@@ -146,11 +153,14 @@ impl Engine {
     /// Why the script of the last [`Engine::run`] could not read its arguments, such as "it has no function
     /// named main". It is `None` if the script could, or ended before that was known.
     pub fn ignored_arguments(&self) -> Option<&str> {
-        self.vm.ignored_arguments.get()
+        self.vm.ignored_arguments.get().filter(|_| !self.vm.invocation.borrow().is_read)
     }
 
-    /// Lets a script in a sandbox import from its own folder.
+    /// Lets a script import from its own folder, even in a sandbox.
     fn admit(&self, script: &Script) {
+        if let Some(folder) = script.path.as_deref().and_then(Path::parent) {
+            self.vm.invocation.borrow_mut().folder = Some(folder.to_owned());
+        }
         if let (Some(folders), Some(path)) = (&self.sandbox_folders, &script.path)
             && let Ok(folder) = gate::folder_of(path)
             && !folders.borrow().contains(&folder)

@@ -143,6 +143,10 @@ impl Host for Gate {
         self.ask(|host| host.now())
     }
 
+    fn steady_time(&mut self) -> Duration {
+        self.ask(|host| host.steady_time())
+    }
+
     fn sleep(&mut self, mut duration: Duration) {
         let longest = if self.limits.is_interruptible() { BETWEEN_POLLS } else { Duration::MAX };
         loop {

@@ -56,6 +56,7 @@ impl Host for Layered {
         flush() -> io::Result<()>;
         input() -> &mut dyn BufRead;
         now() -> Duration;
+        steady_time() -> Duration;
         sleep(duration: Duration) -> ();
         random_seed() -> u64;
         utc_offset(moment: SystemTime) -> i32;

@@ -135,6 +135,10 @@ pub trait Host {
     fn now(&mut self) -> Duration {
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default()
     }
+    /// The time since any fixed moment, from a clock that nobody sets. By default it is `now`.
+    fn steady_time(&mut self) -> Duration {
+        self.now()
+    }
     /// Does nothing for so long. An engine that can be interrupted asks for a long sleep in short pieces.
     fn sleep(&mut self, duration: Duration) {
         _ = self.flush();

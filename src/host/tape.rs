@@ -317,6 +317,13 @@ impl Host for TapeHost {
         String::from_utf8(self.deck.exchange(format!("read the variable {name}"), read).ok()?).ok()
     }
 
+    fn steady_time(&mut self) -> Duration {
+        let time = self
+            .deck
+            .exchange_number("read the steady clock", |host| Ok(host.steady_time().as_nanos() as u64));
+        Duration::from_nanos(time.unwrap_or(0))
+    }
+
     fn now(&mut self) -> Duration {
         Duration::from_nanos(
             self.deck.exchange_number("read the clock", |host| Ok(host.now().as_nanos() as u64)).unwrap_or(0),

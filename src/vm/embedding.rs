@@ -85,6 +85,31 @@ pub trait Embedding: Exchange {
     /// Prints a snippet's value, which is not null, as the REPL shows it.
     fn show(&self, vm: &mut Vm, value: Value) -> Result<()>;
 
+    /// Compiles an entry for someone at a terminal, who may declare a name again and expects to see a value.
+    fn compile_interactive(&self, vm: &Vm, source: &Rc<Source>) -> Result<Closure, Diagnostic> {
+        self.compile(vm, source, Author::Program)
+    }
+
+    /// [`Embedding::show`] for such an entry.
+    fn show_interactive(&self, vm: &mut Vm, value: Value) -> Result<()> {
+        self.show(vm, value)
+    }
+
+    /// Does what follows the top-level code of a main file, after that has run as a snippet.
+    fn finish_main(&self, _vm: &mut Vm, _args: &[String]) -> Result<()> {
+        Ok(())
+    }
+
+    /// What could follow a dot after a name that stands for a module, where modules are no values.
+    fn module_members(&self, _vm: &Vm, _name: &str) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// Why `holder` lacks a key, where a rule of the language is the reason. The error was raised in `source`.
+    fn explain_missing(&self, _vm: &Vm, _holder: Value, _key: Value, _source: &Source) -> Option<String> {
+        None
+    }
+
     /// Top-level code for `davit bench --function`, to follow a whole script. It runs the set-up and prints the result
     /// of one call. Then, for ever, it makes as many [turns](TimedCall::turn) as `davit_batch()` says, which has just
     /// been set.

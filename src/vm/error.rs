@@ -5,6 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Gc, OutOfMemory, OwnsMemory, Trace, Value};
 
+use super::hints::Clue;
 use super::{Instr, Proto, Site, Vm};
 use crate::bytecode::Pc;
 use crate::limits::Interruption;
@@ -136,6 +137,7 @@ pub(super) struct Trail {
     abort: Option<Stop>,
     /// What was thrown, once an error has reached the top.
     uncaught: Option<Value>,
+    clue: Option<Clue>,
 }
 
 /// A part of a trail. Each clean-up on the error's way closes one, so that none has to copy those before it.
@@ -202,6 +204,13 @@ pub struct Uncaught {
     pub frames: Vec<String>,
 }
 
+/// The text around an uncaught error, for whoever wants to look for its cause there.
+pub struct Scene {
+    pub place: Diagnostic,
+    /// The call of the function that failed, if that is in the same file.
+    pub call: Option<Span>,
+}
+
 impl Uncaught {
     pub fn saying(mut self, message: String) -> Uncaught {
         self.place.iter_mut().for_each(|place| place.message.clone_from(&message));
@@ -222,6 +231,10 @@ impl Vm {
     pub fn throw(&self, thrown: Value) -> Signal {
         self.trail.borrow_mut().restart(None);
         if self.alarm.is_ringing() { Signal::INTERRUPT } else { Signal(thrown) }
+    }
+
+    pub(super) fn leave_clue(&self, clue: Option<Clue>) {
+        self.trail.borrow_mut().clue = clue;
     }
 
     /// Starts the trace of a stop.
@@ -335,14 +348,41 @@ impl Vm {
             }
             Err(signal) => {
                 let exit = Stop::Exit(signal.as_exit().unwrap_or(0));
-                return self.trail.get_mut().abort.take().unwrap_or(exit);
+                let trail = self.trail.get_mut();
+                return match (trail.abort.take(), trail.uncaught) {
+                    (Some(Stop::Uncaught(report)), Some(thrown)) => {
+                        let clue = trail.clue.take();
+                        self.explained(report, thrown, clue, None)
+                    }
+                    (stop, _) => stop.unwrap_or(exit),
+                };
             }
+        };
+        let call = match self.latest_trace()[..] {
+            [inner, outer, ..] if Rc::ptr_eq(inner.proto.source(), outer.proto.source()) => {
+                Some(outer.span())
+            }
+            _ => None,
         };
         let trail = self.take_trail();
         let message = (self.language.describe)(self, thrown)
             .unwrap_or_else(|_| "an error was thrown, and describing it failed too".into());
         self.note_uncaught(thrown);
-        Stop::Uncaught(trail.saying(message))
+        let (mut report, clue) = (trail.saying(message), self.trail.get_mut().clue.take());
+        report.place = report.place.map(|place| place.with_hints(self.about_thrown(thrown)));
+        self.explained(report, thrown, clue, call)
+    }
+
+    fn explained(
+        &mut self,
+        mut report: Uncaught,
+        thrown: Value,
+        clue: Option<Clue>,
+        call: Option<Span>,
+    ) -> Stop {
+        report.place = report.place.map(|place| self.add_hints(place, thrown, clue));
+        self.scene = report.place.clone().map(|place| Scene { place, call });
+        Stop::Uncaught(report)
     }
 
     fn take_trail(&mut self) -> Uncaught {

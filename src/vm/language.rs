@@ -5,7 +5,7 @@ use std::rc::Rc;
 
 use davit_runtime::{Collection, Object, Trace, Value};
 
-use super::{Advice, Dispatch, Embedding, Fault, Result, Vm};
+use super::{Advice, Dispatch, Embedding, Fault, Result, Trap, Vm};
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
 use crate::vm::Truth;
@@ -23,6 +23,8 @@ pub trait Language: Trace + Sized {
     const EMBEDDING: &'static dyn Embedding;
     /// For `davit profile`.
     const ADVICE: &'static Advice;
+    /// For the report of an uncaught error. The first that fits counts.
+    const TRAPS: &'static [Trap] = &[];
     /// Whether it uses [`davit_runtime::Array::copy_on_write`], which costs a test in each store of an element.
     const LENDS_ARRAYS: bool = false;
 
@@ -59,6 +61,7 @@ pub struct LanguageInfo {
     pub dispatch: &'static Dispatch,
     pub embedding: &'static dyn Embedding,
     pub advice: &'static Advice,
+    pub traps: &'static [Trap],
     pub lends_arrays: bool,
     pub start: fn(&Vm) -> Result<Box<dyn State>>,
     pub compile: fn(&Vm, &Rc<Source>) -> Result<Unit, Diagnostic>,
@@ -77,6 +80,7 @@ impl LanguageInfo {
             dispatch: L::DISPATCH,
             embedding: L::EMBEDDING,
             advice: L::ADVICE,
+            traps: L::TRAPS,
             lends_arrays: L::LENDS_ARRAYS,
             start: |vm| Ok(Box::new(L::start(vm)?)),
             compile: L::compile,

@@ -16,10 +16,12 @@ mod embedding;
 mod error;
 mod feedback;
 mod frame;
+mod hints;
 mod hosted;
 mod insight;
 mod interpreter;
 mod intrinsic;
+mod invocation;
 mod language;
 mod leaf;
 pub(in crate::inner) mod lists;
@@ -56,6 +58,7 @@ pub use coroutine::{Coroutine, CoroutineState, MOST_NESTED};
 pub use embedding::{Author, Command, Data, Embedding, Exchange, Kind, TimedCall, names_among, next_field};
 pub use error::{Fault, Location, Result, Signal, Stop, Uncaught};
 pub use feedback::plan::{Action, Args, Plan, Term, Test};
+pub use hints::{NOTE_COMPARISON, Trap};
 pub use hosted::{Arithmetic, Forms, HostClass, HostField, Unbound};
 pub use insight::Insight;
 pub use intrinsic::Intrinsic;
@@ -69,6 +72,7 @@ pub use traced::with_scratch_heap;
 // What the compiler, the profiler and the engine also need.
 pub(in crate::inner) use address_space::Area;
 pub(in crate::inner) use call::{Next, Pending};
+pub(in crate::inner) use error::Scene;
 pub(in crate::inner) use feedback::arrays::ArraySamples;
 pub(in crate::inner) use feedback::cache::Cache;
 pub(in crate::inner) use feedback::cache_entry::{CacheEntry, CacheKind};
@@ -110,6 +114,9 @@ pub struct Vm {
     pub(in crate::inner) is_interruptible: bool,
     /// Why the main file cannot read its arguments, if its language has said so.
     pub(in crate::inner) ignored_arguments: Cell<Option<&'static str>>,
+    pub(in crate::inner) invocation: RefCell<invocation::Invocation>,
+    /// Where the latest error that reached the top was raised.
+    pub(in crate::inner) scene: Option<error::Scene>,
     /// Where every language looks for modules, after its own places.
     pub import_folders: Vec<PathBuf>,
     /// Fires when scripts are first given a Rust type.
@@ -157,6 +164,8 @@ impl Vm {
             limits,
             is_interruptible: false,
             ignored_arguments: Cell::default(),
+            invocation: RefCell::default(),
+            scene: None,
             import_folders: Vec::new(),
             no_host_classes: Watchpoint::default(),
             pausing: machine::Pausing::default(),
@@ -180,6 +189,11 @@ impl Vm {
     pub fn state<L: Language>(&self) -> &L {
         let state = self.state.get().and_then(traced::AnyState::get);
         state.expect("a language's code runs only under that language, once it has started")
+    }
+
+    /// The way to the language's values, for code that serves all languages.
+    pub fn embedding(&self) -> &'static dyn Embedding {
+        self.language.embedding
     }
 
     pub fn is_true(&self, value: Value) -> Result<bool> {
@@ -340,6 +354,7 @@ impl Vm {
     pub fn collect(&mut self, collection: Collection) {
         if collection == Collection::Thorough {
             self.drop_hidden_references();
+            self.leave_clue(None);
         }
         self.free_garbage(collection);
         let records = self.heap.take_census();

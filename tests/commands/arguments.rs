@@ -56,10 +56,10 @@ fn run_warns_of_arguments_that_the_script_cannot_read() {
         ("a.minid", "writeln(7)", "it has no function named main"),
         ("a.minid", "global main = 7; writeln(main)", "it has no function named main"),
         ("a.minid", "function main() { writeln(7) }", "its function main has no parameters"),
-        ("a.ani", "print(7)", "anilang has no way"),
-        ("a.mtr", "print(7)", "Menter has no way"),
-        ("a.ö", "print 7;", "Ö has no way"),
-        ("a.mt0", "<% 7", "Methan0l has no way"),
+        ("a.ani", "print(7)", "it does not ask the module davit"),
+        ("a.mtr", "print(7)", "it does not ask the module davit"),
+        ("a.ö", "print 7;", "it does not ask the module davit"),
+        ("a.mt0", "<% 7", "it does not ask the module davit"),
     ] {
         let (bare, given) = (run(file, source, file), run(file, source, &format!("{file} --mode interp")));
         assert_eq!((bare.status, &*bare.stderr, bare.output().trim()), (Some(0), "", "7"));

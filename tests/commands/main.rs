@@ -6,6 +6,8 @@ mod command_line;
 #[path = "../common/mod.rs"]
 mod common;
 mod compare;
+mod mistakes;
+mod own_module;
 mod profile;
 mod repl;
 mod signals;

@@ -175,3 +175,65 @@ fn colour_follows_the_terminal_and_no_color() {
         assert!(!run.output().contains('\x1b') && !run.stderr.contains('\x1b'));
     }
 }
+
+#[test]
+fn every_language_has_help_and_a_way_to_leave_under_any_of_its_names() {
+    for language in ["MiniD", "ani", ".MTR", "Ö", "Methan0l"] {
+        let run = davit(Path::new("."), &["--lang", language], b".help\n.quit\n)\n");
+        assert_eq!((run.status, &*run.stderr), (Some(0), ""), "{language}");
+        assert!(run.output().contains(".quit"));
+    }
+    assert_eq!(piped("anilang", &[], ":q\n1\n").output(), "");
+    // There it reads a field of `this`.
+    assert_eq!(piped("minid", &[], "global help = 1\n:help\n").output(), "1\n");
+}
+
+#[test]
+fn a_file_can_run_first() {
+    let folder = tempfile::tempdir().unwrap();
+    let source = "local n = 1\nfunction main(a) { n += toInt(a); throw 0 }";
+    std::fs::write(folder.path().join("a.minid"), source).unwrap();
+    assert_eq!(davit(folder.path(), &["-i", "a.minid", "5"], b"n\n").output(), "6\n");
+}
+
+#[test]
+fn keywords_and_the_members_of_modules_and_literals_are_completed() {
+    for (language, word, name) in [
+        ("minid", "forea", "foreach"),
+        ("minid", "\"\".toUp", "toUpper"),
+        ("minid", "davit.fi", "fixed"),
+        ("anilang", "[].pu", "push"),
+        ("menter", "io.rea", "read"),
+        ("odotdot", "[].pus", "push"),
+        ("methanol", "davit.fi", "fixed"),
+    ] {
+        assert_eq!(common::builder(language).build().unwrap().repl().completions(word), [name], "{language}");
+    }
+}
+
+#[test]
+fn a_terminal_shows_values_keeps_the_last_and_lets_names_be_declared_again() {
+    let home = tempfile::tempdir().unwrap();
+    for (language, prompt, entries) in [
+        ("minid", "> ", &["100 + 11\r", "_ * 7\r"][..]),
+        ("anilang", "> ", &["let a = 1\r", "let a = 111\r", "let _ = _\r", "a * 7\r"]),
+        ("menter", ">> ", &["_ = 111\r", "5\r", "_ * 7\r"]),
+        ("odotdot", "> ", &["(100 + 11)\r", "(_ * 7)\r"]),
+        ("methanol", "<-- ", &["100 + 11\r", "_ * 7\r"]),
+    ] {
+        let mut terminal = Terminal::start(home.path(), &["--lang", language], &[]);
+        entries.iter().for_each(|entry| terminal.type_at(prompt, entry));
+        terminal.wait_for("777\r\n");
+        terminal.leave(prompt);
+    }
+}
+
+#[test]
+fn a_terminal_colours_and_indents() {
+    let home = tempfile::tempdir().unwrap();
+    let mut terminal = Terminal::start(home.path(), &["repl"], &[]);
+    terminal.type_at("> ", "while(false) {\r");
+    terminal.wait_for("\x1b[35mwhile");
+    terminal.type_at(".     ", "}\r");
+    terminal.leave("> ");
+}

@@ -26,7 +26,7 @@ use self::report::Report;
 use self::results::{Results, ScriptResults, Series};
 use self::session::{Failure, Session};
 use self::subjects::{Subject, SubjectOptions};
-use super::input::Language;
+use super::input::{Imports, Language};
 use super::present::{Destination, count};
 use super::trial::{Mode, Program, Trial};
 use super::{catch_signals, late_words, report as report_error, show, tell};
@@ -46,6 +46,8 @@ enum ModeName {
 pub struct Bench {
     #[command(flatten)]
     language: Language,
+    #[command(flatten)]
+    imports: Imports,
     /// The modes to measure; the others are compared with the first
     #[arg(long, alias = "mode", value_enum, value_delimiter = ',', default_value = "interp,jit,aot")]
     modes: Vec<ModeName>,
@@ -151,7 +153,8 @@ impl Bench {
     }
 
     fn trial(&self, Subject { program, args, call, .. }: &Subject) -> std::io::Result<(Program, Trial)> {
-        let trial = Trial::new(program, self.language.name(), args, self.timeout)?;
+        let trial =
+            Trial::new(program, self.language.name(), args, self.timeout)?.importing(&self.imports.folders);
         Ok((program.clone(), trial.timing(call.as_ref())))
     }
 

@@ -14,7 +14,7 @@ use davit::signals::{self, Role};
 
 use self::bisect::Culprit;
 pub use self::report::{differences, heading};
-use super::input::Language;
+use super::input::{Imports, Language};
 use super::limits::seconds;
 use super::trial::{Ending, Mode, Outcome, Program, Trial};
 use super::{catch_signals, colour, late_words, report as report_error, show, tell};
@@ -23,6 +23,8 @@ use super::{catch_signals, colour, late_words, report as report_error, show, tel
 pub struct Compare {
     #[command(flatten)]
     language: Language,
+    #[command(flatten)]
+    imports: Imports,
     /// Print the report as JSON
     #[arg(long)]
     json: bool,
@@ -153,7 +155,8 @@ impl Compare {
 
     /// A script in a folder of them gets no input.
     fn script(&self, program: &Program) -> io::Result<Comparison> {
-        let mut trial = Trial::new(program, self.language.name(), self.arguments(), self.timeout)?;
+        let mut trial = Trial::new(program, self.language.name(), self.arguments(), self.timeout)?
+            .importing(&self.imports.folders);
         let input = if let Program::InFolder(_) = program { Stdio::null() } else { Stdio::inherit() };
         let mut outcomes = vec![trial.record(Mode::INTERPRETED, input)?];
         trial.allow(outcomes[0].time * 10 + Duration::from_secs(10));

@@ -1,26 +1,43 @@
 //! The REPL on a terminal: editing, history and completion.
 
+use std::borrow::Cow;
 use std::cell::RefCell;
 use std::io::IsTerminal;
 use std::ops::ControlFlow;
 use std::path::PathBuf;
 
+use anstream::{AutoStream, ColorChoice};
+use davit::inspect::{Analysis, Inspector, Source};
 use davit::{Repl, signals};
 use rustyline::completion::Completer;
 use rustyline::error::ReadlineError;
-use rustyline::highlight::Highlighter;
+use rustyline::highlight::{CmdKind, Highlighter};
 use rustyline::hint::Hinter;
 use rustyline::history::FileHistory;
 use rustyline::validate::Validator;
 use rustyline::{CompletionType, Config, Context, Editor, Helper};
 
-use super::{finish, settle, unreadable};
+use super::typing::{self, INDENT, is_name};
+use super::{commands, finish, settle, unreadable};
 use crate::cli::{show, tell};
 
 const REMEMBERED_ENTRIES: usize = 1_000;
-const INDENT: &str = "    ";
 
-struct Names<'a, 'b>(&'a RefCell<Repl<'b>>);
+/// Serves the editor while a line is typed.
+struct Names<'a, 'b> {
+    repl: &'a RefCell<Repl<'b>>,
+    language: &'a str,
+    inspector: Option<RefCell<Inspector>>,
+    has_colour: bool,
+}
+
+impl Names<'_, '_> {
+    /// There is none for a text that is changed by being read, since its spans would not fit.
+    fn analyse(&self, text: &str) -> Option<Analysis> {
+        let source = Some(Source::new("", text)).filter(|source| source.text() == text)?;
+        self.inspector.as_ref()?.borrow_mut().analyse(self.language, &source).ok()
+    }
+}
 
 impl Completer for Names<'_, '_> {
     type Candidate = String;
@@ -30,11 +47,8 @@ impl Completer for Names<'_, '_> {
         if before.rsplit('\n').next().is_some_and(|last| last.trim().is_empty()) {
             return Ok((cursor, vec![INDENT.into()]));
         }
-        let is_name = |c: char| c.is_alphanumeric() || c == '_';
-        let word = &before[before.trim_end_matches(|c| is_name(c) || c == '.').len()..];
-        // Two dots make a range, and not a member.
-        let word = word.rsplit("..").next().unwrap_or(word);
-        Ok((before.trim_end_matches(is_name).len(), self.0.borrow_mut().completions(word)))
+        let names = self.repl.borrow_mut().completions(&typing::subject(before));
+        Ok((before.trim_end_matches(is_name).len(), names))
     }
 }
 
@@ -42,7 +56,16 @@ impl Hinter for Names<'_, '_> {
     type Hint = String;
 }
 
-impl Highlighter for Names<'_, '_> {}
+impl Highlighter for Names<'_, '_> {
+    fn highlight<'l>(&self, line: &'l str, _: usize) -> Cow<'l, str> {
+        let analysis = self.has_colour.then(|| self.analyse(line)).flatten();
+        analysis.map_or(line.into(), |analysis| typing::coloured(&analysis).into())
+    }
+
+    fn highlight_char(&self, _: &str, _: usize, kind: CmdKind) -> bool {
+        self.has_colour && kind == CmdKind::Other
+    }
+}
 
 impl Validator for Names<'_, '_> {}
 
@@ -72,18 +95,26 @@ fn edit(repl: &RefCell<Repl>, language: &str) -> rustyline::Result<u8> {
     let config =
         Config::builder().max_history_size(REMEMBERED_ENTRIES)?.completion_type(CompletionType::List);
     let mut editor = Editor::with_config(config.build())?;
-    editor.set_helper(Some(Names(repl)));
+    let has_colour = AutoStream::choice(&std::io::stdout()) != ColorChoice::Never;
+    editor.set_helper(Some(Names {
+        repl,
+        language,
+        inspector: Inspector::new().ok().map(RefCell::new),
+        has_colour,
+    }));
     // The REPL works as well without a history, so a file that cannot be used is passed over.
     let history = history_file(language);
     history.iter().for_each(|path| _ = editor.load_history(path));
     let version = env!("CARGO_PKG_VERSION");
-    tell(format!("davit {version}, {language}. Tab completes, Ctrl-C ends an entry, and Ctrl-D leaves."));
+    tell(format!("davit {version}, {language}. Type .help for help, and .quit or Ctrl-D to leave."));
 
     let mut typed = String::new();
     loop {
         let prompt = repl.borrow().prompt();
+        let so_far = editor.helper().filter(|_| !typed.is_empty()).and_then(|names| names.analyse(&typed));
+        let indentation = so_far.as_ref().map(typing::indentation).unwrap_or_default();
         // Each snippet has flushed what it wrote.
-        let line = match signals::while_idle(|| editor.readline(&prompt)) {
+        let line = match signals::while_idle(|| editor.readline_with_initial(&prompt, (&indentation, ""))) {
             Ok(line) => line,
             Err(ReadlineError::Interrupted) => {
                 repl.borrow_mut().discard();
@@ -97,6 +128,12 @@ fn edit(repl: &RefCell<Repl>, language: &str) -> rustyline::Result<u8> {
             }
             Err(error) => return Err(error),
         };
+        match commands::obey(&mut repl.borrow_mut(), &line) {
+            Some(ControlFlow::Break(status)) => return Ok(status),
+            Some(ControlFlow::Continue(())) => continue,
+            None => {}
+        }
+        let is_attempt = typed.is_empty() && commands::is_attempt(&line);
         let outcome = repl.borrow_mut().feed(&line);
         typed.extend([&line, "\n"]);
         if !repl.borrow().is_unfinished() {
@@ -104,8 +141,11 @@ fn edit(repl: &RefCell<Repl>, language: &str) -> rustyline::Result<u8> {
             editor.add_history_entry(std::mem::take(&mut typed).trim())?;
             history.iter().for_each(|path| _ = editor.append_history(path));
         }
-        if let ControlFlow::Break(status) = settle(outcome) {
+        if let ControlFlow::Break(status) = settle(&mut repl.borrow_mut(), outcome) {
             return Ok(status);
+        }
+        if is_attempt {
+            tell("help: type .help for help, and .quit to leave");
         }
     }
 }

@@ -35,6 +35,10 @@ impl Host for Muted {
         self.system.now()
     }
 
+    fn steady_time(&mut self) -> Duration {
+        self.system.steady_time()
+    }
+
     fn sleep(&mut self, _: Duration) {}
 
     fn random_seed(&mut self) -> u64 {

@@ -9,6 +9,7 @@ mod lower;
 mod repl;
 mod semantics;
 mod syntax;
+mod traps;
 
 use std::cell::OnceCell;
 use std::rc::Rc;
@@ -17,7 +18,7 @@ use davit_runtime::{Shape, Trace, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Trap, Truth, Vm};
 use semantics::value::Layouts;
 
 #[derive(Trace)]
@@ -36,6 +37,7 @@ impl Language for Anilang {
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
     const ADVICE: &'static Advice = &advice::ADVICE;
+    const TRAPS: &'static [Trap] = traps::TRAPS;
 
     fn start(vm: &Vm) -> Result<Anilang> {
         Ok(Anilang { layouts: Layouts::new(vm)?, lasting: repl::Lasting::default(), family: OnceCell::new() })
@@ -46,7 +48,7 @@ impl Language for Anilang {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _: &[String]) -> Result<()> {
-        vm.note_arguments_ignored("anilang has no way to read them");
+        vm.note_arguments_ignored("it does not ask the module davit for them");
         let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
         drop(unit);
         vm.call(main.into(), &[]).map(drop)

@@ -9,10 +9,11 @@ use davit_runtime::{Closure, Gc, Global, Trace, Value};
 use super::semantics::methods;
 use super::semantics::print::quoted;
 use super::semantics::value::{View, view};
-use super::syntax::ast::Name;
+use super::syntax::ast::{Name, SELF};
 use super::{Anilang, library, lower, syntax};
+use crate::lang::common::davit;
 use crate::source::{Diagnostic, Source};
-use crate::vm::{Author, Embedding, Result, TimedCall, Vm, names_among};
+use crate::vm::{Author, Embedding, Exchange, Result, TimedCall, Vm, names_among};
 
 /// The global scope of the snippets.
 #[derive(Default, Trace)]
@@ -36,9 +37,24 @@ impl Lasting {
     }
 
     pub fn builtin(&self, vm: &Vm, name: &str) -> Option<Gc<Global>> {
+        if name == davit::NAME {
+            return self.davit(vm).ok();
+        }
         let native = library::builtins().into_iter().find(|native| native.name == name)?;
         let new = || Global::holding(&vm.heap, vm.foreign(native).into());
         Some(*self.builtins.borrow_mut().entry(name.into()).or_insert_with(new))
+    }
+
+    /// The built-in module, which is an object.
+    fn davit(&self, vm: &Vm) -> Result<Gc<Global>> {
+        if let Some(&known) = self.builtins.borrow().get(davit::NAME) {
+            return Ok(known);
+        }
+        let fields =
+            davit::members(vm, None).into_iter().map(|(name, value)| Ok((vm.string(&name)?.into(), value)));
+        let cell = Global::holding(&vm.heap, Embedded.record(vm, &fields.collect::<Result<Vec<_>>>()?)?);
+        self.builtins.borrow_mut().insert(davit::NAME.into(), cell);
+        Ok(cell)
     }
 
     pub fn is_provided(&self, name: &str) -> bool {
@@ -85,6 +101,17 @@ impl Embedding for Embedded {
             View::String(_) | View::Draft(_) => vec!["len".into()],
             _ => Vec::new(),
         }
+    }
+
+    fn explain_missing(&self, vm: &Vm, holder: Value, key: Value, source: &Source) -> Option<String> {
+        let name = key.as_str().filter(|_| matches!(view(vm, holder), View::Object(_)))?;
+        let (before, parameters) = source.text().split_once(&format!("fn {name}("))?;
+        let (_, header) =
+            before.rsplit_once("interface ").filter(|_| !parameters.trim_start().starts_with(SELF))?;
+        let (interface, body) = header.split_once('{')?;
+        (body.matches('{').count() == body.matches('}').count()).then(|| {
+            format!("'{name}' has no 'self' parameter, so it is '{}::{name}' and no method", interface.trim())
+        })
     }
 
     fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>> {

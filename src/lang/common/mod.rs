@@ -3,6 +3,7 @@
 pub mod buffer;
 pub mod builtin;
 pub mod data;
+pub mod davit;
 pub mod explain;
 pub mod hosted;
 pub mod imports;

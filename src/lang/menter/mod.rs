@@ -16,6 +16,7 @@ mod lower;
 mod repl;
 mod semantics;
 mod syntax;
+mod traps;
 
 use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
@@ -28,7 +29,7 @@ use self::semantics::{call, loader, object, types};
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Trap, Truth, Vm};
 
 #[derive(Trace)]
 #[trace(root)]
@@ -60,6 +61,7 @@ impl Language for Menter {
     const DISPATCH: &'static Dispatch = &call::PLAIN;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
     const ADVICE: &'static Advice = &advice::ADVICE;
+    const TRAPS: &'static [Trap] = traps::TRAPS;
 
     fn start(vm: &Vm) -> Result<Menter> {
         Ok(Menter {
@@ -81,7 +83,7 @@ impl Language for Menter {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
-        vm.note_arguments_ignored("Menter has no way to read them");
+        vm.note_arguments_ignored("it does not ask the module davit for them");
         let main = vm.load(&unit, state(vm).main_scope.get()).map_err(|diagnostic| vm.abort(diagnostic))?;
         vm.call(main.into(), &[]).map(drop)
     }

@@ -5,7 +5,7 @@ use std::rc::Rc;
 use davit_runtime::{Closure, Value};
 
 use super::{library, state, syntax};
-use crate::lang::menter::semantics::module::{self, Binding};
+use crate::lang::menter::semantics::module::{self, Binding, Module};
 use crate::lang::menter::semantics::object::Container;
 use crate::lang::menter::semantics::{loader, text};
 use crate::source::{Diagnostic, Source};
@@ -52,8 +52,26 @@ impl Embedding for Embedded {
     }
 
     fn members(&self, vm: &Vm, value: Value) -> Vec<String> {
+        if let Some(module) = value.as_foreign::<Module>() {
+            return module.names().into_iter().map(String::from).collect();
+        }
         let keys = Container::of(value).into_iter().flat_map(|object| object.keys(vm));
         names_among(keys).into_iter().chain(library::type_function_names(value).map(String::from)).collect()
+    }
+
+    fn module_members(&self, vm: &Vm, name: &str) -> Vec<String> {
+        let module = match loader::lasting_scope(vm).resolve(vm, name) {
+            Some(Binding::Module(module)) => Some(module),
+            _ => state(vm).library.module(vm, name),
+        };
+        module.map(|module| self.members(vm, module.into())).unwrap_or_default()
+    }
+
+    fn explain_missing(&self, _: &Vm, holder: Value, key: Value, _: &Source) -> Option<String> {
+        holder
+            .as_str()
+            .and(key.as_int())
+            .map(|index| format!("a string cannot be indexed; use 'charAt({index})'"))
     }
 
     fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>> {

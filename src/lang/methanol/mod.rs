@@ -16,6 +16,7 @@ mod lower;
 mod repl;
 mod semantics;
 mod syntax;
+mod traps;
 
 use std::cell::{Cell, RefCell};
 use std::rc::Rc;
@@ -29,7 +30,7 @@ use self::semantics::{alias, call, code, plans, string, text, types};
 use self::syntax::ast::Name;
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Trap, Truth, Vm};
 
 #[derive(Trace)]
 #[trace(root)]
@@ -63,6 +64,7 @@ impl Language for Methanol {
     const DISPATCH: &'static Dispatch = &call::CALL.open;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
     const ADVICE: &'static Advice = &advice::ADVICE;
+    const TRAPS: &'static [Trap] = traps::TRAPS;
     const LENDS_ARRAYS: bool = true;
 
     fn start(vm: &Vm) -> Result<Methanol> {
@@ -83,7 +85,7 @@ impl Language for Methanol {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
-        vm.note_arguments_ignored("Methan0l has no way to read them");
+        vm.note_arguments_ignored("it does not ask the module davit for them");
         state(vm).world.set(World::Open);
         let mut main = |vm: &mut Vm| {
             let returned = code::run(vm, &unit)?;

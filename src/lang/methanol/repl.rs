@@ -7,7 +7,7 @@ use davit_runtime::{Closure, Value};
 use super::{library, lower, state, syntax};
 use crate::lang::methanol::lower::survey::World;
 use crate::lang::methanol::semantics::frames::Symbol;
-use crate::lang::methanol::semantics::{alias, class};
+use crate::lang::methanol::semantics::{alias, class, text};
 use crate::source::{Diagnostic, Source};
 use crate::vm::{Author, Embedding, Exchange, Result, TimedCall, Vm};
 
@@ -42,6 +42,25 @@ impl Embedding for Embedded {
     /// Executing a bare value prints it, so the REPL adds nothing.
     fn show(&self, _: &mut Vm, _: Value) -> Result<()> {
         Ok(())
+    }
+
+    fn compile_interactive(&self, vm: &Vm, source: &Rc<Source>) -> Result<Closure, Diagnostic> {
+        state(vm).world.set(World::Open);
+        vm.load(&lower::entry(vm, source)?, Value::NULL)
+    }
+
+    /// An Object need not have a text, and that is no fault of the entry.
+    fn show_interactive(&self, vm: &mut Vm, value: Value) -> Result<()> {
+        let shown = self.outermost(vm, &mut |vm| text::print_value(vm, value, "\n"));
+        shown
+            .map(drop)
+            .or_else(|signal| vm.catch(signal).and_then(|_| vm.print(self.type_of(vm, value) + "\n")))
+    }
+
+    /// The static methods of a class.
+    fn module_members(&self, vm: &Vm, name: &str) -> Vec<String> {
+        let class = vm.string(name).ok().and_then(|name| class::registration(vm, &Symbol::of(vm, name)));
+        class.and_then(|class| class::member_names(vm, class.special.into())).unwrap_or_default()
     }
 
     fn timing_loop(&self, vm: &Vm, timed: &TimedCall) -> String {

@@ -9,6 +9,7 @@ mod lower;
 mod repl;
 mod semantics;
 mod syntax;
+mod traps;
 
 use std::rc::Rc;
 
@@ -16,7 +17,7 @@ use davit_runtime::{Closure, Collection, Gc, Object, Trace, Types, Value};
 
 use crate::source::{Diagnostic, Source};
 use crate::tree::Unit;
-use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Proto, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Proto, Result, Trap, Truth, Vm};
 use library::Library;
 use semantics::Semantics;
 use semantics::namespace::Namespace;
@@ -76,6 +77,7 @@ impl Language for MiniD {
     const DISPATCH: &'static Dispatch = &semantics::call::PLAIN;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
     const ADVICE: &'static Advice = &advice::ADVICE;
+    const TRAPS: &'static [Trap] = traps::TRAPS;
 
     fn start(vm: &Vm) -> Result<MiniD> {
         let root = Namespace::new(vm, vm.string("")?, None);

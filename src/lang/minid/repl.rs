@@ -14,6 +14,7 @@ use super::semantics::{known_name, storage};
 use super::syntax::ast::{Program, Stmt, Storage};
 use super::syntax::{self, Form};
 use super::{MiniD, TOP_LEVEL, library, lower};
+use crate::lang::common::davit;
 use crate::source::{Diagnostic, Source, Span};
 use crate::vm::{Author, Embedding, Exchange, Fault, Result, TimedCall, Vm, names_among};
 
@@ -98,6 +99,12 @@ impl Embedding for Embedded {
         self.outermost(vm, &mut |vm| vm.call(dump, &[Value::NULL, value])).map(drop)
     }
 
+    fn finish_main(&self, vm: &mut Vm, args: &[String]) -> Result<()> {
+        let args = args.iter().map(|arg| Ok(vm.string(arg)?.into())).collect::<Result<Vec<_>>>()?;
+        let module = lasting(vm)?;
+        self.outermost(vm, &mut |vm| library::run_main(vm, module, &args).map(|()| Value::NULL)).map(drop)
+    }
+
     fn timing_loop(&self, _: &Vm, timed: &TimedCall) -> String {
         let (call, setup) = (timed.bracketed(), &timed.setup);
         // The block lets the loop declare the set-up's locals again.
@@ -119,6 +126,10 @@ impl Embedding for Embedded {
         let mut names = names_in(vm, holders.chain(library::methods_of(vm, Type::of(value))));
         names.extend(names_among(fields.map(|(key, _)| key)));
         names
+    }
+
+    fn module_members(&self, _: &Vm, name: &str) -> Vec<String> {
+        if name == davit::NAME { davit::names().map(String::from).into() } else { Vec::new() }
     }
 
     fn get(&self, vm: &Vm, name: &str) -> Result<Option<Value>> {

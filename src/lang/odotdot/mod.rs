@@ -16,6 +16,7 @@ mod lower;
 mod repl;
 mod semantics;
 mod syntax;
+mod traps;
 
 use std::rc::Rc;
 
@@ -26,7 +27,7 @@ pub use self::semantics::state::Odotdot;
 use self::semantics::{dispatch, error, frames, state};
 use crate::source::{Diagnostic, Source, Span};
 use crate::tree::Unit;
-use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Truth, Vm};
+use crate::vm::{Advice, Dispatch, Embedding, Fault, Language, Result, Trap, Truth, Vm};
 
 /// Runs code that has no script around it, and reports an error with the stack that Ö has recorded.
 fn at_top_level<T>(vm: &mut Vm, body: impl FnOnce(&mut Vm) -> Result<T>) -> Result<T> {
@@ -58,6 +59,7 @@ impl Language for Odotdot {
     const DISPATCH: &'static Dispatch = &dispatch::CALL;
     const EMBEDDING: &'static dyn Embedding = &repl::Embedded;
     const ADVICE: &'static Advice = &advice::ADVICE;
+    const TRAPS: &'static [Trap] = traps::TRAPS;
 
     fn start(vm: &Vm) -> Result<Odotdot> {
         let state = Odotdot::new(vm)?;
@@ -73,7 +75,7 @@ impl Language for Odotdot {
     }
 
     fn run(vm: &mut Vm, unit: Unit, _args: &[String]) -> Result<()> {
-        vm.note_arguments_ignored("Ö has no way to read them");
+        vm.note_arguments_ignored("it does not ask the module davit for them");
         let main = vm.load(&unit, Value::NULL).map_err(|diagnostic| vm.abort(diagnostic))?;
         at_top_level(vm, |vm| vm.call(main.into(), &[])).map(drop)
     }

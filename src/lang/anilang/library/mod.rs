@@ -60,10 +60,14 @@ fn input(vm: &mut Vm, prompt: Option<Value>) -> Result<Value> {
     Ok(new_string(vm, vm.string(line.trim_end_matches('\r'))?))
 }
 
+pub fn assertion_failure(index: usize) -> String {
+    format!("assertion failed: argument {} is falsy", index + 1)
+}
+
 fn assert(vm: &mut Vm, args: &[Value]) -> Result<()> {
     for (index, &arg) in args.iter().enumerate() {
         if !vm.is_true(arg)? {
-            return Err(vm.error(format!("assertion failed: argument {} is falsy", index + 1)));
+            return Err(vm.error(assertion_failure(index)));
         }
     }
     Ok(())

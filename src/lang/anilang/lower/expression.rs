@@ -13,7 +13,7 @@ const SHORT_LIST: usize = 32;
 
 impl Lowerer<'_> {
     /// For an operation that only looks at a string, and so can take a literal's bare text.
-    fn inspected(&mut self, stmt: &Stmt) -> Lower {
+    pub fn inspected(&mut self, stmt: &Stmt) -> Lower {
         match stmt.literal() {
             Some(text) => Ok(self.text(stmt.span, text)?.into()),
             None if let Kind::Index(container, key) = &*stmt.kind
@@ -173,7 +173,10 @@ impl Lowerer<'_> {
 
     pub fn call(&mut self, span: Span, callee: &Stmt, args: &[Stmt]) -> Lower {
         self.note(Effect::Changes);
-        let mut operands = self.value_operands(args)?;
+        let mut operands = match &*callee.kind {
+            Kind::Variable(name) if &**name == "assert" => self.asserted_operands(args)?,
+            _ => self.value_operands(args)?,
+        };
         let mut dispatch = None;
         match &*callee.kind {
             Kind::Index(receiver, key) if key.literal().is_some() => {

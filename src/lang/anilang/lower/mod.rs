@@ -1,5 +1,6 @@
 //! Turns the syntax tree into the engine's tree. This file lowers statements and functions.
 
+mod assertion;
 mod condition;
 mod expression;
 mod object;

@@ -12,6 +12,7 @@ use super::{Lower, Lowerer};
 use crate::lang::anilang::library;
 use crate::lang::anilang::repl::Lasting;
 use crate::lang::anilang::syntax::ast::{Body, Kind, Name, Stmt};
+use crate::lang::common::davit;
 use crate::lang::common::variables::{Home, Presence, Scopes, Slot, first_of, is_certain, is_unset, unset};
 use crate::source::Span;
 use crate::tree::{Expr, Node, Var};
@@ -175,6 +176,8 @@ impl Lowerer<'_> {
         }
         let (vm, lasting) = (self.vm, Lasting::of(self.vm));
         if self.author.is_none() && !lasting.is_provided(name) {
+            let module = (&**name == davit::NAME).then(|| lasting.builtin(vm, name)).flatten();
+            slots.extend(module.map(|module| Slot::global(module, Presence::Present)));
             return slots;
         }
         let cell = lasting.cell(vm, name);

@@ -38,7 +38,11 @@ pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
     match (view(vm, container), settled(vm, key)?) {
         (View::Object(object), View::String(name)) => match methods::get(vm, object, name)? {
             Some(value) => Ok(value),
-            None => Err(vm.error(format!("the object has no key {}", print::quoted(vm, key)?))),
+            None => Err(vm.lacking(
+                container,
+                name,
+                vm.error(format!("the object has no key {}", print::quoted(vm, key)?)),
+            )),
         },
         (View::List(list), View::Int(index)) => {
             Ok(list.get(heap, position(vm, index, list.len())?).unwrap_or_default())
@@ -50,8 +54,13 @@ pub fn read(vm: &Vm, container: Value, key: Value) -> Result<Value> {
         (View::Draft(draft), View::Int(index)) => {
             new_character(vm, draft.char_at(position(vm, index, draft.char_count())?))
         }
-        (owner, View::String(name)) => builtin_property(vm, container, owner, &name)
-            .ok_or_else(|| vm.error(format!("{} has no property '{name}'", described(vm, container)))),
+        (owner, View::String(name)) => builtin_property(vm, container, owner, &name).ok_or_else(|| {
+            vm.lacking(
+                container,
+                name,
+                vm.error(format!("{} has no property '{name}'", described(vm, container))),
+            )
+        }),
         _ => Err(unindexable(vm, container, key)),
     }
 }

@@ -141,6 +141,10 @@ impl Loaded {
     }
 }
 
+pub fn module_names() -> impl Iterator<Item = &'static str> {
+    LIBRARIES.iter().map(|library| library.name)
+}
+
 /// The functions that a type has besides those of every value.
 fn own_functions(kind: Type) -> &'static [Builtin] {
     match kind {

@@ -128,11 +128,12 @@ pub fn is_storable(vm: &Vm, target: Value, key: Value) -> bool {
 }
 
 fn missing(vm: &Vm, target: Value, key: Value) -> Signal {
-    let key = quoted(vm, key);
-    match Container::of(target) {
-        Some(_) => vm.error(format!("the object has no key {key}")),
-        None => vm.error(format!("cannot read {key} of {}", described(target))),
-    }
+    let shown = quoted(vm, key);
+    let message = match Container::of(target) {
+        Some(_) => format!("the object has no key {shown}"),
+        None => format!("cannot read {shown} of {}", described(target)),
+    };
+    vm.lacking(target, key, vm.error(message))
 }
 
 fn method(vm: &Vm, target: Value, key: Value) -> Result<Value> {

@@ -8,15 +8,23 @@ use std::rc::Rc;
 use davit_runtime::Gc;
 
 use super::module::{File, Imported, Module, Origin};
+use super::number::Number;
+use crate::lang::common::davit::{self, Decimals};
 use crate::lang::common::imports::{as_refusal, read_module};
 use crate::lang::common::scan::SYNTAX_PER_TOKEN;
 use crate::lang::menter::syntax::ast::{Ast, Import, Kind, Name, Program};
 use crate::lang::menter::syntax::{exported_modules, parse};
-use crate::lang::menter::{lower, state};
+use crate::lang::menter::{library, lower, state};
 use crate::limits::Claim;
+use crate::source::spelling::did_you_mean;
 use crate::source::{Diagnostic, Source, Span, paths};
 use crate::tree::Unit;
-use crate::vm::{Author, Vm};
+use crate::vm::{Author, Fault, Vm};
+
+static DECIMALS: Decimals = Decimals {
+    parse: |vm, text| Ok(Number::parse(text).transpose()?.map(|number| number.into_value(vm))),
+    digits: |value| Ok(Number::of(value).map(|number| number.text()).transpose()?),
+};
 
 struct Loader<'a> {
     vm: &'a Vm,
@@ -101,8 +109,15 @@ impl Loader<'_> {
                 "there is no module '{name}'; expected a file with 'export [...] as {name}' beside the program, \
                  in the working directory or in MENTER_HOME"
             ))
+            .with_hints(did_you_mean(name, library::module_names().chain([davit::NAME])))
         };
-        let (path, source) = self.find(name, &error).ok_or_else(not_found)??;
+        let found = self.find(name, &error);
+        if found.is_none() && &**name == davit::NAME {
+            let added = vm.embedding().add_module(vm, name, &davit::members(vm, Some(&DECIMALS)));
+            added.map_err(|_| error(Fault::OutOfMemory.to_string()))?;
+            return loaded().ok_or_else(not_found);
+        }
+        let (path, source) = found.ok_or_else(not_found)??;
         let program = parse(&source)?;
         let file = new_file(vm, &path, &program);
         let unit = self.file(&source, &program, file)?;
@@ -158,6 +173,7 @@ impl Loader<'_> {
                 _ => {}
             }
         }
-        flaw.or_else(|| refusal.into_inner().map(error)).map(Err)
+        // The built-in module needs no permission.
+        flaw.or_else(|| refusal.into_inner().filter(|_| &**name != davit::NAME).map(error)).map(Err)
     }
 }

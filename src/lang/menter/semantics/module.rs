@@ -150,7 +150,12 @@ impl Module {
     pub fn cell(&self, vm: &Vm, key: Value) -> Result<Gc<Global>> {
         let found = key.as_str().and_then(|name| self.member(vm, &name));
         found.ok_or_else(|| {
-            vm.error(format!("module {} does not export {}", self.name, text::quoted(vm, key)))
+            let error = vm.error(format!("module {} does not export {}", self.name, text::quoted(vm, key)));
+            let known = state(vm).modules.borrow().iter().copied().find(|module| module.name == self.name);
+            match state(vm).library.module(vm, &self.name).or(known) {
+                Some(module) => vm.lacking(module.into(), key, error),
+                None => error,
+            }
         })
     }
 
@@ -177,7 +182,7 @@ impl Module {
         Ok(())
     }
 
-    fn names(&self) -> Vec<&str> {
+    pub fn names(&self) -> Vec<&str> {
         match &self.origin {
             Origin::File(_, names) => names.iter().map(|name| &**name).collect(),
             Origin::Library(library) => library.members.iter().map(|member| member.name).collect(),

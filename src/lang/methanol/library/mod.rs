@@ -17,6 +17,7 @@ pub use self::lists::{CALLBACK, PRESENT_KEY, RANGE_PARTS, STORED_KEYS, list_of};
 pub use self::params::Rules;
 pub use self::system::CLOCK;
 use crate::lang::common::builtin::{self as kit, Arguments, Param, Start, builtin};
+use crate::lang::common::davit;
 use crate::lang::methanol::semantics::class::{Class, Registration, as_instance};
 use crate::lang::methanol::semantics::{call, container};
 use crate::lang::methanol::state;
@@ -137,11 +138,21 @@ fn define(vm: &Vm, name: Str, methods: &'static [Method]) -> Registration {
     Registration { maker: vm.foreign(maker.keeping(&[special.into()])).into(), special }
 }
 
+/// The built-in module is a class with static methods. As a Unit it would need `load`, which slows a whole program.
+fn define_davit(vm: &Vm, name: Str) -> Registration {
+    let methods = davit::functions(vm, 1, None).map(|method| ((*method.name).into(), method.into()));
+    let special = vm.object(Class::family(vm, name, methods.into_iter().collect(), Vec::new(), 0));
+    let maker =
+        Native::new("new", |vm, _| Err(vm.error("davit has only static methods, such as davit@args()")));
+    Registration { maker: vm.foreign(maker).into(), special }
+}
+
 /// Makes the built-in class of this name, if there is one.
 pub fn class(vm: &Vm, name: Str) -> Option<Registration> {
     match &*name {
         "Random" => Some(define(vm, name, random::METHODS)),
         "File" => Some(define(vm, name, file::METHODS)),
+        davit::NAME => Some(define_davit(vm, name)),
         _ => None,
     }
 }

@@ -48,8 +48,11 @@ fn load(vm: &mut Vm, path: Value) -> Result<Value> {
     let source = match from_rust {
         Some(source) => Ok(source),
         None => {
-            let path =
-                find_file(vm, [vec![path.clone()], in_import_folders(vm, &path)].concat()).unwrap_or(path);
+            let path = find_file(
+                vm,
+                [path.clone()].into_iter().chain(vm.beside_script(&path)).chain(in_import_folders(vm, &path)),
+            )
+            .unwrap_or(path);
             let bytes = read_module(vm, &path);
             let bytes =
                 bytes.map_err(|error| vm.error(format!("cannot load {}: {error}", path.display())))?;

@@ -29,7 +29,22 @@ use crate::vm::{Fault, Vm};
 
 /// Lowers a file that runs in the global frame.
 pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagnostic> {
-    let (program, body) = prepare(vm, source, world)?;
+    in_global_frame(vm, source, syntax::parse(source)?, world)
+}
+
+/// The same for an entry at a terminal, which gives the value of a last statement that would otherwise drop it.
+pub fn entry(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
+    let mut file = syntax::parse(source)?;
+    if let Some(block) = Rc::get_mut(&mut file.body)
+        && let Some(last) = block.statements.pop_if(|last| last.drops_its_value())
+    {
+        block.statements.push(ast::Expr { span: last.span, kind: ast::Kind::Return(Box::new(last)) });
+    }
+    in_global_frame(vm, source, file, World::Open)
+}
+
+fn in_global_frame(vm: &Vm, source: &Rc<Source>, file: ast::File, world: World) -> Result<Unit, Diagnostic> {
+    let (program, body) = prepare(vm, source, file, world);
     program.facts.first_load.into_iter().for_each(|span| vm.note_slow_path(source, span, advice::CALLS_LOAD));
     lower(vm, program, |lowerer| {
         lowerer.in_frame(Role::Regular, &body, &[], |lowerer, steps| lowerer.statements(steps, &body))
@@ -39,7 +54,7 @@ pub fn program(vm: &Vm, source: &Rc<Source>, world: World) -> Result<Unit, Diagn
 /// Lowers code that gives a file as a Unit.
 pub fn module(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
     let _parsing = vm.parsing();
-    let (program, body) = prepare(vm, source, World::Open)?;
+    let (program, body) = prepare(vm, source, syntax::parse(source)?, World::Open);
     vm.note_slow_path(source, Span::default(), advice::IS_LOADED);
     lower(vm, program, |lowerer| lowerer.unit_literal(&body))
 }
@@ -49,10 +64,9 @@ pub fn other_form(vm: &Vm, routine: &Routine, form: Form) -> Result<Unit, Diagno
     lower(vm, routine.program, |lowerer| lowerer.function(&routine.name, &routine.literal, form))
 }
 
-fn prepare(vm: &Vm, source: &Rc<Source>, world: World) -> Result<(Gc<Program>, Rc<ast::Block>), Diagnostic> {
-    let file = syntax::parse(source)?;
+fn prepare(vm: &Vm, source: &Rc<Source>, file: ast::File, world: World) -> (Gc<Program>, Rc<ast::Block>) {
     let closures = (0..file.block_count).map(|_| Global::absent(&vm.heap)).collect();
-    Ok((vm.foreign(Program { source: source.clone(), facts: survey(&file, world), closures }), file.body))
+    (vm.foreign(Program { source: source.clone(), facts: survey(&file, world), closures }), file.body)
 }
 
 fn lower(vm: &Vm, program: Gc<Program>, body: impl FnOnce(&mut Lowerer) -> Expr) -> Result<Unit, Diagnostic> {

@@ -57,7 +57,7 @@ pub struct Registration {
     pub special: Object,
 }
 
-fn registration(vm: &Vm, symbol: &Symbol) -> Option<Gc<Registration>> {
+pub fn registration(vm: &Vm, symbol: &Symbol) -> Option<Gc<Registration>> {
     if !symbol.class.is_present()
         && let Some(built_in) = library::class(vm, symbol.name)
     {
@@ -148,7 +148,11 @@ pub fn get_field(vm: &Vm, receiver: Value, member: &Member) -> Result<Value> {
         Some(held) => alias::resolve(vm, held),
         None if object.tag() == BOX => Ok(Value::NULL),
         None if member.is_own => Ok(object.set_field(&vm.heap, name, Value::NULL).map(|()| Value::NULL)?),
-        None => Err(vm.error(format!("this {} has no field named {name}", Class::of(vm, object).name))),
+        None => Err(vm.lacking(
+            receiver,
+            name,
+            vm.error(format!("this {} has no field named {name}", Class::of(vm, object).name)),
+        )),
     }
 }
 

@@ -270,6 +270,23 @@ impl Expr {
         )
     }
 
+    /// Whether, as a statement, it works out a value that is then neither stored nor shown.
+    pub fn drops_its_value(&self) -> bool {
+        let is_formula = matches!(
+            self.kind,
+            Kind::List(_)
+                | Kind::Unary(..)
+                | Kind::Binary(..)
+                | Kind::ShortCircuit(..)
+                | Kind::Index(_, Some(_))
+                | Kind::Field(..)
+                | Kind::Call(..)
+                | Kind::Method(..)
+                | Kind::Static(..)
+        );
+        is_formula && !self.executes_its_value() && !self.always_yields_nothing()
+    }
+
     pub fn always_yields_nothing(&self) -> bool {
         matches!(
             self.kind,

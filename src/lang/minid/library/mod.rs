@@ -35,7 +35,7 @@ use std::cell::{Cell, OnceCell, RefCell};
 use davit_runtime::{Gc, Tag, Trace, Value};
 
 pub use installer::LazyMembers;
-pub use modules::{IMPORT, run_main};
+pub use modules::{IMPORT, provide_davit, run_main};
 pub use routine::Routine;
 pub use routine::routine_call;
 pub use stream::complete_files;

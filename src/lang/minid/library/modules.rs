@@ -7,9 +7,9 @@ use davit_runtime::{Gc, Str, Value};
 use super::function::{caller_environment, load as load_source, set_environment, source_of};
 use super::params::{Function, OrDefault, Rules};
 use super::{Installer, Library};
-use crate::lang::common::buffer;
 use crate::lang::common::builtin::{Param, Rest, Start, native};
 use crate::lang::common::imports::{find_file, in_import_folders, read_module, refusal};
+use crate::lang::common::{buffer, davit};
 use crate::lang::minid::semantics::known_name;
 use crate::lang::minid::semantics::namespace::Namespace;
 use crate::lang::minid::semantics::table::{Key, Table};
@@ -107,6 +107,10 @@ fn run_loaders(vm: &mut Vm, name: Str) -> Result<Value> {
             return Ok(found);
         }
     }
+    if &*name == davit::NAME {
+        let module = provide_davit(vm)?.into();
+        return member::<Table>(vm, "loaded")?.put(vm, name.into(), module, Key::Computed).map(|()| module);
+    }
     if let Some(message) = refusal(vm, &name, candidates(vm, name)?) {
         return Err(vm.error(message));
     }
@@ -142,6 +146,26 @@ fn descend(
     Ok(parent)
 }
 
+/// Puts the built-in module `davit` in `_G`. That waits until a script has looked for it in vain, so any global or
+/// module of the script's own comes first.
+pub fn provide_davit(vm: &Vm) -> Result<Gc<Namespace>> {
+    let module = make_namespaces(vm, vm.string(davit::NAME)?)?;
+    for (name, function) in davit::members(vm, None) {
+        let name = vm.string(&name)?;
+        if module.get(&vm.heap, name).is_none() {
+            module.set(&vm.heap, name, function)?;
+        }
+    }
+    Ok(module)
+}
+
+fn make_namespaces(vm: &Vm, name: Str) -> Result<Gc<Namespace>> {
+    descend(vm, name, |parent, part| {
+        let child = Namespace::new(vm, part, Some(parent));
+        parent.set(&vm.heap, part, child.into()).map(|()| Some(child))
+    })
+}
+
 fn check_taken(vm: &mut Vm, name: Str) -> Result<()> {
     descend(vm, name, |_, _| Ok(None)).map(drop)
 }
@@ -156,6 +180,7 @@ fn candidates(vm: &Vm, name: Str) -> Result<Vec<PathBuf>> {
     let stems =
         folders.split(';').map(|folder| Path::new(if folder == "." { "" } else { folder }).join(&file));
     let candidates = stems
+        .chain(vm.beside_script(&file))
         .chain(in_import_folders(vm, &file))
         .flat_map(|stem| MiniD::EXTENSIONS.iter().map(move |extension| stem.with_extension(extension)));
     let mut all = Vec::new();
@@ -178,10 +203,7 @@ fn load_file(vm: &mut Vm, name: Str) -> Result<Value> {
 }
 
 fn init_module(vm: &mut Vm, top: Function, name: Str) -> Result<Gc<Namespace>> {
-    let module = vm.root(descend(vm, name, |parent, part| {
-        let child = Namespace::new(vm, part, Some(parent));
-        parent.set(&vm.heap, part, child.into()).map(|()| Some(child))
-    })?);
+    let module = vm.root(make_namespaces(vm, name)?);
     module.clear(&vm.heap);
     set_environment(vm, top, module)?;
     top.call(vm, &[module.into(), name.into()])?;

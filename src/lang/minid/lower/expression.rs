@@ -134,7 +134,11 @@ impl Lowerer<'_> {
     }
 
     /// An operation on two operands, of which the first may have to be read late.
-    fn pair(&mut self, [left, right]: &[ast::Expr; 2], build: impl FnOnce(Expr, Expr) -> Expr) -> Lowered {
+    pub fn pair(
+        &mut self,
+        [left, right]: &[ast::Expr; 2],
+        build: impl FnOnce(Expr, Expr) -> Expr,
+    ) -> Lowered {
         let (first, mut second, mut before) = (self.expr(left)?, self.expr(right)?, Vec::new());
         if self.is_changeable(left) && !is_quiet(right) {
             second = self.atom(second, &mut before).into();
@@ -197,7 +201,7 @@ impl Lowerer<'_> {
     }
 }
 
-fn binary(span: Span, operator: Binary, left: Expr, right: Expr) -> Expr {
+pub fn binary(span: Span, operator: Binary, left: Expr, right: Expr) -> Expr {
     match operator {
         Binary::Arithmetic(arithmetic) => Expr::arith(span, &arithmetic.binary, left, right),
         Binary::Compare(comparison) => Expr::compare(span, comparison, left, right),

@@ -2,6 +2,7 @@
 //!
 //! Statements are appended to the list of their block, so that each `Let` stands directly in it.
 
+mod assertion;
 mod assign;
 mod call;
 mod definition;

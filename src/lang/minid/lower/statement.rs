@@ -4,7 +4,6 @@ use super::scope::Control;
 use super::{Lowered, Lowerer, sequence};
 use crate::lang::minid::library;
 use crate::lang::minid::semantics::field;
-use crate::lang::minid::semantics::text::place;
 use crate::lang::minid::syntax::ast::{self, Condition, ExprKind, Name, Selection, Stmt};
 use crate::source::Span;
 use crate::tree::{Expr, Label, Node, Results, When};
@@ -96,15 +95,6 @@ impl Lowerer<'_> {
             out.push(Expr::declare(self.declare(*local)?, value));
         }
         Ok(())
-    }
-
-    fn assertion(&mut self, span: Span, condition: &ast::Expr, message: Option<&ast::Expr>) -> Lowered {
-        let fails = Expr::negation(self.expr(condition)?);
-        let thrown = match message {
-            Some(message) => self.expr(message)?,
-            None => self.string(span, &format!("Assertion failure at {}", place(self.source, span)))?,
-        };
-        Ok(Expr::when(fails, Node::Throw(Box::new(thrown)).at(span)))
     }
 
     /// Gives what to test, after declaring the condition's variable if it has one.

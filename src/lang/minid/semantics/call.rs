@@ -196,9 +196,9 @@ fn method(search: &mut Search, name: Str, operands: &[Value], this: usize) -> Re
     if let Some(found) = search.method(&subject, receiver, name) {
         return call_method(search, found, operands, this);
     }
-    let fallback = search
-        .metamethod(&subject, receiver, "opMethod")
-        .ok_or_else(|| vm.error(format!("{} has no method '{name}'", holder_name(vm, receiver))))?;
+    let fallback = search.metamethod(&subject, receiver, "opMethod").ok_or_else(|| {
+        vm.lacking(receiver, name, vm.error(format!("{} has no method '{name}'", holder_name(vm, receiver))))
+    })?;
     let args = [this, 0].into_iter().chain(passed.skip(1)).map(Term::Operand).collect();
     let context = Term::Const(fallback.home);
     Ok(Action::Call { callee: fallback.term, args: Args::List(args), context, constructs: false })

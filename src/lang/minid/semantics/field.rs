@@ -63,7 +63,11 @@ fn get(vm: &mut Vm, operands: &[Value]) -> Result<Value> {
     }
     match search.overload(operands, "opField") {
         Some(hook) => hook.finish(vm, operands),
-        None => Err(vm.error(format!("{} has no field '{name}'", holder_name(vm, value)))),
+        None => Err(vm.lacking(
+            value,
+            name,
+            vm.error(format!("{} has no field '{name}'", holder_name(vm, value))),
+        )),
     }
 }
 

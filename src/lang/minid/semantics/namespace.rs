@@ -6,8 +6,9 @@ use super::field::name_operand;
 use super::search::Search;
 use super::storage;
 use super::types::sort_of;
-use crate::lang::minid::library::LazyMembers;
-use crate::lang::minid::repl;
+use crate::lang::common::davit;
+use crate::lang::minid::library::{LazyMembers, provide_davit};
+use crate::lang::minid::{MiniD, repl};
 use crate::vm::{Action, Operation, Result, Signal, Term, Vm};
 
 /// Named cells. A class keeps its fields in one too.
@@ -167,10 +168,20 @@ fn no_global(vm: &Vm, name: Value, advice: &str) -> Signal {
         .map_or_else(|signal| signal, |name| vm.error(format!("there is no variable named '{name}'{advice}")))
 }
 
+#[cold]
+fn missing_global(vm: &Vm, env: Value, name: Value) -> Result<Value> {
+    let sees_library =
+        || env.as_foreign().and_then(|env| Namespace::lineage(env).last()) == Some(MiniD::of(vm).root);
+    if name.as_str().as_deref() == Some(davit::NAME) && sees_library() {
+        return provide_davit(vm).map(Value::from);
+    }
+    Err(no_global(vm, name, ""))
+}
+
 /// `(environment, name)`
 pub static GET_GLOBAL: Operation = Operation::new("global", |vm, operands| {
     let cell = global_cell(&mut Search::once(vm), operands);
-    cell.map(|cell| cell.get(&vm.heap)).ok_or_else(|| no_global(vm, operands[1], ""))
+    cell.map_or_else(|| missing_global(vm, operands[0], operands[1]), |cell| Ok(cell.get(&vm.heap)))
 })
 .planned(|vm, operands| {
     Search::plan(vm, |search| Some(Action::Load(Term::Global(global_cell(search, operands)?))))

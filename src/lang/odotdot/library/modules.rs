@@ -7,9 +7,9 @@ use std::rc::Rc;
 use davit_runtime::{Array, Gc, Heap, Map, Trace, Value};
 
 use super::{files, function, reader, utf8};
-use crate::lang::common::buffer;
 use crate::lang::common::builtin::builtin;
 use crate::lang::common::imports::{find_file, read_module, refusal};
+use crate::lang::common::{buffer, davit};
 use crate::lang::odotdot::semantics::attribute::write_slot;
 use crate::lang::odotdot::semantics::block::{Block, load};
 use crate::lang::odotdot::semantics::builtin::{Arguments, Builtin, Rules};
@@ -140,6 +140,11 @@ fn import(vm: &mut Vm, name: Text) -> Result<Value> {
         }
     }
     let (name, frame) = (name.lossy(), frame.as_foreign::<Frame>());
+    if name == davit::NAME
+        && let Some(library) = standard(vm, &name)?
+    {
+        return Ok(library);
+    }
     let refused = frame.filter(|_| !name.starts_with("<std>/"));
     let refused = refused.and_then(|frame| refusal(vm, &name, candidates(&frame, &name)));
     Err(raise(
@@ -261,6 +266,9 @@ fn standard(vm: &mut Vm, name: &str) -> Result<Option<Value>> {
                     array.push(&vm.heap, function(vm, builtin))?;
                     export(vm, &format!("{}_array", builtin.name), array.into())?;
                 }
+            }
+            davit::NAME => {
+                davit::members(vm, None).into_iter().try_for_each(|(name, value)| export(vm, &name, value))?
             }
             "imports" => export(vm, "importers", importers(vm)?.into())?,
             "stacks" => {

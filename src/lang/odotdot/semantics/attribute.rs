@@ -26,7 +26,9 @@ fn refuse(vm: &Vm, object: Value, complaint: &str, name: Value) -> Signal {
 pub fn read_slot(vm: &Vm, object: Value, name: Value) -> Result<Value> {
     let key = field_key(vm, name)?;
     let value = slots(vm, object).and_then(|slots| slots.get(&vm.heap, key));
-    value.map(|value| vm.root(value)).ok_or_else(|| refuse(vm, object, "has no attribute", name))
+    value
+        .map(|value| vm.root(value))
+        .ok_or_else(|| vm.lacking(object, name, refuse(vm, object, "has no attribute", name)))
 }
 
 pub fn write_slot(vm: &Vm, object: Value, name: Value, value: Value) -> Result<()> {

@@ -6,6 +6,7 @@ use std::rc::Rc;
 use davit_runtime::{Array, Gc, OwnsMemory, Plain, Trace, Value};
 
 use super::error;
+use super::record::Key;
 use super::signature::Signature;
 use crate::lang::odotdot::state;
 use crate::lang::odotdot::syntax::File;
@@ -100,6 +101,15 @@ impl Snapshot {
         })
     }
 
+    /// The anchor of the last of [`Snapshot::frames`], and the expression that was running in that statement.
+    fn innermost_spans(&self) -> Option<(Span, Span)> {
+        self.locations.iter().find_map(|location| {
+            let origin = location.proto.data().as_foreign::<Origin>()?;
+            let anchor = origin.file.anchors(location.span(), location.proto.span()).next()?;
+            Some((anchor, location.span()))
+        })
+    }
+
     pub fn add_frames_to(&self, vm: &Vm, stack: Array) -> Result<()> {
         let mut frames = self.frames().into_iter();
         Ok(frames.try_for_each(|frame| stack.push(&vm.heap, Gc::new(&vm.heap, frame).into()))?)
@@ -134,7 +144,14 @@ pub fn report(vm: &Vm, thrown: Value) -> Signal {
         }
         rest = &rest[length * turns..];
     }
-    vm.fail(error::headline(vm, thrown), frames.first().map(|frame| (&frame.source, frame.anchor)), lines)
+    // A frame knows only its statement. Unless the script has changed the stack, the snapshot knows the expression.
+    let snapshot = thrown.as_object().and_then(|error| Key::Trace.get(vm, error)?.as_foreign::<Snapshot>());
+    let spans = snapshot.and_then(|snapshot| snapshot.innermost_spans());
+    let place = frames.first().map(|frame| {
+        let exact = spans.filter(|&(anchor, _)| anchor == frame.anchor);
+        (&frame.source, exact.map_or(frame.anchor, |(_, span)| span))
+    });
+    vm.fail(error::headline(vm, thrown), place, lines)
 }
 
 /// `(scope)`: a block of a file that exposes scopes starts to run.
