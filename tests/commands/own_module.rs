@@ -50,7 +50,7 @@ fn all_languages_get_the_same_answers_even_in_a_sandbox() {
             let run = run(&[program], &format!("{flags} {} 7", program.0));
             assert_eq!(
                 (run.status, &*run.output(), &*run.stderr),
-                (Some(7), "7.0\nDIE\n", ""),
+                (Some(7), "7.0\n424\n", ""),
                 "{}",
                 program.0
             );
