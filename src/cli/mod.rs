@@ -1,6 +1,7 @@
 //! The command line, written against the public API.
 
 mod bench;
+mod build;
 mod check;
 mod colour;
 mod compare;
@@ -10,6 +11,7 @@ mod language_name;
 mod late_words;
 mod limits;
 mod lsp;
+mod output;
 mod present;
 mod profile;
 mod repl;
@@ -33,6 +35,7 @@ Examples:
   davit --lang menter -e 'print(25!)'      Run a line of code
   davit --sandbox --timeout 5 job.ani      Run it without files, for five seconds at most
   davit bench game.minid 20                Time it interpreted, with the JIT and compiled ahead
+  davit build --train game.minid 20        Write ./game, an executable that starts warm
   davit compare game.minid                 Check that compiling changes nothing
   davit --lang anilang                     Try a language at a prompt
   davit -i game.minid                      Run a script, and then give a prompt";
@@ -52,6 +55,8 @@ enum Command {
     Run(run::Run),
     /// Run entries at a prompt, or from standard input
     Repl(repl::Repl),
+    /// Write one executable that holds a script, its modules and their machine code
+    Build(build::Build),
     /// Report errors and likely mistakes without running anything
     Check(check::Check),
     /// Serve an editor over standard input and output, with the Language Server Protocol
@@ -72,6 +77,12 @@ enum Command {
 }
 
 pub fn main() -> ExitCode {
+    let status = build::run_if_built().unwrap_or_else(run_command);
+    signals::end_if_caught();
+    ExitCode::from(status)
+}
+
+fn run_command() -> u8 {
     let mut args: Vec<_> = std::env::args_os().collect();
     let names_command = |word: &std::ffi::OsString| {
         ["help", "-h", "--help", "-V", "--version"].iter().any(|known| word == known)
@@ -80,16 +91,17 @@ pub fn main() -> ExitCode {
     if args.get(1).is_some_and(|first| !names_command(first)) {
         if let Some(message) = slips::misspelt_command(&args[1], &Cli::command()) {
             tell(colour::report(message));
-            return ExitCode::from(2);
+            return 2;
         }
         let command = if asks_for_prompt(&args) { "repl" } else { "run" };
         args.insert(1, command.into());
     } else if args.len() == 1 && std::io::stdin().is_terminal() {
         args.push("repl".into());
     }
-    let status = match Cli::parse_from(args).command {
+    match Cli::parse_from(args).command {
         Command::Run(run) => run.execute(),
         Command::Repl(repl) => repl.execute(),
+        Command::Build(build) => build.execute(),
         Command::Check(check) => check.execute(),
         Command::Lsp(lsp) => lsp.execute(),
         Command::Compare(compare) => compare.execute(),
@@ -97,9 +109,7 @@ pub fn main() -> ExitCode {
         Command::Profile(profile) => profile.execute(),
         Command::Dump(dump) => dump.execute(),
         Command::Completions { shell } => completions(shell),
-    };
-    signals::end_if_caught();
-    ExitCode::from(status)
+    }
 }
 
 /// Whether a command line without a command has a language but no script, or a file to start the REPL with.

@@ -78,6 +78,7 @@ pub(in crate::inner) use feedback::cache::Cache;
 pub(in crate::inner) use feedback::cache_entry::{CacheEntry, CacheKind};
 pub(in crate::inner) use feedback::counts::Stretch;
 pub(in crate::inner) use feedback::kind::SiteKind;
+pub(in crate::inner) use feedback::print::FeedbackText;
 pub(in crate::inner) use feedback::site::{Callees, Site};
 pub(in crate::inner) use frame::{Frame, MAX_DEPTH};
 pub(in crate::inner) use interpreter::instr::{Instr, Step};
@@ -236,11 +237,14 @@ impl Vm {
         proto.note_closure();
         proto.is_main.set(true);
         let closure = self.root(Proto::instantiate(&self.heap, proto, env, 0, |_| Value::NULL));
+        // Calls get the code to resume a coroutine only once there has been one.
+        if self.tiering.has_lasting_code && proto.may_yield() {
+            Coroutine::new(self, closure);
+        }
+        if let Some(backend) = &self.tiering.backend {
+            backend.note_loaded(self, proto);
+        }
         if self.tiering.is_ahead_of_time {
-            // Calls get the code to resume a coroutine only once there has been one.
-            if proto.may_yield() {
-                Coroutine::new(self, closure);
-            }
             self.compile_all(proto);
         }
         Ok(closure)

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bench;
+mod build;
 mod command_line;
 #[path = "../common/mod.rs"]
 mod common;
@@ -11,3 +12,4 @@ mod own_module;
 mod profile;
 mod repl;
 mod signals;
+mod training;

@@ -50,6 +50,10 @@ impl<K: TokenKind> Tokens<K> {
         Tokens { source, all, at: 0, recovery, depth: 0, chain: 0, finished_chain: 0 }
     }
 
+    pub fn all(&self) -> &[Token<K>] {
+        &self.all
+    }
+
     pub fn peek(&self) -> &Token<K> {
         self.ahead(0)
     }

@@ -11,6 +11,7 @@ mod semantics;
 mod syntax;
 mod traps;
 
+use std::path::PathBuf;
 use std::rc::Rc;
 
 use davit_runtime::{Closure, Collection, Gc, Object, Trace, Types, Value};
@@ -88,6 +89,10 @@ impl Language for MiniD {
 
     fn compile(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
         compile(vm, source, Form::Module, TOP_LEVEL)
+    }
+
+    fn imports(vm: &Vm, source: &Rc<Source>) -> Vec<PathBuf> {
+        MiniD::compile(vm, source).map(|unit| library::imported_files(vm, &unit)).unwrap_or_default()
     }
 
     fn run(vm: &mut Vm, unit: Unit, args: &[String]) -> Result<()> {

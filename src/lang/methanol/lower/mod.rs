@@ -45,7 +45,9 @@ pub fn entry(vm: &Vm, source: &Rc<Source>) -> Result<Unit, Diagnostic> {
 
 fn in_global_frame(vm: &Vm, source: &Rc<Source>, file: ast::File, world: World) -> Result<Unit, Diagnostic> {
     let (program, body) = prepare(vm, source, file, world);
-    program.facts.first_load.into_iter().for_each(|span| vm.note_slow_path(source, span, advice::CALLS_LOAD));
+    if let Some(span) = program.facts.first_load {
+        vm.note_slow_path(source, span, advice::CALLS_LOAD);
+    }
     lower(vm, program, |lowerer| {
         lowerer.in_frame(Role::Regular, &body, &[], |lowerer, steps| lowerer.statements(steps, &body))
     })

@@ -11,6 +11,7 @@ use super::code::{self, Form};
 use super::frames::Symbol;
 use super::plans::tag_guard;
 use super::types::{ALIAS, BOX, INSTANCE, as_list, mismatch};
+use crate::lang::common::davit;
 use crate::lang::common::hosted::hosting;
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::methanol::embedding::{reading, storing};
@@ -95,7 +96,9 @@ pub struct Outline {
 /// `(outline, values)`
 pub static DEFINE: Operation = Operation::new("define_class", |vm, operands| {
     let outline = operands[0].as_foreign::<Outline>().expect("lowering always passes an outline");
-    if registration(vm, &outline.symbol).is_some() {
+    // A class cannot be defined twice, but a script's own class hides the built-in module.
+    let hides_module = &*outline.symbol.name == davit::NAME && !outline.symbol.class.is_present();
+    if !hides_module && registration(vm, &outline.symbol).is_some() {
         return Ok(Value::NULL);
     }
     let (mut methods, mut fields) = (HashMap::default(), Vec::<(Name, Value)>::new());
