@@ -84,7 +84,7 @@ impl Run {
         };
         // A script that does not compile has done nothing, and must not cost the profile that is there.
         let has_run = !ending.as_ref().is_err_and(|error| error.kind() == ErrorKind::Compile);
-        let mut status = ending.unwrap_or_else(report);
+        let mut status = ending.unwrap_or_else(|error| report(engine.explain(error)));
         if let Some(file) = profile_file.filter(|_| has_run)
             && let Err(message) = file.finish(&[&ahead::profile(&mut engine).to_bytes()])
         {

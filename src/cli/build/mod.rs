@@ -61,6 +61,9 @@ impl Build {
 
     fn build(&self) -> Result<(), Failure> {
         let (input, settings) = (&self.input, &self.input.settings);
+        if !settings.imports.folders.is_empty() {
+            return Err(String::from("build does not take -I; put the modules beside the script").into());
+        }
         if let Some(word) = input.arguments().first().filter(|_| !self.train) {
             let word = word.to_string_lossy();
             let advice = "options go before the script, and arguments are only for --train";

@@ -11,6 +11,7 @@ use super::code::{self, Form};
 use super::frames::Symbol;
 use super::plans::tag_guard;
 use super::types::{ALIAS, BOX, INSTANCE, as_list, mismatch};
+use crate::lang::common::davit;
 use crate::lang::common::hosted::hosting;
 use crate::lang::common::recorder::{Operand, Recorder};
 use crate::lang::methanol::embedding::{reading, storing};
@@ -57,7 +58,7 @@ pub struct Registration {
     pub special: Object,
 }
 
-fn registration(vm: &Vm, symbol: &Symbol) -> Option<Gc<Registration>> {
+pub fn registration(vm: &Vm, symbol: &Symbol) -> Option<Gc<Registration>> {
     if !symbol.class.is_present()
         && let Some(built_in) = library::class(vm, symbol.name)
     {
@@ -95,7 +96,9 @@ pub struct Outline {
 /// `(outline, values)`
 pub static DEFINE: Operation = Operation::new("define_class", |vm, operands| {
     let outline = operands[0].as_foreign::<Outline>().expect("lowering always passes an outline");
-    if registration(vm, &outline.symbol).is_some() {
+    // A class cannot be defined twice, but a script's own class hides the built-in module.
+    let hides_module = &*outline.symbol.name == davit::NAME && !outline.symbol.class.is_present();
+    if !hides_module && registration(vm, &outline.symbol).is_some() {
         return Ok(Value::NULL);
     }
     let (mut methods, mut fields) = (HashMap::default(), Vec::<(Name, Value)>::new());
@@ -148,7 +151,11 @@ pub fn get_field(vm: &Vm, receiver: Value, member: &Member) -> Result<Value> {
         Some(held) => alias::resolve(vm, held),
         None if object.tag() == BOX => Ok(Value::NULL),
         None if member.is_own => Ok(object.set_field(&vm.heap, name, Value::NULL).map(|()| Value::NULL)?),
-        None => Err(vm.error(format!("this {} has no field named {name}", Class::of(vm, object).name))),
+        None => Err(vm.lacking(
+            receiver,
+            name,
+            vm.error(format!("this {} has no field named {name}", Class::of(vm, object).name)),
+        )),
     }
 }
 
