@@ -307,8 +307,8 @@ fn a_script_named_like_markdown_keeps_its_result_and_its_errors() {
 fn a_folder_or_a_missing_file_gets_one_line() {
     for command in ["run", "check", "dump", "bench", "profile"] {
         for (path, reason) in [("in", "it is a folder, not a script"), ("no.ö", "No such file")] {
-            // It takes folders.
-            if (command, path) == ("check", "in") {
+            // They take folders.
+            if path == "in" && ["check", "bench"].contains(&command) {
                 continue;
             }
             let run = run_among(&[("in/a.minid", b"")], &[command, path]);

@@ -66,10 +66,10 @@ pub fn creations(ast: &Ast, found: &mut impl FnMut(Creation)) {
             }
         }
         _ => {
-            if let Kind::Assign { target, .. } = &ast.kind {
-                if let Some(name) = target.root() {
-                    found(Creation::Assigned(name));
-                }
+            if let Kind::Assign { target, .. } = &ast.kind
+                && let Some(name) = target.root()
+            {
+                found(Creation::Assigned(name));
             }
             ast.each_part(&mut |part| creations(part, found));
         }
