@@ -28,6 +28,7 @@ impl Host for Witness {
     fn flush(&mut self) -> io::Result<()> { self.fail() }
     fn input(&mut self) -> &mut dyn BufRead { self.0.set(true); &mut self.1 }
     fn now(&mut self) -> Duration { self.note() }
+    fn steady_time(&mut self) -> Duration { self.note() }
     fn sleep(&mut self, _: Duration) { self.note() }
     fn random_seed(&mut self) -> u64 { self.note() }
     fn utc_offset(&mut self, _: SystemTime) -> i32 { self.note() }
@@ -67,6 +68,7 @@ const CALLS: &[(Needs, Call)] = &[
     (Needs::Nothing, |gate, _| gate.flush().err()),
     (Needs::Nothing, |gate, _| gate.input().fill_buf().err()),
     (Needs::Nothing, |gate, _| infallible(gate.now())),
+    (Needs::Nothing, |gate, _| infallible(gate.steady_time())),
     (Needs::Nothing, |gate, _| {
         gate.sleep(Duration::ZERO);
         None
