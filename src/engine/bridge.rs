@@ -102,7 +102,7 @@ impl<'a> Crossing<'a> {
     }
 
     /// The value of a root, if that is this engine's. It stays alive even if the root is dropped meanwhile.
-    #[inline]
+    #[inline(always)]
     pub(super) fn rooted(&self, root: &Root, what: &str) -> Result<Raw, Error> {
         self.bridge.roots.get(root).map(|value| self.vm.root(value)).ok_or_else(|| foreign(what))
     }

@@ -87,7 +87,9 @@ impl Engine {
     ) -> Result<T, Error> {
         let is_timed = deadlines.first().is_some();
         self.condition = Condition::Broken;
-        self.watchdog.iter().filter(|_| is_timed).for_each(|watchdog| watchdog.arm(deadlines));
+        if is_timed && let Some(watchdog) = &self.watchdog {
+            watchdog.arm(deadlines);
+        }
         let governing = self.vm.govern();
         let outcome = run(self);
         drop(governing);

@@ -1,6 +1,6 @@
 //! The costs of embedding davit, beside those of Lua 5.4 through mlua.
 //!
-//!     cargo run --release --manifest-path benches/mlua/Cargo.toml [-- WORD...]
+//!     cargo bench --manifest-path benches/mlua/Cargo.toml [-- WORD...]
 //!
 //! Words choose the rows whose measure or language has one of them. Each row takes turns between the two, keeps the
 //! best time of each, and checks that their answers agree. The status is 1 if a row misses its target.
@@ -69,7 +69,8 @@ fn race(mut both: [Work; 2], times: i64) -> Outcome<[f64; 2]> {
 }
 
 fn main() -> Outcome<ExitCode> {
-    let (words, mut has_missed) = (Vec::from_iter(std::env::args().skip(1)), false);
+    let (words, mut has_missed) =
+        (Vec::from_iter(std::env::args().skip(1).filter(|word| word != "--bench")), false);
     println!(
         "| Measure | Language | davit | mlua | Ratio | Target |\n| --- | --- | ---: | ---: | ---: | --- |"
     );

@@ -28,6 +28,7 @@ pub fn storing(vm: &Vm, operands: &[Value]) -> Option<Detour> {
 }
 
 /// The top frame and the current box.
+#[inline(always)]
 fn frames_now(vm: &Vm) -> [Value; 2] {
     let frames = &state(vm).frames;
     [vm.root(frames.top.get(&vm.heap)), vm.root(frames.current_box.get(&vm.heap))]

@@ -119,7 +119,14 @@ pub fn settle_files(vm: &Vm) {
 }
 
 /// Flushes every stream as a script ends. A failure becomes its error, unless it has one already.
-pub fn complete_files<T>(vm: &Vm, mut outcome: Result<T>) -> Result<T> {
+#[inline]
+pub fn complete_files<T>(vm: &Vm, outcome: Result<T>) -> Result<T> {
+    // Every call from Rust ends here, and few have written anything.
+    if Library::of(vm).unflushed.0.borrow().is_empty() { outcome } else { flush_at_end(vm, outcome) }
+}
+
+#[cold]
+fn flush_at_end<T>(vm: &Vm, mut outcome: Result<T>) -> Result<T> {
     for shared in Library::of(vm).unflushed.0.take() {
         let channel = &mut *shared.borrow_mut();
         channel.is_listed = false;
